@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+TYPED := build/typed
+PACKAGES := cli codegen harness problem trainer
+
+.PHONY: demo test test-c test-python lint lint-python lint-c types clean
+
+demo: $(VENV)/.installed
+	$(BIN)/warmqp demo
+
+test: test-c test-python
+
+test-python: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2
+
+test-c: $(VENV)/.installed-dev
+	cmake -S . -B build/c
+	cmake --build build/c --parallel 2
+	ctest --test-dir build/c --output-on-failure
+
+lint: lint-python types lint-c
+
+lint-python: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy cannot follow setuptools' folder mapping, so it is shown the package as it is once installed.
+types: $(VENV)/.installed-dev
+	mkdir -p $(TYPED)/warmqp
+	ln -sfn $(abspath api/__init__.py api/py.typed $(PACKAGES)) $(TYPED)/warmqp/
+	MYPYPATH=$(TYPED):benchmarks $(BIN)/mypy -p warmqp
+	MYPYPATH=$(TYPED):benchmarks:examples $(BIN)/mypy --cache-dir=build/mypy-scripts benchmarks examples
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-dev: $(VENV)/.installed
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+clean:
+	rm -rf build

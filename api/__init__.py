@@ -1,0 +1,33 @@
+"""Learned warm starts for families of quadratic programs, generated as fixed-size C.
+
+Names are imported on first use, so that `warmqp --help` does not wait for NumPy and SciPy.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from .problem.box import Box as Box
+    from .problem.errors import WarmQPError as WarmQPError
+    from .problem.errors import WarmQPWarning as WarmQPWarning
+    from .problem.family import Family as Family
+    from .problem.result import Result as Result
+
+_HOMES = {
+    "Box": "problem.box",
+    "Family": "problem.family",
+    "Result": "problem.result",
+    "WarmQPError": "problem.errors",
+    "WarmQPWarning": "problem.errors",
+}
+
+if not _TYPE_CHECKING:
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'warmqp' has no attribute {name!r}")
+        return getattr(_import_module(f".{_HOMES[name]}", __name__), name)
+
+    def __dir__() -> list[str]:
+        return __all__

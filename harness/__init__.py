@@ -1,0 +1,1 @@
+"""Running, validating and reporting on generated C."""

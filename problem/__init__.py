@@ -1,0 +1,1 @@
+"""What is to be solved, the trained model, and its float64 reference solver."""

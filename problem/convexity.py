@@ -1,0 +1,27 @@
+"""Telling whether a cost matrix is positive semidefinite."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from .arrays import Array, Sparse
+
+_ROUNDING = 1e-9
+
+
+def is_semidefinite(matrix: "Sparse | Array") -> bool:
+    """Whether a symmetric matrix has no negative eigenvalue, up to rounding and whatever its scaling."""
+    P = sp.csr_array(matrix)
+    if P.count_nonzero() == 0:
+        return True
+    scale = 1 / np.sqrt(np.maximum(P.diagonal(), 1e-7 * abs(P).max() if (P.diagonal() <= 0).any() else 0))
+    shifted = sp.diags_array(scale) @ P @ sp.diags_array(scale) + _ROUNDING * sp.eye_array(len(scale))
+    try:
+        if P.nnz > 0.05 * len(scale) ** 2:
+            np.linalg.cholesky(shifted.toarray())
+            return True
+        # With no row exchanges the pivots are those of a Cholesky factor, squared.
+        lu = splu(sp.csc_array(shifted), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    except (np.linalg.LinAlgError, RuntimeError):
+        return False
+    return bool((lu.perm_r == lu.perm_c).all() and (lu.U.diagonal() > 0).all())

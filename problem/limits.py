@@ -1,0 +1,18 @@
+"""The largest inputs that warmqp accepts. Each is checked before the memory is taken."""
+
+from .errors import InputError
+
+MAX_VARIABLES = 50_000
+MAX_ROWS = 200_000
+MAX_PARAMETERS = 20_000
+MAX_NONZEROS = 20_000_000
+MAX_TABLE_ENTRIES = 30_000_000
+"""Numbers baked into one generated solver."""
+MAX_MODEL_BYTES = 2 * 1024**3
+"""A model file, once decompressed."""
+
+
+def check_limit(count: int, limit: int, what: str, remedy: str) -> None:
+    """Refuse `count` of `what` (a plural, such as "variables") if it is over the limit."""
+    if count > limit:
+        raise InputError(f"{count:,} {what} are over the limit of {limit:,}. {remedy}")

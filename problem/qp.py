@@ -1,0 +1,213 @@
+"""A family of QPs as plain data: everything is affine in one flat parameter vector, theta."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .arrays import Array, Indices, Mask, Sparse, real_array
+from .errors import InputError
+from .plant import Plant
+
+
+@dataclass(frozen=True)
+class Affine:
+    """The vector `offset + slope @ theta`. An infinite offset has no slope."""
+
+    offset: Array
+    slope: Sparse
+
+    def __call__(self, theta: Array) -> Array:
+        """Evaluate at theta of shape (p,) or (batch, p)."""
+        return np.asarray(self.offset + (self.slope @ theta.T).T)
+
+    def __getitem__(self, rows: Indices | Mask) -> "Affine":
+        return Affine(self.offset[rows], sp.csr_array(self.slope[rows]))
+
+    def scaled(self, factor: Array | float) -> "Affine":
+        """Multiply each entry by a nonzero factor."""
+        factors = np.broadcast_to(factor, self.offset.shape)
+        return Affine(self.offset * factors, sp.csr_array(self.slope.multiply(factors[:, None])))
+
+    @property
+    def varying(self) -> Mask:
+        """Which entries depend on theta."""
+        return np.asarray(abs(self.slope).sum(axis=1) > 0)
+
+    def extent(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """The least and greatest value of each entry over a box of theta."""
+        centre, radius = self((low + high) / 2), abs(self.slope) @ ((high - low) / 2)
+        return centre - radius, centre + radius
+
+
+@dataclass(frozen=True)
+class AffineMatrix:
+    """A matrix with a fixed pattern, in row-major order, whose entries are affine in theta."""
+
+    shape: tuple[int, int]
+    rows: Indices
+    cols: Indices
+    values: Affine
+
+    def __call__(self, theta: Array) -> Sparse:
+        return self.filled(self.values(theta))
+
+    def filled(self, values: Array) -> Sparse:
+        """The pattern with these entries. Zeros stay in the pattern."""
+        starts = np.searchsorted(self.rows, np.arange(self.shape[0] + 1))
+        return sp.csr_array((values.copy(), self.cols.copy(), starts), shape=self.shape)
+
+    def scaled(self, left: Array, right: Array) -> "AffineMatrix":
+        """Return `diag(left) @ self @ diag(right)`."""
+        factor = left[self.rows] * right[self.cols]
+        return AffineMatrix(self.shape, self.rows, self.cols, self.values.scaled(factor))
+
+    @cached_property
+    def varies(self) -> bool:
+        return bool(self.values.varying.any())
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One named array of theta, and its training box."""
+
+    name: str
+    low: Array
+    high: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.low.shape
+
+    @property
+    def size(self) -> int:
+        return self.low.size
+
+
+@dataclass(frozen=True)
+class Output:
+    """One named array of results: `x[indices]`."""
+
+    name: str
+    indices: Indices
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.indices.shape
+
+    @property
+    def size(self) -> int:
+        return self.indices.size
+
+
+@dataclass(frozen=True)
+class ParametricQP:
+    """Minimise `x'Px/2 + q'x` subject to `l <= Ax <= u`. P holds both triangles.
+
+    theta is the parameters, each flattened row-major, in order. Flat outputs are laid out the same way.
+    """
+
+    P: AffineMatrix
+    q: Affine
+    A: AffineMatrix
+    l: Affine
+    u: Affine
+    parameters: tuple[Parameter, ...]
+    outputs: tuple[Output, ...]
+    plant: Plant | None = None
+
+    @property
+    def n(self) -> int:
+        return self.A.shape[1]
+
+    @property
+    def m(self) -> int:
+        return self.A.shape[0]
+
+    @property
+    def p(self) -> int:
+        return self.low.size
+
+    @cached_property
+    def low(self) -> Array:
+        return np.concatenate([parameter.low.ravel() for parameter in self.parameters])
+
+    @cached_property
+    def high(self) -> Array:
+        return np.concatenate([parameter.high.ravel() for parameter in self.parameters])
+
+    @property
+    def centre(self) -> Array:
+        return (self.low + self.high) / 2
+
+    @cached_property
+    def output_indices(self) -> Indices:
+        return np.concatenate([output.indices.ravel() for output in self.outputs])
+
+    @property
+    def matrices_vary(self) -> bool:
+        return self.P.varies or self.A.varies
+
+    @cached_property
+    def equalities(self) -> Mask:
+        """Rows whose two bounds are the same for every theta."""
+        same_slope = abs(self.l.slope - self.u.slope).sum(axis=1) == 0
+        return np.asarray((self.l.offset == self.u.offset) & same_slope)
+
+    def pack(self, values: Mapping[str, Any]) -> tuple[Array, bool]:
+        """Turn named parameters into theta of shape (batch, p), and say whether any had a batch axis."""
+        names = [parameter.name for parameter in self.parameters]
+        for name in values:
+            if name not in names:
+                raise InputError(f"There is no parameter {name!r}. The parameters are: {', '.join(names)}.")
+        arrays = [_parameter_value(parameter, values) for parameter in self.parameters]
+        counts = {
+            parameter.name: len(array)
+            for parameter, array in zip(self.parameters, arrays, strict=True)
+            if array.ndim > len(parameter.shape)
+        }
+        if len(set(counts.values())) > 1:
+            sizes = ", ".join(f"{name} has {count}" for name, count in counts.items())
+            raise InputError(f"The batches differ in length: {sizes}. Give each the same number of rows.")
+        count = next(iter(counts.values()), 1)
+        columns = [
+            np.broadcast_to(array, (count, *parameter.shape)).reshape(count, parameter.size)
+            for parameter, array in zip(self.parameters, arrays, strict=True)
+        ]
+        return np.concatenate(columns, axis=1), bool(counts)
+
+    def named_parameters(self, theta: Array) -> dict[str, Array]:
+        """The inverse of `pack`. Leading axes are kept."""
+        return split(theta, self.parameters)
+
+    def named_outputs(self, flat: Array) -> dict[str, Array]:
+        """Give flat outputs their names and shapes. Leading axes are kept."""
+        return split(flat, self.outputs)
+
+
+def split(flat: Array, parts: tuple[Parameter, ...] | tuple[Output, ...]) -> dict[str, Array]:
+    """Cut the last axis into named arrays."""
+    named, start = {}, 0
+    for part in parts:
+        named[part.name] = flat[..., start : start + part.size].reshape(flat.shape[:-1] + part.shape).copy()
+        start += part.size
+    return named
+
+
+def _parameter_value(parameter: Parameter, values: Mapping[str, Any]) -> Array:
+    name, shape = parameter.name, parameter.shape
+    if name not in values:
+        raise InputError(f"The parameter {name!r} is missing. Pass {name}= with shape {shape}.")
+    array = real_array(values[name], f"The parameter {name!r}")
+    if array.ndim == 0 and math.prod(shape) == 1:
+        return array.reshape(shape)
+    if shape not in (array.shape, array.shape[1:]):
+        raise InputError(
+            f"The parameter {name!r} has shape {array.shape}. "
+            f"It must have shape {shape}, with one more leading axis for a batch."
+        )
+    return array

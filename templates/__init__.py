@@ -1,0 +1,1 @@
+"""Jinja templates, each named after the file it writes."""

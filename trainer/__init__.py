@@ -1,0 +1,1 @@
+"""Learning and search. JAX is loaded only once training starts."""
