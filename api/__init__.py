@@ -11,6 +11,7 @@ if _TYPE_CHECKING:
     from .problem.errors import WarmQPError as WarmQPError
     from .problem.errors import WarmQPWarning as WarmQPWarning
     from .problem.family import Family as Family
+    from .problem.mpc import mpc as mpc
     from .problem.result import Result as Result
 
 _HOMES = {
@@ -19,6 +20,7 @@ _HOMES = {
     "Result": "problem.result",
     "WarmQPError": "problem.errors",
     "WarmQPWarning": "problem.errors",
+    "mpc": "problem.mpc",
 }
 
 if not _TYPE_CHECKING:
