@@ -8,18 +8,30 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from .problem.box import Box as Box
+    from .problem.cvxpy_import import from_cvxpy as from_cvxpy
     from .problem.errors import WarmQPError as WarmQPError
     from .problem.errors import WarmQPWarning as WarmQPWarning
     from .problem.family import Family as Family
     from .problem.mpc import mpc as mpc
+    from .problem.mpc_options import Constraint as Constraint
+    from .problem.mpc_options import Disturbance as Disturbance
+    from .problem.mpc_options import Rates as Rates
+    from .problem.mpc_options import Soft as Soft
+    from .problem.mpc_options import Tracking as Tracking
     from .problem.result import Result as Result
 
 _HOMES = {
     "Box": "problem.box",
+    "Constraint": "problem.mpc_options",
+    "Disturbance": "problem.mpc_options",
     "Family": "problem.family",
+    "Rates": "problem.mpc_options",
     "Result": "problem.result",
+    "Soft": "problem.mpc_options",
+    "Tracking": "problem.mpc_options",
     "WarmQPError": "problem.errors",
     "WarmQPWarning": "problem.errors",
+    "from_cvxpy": "problem.cvxpy_import",
     "mpc": "problem.mpc",
 }
 

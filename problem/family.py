@@ -10,7 +10,7 @@ from .arrays import entry_name
 from .box import Box
 from .convexity import is_semidefinite
 from .errors import InputError
-from .limits import MAX_PARAMETERS, check_limit
+from .limits import MAX_PARAMETERS, MAX_ROWS, MAX_VARIABLES, SMALLER, check_limit
 from .names import check_name
 from .plant import Plant
 from .probe import probe
@@ -33,17 +33,10 @@ class Family:
     ) -> None:
         if not callable(qp):
             raise InputError("Family takes a function of the parameters that returns (P, q, A, l, u).")
-        data = probe(qp, _parameters(parameters))
+        data = probe(qp, parameters_of(parameters))
         if outputs is not None:
             data = replace(data, outputs=_outputs(outputs, data.n))
-        _check_bounds(data)
-        # P at the centre is the mean of P over the box, so if it is indefinite then so is much of the box.
-        if not is_semidefinite(data.P(data.centre)):
-            raise InputError(
-                "P is indefinite: it has a negative eigenvalue, so the QP is not convex. "
-                "Check the signs of the cost, which must be positive semidefinite."
-            )
-        self._qp = data
+        self._qp = _checked(data)
 
     def __repr__(self) -> str:
         qp = self._qp
@@ -59,13 +52,21 @@ def qp_of(family: Family) -> ParametricQP:
     return family._qp
 
 
+def family_of(qp: ParametricQP) -> Family:
+    """The family with these data, for a front end that knows the affine map and need not probe for it."""
+    family = Family.__new__(Family)
+    family._qp = _checked(qp)
+    return family
+
+
 def attach_plant(family: Family, plant: Plant) -> Family:
     """Record the model that an MPC family was built from."""
     family._qp = replace(family._qp, plant=plant)
     return family
 
 
-def _parameters(boxes: Mapping[str, Box]) -> tuple[Parameter, ...]:
+def parameters_of(boxes: Mapping[str, Box]) -> tuple[Parameter, ...]:
+    """Check the names, sizes and ranges of a family's parameters."""
     if not isinstance(boxes, Mapping) or not boxes:
         raise InputError('parameters must name at least one Box, as in {"mu": wq.Box(low, high)}.')
     for name, box in boxes.items():
@@ -104,6 +105,19 @@ def _outputs(selections: Mapping[str, Any], n: int) -> tuple[Output, ...]:
             ) from None
         outputs.append(Output(name, indices.astype(np.int64)))
     return tuple(outputs)
+
+
+def _checked(qp: ParametricQP) -> ParametricQP:
+    check_limit(qp.n, MAX_VARIABLES, "variables", SMALLER)
+    check_limit(qp.m, MAX_ROWS, "constraint rows", SMALLER)
+    _check_bounds(qp)
+    # P at the centre is the mean of P over the box, so if it is indefinite then so is much of the box.
+    if not is_semidefinite(qp.P(qp.centre)):
+        raise InputError(
+            "P is indefinite: it has a negative eigenvalue, so the QP is not convex. "
+            "Check the signs of the cost, which must be positive semidefinite."
+        )
+    return qp
 
 
 def _check_bounds(qp: ParametricQP) -> None:

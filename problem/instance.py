@@ -8,9 +8,7 @@ import scipy.sparse as sp
 
 from .arrays import Array, Sparse, bound_array, finite_array, real_array
 from .errors import InputError
-from .limits import MAX_NONZEROS, MAX_ROWS, MAX_VARIABLES, check_limit
-
-_SMALLER = "Use a shorter horizon or a smaller model."
+from .limits import MAX_NONZEROS, MAX_ROWS, MAX_VARIABLES, SMALLER, check_limit
 
 
 @dataclass(frozen=True)
@@ -33,11 +31,11 @@ def read_instance(returned: Any, *, matrices: bool = True) -> Instance:
     n = q.size
     if n == 0:
         raise InputError("q is empty. A QP needs at least one variable.")
-    check_limit(n, MAX_VARIABLES, "variables", _SMALLER)
+    check_limit(n, MAX_VARIABLES, "variables", SMALLER)
     if not (raw_A is None or sp.issparse(raw_A) or isinstance(raw_A, np.ndarray)):
         raw_A = real_array(raw_A, "A")
     m = 0 if raw_A is None or 0 in raw_A.shape else raw_A.shape[0] if raw_A.ndim == 2 else 1
-    check_limit(m, MAX_ROWS, "constraint rows", _SMALLER)
+    check_limit(m, MAX_ROWS, "constraint rows", SMALLER)
     l, u = _bounds(raw_l, "l", m, -np.inf), _bounds(raw_u, "u", m, np.inf)
     if not matrices:
         return Instance(None, q, None, l, u)

@@ -6,10 +6,20 @@ MAX_VARIABLES = 50_000
 MAX_ROWS = 200_000
 MAX_PARAMETERS = 20_000
 MAX_NONZEROS = 20_000_000
+MAX_STATES = 1_000
+"""States of an MPC model, and likewise its inputs, outputs and disturbances."""
+MAX_DATA_ENTRIES = 20_000_000
+"""Numbers in one matrix or one table of samples."""
+MAX_DATA_BYTES = 256 * 1024**2
+"""A data file, and each array in it once decompressed."""
+MAX_PROBLEM_BYTES = 4 * 1024**2
+"""A problem file."""
 MAX_TABLE_ENTRIES = 30_000_000
 """Numbers baked into one generated solver."""
 MAX_MODEL_BYTES = 2 * 1024**3
 """A model file, once decompressed."""
+
+SMALLER = "Use a shorter horizon or a smaller model."
 
 
 def check_limit(count: int, limit: int, what: str, remedy: str) -> None:

@@ -22,6 +22,11 @@ _RESERVED = frozenset(_KEYWORDS.split() + _MACROS.split())
 _RESERVED_PATTERN = re.compile(
     r"u?int\w*_t|size_t|(U?INT|FLT|DBL|LDBL|SIZE|PTRDIFF|WCHAR|RAND)\w*_(MAX|MIN|EPSILON)|M_PI\w*|EXIT_\w+"
 )
+# A solver's header would hide the system header of the same name, and its source would clash with main.c.
+_TAKEN_FILES = """
+    arduino assert complex ctype errno features fenv float inttypes limits locale main math setjmp signal
+    stdarg stdbool stddef stdint stdio stdlib string strings time unistd wchar
+"""
 _MAX_LENGTH = 48
 
 RESULT_FIELDS = ("iterations", "finish_steps", "residuals", "outside_training")
@@ -29,8 +34,8 @@ RESULT_FIELDS = ("iterations", "finish_steps", "residuals", "outside_training")
 
 
 def check_name(name: object, role: str) -> str:
-    """Return `name` if it can be an identifier in C and C++. `role` is "parameter", "output" or "solver"."""
-    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or "__" in name:
+    """Return `name` if it can be an identifier in C and C++. `role`, such as "solver", says of what."""
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*_?", name):
         raise InputError(
             f"The {role} name {name!r} cannot be used in C. "
             "Start with a letter, and use only ASCII letters, digits and single underscores."
@@ -39,6 +44,10 @@ def check_name(name: object, role: str) -> str:
         raise InputError(f"The {role} name {name!r} is too long. Use at most {_MAX_LENGTH} characters.")
     if name in _RESERVED or _RESERVED_PATTERN.fullmatch(name):
         raise InputError(f"The {role} name {name!r} is reserved in C or C++. Choose another.")
+    if role == "solver" and name.lower() in _TAKEN_FILES.split():
+        raise InputError(f"The solver name {name!r} would clash with a standard C file. Choose another.")
+    if role == "solver" and name.endswith("_"):
+        raise InputError(f"The solver name {name!r} is a prefix in C. Leave out the last underscore.")
     if role == "output" and name in RESULT_FIELDS:
         raise InputError(f"The output name {name!r} is taken by the solver's result. Choose another.")
     return name

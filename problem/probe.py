@@ -9,9 +9,11 @@ import scipy.sparse as sp
 from .arrays import Array, Indices, Sparse, entry_name
 from .errors import InputError, WarmQPError
 from .instance import Instance, read_instance
+from .limits import MAX_NONZEROS, check_limit
 from .qp import Affine, AffineMatrix, Output, Parameter, ParametricQP, split
 
 _RANDOM_POINTS = 8
+_FEW_PARAMETERS = 64
 _AFFINE_TOLERANCE = 1e-9
 
 
@@ -30,17 +32,19 @@ class _Probe:
         self.centre = (self.low + self.high) / 2
         self.base = self.call(self.centre)
         self.n, self.m = self.base.q.size, self.base.l.size
-        self.points = np.random.default_rng(0).uniform(self.low, self.high, (_RANDOM_POINTS, self.low.size))
         # An entry whose box has no width still needs a slope, since a caller may pass another value.
         self.steps = np.where(self.high > self.low, self.high - self.centre, 1 + np.abs(self.centre))
-        spread = self.points[0] + np.where(self.high > self.low, 0.0, self.steps * 0.618)
+        rng = np.random.default_rng(0)
+        self.uneven_steps = self.steps * rng.uniform(0.5, 1.0, self.steps.size)
+        inside = rng.uniform(self.low, self.high, (_RANDOM_POINTS, self.low.size))
+        self.points = [*inside, self.low, self.high, self.centre + self.uneven_steps]
         self.patterns = [_keys(self.base.P), _keys(self.base.A)]
         self.matrices_vary = False
-        for theta in (*self.points, spread):
+        for theta in self.points:
             other = self.call(theta)
+            self.check_sizes(other)
             for k, (first, second) in enumerate([(self.base.P, other.P), (self.base.A, other.A)]):
                 assert first is not None and second is not None
-                self.check_sizes(other)
                 if (first != second).nnz:
                     self.matrices_vary = True
                     self.patterns[k] = np.union1d(self.patterns[k], _keys(second))
@@ -88,18 +92,45 @@ class _Probe:
             )
         return np.subtract(values, base, out=np.zeros(values.size), where=np.isfinite(base))
 
-    def run(self) -> ParametricQP:
-        entries, slopes = [], []
-        for j, step in enumerate(self.steps):
+    def slope(self) -> Sparse:
+        """Move each parameter entry alone, unless a few calls that move many at once tell its slopes."""
+        p = self.low.size
+        found, alone = self.lone_slopes() if p > _FEW_PARAMETERS else ([], np.arange(p))
+        count = 0
+        for j in alone:
             theta = self.centre.copy()
-            theta[j] += step
+            theta[j] += self.steps[j]
             change = self.change(theta)
-            entries.append(np.flatnonzero(change))
-            slopes.append(change[entries[-1]] / (theta[j] - self.centre[j]))
-        starts = np.cumsum([0, *map(len, entries)])
-        shape = (self.at_centre.size, self.low.size)
-        slope = sp.csc_array((np.concatenate(slopes), np.concatenate(entries), starts), shape=shape).tocsr()
-        for theta in (*self.points, self.low, self.high):
+            at = np.flatnonzero(change)
+            found.append((at, np.full(at.size, j), change[at] / (theta[j] - self.centre[j])))
+            count += at.size
+            check_limit(count, MAX_NONZEROS, "terms in the parameters", "Use a sparser formulation.")
+        rows, cols, values = (np.concatenate(part) for part in zip(*found, strict=True))
+        return sp.csr_array((values, (rows, cols)), shape=(self.at_centre.size, p))
+
+    def lone_slopes(self) -> tuple[list[tuple[Indices, Indices, Array]], Indices]:
+        """The slopes of data that depend on one parameter entry, and the entries left to move alone.
+
+        For each bit of an entry's index, one call moves those that have it and one those that do not. Data
+        that answer to just one call of each pair spell out the index. Uneven steps keep terms from cancelling.
+        """
+        index, moved = np.arange(self.low.size), self.centre + self.uneven_steps
+        total = self.change(moved)
+        ones, zeros = np.zeros((2, total.size), dtype=np.int64)
+        for bit in 2 ** np.arange(int(index[-1]).bit_length()):
+            ones |= bit * (self.change(np.where(index & bit, moved, self.centre)) != 0)
+            zeros |= bit * (self.change(np.where(index & bit, self.centre, moved)) != 0)
+        alone = np.zeros(index.size, dtype=bool)
+        lone = (ones & zeros == 0) & (ones | zeros == 2 * bit - 1) & (ones < index.size)
+        for one, zero in np.unique(np.column_stack([ones, zeros])[~lone], axis=0):
+            alone |= (index & one & ~zero == one & ~zero) & (index & zero & ~one == 0) & bool(one | zero)
+        at = np.flatnonzero(lone)
+        at = at[~alone[ones[at]]]
+        return [(at, ones[at], total[at] / (moved - self.centre)[ones[at]])], np.flatnonzero(alone)
+
+    def run(self) -> ParametricQP:
+        slope = self.slope()
+        for theta in self.points:
             misfit = self.misfit(slope, theta)
             if misfit.max() > 1:
                 raise self.not_affine(slope, theta, int(misfit.argmax()))

@@ -1,0 +1,124 @@
+"""wq.from_cvxpy against CVXPY's own solution of the same problem."""
+
+import sys
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from exact_outputs import exact_outputs, solve_tightly
+
+import warmqp as wq
+from warmqp.problem.family import qp_of
+
+UNIT = wq.Box(-1, 1)
+
+
+def check(problem, boxes, values, outputs=None):
+    family = wq.from_cvxpy(problem, boxes, outputs)
+    found = exact_outputs(family, **values)
+    for parameter in problem.parameters():
+        assert parameter.value is None
+        parameter.value = values[parameter.name()]
+    solve_tightly(problem)
+    expected = outputs or {variable.name(): variable for variable in problem.variables()}
+    assert list(found) == list(expected)
+    for name, expression in expected.items():
+        value = expression.value
+        assert found[name].shape == expression.shape
+        np.testing.assert_allclose(
+            found[name], value.toarray() if hasattr(value, "nnz") else value, atol=1e-5
+        )
+    return qp_of(family)
+
+
+def test_matrices_keep_their_names_shapes_and_order():
+    X, target = cp.Variable((2, 5), name="X"), cp.Parameter((2, 5), name="target")
+    level, cap = cp.Variable(name="level"), cp.Parameter(name="cap")
+    cost = cp.sum_squares(X - target) + cp.square(level - 1) + 0.1 * cp.norm1(X)
+    problem = cp.Problem(cp.Minimize(cost), [X <= cap, cp.sum(X[0]) == level])
+    values = {"target": np.linspace(-1, 1, 10).reshape(2, 5), "cap": 0.6}
+    qp = check(problem, {"target": UNIT, cap: wq.Box(0, 1)}, values)
+    assert [(part.name, part.shape) for part in qp.parameters] == [("target", (2, 5)), ("cap", ())]
+
+
+def test_maximising_with_signed_leaves_and_a_parameter_in_the_quadratic_cost():
+    w, mu = cp.Variable(4, name="w", nonneg=True), cp.Parameter(4, name="mu")
+    gamma = cp.Parameter(name="gamma", nonneg=True)
+    problem = cp.Problem(cp.Maximize(mu @ w - gamma * cp.sum_squares(w)), [cp.sum(w) == 1])
+    qp = check(
+        problem, {"mu": UNIT, "gamma": wq.Box(0.1, 2)}, {"mu": np.array([0.9, -1, 0.5, 0.1]), "gamma": 0.7}
+    )
+    assert qp.P.varies
+
+
+def test_a_parameter_in_the_constraint_matrix_and_a_slice_as_output():
+    x, M = cp.Variable((3, 2), name="x"), cp.Parameter((2, 3), name="M")
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - np.arange(6).reshape(3, 2))), [M @ x <= 1])
+    qp = check(problem, {"M": UNIT}, {"M": np.array([[1, 0.5, 0.2], [-0.3, 0.9, 0.4]])}, {"last": x[:, 1]})
+    assert qp.A.varies
+
+
+@pytest.mark.parametrize(
+    "attribute", [{"symmetric": True}, {"diag": True}, {"nonpos": True}, {"bounds": [0, 0.3]}]
+)
+def test_variables_with_attributes(attribute):
+    X, target = cp.Variable((3, 3), name="X", **attribute), cp.Parameter((3, 3), name="target")
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(X - target)))
+    check(problem, {"target": UNIT}, {"target": np.sin(np.arange(1.0, 10)).reshape(3, 3)})
+
+
+@pytest.mark.parametrize("attribute", ["symmetric", "PSD", "diag"])
+def test_parameters_with_attributes(attribute):
+    x, S = cp.Variable(2, name="x"), cp.Parameter((2, 2), name="S", **{attribute: True})
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(S @ x - np.array([1, 2])) + cp.sum_squares(x)))
+    value = np.diag([0.9, 0.5]) + (0 if attribute == "diag" else 0.2)
+    check(problem, {"S": wq.Box(0, 2)}, {"S": value})
+
+
+def test_unnamed_leaves_take_the_names_that_cvxpy_gave_them():
+    x, b = cp.Variable(2), cp.Parameter(2)
+    check(cp.Problem(cp.Minimize(cp.sum_squares(x - b))), {b: UNIT}, {b.name(): np.array([0.2, -0.7])})
+
+
+def test_values_that_were_set_are_kept_and_outputs_may_be_listed():
+    x, y, b = cp.Variable(2, name="x"), cp.Variable(name="y"), cp.Parameter(2, name="b", value=[3, 4])
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - b) + y**2))
+    assert [part.name for part in qp_of(wq.from_cvxpy(problem, {b: UNIT}, ["y", x])).outputs] == ["y", "x"]
+    assert b.value.tolist() == [3, 4]
+
+
+x, b, g = cp.Variable(2, name="x"), cp.Parameter(2, name="b"), cp.Parameter(name="g", nonneg=True)
+fit = cp.Minimize(cp.sum_squares(x - b))
+
+
+@pytest.mark.parametrize(
+    ("problem", "boxes", "outputs", "message"),
+    [
+        (fit, {b: UNIT}, None, "takes a cvxpy.Problem"),
+        (cp.Problem(cp.Minimize(cp.sum_squares(x))), {}, None, "no cp.Parameter"),
+        (cp.Problem(fit, [cp.norm(x) <= 1]), {b: UNIT}, None, r"not a QP, because of: Pnorm.*<= 1"),
+        (cp.Problem(fit, [cp.abs(x) >= 1]), {b: UNIT}, None, "not convex"),
+        (cp.Problem(fit, [x <= g * b]), {b: UNIT, g: wq.Box(0, 1)}, None, "DPP"),
+        (cp.Problem(fit, [x == cp.Variable(2, integer=True)]), {b: UNIT}, None, "integer"),
+        (cp.Problem(fit, [x <= g]), {b: UNIT}, None, "'g' has no Box"),
+        (cp.Problem(fit, [x <= g]), {b: UNIT, g: UNIT}, None, "g is declared nonnegative"),
+        (cp.Problem(fit, [x <= cp.Parameter(name="b")]), {b: UNIT}, None, "Two parameters"),
+        (cp.Problem(fit, [x <= cp.Variable(name="x")]), {b: UNIT}, None, "Two variables"),
+        (cp.Problem(fit), {"c": UNIT}, None, "no parameter c. Its parameters are: b"),
+        (cp.Problem(fit), {b: wq.Box([0, 0, 0], 1)}, None, r"shape \(3,\)"),
+        (cp.Problem(fit), {b: UNIT}, ["z"], "some of the variables x"),
+        (cp.Problem(fit), {b: UNIT}, {"y": 2 * x}, "'y' is not a variable"),
+        (cp.Problem(fit), {b: UNIT}, {"y": x + 1}, "'y' is not a variable"),
+        (cp.Problem(fit), {b: UNIT}, {"y": cp.sum(x)}, "'y' is not a variable"),
+        (cp.Problem(fit), {b: UNIT}, {"int": x}, "reserved"),
+    ],
+)
+def test_anything_else_is_refused_with_the_reason(problem, boxes, outputs, message):
+    with pytest.raises(wq.WarmQPError, match=message):
+        wq.from_cvxpy(problem, boxes, outputs)
+
+
+def test_without_cvxpy_the_error_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cvxpy", None)
+    with pytest.raises(wq.WarmQPError, match="pip install cvxpy"):
+        wq.from_cvxpy(None, {})
