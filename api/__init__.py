@@ -7,6 +7,8 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
+    from .codegen.folder import generate as generate
+    from .harness.connection import connect as connect
     from .problem.box import Box as Box
     from .problem.cvxpy_import import from_cvxpy as from_cvxpy
     from .problem.errors import WarmQPError as WarmQPError
@@ -31,7 +33,9 @@ _HOMES = {
     "Tracking": "problem.mpc_options",
     "WarmQPError": "problem.errors",
     "WarmQPWarning": "problem.errors",
+    "connect": "harness.connection",
     "from_cvxpy": "problem.cvxpy_import",
+    "generate": "codegen.folder",
     "mpc": "problem.mpc",
 }
 

@@ -1,0 +1,107 @@
+"""The files around src/: build and library files, the link, the self-test and the examples."""
+
+import textwrap
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+
+import numpy as np
+
+from ..problem.arrays import Array
+from ..problem.model import Model
+from ..problem.qp import Output, Parameter
+from .render import literal, render, runtime_source
+from .selftest import choose_vectors
+from .solver import SolverSource
+
+LINK_FILES = ("link/wq_frame.h", "link/wq_frame.c", "link/wq_link.h", "link/wq_link.c")
+_BARE_METAL_FILES = ("boards/cortex_m_start.c", "boards/mps2.ld", "boards/wq_dwt.h", "boards/wq_mps2_uart.h")
+_SAME_NAME = (
+    "CMakeLists.txt",
+    "README.md",
+    "library.json",
+    "library.properties",
+    "idf_component.yml",
+    "zephyr/module.yml",
+    "zephyr/CMakeLists.txt",
+    "examples/host/main.c",
+    "examples/bare_metal/main.c",
+    "examples/bare_metal/Makefile",
+    "selftest/main.c",
+)
+
+
+@dataclass(frozen=True)
+class _Member:
+    """An array in the params or the result struct."""
+
+    name: str
+    shape: str
+    size: int
+
+    @staticmethod
+    def of(part: Parameter | Output) -> "_Member":
+        return _Member(part.name, " x ".join(map(str, part.shape)) or "1", part.size)
+
+
+def runtime_files(paths: tuple[str, ...], name: str) -> dict[str, str]:
+    """Files of runtime_c/ that are written against a solver called wq, renamed for this one.
+
+    The keys are file names with no folder.
+    """
+    return {
+        PurePosixPath(path).name.replace("wq_", f"{name}_", 1): runtime_source(path, name)
+        .replace('"wq.h"', f'"{name}.h"')
+        .replace('"wq"', f'"{name}"')
+        for path in paths
+    }
+
+
+def companion_files(model: Model, name: str, dtype: str, solver: SolverSource) -> dict[str, str]:
+    """The text of each file, by its path in the folder."""
+    qp, vectors = model.qp, choose_vectors(model, dtype)
+    example = qp.named_parameters(vectors.theta[-1])
+    values = {
+        "name": name,
+        "NAME": name.upper(),
+        "dtype": dtype,
+        "tol": f"{model.tol:g}",
+        "fingerprint": solver.fingerprint,
+        "sources": sorted(file for file in solver.files if file.endswith(".c")),
+        "parameters": [_Member.of(parameter) for parameter in qp.parameters],
+        "outputs": [_Member.of(output) for output in qp.outputs],
+        "example": {key: _initialiser(array, dtype) for key, array in example.items()},
+        "vector_parameters": [
+            [_initialiser(array, dtype) for array in qp.named_parameters(row).values()]
+            for row in vectors.theta
+        ],
+        "vector_outputs": [_initialiser(row, dtype) for row in vectors.outputs],
+        "status_is_wrong": ("!= {}_SOLVED" if vectors.solved.all() else "== {}_BAD_INPUT").format(
+            name.upper()
+        ),
+        # The board and the reference may each be tol from the optimum, and the stored outputs are rounded.
+        "allowed_error": literal(
+            float(2 * model.tol + np.finfo(dtype).eps * np.abs(vectors.outputs).max()), dtype
+        ),
+    }
+
+    def rendered(template: str) -> str:
+        return render(f"folder/{template}.j2", **values)
+
+    link = runtime_files(LINK_FILES, name)
+    selftest = {f"{name}_selftest.{kind}": rendered(f"selftest/selftest.{kind}") for kind in "hc"}
+    sketch = {f"{name}_board_test.ino": rendered("examples/board_test.ino")}
+    places = {
+        "link": link,
+        "selftest": selftest,
+        "examples/bare_metal": runtime_files(_BARE_METAL_FILES, name),
+        # Arduino builds a library's src/ and the sketch's own folder, and sees nothing else.
+        f"examples/{name}_board_test": sketch | link | selftest | runtime_files(("boards/wq_dwt.h",), name),
+    }
+    return {path: rendered(path) for path in _SAME_NAME} | {
+        f"{place}/{file}": text for place, files in places.items() for file, text in files.items()
+    }
+
+
+def _initialiser(array: Array, dtype: str) -> str:
+    numbers = ", ".join(literal(float(value), dtype) for value in array.ravel())
+    return "{" + "\n         ".join(textwrap.wrap(numbers, 96, break_on_hyphens=False)) + "}"

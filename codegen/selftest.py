@@ -1,0 +1,40 @@
+"""Chooses the vectors that the generated self-test replays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..problem.arrays import Array, Mask, largest
+from ..problem.model import Model
+from ..problem.result import SOLVED
+
+_MAX_VECTORS = 8
+_MAX_NUMBERS = 1024
+"""Large solvers store fewer vectors, down to one."""
+
+
+@dataclass(frozen=True)
+class Vectors:
+    """Parameters (count, p), the reference's outputs for them, and whether it solved each."""
+
+    theta: Array
+    outputs: Array
+    solved: Mask
+
+
+def choose_vectors(model: Model, dtype: str) -> Vectors:
+    """A few instances, from easy to hard, on which rounding will not change the status."""
+    qp = model.qp
+    count = int(np.clip(_MAX_NUMBERS // (qp.p + qp.output_indices.size), 1, _MAX_VECTORS))
+    drawn = np.random.default_rng(0).uniform(qp.low, qp.high, (4 * count, qp.p))
+    candidates = drawn if model.held_out is None or not len(model.held_out) else model.held_out[: 4 * count]
+    theta = candidates.astype(dtype).astype(np.float64)
+    answers = model.answers(theta)
+    solved = answers.status == SOLVED
+    usable = np.flatnonzero(solved) if solved.any() else np.arange(len(theta))
+    # The largest residuals are the nearest to the threshold for "solved".
+    by_residual = usable[np.argsort(largest(answers.residuals[usable]), kind="stable")]
+    safe = np.sort(by_residual[: max(1, 3 * len(usable) // 4)])
+    by_effort = safe[np.argsort(answers.finish_steps[safe], kind="stable")]
+    chosen = by_effort[np.unique(np.linspace(len(safe) - 1, 0, count).round().astype(int))]
+    return Vectors(theta[chosen], answers.outputs[chosen], solved[chosen])

@@ -1,0 +1,31 @@
+/* SPDX-License-Identifier: 0BSD */
+/* What harness/host.py calls through cffi. */
+#ifndef WQ_BATCH_H
+#define WQ_BATCH_H
+
+#include <stdint.h>
+
+#include "wq.h"
+
+typedef struct {
+    int64_t status;
+    int64_t iterations;
+    int64_t finish_steps;
+    int64_t outside_training;
+    int64_t nanoseconds;
+    double residuals[2];
+} wq_batch_row;
+
+/* Only these two are exported, so the solver's calls cannot bind to another library in the process. */
+#pragma GCC visibility push(default)
+
+/* The bytes in the params, start, work and result structs and in a real, then the number of outputs. */
+void wq_batch_layout(int64_t sizes[6], char fingerprint[16]);
+
+/* Solves params[count] into outputs[count * WQ_OUTPUT_COUNT] and rows[count]. A NULL start means from cold. */
+void wq_batch_solve(int64_t count, const wq_params *params, wq_start *start, wq_work *work, wq_result *result,
+                    wq_real *outputs, wq_batch_row *rows);
+
+#pragma GCC visibility pop
+
+#endif

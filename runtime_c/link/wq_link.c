@@ -1,0 +1,168 @@
+/* SPDX-License-Identifier: 0BSD */
+/* A reply depends on its request alone: the host keeps the previous solution and sends it along.
+ * So neither a repeated request nor a reset of the board can change a result. */
+#include "wq_link.h"
+
+#define WQ_LINK_VERSION 1u
+#define WQ_LINK_SOLVE 0x02u
+#define WQ_LINK_SOLVE_FROM 0x03u
+#define WQ_LINK_IDENTITY 0x81u
+#define WQ_LINK_RESULT 0x82u
+#define WQ_LINK_PARAMS_AT (WQ_LINK_HEADER_BYTES + WQ_LINK_FINGERPRINT_BYTES)
+
+typedef wq_status (*wq_link_cold)(const wq_params *params, wq_work *work, wq_result *result);
+typedef wq_status (*wq_link_warm)(const wq_params *params, wq_start *start, wq_work *work, wq_result *result);
+
+static const uint8_t wq_link_fingerprint[] = WQ_FINGERPRINT;
+
+/* Timing these two gives the cost of the timing itself. */
+static wq_status wq_link_idle(const wq_params *params, wq_work *work, wq_result *result)
+{
+    (void)params;
+    (void)work;
+    (void)result;
+    return WQ_SOLVED;
+}
+
+static wq_status wq_link_idle_from(const wq_params *params, wq_start *start, wq_work *work, wq_result *result)
+{
+    (void)params;
+    (void)start;
+    (void)work;
+    (void)result;
+    return WQ_SOLVED;
+}
+
+/* Calls `warm`, or `cold` if that is NULL. */
+static void wq_link_measure(wq_link *state, const wq_port *port, wq_link_cold cold, wq_link_warm warm)
+{
+    const uint32_t slow_before = (port->read_slow_timer != NULL) ? port->read_slow_timer() : 0u;
+    uint32_t before;
+    if (port->probe_stack != NULL) {
+        (void)port->probe_stack();
+    }
+    before = port->read_timer();
+    if (warm != NULL) {
+        state->run.status = warm(&state->params, &state->start, &state->work, &state->result);
+    } else {
+        state->run.status = cold(&state->params, &state->work, &state->result);
+    }
+    state->run.ticks = port->read_timer() - before;
+    state->run.stack_bytes = (port->probe_stack != NULL) ? port->probe_stack() : 0u;
+    state->run.slow_ticks = (port->read_slow_timer != NULL) ? (port->read_slow_timer() - slow_before) : 0u;
+}
+
+static void wq_link_copy(uint8_t *to, const uint8_t *from, uint32_t count)
+{
+    for (uint32_t i = 0u; i < count; i++) {
+        to[i] = from[i];
+    }
+}
+
+static void wq_link_solve(wq_link *state, const wq_port *port, uint8_t kind)
+{
+    /* Through a volatile pointer, both runs go through the very same instructions around the call. */
+    void (*volatile const measure)(wq_link *, const wq_port *, wq_link_cold, wq_link_warm) = &wq_link_measure;
+    const uint8_t *params = &state->request[WQ_LINK_PARAMS_AT];
+    wq_link_copy((uint8_t *)&state->params, params, (uint32_t)sizeof(wq_params));
+    if (kind == WQ_LINK_SOLVE_FROM) {
+        wq_link_copy((uint8_t *)&state->start, &params[sizeof(wq_params)], (uint32_t)sizeof(wq_start));
+    }
+    measure(state, port, &wq_link_idle, (kind == WQ_LINK_SOLVE_FROM) ? &wq_link_idle_from : NULL);
+    state->idle_ticks = state->run.ticks;
+    measure(state, port, &wq_solve, (kind == WQ_LINK_SOLVE_FROM) ? &wq_solve_from : NULL);
+}
+
+static void wq_link_put_result(wq_frame_writer *writer, const wq_link *state, uint8_t kind)
+{
+    const wq_result *result = &state->result;
+    wq_frame_put_byte(writer, (uint8_t)state->run.status);
+    wq_frame_put_byte(writer, (uint8_t)result->outside_training);
+    wq_frame_put_word(writer, (uint32_t)result->iterations);
+    wq_frame_put_word(writer, (uint32_t)result->finish_steps);
+    wq_frame_put_word(writer, state->run.ticks);
+    wq_frame_put_word(writer, state->run.slow_ticks);
+    wq_frame_put_word(writer, state->idle_ticks);
+    wq_frame_put_word(writer, state->run.stack_bytes);
+    wq_frame_put(writer, (const uint8_t *)result->residuals, (uint32_t)sizeof(result->residuals));
+    wq_frame_put(writer, (const uint8_t *)result, (uint32_t)WQ_OUTPUT_COUNT * (uint32_t)sizeof(wq_real));
+    if (kind == WQ_LINK_SOLVE_FROM) {
+        wq_frame_put(writer, (const uint8_t *)&state->start, (uint32_t)sizeof(wq_start));
+    }
+}
+
+static void wq_link_put_identity(wq_frame_writer *writer, const wq_port *port)
+{
+    static const uint8_t name[] = "wq";
+    const uint16_t one = 1u;
+    wq_frame_put_byte(writer, WQ_LINK_VERSION);
+    wq_frame_put(writer, (const uint8_t *)&one, 1u); /* 1 on a little-endian processor */
+    wq_frame_put_byte(writer, (uint8_t)sizeof(wq_real));
+    wq_frame_put_byte(writer, (uint8_t)port->timer_kind);
+    wq_frame_put_word(writer, port->timer_rate);
+    wq_frame_put_word(writer, (uint32_t)sizeof(wq_params));
+    wq_frame_put_word(writer, (uint32_t)sizeof(wq_start));
+    wq_frame_put_word(writer, (uint32_t)sizeof(wq_work));
+    wq_frame_put_word(writer, (uint32_t)sizeof(wq_result));
+    wq_frame_put(writer, wq_link_fingerprint, WQ_LINK_FINGERPRINT_BYTES);
+    wq_frame_put(writer, name, (uint32_t)sizeof(name) - 1u);
+}
+
+/* Whether the request asks for a solve, has the right length, and is meant for this solver. */
+static uint8_t wq_link_can_solve(const uint8_t *request, uint32_t length)
+{
+    const uint32_t warm_length = (uint32_t)WQ_LINK_REQUEST_BYTES;
+    const uint32_t cold_length = warm_length - (uint32_t)sizeof(wq_start);
+    uint8_t fits = 0u;
+    if (((request[0] == WQ_LINK_SOLVE) && (length == cold_length)) ||
+        ((request[0] == WQ_LINK_SOLVE_FROM) && (length == warm_length))) {
+        fits = 1u;
+        for (uint32_t i = 0u; i < WQ_LINK_FINGERPRINT_BYTES; i++) {
+            if (request[WQ_LINK_HEADER_BYTES + i] != wq_link_fingerprint[i]) {
+                fits = 0u;
+            }
+        }
+    }
+    return fits;
+}
+
+static void wq_link_serve(wq_link *state, const wq_port *port, uint32_t length)
+{
+    const uint8_t kind = state->request[0];
+    const uint32_t sequence = wq_frame_word(&state->request[1]);
+    const uint32_t checksum = wq_frame_word(&state->request[length]);
+    wq_frame_writer writer;
+    if (wq_link_can_solve(state->request, length) != 0u) {
+        /* Requests repeated during a slow solve would otherwise queue up, and each take as long again. */
+        if ((state->has_result == 0u) || (sequence != state->last_sequence) ||
+            (checksum != state->last_checksum)) {
+            wq_link_solve(state, port, kind);
+            state->has_result = 1u;
+            state->last_sequence = sequence;
+            state->last_checksum = checksum;
+        }
+        wq_frame_begin(&writer, port->write_byte);
+        wq_frame_put_byte(&writer, WQ_LINK_RESULT);
+        wq_frame_put_word(&writer, sequence);
+        wq_link_put_result(&writer, state, kind);
+    } else {
+        wq_frame_begin(&writer, port->write_byte);
+        wq_frame_put_byte(&writer, WQ_LINK_IDENTITY);
+        wq_frame_put_word(&writer, sequence);
+        wq_link_put_identity(&writer, port);
+    }
+    wq_frame_end(&writer);
+}
+
+void wq_link_poll(wq_link *state, const wq_port *port)
+{
+    const int32_t byte = port->read_byte();
+    if (byte >= 0) {
+        const uint32_t length =
+            wq_frame_feed(&state->reader, (uint8_t)byte, state->request, (uint32_t)sizeof(state->request));
+        /* Replies are left unanswered, or a line that echoes would keep the board talking to itself. */
+        if ((length >= WQ_LINK_HEADER_BYTES) && (state->request[0] < 0x80u)) {
+            wq_link_serve(state, port, length);
+        }
+    }
+}
