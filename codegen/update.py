@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import NoReturn
 
 from ..problem.errors import InputError, WarmQPWarning
 from .manifest import MANIFEST_FILE, MODEL_FILE, Manifest, digest, read_manifest
@@ -46,6 +47,9 @@ def update_folder(
 
 
 def _plan(folder: Path, files: Mapping[str, bytes], earlier: Mapping[str, str]) -> _Changes:
+    for parent in sorted({parent for path in files for parent in Path(path).parents[:-1]}):
+        if os.path.lexists(folder / parent) and not (folder / parent).is_dir():
+            _refuse(folder / parent)
     changes = _Changes()
 
     def is_users(path: str, wanted: bytes | None) -> bool:
@@ -56,10 +60,7 @@ def _plan(folder: Path, files: Mapping[str, bytes], earlier: Mapping[str, str]) 
 
     def rescue(path: str) -> None:
         if path not in earlier or not (folder / path).is_file():
-            raise InputError(
-                f"{folder / path} is in the way, and warmqp did not write it. "
-                "Move it, or generate into another folder."
-            )
+            _refuse(folder / path)
         content = (folder / path).read_bytes()
         copy = f"edited/{digest(path, content)[:12]}/{path}.orig"
         changes.rescued[copy] = content
@@ -83,6 +84,12 @@ def _plan(folder: Path, files: Mapping[str, bytes], earlier: Mapping[str, str]) 
                 rescue(path)
                 changes.removed.append(path)
     return changes
+
+
+def _refuse(path: Path) -> NoReturn:
+    raise InputError(
+        f"{path} is in the way, and warmqp did not write it. Move it, or generate into another folder."
+    )
 
 
 def _is_solver(path: str) -> bool:

@@ -16,6 +16,9 @@ from .targets import CORES, install_hint
 # input however this process dies, and no handler of ours need run.
 _WATCHDOG = ("/bin/sh", "-c", "read line; kill -s KILL 0")
 _OPTIONS = ("-nodefaults", "-display", "none", "-no-reboot", "-serial", "chardev:uart")
+# A multiplexer buffers input, which saves waking two threads for each byte. No byte is its escape, 256.
+_UART = "socket,id=uart,mux=on,fd={}"
+_NO_ESCAPE = ("-echr", "256")
 _WRITE_SECONDS = 600
 
 
@@ -34,12 +37,12 @@ class Emulator:
             self._socket, uart = socket.socketpair()
             resources.enter_context(self._socket)
             with uart:
-                chardev = f"socket,id=uart,fd={uart.fileno()}"
+                chardev = ("-chardev", _UART.format(uart.fileno()), *_NO_ESCAPE)
                 try:
                     watchdog = subprocess.Popen(_WATCHDOG, stdin=subprocess.PIPE, process_group=0)
                     resources.callback(_end, watchdog)
                     self._process = subprocess.Popen(
-                        [*machine, *_OPTIONS, *options, "-chardev", chardev, "-kernel", firmware.elf],
+                        [*machine, *_OPTIONS, *options, *chardev, "-kernel", firmware.elf],
                         stdin=subprocess.DEVNULL,
                         stdout=self._log,
                         stderr=self._log,
@@ -52,6 +55,9 @@ class Emulator:
                         f"Cannot start {machine[0]}: {error.strerror}. {install_hint(self._target)}"
                     ) from None
             self._release = weakref.finalize(self, resources.pop_all().close)
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
 
     def read(self, seconds: float) -> bytes:
         self._socket.settimeout(max(seconds, 1e-3))
@@ -89,7 +95,8 @@ class Emulator:
         self._log.seek(0)
         raise TargetError(
             f"The emulator for {self._target} stopped, with status {self._process.returncode}. "
-            f"It needs QEMU 6.0 or later.\n{self._log.read(2000).decode(errors='replace')}"
+            f"Check that nothing ended it, and that QEMU is recent: 7.2 is known to work.\n"
+            f"{self._log.read(2000).decode(errors='replace')}"
         )
 
 

@@ -17,7 +17,7 @@ _LINK = ("-nostartfiles", "-Wl,--gc-sections")
 
 @dataclass(frozen=True)
 class Firmware:
-    """`elf` is what the emulator boots. `objects` are the solver's own, with their call graphs beside them."""
+    """`elf` is what the emulator boots. `objects` are the solver's own, each beside its call graph."""
 
     target: str
     elf: Path

@@ -103,8 +103,8 @@ class RemoteRunner:
             # Each reading is within a tick of the truth, so each is rounded before they are subtracted.
             total, overhead = (np.rint(count * 1000 / rate).astype(np.int64) for count in (ticks, idle))
             return {"instructions": total - overhead + _IDLE_INSTRUCTIONS}
-        if kind not in (_CYCLES, _CLOCK) or (kind == _CYCLES and ticks.size and not ticks.any()):
-            return {}  # A cycle counter that stands still has measured nothing.
+        if kind not in (_CYCLES, _CLOCK) or (ticks.size and not ticks.any()):
+            return {}  # A timer that stands still has measured nothing.
         net = np.maximum(ticks - idle, 0)
         return {"cycles": net if kind == _CYCLES else None, "seconds": net / rate if rate else None}
 

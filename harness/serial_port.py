@@ -50,13 +50,13 @@ class SerialPort:
         if heard:
             return (
                 f"The board on {self._name} sent no valid reply in {seconds:.3g} s, only bytes that end in "
-                f"{heard!r}. Check that it runs the test firmware, that its UART is set to {self._baud} baud, "
-                "and that it is not resetting over and over."
+                f"{heard!r}. Check that it runs the test firmware, that its UART is set to "
+                f"{self._baud} baud, and that it is not resetting over and over."
             )
         return (
-            f"The board on {self._name} was silent for {seconds:.3g} s. Check that it is powered and runs the "
-            f"test firmware, that this is its port, that its UART is set to {self._baud} baud, and that TX, "
-            "RX and ground are connected. If a solve takes this long, give a longer timeout."
+            f"The board on {self._name} was silent for {seconds:.3g} s. Check that it is powered and runs "
+            f"the test firmware, that this is its port, that its UART is set to {self._baud} baud, and that "
+            "TX, RX and ground are connected. If a solve takes this long, give a longer timeout."
         )
 
     def close(self) -> None:

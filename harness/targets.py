@@ -104,9 +104,8 @@ def is_available(target: str) -> bool:
 
 def require_tools(target: str) -> None:
     if missing := missing_tools(target):
-        raise TargetError(
-            f"The target {target} needs {' and '.join(missing)}, not found on the PATH. {install_hint(target)}"
-        )
+        tools = " and ".join(missing)
+        raise TargetError(f"The target {target} needs {tools}, not found on the PATH. {install_hint(target)}")
 
 
 def install_hint(target: str) -> str:

@@ -49,8 +49,7 @@ static uint32_t read_timer(void)
     return count;
 }
 
-/* Only the number of wraps is taken from this, so it need be right to within 2^23 only. The machine timer
- * serves: it ticks every 100 instructions, and 100 / 256 is 25 / 64. */
+/* The machine timer ticks every 100 instructions, and 100 / 256 is 25 / 64. */
 static uint32_t read_slow_timer(void)
 {
     const volatile uint32_t *const mtime = (const volatile uint32_t *)0x0200BFF8u;

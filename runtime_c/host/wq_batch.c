@@ -38,6 +38,6 @@ void wq_batch_solve(int64_t count, const wq_params *params, wq_start *start, wq_
         rows[i].nanoseconds = ((after.tv_sec - before.tv_sec) * 1000000000) + (after.tv_nsec - before.tv_nsec);
         rows[i].residuals[0] = (double)result->residuals[0];
         rows[i].residuals[1] = (double)result->residuals[1];
-        (void)memcpy(&outputs[i * WQ_OUTPUT_COUNT], (const void *)result, sizeof(wq_real) * WQ_OUTPUT_COUNT);
+        (void)memcpy(&outputs[i * WQ_OUTPUT_COUNT], (const void *)result, sizeof(wq_real) * (size_t)WQ_OUTPUT_COUNT);
     }
 }
