@@ -18,6 +18,7 @@ from .limits import MAX_ROWS, MAX_VARIABLES, SMALLER, check_limit
 from .names import check_name
 from .probe import probe
 from .qp import Output
+from .row_pairs import join_opposite_rows
 
 
 def from_cvxpy(
@@ -47,7 +48,7 @@ def from_cvxpy(
             return canonical.data()
 
         data = probe(qp, parameters_of(boxes))
-    return family_of(replace(data, outputs=canonical.outputs))
+    return family_of(replace(join_opposite_rows(data), outputs=canonical.outputs))
 
 
 class _Canonical:
@@ -90,7 +91,7 @@ class _Canonical:
     def data(self) -> tuple[Any, ...]:
         data = self.compiled()
         P, q, b = data["P"], data["q"], data["b"][self.kept]
-        A = sp.vstack([sp.csr_array(data["A"])[self.kept], data["F"]], format="csr")
+        A: Any = sp.vstack([sp.csr_array(data["A"])[self.kept], data["F"]], format="csr")
         l, u = np.concatenate([b, np.full(len(data["G"]), -np.inf)]), np.concatenate([b, data["G"]])
         if self.has_zero:
             P, A = (sp.block_diag([matrix, [[1.0]]]) for matrix in (P, A))
@@ -176,7 +177,7 @@ def _boxes(present: list[Any], given: Mapping[Any, Box]) -> dict[str, Box]:
     return boxes
 
 
-def _box(parameter: Any, box: Any) -> Box:
+def _box(parameter: Any, box: object) -> Box:
     name, shape = parameter.name(), parameter.shape
     if not isinstance(box, Box):
         raise InputError(f"The parameter {name!r} needs a range. Give it as wq.Box(low, high).")
@@ -205,7 +206,7 @@ def _outputs(cvxpy: Any, problem: Any, outputs: Any) -> dict[str, Any]:
         raise InputError('outputs must list variables, or name slices of them, as in {"u0": u[:, 0]}.')
     if not isinstance(outputs, Mapping):
         known = {variable.name(): variable for variable in problem.variables()}
-        variables = [known.get(item) if isinstance(item, str) else item for item in outputs]
+        variables: list[Any] = [known.get(item) if isinstance(item, str) else item for item in outputs]
         if not all(isinstance(variable, cvxpy.Variable) for variable in variables):
             raise InputError(
                 f"outputs must list some of the variables {', '.join(known)}. "

@@ -68,7 +68,7 @@ def _matrix(value: Any, name: str, shape: tuple[int, int]) -> Sparse:
         raise InputError(
             f"{name} has shape {value.shape}, but q has {shape[1]} entries, so it must have shape {shape}."
         )
-    count = value.nnz if sp.issparse(value) else np.count_nonzero(value)
+    count = np.count_nonzero(value) if isinstance(value, np.ndarray) else value.nnz
     check_limit(int(count), MAX_NONZEROS, f"nonzeros in {name}", "Use a sparse or a factored formulation.")
     entries = sp.coo_array(value)
     data = real_array(entries.data, name)
@@ -93,4 +93,4 @@ def _symmetric(P: Sparse) -> Sparse:
             f"P is not symmetric: P[{i}, {j}] = {P[i, j]:g} but P[{j}, {i}] = {P[j, i]:g}. "
             "Give a symmetric P, or only its upper triangle."
         )
-    return sp.csr_array((P + P.T) / 2)
+    return sp.csr_array((P + P.T) * 0.5)

@@ -10,6 +10,8 @@ MAX_STATES = 1_000
 """States of an MPC model, and likewise its inputs, outputs and disturbances."""
 MAX_DATA_ENTRIES = 20_000_000
 """Numbers in one matrix or one table of samples."""
+MAX_DATA_LINES = 2_000_000
+"""Rows of a text table, and likewise its columns."""
 MAX_DATA_BYTES = 256 * 1024**2
 """A data file, and each array in it once decompressed."""
 MAX_PROBLEM_BYTES = 4 * 1024**2

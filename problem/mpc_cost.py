@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.linalg import block_diag, solve_discrete_are
 
 from .arrays import Array, Sparse
@@ -34,7 +35,7 @@ def quadratic_form(cost: Cost, model: Dynamics, signals: Signals) -> Sparse:
     terms.append(_tail(cost, model, signals) if cost.Qf is None else (errors[-ny:], each_step(cost.Qf, 1)))
     first, *others = (signal.T @ (weight @ signal) for signal, weight in terms)
     H = sum(others, first)
-    return stack([(H + H.T) / 2])
+    return sp.csr_array((H + H.T) * 0.5)
 
 
 def _tail(cost: Cost, model: Dynamics, signals: Signals) -> tuple[Sparse, Sparse]:

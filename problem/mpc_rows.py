@@ -50,7 +50,7 @@ def limit_rows(limit: Limit, signals: Signals) -> Rows:
     """The rows of one limit, in time order, without those that bound nothing or repeat another."""
     steps = 1 if limit.terminal else signals.steps
     check_limit(steps * len(limit.F), MAX_ROWS, "constraint rows", "Use a shorter horizon or fewer of them.")
-    has_state, has_input = limit.F.any(axis=1), limit.G.any(axis=1)
+    has_state, has_input = (np.count_nonzero(matrix, axis=1) > 0 for matrix in (limit.F, limit.G))
     if limit.terminal:
         value = each_step(limit.F, 1) @ signals.x_next[-signals.nx :]
     else:

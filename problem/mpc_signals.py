@@ -23,7 +23,7 @@ class Signals:
     def __init__(self, given: Mapping[str, Given], moves: Indices) -> None:
         self.given, self.steps = given, moves.size
         self.parameters = parameters_of({name: box for name, box in given.items() if isinstance(box, Box)})
-        self.nx, self.nu = given["B"].shape
+        self.nx, self.nu = map(int, given["B"].shape)
         self.is_new_move = np.diff(moves, prepend=-1) > 0
         self.input_indices = moves[:, None] * self.nu + np.arange(self.nu)
         self.input_count = int(self.input_indices.max()) + 1
@@ -78,7 +78,7 @@ def check_nonzeros(matrix: Array, steps: int) -> None:
 def each_step(matrix: Array, steps: int) -> Sparse:
     """The block diagonal that applies `matrix` at each step."""
     check_nonzeros(matrix, steps)
-    return sp.csr_array(sp.kron(sp.eye_array(steps), sp.coo_array(matrix), format="csr"), dtype=np.float64)
+    return sp.csr_array(sp.kron(sp.eye_array(steps), sp.coo_array(matrix), format="csr")).astype(np.float64)
 
 
 def stack(signals: "list[Sparse]") -> Sparse:

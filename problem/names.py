@@ -22,11 +22,20 @@ _RESERVED = frozenset(_KEYWORDS.split() + _MACROS.split())
 _RESERVED_PATTERN = re.compile(
     r"u?int\w*_t|size_t|(U?INT|FLT|DBL|LDBL|SIZE|PTRDIFF|WCHAR|RAND)\w*_(MAX|MIN|EPSILON)|M_PI\w*|EXIT_\w+"
 )
-# A solver's header would hide the system header of the same name, and its source would clash with main.c.
-_TAKEN_FILES = """
-    arduino assert complex ctype errno features fenv float inttypes limits locale main math setjmp signal
-    stdarg stdbool stddef stdint stdio stdlib string strings time unistd wchar
+# src/ goes on the include path, where NAME.h would hide one of these from the whole program. They are the
+# headers of C and POSIX, those that the common C libraries include from their own, and the frameworks'.
+_SYSTEM_HEADERS = """
+    assert complex ctype errno fenv float inttypes iso646 limits locale math setjmp signal stdalign stdarg
+    stdatomic stdbit stdbool stdckdint stddef stdint stdio stdlib stdnoreturn string tgmath threads time
+    uchar wchar wctype
+    aio dirent dlfcn fcntl fnmatch glob grp iconv langinfo libgen netdb poll pthread pwd regex sched search
+    semaphore spawn strings syslog termios unistd utime
+    alloca byteswap endian features getopt ieeefp libintl malloc memory newlib picolibc reent syscall unwind
+    arduino binary client freertos hardwareserial pins_arduino print printable sdkconfig server soc stream
+    udp variant wcharacter wstring
 """
+# Windows takes a file with one of these names for a device.
+_DEVICES = "aux con nul prn"
 _MAX_LENGTH = 48
 
 RESULT_FIELDS = ("iterations", "finish_steps", "residuals", "outside_training")
@@ -44,10 +53,23 @@ def check_name(name: object, role: str) -> str:
         raise InputError(f"The {role} name {name!r} is too long. Use at most {_MAX_LENGTH} characters.")
     if name in _RESERVED or _RESERVED_PATTERN.fullmatch(name):
         raise InputError(f"The {role} name {name!r} is reserved in C or C++. Choose another.")
-    if role == "solver" and name.lower() in _TAKEN_FILES.split():
-        raise InputError(f"The solver name {name!r} would clash with a standard C file. Choose another.")
-    if role == "solver" and name.endswith("_"):
-        raise InputError(f"The solver name {name!r} is a prefix in C. Leave out the last underscore.")
+    if role == "solver":
+        _check_solver_name(name)
     if role == "output" and name in RESULT_FIELDS:
         raise InputError(f"The output name {name!r} is taken by the solver's result. Choose another.")
     return name
+
+
+def _check_solver_name(name: str) -> None:
+    if name.lower() in _SYSTEM_HEADERS.split():
+        raise InputError(
+            f"The solver name {name!r} cannot be used: {name}.h would hide the system header of that name. "
+            f'Choose another, such as "{name}_qp".'
+        )
+    if name.lower() in _DEVICES.split():
+        raise InputError(f'The solver name {name!r} cannot name a file on Windows. Try "{name}_qp".')
+    if name.endswith("_"):
+        raise InputError(
+            f"The solver name {name!r} would give names such as {name}_solve, which C++ reserves. "
+            "Leave out the last underscore."
+        )

@@ -45,7 +45,7 @@ class _Probe:
             self.check_sizes(other)
             for k, (first, second) in enumerate([(self.base.P, other.P), (self.base.A, other.A)]):
                 assert first is not None and second is not None
-                if (first != second).nnz:
+                if (first - second).count_nonzero():
                     self.matrices_vary = True
                     self.patterns[k] = np.union1d(self.patterns[k], _keys(second))
         self.at_centre = self.flatten(self.base)
@@ -112,7 +112,7 @@ class _Probe:
         """The slopes of data that depend on one parameter entry, and the entries left to move alone.
 
         For each bit of an entry's index, one call moves those that have it and one those that do not. Data
-        that answer to just one call of each pair spell out the index. Uneven steps keep terms from cancelling.
+        that answer to just one call of each pair spell out the index. Uneven steps stop terms cancelling.
         """
         index, moved = np.arange(self.low.size), self.centre + self.uneven_steps
         total = self.change(moved)
@@ -150,12 +150,11 @@ class _Probe:
     def misfit(self, slope: Sparse, theta: Array) -> Array:
         """Each entry's distance from the affine map, in multiples of what rounding could explain."""
         change = self.change(theta)
-        size = np.nan_to_num(np.abs(self.at_centre), posinf=0.0) + abs(slope) @ (
-            np.abs(self.centre) + self.steps
-        )
+        reach: Array = np.abs(self.centre) + self.steps
+        size = np.nan_to_num(np.abs(self.at_centre), posinf=0.0) + abs(slope) @ reach
         for start, end in self.spans():
             size[start:end] += 1e-5 * size[start:end].max(initial=0.0)
-        error = np.abs(change - (slope @ (theta - self.centre))[: change.size])
+        error = np.abs(change - np.asarray(slope @ (theta - self.centre))[: change.size])
         return np.asarray(error / (_AFFINE_TOLERANCE * size[: change.size] + 1e-100))
 
     def not_affine(self, slope: Sparse, theta: Array, entry: int) -> InputError:

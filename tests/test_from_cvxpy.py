@@ -35,7 +35,7 @@ def test_matrices_keep_their_names_shapes_and_order():
     X, target = cp.Variable((2, 5), name="X"), cp.Parameter((2, 5), name="target")
     level, cap = cp.Variable(name="level"), cp.Parameter(name="cap")
     cost = cp.sum_squares(X - target) + cp.square(level - 1) + 0.1 * cp.norm1(X)
-    problem = cp.Problem(cp.Minimize(cost), [X <= cap, cp.sum(X[0]) == level])
+    problem = cp.Problem(cp.Minimize(cost), [cap >= X, cp.sum(X[0]) == level])
     values = {"target": np.linspace(-1, 1, 10).reshape(2, 5), "cap": 0.6}
     qp = check(problem, {"target": UNIT, cap: wq.Box(0, 1)}, values)
     assert [(part.name, part.shape) for part in qp.parameters] == [("target", (2, 5)), ("cap", ())]
@@ -73,6 +73,13 @@ def test_parameters_with_attributes(attribute):
     problem = cp.Problem(cp.Minimize(cp.sum_squares(S @ x - np.array([1, 2])) + cp.sum_squares(x)))
     value = np.diag([0.9, 0.5]) + (0 if attribute == "diag" else 0.2)
     check(problem, {"S": wq.Box(0, 2)}, {"S": value})
+
+
+def test_a_lower_and_an_upper_bound_share_one_row():
+    x, b, floor = cp.Variable(3, name="x"), cp.Parameter(3, name="b"), cp.Parameter(name="floor")
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - b)), [x <= 0.5, x[1:] >= floor, x[0] + x[1] >= -9])
+    qp = check(problem, {b: UNIT, floor: wq.Box(-1, 0)}, {"b": np.array([-0.9, -0.8, 0.7]), "floor": -0.3})
+    assert qp.m - qp.equalities.sum() == 4
 
 
 def test_unnamed_leaves_take_the_names_that_cvxpy_gave_them():

@@ -1,0 +1,90 @@
+"""Reading the array that a reference such as "A.csv" or "plant.mat:B" names. No file can run code."""
+
+import math
+import re
+import zipfile
+from pathlib import Path
+from typing import IO, Any, cast
+
+import scipy.sparse as sp
+from numpy.lib import format as npy
+
+from ..problem.arrays import Array, real_array
+from ..problem.errors import InputError
+from ..problem.limits import MAX_DATA_BYTES, MAX_DATA_ENTRIES, check_limit
+from .matlab_file import read_matlab
+from .table_text import read_table
+from .text_file import check_file, read_text
+
+_TEXT = (".csv", ".tsv", ".txt", ".dat")
+_BINARY = (".npy", ".npz", ".mat")
+_REFERENCE = re.compile(rf"(.+?(?:{'|'.join(map(re.escape, _TEXT + _BINARY))}))(?::(.*))?", re.I | re.DOTALL)
+
+
+def read_array(reference: str, folder: Path, default_name: str, *, square: bool = False) -> Array:
+    """Read `FILE` or `FILE:PART`, relative to `folder`.
+
+    The part is an array of a .npz or .mat file, `default_name` if there is none, or headings of a table with
+    commas between them. `square` says that a square matrix is expected.
+    """
+    match = _REFERENCE.fullmatch(reference.strip())
+    if match is None:
+        raise InputError(
+            f"{reference!r} is not a data file that can be read. Name a {', '.join(_TEXT + _BINARY)} file. "
+            "Save a spreadsheet as CSV, and write numbers without quotes."
+        )
+    path, part = folder / match[1].replace("\\", "/"), (match[2] or "").strip()
+    suffix = Path(f"_{path.name}").suffix.lower()
+    if suffix in _TEXT:
+        columns = [name.strip() for name in part.split(",")] if part else []
+        return read_table(read_text(path, MAX_DATA_BYTES), str(path), columns, square=square)
+    check_file(path, MAX_DATA_BYTES)
+    try:
+        value = _read_binary(path, suffix, part, default_name)
+        _check_entries(value.shape, reference)
+        if sp.issparse(value):
+            # Making it dense trusts its indices.
+            value = sp.csc_array(cast(Any, value))
+            value.check_format()
+    except InputError:
+        raise
+    except Exception as error:
+        # The readers of NumPy, SciPy and HDF5 raise errors of many types on a damaged file.
+        raise InputError(f"{path} is damaged, or is not a {suffix} file ({error}). Save it again.") from None
+    return real_array(value, reference)
+
+
+def _read_binary(path: Path, suffix: str, part: str, default_name: str) -> Any:
+    if suffix == ".mat":
+        return read_matlab(path, part or default_name)
+    if suffix == ".npy":
+        if part:
+            raise InputError(f"{path} holds a single array. Leave out ':{part}'.")
+        with path.open("rb") as stream:
+            return _read_npy(stream, str(path))
+    name = part or default_name
+    with zipfile.ZipFile(path) as archive:
+        if f"{name}.npy" not in archive.namelist():
+            names = ", ".join(member.removesuffix(".npy") for member in archive.namelist())
+            raise InputError(
+                f'{path} has no array {name!r}. It has: {names}. Name one as "{path.name}:NAME".'
+            )
+        size = archive.getinfo(f"{name}.npy").file_size
+        check_limit(size, MAX_DATA_BYTES, f"decompressed bytes in {path.name}:{name}", "Keep fewer rows.")
+        with archive.open(f"{name}.npy") as member:
+            return _read_npy(member, f"{path}:{name}")
+
+
+def _read_npy(stream: IO[bytes], source: str) -> Any:
+    """Check the header first, since NumPy takes the memory that a header asks for."""
+    old = npy.read_magic(stream) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
+    if dtype.kind not in "biuf":
+        raise InputError(f"{source} holds {dtype}, not real numbers. Save it as an array of floats.")
+    _check_entries(shape, source)
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)
+
+
+def _check_entries(shape: tuple[int, ...], source: str) -> None:
+    check_limit(math.prod(shape), MAX_DATA_ENTRIES, f"entries in {source}", "Keep fewer.")

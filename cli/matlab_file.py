@@ -1,0 +1,119 @@
+"""Reading one array from a MATLAB file, of any version."""
+
+import math
+import struct
+import warnings
+import zlib
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import scipy.io
+import scipy.sparse as sp
+
+from ..problem.errors import InputError
+from ..problem.limits import MAX_DATA_BYTES, MAX_DATA_ENTRIES, check_limit
+
+_HDF5_VERSION = (b"\x00\x02IM", b"\x02\x00MI")
+_COMPRESSED = 15
+_CHUNK = 1 << 14
+_NUMERIC = ("double", "single", "logical", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)))
+_OBJECTS = (
+    "For a state-space object, run in MATLAB: [A, B, C, D] = ssdata(sys); save('{}', 'A', 'B', 'C', 'D')"
+)
+
+
+def read_matlab(path: Path, name: str) -> Any:
+    """The variable `name`, dense or sparse. `plant.A` is a field of a struct."""
+    with path.open("rb") as stream:
+        head = stream.read(128)
+        if head.startswith(b"# Created by Octave"):
+            raise InputError(f"{path} is in Octave's text format. Save it again with: save -v7 {path.name}")
+        if head[124:] in _HDF5_VERSION:
+            return _read_hdf5(path, name)
+        if head[126:] in (b"IM", b"MI"):
+            _check_decompressed_size(stream, "<" if head[126:] == b"IM" else ">", path)
+    root, *fields = name.split(".")
+    value = _load(path, [root]).get(root)
+    for field in fields:
+        known = isinstance(value, np.ndarray) and value.size == 1 and field in (value.dtype.names or ())
+        value = value[field].item() if isinstance(value, np.ndarray) and known else None
+    if value is None:
+        raise _missing(path, name, [key for key in _load(path, None) if not key.startswith("__")])
+    if value.dtype.kind not in "biuf":
+        raise _not_numeric(path, name)
+    return value
+
+
+def _load(path: Path, names: list[str] | None) -> dict[str, Any]:
+    with warnings.catch_warnings():
+        # SciPy warns of objects that it cannot read, which matter only if they are what was asked for.
+        warnings.simplefilter("ignore")
+        return dict(scipy.io.loadmat(path, variable_names=names))
+
+
+def _check_decompressed_size(stream: BinaryIO, order: str, path: Path) -> None:
+    """Walk the top-level elements, each a type and a length, inflating them a piece at a time."""
+    total = 0
+    while len(tag := stream.read(8)) == 8:
+        kind, length = struct.unpack(f"{order}II", tag)
+        end, inflater = stream.tell() + length, zlib.decompressobj()
+        while kind == _COMPRESSED and (piece := stream.read(min(_CHUNK, end - stream.tell()))):
+            total += len(inflater.decompress(piece))
+            check_limit(total, MAX_DATA_BYTES, f"decompressed bytes in {path.name}", "Save fewer variables.")
+        stream.seek(end)
+
+
+def _read_hdf5(path: Path, name: str) -> Any:
+    import h5py
+
+    def member(group: Any, key: str) -> Any:
+        # Links and external storage would make this read other files. MATLAB writes neither.
+        if not isinstance(group, h5py.Group) or not isinstance(group.get(key, getlink=True), h5py.HardLink):
+            return None
+        return group[key]
+
+    def array(node: Any) -> Any:
+        if (
+            not isinstance(node, h5py.Dataset)
+            or node.dtype.kind not in "biuf"
+            or node.external
+            or node.is_virtual
+        ):
+            raise _not_numeric(path, name)
+        for shape in (node.shape, node.chunks or ()):
+            check_limit(math.prod(shape), MAX_DATA_ENTRIES, f"entries in {path.name}:{name}", "Keep fewer.")
+        return node[()]
+
+    with h5py.File(path, "r") as file:
+        node = file
+        for key in name.split("."):
+            node = member(node, key) if key and "/" not in key else None
+        if node is None:
+            raise _missing(path, name, [key for key in file if not key.startswith("#")])
+        kind = node.attrs.get("MATLAB_class", "double")
+        if (kind.decode() if isinstance(kind, bytes) else kind) not in _NUMERIC:
+            raise _not_numeric(path, name)
+        if node.attrs.get("MATLAB_empty"):
+            return np.zeros((0, 0))
+        if "MATLAB_sparse" not in node.attrs:
+            # MATLAB stores columns first, so HDF5 shows each array transposed.
+            return np.transpose(array(node))
+        starts = array(member(node, "jc")).astype(np.int64)
+        data, rows = (array(member(node, key)) if starts[-1] else np.zeros(0) for key in ("data", "ir"))
+        shape = (int(node.attrs["MATLAB_sparse"]), starts.size - 1)
+        return sp.csc_array((data, rows.astype(np.int64), starts), shape=shape)
+
+
+def _missing(path: Path, name: str, names: list[str]) -> InputError:
+    return InputError(
+        f"{path} has no array {name!r}. Its variables are: {', '.join(names) or 'none'}. "
+        f'Name one as "{path.name}:NAME". {_OBJECTS.format(path.name)}'
+    )
+
+
+def _not_numeric(path: Path, name: str) -> InputError:
+    return InputError(
+        f"{path}:{name} is not an array of real numbers. "
+        f'Name a field of a struct as "{path.name}:{name}.FIELD". {_OBJECTS.format(path.name)}'
+    )

@@ -1,0 +1,43 @@
+"""Reading logged parameter values, with one sample in each row."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..problem.arrays import Array, finite_array
+from ..problem.errors import InputError
+from ..problem.qp import Parameter, ParametricQP
+from .data_file import read_array
+
+
+def read_samples(given: Any, qp: ParametricQP, folder: Path) -> dict[str, Array]:
+    """`given` maps parameters to files. One file will do for a lone parameter, or if it has named arrays."""
+    names = [parameter.name for parameter in qp.parameters]
+    if isinstance(given, str) and (len(names) == 1 or given.lower().endswith((".npz", ".mat"))):
+        given = dict.fromkeys(names, given)
+    if not isinstance(given, Mapping) or not given:
+        raise InputError(
+            f"The samples must say which file holds which parameter ({', '.join(names)}), "
+            f'as in {names[0]} = "log.csv:first,second", where those are the headings of its columns.'
+        )
+    for name in given:
+        if name not in names:
+            raise InputError(
+                f"There is no parameter {name!r} to sample. The parameters are: {', '.join(names)}."
+            )
+    return {part.name: _rows(given[part.name], part, folder) for part in qp.parameters if part.name in given}
+
+
+def _rows(value: Any, parameter: Parameter, folder: Path) -> Array:
+    source = value if isinstance(value, str) else f"samples.{parameter.name}"
+    table = finite_array(
+        read_array(value, folder, parameter.name) if isinstance(value, str) else value, source
+    )
+    if parameter.size == 1 and table.size == max(table.shape, default=0):
+        return table.reshape(-1, *parameter.shape)
+    if table.shape[1:] not in (parameter.shape, (parameter.size,)):
+        raise InputError(
+            f"{source} has shape {table.shape}, but {parameter.name} needs a row for each sample and "
+            f'{parameter.size} columns. To pick columns by their headings, write "log.csv:first,second".'
+        )
+    return table.reshape(-1, *parameter.shape)
