@@ -15,7 +15,9 @@ from ..problem.errors import InputError
 from ..problem.limits import MAX_DATA_BYTES, MAX_DATA_ENTRIES, check_limit
 
 _HDF5_VERSION = (b"\x00\x02IM", b"\x02\x00MI")
-_COMPRESSED = 15
+_MATRIX, _COMPRESSED = 14, 15
+_DATA_TYPES = frozenset((1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18))
+_CLASSES_WITH_DATA, _SPARSE_CLASS = range(4, 16), 5
 _CHUNK = 1 << 14
 _NUMERIC = ("double", "single", "logical", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)))
 _OBJECTS = (
@@ -32,7 +34,7 @@ def read_matlab(path: Path, name: str) -> Any:
         if head[124:] in _HDF5_VERSION:
             return _read_hdf5(path, name)
         if head[126:] in (b"IM", b"MI"):
-            _check_decompressed_size(stream, "<" if head[126:] == b"IM" else ">", path)
+            _check_elements(stream, "<" if head[126:] == b"IM" else ">", path)
     root, *fields = name.split(".")
     value = _load(path, [root]).get(root)
     for field in fields:
@@ -52,16 +54,38 @@ def _load(path: Path, names: list[str] | None) -> dict[str, Any]:
         return dict(scipy.io.loadmat(path, variable_names=names))
 
 
-def _check_decompressed_size(stream: BinaryIO, order: str, path: Path) -> None:
-    """Walk the top-level elements, each a type and a length, inflating them a piece at a time."""
+def _check_elements(stream: BinaryIO, order: str, path: Path) -> None:
+    """Walk the top-level elements, each a type and a length. Compressed ones are inflated in pieces."""
     total = 0
     while len(tag := stream.read(8)) == 8:
         kind, length = struct.unpack(f"{order}II", tag)
         end, inflater = stream.tell() + length, zlib.decompressobj()
+        if kind == _MATRIX:
+            _check_matrix(memoryview(stream.read(min(length, MAX_DATA_BYTES))), order)
         while kind == _COMPRESSED and (piece := stream.read(min(_CHUNK, end - stream.tell()))):
             total += len(inflater.decompress(piece))
             check_limit(total, MAX_DATA_BYTES, f"decompressed bytes in {path.name}", "Save fewer variables.")
         stream.seek(end)
+
+
+def _check_matrix(body: memoryview, order: str) -> None:
+    """SciPy trusts the types of a matrix's parts, which no checksum covers. A damaged one can crash it."""
+    kinds, at = [], 0
+    while at < len(body):
+        kind, length = struct.unpack_from(f"{order}II", body, at)
+        # A part of up to four bytes shares one word between its length and its type.
+        kind, length = (kind & 0xFFFF, 0) if kind >> 16 else (kind, length)
+        if kind == _MATRIX:
+            _check_matrix(body[at + 8 : at + 8 + length], order)
+        kinds.append(kind)
+        at += 8 + length + -length % 8
+    flags = struct.unpack_from(f"{order}I", body, 8)[0] if kinds else 0
+    array_class, is_complex = flags & 0xFF, flags >> 11 & 1
+    if array_class in _CLASSES_WITH_DATA:
+        # Flags, dimensions, name and values; a sparse matrix has two arrays of indices too.
+        expected = 4 + 2 * (array_class == _SPARSE_CLASS) + is_complex
+        if len(kinds) != expected or not _DATA_TYPES.issuperset(kinds):
+            raise ValueError("a matrix has parts of the wrong type")
 
 
 def _read_hdf5(path: Path, name: str) -> Any:

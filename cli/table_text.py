@@ -43,7 +43,7 @@ def read_table(text: str, source: str, columns: Sequence[str] = (), *, square: b
     check_limit(widest, MAX_DATA_LINES, f"columns in {source}", "Keep fewer.")
     try:
         table = _split_header(lines, source, delimiter)
-        return _numbers(table, _named(table, columns) if columns else None)
+        return _numbers(table, [_column(table, name) for name in columns])
     except csv.Error as error:
         raise InputError(f"{source} is not a table of numbers: {error}. Save it again as CSV.") from None
 
@@ -149,15 +149,16 @@ def _refuse_column_numbers(table: _Table, cells: list[str], number: int) -> None
         )
 
 
-def _named(table: _Table, names: Sequence[str]) -> list[int]:
-    for name in names:
-        if table.header.count(name) != 1:
-            state = "more than one column" if name in table.header else "no column"
-            known = (
-                f"Its headings are: {', '.join(table.header)}." if table.header else "It has no header row."
-            )
-            raise InputError(f"{table.source} has {state} named {name!r}. {known}")
-    return [table.header.index(name) for name in names]
+def _column(table: _Table, name: str) -> int:
+    """Case counts only where two headings differ in nothing else."""
+    found = [k for k, heading in enumerate(table.header) if heading.casefold() == name.casefold()]
+    if len(found) > 1:
+        found = [k for k in found if table.header[k] == name] or found
+    if len(found) != 1:
+        state = "more than one column" if found else "no column"
+        known = f"Its headings are: {', '.join(table.header)}." if table.header else "It has no header row."
+        raise InputError(f"{table.source} has {state} named {name!r}. {known}")
+    return found[0]
 
 
 def _data_columns(table: _Table, width: int) -> list[int]:
@@ -171,7 +172,7 @@ def _data_columns(table: _Table, width: int) -> list[int]:
     return list(range(start + (start < width - 1 and (labelled or unheaded)), width))
 
 
-def _numbers(table: _Table, columns: list[int] | None) -> Array:
+def _numbers(table: _Table, columns: list[int]) -> Array:
     first, line = table.rows[0]
     width = len(_cells(line, table.delimiter))
     check_limit(len(table.rows) * width, MAX_DATA_ENTRIES, f"cells in {table.source}", "Keep fewer rows.")

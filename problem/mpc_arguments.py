@@ -15,6 +15,7 @@ from .limits import MAX_DATA_ENTRIES, check_limit
 
 Given: TypeAlias = Array | Box
 """A constant, or the range of a run-time parameter."""
+_LARGEST = 1e30
 
 
 @dataclass(frozen=True)
@@ -49,12 +50,14 @@ def flag(value: object, name: str) -> bool:
 
 
 def constant(value: Any, name: str) -> Array:
-    """A finite array. A sparse one is measured before it is made dense."""
-    if isinstance(value, Box):
-        raise InputError(f"{name} cannot be a Box. Give it as numbers, or write the QP with wq.Family.")
-    entries = math.prod(getattr(value, "shape", ()))
-    check_limit(entries, MAX_DATA_ENTRIES, f"entries in {name}", "Use a smaller model.")
-    return finite_array(value, name)
+    """A finite array, small enough that the products in the cost cannot overflow."""
+    array = finite_array(_plain(value, name), name)
+    for i in np.flatnonzero(np.abs(array) > _LARGEST)[:1]:
+        raise InputError(
+            f"{entry_name(name, array.shape, int(i))} is {array.flat[i]:g}, which is too large to compute "
+            f"with. Choose units in which it is below {_LARGEST:g}."
+        )
+    return array
 
 
 def matrix(value: Any, name: str, size: Size, *, axis: int) -> Array:
@@ -129,16 +132,25 @@ def prices(value: Any, name: str, size: Size) -> Array:
     """A weight of at least zero, perhaps infinite, for each entry."""
     if isinstance(value, bool | np.bool_):
         raise InputError(f"{name} is {value}. Give the weight of a squared violation, such as 1000.")
-    array = _fitted(bound_array(value, name), name, size, None)
+    array = _fitted(bound_array(_plain(value, name), name), name, size, None)
     if (array < 0).any():
         raise InputError(f"{name} has the negative weight {array.min():g}. Give weights of at least zero.")
     return array
 
 
+def _plain(value: Any, name: str) -> Any:
+    """Refuse a Box, and measure a sparse matrix before it is made dense."""
+    if isinstance(value, Box):
+        raise InputError(f"{name} cannot be a Box. Give it as numbers, or write the QP with wq.Family.")
+    entries = math.prod(getattr(value, "shape", ()))
+    check_limit(entries, MAX_DATA_ENTRIES, f"entries in {name}", "Use a smaller model.")
+    return value
+
+
 def _bound(value: Any, name: str, size: Size, steps: int | None, absent: float) -> Given:
     if isinstance(value, Box):
         return vector(value, name, size, steps=steps)
-    array = _fitted(bound_array(absent if value is None else value, name), name, size, steps)
+    array = _fitted(bound_array(absent if value is None else _plain(value, name), name), name, size, steps)
     for i in np.flatnonzero(array == -absent)[:1]:
         raise InputError(
             f"{entry_name(name, array.shape, int(i))} is {-absent}, which nothing satisfies. "

@@ -82,7 +82,7 @@ def test_two_rows_of_whole_numbers_are_a_square_where_one_is_expected(read):
 
 def test_columns_are_picked_by_their_headings(read):
     log = "Run 7\ntime,speed,position,note\n2024-01-01 12:00,0.5,-1,started\n2024-01-01 12:01,2,3,\n"
-    assert read(log, ":position, speed") == [[-1, 0.5], [3, 2]]
+    assert read(log, ":position, Speed") == [[-1, 0.5], [3, 2]]
     with pytest.raises(wq.WarmQPError, match=r"no column named 'pos'\. Its headings are: time, speed"):
         read(log, ":pos")
 
@@ -211,6 +211,15 @@ def bad_files(tmp_path_factory):
 def test_bad_files_are_refused(bad_files, reference, message):
     with pytest.raises(wq.WarmQPError, match=message):
         read_array(reference, bad_files, "M")
+
+
+def test_a_matlab_file_with_a_damaged_type_is_refused(tmp_path):
+    scipy.io.savemat(tmp_path / "M.mat", {"M": M})
+    raw = bytearray((tmp_path / "M.mat").read_bytes())
+    raw[-M.nbytes - 8] = 200
+    (tmp_path / "M.mat").write_bytes(raw)
+    with pytest.raises(wq.WarmQPError, match="damaged"):
+        read_array("M.mat", tmp_path, "M")
 
 
 def test_the_size_limit_holds_after_decompression(tmp_path, monkeypatch):

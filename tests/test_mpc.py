@@ -256,6 +256,8 @@ def test_data_grow_linearly_with_the_horizon():
         ((wq.Box(A, A + 1), B), {"dt": 0.1}, "dt cannot be used"),
         ((1e4 * A, B), {"dt": 1}, "overflows"),
         ((2 * np.eye(3), B), {"Qf": "lqr"}, "no stabilising solution"),
+        ((), {"Q": 1e308}, "Q is 1e\\+308, which is too large"),
+        ((), {"x_max": sp.eye_array(10**6)}, "entries in x_max are over the limit"),
         ((), {"dt": -1}, "dt must be"),
         ((), {"Q": [1, 2]}, r"Q has shape \(2,\).*each state \(3\)"),
         ((), {"Q": np.triu(Q)}, "Q is not symmetric"),
