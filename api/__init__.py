@@ -14,6 +14,8 @@ if _TYPE_CHECKING:
     from .problem.errors import WarmQPError as WarmQPError
     from .problem.errors import WarmQPWarning as WarmQPWarning
     from .problem.family import Family as Family
+    from .problem.model import Model as Model
+    from .problem.model import load as load
     from .problem.mpc import mpc as mpc
     from .problem.mpc_options import Constraint as Constraint
     from .problem.mpc_options import Disturbance as Disturbance
@@ -21,12 +23,14 @@ if _TYPE_CHECKING:
     from .problem.mpc_options import Soft as Soft
     from .problem.mpc_options import Tracking as Tracking
     from .problem.result import Result as Result
+    from .trainer.train import train as train
 
 _HOMES = {
     "Box": "problem.box",
     "Constraint": "problem.mpc_options",
     "Disturbance": "problem.mpc_options",
     "Family": "problem.family",
+    "Model": "problem.model",
     "Rates": "problem.mpc_options",
     "Result": "problem.result",
     "Soft": "problem.mpc_options",
@@ -36,7 +40,9 @@ _HOMES = {
     "connect": "harness.connection",
     "from_cvxpy": "problem.cvxpy_import",
     "generate": "codegen.folder",
+    "load": "problem.model",
     "mpc": "problem.mpc",
+    "train": "trainer.train",
 }
 
 if not _TYPE_CHECKING:

@@ -158,6 +158,12 @@ class ParametricQP:
         same_slope = abs(self.l.slope - self.u.slope).sum(axis=1) == 0
         return np.asarray((self.l.offset == self.u.offset) & same_slope)
 
+    @property
+    def bounds_can_cross(self) -> bool:
+        """Whether the distance between some row's two bounds depends on theta."""
+        two_sided = np.isfinite(self.l.offset) & np.isfinite(self.u.offset)
+        return bool(Affine(self.l.offset, self.u.slope - self.l.slope).varying[two_sided].any())
+
     def pack(self, values: Mapping[str, Any]) -> tuple[Array, bool]:
         """Turn named parameters into theta of shape (batch, p), and say whether any had a batch axis."""
         names = [parameter.name for parameter in self.parameters]

@@ -1,0 +1,134 @@
+"""Plans a solver in the dense form."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..problem.dense_form import DenseForm
+from ..problem.finish import REFINEMENTS
+from ..problem.layout import STAIR_ROWS, DenseLayout, dense_layout, padded, stair_lengths
+from ..problem.model import Model
+from ..problem.precision import PRECISIONS
+from ..problem.proximal import MAX_PASSES
+from ..problem.qp import Affine
+from .network import plan_network
+from .plan import Plan, pad
+
+
+def plan_dense(plan: Plan, model: Model, form: DenseForm) -> dict[str, Any]:
+    """Add the tables and buffers to `plan`, and return what the template needs besides."""
+    method = model.method
+    layout = dense_layout(form, finishes=method.finishes)
+    values: dict[str, Any] = {"layout": layout, "state_size": layout.state}
+    values |= _plan_rows(plan, model, form, layout)
+    values["network"] = plan_network(plan, method.predictor, model.qp.p, layout.state)
+    _plan_iterations(plan, model, form, layout)
+    if method.finishes:
+        values |= _plan_finish(plan, model, form, layout)
+    _plan_outputs(plan, model, form, layout)
+    return values
+
+
+def _plan_rows(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> dict[str, Any]:
+    columns, weights = padded(model.qp.p, 2), layout.spread(form.unconstrained.weights)
+    comment = "The rows' values at the unconstrained optimum, as a map of the parameters."
+    plan.matrix("a0", weights[: layout.checked], layout.checked, columns, comment)
+    if layout.rows > layout.checked:
+        comment = "The same for the rows that cannot bind while the parameters are in their box."
+        plan.matrix("a0_outside", weights[layout.checked :], layout.rows - layout.checked, columns, comment)
+    plan.reals("a0_offset", layout.spread(form.unconstrained.bias), "Its offset.")
+    plan.buffer("a0", layout.rows)
+    plan.multiply_adds += layout.rows * (columns + 1)
+    if layout.needs_v:
+        plan.buffer("v", layout.variables)
+    if layout.needs_M:
+        plan.stairs("M", layout.spread(form.M), "The rows, as functions of the whitened variables v.")
+        plan.buffer("a", layout.rows)
+    bounds = {}
+    for name, bound, absent in (("lower", form.lower, -np.inf), ("upper", form.upper, np.inf)):
+        spread = Affine(
+            layout.spread(bound.offset, absent), sp.csr_array(layout.spread(bound.slope.toarray()))
+        )
+        bounds[name] = plan.vector(name, spread, f"The rows' {name} bounds.")
+    return bounds | {"vectors": list(bounds.values())}
+
+
+def _plan_iterations(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> None:
+    steps, iterations, size = model.method.steps, model.iterations, layout.state
+    V, through_v = form.step_matrix(steps.rho), layout.variables * size + layout.entries(0, layout.iterated)
+    if layout.factored or (layout.needs_v and not model.method.finishes):
+        plan.matrix("V", V, layout.variables, size, "The linear solve: from the state to v.")
+    if not layout.factored:
+        reflection = 2 * form.M[: form.iterated] @ V - np.eye(form.iterated)
+        plan.matrix("reflection", reflection, size, size, "The linear solve and its reflection: 2W - I.")
+    if iterations > 1:
+        plan.reals("alpha", pad(steps.alpha, size, fill=1.0), "Each row's relaxation.")
+    plan.reals("rho", pad(steps.rho, size, fill=1.0), "Each row's step size.")
+    plan.buffer("state", size)
+    plan.buffer("t", size)
+    plan.multiply_adds += iterations * ((through_v + size if layout.factored else size * size) + 2 * size)
+    if not model.method.finishes:
+        rest = layout.variables * size + layout.entries(0, layout.rows) + layout.rows
+        plan.multiply_adds += 8 * size + layout.needs_v * rest
+
+
+def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> dict[str, Any]:
+    slots, n = layout.slots, layout.variables
+    gram = pad(form.G, layout.state, layout.state)[np.tril_indices(layout.state)]
+    plan.reals("gram", gram, "The lower triangle of M M' on the iterated rows.")
+    plan.reals("sizes", layout.spread(form.sizes), "How large each row's terms get: a measure of rounding.")
+    plan.buffer("normal", n)
+    plan.buffer("L", slots * (slots + 4) // 2)
+    for name in ("inverse", "z", "side", "bound", "y", "target"):
+        plan.buffer(name, slots)
+    plan.buffer("x", 2 * slots)
+    plan.buffer("row", slots, "int32")
+    plan.buffer("violated", layout.rows, "int32")
+    passes = 1
+    if form.pull is not None:
+        passes, p = MAX_PASSES, model.qp.p
+        plan.matrix("pull", form.pull.weights[:, p:], n, n, "The next proximal centre, as a map of v.")
+        plan.matrix("pull_theta", form.pull.weights[:, :p], n, padded(p, 2), "And of the parameters.")
+        plan.reals("pull_offset", pad(form.pull.bias, n), "Its offset.")
+        for name in ("offset", "centre", "move", "last_move"):
+            plan.buffer(name, n)
+        plan.multiply_adds += n * padded(p, 2) + passes * (
+            n * (n + 8) + layout.entries(0, layout.rows) + slots**2
+        )
+        plan.divisions += passes
+    _cap_finish(plan, layout, model.method.stopping.finish_steps, passes)
+    return {"passes": passes, "radius": form.horizon(PRECISIONS[plan.dtype])}
+
+
+def _cap_finish(plan: Plan, layout: DenseLayout, max_steps: int, passes: int) -> None:
+    """Charge each part of wq_finish.h as if every slot were in use every time."""
+    slots, n = layout.slots, layout.variables
+    sweep, combine = slots * (slots + 4) // 2, slots * n
+    spare = layout.rows > layout.iterated
+    add = sweep + 4 * slots + 2 + spare * (slots + 1) * n
+    drop = slots * slots + 6 * slots
+    solve = sweep + 4 * slots
+    # A round that adds no row is a refinement or the last of its pass. One that adds any takes a step.
+    rounds = max_steps + passes * (REFINEMENTS + 1)
+    evaluate = layout.entries(0, layout.rows) + spare * slots * STAIR_ROWS * n + 3 * slots + n
+    farkas = 8 * slots + 2 * n + 8
+    each_round = evaluate + 2 * farkas + 2 * solve + 2 * combine + 6 * slots + n + 16 + layout.rows
+    # The cap is tested between batches: the last may drop every row, or refactor.
+    steps = max_steps + slots + 1
+    plan.multiply_adds += layout.state * add + steps * (max(add, drop) + solve) + rounds * each_round
+    plan.divisions += layout.state + steps * 2 * slots + rounds + slots
+
+
+def _plan_outputs(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> None:
+    count = form.output_rows.size
+    if layout.gathers:
+        plan.indices("output_rows", layout.position[form.output_rows], "The row that holds each output.")
+        plan.reals("output_scales", form.output_scales, "From each row's scale to the output's.")
+        plan.multiply_adds += count
+        return
+    rows, columns = padded(count, STAIR_ROWS), padded(model.qp.p, 2)
+    plan.matrix("origin", form.origin.weights, rows, columns, "The outputs at the unconstrained optimum.")
+    plan.reals("origin_offset", pad(form.origin.bias, rows), "Its offset.")
+    plan.stairs("basis", form.basis, "The outputs, as functions of v.")
+    plan.multiply_adds += rows * columns + STAIR_ROWS * int(stair_lengths(form.basis).sum())

@@ -1,0 +1,56 @@
+"""Plans the warm start."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..problem.layout import padded
+from ..problem.method import Predictor
+from .plan import Plan, pad
+
+
+@dataclass(frozen=True)
+class LayerCall:
+    """Reads `columns` of the features from `source`, and writes `rows` of them from `target`."""
+
+    name: str
+    rows: int
+    columns: int
+    source: int
+    target: int
+
+
+@dataclass(frozen=True)
+class Network:
+    hidden: tuple[LayerCall, ...]
+    output: LayerCall
+    nudges: bool
+
+
+def plan_network(plan: Plan, predictor: Predictor, p: int, state: int) -> Network:
+    """The features are the clamped parameters, then the hidden layers from last to first.
+
+    That puts the two inputs of the output layer side by side.
+    """
+    inputs, widths = padded(p, 2), [padded(width, 4) for width in predictor.widths]
+    plan.buffer("features", inputs + sum(widths))
+    calls: list[LayerCall] = []
+    for k, layer in enumerate(predictor.hidden):
+        source, columns = (calls[-1].target, calls[-1].rows) if calls else (0, inputs)
+        calls.append(LayerCall(f"layer{k}", widths[k], columns, source, inputs + sum(widths[k + 1 :])))
+        # wq_rectify doubles what it passes on.
+        plan.matrix(f"layer{k}", layer.weights / (2 if k else 1), widths[k], columns, "A hidden layer.")
+        plan.reals(f"layer{k}_bias", pad(layer.bias, widths[k]), "Its bias.")
+    direct, last = np.split(predictor.output.weights, [p * predictor.direct], axis=1)
+    weights = np.hstack(
+        [pad(direct, state, inputs * predictor.direct), pad(last / 2, state, widths[-1] if widths else 0)]
+    )
+    output = LayerCall("start", state, weights.shape[1], 0 if predictor.direct else inputs, 0)
+    if output.columns:
+        plan.matrix("start", weights, state, output.columns, "The warm start's last layer.")
+    plan.reals("start_bias", pad(predictor.output.bias, state), "The warm start's bias.")
+    nudges = bool(predictor.gain.any())
+    if nudges:
+        plan.reals("gain", pad(predictor.gain, padded(predictor.gain.size, 4)), "Each row's first push.")
+    plan.multiply_adds += sum(call.rows * call.columns for call in (*calls, output)) + nudges * state
+    return Network(tuple(calls), output, nudges)

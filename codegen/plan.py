@@ -1,0 +1,129 @@
+"""The plan of one solver: its constant tables and its working arrays."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from ..problem.arrays import Array
+from ..problem.errors import InputError
+from ..problem.layout import STAIR_ROWS, padded, stair_lengths
+from ..problem.limits import MAX_TABLE_ENTRIES, check_limit
+from ..problem.qp import Affine
+from .render import literal
+
+UNBOUNDED = 1e30
+"""Stands for infinity in tables."""
+
+_PER_LINE = 8
+
+
+@dataclass(frozen=True)
+class Table:
+    """kind is "real", "index" or "int32"."""
+
+    name: str
+    kind: str
+    values: Any
+    comment: str
+
+    def lines(self, dtype: str) -> list[str]:
+        if self.kind == "real":
+            words = [literal(value, dtype) for value in self.values]
+        else:
+            words = [f"{value}{'U' if self.kind == 'index' else ''}" for value in self.values.tolist()]
+        return [", ".join(words[k : k + _PER_LINE]) + "," for k in range(0, len(words), _PER_LINE)]
+
+
+@dataclass(frozen=True)
+class Buffer:
+    name: str
+    kind: str
+    size: int
+
+
+@dataclass(frozen=True)
+class Vector:
+    """An affine function of theta: the table `name`, or if it has `entries`, the buffer of that name."""
+
+    name: str
+    size: int
+    entries: int
+
+
+@dataclass
+class Plan:
+    """Collects what the templates will declare, and the cap on the arithmetic of one solve."""
+
+    dtype: str
+    tables: list[Table] = field(default_factory=list)
+    buffers: list[Buffer] = field(default_factory=list)
+    multiply_adds: int = 0
+    divisions: int = 0
+
+    def reals(self, name: str, values: ArrayLike, comment: str) -> None:
+        flat = np.asarray(values, np.float64).ravel()
+        finite = np.isfinite(flat)
+        if np.isnan(flat).any() or (np.abs(flat[finite]) > 1e25).any():
+            raise InputError(
+                f"The solver's table of {name.replace('_', ' ')} holds a number beyond 1e25. "
+                "Rescale the problem, so that its quantities are nearer to 1."
+            )
+        flat = np.where(finite, flat, np.copysign(UNBOUNDED, flat))
+        # Subnormal numbers are slow on some processors, and zero on others.
+        self._add(Table(name, "real", np.where(np.abs(flat) < np.finfo(self.dtype).tiny, 0.0, flat), comment))
+
+    def indices(self, name: str, values: ArrayLike, comment: str, kind: str = "index") -> None:
+        self._add(Table(name, kind, np.asarray(values, np.int64).ravel(), comment))
+
+    def _add(self, table: Table) -> None:
+        values = table.values if table.values.size else np.zeros(1, table.values.dtype)
+        self.tables.append(Table(table.name, table.kind, values, table.comment))
+        count = sum(table.values.size for table in self.tables)
+        check_limit(count, MAX_TABLE_ENTRIES, "baked numbers", "Use a smaller network or a shorter horizon.")
+
+    def buffer(self, name: str, size: int, kind: str = "real") -> None:
+        self.buffers.append(Buffer(name, kind, max(1, size)))
+
+    def matrix(self, name: str, matrix: Array, rows: int, columns: int, comment: str) -> None:
+        """A table for wq_matvec, padded with zeros to the given size."""
+        full, panels, row = pad(matrix, rows, columns), [], 0
+        while row < rows:
+            width = next(width for width in (16, 8, 4) if row + width <= rows)
+            panels.append(full[row : row + width].T.ravel())
+            row += width
+        self.reals(name, np.concatenate(panels), comment)
+
+    def stairs(self, name: str, matrix: Array, comment: str) -> None:
+        """The two tables of a wq_stairs."""
+        lengths = stair_lengths(matrix)
+        full = pad(matrix, padded(len(matrix), STAIR_ROWS), padded(matrix.shape[1], 2))
+        panels = [full[STAIR_ROWS * k : STAIR_ROWS * (k + 1), :n].T.ravel() for k, n in enumerate(lengths)]
+        self.reals(name, np.concatenate(panels), comment)
+        self.indices(
+            f"{name}_starts", np.cumsum([0, *(STAIR_ROWS * lengths)]), "Where its panels start.", "int32"
+        )
+
+    def vector(self, name: str, vector: Affine, comment: str) -> Vector:
+        slope = sp.coo_array(vector.slope)
+        slope.eliminate_zeros()
+        self.reals(name, vector.offset, comment)
+        if slope.nnz:
+            self.reals(f"{name}_slopes", slope.data, "How they depend on the parameters.")
+            self.indices(f"{name}_places", np.column_stack([slope.row, slope.col]), "Each slope's place.")
+            self.buffer(name, vector.offset.size)
+            self.multiply_adds += slope.nnz
+        return Vector(name, vector.offset.size, slope.nnz)
+
+    @property
+    def index_type(self) -> str:
+        most = max((table.values.max() for table in self.tables if table.kind == "index"), default=0)
+        return "uint16_t" if most < 2**16 else "uint32_t"
+
+
+def pad(values: Array, *shape: int, fill: float = 0.0) -> Array:
+    result = np.full(shape, fill)
+    result[tuple(slice(extent) for extent in values.shape)] = values
+    return result

@@ -1,0 +1,149 @@
+"""The C source of one solver: everything that goes into `src/`."""
+
+import hashlib
+import re
+import warnings
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..problem.dense_form import DenseForm
+from ..problem.errors import InputError, WarmQPWarning
+from ..problem.finish import BATCH_SHARE, REFINEMENTS
+from ..problem.layout import STAIR_ROWS, padded
+from ..problem.method import OUTSIDE_TIGHTENING
+from ..problem.model import Model
+from ..problem.output_limits import output_limits
+from ..problem.precision import LARGEST_PARAMETER, PRECISIONS
+from ..problem.qp import Affine, Output, Parameter, ParametricQP
+from ..problem.reference import rounding_share
+from .dense import plan_dense
+from .plan import UNBOUNDED, Plan
+from .render import literal, render, runtime_source
+from .sparse import plan_sparse
+
+_MOST_UNROLLED = 16
+_FLOAT32_ENOUGH = 0.995
+
+
+@dataclass(frozen=True)
+class SolverSource:
+    """files: by name. multiply_adds, divisions: caps on the work of one solve, whatever its input."""
+
+    files: dict[str, str]
+    fingerprint: str
+    multiply_adds: int
+    divisions: int
+
+
+def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
+    qp, method = model.qp, model.method
+    _check_members(qp, name)
+    if dtype == "float32" and model.record.float32_solved < _FLOAT32_ENOUGH * model.record.chosen.solved:
+        warnings.warn(
+            f"float32 is not enough for this family at tol={model.tol:g}: rounding is expected to leave only "
+            f'{model.record.float32_solved:.1%} of instances "solved". Generate with dtype="float64", '
+            "loosen tol, or rescale the problem.",
+            WarmQPWarning,
+            stacklevel=3,
+        )
+    plan = Plan(dtype)
+    values = _plan_interface(plan, qp)
+    if isinstance(method.form, DenseForm):
+        values |= plan_dense(plan, model, method.form)
+    else:
+        values |= plan_sparse(plan, model, method.form)
+    values |= {
+        "name": name,
+        "NAME": name.upper(),
+        "model": model,
+        "qp": qp,
+        "method": method,
+        "stopping": method.stopping,
+        "plan": plan,
+        "real": partial(literal, dtype=dtype),
+        "types": {"real": f"{name}_real", "index": plan.index_type, "int32": "int32_t"},
+        "unrolled": model.iterations <= _MOST_UNROLLED,
+        "rounding": min(rounding_share(method, model.tol, PRECISIONS[dtype]), 2.0),
+        "tightening": OUTSIDE_TIGHTENING,
+        "constants": {
+            "ROUNDOFF": PRECISIONS[dtype].eps,
+            "SMALL_PIVOT": PRECISIONS[dtype].small_pivot,
+            "LARGEST_PARAMETER": LARGEST_PARAMETER,
+            "UNBOUNDED": UNBOUNDED,
+            "BATCH_SHARE": BATCH_SHARE,
+        },
+        "refinements": REFINEMENTS,
+    }
+    files = {
+        f"{name}.c": render(f"src/{method.form_name}.c.j2", **values),
+        f"{name}_config.h": render("src/config.h.j2", **values),
+    }
+    _add_kernels(files, name)
+    header = partial(render, "src/solver.h.j2", **values)
+    everything = "".join([header(fingerprint=""), *(files[file] for file in sorted(files))])
+    fingerprint = hashlib.sha256(everything.encode()).hexdigest()[:16]
+    files[f"{name}.h"] = header(fingerprint=fingerprint)
+    return SolverSource(files, fingerprint, int(plan.multiply_adds), int(plan.divisions))
+
+
+def _check_members(qp: ParametricQP, name: str) -> None:
+    for part in (*qp.parameters, *qp.outputs):
+        if part.name == f"{name}_real" or re.fullmatch(f"{name.upper()}_[A-Z_]+", part.name):
+            raise InputError(
+                f"The name {part.name!r} would clash with the types and macros of a solver named {name!r}. "
+                "Rename one of the two."
+            )
+
+
+def _add_kernels(files: dict[str, str], name: str) -> None:
+    """Add the headers of runtime_c/ that the solver includes, and those that they include."""
+    waiting = [files[f"{name}.c"]]
+    while waiting:
+        for kernel in re.findall(rf'#include "{name}_(\w+\.h)"', waiting.pop()):
+            if f"{name}_{kernel}" not in files:
+                files[f"{name}_{kernel}"] = runtime_source(f"wq_{kernel}", name)
+                waiting.append(files[f"{name}_{kernel}"])
+
+
+def _with_offsets(parts: tuple[Parameter, ...] | tuple[Output, ...]) -> list[tuple[Any, int]]:
+    return list(zip(parts, np.cumsum([0] + [part.size for part in parts]).tolist(), strict=False))
+
+
+def _rounded(values: Any, dtype: str, *, up: bool) -> Any:
+    """Round to `dtype` in one direction."""
+    near = values.astype(dtype)
+    wrong = near < values if up else near > values
+    return np.where(wrong, np.nextafter(near, np.array(np.inf if up else -np.inf, dtype)), near)
+
+
+def _plan_interface(plan: Plan, qp: ParametricQP) -> dict[str, Any]:
+    plan.reals("box", np.column_stack([qp.low, qp.high]), "The training box: each parameter's low and high.")
+    plan.buffer("theta", padded(qp.p, 2))
+    plan.buffer("outputs", padded(qp.output_indices.size, STAIR_ROWS))
+    limits = output_limits(qp)
+    # Rounded inwards, so that an output at its limit is within the limit that the user wrote.
+    lower = _rounded(limits.fixed[:, 0], plan.dtype, up=True)
+    upper = _rounded(limits.fixed[:, 1], plan.dtype, up=False)
+    plan.reals("limits", np.column_stack([lower, upper]), "Each output's lower and upper limit.")
+    moving = None
+    if limits.picks.size:
+        both = Affine(
+            np.concatenate([limits.lower.offset, limits.upper.offset]),
+            sp.csr_array(sp.vstack([limits.lower.slope, limits.upper.slope])),
+        )
+        pairs = np.arange(both.offset.size).reshape(2, -1).T.ravel()
+        moving = plan.vector("moving_limits", both[pairs], "Limits that depend on the parameters, in pairs.")
+        plan.indices("limited", limits.picks, "The output that each pair limits.")
+    plan.multiply_adds += qp.p + 8
+    plan.divisions += qp.p
+    return {
+        "parameters": _with_offsets(qp.parameters),
+        "outputs": _with_offsets(qp.outputs),
+        "inputs": padded(qp.p, 2),
+        "output_rows": padded(qp.output_indices.size, STAIR_ROWS),
+        "moving": moving,
+    }

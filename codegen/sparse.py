@@ -1,0 +1,84 @@
+"""Plans a solver in the sparse form."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..problem.arrays import Indices
+from ..problem.kkt import KKT, Factor
+from ..problem.layout import padded
+from ..problem.method import SparseForm
+from ..problem.model import Model
+from ..problem.precision import PRECISIONS
+from .network import plan_network
+from .plan import Plan
+
+
+def plan_sparse(plan: Plan, model: Model, form: SparseForm) -> dict[str, Any]:
+    """Add the tables and buffers to `plan`, and return what the template needs besides."""
+    qp, steps, stopping = form.scaling.apply(model.qp), model.method.steps, model.method.stopping
+    kkt = KKT(qp)
+    size, entries, diagonal = kkt.size, kkt.rows.size, np.concatenate([steps.sigma, -1 / steps.rho])
+    vectors = {
+        "q": plan.vector("q", qp.q, "The linear cost. Like all these data, it is equilibrated."),
+        "lower": plan.vector("lower", qp.l, "The rows' lower bounds."),
+        "upper": plan.vector("upper", qp.u, "The rows' upper bounds."),
+        "values": plan.vector("values", kkt.values, "The upper triangle of P, then A."),
+    }
+    rows = np.where(kkt.rows < qp.n, kkt.rows, kkt.rows - qp.n)
+    plan.indices("places", np.column_stack([rows, kkt.cols]), "The row and column of each of those.")
+    network = plan_network(plan, model.method.predictor, qp.p, padded(size, 4))
+    plan.reals("step", np.abs(diagonal), "sigma, then 1 / rho.")
+    plan.reals("rho", steps.rho, "Each row's step size.")
+    plan.reals("alpha", steps.alpha, "The relaxation.")
+    plan.reals("weights", form.weights, "The residuals' weights.")
+    factor = kkt.pattern if qp.matrices_vary else kkt.factor(kkt.values.offset, diagonal)
+    position = np.argsort(factor.order)
+    plan.indices("position", position, "The fill-reducing order.")
+    plan.indices("starts", factor.L.indptr, "Where each column of L starts.")
+    plan.indices("rows", factor.L.indices, "The rows of its entries.")
+    if qp.matrices_vary:
+        plan.reals("diagonal", diagonal[factor.order], "sigma and -1 / rho, in the factor's order.")
+        _plan_refactor(plan, kkt, factor, position, times=1 + qp.P.varies)
+    else:
+        plan.reals("L", factor.L.data, "The factor.")
+        plan.reals("inverse", 1 / factor.D, "The inverses of its pivots.")
+    if qp.P.varies:
+        most = np.abs(qp.P.values.extent(qp.low, qp.high)).max(axis=0)
+        sizes = np.bincount(qp.P.rows, most, qp.n)
+        shift = np.append(256 * PRECISIONS[plan.dtype].eps * sizes + 1e-20, -np.ones(qp.m))
+        plan.reals("shift", shift[factor.order], "P counts as semidefinite if adding this makes it definite.")
+    plan.buffer("state", padded(size, 4))
+    for name in ("point", "scratch", "products"):
+        plan.buffer(name, size)
+    plan.indices("output_rows", qp.output_indices, "The variable that holds each output.")
+    plan.reals("output_scales", form.scaling.variables[qp.output_indices], "Its scale.")
+    checks = -(-stopping.iterations // stopping.check_every)
+    plan.multiply_adds += stopping.iterations * (2 * factor.L.nnz + 4 * size) + qp.output_indices.size
+    plan.multiply_adds += (checks + 2) * (2 * entries + 6 * size)
+    plan.divisions += model.method.predictor.primal_dual * qp.n
+    return vectors | {
+        "vectors": list(vectors.values()),
+        "network": network,
+        "state_size": size,
+        "kkt": kkt,
+        "radius": PRECISIONS[plan.dtype].far * form.extent,
+    }
+
+
+def _plan_refactor(plan: Plan, kkt: KKT, factor: Factor, position: Indices, times: int) -> None:
+    L = factor.L
+    by_row = sp.csc_array((np.ones(L.nnz), L.indices, L.indptr), shape=L.shape).tocsr()
+    plan.indices("row_starts", by_row.indptr, "Where each row of L starts.")
+    plan.indices("columns", by_row.indices, "The columns of its entries.")
+    column, row = np.sort([position[kkt.rows], position[kkt.cols]], axis=0)
+    order = np.argsort(row, kind="stable")
+    plan.indices("entry_starts", np.searchsorted(row[order], np.arange(kkt.size + 1)), "Each row's values.")
+    plan.indices("entries", np.column_stack([column[order], order]), "The column and index of each.")
+    plan.buffer("L", L.nnz)
+    plan.buffer("inverse", kkt.size)
+    plan.buffer("next", kkt.size, "index")
+    counts = np.diff(L.indptr).astype(np.int64)
+    plan.multiply_adds += times * (int((counts * (counts + 3) // 2).sum()) + kkt.size)
+    plan.divisions += times * kkt.size

@@ -1,0 +1,111 @@
+"""The dense form: with the equalities eliminated and the cost whitened, a least-distance problem."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Array, Indices, Mask
+from .precision import Precision
+from .qp import Affine
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The map `weights @ x + bias`, applied along the last axis."""
+
+    weights: Array
+    bias: Array
+
+    def __call__(self, x: Array) -> Array:
+        return np.asarray(x @ self.weights.T + self.bias)
+
+    def __getitem__(self, rows: Indices) -> "Layer":
+        return Layer(self.weights[rows], self.bias[rows])
+
+
+@dataclass(frozen=True)
+class DenseForm:
+    """Minimise `|v|^2 / 2` subject to `lower <= a0 + M v <= upper`, with `a0 = unconstrained(theta)`.
+
+    Each row of M has unit length, or is zero if no variable reaches it. Rows come in three runs:
+    the first `iterated`, then those up to `checked`, then those that cannot bind for theta in the box.
+
+    origin, basis: the flat outputs are `origin(theta) + basis @ v`.
+    output_rows, output_scales: where each output is a row's value times a scale, that row, else -1.
+    sizes: how large the terms that make up each row's a0 and bounds get in the box.
+    output_size: the same for the outputs.
+    gain: the most that what `tol` bounds can move when v moves by one.
+    radius: for theta in the box, a bound on |v| at every feasible point. Infinite if there is none.
+    pull: for a singular cost, the map from (theta, v) to the next proximal centre, else None.
+    """
+
+    M: Array
+    unconstrained: Layer
+    lower: Affine
+    upper: Affine
+    origin: Layer
+    basis: Array
+    output_rows: Indices
+    output_scales: Array
+    sizes: Array
+    output_size: float
+    gain: float
+    radius: float
+    pull: Layer | None
+    iterated: int
+    checked: int
+
+    @property
+    def m(self) -> int:
+        return int(self.M.shape[0])
+
+    @property
+    def n(self) -> int:
+        return int(self.M.shape[1])
+
+    @cached_property
+    def lengths(self) -> Indices:
+        """Each row's length without its trailing zeros. In MPC, a row depends only on earlier inputs."""
+        return trimmed_lengths(self.M)
+
+    @cached_property
+    def G(self) -> Array:
+        """`M M'` on the iterated rows."""
+        return np.asarray(self.M[: self.iterated] @ self.M[: self.iterated].T)
+
+    def outputs_are_rows(self, count: int) -> bool:
+        """Whether every output is the value of one of the first `count` rows."""
+        return bool(((self.output_rows >= 0) & (self.output_rows < count)).all())
+
+    def horizon(self, precision: Precision) -> float:
+        """The status "infeasible" means that no feasible v is shorter than this."""
+        if np.isfinite(self.radius):
+            return self.radius
+        bounds = np.clip(0.0, self.lower.offset, self.upper.offset)
+        return precision.far * float(np.linalg.norm(self.sizes + np.abs(bounds))) or 1.0
+
+    def regrouped(self, iterated: Mask, checked: Mask) -> "DenseForm":
+        """Put the rows into their three runs, shortest first within each."""
+        order = np.lexsort((self.lengths, np.where(iterated, 0, np.where(checked, 1, 2))))
+        new_position = np.append(np.argsort(order), -1)
+        return replace(
+            self,
+            M=self.M[order],
+            unconstrained=self.unconstrained[order],
+            lower=self.lower[order],
+            upper=self.upper[order],
+            sizes=self.sizes[order],
+            output_rows=new_position[self.output_rows],
+            iterated=int(iterated.sum()),
+            checked=int((iterated | checked).sum()),
+        )
+
+    def step_matrix(self, rho: Array) -> Array:
+        """V of shape (n, iterated): the linear half of an iteration takes the state s to `v = V s`."""
+        M = self.M[: self.iterated]
+        return np.asarray(np.linalg.solve(np.eye(self.n) + (M.T * rho) @ M, M.T * rho))
+
+
+def trimmed_lengths(matrix: Array) -> Indices:
+    return np.asarray(((matrix != 0) * np.arange(1, matrix.shape[1] + 1)).max(axis=1, initial=0))

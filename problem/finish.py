@@ -1,0 +1,242 @@
+"""The active-set finish on one instance: the reference for runtime_c/wq_finish.h.
+
+It takes the same steps as the C code, but refactors by QR where the C code updates an LDL' factor.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dgeqrf, dtrtrs
+
+from .arrays import Array, Indices, Mask, largest
+from .dense_form import DenseForm
+from .precision import Precision
+from .result import INACCURATE, INFEASIBLE, SOLVED
+
+BATCH_SHARE = 0.25
+"""Rows violated by at least this share of the worst violation enter the working set together."""
+REFINEMENTS = 3
+SPARE_SLOTS = 6
+
+
+def slot_count(form: DenseForm) -> int:
+    """Room in the C code's factor. A dropped row keeps its slot until room runs out."""
+    return 4 * -(-(min(form.m, form.n + 1) + SPARE_SLOTS) // 4)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """error: how far v may be from the optimum.
+    reach: how many times further out than the box theta is, and at least one.
+    steps: the cap on rows added and dropped.
+    """
+
+    precision: Precision
+    error: float
+    reach: float
+    steps: int
+
+
+class Finish:
+    """A dual active-set method. `a0`, `lower` and `upper` cover the rows that this instance must check.
+
+    `tally` counts the work that the C code would do, for the cost model.
+    """
+
+    def __init__(self, form: DenseForm, limits: Limits, a0: Array, lower: Array, upper: Array) -> None:
+        self.form, self.limits, self.eps = form, limits, limits.precision.eps
+        self.M, self.a0, self.lower, self.upper = form.M[: a0.size], a0.copy(), lower, upper
+        self.sizes, self.radius = limits.reach * form.sizes, limits.reach * form.horizon(limits.precision)
+        self.rows: Indices = np.zeros(0, np.int64)
+        self.sides, self.y = np.zeros(0), np.zeros(0)
+        self.R = np.zeros((0, 0))
+        self.v, self.a = np.zeros(form.n), a0.copy()
+        self.slots: list[int] = []
+        self.steps, self.error, self.forgiven, self.residuals = 0, 0.0, 0.0, [0.0, 0.0]
+        self.tally: Counter[str] = Counter()
+
+    def start(self, reflected: Array) -> None:
+        """Take as the working set the rows where the iterations' reflected point is out of bounds."""
+        count = reflected.size
+        sides = (reflected > self.upper[:count]) * 1.0 - (reflected < self.lower[:count])
+        rows = np.flatnonzero(sides)
+        self.add_independent(rows, sides[rows])
+
+    def run(self) -> int:
+        """Return the status. `v` and `a` hold the last point."""
+        refinements = 0
+        self.settle()
+        while True:
+            self.a = self.a0 + self.M @ self.v
+            self.tally["rounds"] += 1
+            self.tally["round_slots"] += len(self.slots)
+            size, residual = float(np.sqrt(self.v @ self.v)), self.a[self.rows] - self.bounds()
+            total = float(np.abs(self.y).sum())
+            self.residuals = [float(largest(residual)), self.eps * total + abs(total - self.y @ self.sides)]
+            allowed = 4 * self.eps * size + 2 * self.residuals[0]
+            violation = np.maximum(self.a - self.upper, self.lower - self.a)
+            if (violation[: self.form.iterated] > allowed).any():
+                violation = violation[: self.form.iterated]
+            else:
+                self.tally["full_checks"] += 1
+            if size > self.radius and self.proves_infeasible(self.y, -self.v):
+                return INFEASIBLE
+            if self.steps >= self.limits.steps:
+                return INACCURATE
+            if (violation > allowed).any():
+                if not self.add_violated(violation, allowed):
+                    return INFEASIBLE
+                self.settle()
+            elif self.is_accurate(residual, size):
+                return SOLVED
+            elif refinements == REFINEMENTS:
+                return INACCURATE
+            else:
+                refinements += 1
+                self.refine(residual)
+
+    def bounds(self) -> Array:
+        return np.where(self.sides > 0, self.upper[self.rows], self.lower[self.rows])
+
+    def factor(self) -> Array:
+        """Refactor, and return each row's squared distance from the rows before it."""
+        count, n = self.rows.size, self.form.n
+        self.R = np.zeros((count, count), order="F")
+        if count and n:
+            self.R[: min(count, n)] = dgeqrf(self.M[self.rows].T)[0][:count]
+        pivots = self.R.diagonal() ** 2
+        for k in np.flatnonzero(pivots < 1e-32):
+            self.R[k, k] = 1e-16
+        return np.asarray(pivots)
+
+    def solve(self, right: Array) -> Array:
+        """Solve with the Gram matrix of the working set."""
+        self.count_sweep("back")
+        return np.asarray(dtrtrs(self.R, dtrtrs(self.R, right, trans=1)[0])[0]) if right.size else right
+
+    def count_sweep(self, kind: str) -> None:
+        self.tally[f"{kind}_sweeps"] += 1
+        self.tally[f"{kind}_slots"] += len(self.slots)
+        self.tally[f"{kind}_area"] += len(self.slots) ** 2
+
+    def combine(self, weights: Array) -> Array:
+        self.tally["combined"] += int(self.form.lengths[self.rows].sum())
+        return np.asarray(weights @ self.M[self.rows])
+
+    def append(self, rows: Indices, sides: Array) -> None:
+        self.rows, self.sides = np.append(self.rows, rows), np.append(self.sides, sides)
+        self.y = np.append(self.y, np.zeros(rows.size))
+
+    def keep(self, which: Mask) -> None:
+        self.rows, self.sides, self.y = self.rows[which], self.sides[which], self.y[which]
+
+    def count_add(self, row: int, *, kept: bool) -> None:
+        if len(self.slots) == slot_count(self.form) and -1 in self.slots:
+            live, self.slots = [slot for slot in self.slots if slot >= 0], []
+            for slot in live:
+                self.count_add(slot, kept=True)
+            self.steps += len(live)
+        self.count_sweep("forward")
+        iterated = self.form.iterated
+        if row >= iterated or max(self.slots, default=0) >= iterated:
+            others = len(self.slots) if row >= iterated else sum(slot >= iterated for slot in self.slots)
+            self.tally["dotted"] += others * int(self.form.lengths[row])
+        if kept:
+            self.slots.append(row)
+
+    def add_independent(self, rows: Indices, sides: Array) -> None:
+        """Add these rows in order, but for any that nearly depends on those before it."""
+        old = self.rows.size
+        self.append(rows, sides)
+        while (weak := np.flatnonzero(self.factor()[old:] < self.limits.precision.small_pivot)).size:
+            self.keep(np.arange(self.rows.size) != old + weak[0])
+        kept = set(self.rows.tolist())
+        for row in rows.tolist():
+            self.count_add(row, kept=row in kept)
+
+    def add_violated(self, violation: Array, allowed: float) -> bool:
+        """Add the most violated row and those close behind it. False if that proves infeasibility."""
+        worst = int(violation.argmax())
+        sides = np.where(self.a > self.upper, 1.0, -1.0)
+        self.append(np.array([worst]), sides[[worst]])
+        self.count_add(worst, kept=True)
+        self.steps += 1
+        if self.factor()[-1] < self.limits.precision.small_pivot:
+            return self.admit_dependent(violation[worst], allowed)
+        rows = np.flatnonzero(violation > max(allowed, BATCH_SHARE * violation[worst]))
+        rows = rows[rows != worst][: max(self.limits.steps - self.steps, 0)]
+        if rows.size:
+            self.steps += rows.size
+            self.add_independent(rows, sides[rows])
+        return True
+
+    def admit_dependent(self, violation: float, allowed: float) -> bool:
+        """The last row nearly depends on the others: it is rounding, a proof, or about to push one out."""
+        self.count_sweep("back")
+        ray = np.append(dtrtrs(self.R[:-1, :-1], -self.R[:-1, -1])[0] if self.rows.size > 1 else [], 1.0)
+        ray *= self.sides[-1]
+        if self.excess(ray) <= 0:
+            self.a0[self.rows[-1]] -= self.sides[-1] * (violation + allowed)
+            self.keep(np.arange(self.rows.size) < self.rows.size - 1)
+            self.forgiven = max(self.forgiven, violation + allowed)
+            self.slots.pop()
+            self.factor()
+            return True
+        return not self.proves_infeasible(ray, self.combine(ray))
+
+    def excess(self, ray: Array) -> float:
+        """How far this combination of the working set is violated, beyond what rounding explains."""
+        noise = 4 * self.eps * (self.sizes[self.rows] + np.sqrt(self.v @ self.v))
+        return float(ray @ (self.a[self.rows] - self.bounds()) - np.abs(ray) @ noise)
+
+    def proves_infeasible(self, ray: Array, normal: Array) -> bool:
+        """Farkas' lemma: the rows combined by `ray` have the given normal, and no point in reach meets them."""
+        gap = self.excess(ray) - normal @ self.v
+        blur = 2 * np.abs(ray[ray * self.sides < 0]).sum() + 2 * self.eps * np.abs(ray).sum()
+        return bool(gap > self.radius * (np.sqrt(normal @ normal) + blur))
+
+    def settle(self) -> None:
+        """Move y to the optimum of the working set, dropping rows whose multipliers would change sign."""
+        while self.steps < self.limits.steps:
+            target = self.solve(self.a0[self.rows] - self.bounds())
+            wrong = target * self.sides < 0
+            if not wrong.any():
+                self.y = target
+                break
+            dropped = wrong & (self.y == 0)
+            if not dropped.any():
+                shares = np.where(wrong, self.y / np.where(wrong, self.y - target, 1.0), np.inf)
+                dropped = np.arange(wrong.size) == shares.argmin()
+                self.y = self.y + shares.min() * (target - self.y)
+                self.y[self.y * self.sides < 0] = 0.0
+            self.drop(dropped)
+        self.v = -self.combine(self.y)
+
+    def drop(self, dropped: Mask) -> None:
+        for row in self.rows[dropped][::-1].tolist():
+            slot = self.slots.index(row)
+            self.slots[slot] = -1
+            while self.slots and self.slots[-1] < 0:
+                self.slots.pop()
+            behind = max(len(self.slots) - slot - 1, 0)
+            self.tally["drops"] += 1
+            self.tally["drop_slots"] += behind
+            self.tally["drop_area"] += behind**2
+            self.steps += 1
+        self.keep(~dropped)
+        self.factor()
+
+    def is_accurate(self, residual: Array, size: float) -> bool:
+        """Whether the step that would remove the residual, and what rounding can add, are within the limit."""
+        self.count_sweep("forward")
+        step = dtrtrs(self.R, residual, trans=1)[0] if residual.size else residual
+        noise = self.eps * (self.sizes[self.rows] + size) / self.R.diagonal()
+        own = self.residuals[1] + self.forgiven + self.eps * size
+        self.error = float(np.sqrt(step @ step + noise @ noise + own**2))
+        return self.error <= self.limits.error
+
+    def refine(self, residual: Array) -> None:
+        step = self.solve(residual)
+        self.y = self.y + step
+        self.v = self.v - self.combine(step)

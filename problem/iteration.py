@@ -1,0 +1,148 @@
+"""Douglas-Rachford iterations on a batch, in float64: the reference for wq_dense.h and wq_sparse.h.
+
+Both classes start from the predictor, and after each `step` can give their outputs and residuals.
+"""
+
+import numpy as np
+
+from .arrays import Array, Mask, largest
+from .dense_form import DenseForm
+from .kkt import KKT, Solver
+from .method import Method, SparseForm, Steps, Stopping, cold_predictor
+from .qp import ParametricQP
+
+
+class DenseIteration:
+    def __init__(self, qp: ParametricQP, method: Method, theta: Array) -> None:
+        assert isinstance(method.form, DenseForm)
+        self.form, self.steps, self.theta = method.form, method.steps, theta
+        self.a0 = self.form.unconstrained(theta)
+        self.lower, self.upper = self.form.lower(theta), self.form.upper(theta)
+        self.rows = np.s_[:, : self.form.iterated]
+        self.V = self.form.step_matrix(self.steps.rho)
+        self.state = method.predictor(np.clip(theta, qp.low, qp.high))
+        self.state += method.predictor.gain * (self.clip(self.a0[self.rows]) - self.a0[self.rows])
+
+    def clip(self, values: Array) -> Array:
+        return np.minimum(np.maximum(values, self.lower[self.rows]), self.upper[self.rows])
+
+    def keep(self, which: Mask) -> None:
+        """Go on with these instances alone."""
+        self.theta, self.state, self.a0 = self.theta[which], self.state[which], self.a0[which]
+        self.lower, self.upper = self.lower[which], self.upper[which]
+
+    def step(self) -> None:
+        self.v, self.previous = self.state @ self.V.T, self.state
+        a = self.a0[self.rows] + self.v @ self.form.M[: self.form.iterated].T
+        self.reflected = 2 * a - self.a0[self.rows] - self.state
+        self.gap = self.clip(self.reflected) - a
+        self.state = self.state + self.steps.alpha * self.gap
+
+    def outputs(self) -> Array:
+        form = self.form
+        if form.outputs_are_rows(form.iterated):
+            return np.asarray(self.clip(self.reflected)[:, form.output_rows] * form.output_scales)
+        return np.asarray(form.origin(self.theta) + self.v @ form.basis.T)
+
+    def residuals(self, eps: float) -> Array:
+        """Primal and dual, in the 2-norm. The primal one includes the rows that are not iterated on."""
+        rest = np.s_[:, self.form.iterated :]
+        a = self.a0[rest] + self.v @ self.form.M[self.form.iterated :].T
+        violation = np.maximum(np.maximum(a - self.upper[rest], self.lower[rest] - a), 0.0)
+        gap = np.abs(self.gap) + eps * np.abs(self.previous)
+        squares = [
+            (gap**2).sum(axis=1) + (violation**2).sum(axis=1),
+            ((self.steps.rho * gap) ** 2).sum(axis=1),
+        ]
+        return np.asarray(np.sqrt(np.stack(squares, axis=1)))
+
+    def measure(self, residuals: Array) -> Array:
+        """The one number that is held against the threshold."""
+        return np.asarray(np.sqrt((residuals**2).sum(axis=1)))
+
+
+class SparseIteration:
+    def __init__(self, qp: ParametricQP, method: Method, theta: Array) -> None:
+        assert isinstance(method.form, SparseForm)
+        self.form, self.steps, self.qp = method.form, method.steps, method.form.scaling.apply(qp)
+        self.kkt, self.n = KKT(self.qp), qp.n
+        self.solve = Solver(self.kkt)
+        self.values = self.kkt.values(theta if qp.matrices_vary else qp.centre[None])
+        self.q, self.lower, self.upper = self.qp.q(theta), self.qp.l(theta), self.qp.u(theta)
+        self.diagonal = np.concatenate([self.steps.sigma, -1 / self.steps.rho])
+        self.state = method.predictor(np.clip(theta, qp.low, qp.high))
+        self.state[:, self.n :] += method.predictor.gain * self.clip(np.zeros(qp.m))
+        if method.predictor.primal_dual:
+            self.state = self.lifted(self.state)
+
+    def clip(self, values: Array) -> Array:
+        return np.minimum(np.maximum(values, self.lower), self.upper)
+
+    def products(self, point: Array) -> tuple[Array, Array]:
+        """`Px + q + A'y` and `Ax`."""
+        product = self.kkt.multiply(self.values, point)
+        return product[:, : self.n] + self.q, product[:, self.n :]
+
+    def lifted(self, point: Array) -> Array:
+        """The state whose linear solve returns the point (x, y)."""
+        gradient, Ax = self.products(point)
+        x, y = point[:, : self.n], point[:, self.n :]
+        return np.hstack([x + gradient / self.steps.sigma, Ax - y / self.steps.rho])
+
+    def keep(self, which: Mask) -> None:
+        """Go on with these instances alone."""
+        self.state, self.q = self.state[which], self.q[which]
+        self.lower, self.upper = self.lower[which], self.upper[which]
+        self.values = self.values[which] if self.qp.matrices_vary else self.values
+
+    def step(self) -> None:
+        z, s = self.state[:, : self.n], self.state[:, self.n :]
+        solution = self.solve(self.values, self.diagonal, np.hstack([self.steps.sigma * z - self.q, s]))
+        self.x, push = solution[:, : self.n], solution[:, self.n :] / self.steps.rho
+        gap = self.clip(s + 2 * push) - (s + push)
+        self.y = self.steps.rho * (push - gap)
+        self.change = self.steps.alpha * np.hstack([self.x - z, gap])
+        self.state = self.state + self.change
+
+    def outputs(self) -> Array:
+        return np.asarray((self.x * self.form.scaling.variables)[:, self.qp.output_indices])
+
+    def residuals(self, eps: float) -> Array:
+        """The weighted KKT residuals, primal and dual, in the largest norm."""
+        gradient, self.Ax = self.products(np.hstack([self.x, self.y]))
+        self.held = self.clip(self.Ax + self.y / self.steps.rho)
+        primal = (np.abs(self.Ax - self.held) + eps * np.abs(self.Ax)) * self.form.weights[self.n :]
+        dual = (np.abs(gradient) + eps * (np.abs(self.q) + np.abs(self.x))) * self.form.weights[: self.n]
+        return np.stack([largest(primal), largest(dual)], axis=1)
+
+    def measure(self, residuals: Array) -> Array:
+        """The one number that is held against the threshold."""
+        return largest(residuals)
+
+    def proves_infeasible(self, radius: Array, eps: float) -> Mask:
+        """After `residuals`: Farkas' lemma on the direction in which y is moving."""
+        bound = np.where(self.Ax > self.held, self.upper, self.lower)
+        finite = np.isfinite(bound)
+        ray = finite * self.steps.alpha[self.n :] * self.steps.rho * (self.Ax - self.held)
+        bound = np.where(finite, bound, 0.0)
+        normal = self.kkt.multiply(self.values, np.hstack([np.zeros_like(self.x), ray]))[:, : self.n]
+        support = ray * bound + 4 * eps * np.abs(ray) * (np.abs(bound) + radius[:, None])
+        return np.asarray(support.sum(axis=1) + radius * np.abs(normal).sum(axis=1) < 0)
+
+
+def start_iterating(qp: ParametricQP, method: Method, theta: Array) -> DenseIteration | SparseIteration:
+    return (DenseIteration if isinstance(method.form, DenseForm) else SparseIteration)(qp, method, theta)
+
+
+def unlearned(form: DenseForm | SparseForm, steps: Steps) -> Method:
+    """A cold start with these step sizes, for iterating by hand."""
+    return Method(form, cold_predictor(steps.alpha.size, steps.rho.size), steps, Stopping(1, 1, 0, 0.0, True))
+
+
+def state_scale(qp: ParametricQP, form: DenseForm | SparseForm, steps: Steps, theta: Array) -> Array:
+    """The usual size of each entry of the state, on its way to the fixed point. None is near zero."""
+    iteration = start_iterating(qp, unlearned(form, steps), theta)
+    for _ in range(20):
+        iteration.step()
+    squares = (iteration.state**2).mean(axis=0)
+    return np.asarray(np.sqrt(squares + (0.1 * squares.mean() if squares.any() else 1.0)))

@@ -1,0 +1,96 @@
+"""The quasi-definite matrix `[[P + sigma, A'], [A, -1/rho]]` of the sparse form, and solving with it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+
+from .arrays import Array, Indices
+from .qp import Affine, ParametricQP
+
+
+@dataclass(frozen=True)
+class Factor:
+    """`L D L'` of the matrix with its rows and columns taken in `order`. L leaves out its unit diagonal."""
+
+    order: Indices
+    L: "sp.csc_array[np.float64]"
+    D: Array
+
+
+class KKT:
+    """The off-diagonal blocks and P, as one list of values: the upper triangle of P, then A.
+
+    Value k stands at (rows[k], cols[k]) of the whole matrix, and at its mirror image.
+    """
+
+    def __init__(self, qp: ParametricQP) -> None:
+        upper = qp.P.rows <= qp.P.cols
+        cost = qp.P.values[upper]
+        self.n, self.size, self.cost_entries = qp.n, qp.n + qp.m, int(upper.sum())
+        self.rows = np.concatenate([qp.P.rows[upper], qp.n + qp.A.rows])
+        self.cols = np.concatenate([qp.P.cols[upper], qp.A.cols])
+        self.values = Affine(
+            np.concatenate([cost.offset, qp.A.values.offset]),
+            sp.csr_array(sp.vstack([cost.slope, qp.A.values.slope])),
+        )
+        diagonal = np.arange(self.size)
+        low = np.concatenate([np.minimum(self.rows, self.cols), diagonal])
+        high = np.concatenate([np.maximum(self.rows, self.cols), diagonal])
+        keys, places = np.unique(high * self.size + low, return_inverse=True)
+        self._indices, self._starts = keys % self.size, np.searchsorted(keys // self.size, diagonal)
+        self._assemble = sp.csr_array((np.ones(places.size), (places, np.arange(places.size))))
+
+    def upper(self, values: Array, diagonal: Array) -> Any:
+        """The upper triangle, for values of shape (batch, entries): one block for each, along the diagonal."""
+        count, entries = len(values), self._indices.size
+        data = self._assemble @ np.vstack([values.T, np.broadcast_to(diagonal[:, None], (self.size, count))])
+        blocks = np.arange(count)[:, None]
+        starts = np.append(self._starts + entries * blocks, entries * count)
+        indices = (self._indices + self.size * blocks).ravel()
+        return sp.csc_matrix((data.T.ravel(), indices, starts), shape=(self.size * count,) * 2)
+
+    def factor(self, values: Array, diagonal: Array) -> Factor:
+        """Factor one matrix under a fill-reducing order. Entries of L that happen to be zero are kept."""
+        L, D, order = qdldl.Solver(self.upper(values[None], diagonal), upper=True).factors()
+        return Factor(np.asarray(order, np.int64), sp.csc_array(L), D)
+
+    @cached_property
+    def pattern(self) -> Factor:
+        """A factor with the right order and pattern, whatever the values."""
+        signs = np.where(np.arange(self.size) < self.n, 1.0, -1.0)
+        return self.factor(np.full(self.rows.size, 0.1 / self.size), signs)
+
+    def multiply(self, values: Array, point: Array) -> Array:
+        """`(Px + A'y, Ax)` for points of shape (batch, size)."""
+        upper = self.upper(values, np.zeros(self.size))
+        columns = point.T if len(values) == 1 else point.reshape(-1, 1)
+        product = upper @ columns + upper.T @ columns - upper.diagonal()[:, None] * columns
+        return np.asarray(product.T if len(values) == 1 else product.reshape(point.shape))
+
+
+class Solver:
+    """Solves with one matrix for a whole batch, or with one for each instance.
+
+    It refactors only when it is given other values than the last time.
+    """
+
+    def __init__(self, kkt: KKT) -> None:
+        self.kkt = kkt
+        self._values, self._diagonal = np.zeros(0), np.zeros(0)
+        self._factor: Any = None
+
+    def __call__(self, values: Array, diagonal: Array, right: Array) -> Array:
+        """values: (1 or batch, entries). diagonal: (size,). right: (batch, size)."""
+        if not (np.array_equal(values, self._values) and np.array_equal(diagonal, self._diagonal)):
+            matrix = self.kkt.upper(values.astype(np.float64), diagonal.astype(np.float64))
+            if values.shape == self._values.shape:
+                self._factor.update(matrix, upper=True)
+            else:
+                self._factor = qdldl.Solver(matrix, upper=True)
+            self._values, self._diagonal = values.copy(), diagonal.copy()
+        columns = right.astype(np.float64).reshape(-1, len(values) * self.kkt.size)
+        return np.array([self._factor.solve(column) for column in columns]).reshape(right.shape)

@@ -1,0 +1,90 @@
+"""The padded sizes of a dense-form solver in C. The generator and the cost model both work from these."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, Indices
+from .dense_form import DenseForm, trimmed_lengths
+from .finish import slot_count
+
+STAIR_ROWS = 8
+
+
+def padded(count: int, multiple: int) -> int:
+    """The least positive multiple that holds `count`. C has no empty arrays."""
+    return multiple * max(1, -(-count // multiple))
+
+
+def stair_lengths(matrix: Array) -> Indices:
+    """The columns stored for each panel of 8 rows: even, and at least two."""
+    lengths = np.zeros(padded(len(matrix), STAIR_ROWS), np.int64)
+    lengths[: len(matrix)] = trimmed_lengths(matrix)
+    return np.asarray(np.maximum(2, (lengths.reshape(-1, STAIR_ROWS).max(axis=1) + 1) // 2 * 2))
+
+
+@dataclass(frozen=True)
+class DenseLayout:
+    """Each of the form's three runs of rows is padded to whole panels, with rows that are zero and unbounded.
+
+    state: the iterated rows, padded to 4. iterated, checked, rows: where each padded run ends.
+    position: where each row of the form goes.
+    lengths: the columns of each panel of M.
+    factored: whether an iteration is cheaper through v than with the square matrix.
+    gathers: whether the outputs are read off the rows' values.
+    needs_M: whether the solver ever computes the rows from v.
+    """
+
+    variables: int
+    state: int
+    iterated: int
+    checked: int
+    rows: int
+    position: Indices
+    lengths: Indices
+    slots: int
+    factored: bool
+    gathers: bool
+    needs_M: bool
+
+    @property
+    def needs_v(self) -> bool:
+        return self.needs_M or not self.gathers
+
+    def entries(self, first: int, last: int) -> int:
+        """Of M, between two rows."""
+        return STAIR_ROWS * int(self.lengths[first // STAIR_ROWS : last // STAIR_ROWS].sum())
+
+    def spread(self, values: Array, fill: float = 0.0) -> Array:
+        """Move what the form has for each row to the row's position."""
+        result = np.full((self.rows, *values.shape[1:]), fill)
+        result[self.position] = values
+        return result
+
+
+def dense_layout(form: DenseForm, *, finishes: bool) -> DenseLayout:
+    counts = (form.iterated, form.checked - form.iterated, form.m - form.checked)
+    sizes = [padded(count, STAIR_ROWS) if count or k == 0 else 0 for k, count in enumerate(counts)]
+    ends = np.cumsum(sizes)
+    position = np.concatenate(
+        [end - size + np.arange(count) for end, size, count in zip(ends, sizes, counts, strict=True)]
+    )
+    M = np.zeros((ends[-1], form.n))
+    M[position] = form.M
+    lengths, variables, state = stair_lengths(M), padded(form.n, 4), padded(form.iterated, 4)
+    through_v = variables * state + STAIR_ROWS * lengths[: ends[0] // STAIR_ROWS].sum()
+    factored = bool(1.1 * through_v + 4 * state < state * state)
+    gathers = form.outputs_are_rows(form.checked if finishes else form.iterated)
+    return DenseLayout(
+        variables=variables,
+        state=state,
+        iterated=int(ends[0]),
+        checked=int(ends[1]),
+        rows=int(ends[2]),
+        position=position,
+        lengths=lengths,
+        slots=slot_count(form),
+        factored=factored,
+        gathers=gathers,
+        needs_M=finishes or factored or form.m > form.iterated,
+    )

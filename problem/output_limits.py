@@ -1,0 +1,51 @@
+"""The bounds that outputs keep whatever the status: those of the rows that hold one output alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from .arrays import Array, Indices
+from .qp import Affine, ParametricQP
+
+
+@dataclass(frozen=True)
+class OutputLimits:
+    """Output `picks[k]` is clipped to `lower[k]` and `upper[k]` in turn, then each to its `fixed` pair.
+
+    Where limits conflict the last wins: a fixed one, or else that of the earliest row.
+    """
+
+    picks: Indices
+    lower: Affine
+    upper: Affine
+    fixed: Array
+
+    def apply(self, theta: Array, outputs: Array) -> Array:
+        outputs = np.where(np.abs(outputs) < 1e30, outputs, 0.0)
+        lower, upper = self.lower(theta), self.upper(theta)
+        for k, pick in enumerate(self.picks):
+            outputs[:, pick] = np.minimum(np.maximum(outputs[:, pick], lower[:, k]), upper[:, k])
+        return np.asarray(np.minimum(np.maximum(outputs, self.fixed[:, 0]), self.fixed[:, 1]))
+
+
+def output_limits(qp: ParametricQP) -> OutputLimits:
+    A = qp.A
+    entries = np.flatnonzero((np.bincount(A.rows, minlength=qp.m) == 1)[A.rows] & ~A.values.varying)[::-1]
+    entries = entries[A.values.offset[entries] != 0]
+    selects = sp.csr_array(
+        (np.ones(qp.output_indices.size), (qp.output_indices, np.arange(qp.output_indices.size))),
+        shape=(qp.n, qp.output_indices.size),
+    )
+    pairs = selects[A.cols[entries]].tocoo()
+    rows, weights = A.rows[entries[pairs.row]], A.values.offset[entries[pairs.row]]
+    picks = pairs.col.astype(np.int64)
+    both = Affine(
+        np.concatenate([qp.l.offset, qp.u.offset]), sp.csr_array(sp.vstack([qp.l.slope, qp.u.slope]))
+    )
+    lower, upper = (both[rows + qp.m * flipped].scaled(1 / weights) for flipped in (weights < 0, weights > 0))
+    fixed = np.full((qp.output_indices.size, 2), [-np.inf, np.inf])
+    np.maximum.at(fixed[:, 0], picks[~lower.varying], lower.offset[~lower.varying])
+    np.minimum.at(fixed[:, 1], picks[~upper.varying], upper.offset[~upper.varying])
+    varying = lower.varying | upper.varying
+    return OutputLimits(picks[varying], lower[varying], upper[varying], fixed)

@@ -1,0 +1,187 @@
+/* SPDX-License-Identifier: 0BSD */
+/* An LDL' factor that grows by one row at a time, and from which any row can be removed.
+ *
+ * L is stored in panels of four rows, column by column: panel p has 4p + 4 columns and starts at 8p(p + 1).
+ * A removed row keeps its slot, with a zero column and a zero inverse pivot, so nothing has to move.
+ * For a capacity c, a multiple of 4, L has c(c + 4)/2 entries and every vector has c. */
+#ifndef WQ_FACTOR_H
+#define WQ_FACTOR_H
+
+#include "wq_scalar.h"
+
+typedef struct {
+    wq_real *L;
+    wq_real *inverse; /* 1 / D */
+    wq_real *z;       /* L^-1 times the right-hand side, which is kept up to date */
+    int32_t count;    /* slots in use */
+} wq_factor;
+
+/* The first entry of a row of L. Its entries lie 4 apart. */
+WQ_INLINE wq_real *wq_factor_row(const wq_factor *factor, int32_t slot)
+{
+    const uint32_t panel = (uint32_t)slot / 4U;
+    return &factor->L[(8U * panel * (panel + 1U)) + ((uint32_t)slot % 4U)];
+}
+
+/* Zeroes x from the last slot to the end of its panel, and returns that end. */
+WQ_INLINE int32_t wq_factor_pad(const wq_factor *factor, wq_real *x)
+{
+    int32_t slot = factor->count;
+    while (((uint32_t)slot % 4U) != 0U) {
+        x[slot] = WQ_ZERO;
+        slot++;
+    }
+    return slot;
+}
+
+/* x = L^-1 x */
+WQ_INLINE void wq_forward(const wq_factor *factor, wq_real *x)
+{
+    const wq_real *const end = &x[wq_factor_pad(factor, x)];
+    const wq_real *entry = factor->L;
+    wq_real *block;
+    for (block = x; block != end; block = &block[4]) {
+        wq_real sum[4];
+        const wq_real *known;
+        int32_t i;
+        int32_t j;
+        WQ_UNROLL
+        for (i = 0; i < 4; i++) {
+            sum[i] = block[i];
+        }
+        for (known = x; known != block; known = &known[4]) {
+            WQ_UNROLL
+            for (j = 0; j < 4; j++) {
+                WQ_UNROLL
+                for (i = 0; i < 4; i++) {
+                    sum[i] -= entry[(4 * j) + i] * known[j];
+                }
+            }
+            entry = &entry[16];
+        }
+        sum[1] -= entry[1] * sum[0];
+        sum[2] = (sum[2] - (entry[2] * sum[0])) - (entry[6] * sum[1]);
+        sum[3] = ((sum[3] - (entry[3] * sum[0])) - (entry[7] * sum[1])) - (entry[11] * sum[2]);
+        WQ_UNROLL
+        for (i = 0; i < 4; i++) {
+            block[i] = sum[i];
+        }
+        entry = &entry[16];
+    }
+}
+
+/* x = L^-T x */
+static inline void wq_backward(const wq_factor *factor, wq_real *x)
+{
+    int32_t first;
+    for (first = wq_factor_pad(factor, x) - 4; first >= 0; first -= 4) {
+        const wq_real *entry = wq_factor_row(factor, first);
+        const wq_real *corner = &entry[4 * first];
+        wq_real *block = &x[first];
+        const wq_real x3 = block[3];
+        const wq_real x2 = block[2] - (corner[11] * x3);
+        const wq_real x1 = (block[1] - (corner[7] * x3)) - (corner[6] * x2);
+        const wq_real x0 = ((block[0] - (corner[3] * x3)) - (corner[2] * x2)) - (corner[1] * x1);
+        wq_real *rest;
+        int32_t j;
+        block[0] = x0;
+        block[1] = x1;
+        block[2] = x2;
+        for (rest = x; rest != block; rest = &rest[4]) {
+            WQ_UNROLL
+            for (j = 0; j < 4; j++) {
+                const wq_real *column = &entry[4 * j];
+                rest[j] = (((rest[j] - (column[3] * x3)) - (column[2] * x2)) - (column[1] * x1)) - (column[0] * x0);
+            }
+            entry = &entry[16];
+        }
+    }
+}
+
+/* x = L^-T D^-1 z, for z = L^-1 b: the rest of a solve. x may be z. */
+WQ_INLINE void wq_complete(const wq_factor *factor, const wq_real *z, wq_real *x)
+{
+    int32_t slot;
+    for (slot = 0; slot < factor->count; slot++) {
+        x[slot] = z[slot] * factor->inverse[slot];
+    }
+    wq_backward(factor, x);
+}
+
+/* Writes a candidate row into the next free slot, which must exist, and returns its pivot less what rounding
+ * could have added. x holds the row's entries in the slots' columns, and is overwritten. wq_accept keeps it. */
+WQ_INLINE wq_real wq_propose(const wq_factor *factor, wq_real *x, wq_real diagonal, wq_real right,
+                             wq_real *pivot)
+{
+    const int32_t count = factor->count;
+    wq_real *row = wq_factor_row(factor, count);
+    wq_real rest = diagonal;
+    wq_real z = right;
+    wq_real growth = WQ_ZERO;
+    int32_t slot;
+    if (((uint32_t)count % 4U) == 0U) {
+        /* The sweeps read whole panels, so a new one must not hold what the workspace held before. */
+        wq_real *entry;
+        for (entry = row; entry != &row[4 * (count + 4)]; entry = &entry[16]) {
+            WQ_UNROLL
+            for (slot = 0; slot < 16; slot++) {
+                entry[slot] = WQ_ZERO;
+            }
+        }
+    }
+    wq_forward(factor, x);
+    for (slot = 0; slot < count; slot++) {
+        const wq_real entry = x[slot] * factor->inverse[slot];
+        rest -= entry * x[slot];
+        z -= entry * factor->z[slot];
+        growth += entry * entry;
+        row[4 * slot] = entry;
+    }
+    factor->z[count] = z;
+    *pivot = rest;
+    return rest - (((wq_real)64 * WQ_ROUNDOFF) * growth);
+}
+
+WQ_INLINE void wq_accept(wq_factor *factor, wq_real pivot)
+{
+    factor->inverse[factor->count] = WQ_ONE / pivot;
+    factor->count++;
+}
+
+/* Removes a row by a rank-one update of those behind it, which only adds to the pivots and so is stable.
+ * `scratch` holds two values for each slot. */
+static inline void wq_remove(wq_factor *factor, int32_t removed, wq_real *scratch)
+{
+    wq_real weight = factor->inverse[removed];
+    wq_real carried = factor->z[removed];
+    wq_real *next = scratch;
+    int32_t slot;
+    factor->inverse[removed] = WQ_ZERO;
+    while ((factor->count > 0) && (factor->inverse[factor->count - 1] == WQ_ZERO)) {
+        factor->count--;
+    }
+    for (slot = removed + 1; slot < factor->count; slot++) {
+        wq_real *entry = &wq_factor_row(factor, slot)[4 * removed];
+        const wq_real *earlier;
+        wq_real p = entry[0];
+        wq_real grown;
+        wq_real shrink;
+        entry[0] = WQ_ZERO;
+        for (earlier = scratch; earlier != next; earlier = &earlier[2]) {
+            entry = &entry[4];
+            p -= earlier[0] * entry[0];
+            entry[0] += earlier[1] * p;
+        }
+        grown = weight + (p * p * factor->inverse[slot]);
+        shrink = factor->inverse[slot] / grown;
+        next[0] = p;
+        next[1] = p * shrink;
+        factor->inverse[slot] = weight * shrink;
+        factor->z[slot] += p * carried;
+        carried -= next[1] * factor->z[slot];
+        weight = grown;
+        next = &next[2];
+    }
+}
+
+#endif

@@ -1,0 +1,284 @@
+/* SPDX-License-Identifier: 0BSD */
+/* The finish: a dual active-set method from the iterations' guess, with a cap on its steps.
+ *
+ * Each round computes v from the multipliers, and every row's value from v. "Solved" rests on those values
+ * and not on the factor: no row is violated, and the estimated error in the outputs is within the tolerance. */
+#ifndef WQ_FINISH_H
+#define WQ_FINISH_H
+
+#include "wq_working_set.h"
+
+typedef struct {
+    wq_set set;
+    const wq_real *sizes; /* for each row, how large the terms of a0 and its bounds get in the box */
+    int32_t rows;         /* rows to check, a multiple of 8 */
+    wq_real reach;        /* sizes and radius grow by this factor outside the box */
+    wq_real radius;       /* no feasible v is longer */
+    wq_real error_limit;  /* how far v may be from the optimum */
+
+    wq_real *v;
+    wq_real *normal;   /* scratch, as long as v */
+    wq_real *a;        /* the rows' values at v */
+    int32_t *violated; /* scratch, one for each row */
+
+    wq_real size;         /* about |v| */
+    wq_real residuals[2]; /* the largest gap between a held row and its bound; the error in v + M'y = 0 */
+    wq_real forgiven;     /* the largest violation that was put down to rounding */
+    wq_real error;        /* the estimate that "solved" rests on */
+} wq_finish;
+
+/* Lists the rows from first to last - 1 where `a` is out of bounds by more than `allowed`. Returns how many. */
+WQ_INLINE int32_t wq_scan(const wq_finish *finish, const wq_real *a, int32_t first, int32_t last,
+                          wq_real allowed)
+{
+    const wq_real *const lower = finish->set.lower;
+    const wq_real *const upper = finish->set.upper;
+    int32_t *next = finish->violated;
+    int32_t row;
+    int32_t lane;
+    for (row = first; row < last; row += 4) {
+        WQ_UNROLL
+        for (lane = 0; lane < 4; lane++) {
+            if (((a[row + lane] - upper[row + lane]) > allowed) || ((lower[row + lane] - a[row + lane]) > allowed)) {
+                *next = row + lane;
+                next = &next[1];
+            }
+        }
+    }
+    return (int32_t)(next - finish->violated);
+}
+
+/* Starts from the rows where the iterations' reflection t, of `count` rows, is out of bounds. */
+static inline void wq_finish_start(wq_finish *finish, int32_t count, const wq_real *t)
+{
+    wq_set *const set = &finish->set;
+    const int32_t guessed = wq_scan(finish, t, 0, count, WQ_ZERO);
+    int32_t k;
+    set->factor.count = 0;
+    set->highest = -1;
+    set->steps = 0;
+    finish->forgiven = WQ_ZERO;
+    finish->error = WQ_ZERO;
+    for (k = 0; (k < guessed) && (set->factor.count < set->capacity); k++) {
+        const int32_t row = finish->violated[k];
+        (void)wq_add_row(set, row, (t[row] > set->upper[row]) ? WQ_ONE : -WQ_ONE, 0);
+    }
+}
+
+/* Computes the iterated rows' values at v, the held rows' gaps (into `target`), and the residuals. */
+WQ_INLINE void wq_evaluate(wq_finish *finish)
+{
+    wq_set *const set = &finish->set;
+    wq_real primal = WQ_ZERO;
+    wq_real total = WQ_ZERO;
+    wq_real signed_total = WQ_ZERO;
+    int32_t slot;
+    wq_stairs_matvec(&set->M, 0, set->iterated, finish->v, set->a0, finish->a);
+    for (slot = 0; slot < set->factor.count; slot++) {
+        const int32_t row = set->row[slot];
+        if (row >= set->iterated) {
+            const int32_t first = row - (row % WQ_STAIR_ROWS);
+            wq_stairs_matvec(&set->M, first, first + WQ_STAIR_ROWS, finish->v, set->a0, finish->a);
+        }
+        set->target[slot] = wq_abs(set->side[slot]) * (finish->a[row] - set->bound[slot]);
+        primal = wq_max(primal, wq_abs(set->target[slot]));
+        total += wq_abs(set->y[slot]);
+        signed_total += set->y[slot] * set->side[slot];
+    }
+    finish->size = wq_root(wq_dot(set->variables, finish->v, finish->v));
+    finish->residuals[0] = primal;
+    /* A multiplier that refinement took across zero counts as an error in stationarity. */
+    finish->residuals[1] = (WQ_ROUNDOFF * total) + wq_abs(total - signed_total);
+}
+
+/* What rounding may have done to a row's value and bounds. */
+WQ_INLINE wq_real wq_noise(const wq_finish *finish, int32_t row)
+{
+    return WQ_ROUNDOFF * ((finish->reach * finish->sizes[row]) + finish->size);
+}
+
+/* How far the set's rows, combined by `ray`, are violated beyond what rounding explains. */
+static inline wq_real wq_excess(const wq_finish *finish, const wq_real *ray)
+{
+    const wq_set *const set = &finish->set;
+    wq_real sum = WQ_ZERO;
+    int32_t slot;
+    for (slot = 0; slot < set->factor.count; slot++) {
+        const int32_t row = set->row[slot];
+        if (set->side[slot] != WQ_ZERO) {
+            sum += ray[slot] * (finish->a[row] - set->bound[slot]);
+            sum -= WQ_FOUR * wq_abs(ray[slot]) * wq_noise(finish, row);
+        }
+    }
+    return sum;
+}
+
+/* Farkas' lemma: whether the rows combined by `ray`, where normal = -M' ray, exclude every v in the radius. */
+static inline int32_t wq_proves_infeasible(const wq_finish *finish, const wq_real *ray, const wq_real *normal)
+{
+    const wq_set *const set = &finish->set;
+    const wq_real gap = wq_excess(finish, ray) + wq_dot(set->variables, normal, finish->v);
+    wq_real length = wq_root(wq_dot(set->variables, normal, normal));
+    int32_t slot;
+    for (slot = 0; slot < set->factor.count; slot++) {
+        const wq_real weight = ((ray[slot] * set->side[slot]) < WQ_ZERO) ? WQ_ONE : WQ_ROUNDOFF;
+        length += WQ_TWO * weight * wq_abs(ray[slot]);
+    }
+    return (gap > (finish->reach * finish->radius * length)) ? 1 : 0;
+}
+
+/* The last row nearly depends on the others. Its violation is rounding, or a proof of infeasibility (the
+ * result is 0), or else it stays and will push another row out. */
+static inline int32_t wq_admit_dependent(wq_finish *finish, wq_real violation)
+{
+    wq_set *const set = &finish->set;
+    const int32_t last = set->factor.count - 1;
+    wq_real *const ray = set->target;
+    int32_t feasible = 1;
+    wq_fill(last, WQ_ZERO, ray);
+    ray[last] = set->side[last];
+    wq_backward(&set->factor, ray);
+    if (wq_excess(finish, ray) <= WQ_ZERO) {
+        set->a0[set->row[last]] -= set->side[last] * violation;
+        set->factor.count = last;
+        finish->forgiven = wq_max(finish->forgiven, violation);
+    } else {
+        wq_fill(set->variables, WQ_ZERO, finish->normal);
+        wq_subtract_rows(set, ray, finish->normal);
+        feasible = 1 - wq_proves_infeasible(finish, ray, finish->normal);
+        /* The normal's length gives the pivot to twice the digits that the elimination did. */
+        set->factor.inverse[last] = WQ_ONE / wq_clip(wq_dot(set->variables, finish->normal, finish->normal),
+                                                     WQ_FOUR * WQ_ROUNDOFF * WQ_ROUNDOFF, WQ_TWO);
+    }
+    return feasible;
+}
+
+WQ_INLINE wq_real wq_overshoot(const wq_finish *finish, int32_t row, wq_real *side)
+{
+    const wq_real above = finish->a[row] - finish->set.upper[row];
+    *side = (above > WQ_ZERO) ? WQ_ONE : -WQ_ONE;
+    return (above > WQ_ZERO) ? above : (finish->set.lower[row] - finish->a[row]);
+}
+
+/* Adds the worst of the `count` violated rows and those close behind it. Returns 0 if that proves the problem
+ * infeasible. At least one of them survives the next wq_settle, so the dual cost rises and no set recurs. */
+static inline int32_t wq_add_violated(wq_finish *finish, int32_t count, wq_real allowed)
+{
+    wq_set *const set = &finish->set;
+    int32_t worst = finish->violated[0];
+    int32_t feasible = 1;
+    wq_real side;
+    wq_real most = WQ_ZERO;
+    int32_t k;
+    for (k = 0; k < count; k++) {
+        const wq_real violation = wq_overshoot(finish, finish->violated[k], &side);
+        if (violation > most) {
+            most = violation;
+            worst = finish->violated[k];
+        }
+    }
+    (void)wq_overshoot(finish, worst, &side);
+    set->steps++;
+    if (wq_make_room(set) == 0) {
+        set->steps = set->max_steps;
+    } else if (wq_add_row(set, worst, side, 1) == 0) {
+        feasible = wq_admit_dependent(finish, most + allowed);
+    } else {
+        for (k = 0; (k < count) && (set->steps < set->max_steps) && (set->factor.count < set->capacity); k++) {
+            const int32_t row = finish->violated[k];
+            if ((row != worst) && (wq_overshoot(finish, row, &side) > (WQ_BATCH_SHARE * most))) {
+                set->steps++;
+                (void)wq_add_row(set, row, side, 0);
+            }
+        }
+    }
+    return feasible;
+}
+
+/* Estimates the error in v: the step that would close the gaps, and what rounding can add to it.
+ * Leaves L^-1 times the gaps in `target`. */
+WQ_INLINE wq_real wq_estimate_error(const wq_finish *finish)
+{
+    const wq_set *const set = &finish->set;
+    const wq_real own = finish->residuals[1] + finish->forgiven + (WQ_ROUNDOFF * finish->size);
+    wq_real sum = own * own;
+    int32_t slot;
+    wq_forward(&set->factor, set->target);
+    for (slot = 0; slot < set->factor.count; slot++) {
+        const wq_real noise = wq_noise(finish, set->row[slot]);
+        sum += set->factor.inverse[slot] * ((set->target[slot] * set->target[slot]) + (noise * noise));
+    }
+    return wq_root(sum);
+}
+
+/* Takes that step. v is corrected rather than recomputed, which would bring the rounding back. */
+static inline void wq_refine(wq_finish *finish)
+{
+    wq_set *const set = &finish->set;
+    wq_complete(&set->factor, set->target, set->target);
+    wq_add(set->factor.count, set->y, WQ_ONE, set->target, set->y);
+    wq_subtract_rows(set, set->target, finish->v);
+}
+
+/* Runs from the present set. Leaves the last point in v and a. */
+static inline wq_status wq_finish_run(wq_finish *finish)
+{
+    wq_set *const set = &finish->set;
+    wq_status status = WQ_INACCURATE;
+    int32_t refinements = 0;
+    int32_t going = 1;
+    wq_settle(set, finish->v);
+    while (going != 0) {
+        wq_real allowed;
+        int32_t count;
+        wq_evaluate(finish);
+        /* A row that repeats a held row has that row's gap, and must not count as violated. */
+        allowed = (WQ_FOUR * WQ_ROUNDOFF * finish->size) + (WQ_TWO * finish->residuals[0]);
+        count = wq_scan(finish, finish->a, 0, set->iterated, allowed);
+        if ((count == 0) || (set->steps >= set->max_steps)) {
+            wq_stairs_matvec(&set->M, set->iterated, finish->rows, finish->v, set->a0, finish->a);
+            count = wq_scan(finish, finish->a, set->iterated, finish->rows, allowed);
+        }
+        going = 0;
+        if ((finish->size > (finish->reach * finish->radius)) &&
+            (wq_proves_infeasible(finish, set->y, finish->v) != 0)) {
+            status = WQ_INFEASIBLE;
+        } else if (set->steps >= set->max_steps) {
+            status = WQ_INACCURATE;
+        } else if (count > 0) {
+            going = wq_add_violated(finish, count, allowed);
+            if (going != 0) {
+                wq_settle(set, finish->v);
+            } else {
+                status = WQ_INFEASIBLE;
+            }
+        } else {
+            finish->error = wq_estimate_error(finish);
+            if (finish->error <= finish->error_limit) {
+                status = WQ_SOLVED;
+            } else if (refinements < WQ_REFINEMENTS) {
+                refinements++;
+                wq_refine(finish);
+                going = 1;
+            } else {
+                status = WQ_INACCURATE;
+            }
+        }
+    }
+    return status;
+}
+
+/* The iterations' fixed point at the solution, a - y / rho, on the first `count` rows. */
+static inline void wq_fixed_point(const wq_finish *finish, int32_t count, const wq_real *rho, wq_real *out)
+{
+    const wq_set *const set = &finish->set;
+    int32_t slot;
+    wq_copy(count, finish->a, out);
+    for (slot = 0; slot < set->factor.count; slot++) {
+        if (set->row[slot] < count) {
+            out[set->row[slot]] -= set->y[slot] / rho[set->row[slot]];
+        }
+    }
+}
+
+#endif

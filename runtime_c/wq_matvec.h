@@ -1,0 +1,125 @@
+/* SPDX-License-Identifier: 0BSD */
+/* Dense products. A matrix is cut into panels of a few rows, each stored column by column, so that a panel's
+ * sums stay in registers and one pointer walks the table. The same layout vectorises on a host. */
+#ifndef WQ_MATVEC_H
+#define WQ_MATVEC_H
+
+#include "wq_scalar.h"
+
+#define WQ_STAIR_ROWS 8
+
+/* out = start + panel * x, for a panel of `width` <= 16 rows and an even number of columns, at least two. */
+WQ_INLINE void wq_panel(int32_t width, int32_t columns, const wq_real *panel, const wq_real *x,
+                        const wq_real *start, wq_real *out)
+{
+    wq_real sum[16];
+    const wq_real *entry = panel;
+    const wq_real *input = x;
+    const wq_real *const end = &x[columns];
+    int32_t i;
+    WQ_UNROLL
+    for (i = 0; i < width; i++) {
+        sum[i] = start[i];
+    }
+    do {
+        WQ_UNROLL
+        for (i = 0; i < width; i++) {
+            sum[i] += entry[i] * input[0];
+        }
+        WQ_UNROLL
+        for (i = 0; i < width; i++) {
+            sum[i] += entry[width + i] * input[1];
+        }
+        entry = &entry[2 * width];
+        input = &input[2];
+    } while (input != end);
+    WQ_UNROLL
+    for (i = 0; i < width; i++) {
+        out[i] = sum[i];
+    }
+}
+
+/* out = start + matrix * x. `rows` is a multiple of 4, in panels of 16, then 8, then 4; `columns` is even and
+ * positive. out may be start, but not x. */
+static inline void wq_matvec(int32_t rows, int32_t columns, const wq_real *matrix, const wq_real *x,
+                             const wq_real *start, wq_real *out)
+{
+    int32_t row = 0;
+    while ((row + 16) <= rows) {
+        wq_panel(16, columns, &matrix[row * columns], x, &start[row], &out[row]);
+        row += 16;
+    }
+    if ((row + 8) <= rows) {
+        wq_panel(8, columns, &matrix[row * columns], x, &start[row], &out[row]);
+        row += 8;
+    }
+    if (row < rows) {
+        wq_panel(4, columns, &matrix[row * columns], x, &start[row], &out[row]);
+    }
+}
+
+/* A matrix whose rows end in zeros, which are not stored: panel k holds rows 8k to 8k + 7, lies between
+ * entries[starts[k]] and entries[starts[k + 1]], and has an even, positive number of columns. */
+typedef struct {
+    const wq_real *entries;
+    const int32_t *starts;
+} wq_stairs;
+
+/* out = start + matrix * x on rows first to last - 1, both multiples of 8. out may be start. */
+static inline void wq_stairs_matvec(const wq_stairs *matrix, int32_t first, int32_t last, const wq_real *x,
+                                    const wq_real *start, wq_real *out)
+{
+    const int32_t *span = &matrix->starts[first / WQ_STAIR_ROWS];
+    int32_t row;
+    for (row = first; row < last; row += WQ_STAIR_ROWS) {
+        const int32_t columns = (span[1] - span[0]) / WQ_STAIR_ROWS;
+        wq_panel(WQ_STAIR_ROWS, columns, &matrix->entries[span[0]], x, &start[row], &out[row]);
+        span = &span[1];
+    }
+}
+
+/* Returns a row's first entry, and its length. Its entries lie WQ_STAIR_ROWS apart. */
+WQ_INLINE const wq_real *wq_stairs_row(const wq_stairs *matrix, int32_t row, int32_t *length)
+{
+    const uint32_t panel = (uint32_t)row / 8U;
+    const uint32_t lane = (uint32_t)row % 8U;
+    const int32_t *span = &matrix->starts[panel];
+    *length = (span[1] - span[0]) / WQ_STAIR_ROWS;
+    return &matrix->entries[span[0] + (int32_t)lane];
+}
+
+/* out -= weight * row */
+WQ_INLINE void wq_stairs_subtract(const wq_stairs *matrix, int32_t row, wq_real weight, wq_real *out)
+{
+    int32_t length;
+    const wq_real *entry = wq_stairs_row(matrix, row, &length);
+    wq_real *target = out;
+    const wq_real *const end = &out[length];
+    do {
+        target[0] -= weight * entry[0];
+        target[1] -= weight * entry[WQ_STAIR_ROWS];
+        entry = &entry[2 * WQ_STAIR_ROWS];
+        target = &target[2];
+    } while (target != end);
+}
+
+/* The product of two rows. */
+static inline wq_real wq_stairs_dot(const wq_stairs *matrix, int32_t row, int32_t other)
+{
+    int32_t length;
+    int32_t other_length;
+    const wq_real *left = wq_stairs_row(matrix, row, &length);
+    const wq_real *right = wq_stairs_row(matrix, other, &other_length);
+    wq_real even = WQ_ZERO;
+    wq_real odd = WQ_ZERO;
+    int32_t left_over;
+    for (left_over = (length < other_length) ? length : other_length; left_over > 0; left_over -= 2) {
+        even += left[0] * right[0];
+        odd += left[WQ_STAIR_ROWS] * right[WQ_STAIR_ROWS];
+        left = &left[2 * WQ_STAIR_ROWS];
+        right = &right[2 * WQ_STAIR_ROWS];
+    }
+    return even + odd;
+}
+
+#endif

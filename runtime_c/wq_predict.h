@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: 0BSD */
+/* The parts of the warm start that are not matrix products. */
+#ifndef WQ_PREDICT_H
+#define WQ_PREDICT_H
+
+#include "wq_scalar.h"
+
+/* x = 2 max(x, 0), which takes no comparison. The next layer's weights are halved to match. */
+WQ_INLINE void wq_rectify(int32_t count, wq_real *x)
+{
+    int32_t i;
+    for (i = 0; i < count; i++) {
+        x[i] += wq_abs(x[i]);
+    }
+}
+
+/* s += gain (clip(a) - a): each row starts out pushing in proportion to its violation at a. */
+WQ_INLINE void wq_nudge(int32_t count, const wq_real *a, const wq_real *lower, const wq_real *upper,
+                        const wq_real *gain, wq_real *s)
+{
+    int32_t i;
+    for (i = 0; i < count; i++) {
+        s[i] += gain[i] * (wq_clip(a[i], lower[i], upper[i]) - a[i]);
+    }
+}
+
+#endif

@@ -1,0 +1,167 @@
+/* SPDX-License-Identifier: 0BSD */
+/* The working set of the problem  min |v|^2 / 2  subject to  lower <= a0 + M v <= upper:
+ * the rows held at a bound, their multipliers y, and the factor of their Gram matrix. v = -M'y. */
+#ifndef WQ_WORKING_SET_H
+#define WQ_WORKING_SET_H
+
+#include "wq_factor.h"
+#include "wq_matvec.h"
+#include "wq_vector.h"
+
+typedef struct {
+    /* The problem. Rows of M have unit length, or are zero. */
+    wq_stairs M;
+    const wq_real *gram; /* the lower triangle of M M' on the first `iterated` rows, row by row */
+    const wq_real *lower;
+    const wq_real *upper;
+    wq_real *a0;
+    int32_t variables; /* a multiple of 4 */
+    int32_t iterated;  /* a multiple of 8 */
+
+    /* The set. Each array has `capacity` entries, a multiple of 4, and x has twice as many. */
+    wq_factor factor;
+    int32_t *row;
+    wq_real *side; /* 1 at the upper bound, -1 at the lower, 0 once dropped */
+    wq_real *bound;
+    wq_real *y;
+    wq_real *target;
+    wq_real *x;
+    int32_t capacity;
+    int32_t highest; /* no row in the set is above this */
+    int32_t steps;   /* rows added and dropped since the guess */
+    int32_t max_steps;
+} wq_set;
+
+/* Returns a row's entries of M M': in x those with each slot, and as the result the one with itself. */
+WQ_INLINE wq_real wq_gram_row(const wq_set *set, int32_t row)
+{
+    const int32_t count = set->factor.count;
+    int32_t slot;
+    wq_real diagonal = WQ_ONE;
+    if ((row > set->highest) && (row < set->iterated)) {
+        const wq_real *entries = &set->gram[(row * (row + 1)) / 2];
+        for (slot = 0; slot < count; slot++) {
+            set->x[slot] = entries[set->row[slot]];
+        }
+    } else {
+        for (slot = 0; slot < count; slot++) {
+            const int32_t high = (row > set->row[slot]) ? row : set->row[slot];
+            const int32_t low = (row + set->row[slot]) - high;
+            set->x[slot] = (high < set->iterated) ? set->gram[((high * (high + 1)) / 2) + low]
+                                                  : wq_stairs_dot(&set->M, high, low);
+        }
+        if (row >= set->iterated) {
+            diagonal = wq_stairs_dot(&set->M, row, row);
+        }
+    }
+    return diagonal;
+}
+
+/* Adds a row with a zero multiplier, if it is independent of the set or `forced`. There must be a free slot.
+ * Returns whether it is independent; if not, its pivot is only a placeholder. */
+static inline int32_t wq_add_row(wq_set *set, int32_t row, wq_real side, int32_t forced)
+{
+    const int32_t slot = set->factor.count;
+    const wq_real bound = (side > WQ_ZERO) ? set->upper[row] : set->lower[row];
+    const wq_real diagonal = wq_gram_row(set, row);
+    wq_real pivot;
+    const wq_real surely = wq_propose(&set->factor, set->x, diagonal, set->a0[row] - bound, &pivot);
+    const int32_t independent = (surely >= WQ_SMALL_PIVOT) ? 1 : 0;
+    if ((independent != 0) || (forced != 0)) {
+        wq_accept(&set->factor, wq_clip(pivot, WQ_ROUNDOFF, WQ_TWO));
+        set->row[slot] = row;
+        set->side[slot] = side;
+        set->bound[slot] = bound;
+        set->y[slot] = WQ_ZERO;
+        set->highest = (row > set->highest) ? row : set->highest;
+    }
+    return independent;
+}
+
+/* Returns whether a slot is free, after refactoring without the dropped rows if they fill the last. */
+static inline int32_t wq_make_room(wq_set *set)
+{
+    if (set->factor.count == set->capacity) {
+        int32_t slot;
+        set->factor.count = 0;
+        for (slot = 0; slot < set->capacity; slot++) {
+            if (set->side[slot] != WQ_ZERO) {
+                const wq_real y = set->y[slot];
+                (void)wq_add_row(set, set->row[slot], set->side[slot], 1);
+                set->y[set->factor.count - 1] = y;
+            }
+        }
+        /* Refactoring is charged as steps, so that the cap on steps bounds it too. */
+        set->steps += set->factor.count;
+    }
+    return (set->factor.count < set->capacity) ? 1 : 0;
+}
+
+static inline void wq_drop_row(wq_set *set, int32_t slot)
+{
+    set->side[slot] = WQ_ZERO;
+    set->y[slot] = WQ_ZERO;
+    set->steps++;
+    wq_remove(&set->factor, slot, set->x);
+}
+
+/* out -= M' weights, over the set's rows. */
+static inline void wq_subtract_rows(const wq_set *set, const wq_real *weights, wq_real *out)
+{
+    int32_t slot;
+    for (slot = 0; slot < set->factor.count; slot++) {
+        if (set->side[slot] != WQ_ZERO) {
+            wq_stairs_subtract(&set->M, set->row[slot], weights[slot], out);
+        }
+    }
+}
+
+/* Moves y towards `target`, as far as its signs allow, and drops what is in the way.
+ * Returns whether y got there. Rows that have only just entered are dropped all at once. */
+WQ_INLINE int32_t wq_advance(wq_set *set)
+{
+    const int32_t steps = set->steps;
+    wq_real share = WQ_TWO;
+    int32_t blocking = -1;
+    int32_t slot;
+    for (slot = set->factor.count - 1; slot >= 0; slot--) {
+        if ((set->target[slot] * set->side[slot]) < WQ_ZERO) {
+            if (set->y[slot] == WQ_ZERO) {
+                wq_drop_row(set, slot);
+            } else if ((set->steps == steps) &&
+                       (wq_abs(set->y[slot]) < (share * wq_abs(set->y[slot] - set->target[slot])))) {
+                share = set->y[slot] / (set->y[slot] - set->target[slot]);
+                blocking = slot;
+            } else {
+                /* Another row stops the step sooner. */
+            }
+        }
+    }
+    if ((set->steps == steps) && (blocking >= 0)) {
+        for (slot = 0; slot < set->factor.count; slot++) {
+            const wq_real y = set->y[slot] + (share * (set->target[slot] - set->y[slot]));
+            set->y[slot] = ((y * set->side[slot]) > WQ_ZERO) ? y : WQ_ZERO;
+        }
+        wq_drop_row(set, blocking);
+    }
+    return (set->steps == steps) ? 1 : 0;
+}
+
+/* Makes y the optimum of the set, dropping rows whose multipliers would change sign, and sets v from it. */
+static inline void wq_settle(wq_set *set, wq_real *v)
+{
+    int32_t arrived = 0;
+    while ((arrived == 0) && (set->steps < set->max_steps)) {
+        wq_complete(&set->factor, set->factor.z, set->target);
+        arrived = wq_advance(set);
+    }
+    if (arrived != 0) {
+        wq_real *const spare = set->y;
+        set->y = set->target;
+        set->target = spare;
+    }
+    wq_fill(set->variables, WQ_ZERO, v);
+    wq_subtract_rows(set, set->y, v);
+}
+
+#endif

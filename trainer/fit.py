@@ -1,0 +1,138 @@
+"""One run of Adam through the iterations, with each batch shared among all of JAX's devices."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from ..problem.arrays import Array
+from ..problem.dense_form import DenseForm
+from ..problem.iteration import state_scale
+from ..problem.method import Predictor, SparseForm, Steps
+from ..problem.qp import ParametricQP
+from .checkpoint import Checkpoint
+from .losses import instance_loss
+from .network import Network, Weights
+from .recipe import Recipe
+from .splitting import dense_splitting, sparse_splitting
+
+_REPORTS = 20
+_STEP_SIZE_SPEED = 4.0
+"""The step sizes are logarithms that must travel several units, so they learn this much faster."""
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """A family in one form, its first step sizes, and the samples. `labels` has no columns if none are needed."""
+
+    qp: ParametricQP
+    form: DenseForm | SparseForm
+    steps: Steps
+    theta: Array
+    labels: Array
+
+
+def objective(
+    lesson: Lesson, recipe: Recipe
+) -> tuple[Network, Callable[[Weights, jax.Array, jax.Array], jax.Array]]:
+    """The network, and the function from its weights and a batch to each instance's loss."""
+    theta, form = lesson.theta, lesson.form
+    scale = np.ones(lesson.steps.alpha.size)
+    if not recipe.primal_dual:
+        scale = state_scale(lesson.qp, form, lesson.steps, theta[:200])
+    spread = np.where(np.ptp(theta, axis=0) > 0, theta.std(axis=0), 1.0)
+    network = Network(recipe, theta.mean(axis=0), spread, scale, lesson.steps)
+    if isinstance(form, DenseForm):
+        splitting = dense_splitting(form)
+    else:
+        splitting = sparse_splitting(lesson.qp, form, primal_dual=recipe.primal_dual)
+    row_scale = scale[scale.size - lesson.steps.rho.size :]
+
+    def losses(weights: Weights, theta: jax.Array, labels: jax.Array) -> jax.Array:
+        end = splitting(network.start(weights, theta), theta, recipe.iterations)
+        return instance_loss(recipe.loss, end, labels, 10 * jnp.exp(weights["loss"]) / row_scale)
+
+    return network, losses
+
+
+def fit(
+    lesson: Lesson,
+    recipe: Recipe,
+    seed: int,
+    checkpoints: Path | None = None,
+    report: Callable[[float, float], None] = lambda share, loss: None,
+) -> tuple[Predictor, Steps]:
+    """Learn a predictor and step sizes. `report` is told the share done and the mean loss, now and then."""
+    network, losses = objective(lesson, recipe)
+    rng = np.random.default_rng(seed)
+    weights = jax.tree.map(lambda leaf: leaf.astype(np.float32), network.initial(rng))
+    if lesson.steps.rho.size == 0 and isinstance(lesson.form, DenseForm):
+        return network.folded(weights)
+    mesh = Mesh(np.array(jax.devices()), ("batch",))
+    everywhere, shared = PartitionSpec(), PartitionSpec("batch")
+    if mesh.size > 1:
+        losses = jax.shard_map(
+            losses, mesh=mesh, in_specs=(everywhere, shared, shared), out_specs=shared, check_vma=False
+        )
+    optimiser = _optimiser(recipe)
+
+    def batch_loss(weights: Weights, theta: jax.Array, labels: jax.Array) -> tuple[jax.Array, jax.Array]:
+        each = losses(weights, theta, labels)
+        # The logarithm keeps the gradient's size steady while the loss falls by orders of magnitude.
+        return jnp.log(jnp.mean(each**recipe.power)) / recipe.power, each.mean()
+
+    def run(state: Any, theta: jax.Array, labels: jax.Array, batches: jax.Array) -> tuple[Any, jax.Array]:
+        def update(state: Any, picks: jax.Array) -> tuple[Any, jax.Array]:
+            gradient, loss = jax.grad(batch_loss, has_aux=True)(state[0], theta[picks], labels[picks])
+            change, moments = optimiser.update(gradient, state[1])
+            return (optax.apply_updates(state[0], change), moments), loss
+
+        return jax.lax.scan(update, state, batches)
+
+    replicated = NamedSharding(mesh, everywhere)
+    compiled = jax.jit(run, in_shardings=replicated, out_shardings=replicated)
+    qp = lesson.qp
+    data = (qp.P.values, qp.q, qp.A.values, qp.l, qp.u)
+    identity = [part for vector in data for part in (vector.offset, vector.slope.data, vector.slope.indices)]
+    checkpoint = Checkpoint(
+        checkpoints, recipe, seed, lesson.theta, network.scale, lesson.steps.rho, *identity
+    )
+    done, state = checkpoint.restore((weights, optimiser.init(weights)))
+    theta, labels, state = jax.device_put(
+        (lesson.theta.astype(np.float32), lesson.labels.astype(np.float32), state), replicated
+    )
+    stride, batch = -(-recipe.updates // _REPORTS), mesh.size * -(-recipe.batch // mesh.size)
+    while done < recipe.updates:
+        batches = np.random.default_rng([seed, done]).integers(
+            len(lesson.theta), size=(stride, batch), dtype=np.int32
+        )
+        state, history = compiled(state, theta, labels, batches)
+        done += stride
+        checkpoint.save(done, state)
+        report(min(done / recipe.updates, 1.0), float(np.mean(history)))
+    return network.folded(jax.device_get(state[0]))
+
+
+def _optimiser(recipe: Recipe) -> Any:
+    def adam(rate: float) -> Any:
+        warm_up = recipe.updates // 30
+        return optax.adam(
+            optax.warmup_cosine_decay_schedule(0.0, rate, warm_up, recipe.updates, rate / 200), b2=0.99
+        )
+
+    rates = {
+        "start": adam(recipe.rate),
+        "steps": adam(_STEP_SIZE_SPEED * recipe.rate),
+        "loss": adam(recipe.rate),
+    }
+    return optax.chain(
+        optax.zero_nans(),
+        optax.clip_by_global_norm(1.0),
+        optax.multi_transform(rates, {name: name for name in rates}),
+    )

@@ -1,0 +1,90 @@
+"""The arguments of `train`, checked."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..problem.errors import InputError
+from .recipe import LOSSES
+
+_MAX_ITERATIONS = 100_000
+_MAX_WIDTH = 4096
+_MAX_LAYERS = 8
+
+
+@dataclass(frozen=True)
+class Options:
+    """None leaves a choice to the search."""
+
+    tol: float = 1e-3
+    seed: int = 0
+    iterations: int | None = None
+    hidden: tuple[int, ...] | None = None
+    finish: bool | None = None
+    form: str | None = None
+    loss: str | None = None
+    max_flash: int | None = None
+    max_ram: int | None = None
+    checkpoint: Path | None = None
+
+
+def checked_options(**given: Any) -> Options:
+    tol = given["tol"]
+    if isinstance(tol, bool) or not isinstance(tol, numbers.Real) or not 0 < float(tol) < math.inf:
+        raise InputError(f"tol must be a positive number, but is {tol!r}.")
+    for name, choices in (("finish", (True, False)), ("form", ("dense", "sparse")), ("loss", LOSSES)):
+        if given[name] is not None and not (
+            isinstance(given[name], type(choices[0])) and given[name] in choices
+        ):
+            raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, but is {given[name]!r}.")
+    if given["form"] == "sparse" and given["finish"]:
+        raise InputError('The finish works on the dense form. Leave out finish=True or form="sparse".')
+    if given["loss"] == "active_set" and (given["finish"] is False or given["form"] == "sparse"):
+        raise InputError(
+            'loss="active_set" trains for the finish. Use "fixed_point" or "regression" without it.'
+        )
+    try:
+        checkpoint = None if given["checkpoint"] is None else Path(given["checkpoint"])
+    except TypeError:
+        raise InputError(
+            f"checkpoint must be the path of a folder, but is {given['checkpoint']!r}."
+        ) from None
+
+    def optional(name: str, most: int) -> int | None:
+        return None if given[name] is None else _whole(given[name], name, 1, most)
+
+    return Options(
+        tol=float(tol),
+        seed=_whole(given["seed"], "seed", 0, 2**63 - 1),
+        iterations=optional("iterations", _MAX_ITERATIONS),
+        hidden=_widths(given["hidden"]),
+        finish=True if given["loss"] == "active_set" else given["finish"],
+        form=given["form"],
+        loss=given["loss"],
+        max_flash=optional("max_flash", 2**40),
+        max_ram=optional("max_ram", 2**40),
+        checkpoint=checkpoint,
+    )
+
+
+def _whole(value: Any, name: str, least: int, most: int) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not least <= float(value) <= most
+        or value % 1
+    ):
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, but is {value!r}.")
+    return int(value)  # type: ignore[call-overload, no-any-return]
+
+
+def _widths(hidden: Any) -> tuple[int, ...] | None:
+    if hidden is None:
+        return None
+    if not isinstance(hidden, tuple | list):
+        hidden = () if isinstance(hidden, numbers.Integral) and hidden == 0 else (hidden,)
+    if len(hidden) > _MAX_LAYERS:
+        raise InputError(f"hidden has {len(hidden)} layers. Use at most {_MAX_LAYERS}.")
+    return tuple(_whole(width, "Each width in hidden", 1, _MAX_WIDTH) for width in hidden)

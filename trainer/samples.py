@@ -1,0 +1,109 @@
+"""Where parameter values come from: the boxes, a log, or the user's sampler.
+
+Training, selection and the held-out set never share a value.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..problem.arrays import Array, finite_array
+from ..problem.errors import InputError
+from ..problem.qp import Parameter, ParametricQP
+
+TRAINING, SELECTION, _HELD_OUT = range(3)
+
+_FEWEST_LOGGED = 10
+_MOST_HELD_OUT = 10_000
+_HELD_OUT_ENTRIES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Samples:
+    """qp: with its boxes widened to hold the user's samples. `draw(purpose, count)` gives (count, p)."""
+
+    qp: ParametricQP
+    source: str
+    draw: Callable[[int, int], Array]
+    held_out: Array | None
+
+
+def open_samples(qp: ParametricQP, given: Any, seed: int) -> Samples:
+    def stream(purpose: int) -> np.random.Generator:
+        # The spawn key keeps these streams apart from any that a user or validation seeds with a number.
+        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0x7761, purpose)))
+
+    if given is None:
+        return Samples(qp, "box", lambda purpose, count: _completed(qp, {}, stream(purpose), count), None)
+    if callable(given):
+
+        def draw(purpose: int, count: int) -> Array:
+            rng = stream(purpose)
+            return _completed(qp, _called(given, rng, count), rng, count)
+
+        held_out = draw(_HELD_OUT, int(np.clip(_HELD_OUT_ENTRIES // qp.p, 1000, _MOST_HELD_OUT)))
+        return Samples(_widened(qp, draw(TRAINING, len(held_out))), "function", draw, held_out)
+    if not isinstance(given, Mapping) or not given:
+        raise InputError(
+            'samples must be logged values, as in {"x0": array}, or a function (rng, count) of them.'
+        )
+    rng = stream(_HELD_OUT)
+    logged = rng.permutation(np.unique(_completed(qp, given, rng, None), axis=0))
+    if len(logged) < _FEWEST_LOGGED:
+        raise InputError(f"samples has {len(logged)} distinct rows. Give at least {_FEWEST_LOGGED}, or none.")
+    fifth = len(logged) // 5
+    held_out, *pools = logged[:fifth], logged[2 * fifth :], logged[fifth : 2 * fifth]
+
+    def from_log(purpose: int, count: int) -> Array:
+        return _stretched(pools[purpose], stream(purpose), count)
+
+    return Samples(_widened(qp, logged[fifth:]), "logged", from_log, held_out)
+
+
+def _called(sampler: Callable[..., Any], rng: np.random.Generator, count: int) -> Mapping[str, Any]:
+    usage = "It is called as samples(rng, count), and returns a dict of arrays that each have count rows."
+    try:
+        values = sampler(rng, count)
+    except Exception as error:
+        raise InputError(f"The samples function raised {type(error).__name__}: {error}. {usage}") from error
+    if not isinstance(values, Mapping) or not values:
+        raise InputError(f"The samples function returned a {type(values).__name__}. {usage}")
+    return values
+
+
+def _completed(
+    qp: ParametricQP, values: Mapping[str, Any], rng: np.random.Generator, count: int | None
+) -> Array:
+    """theta from the given parameters' rows, with the others drawn from their boxes."""
+    known = {parameter.name: parameter for parameter in qp.parameters}
+    arrays = {}
+    for name, value in values.items():
+        if name not in known:
+            raise InputError(f"samples has {name!r}, which is no parameter. They are: {', '.join(known)}.")
+        array, parameter = finite_array(value, f"samples[{name!r}]"), known[name]
+        flat = array.shape[1:] == (parameter.size,) or (array.ndim == 1 and parameter.size == 1)
+        if array.ndim == 0 or not (flat or array.shape[1:] == parameter.shape):
+            raise InputError(
+                f"samples[{name!r}] has shape {array.shape}. Give one row of shape {parameter.shape} for each sample."
+            )
+        count = len(array) if count is None else count
+        if len(array) != count:
+            raise InputError(f"samples[{name!r}] has {len(array)} rows, where {count} were expected.")
+        arrays[name] = array.reshape(count, *parameter.shape)
+    return qp.pack(qp.named_parameters(rng.uniform(qp.low, qp.high, (count or 0, qp.p))) | arrays)[0]
+
+
+def _stretched(pool: Array, rng: np.random.Generator, count: int) -> Array:
+    """The pool and, if it is short, points between pairs of its rows. With fixed matrices, those between
+    feasible parameters are feasible."""
+    extra = max(count - len(pool), 0)
+    first, second = pool[rng.integers(len(pool), size=(2, extra))]
+    return np.vstack([pool[:count], first + rng.beta(0.5, 2.0, (extra, 1)) * (second - first)])
+
+
+def _widened(qp: ParametricQP, theta: Array) -> ParametricQP:
+    low = qp.named_parameters(np.minimum(qp.low, theta.min(axis=0)))
+    high = qp.named_parameters(np.maximum(qp.high, theta.max(axis=0)))
+    return replace(qp, parameters=tuple(Parameter(name, low[name], high[name]) for name in low))

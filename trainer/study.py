@@ -1,0 +1,173 @@
+"""What every candidate of a search is trained on and judged by."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..problem import cost, oracle
+from ..problem.accuracy import has_unique_outputs, output_errors
+from ..problem.arrays import Array
+from ..problem.errors import InputError
+from ..problem.method import Method, Predictor, Steps
+from ..problem.oracle import Optima, solve_exactly
+from ..problem.qp import ParametricQP
+from ..problem.record import Trial
+from ..problem.reference import Reference
+from ..problem.result import SOLVED, Answers
+from .fit import Lesson, fit
+from .options import Options
+from .progress import Progress
+from .recipe import Recipe
+from .samples import SELECTION, TRAINING, Samples
+
+_PILOT = 100
+
+_NO_OPTIMUM = {
+    oracle.INFEASIBLE: "are infeasible: no x meets their constraints. Shrink the parameters' boxes, loosen or "
+    "soften the constraints, or give feasible samples=.",
+    oracle.UNBOUNDED: "are unbounded: their cost falls without end. Add bounds on x, or curvature to P.",
+    oracle.NONCONVEX: "have an indefinite P. Shrink the boxes of the parameters that enter P.",
+    oracle.UNKNOWN: "could not be solved accurately by OSQP or Clarabel. Rescale the problem, so that its "
+    "quantities are nearer to 1.",
+}
+
+
+@dataclass(frozen=True)
+class Solved:
+    """Feasible parameters and their optima."""
+
+    theta: Array
+    optima: Optima
+
+    def first(self, count: int) -> "Solved":
+        return Solved(self.theta[:count], self.optima[:count])
+
+
+@dataclass(frozen=True)
+class Candidate:
+    method: Method
+    recipe: Recipe
+    trial: Trial
+
+
+@dataclass
+class Study:
+    """pilot: a few training samples, solved. selection: the samples that choices are made on."""
+
+    samples: Samples
+    options: Options
+    progress: Progress
+    pilot: Solved
+    selection: Solved
+    infeasible: float
+    unique: bool
+    trials: list[Trial] = field(default_factory=list)
+
+    @property
+    def qp(self) -> ParametricQP:
+        return self.samples.qp
+
+    @cached_property
+    def solved_training(self) -> Solved:
+        return _solved(self.qp, self.samples.draw(TRAINING, _affordable(self.qp, 8000)))
+
+    def unsolved_training(self) -> Array:
+        """Many samples, unless each has to be solved to learn whether it is feasible."""
+        if self.infeasible > 0:
+            return self.solved_training.theta
+        return self.samples.draw(TRAINING, int(np.clip(2e7 / self.qp.p, 2000, 50_000)))
+
+    def fit(self, lesson: Lesson, recipe: Recipe) -> tuple[Predictor, Steps]:
+        def report(share: float, loss: float) -> None:
+            self.progress.working(
+                f"Training through {recipe.iterations} iterations: {share:.0%}, loss {loss:.3g}"
+            )
+
+        report(0.0, np.nan)
+        return fit(lesson, recipe, self.options.seed, self.options.checkpoint, report)
+
+    def solved_share(self, answers: Answers, selection: Solved) -> float:
+        within = output_errors(self.qp, answers.outputs, selection.optima) <= self.options.tol
+        return float(((answers.status == SOLVED) & (within | (not self.unique))).mean())
+
+    def judge(self, method: Method, recipe: Recipe, selection: Solved) -> tuple[Candidate, Answers]:
+        self.progress.working("Judging it on the selection sample")
+        answers, tallies = Reference(self.qp, method, self.options.tol).traced(selection.theta)
+        counts, memory = (
+            cost.instructions(self.qp, method, answers.iterations, tallies),
+            cost.static_cost(self.qp, method),
+        )
+        trial = Trial(
+            form=method.form_name,
+            finish=method.finishes,
+            hidden=method.predictor.widths,
+            direct=method.predictor.direct,
+            iterations=method.stopping.iterations,
+            rows=method.steps.rho.size,
+            solved=self.solved_share(answers, selection),
+            mean_instructions=int(counts.mean()),
+            # The mean of the top 0.3% is near the worst of a thousand, and far steadier than a maximum.
+            worst_instructions=int(np.sort(counts)[-max(1, 3 * counts.size // 1000) :].mean()),
+            flash=memory.flash,
+            ram=memory.ram,
+        )
+        self.trials.append(trial)
+        self.progress.tried(trial)
+        return Candidate(method, recipe, trial), answers
+
+    @property
+    def target(self) -> float:
+        """The share of fresh instances that must be solved."""
+        return 0.995 if self.options.finish is False else 0.999
+
+    def overshoot(self, flash: int, ram: int) -> float:
+        """How many times too large for the budgets, and at least 1."""
+        return max(1.0, flash / (self.options.max_flash or np.inf), ram / (self.options.max_ram or np.inf))
+
+    def rank(self, candidate: Candidate) -> tuple[float, float, float]:
+        """Least is best: accuracy, then the budgets, then the worst-case cost.
+
+        The mean cost and flash have small weights, so that a sliver of the worst case is not bought with them.
+        """
+        trial = candidate.trial
+        price = trial.worst_instructions * trial.mean_instructions**0.3 * trial.flash**0.15
+        return max(self.target - trial.solved, 0.0), self.overshoot(trial.flash, trial.ram), price
+
+
+def begin_study(samples: Samples, options: Options, progress: Progress) -> Study:
+    """Refuses a family that mostly has no optimum."""
+    qp = samples.qp
+    progress.working("Solving samples with OSQP")
+    theta = samples.draw(TRAINING, _PILOT)
+    optima = solve_exactly(qp, theta)
+    if optima.found.mean() < 0.5:
+        verdict = int(np.bincount(optima.verdict[~optima.found]).argmax())
+        raise InputError(
+            f"{(optima.verdict == verdict).sum()} of {_PILOT} sampled problems {_NO_OPTIMUM[verdict]}"
+        )
+    pilot = Solved(theta[optima.found], optima[optima.found])
+    count = _affordable(qp, 1000 if options.iterations and options.hidden is not None else 4000)
+    selection = _solved(qp, samples.draw(SELECTION, count))
+    if len(selection.theta) < count / 10:
+        raise InputError(
+            f"Most of the samples that were set aside for selection {_NO_OPTIMUM[oracle.INFEASIBLE]}"
+        )
+    infeasible = 1 - (len(selection.theta) + len(pilot.theta)) / (count + _PILOT)
+    unique = has_unique_outputs(qp, pilot.theta, pilot.optima)
+    progress.say(f"{qp.n} variables, {qp.m} rows, {qp.p} parameter entries.")
+    if infeasible:
+        progress.say(f"{infeasible:.1%} of the samples are infeasible or have no optimum, and are left out.")
+    if not unique:
+        progress.say("The optimum is not unique, so tol bounds the KKT residuals.")
+    return Study(samples, options, progress, pilot, selection, infeasible, unique)
+
+
+def _affordable(qp: ParametricQP, wanted: int) -> int:
+    """How many to solve. It goes by the problem's size and not the clock, so that training repeats."""
+    return int(np.clip(5000 * wanted / (qp.n + qp.m + qp.P.rows.size + qp.A.rows.size), wanted / 8, wanted))
+
+
+def _solved(qp: ParametricQP, theta: Array) -> Solved:
+    optima = solve_exactly(qp, theta)
+    return Solved(theta[optima.found], optima[optima.found])

@@ -1,0 +1,78 @@
+"""`wq.train`: from a family to a model."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from ..problem.family import Family, qp_of
+from ..problem.model import Model
+from .options import checked_options
+from .progress import Progress, network_name
+from .samples import open_samples
+
+Sampler = Callable[[np.random.Generator, int], Mapping[str, ArrayLike]]
+
+
+def train(
+    family: Family,
+    *,
+    tol: float = 1e-3,
+    seed: int = 0,
+    samples: Mapping[str, ArrayLike] | Sampler | None = None,
+    iterations: int | None = None,
+    hidden: int | Sequence[int] | None = None,
+    finish: bool | None = None,
+    form: str | None = None,
+    loss: str | None = None,
+    max_flash: int | None = None,
+    max_ram: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> Model:
+    """Learn a solver for `family`. Whatever is left as None is chosen for the least worst-case cost.
+
+    tol: the largest absolute error allowed in the outputs, in their own units.
+    seed: the same seed gives the same model.
+    samples: logged parameters, as `{"x0": rows}`, or a function `(rng, count)` that returns such a dict.
+        Parameters that it leaves out are drawn from their boxes. Some are held out for validation.
+    iterations: of Douglas-Rachford.
+    hidden: the widths of the network's layers. `()` is an affine warm start.
+    finish: whether to end with exact active-set steps. False runs the same work on every call.
+    form: "dense" or "sparse".
+    loss: "fixed_point", "regression" or, for the finish, "active_set".
+    max_flash, max_ram: in bytes, for float32 on a Cortex-M. RAM includes the stack.
+    checkpoint: a folder to save progress in. The same call then resumes from it.
+    progress: whether to show the work on standard error.
+    """
+    qp = qp_of(family)
+    options = checked_options(
+        tol=tol,
+        seed=seed,
+        iterations=iterations,
+        hidden=hidden,
+        finish=finish,
+        form=form,
+        loss=loss,
+        max_flash=max_flash,
+        max_ram=max_ram,
+        checkpoint=checkpoint,
+    )
+    source = open_samples(qp, samples, options.seed)
+    # These load JAX, which takes a second that bad input need not wait for.
+    from .assembly import assemble
+    from .search import search
+    from .study import begin_study
+
+    # The matrices are small: BLAS threads only fight JAX's, and would make the result depend on their number.
+    with Progress(shown=bool(progress)) as shown, threadpool_limits(1, "blas"):
+        study = begin_study(source, options, shown)
+        chosen = search(study)
+        trial = chosen.trial
+        shown.say(
+            f"Chosen: the {trial.form} form on {trial.rows} rows, network {network_name(trial)}, "
+            f"k = {trial.iterations}, {'with' if trial.finish else 'without'} the finish."
+        )
+        return assemble(study, chosen)
