@@ -1,0 +1,142 @@
+"""The command's arguments. Nothing heavy is imported here, so that `--help` answers at once."""
+
+import argparse
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from ..problem.errors import InputError
+from .options import byte_count
+
+_TARGETS = "host, cortex-m3, cortex-m4f, cortex-m7, riscv32"
+_PROBLEM = "a .toml file, or a .py file that defines family"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+class _Version(argparse.Action):
+    """Like argparse's own, but looks the version up only when it is asked for."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        from importlib.metadata import version
+
+        print(f"warmqp {version('warmqp')}")
+        parser.exit()
+
+
+def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
+    """An option that was not given is None."""
+    parser = _Parser(
+        prog="warmqp",
+        description="Learn a warm start for a family of QPs, and generate it as fixed-size C.",
+        epilog="Try `warmqp demo`, then `warmqp init`. "
+        "Exit status: 0 done, 1 validation failed or a budget cannot be met, 2 bad input or a missing tool.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, summary: str, output: tuple[str, str] | None) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if output:
+            kind, default = output
+            sub.add_argument(
+                "-o", "--output", metavar=kind, default=default, type=_path, help=f"default: {default}"
+            )
+        sub.add_argument("--json", action="store_true", help="print one JSON document")
+        sub.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+        return sub
+
+    command("demo", "build and validate a controller for six oscillating masses", ("FOLDER", "warmqp-demo"))
+    command("init", "write a commented problem file to start from", ("FILE", "plant.toml")).add_argument(
+        "file", metavar="FILE", nargs="?", type=_path, help="the same as -o"
+    )
+
+    build = command("build", "train, generate and validate", ("FOLDER", "out"))
+    build.add_argument("problem", metavar="PROBLEM", type=_path, help=_PROBLEM)
+    build.add_argument("--target", action="append", metavar="T", help=f"validate here too: {_TARGETS}")
+    _add_sample_count(build)
+    _add_code_options(build)
+    _add_training_options(build)
+
+    train = command("train", "train a model and save it", ("MODEL", "model.npz"))
+    train.add_argument("problem", metavar="PROBLEM", type=_path, help=_PROBLEM)
+    _add_training_options(train)
+
+    generate = command("generate", "write a trained model as C", ("FOLDER", "out"))
+    generate.add_argument("model", metavar="MODEL", type=_path, help="a .npz file from train")
+    _add_code_options(generate)
+
+    validate = command("validate", "compile generated C and check its answers", None)
+    validate.add_argument("folder", metavar="FOLDER", type=_path, help="a folder from build or generate")
+    validate.add_argument(
+        "--target", default="host", metavar="T", help=f"{_TARGETS} or serial:PORT; default: host"
+    )
+    _add_sample_count(validate)
+    validate.add_argument("--seed", type=int, metavar="N", help="for drawing the instances")
+    validate.add_argument("--baud", type=int, metavar="N", help="of a serial port; default: 115200")
+    validate.add_argument("--timeout", type=float, metavar="S", help="seconds to wait for each reply")
+    _add_data(validate, "validate")
+    return parser.parse_args(words)
+
+
+def _add_code_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--name", help="the prefix of every C file and symbol; default: solver")
+    parser.add_argument("--dtype", choices=("float32", "float64"), help="default: float32")
+
+
+def _add_sample_count(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--samples", type=_count, metavar="N", help="instances to validate on; default: 1000")
+
+
+def _add_data(parser: "argparse._ActionsContainer", verb: str) -> None:
+    parser.add_argument(
+        "--data", action="append", metavar="[NAME=]FILE", help=f"logged values of a parameter to {verb} on"
+    )
+
+
+def _add_training_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "training", "These override the problem file. What is left open is searched."
+    )
+    group.add_argument("--tol", type=float, help="the largest error allowed in the outputs; default: 0.001")
+    group.add_argument("--seed", type=int, metavar="N", help="default: 0")
+    _add_data(group, "train")
+    group.add_argument("--iterations", type=int, metavar="K", help="Douglas-Rachford iterations")
+    group.add_argument("--hidden", type=_widths, metavar="W,W", help="the network's widths, or none")
+    group.add_argument("--finish", action=argparse.BooleanOptionalAction, help="end with active-set steps")
+    group.add_argument("--form", choices=("dense", "sparse"), help="the linear algebra")
+    group.add_argument(
+        "--loss", choices=("fixed_point", "regression", "active_set"), help="what training lowers"
+    )
+    group.add_argument("--max-flash", type=_size, metavar="SIZE", help="bytes, or a size such as 64K")
+    group.add_argument("--max-ram", type=_size, metavar="SIZE", help="bytes, or a size such as 8K")
+    group.add_argument("--checkpoint", type=_path, metavar="FOLDER", help="save progress, and resume from it")
+
+
+def _path(text: str) -> str:
+    if not text:
+        raise argparse.ArgumentTypeError("the path is empty")
+    return text
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
+    return int(text)
+
+
+def _widths(text: str) -> tuple[int, ...]:
+    return (
+        () if text.lower() in ("", "0", "none") else tuple(_count(part.strip()) for part in text.split(","))
+    )
+
+
+def _size(text: str) -> int:
+    try:
+        return byte_count(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error).rstrip(".")) from None

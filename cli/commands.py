@@ -1,0 +1,182 @@
+"""What each subcommand does."""
+
+import re
+import shlex
+import sys
+import tempfile
+from argparse import Namespace
+from collections.abc import Callable
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from ..codegen.folder import generate
+from ..codegen.manifest import open_folder, read_manifest
+from ..harness.targets import HOST, SERIAL_PREFIX, install_hint, is_available, require_tools
+from ..problem.arrays import Array
+from ..problem.errors import InputError, WarmQPError
+from ..problem.family import qp_of
+from ..problem.model import Model, load
+from ..problem.names import check_name
+from ..problem.qp import ParametricQP
+from .demo import DESCRIPTION, demo_problem
+from .destination import check_folder, check_model_file, check_solver_folder
+from .options import TRAINING_OPTIONS
+from .outcome import DONE, FAILED, Outcome
+from .problem_file import ProblemFile, read_problem
+from .sample_file import read_samples
+
+_DEMO_TARGET = "cortex-m4f"
+
+
+def _demo(arguments: Namespace) -> Outcome:
+    emulated = is_available(_DEMO_TARGET)
+    built = _pipeline(demo_problem(), arguments, [_DEMO_TARGET] if emulated else [])
+    lines = [DESCRIPTION, built.text]
+    if not emulated:
+        lines.append(
+            f"There is no emulator here to count Cortex-M4F instructions. {install_hint(_DEMO_TARGET)}"
+        )
+    return Outcome(
+        "\n".join([*lines, "For a controller of your own, run: warmqp init"]), built.facts, built.status
+    )
+
+
+def _init(arguments: Namespace) -> Outcome:
+    path = Path(arguments.file or arguments.output)
+    if path.is_dir():
+        path /= "plant.toml"
+    if path.suffix.lower() != ".toml":
+        raise InputError(f"A problem file's name ends in .toml. Try {path}.toml.")
+    check_folder(path.parent)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with path.open("xb") as stream:
+            stream.write(files("warmqp.templates").joinpath("plant.toml.j2").read_bytes())
+    except FileExistsError:
+        raise InputError(f"{path} exists, and is left as it is. Choose another name with -o.") from None
+    text = f"Wrote {path}. Edit it, then run: warmqp build {shlex.quote(str(path))} -o out"
+    return Outcome(text, {"problem": str(path)})
+
+
+def _build(arguments: Namespace) -> Outcome:
+    for target in arguments.target or []:
+        if target.startswith(SERIAL_PREFIX):
+            raise InputError(
+                f"A board must be flashed first. Build, flash it, then validate with --target {target}."
+            )
+    return _pipeline(read_problem(arguments.problem), arguments, arguments.target or [])
+
+
+def _train(arguments: Namespace) -> Outcome:
+    problem, path = read_problem(arguments.problem), Path(arguments.output)
+    check_model_file(path)
+    model = _trained(problem, arguments)
+    model.save(path)
+    # A model holds neither of these, and generate does not read the problem file.
+    flags = [
+        f" --{key} {value}" for key, value in (("name", problem.name), ("dtype", problem.dtype)) if value
+    ]
+    text = f"{_describe(model)}\nWrote {path}. Next: warmqp generate {shlex.quote(str(path))}{''.join(flags)}"
+    return Outcome(text, {"model": str(path), "training": model.summary()})
+
+
+def _generate(arguments: Namespace) -> Outcome:
+    folder = generate(load(arguments.model), arguments.output, **_given(arguments, "name", "dtype"))
+    text = f"Wrote the solver to {folder / 'src'}. Next: warmqp validate {shlex.quote(str(folder))}"
+    return Outcome(text, _solver_facts(folder))
+
+
+def _validate(arguments: Namespace) -> Outcome:
+    from ..harness.validation import validate
+
+    options = _given(arguments, "samples", "seed", "baud", "timeout")
+    if arguments.data:
+        options["data"] = _logged(arguments.data, open_folder(arguments.folder).model.qp)
+    report = validate(arguments.folder, arguments.target, **options)
+    return Outcome(str(report), report.as_dict(), DONE if report.passed else FAILED)
+
+
+def _pipeline(problem: ProblemFile, arguments: Namespace, targets: list[str]) -> Outcome:
+    """Train, generate and validate. All that can be refused is refused before training."""
+    from ..harness.report import write_report
+    from ..harness.validation import validate
+
+    folder, targets = Path(arguments.output), list(dict.fromkeys([HOST, *targets]))
+    code = _given(problem, "name", "dtype") | _given(arguments, "name", "dtype")
+    if "name" in code:
+        check_name(code["name"], "solver")
+    for target in targets:
+        require_tools(target)
+    check_solver_folder(folder)
+    model = _trained(problem, arguments)
+    try:
+        generate(model, folder, **code)
+    except WarmQPError as error:
+        kept = Path(tempfile.mkdtemp(prefix="warmqp-")) / "model.npz"
+        model.save(kept)
+        raise type(error)(f"{error} The trained model is kept for `warmqp generate {kept}`.") from None
+    reports = []
+    for target in targets:
+        if not arguments.quiet:
+            print(f"Validating on {target}", file=sys.stderr)
+        reports.append(validate(folder, target, **_given(arguments, "samples")))
+    page, passed = write_report(folder, reports), all(report.passed for report in reports)
+    lines = [_describe(model), *map(str, reports), f"Wrote the solver to {folder / 'src'}, and {page}."]
+    facts = {"passed": passed, **_solver_facts(folder), "report": str(page), "training": model.summary()}
+    facts["validation"] = [report.as_dict() for report in reports]
+    return Outcome("\n".join(lines), facts, DONE if passed else FAILED)
+
+
+def _trained(problem: ProblemFile, arguments: Namespace) -> Model:
+    from ..trainer.train import train
+
+    # On the command line, --samples counts instances for validation, and logged values come as --data.
+    flags = [key for key in TRAINING_OPTIONS if key != "samples"]
+    options = problem.options | _given(arguments, "checkpoint", *flags)
+    if getattr(arguments, "data", None):
+        options["samples"] = _logged(arguments.data, qp_of(problem.family))
+    return train(problem.family, progress=not arguments.quiet, **options)
+
+
+def _given(source: object, *keys: str) -> dict[str, Any]:
+    """The options that were set, so that the library's defaults hold for the rest."""
+    return {key: getattr(source, key) for key in keys if getattr(source, key, None) is not None}
+
+
+def _logged(items: list[str], qp: ParametricQP) -> dict[str, Array]:
+    named = [re.fullmatch(r"(\w+)=(.+)", item, re.DOTALL) for item in items]
+    if named == [None]:
+        return read_samples(items[0], qp, Path())
+    given = {match[1]: match[2] for match in named if match}
+    if len(given) < len(items):
+        raise InputError(
+            "Give --data once for each parameter, as in --data x0=states.csv --data d=loads.csv."
+        )
+    return read_samples(given, qp, Path())
+
+
+def _describe(model: Model) -> str:
+    facts = model.summary()
+    widths = ", ".join(map(str, facts["hidden"]))
+    start = f"a network of {widths} units" if widths else "an affine warm start"
+    count = facts["iterations"]
+    return (
+        f"Trained for {facts['variables']} variables and {facts['rows']} rows: {start}, "
+        f"{count} iteration{'s' * (count != 1)} in the {facts['form']} form, "
+        f"{'an active-set' if facts['finish'] else 'no'} finish."
+    )
+
+
+def _solver_facts(folder: Path) -> dict[str, Any]:
+    return {"folder": str(folder), **_given(read_manifest(folder), "name", "dtype", "fingerprint")}
+
+
+COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
+    "demo": _demo,
+    "init": _init,
+    "build": _build,
+    "train": _train,
+    "generate": _generate,
+    "validate": _validate,
+}
