@@ -25,6 +25,9 @@ lint-python: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
+lint-c: $(VENV)/.installed-dev
+	$(BIN)/python .ci/lint_c.py
+
 # mypy cannot follow setuptools' folder mapping, so it is shown the package as it is once installed.
 types: $(VENV)/.installed-dev
 	mkdir -p $(TYPED)/warmqp
