@@ -7,7 +7,6 @@ import tempfile
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
@@ -116,15 +115,23 @@ def _apply(folder: Path, written: Mapping[str, bytes], removed: list[str]) -> No
         for number, path in enumerate(removed):
             move(folder / path, stage / f"stale{number}")
         for number, path in enumerate(changed):
-            undo.append(partial(_prune, folder, path))
-            (folder / path).parent.mkdir(parents=True, exist_ok=True)
+            for parent in reversed(Path(path).parents):
+                if not (folder / parent).is_dir():
+                    (folder / parent).mkdir()
+                    undo.append((folder / parent).rmdir)
             if os.path.lexists(folder / path):
                 move(folder / path, stage / f"old{number}")
             move(stage / f"new{number}", folder / path)
     except BaseException:
-        for step in reversed(undo):
-            step()
-        shutil.rmtree(stage)
+        try:
+            for step in reversed(undo):
+                step()
+        except OSError as error:
+            raise InputError(
+                f"Writing to {folder} failed, and so did putting it back: {error.strerror}. "
+                f"The earlier files are in {stage}. Generate again once the folder can be written."
+            ) from None
+        shutil.rmtree(stage, ignore_errors=True)
         raise
     shutil.rmtree(stage, ignore_errors=True)
     for path in removed:

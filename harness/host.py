@@ -56,7 +56,9 @@ class HostRunner:
     def run(self, params: NDArray[Any]) -> Answers:
         outputs, rows = np.empty((len(params), self._outputs), params.dtype), np.empty(len(params), _ROW)
         arrays = (params, self._start if self._warm else None, self._work, self._result, outputs, rows)
-        self._solve(len(params), *(self._ffi.NULL if a is None else self._ffi.from_buffer(a) for a in arrays))
+        self._solve(
+            len(params), *(self._ffi.NULL if a is None else self._ffi.from_buffer(a.data) for a in arrays)
+        )
         return Answers(
             status=rows["status"].copy(),
             outputs=outputs.astype(np.float64),
