@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 if _TYPE_CHECKING:
     from .codegen.folder import generate as generate
     from .harness.connection import connect as connect
+    from .harness.validation import validate as validate
     from .problem.box import Box as Box
     from .problem.cvxpy_import import from_cvxpy as from_cvxpy
     from .problem.errors import WarmQPError as WarmQPError
@@ -43,6 +44,7 @@ _HOMES = {
     "load": "problem.model",
     "mpc": "problem.mpc",
     "train": "trainer.train",
+    "validate": "harness.validation",
 }
 
 if not _TYPE_CHECKING:

@@ -75,8 +75,8 @@ def _plan_iterations(plan: Plan, model: Model, form: DenseForm, layout: DenseLay
 
 def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> dict[str, Any]:
     slots, n = layout.slots, layout.variables
-    gram = pad(form.G, layout.state, layout.state)[np.tril_indices(layout.state)]
-    plan.reals("gram", gram, "The lower triangle of M M' on the iterated rows.")
+    gram = form.M[: form.iterated] @ layout.spread(form.M)[: layout.checked].T
+    plan.reals("gram", gram, "M M': how each iterated row's multiplier moves each checked row.")
     plan.reals("sizes", layout.spread(form.sizes), "How large each row's terms get: a measure of rounding.")
     plan.buffer("normal", n)
     plan.buffer("L", slots * (slots + 4) // 2)
@@ -105,15 +105,20 @@ def _cap_finish(plan: Plan, layout: DenseLayout, max_steps: int, passes: int) ->
     """Charge each part of wq_finish.h as if every slot were in use every time."""
     slots, n = layout.slots, layout.variables
     sweep, combine = slots * (slots + 4) // 2, slots * n
-    spare = layout.rows > layout.iterated
+    spare = layout.rows > layout.state
     add = sweep + 4 * slots + 2 + spare * (slots + 1) * n
     drop = slots * slots + 6 * slots
     solve = sweep + 4 * slots
     # A round that adds no row is a refinement or the last of its pass. One that adds any takes a step.
-    rounds = max_steps + passes * (REFINEMENTS + 1)
-    evaluate = layout.entries(0, layout.rows) + spare * slots * STAIR_ROWS * n + 3 * slots + n
+    rounds = max_steps + passes * (REFINEMENTS + 2)
+    evaluate = (
+        max(layout.entries(0, layout.rows), slots * layout.checked)
+        + spare * slots * STAIR_ROWS * n
+        + 3 * slots
+        + n
+    )
     farkas = 8 * slots + 2 * n + 8
-    each_round = evaluate + 2 * farkas + 2 * solve + 2 * combine + 6 * slots + n + 16 + layout.rows
+    each_round = evaluate + 2 * farkas + 2 * solve + 3 * combine + 6 * slots + n + 16 + layout.rows
     # The cap is tested between batches: the last may drop every row, or refactor.
     steps = max_steps + slots + 1
     plan.multiply_adds += layout.state * add + steps * (max(add, drop) + solve) + rounds * each_round

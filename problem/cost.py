@@ -31,7 +31,10 @@ _FINISH_WORK = {
     "rounds": 350.0,
     "round_slots": 45.0,
     "combined": 5.5,
-    "dotted": 5.0,
+    "looked_up": 15.0,
+    "scanned": 16.0,
+    "quick": 2.4,
+    "careful": 2.7,
 }
 _STACK = 640
 
@@ -97,11 +100,8 @@ def instructions(
     if not (isinstance(method.form, DenseForm) and method.finishes):
         return np.asarray(total)
     layout = dense_layout(method.form, finishes=True)
-    prices = Counter(_FINISH_WORK)
-    prices["rounds"] += _stairs(layout, 0, layout.iterated) + 11.5 * layout.iterated + 5 * layout.variables
-    prices["full_checks"] += _stairs(layout, layout.iterated, layout.checked)
-    prices["full_checks"] += 11.5 * (layout.checked - layout.iterated)
-    prices["passes"] += _matvec(layout.variables, layout.variables + 25) + _stairs(layout, 0, layout.checked)
+    prices = dict(_FINISH_WORK)
+    prices["passes"] = _matvec(layout.variables, layout.variables + 25) + _stairs(layout, 0, layout.checked)
     return np.asarray(total + [sum(prices[key] * count for key, count in tally.items()) for tally in tallies])
 
 
@@ -134,7 +134,7 @@ def _dense(qp: ParametricQP, method: Method, form: DenseForm, layout: DenseLayou
         words += rows * (inputs + 2) + entries
     if method.finishes:
         fixed += 100 - 8 * size
-        words += size * (size + 1) // 2 + layout.rows
+        words += form.iterated * layout.checked + layout.rows
         ram += layout.slots * (layout.slots + 22) // 2 + layout.rows + n
         code += 6500
     else:

@@ -69,11 +69,6 @@ class DenseForm:
         """Each row's length without its trailing zeros. In MPC, a row depends only on earlier inputs."""
         return trimmed_lengths(self.M)
 
-    @cached_property
-    def G(self) -> Array:
-        """`M M'` on the iterated rows."""
-        return np.asarray(self.M[: self.iterated] @ self.M[: self.iterated].T)
-
     def outputs_are_rows(self, count: int) -> bool:
         """Whether every output is the value of one of the first `count` rows."""
         return bool(((self.output_rows >= 0) & (self.output_rows < count)).all())

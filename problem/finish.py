@@ -16,7 +16,7 @@ from .result import INACCURATE, INFEASIBLE, SOLVED
 
 BATCH_SHARE = 0.25
 """Rows violated by at least this share of the worst violation enter the working set together."""
-REFINEMENTS = 3
+REFINEMENTS = 4
 SPARE_SLOTS = 6
 
 
@@ -54,6 +54,8 @@ class Finish:
         self.v, self.a = np.zeros(form.n), a0.copy()
         self.slots: list[int] = []
         self.steps, self.error, self.forgiven, self.residuals = 0, 0.0, 0.0, [0.0, 0.0]
+        self.careful, self.size = form.pull is not None or a0.size > form.checked, 0.0
+        self.likely = 8 * -(-form.iterated // 8)
         self.tally: Counter[str] = Counter()
 
     def start(self, reflected: Array) -> None:
@@ -68,19 +70,8 @@ class Finish:
         refinements = 0
         self.settle()
         while True:
-            self.a = self.a0 + self.M @ self.v
-            self.tally["rounds"] += 1
-            self.tally["round_slots"] += len(self.slots)
-            size, residual = float(np.sqrt(self.v @ self.v)), self.a[self.rows] - self.bounds()
-            total = float(np.abs(self.y).sum())
-            self.residuals = [float(largest(residual)), self.eps * total + abs(total - self.y @ self.sides)]
-            allowed = 4 * self.eps * size + 2 * self.residuals[0]
-            violation = np.maximum(self.a - self.upper, self.lower - self.a)
-            if (violation[: self.form.iterated] > allowed).any():
-                violation = violation[: self.form.iterated]
-            else:
-                self.tally["full_checks"] += 1
-            if size > self.radius and self.proves_infeasible(self.y, -self.v):
+            residual, violation, allowed = self.evaluate()
+            if self.size > self.radius and self.proves_infeasible(self.y):
                 return INFEASIBLE
             if self.steps >= self.limits.steps:
                 return INACCURATE
@@ -88,13 +79,34 @@ class Finish:
                 if not self.add_violated(violation, allowed):
                     return INFEASIBLE
                 self.settle()
-            elif self.is_accurate(residual, size):
+            elif self.is_accurate(residual):
                 return SOLVED
             elif refinements == REFINEMENTS:
                 return INACCURATE
             else:
                 refinements += 1
                 self.refine(residual)
+
+    def evaluate(self) -> tuple[Array, Array, float]:
+        """The held rows' gaps, the violations to act on, and how much of one rounding explains."""
+        self.a = self.a0 + self.M @ self.v
+        residual, total = self.a[self.rows] - self.bounds(), float(np.abs(self.y).sum())
+        self.size = float(np.sqrt(self.v @ self.v)) if self.careful else total
+        self.residuals = [float(largest(residual)), self.eps * total + abs(total - self.y @ self.sides)]
+        allowed = 4 * self.eps * self.size + 2 * self.residuals[0]
+        violation = np.maximum(self.a - self.upper, self.lower - self.a)
+        if (violation[: self.likely] > allowed).any():
+            violation = violation[: self.likely]
+        kind = "careful" if self.careful else "quick"
+        self.tally["rounds"] += 1
+        self.tally["round_slots"] += len(self.slots)
+        self.tally["scanned"] += violation.size
+        self.tally[kind] += (
+            int(self.form.lengths[: violation.size].sum())
+            if self.careful
+            else violation.size * len(self.slots)
+        )
+        return residual, violation, allowed
 
     def bounds(self) -> Array:
         return np.where(self.sides > 0, self.upper[self.rows], self.lower[self.rows])
@@ -120,8 +132,8 @@ class Finish:
         self.tally[f"{kind}_slots"] += len(self.slots)
         self.tally[f"{kind}_area"] += len(self.slots) ** 2
 
-    def combine(self, weights: Array) -> Array:
-        self.tally["combined"] += int(self.form.lengths[self.rows].sum())
+    def combine(self, weights: Array, *, counted: bool = True) -> Array:
+        self.tally["combined"] += counted * int(self.form.lengths[self.rows].sum())
         return np.asarray(weights @ self.M[self.rows])
 
     def append(self, rows: Indices, sides: Array) -> None:
@@ -138,10 +150,8 @@ class Finish:
                 self.count_add(slot, kept=True)
             self.steps += len(live)
         self.count_sweep("forward")
-        iterated = self.form.iterated
-        if row >= iterated or max(self.slots, default=0) >= iterated:
-            others = len(self.slots) if row >= iterated else sum(slot >= iterated for slot in self.slots)
-            self.tally["dotted"] += others * int(self.form.lengths[row])
+        if row >= self.form.iterated or max(self.slots, default=0) >= self.form.iterated:
+            self.tally["looked_up"] += len(self.slots)
         if kept:
             self.slots.append(row)
 
@@ -176,23 +186,25 @@ class Finish:
         self.count_sweep("back")
         ray = np.append(dtrtrs(self.R[:-1, :-1], -self.R[:-1, -1])[0] if self.rows.size > 1 else [], 1.0)
         ray *= self.sides[-1]
-        if self.excess(ray) <= 0:
-            self.a0[self.rows[-1]] -= self.sides[-1] * (violation + allowed)
+        if self.excess(ray, self.a) <= 0:
+            if self.careful:
+                self.a0[self.rows[-1]] -= self.sides[-1] * (violation + allowed)
+                self.forgiven = max(self.forgiven, violation + allowed)
+            self.careful = True
             self.keep(np.arange(self.rows.size) < self.rows.size - 1)
-            self.forgiven = max(self.forgiven, violation + allowed)
             self.slots.pop()
             self.factor()
             return True
-        return not self.proves_infeasible(ray, self.combine(ray))
+        return not self.proves_infeasible(ray)
 
-    def excess(self, ray: Array) -> float:
-        """How far this combination of the working set is violated, beyond what rounding explains."""
-        noise = 4 * self.eps * (self.sizes[self.rows] + np.sqrt(self.v @ self.v))
-        return float(ray @ (self.a[self.rows] - self.bounds()) - np.abs(ray) @ noise)
+    def excess(self, ray: Array, a: Array) -> float:
+        """How far this combination of the working set is violated at `a`, beyond what rounding explains."""
+        noise = 4 * self.eps * (self.sizes[self.rows] + self.size)
+        return float(ray @ (a[self.rows] - self.bounds()) - np.abs(ray) @ noise)
 
-    def proves_infeasible(self, ray: Array, normal: Array) -> bool:
-        """Farkas' lemma: the rows combined by `ray` have the given normal, and no point in reach meets them."""
-        gap = self.excess(ray) - normal @ self.v
+    def proves_infeasible(self, ray: Array) -> bool:
+        """Farkas' lemma: whether the rows combined by `ray` exclude every v within the radius."""
+        gap, normal = self.excess(ray, self.a0), self.combine(ray)
         blur = 2 * np.abs(ray[ray * self.sides < 0]).sum() + 2 * self.eps * np.abs(ray).sum()
         return bool(gap > self.radius * (np.sqrt(normal @ normal) + blur))
 
@@ -211,7 +223,8 @@ class Finish:
                 self.y = self.y + shares.min() * (target - self.y)
                 self.y[self.y * self.sides < 0] = 0.0
             self.drop(dropped)
-        self.v = -self.combine(self.y)
+        self.careful |= bool((self.rows >= self.form.iterated).any())
+        self.v = -self.combine(self.y, counted=self.careful)
 
     def drop(self, dropped: Mask) -> None:
         for row in self.rows[dropped][::-1].tolist():
@@ -227,16 +240,18 @@ class Finish:
         self.keep(~dropped)
         self.factor()
 
-    def is_accurate(self, residual: Array, size: float) -> bool:
+    def is_accurate(self, residual: Array) -> bool:
         """Whether the step that would remove the residual, and what rounding can add, are within the limit."""
         self.count_sweep("forward")
         step = dtrtrs(self.R, residual, trans=1)[0] if residual.size else residual
-        noise = self.eps * (self.sizes[self.rows] + size) / self.R.diagonal()
-        own = self.residuals[1] + self.forgiven + self.eps * size
+        noise = self.eps * (self.sizes[self.rows] + self.size) / self.R.diagonal()
+        own = self.residuals[1] + self.forgiven + self.eps * self.size
         self.error = float(np.sqrt(step @ step + noise @ noise + own**2))
         return self.error <= self.limits.error
 
     def refine(self, residual: Array) -> None:
-        step = self.solve(residual)
-        self.y = self.y + step
-        self.v = self.v - self.combine(step)
+        if self.careful:
+            step = self.solve(residual)
+            self.y, self.v = self.y + step, self.v - self.combine(step)
+        else:
+            self.careful, self.v = True, -self.combine(self.y)

@@ -54,9 +54,24 @@ class KKT:
         return sp.csc_matrix((data.T.ravel(), indices, starts), shape=(self.size * count,) * 2)
 
     def factor(self, values: Array, diagonal: Array) -> Factor:
-        """Factor one matrix under a fill-reducing order. Entries of L that happen to be zero are kept."""
-        L, D, order = qdldl.Solver(self.upper(values[None], diagonal), upper=True).factors()
-        return Factor(np.asarray(order, np.int64), sp.csc_array(L), D)
+        """Factor one matrix under a fill-reducing order. Entries of L that happen to be zero are kept.
+
+        Rows with one entry go first, since they cause no fill. AMD sets dense rows aside and can then miss that.
+        """
+        lone = np.flatnonzero(
+            (self.rows >= self.n) & (np.bincount(self.rows, minlength=self.size) == 1)[self.rows]
+        )
+        rows, variables = self.rows[lone], self.cols[lone]
+        multipliers, rest = values[lone] / diagonal[rows], np.setdiff1d(np.arange(self.size), rows)
+        folded = diagonal - np.bincount(variables, multipliers * values[lone], self.size)
+        L, D, order = qdldl.Solver(self.upper(values[None], folded)[rest][:, rest], upper=True).factors()
+        order = np.concatenate([rows, rest[order]])
+        parts = (
+            np.concatenate([multipliers, L.data]),
+            np.concatenate([np.argsort(order)[variables], L.indices + lone.size]),
+            np.concatenate([np.arange(lone.size), L.indptr + lone.size]),
+        )
+        return Factor(order, sp.csc_array(parts, shape=(self.size,) * 2), np.concatenate([diagonal[rows], D]))
 
     @cached_property
     def pattern(self) -> Factor:

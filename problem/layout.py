@@ -25,9 +25,10 @@ def stair_lengths(matrix: Array) -> Indices:
 
 @dataclass(frozen=True)
 class DenseLayout:
-    """Each of the form's three runs of rows is padded to whole panels, with rows that are zero and unbounded.
+    """The form's three runs of rows are padded with rows that are zero and unbounded.
 
-    state: the iterated rows, padded to 4. iterated, checked, rows: where each padded run ends.
+    state: where the iterated rows end, at a multiple of 4.
+    iterated, checked, rows: where the last panel of each run ends.
     position: where each row of the form goes.
     lengths: the columns of each panel of M.
     factored: whether an iteration is cheaper through v than with the square matrix.
@@ -64,14 +65,14 @@ class DenseLayout:
 
 def dense_layout(form: DenseForm, *, finishes: bool) -> DenseLayout:
     counts = (form.iterated, form.checked - form.iterated, form.m - form.checked)
-    sizes = [padded(count, STAIR_ROWS) if count or k == 0 else 0 for k, count in enumerate(counts)]
-    ends = np.cumsum(sizes)
-    position = np.concatenate(
-        [end - size + np.arange(count) for end, size, count in zip(ends, sizes, counts, strict=True)]
-    )
+    state = padded(form.iterated, 4)
+    checked = padded(state + counts[1], STAIR_ROWS)
+    ends = (padded(state, STAIR_ROWS), checked, padded(checked + counts[2], STAIR_ROWS))
+    starts = (0, state, checked)
+    position = np.concatenate([start + np.arange(count) for start, count in zip(starts, counts, strict=True)])
     M = np.zeros((ends[-1], form.n))
     M[position] = form.M
-    lengths, variables, state = stair_lengths(M), padded(form.n, 4), padded(form.iterated, 4)
+    lengths, variables = stair_lengths(M), padded(form.n, 4)
     through_v = variables * state + STAIR_ROWS * lengths[: ends[0] // STAIR_ROWS].sum()
     factored = bool(1.1 * through_v + 4 * state < state * state)
     gathers = form.outputs_are_rows(form.checked if finishes else form.iterated)

@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: 0BSD */
 /* The finish: a dual active-set method from the iterations' guess, with a cap on its steps.
  *
- * Each round computes v from the multipliers, and every row's value from v. "Solved" rests on those values
- * and not on the factor: no row is violated, and the estimated error in the outputs is within the tolerance. */
+ * "Solved" rests on the rows' values and not on the factor: no row is violated, and the estimated error in the
+ * outputs is within the tolerance. The values come from M M' and the multipliers at first, which is quickest.
+ * Large multipliers cancel there, so a solve that needs more digits turns careful and computes them from v. */
 #ifndef WQ_FINISH_H
 #define WQ_FINISH_H
 
@@ -11,17 +12,19 @@
 typedef struct {
     wq_set set;
     const wq_real *sizes; /* for each row, how large the terms of a0 and its bounds get in the box */
-    int32_t rows;         /* rows to check, a multiple of 8 */
+    int32_t likely;       /* the rows that every round checks, a multiple of 8 */
+    int32_t rows;         /* the rows that are checked once those hold, a multiple of 8 */
+    int32_t careful;      /* must start as 1 if `rows` is beyond the set's stride */
     wq_real reach;        /* sizes and radius grow by this factor outside the box */
     wq_real radius;       /* no feasible v is longer */
     wq_real error_limit;  /* how far v may be from the optimum */
 
-    wq_real *v;
+    wq_real *v;        /* kept up to date only while careful */
     wq_real *normal;   /* scratch, as long as v */
     wq_real *a;        /* the rows' values at v */
     int32_t *violated; /* scratch, one for each row */
 
-    wq_real size;         /* about |v| */
+    wq_real size;         /* of the terms that were added to a0: about |v|, or the sum of |y| */
     wq_real residuals[2]; /* the largest gap between a held row and its bound; the error in v + M'y = 0 */
     wq_real forgiven;     /* the largest violation that was put down to rounding */
     wq_real error;        /* the estimate that "solved" rests on */
@@ -55,7 +58,7 @@ static inline void wq_finish_start(wq_finish *finish, int32_t count, const wq_re
     const int32_t guessed = wq_scan(finish, t, 0, count, WQ_ZERO);
     int32_t k;
     set->factor.count = 0;
-    set->highest = -1;
+    set->foreign = 0;
     set->steps = 0;
     finish->forgiven = WQ_ZERO;
     finish->error = WQ_ZERO;
@@ -65,7 +68,16 @@ static inline void wq_finish_start(wq_finish *finish, int32_t count, const wq_re
     }
 }
 
-/* Computes the iterated rows' values at v, the held rows' gaps (into `target`), and the residuals. */
+static inline void wq_row_values(const wq_finish *finish, int32_t first, int32_t last)
+{
+    if (finish->careful != 0) {
+        wq_stairs_matvec(&finish->set.M, first, last, finish->v, finish->set.a0, finish->a);
+    } else {
+        wq_gram_values(&finish->set, first, last, finish->a);
+    }
+}
+
+/* Computes the likely rows' values, the held rows' gaps (into `target`), and the residuals. */
 WQ_INLINE void wq_evaluate(wq_finish *finish)
 {
     wq_set *const set = &finish->set;
@@ -73,19 +85,19 @@ WQ_INLINE void wq_evaluate(wq_finish *finish)
     wq_real total = WQ_ZERO;
     wq_real signed_total = WQ_ZERO;
     int32_t slot;
-    wq_stairs_matvec(&set->M, 0, set->iterated, finish->v, set->a0, finish->a);
+    wq_row_values(finish, 0, finish->likely);
     for (slot = 0; slot < set->factor.count; slot++) {
         const int32_t row = set->row[slot];
-        if (row >= set->iterated) {
+        if (row >= finish->likely) {
             const int32_t first = row - (row % WQ_STAIR_ROWS);
-            wq_stairs_matvec(&set->M, first, first + WQ_STAIR_ROWS, finish->v, set->a0, finish->a);
+            wq_row_values(finish, first, first + WQ_STAIR_ROWS);
         }
         set->target[slot] = wq_abs(set->side[slot]) * (finish->a[row] - set->bound[slot]);
         primal = wq_max(primal, wq_abs(set->target[slot]));
         total += wq_abs(set->y[slot]);
         signed_total += set->y[slot] * set->side[slot];
     }
-    finish->size = wq_root(wq_dot(set->variables, finish->v, finish->v));
+    finish->size = (finish->careful != 0) ? wq_root(wq_dot(set->variables, finish->v, finish->v)) : total;
     finish->residuals[0] = primal;
     /* A multiplier that refinement took across zero counts as an error in stationarity. */
     finish->residuals[1] = (WQ_ROUNDOFF * total) + wq_abs(total - signed_total);
@@ -97,8 +109,8 @@ WQ_INLINE wq_real wq_noise(const wq_finish *finish, int32_t row)
     return WQ_ROUNDOFF * ((finish->reach * finish->sizes[row]) + finish->size);
 }
 
-/* How far the set's rows, combined by `ray`, are violated beyond what rounding explains. */
-static inline wq_real wq_excess(const wq_finish *finish, const wq_real *ray)
+/* How far the set's rows, combined by `ray`, are violated at the values `a`, beyond what rounding explains. */
+static inline wq_real wq_excess(const wq_finish *finish, const wq_real *ray, const wq_real *a)
 {
     const wq_set *const set = &finish->set;
     wq_real sum = WQ_ZERO;
@@ -106,7 +118,7 @@ static inline wq_real wq_excess(const wq_finish *finish, const wq_real *ray)
     for (slot = 0; slot < set->factor.count; slot++) {
         const int32_t row = set->row[slot];
         if (set->side[slot] != WQ_ZERO) {
-            sum += ray[slot] * (finish->a[row] - set->bound[slot]);
+            sum += ray[slot] * (a[row] - set->bound[slot]);
             sum -= WQ_FOUR * wq_abs(ray[slot]) * wq_noise(finish, row);
         }
     }
@@ -117,7 +129,7 @@ static inline wq_real wq_excess(const wq_finish *finish, const wq_real *ray)
 static inline int32_t wq_proves_infeasible(const wq_finish *finish, const wq_real *ray, const wq_real *normal)
 {
     const wq_set *const set = &finish->set;
-    const wq_real gap = wq_excess(finish, ray) + wq_dot(set->variables, normal, finish->v);
+    const wq_real gap = wq_excess(finish, ray, set->a0);
     wq_real length = wq_root(wq_dot(set->variables, normal, normal));
     int32_t slot;
     for (slot = 0; slot < set->factor.count; slot++) {
@@ -138,17 +150,20 @@ static inline int32_t wq_admit_dependent(wq_finish *finish, wq_real violation)
     wq_fill(last, WQ_ZERO, ray);
     ray[last] = set->side[last];
     wq_backward(&set->factor, ray);
-    if (wq_excess(finish, ray) <= WQ_ZERO) {
-        set->a0[set->row[last]] -= set->side[last] * violation;
+    if (wq_excess(finish, ray, finish->a) <= WQ_ZERO) {
+        if (finish->careful != 0) {
+            set->a0[set->row[last]] -= set->side[last] * violation;
+            finish->forgiven = wq_max(finish->forgiven, violation);
+        }
+        finish->careful = 1;
         set->factor.count = last;
-        finish->forgiven = wq_max(finish->forgiven, violation);
     } else {
-        wq_fill(set->variables, WQ_ZERO, finish->normal);
-        wq_subtract_rows(set, ray, finish->normal);
+        wq_combine_rows(set, ray, finish->normal);
         feasible = 1 - wq_proves_infeasible(finish, ray, finish->normal);
         /* The normal's length gives the pivot to twice the digits that the elimination did. */
         set->factor.inverse[last] = WQ_ONE / wq_clip(wq_dot(set->variables, finish->normal, finish->normal),
                                                      WQ_FOUR * WQ_ROUNDOFF * WQ_ROUNDOFF, WQ_TWO);
+        set->factor.count = last + feasible;
     }
     return feasible;
 }
@@ -212,60 +227,103 @@ WQ_INLINE wq_real wq_estimate_error(const wq_finish *finish)
 }
 
 /* Takes that step. v is corrected rather than recomputed, which would bring the rounding back. */
-static inline void wq_refine(wq_finish *finish)
+WQ_INLINE void wq_refine(wq_finish *finish)
 {
     wq_set *const set = &finish->set;
-    wq_complete(&set->factor, set->target, set->target);
-    wq_add(set->factor.count, set->y, WQ_ONE, set->target, set->y);
-    wq_subtract_rows(set, set->target, finish->v);
+    if (finish->careful != 0) {
+        wq_complete(&set->factor, set->target, set->target);
+        wq_add(set->factor.count, set->y, WQ_ONE, set->target, set->y);
+        wq_subtract_rows(set, set->target, finish->v);
+    } else {
+        finish->careful = 1;
+        wq_combine_rows(set, set->y, finish->v);
+    }
 }
 
-/* Runs from the present set. Leaves the last point in v and a. */
+WQ_INLINE void wq_solve_set(wq_finish *finish)
+{
+    wq_settle(&finish->set);
+    if ((finish->careful != 0) || (finish->set.foreign != 0)) {
+        finish->careful = 1;
+        wq_combine_rows(&finish->set, finish->set.y, finish->v);
+    }
+}
+
+/* Evaluates the point and lists violated rows: the likely ones if there are any, or else all the others. */
+WQ_INLINE int32_t wq_find_violated(wq_finish *finish, wq_real *allowed)
+{
+    int32_t count;
+    wq_evaluate(finish);
+    /* A row that repeats a held row has that row's gap, and must not count as violated. */
+    *allowed = (WQ_FOUR * WQ_ROUNDOFF * finish->size) + (WQ_TWO * finish->residuals[0]);
+    count = wq_scan(finish, finish->a, 0, finish->likely, *allowed);
+    if ((finish->rows > finish->likely) && (count == 0)) {
+        wq_row_values(finish, finish->likely, finish->rows);
+        count = wq_scan(finish, finish->a, finish->likely, finish->rows, *allowed);
+    }
+    return count;
+}
+
+/* Whether the multipliers have grown into a proof of infeasibility. */
+WQ_INLINE int32_t wq_has_diverged(const wq_finish *finish)
+{
+    int32_t diverged = 0;
+    if (finish->size > (finish->reach * finish->radius)) {
+        wq_combine_rows(&finish->set, finish->set.y, finish->normal);
+        diverged = wq_proves_infeasible(finish, finish->set.y, finish->normal);
+    }
+    return diverged;
+}
+
+/* Runs from the present set. Leaves the last point in y and a. */
 static inline wq_status wq_finish_run(wq_finish *finish)
 {
-    wq_set *const set = &finish->set;
     wq_status status = WQ_INACCURATE;
     int32_t refinements = 0;
+    int32_t changed = 1;
     int32_t going = 1;
-    wq_settle(set, finish->v);
     while (going != 0) {
         wq_real allowed;
         int32_t count;
-        wq_evaluate(finish);
-        /* A row that repeats a held row has that row's gap, and must not count as violated. */
-        allowed = (WQ_FOUR * WQ_ROUNDOFF * finish->size) + (WQ_TWO * finish->residuals[0]);
-        count = wq_scan(finish, finish->a, 0, set->iterated, allowed);
-        if ((count == 0) || (set->steps >= set->max_steps)) {
-            wq_stairs_matvec(&set->M, set->iterated, finish->rows, finish->v, set->a0, finish->a);
-            count = wq_scan(finish, finish->a, set->iterated, finish->rows, allowed);
+        if (changed != 0) {
+            wq_solve_set(finish);
         }
+        count = wq_find_violated(finish, &allowed);
         going = 0;
-        if ((finish->size > (finish->reach * finish->radius)) &&
-            (wq_proves_infeasible(finish, set->y, finish->v) != 0)) {
+        if (wq_has_diverged(finish) != 0) {
             status = WQ_INFEASIBLE;
-        } else if (set->steps >= set->max_steps) {
+        } else if (finish->set.steps >= finish->set.max_steps) {
             status = WQ_INACCURATE;
         } else if (count > 0) {
             going = wq_add_violated(finish, count, allowed);
-            if (going != 0) {
-                wq_settle(set, finish->v);
-            } else {
-                status = WQ_INFEASIBLE;
-            }
+            status = (going != 0) ? WQ_INACCURATE : WQ_INFEASIBLE;
+            changed = 1;
         } else {
             finish->error = wq_estimate_error(finish);
             if (finish->error <= finish->error_limit) {
                 status = WQ_SOLVED;
             } else if (refinements < WQ_REFINEMENTS) {
-                refinements++;
                 wq_refine(finish);
+                refinements++;
+                changed = 0;
                 going = 1;
             } else {
                 status = WQ_INACCURATE;
             }
         }
     }
+    if ((status != WQ_SOLVED) && (finish->rows > finish->likely)) {
+        wq_row_values(finish, finish->likely, finish->rows);
+    }
     return status;
+}
+
+/* Brings v up to date. */
+static inline void wq_finish_v(const wq_finish *finish)
+{
+    if (finish->careful == 0) {
+        wq_combine_rows(&finish->set, finish->set.y, finish->v);
+    }
 }
 
 /* The iterations' fixed point at the solution, a - y / rho, on the first `count` rows. */

@@ -75,8 +75,11 @@ static inline void wq_write(int32_t count, const wq_real *values, const wq_real 
 {
     int32_t i;
     for (i = 0; i < count; i++) {
-        const wq_real value = (wq_abs(values[i]) < WQ_UNBOUNDED) ? values[i] : WQ_ZERO;
-        out[i] = wq_clip(value, limits[2 * i], limits[(2 * i) + 1]);
+        const wq_real value = values[i];
+        out[i] = value;
+        if (!((value >= limits[2 * i]) && (value <= limits[(2 * i) + 1]))) {
+            out[i] = wq_clip((wq_abs(value) < WQ_UNBOUNDED) ? value : WQ_ZERO, limits[2 * i], limits[(2 * i) + 1]);
+        }
     }
 }
 

@@ -50,6 +50,7 @@ static inline wq_status wq_proximal_run(const wq_proximal *proximal, wq_finish *
     wq_real stride = WQ_ONE;
     wq_real longest = WQ_ONE;
     int32_t pass;
+    finish->careful = 1;
     wq_fill(count, WQ_ZERO, proximal->centre);
     for (pass = 0; pass < proximal->max_passes; pass++) {
         const int32_t steps = finish->set.steps;

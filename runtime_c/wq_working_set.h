@@ -11,12 +11,13 @@
 typedef struct {
     /* The problem. Rows of M have unit length, or are zero. */
     wq_stairs M;
-    const wq_real *gram; /* the lower triangle of M M' on the first `iterated` rows, row by row */
+    const wq_real *gram; /* the first `known` rows of M M', each `stride` long */
     const wq_real *lower;
     const wq_real *upper;
     wq_real *a0;
     int32_t variables; /* a multiple of 4 */
-    int32_t iterated;  /* a multiple of 8 */
+    int32_t known;
+    int32_t stride; /* a multiple of 8 */
 
     /* The set. Each array has `capacity` entries, a multiple of 4, and x has twice as many. */
     wq_factor factor;
@@ -27,7 +28,7 @@ typedef struct {
     wq_real *target;
     wq_real *x;
     int32_t capacity;
-    int32_t highest; /* no row in the set is above this */
+    int32_t foreign; /* the set has held a row that `gram` lacks */
     int32_t steps;   /* rows added and dropped since the guess */
     int32_t max_steps;
 } wq_set;
@@ -38,8 +39,8 @@ WQ_INLINE wq_real wq_gram_row(const wq_set *set, int32_t row)
     const int32_t count = set->factor.count;
     int32_t slot;
     wq_real diagonal = WQ_ONE;
-    if ((row > set->highest) && (row < set->iterated)) {
-        const wq_real *entries = &set->gram[(row * (row + 1)) / 2];
+    if ((row < set->known) && (set->foreign == 0)) {
+        const wq_real *entries = &set->gram[row * set->stride];
         for (slot = 0; slot < count; slot++) {
             set->x[slot] = entries[set->row[slot]];
         }
@@ -47,10 +48,10 @@ WQ_INLINE wq_real wq_gram_row(const wq_set *set, int32_t row)
         for (slot = 0; slot < count; slot++) {
             const int32_t high = (row > set->row[slot]) ? row : set->row[slot];
             const int32_t low = (row + set->row[slot]) - high;
-            set->x[slot] = (high < set->iterated) ? set->gram[((high * (high + 1)) / 2) + low]
-                                                  : wq_stairs_dot(&set->M, high, low);
+            set->x[slot] = ((low < set->known) && (high < set->stride)) ? set->gram[(low * set->stride) + high]
+                                                                        : wq_stairs_dot(&set->M, high, low);
         }
-        if (row >= set->iterated) {
+        if (row >= set->known) {
             diagonal = wq_stairs_dot(&set->M, row, row);
         }
     }
@@ -73,7 +74,9 @@ static inline int32_t wq_add_row(wq_set *set, int32_t row, wq_real side, int32_t
         set->side[slot] = side;
         set->bound[slot] = bound;
         set->y[slot] = WQ_ZERO;
-        set->highest = (row > set->highest) ? row : set->highest;
+        if (row >= set->known) {
+            set->foreign = 1;
+        }
     }
     return independent;
 }
@@ -116,6 +119,50 @@ static inline void wq_subtract_rows(const wq_set *set, const wq_real *weights, w
     }
 }
 
+/* out = -M' weights */
+static inline void wq_combine_rows(const wq_set *set, const wq_real *weights, wq_real *out)
+{
+    wq_fill(set->variables, WQ_ZERO, out);
+    wq_subtract_rows(set, weights, out);
+}
+
+WQ_INLINE void wq_gram_block(const wq_set *set, int32_t width, int32_t first, wq_real *a)
+{
+    wq_real sum[16];
+    const wq_real *const block = &set->gram[first];
+    int32_t slot;
+    int32_t i;
+    WQ_UNROLL
+    for (i = 0; i < width; i++) {
+        sum[i] = set->a0[first + i];
+    }
+    for (slot = 0; slot < set->factor.count; slot++) {
+        const wq_real *const entry = &block[set->row[slot] * set->stride];
+        const wq_real y = set->y[slot];
+        WQ_UNROLL
+        for (i = 0; i < width; i++) {
+            sum[i] -= entry[i] * y;
+        }
+    }
+    WQ_UNROLL
+    for (i = 0; i < width; i++) {
+        a[first + i] = sum[i];
+    }
+}
+
+/* a = a0 - M M' y on rows first to last - 1, both multiples of 8. The set must hold no foreign row. */
+static inline void wq_gram_values(const wq_set *set, int32_t first, int32_t last, wq_real *a)
+{
+    int32_t row = first;
+    while ((row + 16) <= last) {
+        wq_gram_block(set, 16, row, a);
+        row += 16;
+    }
+    if (row < last) {
+        wq_gram_block(set, 8, row, a);
+    }
+}
+
 /* Moves y towards `target`, as far as its signs allow, and drops what is in the way.
  * Returns whether y got there. Rows that have only just entered are dropped all at once. */
 WQ_INLINE int32_t wq_advance(wq_set *set)
@@ -147,8 +194,8 @@ WQ_INLINE int32_t wq_advance(wq_set *set)
     return (set->steps == steps) ? 1 : 0;
 }
 
-/* Makes y the optimum of the set, dropping rows whose multipliers would change sign, and sets v from it. */
-static inline void wq_settle(wq_set *set, wq_real *v)
+/* Makes y the optimum of the set, dropping rows whose multipliers would change sign. */
+static inline void wq_settle(wq_set *set)
 {
     int32_t arrived = 0;
     while ((arrived == 0) && (set->steps < set->max_steps)) {
@@ -160,8 +207,6 @@ static inline void wq_settle(wq_set *set, wq_real *v)
         set->y = set->target;
         set->target = spare;
     }
-    wq_fill(set->variables, WQ_ZERO, v);
-    wq_subtract_rows(set, set->y, v);
 }
 
 #endif

@@ -29,13 +29,17 @@ _STEP_SIZE_SPEED = 4.0
 
 @dataclass(frozen=True)
 class Lesson:
-    """A family in one form, its first step sizes, and the samples. `labels` has no columns if none are needed."""
+    """A family in one form, its first step sizes, and the samples.
+    labels: what the loss compares with. It has no columns if the loss needs none.
+    scale: what each of the network's outputs is multiplied by. By default, that entry's usual size.
+    """
 
     qp: ParametricQP
     form: DenseForm | SparseForm
     steps: Steps
     theta: Array
     labels: Array
+    scale: Array | None = None
 
 
 def objective(
@@ -43,16 +47,14 @@ def objective(
 ) -> tuple[Network, Callable[[Weights, jax.Array, jax.Array], jax.Array]]:
     """The network, and the function from its weights and a batch to each instance's loss."""
     theta, form = lesson.theta, lesson.form
-    scale = np.ones(lesson.steps.alpha.size)
-    if not recipe.primal_dual:
-        scale = state_scale(lesson.qp, form, lesson.steps, theta[:200])
+    scale = state_scale(lesson.qp, form, lesson.steps, theta[:200]) if lesson.scale is None else lesson.scale
     spread = np.where(np.ptp(theta, axis=0) > 0, theta.std(axis=0), 1.0)
     network = Network(recipe, theta.mean(axis=0), spread, scale, lesson.steps)
     if isinstance(form, DenseForm):
         splitting = dense_splitting(form)
     else:
         splitting = sparse_splitting(lesson.qp, form, primal_dual=recipe.primal_dual)
-    row_scale = scale[scale.size - lesson.steps.rho.size :]
+    row_scale = np.maximum(scale[scale.size - lesson.steps.rho.size :], 1e-30)
 
     def losses(weights: Weights, theta: jax.Array, labels: jax.Array) -> jax.Array:
         end = splitting(network.start(weights, theta), theta, recipe.iterations)
