@@ -1,0 +1,131 @@
+"""Builds and tunes DAQP, OSQP and TinyMPC, and measures them beside warmqp. See docs/benchmarks.md."""
+
+import argparse
+import json
+import platform
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+from comparison import board, host, tables
+from comparison.measure import Contest, Row
+from comparison.plot import write_plot
+from comparison.samples import CLOSED_LOOP, COLD, REPORTED_SEED, sample
+from families import BENCHMARKS
+from peers.daqp_peer import DAQP
+from peers.packages import BUILD, VERSIONS
+
+import warmqp as wq
+from warmqp.harness.targets import HOST, require_tools
+from warmqp.problem.model import Model
+
+PEERS = {"daqp": [DAQP]}
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"
+PLOT = "benchmark.svg"
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS))
+    parser.add_argument("--families", nargs="+", choices=BENCHMARKS, default=list(BENCHMARKS))
+    parser.add_argument("--host-only", action="store_true", help="leave out the emulator")
+    parser.add_argument("--cold-only", action="store_true", help="leave out the closed loop")
+    parser.add_argument(
+        "--models", type=Path, default=BUILD / "models", help="holds FAMILY.npz; a missing one is trained"
+    )
+    parser.add_argument("-o", "--output", type=Path, default=BUILD, help="where the results are written")
+    parser.add_argument("--write-docs", action="store_true", help="refresh the tables and the plot in docs/")
+    options = parser.parse_args()
+    is_whole = set(options.peers) == set(PEERS) and set(options.families) == set(BENCHMARKS)
+    if options.write_docs and (options.host_only or options.cold_only or not is_whole):
+        parser.error("--write-docs needs the whole comparison. Leave out the options that narrow it.")
+    return options
+
+
+def model_for(family: str, folder: Path) -> Model:
+    file, benchmark = folder / f"{family}.npz", BENCHMARKS[family]
+    if not file.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        wq.train(benchmark.family(), tol=benchmark.tol).save(file)
+    model = wq.load(file)
+    if model.tol != benchmark.tol or not np.array_equal(model.qp.high, benchmark.box):
+        raise wq.WarmQPError(f"{file} is not a model of {family}. Move it away, and one will be trained.")
+    return model
+
+
+def describe_setup(*, emulate: bool) -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.+)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    peers = ", ".join(f"{package} {version}" for package, version in VERSIONS.items())
+    text = f"Packages: {peers}. Host: {named[1] if named else platform.machine()}, {host.compiler_version()}."
+    return f"{text} Board: {board.compiler_version()}." if emulate else text
+
+
+def sample_table(contests: Sequence[Contest]) -> str:
+    lines = []
+    for contest in contests:
+        states, benchmark = contest.sample, contest.benchmark
+        outside = (np.abs(states.x0[states.feasible]) > benchmark.box).any(axis=1).mean()
+        counts = (f"{steps.sum():,}" for steps in (states.counted, states.feasible))
+        disturbance = f"{states.disturbance:.0%} of the box" if states.disturbance else ""
+        shares = (f"{share:.0%}" for share in (states.active_share(benchmark), outside))
+        lines.append([contest.family, contest.scenario, *counts, *shares, disturbance])
+    header = ["Family", "Start", "Instances", "Feasible", "A constraint binds", "Outside the box"]
+    return tables.markdown([*header, "Disturbance"], lines)
+
+
+def report(rows: Sequence[Row], contests: Sequence[Contest], setup: str) -> str:
+    sections = {
+        "From cold": tables.figure_table([row for row in rows if row.scenario == COLD]),
+        "In closed loop": tables.figure_table([row for row in rows if row.scenario == CLOSED_LOOP]),
+        "The instances": sample_table(contests),
+        "The peers' tuned settings": tables.settings_table(rows),
+        "Ratios against DAQP": tables.ratio_table(rows),
+    }
+    return "\n\n".join([setup, *(f"### {title}\n\n{table}" for title, table in sections.items() if table)])
+
+
+def compare(options: argparse.Namespace) -> None:
+    emulate, peers = not options.host_only, [peer for name in options.peers for peer in PEERS[name]]
+    require_tools(board.TARGET if emulate else HOST)
+    if options.write_docs:
+        tables.spliced(PAGE.read_text(encoding="utf-8"), "")  # Fail now, and not after the measuring.
+    rows, contests = [], []
+    for family in dict.fromkeys(options.families):
+        benchmark, model = BENCHMARKS[family], model_for(family, options.models)
+        for scenario in (COLD,) if options.cold_only else (COLD, CLOSED_LOOP):
+            print(f"Measuring {family}, {scenario}", file=sys.stderr)
+            contests.append(
+                Contest(family, scenario, benchmark, model, sample(benchmark, scenario, REPORTED_SEED))
+            )
+            rows += contests[-1].rows(peers, emulate=emulate)
+    setup = describe_setup(emulate=emulate)
+    text = report(rows, contests, setup)
+    print(text)
+    figures = {"setup": setup, "rows": list(map(asdict, rows)), "ratios": tables.ratios(rows, COLD, False)}
+    options.output.mkdir(parents=True, exist_ok=True)
+    (options.output / "results.json").write_text(json.dumps(figures, indent=1) + "\n", encoding="utf-8")
+    (options.output / "results.md").write_text(text + "\n", encoding="utf-8")
+    if emulate:
+        write_plot(rows, options.output / PLOT)
+    if options.write_docs:
+        PAGE.write_text(tables.spliced(PAGE.read_text(encoding="utf-8"), text), encoding="utf-8")
+        shutil.copyfile(options.output / PLOT, PAGE.with_name(PLOT))
+
+
+def main() -> int:
+    try:
+        compare(parse())
+    except (wq.WarmQPError, subprocess.CalledProcessError, OSError) as error:
+        print(error, file=sys.stderr)
+        return 2
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""The steps of compare.py: sample, tune, measure and present."""

@@ -1,0 +1,1 @@
+"""Other solvers, each wrapped behind the C interface of a generated folder."""

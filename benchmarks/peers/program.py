@@ -1,0 +1,95 @@
+"""A solver as C sources with the interface of a generated folder, and what a peer must provide."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+from families import Array, Benchmark
+
+from warmqp.codegen.render import literal
+
+NAME = "ctl"
+PEER_FINGERPRINT = "0" * 16
+Settings = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Program:
+    """`files` and `library` map names to text. The library is the part that is the same for every family."""
+
+    files: Mapping[str, str]
+    library: Mapping[str, str]
+    fingerprint: str = PEER_FINGERPRINT
+
+    def write(self, directory: Path) -> tuple[Path, ...]:
+        """Write all of it into `directory`, and return the files to compile."""
+        directory.mkdir(parents=True, exist_ok=True)
+        texts = {**self.library, **self.files}
+        for name, text in texts.items():
+            (directory / name).write_text(text, encoding="utf-8")
+        return tuple(directory / name for name in texts if is_compiled(name))
+
+
+@dataclass(frozen=True)
+class Peer:
+    """How to build and tune one peer.
+
+    grid: the values to try for each setting, in order. "tolerance" runs from tight to loose.
+    start: where tuning begins.
+    check_cost: one test for convergence, in iterations.
+    is_slow: a first-order method. It may miss tol on 1% of the tuning sample, and is emulated less.
+    limit: the problem that it converges to, if that is not the one that it was given.
+    """
+
+    label: str
+    program: Callable[[Benchmark, Settings], Program]
+    grid: Mapping[str, tuple[float, ...]]
+    start: Settings
+    check_cost: float = 0.0
+    is_slow: bool = False
+    limit: Callable[[Benchmark, Settings], Benchmark] | None = None
+
+
+def is_compiled(name: str) -> bool:
+    return name.endswith((".c", ".cpp"))
+
+
+def digest(*parts: object) -> str:
+    """A key for the cache. Arrays count in full, whatever their size."""
+    with np.printoptions(threshold=2**31, floatmode="unique"):
+        return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
+
+
+def half_decades(first: int, last: int) -> tuple[float, ...]:
+    """1, 3, 10, 30 and so on, from 10**first to 10**last."""
+    return tuple(float(f"{digit}e{power}") for power in range(first, last + 1) for digit in (1, 3))[:-1]
+
+
+def wrapper_files(benchmark: Benchmark, settings: Settings, *names: str, **values: Any) -> dict[str, str]:
+    """Render the named templates, with the header and the settings that every wrapper has.
+
+    The settings have a file of their own, so that tuning recompiles little else.
+    """
+    nx, nu = benchmark.B.shape
+    values |= {"nx": nx, "nu": nu, "horizon": benchmark.horizon, "fingerprint": PEER_FINGERPRINT}
+    return {
+        name: _TEMPLATES.get_template(f"{name}.j2").render(settings=settings, **values)
+        for name in (f"{NAME}.h", "settings.c", *names)
+    }
+
+
+def _floats(values: Array | float) -> str:
+    return ", ".join(literal(value, "float32") for value in np.clip(np.ravel(values), -1e30, 1e30))
+
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    keep_trailing_newline=True,
+)
+_TEMPLATES.filters["floats"] = _floats
