@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 if _TYPE_CHECKING:
     from .codegen.folder import generate as generate
     from .harness.connection import connect as connect
+    from .harness.report import write_report as write_report
+    from .harness.simulation import simulate as simulate
     from .harness.validation import validate as validate
     from .problem.box import Box as Box
     from .problem.cvxpy_import import from_cvxpy as from_cvxpy
@@ -43,8 +45,10 @@ _HOMES = {
     "generate": "codegen.folder",
     "load": "problem.model",
     "mpc": "problem.mpc",
+    "simulate": "harness.simulation",
     "train": "trainer.train",
     "validate": "harness.validation",
+    "write_report": "harness.report",
 }
 
 if not _TYPE_CHECKING:
