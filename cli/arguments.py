@@ -77,6 +77,7 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     )
     _add_sample_count(validate)
     validate.add_argument("--seed", type=int, metavar="N", help="for drawing the instances")
+    validate.add_argument("--confidence", type=float, metavar="C", help="of the certificate; default: 0.99")
     validate.add_argument("--baud", type=int, metavar="N", help="of a serial port; default: 115200")
     validate.add_argument("--timeout", type=float, metavar="S", help="seconds to wait for each reply")
     _add_data(validate, "validate")

@@ -90,7 +90,7 @@ def _generate(arguments: Namespace) -> Outcome:
 def _validate(arguments: Namespace) -> Outcome:
     from ..harness.validation import validate
 
-    options = _given(arguments, "samples", "seed", "baud", "timeout")
+    options = _given(arguments, "samples", "seed", "confidence", "baud", "timeout")
     if arguments.data:
         options["data"] = _logged(arguments.data, open_folder(arguments.folder).model.qp)
     report = validate(arguments.folder, arguments.target, **options)

@@ -5,7 +5,7 @@ import re
 from array import array
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,6 +43,8 @@ def read_table(text: str, source: str, columns: Sequence[str] = (), *, square: b
     check_limit(widest, MAX_DATA_LINES, f"columns in {source}", "Keep fewer.")
     try:
         table = _split_header(lines, source, delimiter)
+        if columns and not table.header:
+            table = replace(table, header=_commented_header(text, table))
         return _numbers(table, [_column(table, name) for name in columns])
     except csv.Error as error:
         raise InputError(f"{source} is not a table of numbers: {error}. Save it again as CSV.") from None
@@ -130,6 +132,13 @@ def _split_header(lines: list[_Line], source: str, delimiter: str) -> _Table:
         if len(cells) >= width and (not header or width == 1):
             header = cells
     raise InputError(f"{source} has no rows of numbers. Check that it is the right file.")
+
+
+def _commented_header(text: str, table: _Table) -> list[str]:
+    """NumPy writes its header as a comment, on the line above the data."""
+    first = table.rows[0][0]
+    above = text.split("\n", first)[first - 2] if first > 1 else ""
+    return _cells(above.lstrip("#% "), table.delimiter) if above.startswith(("#", "%")) else []
 
 
 def _is_numbered_header(cells: list[str], following: list[_Line], delimiter: str) -> bool:

@@ -83,6 +83,7 @@ def test_two_rows_of_whole_numbers_are_a_square_where_one_is_expected(read):
 def test_columns_are_picked_by_their_headings(read):
     log = "Run 7\ntime,speed,position,note\n2024-01-01 12:00,0.5,-1,started\n2024-01-01 12:01,2,3,\n"
     assert read(log, ":position, Speed") == [[-1, 0.5], [3, 2]]
+    assert read("# speed position\n0.5 -1\n", ":position") == [[-1]]
     with pytest.raises(wq.WarmQPError, match=r"no column named 'pos'\. Its headings are: time, speed"):
         read(log, ":pos")
 
