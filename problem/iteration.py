@@ -62,11 +62,13 @@ class DenseIteration:
 
 
 class SparseIteration:
-    def __init__(self, qp: ParametricQP, method: Method, theta: Array) -> None:
+    """With dtype "float32" the factor, its solves and the state are rounded as they are in C."""
+
+    def __init__(self, qp: ParametricQP, method: Method, theta: Array, dtype: str = "float64") -> None:
         assert isinstance(method.form, SparseForm)
         self.form, self.steps, self.qp = method.form, method.steps, method.form.scaling.apply(qp)
         self.kkt, self.n = KKT(self.qp), qp.n
-        self.solve = Solver(self.kkt)
+        self.solve, self.dtype = Solver(self.kkt, dtype), dtype
         self.values = self.kkt.values(theta if qp.matrices_vary else qp.centre[None])
         self.q, self.lower, self.upper = self.qp.q(theta), self.qp.l(theta), self.qp.u(theta)
         self.diagonal = np.concatenate([self.steps.sigma, -1 / self.steps.rho])
@@ -100,9 +102,9 @@ class SparseIteration:
         solution = self.solve(self.values, self.diagonal, np.hstack([self.steps.sigma * z - self.q, s]))
         self.x, push = solution[:, : self.n], solution[:, self.n :] / self.steps.rho
         gap = self.clip(s + 2 * push) - (s + push)
-        self.y = self.steps.rho * (push - gap)
+        self.y = self.steps.rho * (push - gap * (self.lower < self.upper))
         self.change = self.steps.alpha * np.hstack([self.x - z, gap])
-        self.state = self.state + self.change
+        self.state = (self.state + self.change).astype(self.dtype).astype(np.float64)
 
     def outputs(self) -> Array:
         return np.asarray((self.x * self.form.scaling.variables)[:, self.qp.output_indices])

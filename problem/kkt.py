@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import qdldl
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 from .arrays import Array, Indices
 from .qp import Affine, ParametricQP
@@ -93,19 +94,42 @@ class Solver:
     It refactors only when it is given other values than the last time.
     """
 
-    def __init__(self, kkt: KKT) -> None:
-        self.kkt = kkt
+    def __init__(self, kkt: KKT, dtype: str = "float64") -> None:
+        self.kkt, self.dtype = kkt, dtype
         self._values, self._diagonal = np.zeros(0), np.zeros(0)
         self._factor: Any = None
 
     def __call__(self, values: Array, diagonal: Array, right: Array) -> Array:
-        """values: (1 or batch, entries). diagonal: (size,). right: (batch, size)."""
-        if not (np.array_equal(values, self._values) and np.array_equal(diagonal, self._diagonal)):
-            matrix = self.kkt.upper(values.astype(np.float64), diagonal.astype(np.float64))
-            if values.shape == self._values.shape:
+        """values: (1 or batch, entries), known by its identity. diagonal: (size,). right: (batch, size)."""
+        if values is not self._values or not np.array_equal(diagonal, self._diagonal):
+            matrix = self.kkt.upper(values, diagonal.astype(np.float64))
+            if self.dtype == "float32":
+                self._factor = _RoundedFactor(matrix, self.kkt.pattern.order)
+            elif values.shape == self._values.shape:
                 self._factor.update(matrix, upper=True)
             else:
                 self._factor = qdldl.Solver(matrix, upper=True)
-            self._values, self._diagonal = values.copy(), diagonal.copy()
-        columns = right.astype(np.float64).reshape(-1, len(values) * self.kkt.size)
-        return np.array([self._factor.solve(column) for column in columns]).reshape(right.shape)
+            self._values, self._diagonal = values, diagonal.copy()
+        columns = right.reshape(-1, len(values) * self.kkt.size)
+        solution = np.empty_like(columns)
+        for k, column in enumerate(columns):
+            solution[k] = self._factor.solve(column)
+        return solution.reshape(right.shape)
+
+
+class _RoundedFactor:
+    """Eliminates in float32, in the generated C's order and with no pivoting, to lose the digits that it loses."""
+
+    def __init__(self, upper: Any, order: Indices) -> None:
+        self.order = (np.arange(0, upper.shape[0], order.size)[:, None] + order).ravel()
+        matrix = sp.csc_array(upper + sp.triu(upper, 1).T)[self.order][:, self.order].astype(np.float32)
+        try:
+            self.lu: Any = splu(matrix, "NATURAL", 0.0, options={"SymmetricMode": True})
+        except RuntimeError:
+            self.lu = None
+
+    def solve(self, right: Array) -> Array:
+        solution = np.full(right.size, np.nan)
+        if self.lu is not None:
+            solution[self.order] = self.lu.solve(right[self.order].astype(np.float32))
+        return solution

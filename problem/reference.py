@@ -31,7 +31,7 @@ def rounding_share(method: Method, tol: float, precision: Precision) -> float:
 
 @dataclass(frozen=True)
 class Reference:
-    """`dtype` picks the thresholds and the allowance for rounding. The arithmetic is float64 either way."""
+    """`dtype` picks the thresholds and the allowance for rounding. Only the sparse form imitates float32."""
 
     qp: ParametricQP
     method: Method
@@ -86,7 +86,7 @@ class _Run:
     ) -> None:
         self.qp, self.method, self.stopping = reference.qp, reference.method, reference.method.stopping
         self.answers, self.tallies, self.theta, self.which = answers, tallies, theta[which], which
-        self.precision = PRECISIONS[reference.dtype]
+        self.dtype, self.precision = reference.dtype, PRECISIONS[reference.dtype]
         self.outside = answers.outside_training[which]
         extent = np.maximum(-self.qp.low, self.qp.high)
         beyond = (self.theta < self.qp.low) | (self.theta > self.qp.high)
@@ -99,7 +99,7 @@ class _Run:
 
     def solve(self) -> None:
         if not isinstance(self.method.form, DenseForm):
-            self.iterate_sparse(SparseIteration(self.qp, self.method, self.theta))
+            self.iterate_sparse(SparseIteration(self.qp, self.method, self.theta, self.dtype))
             return
         iteration = DenseIteration(self.qp, self.method, self.theta)
         for _ in range(self.stopping.iterations):

@@ -7,7 +7,7 @@
 #ifndef WQ_FACTOR_H
 #define WQ_FACTOR_H
 
-#include "wq_scalar.h"
+#include "wq_lanes.h"
 
 typedef struct {
     wq_real *L;
@@ -44,21 +44,27 @@ WQ_INLINE void wq_forward(const wq_factor *factor, wq_real *x)
         wq_real sum[4];
         const wq_real *known;
         int32_t i;
-        int32_t j;
+#if WQ_LANES > 1
+        wq_lanes lanes = { block[0], block[1], block[2], block[3] };
+        for (known = x; known != block; known = &known[4]) {
+            lanes -= ((WQ_LOAD(entry[0]) * known[0]) + (WQ_LOAD(entry[4]) * known[1])) +
+                     ((WQ_LOAD(entry[8]) * known[2]) + (WQ_LOAD(entry[12]) * known[3]));
+            entry = &entry[16];
+        }
+        WQ_STORE(sum[0], lanes);
+#else
         WQ_UNROLL
         for (i = 0; i < 4; i++) {
             sum[i] = block[i];
         }
         for (known = x; known != block; known = &known[4]) {
             WQ_UNROLL
-            for (j = 0; j < 4; j++) {
-                WQ_UNROLL
-                for (i = 0; i < 4; i++) {
-                    sum[i] -= entry[(4 * j) + i] * known[j];
-                }
+            for (i = 0; i < 16; i++) {
+                sum[i % 4] -= entry[i] * known[i / 4];
             }
             entry = &entry[16];
         }
+#endif
         sum[1] -= entry[1] * sum[0];
         sum[2] = (sum[2] - (entry[2] * sum[0])) - (entry[6] * sum[1]);
         sum[3] = ((sum[3] - (entry[3] * sum[0])) - (entry[7] * sum[1])) - (entry[11] * sum[2]);

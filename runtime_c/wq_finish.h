@@ -40,6 +40,16 @@ WQ_INLINE int32_t wq_scan(const wq_finish *finish, const wq_real *a, int32_t fir
     int32_t row;
     int32_t lane;
     for (row = first; row < last; row += 4) {
+#if WQ_LANES > 1
+        /* A wrong guess of a branch costs more here than writing every row and counting the violated. */
+        const wq_lanes values = WQ_LOAD(a[row]);
+        const __typeof__(values > values) out = ((values - WQ_LOAD(upper[row])) > allowed) | ((WQ_LOAD(lower[row]) - values) > allowed);
+        WQ_UNROLL
+        for (lane = 0; lane < 4; lane++) {
+            *next = row + lane;
+            next = &next[-out[lane]];
+        }
+#else
         WQ_UNROLL
         for (lane = 0; lane < 4; lane++) {
             if (((a[row + lane] - upper[row + lane]) > allowed) || ((lower[row + lane] - a[row + lane]) > allowed)) {
@@ -47,6 +57,7 @@ WQ_INLINE int32_t wq_scan(const wq_finish *finish, const wq_real *a, int32_t fir
                 next = &next[1];
             }
         }
+#endif
     }
     return (int32_t)(next - finish->violated);
 }

@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: 0BSD */
 /* Dense products. A matrix is cut into panels of a few rows, each stored column by column, so that a panel's
- * sums stay in registers and one pointer walks the table. The same layout vectorises on a host. */
+ * sums stay in registers and one pointer walks the table. */
 #ifndef WQ_MATVEC_H
 #define WQ_MATVEC_H
 
-#include "wq_scalar.h"
+#include "wq_lanes.h"
 
 #define WQ_STAIR_ROWS 8
 
@@ -12,30 +12,31 @@
 WQ_INLINE void wq_panel(int32_t width, int32_t columns, const wq_real *panel, const wq_real *x,
                         const wq_real *start, wq_real *out)
 {
-    wq_real sum[16];
+    wq_lanes sum[16 / WQ_LANES];
     const wq_real *entry = panel;
     const wq_real *input = x;
     const wq_real *const end = &x[columns];
     int32_t i;
     WQ_UNROLL
-    for (i = 0; i < width; i++) {
-        sum[i] = start[i];
+    for (i = 0; i < width; i += WQ_LANES) {
+        sum[i / WQ_LANES] = WQ_LOAD(start[i]);
     }
     do {
         WQ_UNROLL
-        for (i = 0; i < width; i++) {
-            sum[i] += entry[i] * input[0];
-        }
-        WQ_UNROLL
-        for (i = 0; i < width; i++) {
-            sum[i] += entry[width + i] * input[1];
+        for (i = 0; i < width; i += WQ_LANES) {
+#if WQ_LANES > 1
+            /* One more operation, but a far shorter chain of them that wait for each other. */
+            sum[i / WQ_LANES] += (WQ_LOAD(entry[i]) * input[0]) + (WQ_LOAD(entry[width + i]) * input[1]);
+#else
+            sum[i] = (sum[i] + (entry[i] * input[0])) + (entry[width + i] * input[1]);
+#endif
         }
         entry = &entry[2 * width];
         input = &input[2];
     } while (input != end);
     WQ_UNROLL
-    for (i = 0; i < width; i++) {
-        out[i] = sum[i];
+    for (i = 0; i < width; i += WQ_LANES) {
+        WQ_STORE(out[i], sum[i / WQ_LANES]);
     }
 }
 

@@ -59,7 +59,8 @@ static inline void wq_sparse_iterate(const wq_sparse *qp)
         const wq_real a = state[i] + push;
         const wq_real gap = wq_clip(a + push, qp->lower[i - n], qp->upper[i - n]) - a;
         state[i] += qp->alpha[i] * gap;
-        qp->point[i] = qp->rho[i - n] * (push - gap);
+        /* An equality's multiplier has no sign to keep, and its large rho would magnify the gap's rounding. */
+        qp->point[i] = qp->rho[i - n] * ((qp->lower[i - n] < qp->upper[i - n]) ? (push - gap) : push);
     }
 }
 

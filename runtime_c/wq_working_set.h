@@ -128,25 +128,25 @@ static inline void wq_combine_rows(const wq_set *set, const wq_real *weights, wq
 
 WQ_INLINE void wq_gram_block(const wq_set *set, int32_t width, int32_t first, wq_real *a)
 {
-    wq_real sum[16];
+    wq_lanes sum[16 / WQ_LANES];
     const wq_real *const block = &set->gram[first];
     int32_t slot;
     int32_t i;
     WQ_UNROLL
-    for (i = 0; i < width; i++) {
-        sum[i] = set->a0[first + i];
+    for (i = 0; i < width; i += WQ_LANES) {
+        sum[i / WQ_LANES] = WQ_LOAD(set->a0[first + i]);
     }
     for (slot = 0; slot < set->factor.count; slot++) {
         const wq_real *const entry = &block[set->row[slot] * set->stride];
         const wq_real y = set->y[slot];
         WQ_UNROLL
-        for (i = 0; i < width; i++) {
-            sum[i] -= entry[i] * y;
+        for (i = 0; i < width; i += WQ_LANES) {
+            sum[i / WQ_LANES] -= WQ_LOAD(entry[i]) * y;
         }
     }
     WQ_UNROLL
-    for (i = 0; i < width; i++) {
-        a[first + i] = sum[i];
+    for (i = 0; i < width; i += WQ_LANES) {
+        WQ_STORE(a[first + i], sum[i / WQ_LANES]);
     }
 }
 

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..problem.arrays import Array, finite_array
+from ..problem.arrays import Array
 from ..problem.errors import InputError
 from ..problem.qp import Parameter, ParametricQP
+from ..problem.sample_rows import completed
 
 TRAINING, SELECTION, _HELD_OUT = range(3)
 
@@ -36,12 +37,12 @@ def open_samples(qp: ParametricQP, given: Any, seed: int) -> Samples:
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0x7761, purpose)))
 
     if given is None:
-        return Samples(qp, "box", lambda purpose, count: _completed(qp, {}, stream(purpose), count), None)
+        return Samples(qp, "box", lambda purpose, count: completed(qp, {}, stream(purpose), count), None)
     if callable(given):
 
         def draw(purpose: int, count: int) -> Array:
             rng = stream(purpose)
-            return _completed(qp, _called(given, rng, count), rng, count)
+            return completed(qp, _called(given, rng, count), rng, count)
 
         held_out = draw(_HELD_OUT, int(np.clip(_HELD_OUT_ENTRIES // qp.p, 1000, _MOST_HELD_OUT)))
         return Samples(_widened(qp, draw(TRAINING, len(held_out))), "function", draw, held_out)
@@ -50,7 +51,7 @@ def open_samples(qp: ParametricQP, given: Any, seed: int) -> Samples:
             'samples must be logged values, as in {"x0": array}, or a function (rng, count) of them.'
         )
     rng = stream(_HELD_OUT)
-    logged = rng.permutation(np.unique(_completed(qp, given, rng, None), axis=0))
+    logged = rng.permutation(np.unique(completed(qp, given, rng, None), axis=0))
     if len(logged) < _FEWEST_LOGGED:
         raise InputError(f"samples has {len(logged)} distinct rows. Give at least {_FEWEST_LOGGED}, or none.")
     fifth = len(logged) // 5
@@ -71,28 +72,6 @@ def _called(sampler: Callable[..., Any], rng: np.random.Generator, count: int) -
     if not isinstance(values, Mapping) or not values:
         raise InputError(f"The samples function returned a {type(values).__name__}. {usage}")
     return values
-
-
-def _completed(
-    qp: ParametricQP, values: Mapping[str, Any], rng: np.random.Generator, count: int | None
-) -> Array:
-    """theta from the given parameters' rows, with the others drawn from their boxes."""
-    known = {parameter.name: parameter for parameter in qp.parameters}
-    arrays = {}
-    for name, value in values.items():
-        if name not in known:
-            raise InputError(f"samples has {name!r}, which is no parameter. They are: {', '.join(known)}.")
-        array, parameter = finite_array(value, f"samples[{name!r}]"), known[name]
-        flat = array.shape[1:] == (parameter.size,) or (array.ndim == 1 and parameter.size == 1)
-        if array.ndim == 0 or not (flat or array.shape[1:] == parameter.shape):
-            raise InputError(
-                f"samples[{name!r}] has shape {array.shape}. Give one row of shape {parameter.shape} for each sample."
-            )
-        count = len(array) if count is None else count
-        if len(array) != count:
-            raise InputError(f"samples[{name!r}] has {len(array)} rows, where {count} were expected.")
-        arrays[name] = array.reshape(count, *parameter.shape)
-    return qp.pack(qp.named_parameters(rng.uniform(qp.low, qp.high, (count or 0, qp.p))) | arrays)[0]
 
 
 def _stretched(pool: Array, rng: np.random.Generator, count: int) -> Array:

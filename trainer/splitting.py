@@ -1,7 +1,8 @@
 """Douglas-Rachford iterations in JAX, differentiable in the start and in the step sizes."""
 
+import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
@@ -90,7 +91,7 @@ def sparse_splitting(qp: ParametricQP, form: SparseForm, *, primal_dual: bool) -
     scaled, n = form.scaling.apply(qp), qp.n
     kkt = KKT(scaled)
     data = [_affine(vector) for vector in (scaled.q, scaled.l, scaled.u)]
-    system = _System(kkt, qp.matrices_vary, {})
+    system = _System(kkt, qp.matrices_vary)
 
     def run(start: Start, theta: jax.Array, iterations: int) -> End:
         q, lower, upper = (evaluate(theta) for evaluate in data)
@@ -128,7 +129,8 @@ class _System:
 
     kkt: KKT
     varies: bool
-    solvers: dict[int, Solver]
+    solvers: dict[bytes, tuple[Solver, Array]] = field(default_factory=dict)
+    lock: threading.Lock = field(default_factory=threading.Lock)
 
     def values(self, theta: Array) -> Array:
         return self.kkt.values(theta.astype(np.float64)) if self.varies else self.kkt.values.offset[None]
@@ -153,11 +155,14 @@ class _System:
 
     def solve_on_host(self, theta: Array, diagonal: Array, right: Array) -> Array:
         # Each device's share of the batch keeps its own factor between the iterations.
-        key = hash(theta.tobytes())
-        if key not in self.solvers:
-            full = len(self.solvers) >= 2 * jax.device_count()
-            self.solvers[key] = self.solvers.pop(next(iter(self.solvers))) if full else Solver(self.kkt)
-        return self.solvers[key](self.values(theta), diagonal, right)
+        key = theta.tobytes() if self.varies else b""
+        with self.lock:
+            if key not in self.solvers:
+                full = len(self.solvers) >= 2 * jax.device_count()
+                solver = self.solvers.pop(next(iter(self.solvers)))[0] if full else Solver(self.kkt)
+                self.solvers[key] = solver, self.values(theta)
+            solver, values = self.solvers[key]
+            return solver(values, diagonal, right)
 
     def solve(self, theta: jax.Array, diagonal: jax.Array, right: jax.Array) -> jax.Array:
         def solved(theta: jax.Array, diagonal: jax.Array, right: jax.Array) -> jax.Array:
