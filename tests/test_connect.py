@@ -223,7 +223,8 @@ def processes_naming(path):
 def test_broken_firmware_gives_an_error_and_leaves_no_emulator(tmp_path, monkeypatch, target, body, message):
     folder = scripted_folder(tmp_path / "out", body)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    with pytest.raises(wq.WarmQPError, match=message), wq.connect(folder, target, timeout=2) as solver:
+    timeout = 1 if message == "no reply" else None
+    with pytest.raises(wq.WarmQPError, match=message), wq.connect(folder, target, timeout=timeout) as solver:
         assert len(processes_naming(tmp_path)) == 1
         solver.solve(x0=[0, 0])
     assert processes_naming(tmp_path) == []

@@ -58,7 +58,7 @@ def test_no_fault_changes_or_loses_a_result(folder, firmware, clean, name):
 def test_a_warm_solve_is_applied_once_through_lost_replies_and_resets(tmp_path):
     counting = firmware_of(scripted_folder(tmp_path))
     with (
-        FaultyLine(counting, DAMAGE, rate=0.1, reboots={1: counting, 12: counting}) as line,
+        FaultyLine(counting, DAMAGE, rate=0.15, reboots={1: counting, 12: counting}) as line,
         wq.connect(tmp_path, line.target, baud=FAST, warm=True) as solver,
     ):
         result = solver.solve(x0=states(30))
@@ -95,7 +95,7 @@ def test_an_echo_is_no_reply_and_is_shown(folder, terminal):
     board, target = terminal
     threading.Thread(target=lambda: board.write(board.read(99) + b"login:"), daemon=True).start()
     with pytest.raises(wq.WarmQPError, match=r"no valid reply.*login:"):
-        wq.connect(folder, target, timeout=0.5)
+        wq.connect(folder, target, timeout=1)
 
 
 def test_a_port_that_goes_away_or_is_not_there(folder, terminal, tmp_path):

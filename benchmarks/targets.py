@@ -1,0 +1,82 @@
+"""Validates the five families on every emulated target, and times 1,000 instances on the Cortex-M4F."""
+
+import argparse
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from families import BENCHMARKS
+
+import warmqp as wq
+from warmqp.harness.findings import percent
+from warmqp.harness.targets import CORES
+
+BUILDS = [*((core, "float32") for core in CORES), ("cortex-m7", "float64")]
+TIMED_TARGET, MOST_SECONDS = "cortex-m4f", 30
+COLUMNS = (
+    *("Family", "Target", "Type", "Instances", "Passed", "Solved within tol", "From the reference"),
+    *("Statuses that differ", "Mean instructions", "Worst", "Seconds"),
+)
+
+
+def stored_model(name: str, directory: Path) -> wq.Model:
+    path = directory / f"{name}.npz"
+    if not path.exists():
+        directory.mkdir(parents=True, exist_ok=True)
+        wq.train(BENCHMARKS[name].family(), tol=BENCHMARKS[name].tol).save(path)
+    return wq.load(path)
+
+
+def print_row(folder: Path, family: str, target: str, samples: int) -> bool:
+    """The seconds cover all of `validate`: compiling, booting, solving, OSQP and the reference."""
+    began = time.monotonic()
+    report = wq.validate(folder, target, samples=samples)
+    seconds, cost = time.monotonic() - began, report.instructions
+    assert cost is not None
+    cells = (
+        *(family, target, report.dtype, f"{report.samples:,}", "yes" if report.passed else "NO"),
+        percent(report.solved_within_tol or 0.0),
+        "-" if report.reference_error is None else f"{report.reference_error:.1e}",
+        *(
+            str(report.status_differences),
+            f"{cost.mean_of_all:,.0f}",
+            f"{cost.worst_of_all:,}",
+            f"{seconds:.1f}",
+        ),
+    )
+    print(f"| {' | '.join(cells)} |", flush=True)
+    if not report.passed:
+        print(report, file=sys.stderr)
+    return report.passed and (target != TIMED_TARGET or seconds < MOST_SECONDS)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--models", type=Path, default=Path("build/models"), help="holds FAMILY.npz, or will")
+    parser.add_argument(
+        "--samples", type=int, default=1000, help=f"on each target; {TIMED_TARGET} runs --timed"
+    )
+    parser.add_argument("--timed", type=int, default=1000, help=f"instances to finish in {MOST_SECONDS} s")
+    parser.add_argument("--family", action="append", choices=BENCHMARKS, help="by default, all")
+    options = parser.parse_args()
+    models = {name: stored_model(name, options.models) for name in options.family or BENCHMARKS}
+    print(f"| {' | '.join(COLUMNS)} |\n{'|---' * len(COLUMNS)}|")
+    good = True
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, model in models.items():
+            for target, dtype in BUILDS:
+                folder = wq.generate(model, Path(scratch, name, dtype), name="ctl", dtype=dtype)
+                good &= print_row(
+                    folder, name, target, options.timed if target == TIMED_TARGET else options.samples
+                )
+    print(
+        "All agree, in time."
+        if good
+        else f"A validation failed, or took over {MOST_SECONDS} s on {TIMED_TARGET}."
+    )
+    return int(not good)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
