@@ -18,13 +18,15 @@ from comparison.plot import write_plot
 from comparison.samples import CLOSED_LOOP, COLD, REPORTED_SEED, sample
 from families import BENCHMARKS
 from peers.daqp_peer import DAQP
+from peers.osqp_peer import OSQP_CONDENSED, OSQP_SPARSE
 from peers.packages import BUILD, VERSIONS
+from peers.tinympc_peer import TINYMPC
 
 import warmqp as wq
 from warmqp.harness.targets import HOST, require_tools
 from warmqp.problem.model import Model
 
-PEERS = {"daqp": [DAQP]}
+PEERS = {"daqp": [DAQP], "osqp": [OSQP_CONDENSED, OSQP_SPARSE], "tinympc": [TINYMPC]}
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"
 PLOT = "benchmark.svg"
 

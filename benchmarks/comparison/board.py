@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from families import Array
 from peers.program import NAME, PEER_FINGERPRINT, Program
+from peers.store import stored_arrays
 
 from warmqp.codegen.manifest import Folder
 from warmqp.harness import firmware
@@ -19,7 +20,6 @@ from warmqp.harness.targets import CORES, run_tool
 from warmqp.problem.model import Model
 
 from .samples import Sample
-from .store import stored_arrays
 
 TARGET = "cortex-m4f"
 _TIMEOUT = 300

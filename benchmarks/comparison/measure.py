@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from families import Benchmark
 from peers.program import NAME, Peer, Program, Settings
 
 from warmqp.codegen.solver import render_solver
+from warmqp.problem.arrays import Indices
 from warmqp.problem.model import Model
 from warmqp.problem.result import SOLVED
 
@@ -27,6 +29,7 @@ class Row:
     within_tol: against the solver's own limit, where that is not the optimum.
     solved: within tol, and reported as solved.
     within_tol_of_optimum: None unless the solver has a limit of its own.
+    own_flags_microseconds: on the host, for a peer whose package builds it with more flags.
     mean, worst, worst_of_all: instructions on the emulator. The last has the infeasible draws too.
     flash, ram: bytes.
     """
@@ -40,6 +43,7 @@ class Row:
     solved: float
     within_tol_of_optimum: float | None = None
     host_microseconds: float | None = None
+    own_flags_microseconds: float | None = None
     mean: float | None = None
     worst: int | None = None
     worst_of_all: int | None = None
@@ -60,22 +64,32 @@ class Contest:
     def rows(self, peers: Sequence[Peer], *, emulate: bool) -> list[Row]:
         source = render_solver(self.model, NAME, "float32")
         ours = Program(source.files, {}, source.fingerprint)
-        entries = [self._entry(ours, None, {}, warm, emulate) for warm in self._starts(is_slow=False)]
+        entries: list[tuple[Program, Peer | None, Settings]] = [(ours, None, {})]
         for peer in peers:
             settings = tuned(peer, self.benchmark, self.scenario)
-            program = peer.program(self.benchmark, settings)
-            entries += [self._entry(program, peer, settings, w, emulate) for w in self._starts(peer.is_slow)]
-        seconds = best_seconds([solver for _, solver in entries], self.sample)
-        return [replace(row, host_microseconds=1e6 * s) for (row, _), s in zip(entries, seconds, strict=True)]
+            entries.append((peer.program(self.benchmark, settings), peer, settings))
+        rows: list[Row] = []
+        timed: dict[tuple[int, str], HostSolver] = {}
+        for program, owner, settings in entries:
+            for warm in self._starts(is_slow=bool(owner and owner.is_slow)):
+                timed[len(rows), "host_microseconds"] = solver = HostSolver(program, warm=warm)
+                if owner and owner.own_flags:
+                    rebuilt = HostSolver(program, warm=warm, more_flags=owner.own_flags)
+                    timed[len(rows), "own_flags_microseconds"] = rebuilt
+                rows.append(self._row(program, owner, settings, solver, emulate))
+        for (at, figure), seconds in zip(timed, best_seconds([*timed.values()], self.sample), strict=True):
+            change: dict[str, Any] = {figure: 1e6 * seconds}
+            rows[at] = replace(rows[at], **change)
+        return rows
 
-    def _starts(self, is_slow: bool) -> tuple[bool, ...]:
+    def _starts(self, *, is_slow: bool) -> tuple[bool, ...]:
         """Whether to start from the previous solution. For an active-set method it may not pay."""
         return (False,) if self.scenario == COLD else (True,) if is_slow else (False, True)
 
-    def _entry(
-        self, program: Program, peer: Peer | None, settings: Settings, warm: bool, emulate: bool
-    ) -> tuple[Row, HostSolver]:
-        sample, tol, solver = self.sample, self.benchmark.tol, HostSolver(program, warm=warm)
+    def _row(
+        self, program: Program, peer: Peer | None, settings: Settings, solver: HostSolver, emulate: bool
+    ) -> Row:
+        sample, tol, warm = self.sample, self.benchmark.tol, solver.warm
         run = solver.run(sample)
         outputs, status = run.outputs, run.status
         row = Row(self.family, self.scenario, peer.label if peer else OURS, warm, settings, 0.0, 0.0)
@@ -100,10 +114,10 @@ class Contest:
             sample = sample.judged_by(peer.limit(self.benchmark, settings))
         within = sample.within(outputs, tol)
         solved = within & (status[sample.feasible] == SOLVED)
-        return replace(row, within_tol=float(within.mean()), solved=float(solved.mean())), solver
+        return replace(row, within_tol=float(within.mean()), solved=float(solved.mean()))
 
 
-def emulated_runs(sample: Sample, iterations: np.ndarray) -> tuple[int, np.ndarray]:
+def emulated_runs(sample: Sample, iterations: Indices) -> tuple[int, Indices]:
     """The runs to emulate for a slow peer, and how many at their start are a fair sample for the mean.
 
     The others hold the steps that took the most iterations on the host, feasible and of all.

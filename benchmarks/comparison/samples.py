@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from families import Array, Benchmark
 from peers.forms import condensed_form
+from peers.store import stored_arrays
 
 from warmqp.problem.arrays import Mask
 from warmqp.problem.family import qp_of
 from warmqp.problem.oracle import solve_exactly
 from warmqp.problem.qp import ParametricQP
-
-from .store import stored_arrays
 
 COLD, CLOSED_LOOP = "cold", "closed loop"
 TUNING_SEED, REPORTED_SEED = 20_001, 20_002

@@ -1,4 +1,4 @@
-/* Times a whole loop of solves, since reading the clock takes a good part of the fastest solver's time. */
+/* Times laps of many solves, since reading the clock takes a good part of the fastest solver's time. */
 #define _POSIX_C_SOURCE 199309L
 #include <string.h>
 #include <time.h>
@@ -16,21 +16,24 @@ static double now(void)
     return (double)time.tv_sec + (1e-9 * (double)time.tv_nsec);
 }
 
-/* Solves params[count] in order, and returns the seconds that all but the first `untimed` took. */
-__attribute__((visibility("default"))) double stopwatch(int count, int untimed, int is_warm,
-                                                        const ctl_params *params, ctl_real *outputs,
-                                                        int32_t *statuses, int32_t *iterations)
+/* Solves params[count] in order. Each `lap` of them begins with an empty start and with `untimed` solves,
+ * and gives one entry of `seconds`. */
+__attribute__((visibility("default"))) void stopwatch(int count, int lap, int untimed, int is_warm,
+                                                      const ctl_params *params, ctl_real *outputs,
+                                                      int32_t *statuses, int32_t *iterations, double *seconds)
 {
-    double began = 0.0;
-    (void)memset(&start, 0, sizeof(start));
-    for (int i = 0; i < count; i++) {
-        if (i == untimed) {
-            began = now();
+    for (int first = 0; first < count; first += lap) {
+        double began = 0.0;
+        (void)memset(&start, 0, sizeof(start));
+        for (int i = first; (i < first + lap) && (i < count); i++) {
+            if (i == first + untimed) {
+                began = now();
+            }
+            statuses[i] = (int32_t)(is_warm ? ctl_solve_from(&params[i], &start, &work, &result)
+                                            : ctl_solve(&params[i], &work, &result));
+            iterations[i] = result.iterations;
+            (void)memcpy(&outputs[i * CTL_OUTPUT_COUNT], result.u, sizeof(result.u));
         }
-        statuses[i] = (int32_t)(is_warm ? ctl_solve_from(&params[i], &start, &work, &result)
-                                        : ctl_solve(&params[i], &work, &result));
-        iterations[i] = result.iterations;
-        (void)memcpy(&outputs[i * CTL_OUTPUT_COUNT], result.u, sizeof(result.u));
+        seconds[first / lap] = now() - began;
     }
-    return now() - began;
 }

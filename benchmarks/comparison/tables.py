@@ -12,6 +12,7 @@ _RATIOS = {
     "worst": "Worst instructions",
     "mean": "Mean instructions",
     "host_microseconds": "Host time",
+    "own_flags_microseconds": "Host time, DAQP with its own flags",
     "flash": "Flash",
     "ram": "RAM",
 }
@@ -33,7 +34,7 @@ def ratios(rows: Sequence[Row], scenario: str, warm: bool) -> dict[str, dict[str
     for ours in (row for row in rows if row.solver == OURS and row.warm == warm):
         theirs = [row for row in rows if (row.solver, row.family) == (DAQP.label, ours.family)]
         for figure in _RATIOS:
-            if theirs and (value := getattr(ours, figure)):
+            if theirs and (value := getattr(ours, figure.replace("own_flags", "host"))):
                 found.setdefault(figure, {})[ours.family] = min(getattr(r, figure) for r in theirs) / value
     return {figure: by | {"geometric mean": geometric_mean(by.values())} for figure, by in found.items()}
 
@@ -60,11 +61,11 @@ def figure_table(rows: Sequence[Row]) -> str:
             *(_shown(count, 1, ",.0f") for count in (row.mean, row.worst)),
             "" if row.worst_of_all == row.worst else _shown(row.worst_of_all, 1, ",.0f"),
             *(_shown(size, 1024, ".1f") for size in (row.flash, row.ram)),
-            _shown(row.host_microseconds, 1, ",.2f"),
+            *(_shown(time, 1, ",.2f") for time in (row.host_microseconds, row.own_flags_microseconds)),
         ]
         for row in rows
     ]
-    return markdown([*header, "Flash, KB", "RAM, KB", "Host, µs"], lines)
+    return markdown([*header, "Flash, KB", "RAM, KB", "Host, µs", "With its own flags"], lines)
 
 
 def settings_table(rows: Sequence[Row]) -> str:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from families import Benchmark
 from peers.program import Peer, Settings
+from peers.store import stored_arrays
 
 from .host import HostSolver
 from .samples import COLD, TUNING_SEED, Sample, sample
-from .store import stored_arrays
 
 SLOW_SOLVES = 200
 SLOW_MISSES = 2

@@ -7,7 +7,7 @@ from families import Benchmark
 
 from .forms import condensed_form
 from .packages import source_tree
-from .program import Peer, Program, Settings, half_decades, wrapper_files
+from .program import Peer, Program, Settings, ladder, wrapper_files
 
 _DEFINES = "#define DAQP_SINGLE_PRECISION\n#define DAQP_NO_SOFT_WEIGHTS\n"
 
@@ -45,6 +45,7 @@ def _program(benchmark: Benchmark, settings: Settings) -> Program:
 DAQP = Peer(
     label="DAQP",
     program=_program,
-    grid={"tolerance": half_decades(-7, -1), "sing_tol": (3.7e-11, 1e-8, 1e-7, 1e-6, 1e-5)},
+    grid={"tolerance": ladder(-7, -1), "sing_tol": (3.7e-11, 1e-8, 1e-7, 1e-6, 1e-5)},
     start={"tolerance": 1e-5, "sing_tol": 1e-7},
+    own_flags=("-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math"),
 )

@@ -14,6 +14,8 @@ from warmqp.codegen.render import literal
 
 NAME = "ctl"
 PEER_FINGERPRINT = "0" * 16
+MAX_ITERATIONS = 4000
+"""For the first-order peers. It is OSQP's default."""
 Settings = Mapping[str, float]
 
 
@@ -43,6 +45,7 @@ class Peer:
     check_cost: one test for convergence, in iterations.
     is_slow: a first-order method. It may miss tol on 1% of the tuning sample, and is emulated less.
     limit: the problem that it converges to, if that is not the one that it was given.
+    own_flags: what its package adds when it builds for a host.
     """
 
     label: str
@@ -52,6 +55,7 @@ class Peer:
     check_cost: float = 0.0
     is_slow: bool = False
     limit: Callable[[Benchmark, Settings], Benchmark] | None = None
+    own_flags: tuple[str, ...] = ()
 
 
 def is_compiled(name: str) -> bool:
@@ -64,18 +68,19 @@ def digest(*parts: object) -> str:
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
 
 
-def half_decades(first: int, last: int) -> tuple[float, ...]:
-    """1, 3, 10, 30 and so on, from 10**first to 10**last."""
-    return tuple(float(f"{digit}e{power}") for power in range(first, last + 1) for digit in (1, 3))[:-1]
+def ladder(first: int, last: int) -> tuple[float, ...]:
+    """1, 2, 5, 10, 20 and so on, from 10**first to 10**last."""
+    return tuple(float(f"{digit}e{power}") for power in range(first, last + 1) for digit in (1, 2, 5))[:-2]
 
 
-def wrapper_files(benchmark: Benchmark, settings: Settings, *names: str, **values: Any) -> dict[str, str]:
+def wrapper_files(benchmark: Benchmark, settings: Settings, /, *names: str, **values: Any) -> dict[str, str]:
     """Render the named templates, with the header and the settings that every wrapper has.
 
     The settings have a file of their own, so that tuning recompiles little else.
     """
     nx, nu = benchmark.B.shape
     values |= {"nx": nx, "nu": nu, "horizon": benchmark.horizon, "fingerprint": PEER_FINGERPRINT}
+    values |= {"max_iterations": MAX_ITERATIONS}
     return {
         name: _TEMPLATES.get_template(f"{name}.j2").render(settings=settings, **values)
         for name in (f"{NAME}.h", "settings.c", *names)

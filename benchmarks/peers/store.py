@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from peers.packages import BUILD
-from peers.program import digest
+
+from .packages import BUILD
+from .program import digest
 
 
 def stored_file(kind: str, key: object, suffix: str, write: Callable[[Path], object]) -> Path:
