@@ -12,6 +12,7 @@ import warnings
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -74,7 +75,7 @@ def generate_each_form(scratch: Path) -> list[Path]:
     varying = wq.Family(
         lambda c: (np.diag(1 + c), 4 * c, rows + c[0] / 4, -bounds, bounds), parameters={"c": box}
     )
-    forms = {
+    forms: dict[str, tuple[wq.Family, str, dict[str, Any]]] = {
         "dense": (mpc, "float32", {"form": "dense", "finish": False, "hidden": 8}),
         "finish": (mpc, "float32", {"form": "dense", "finish": True, "hidden": ()}),
         "sparse": (mpc, "float64", {"form": "sparse", "hidden": ()}),

@@ -84,10 +84,10 @@ class FaultyLine:
     def _relay(self) -> None:
         requests, replies = bytearray(), bytearray()
         while not self._stop.is_set():
-            ready, _, _ = select.select([self._near, self._board], [], [], 0.05)
+            ready, _, _ = select.select([self._near, self._board.fileno()], [], [], 0.05)
             if self._near in ready:
                 requests += os.read(self._near, 65536)
-            if self._board in ready:
+            if self._board.fileno() in ready:
                 replies += self._board.read(0)
             if not self.counts["replies"] and (first := replies.find(FLAG)) > 0:
                 self.greeting = bytes(replies[:first])
