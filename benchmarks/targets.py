@@ -15,8 +15,8 @@ from warmqp.harness.targets import CORES
 BUILDS = [*((core, "float32") for core in CORES), ("cortex-m7", "float64")]
 TIMED_TARGET, MOST_SECONDS = "cortex-m4f", 30
 COLUMNS = (
-    *("Family", "Target", "Type", "Instances", "Passed", "Solved within tol", "From the reference"),
-    *("Statuses that differ", "Mean instructions", "Worst", "Seconds"),
+    "| Family | Target | Type | Instances | Passed | Solved within tol | From the reference "
+    "| Statuses that differ | Mean instructions | Worst | Seconds |"
 )
 
 
@@ -34,18 +34,13 @@ def print_row(folder: Path, family: str, target: str, samples: int) -> bool:
     report = wq.validate(folder, target, samples=samples)
     seconds, cost = time.monotonic() - began, report.instructions
     assert cost is not None
-    cells = (
-        *(family, target, report.dtype, f"{report.samples:,}", "yes" if report.passed else "NO"),
-        percent(report.solved_within_tol or 0.0),
-        "-" if report.reference_error is None else f"{report.reference_error:.1e}",
-        *(
-            str(report.status_differences),
-            f"{cost.mean_of_all:,.0f}",
-            f"{cost.worst_of_all:,}",
-            f"{seconds:.1f}",
-        ),
+    gap = "-" if report.reference_error is None else f"{report.reference_error:.1e}"
+    print(
+        f"| {family} | {target} | {report.dtype} | {report.samples:,} | {'yes' if report.passed else 'NO'} "
+        f"| {percent(report.solved_within_tol or 0.0)} | {gap} | {report.status_differences} "
+        f"| {cost.mean_of_all:,.0f} | {cost.worst_of_all:,} | {seconds:.1f} |",
+        flush=True,
     )
-    print(f"| {' | '.join(cells)} |", flush=True)
     if not report.passed:
         print(report, file=sys.stderr)
     return report.passed and (target != TIMED_TARGET or seconds < MOST_SECONDS)
@@ -61,7 +56,7 @@ def main() -> int:
     parser.add_argument("--family", action="append", choices=BENCHMARKS, help="by default, all")
     options = parser.parse_args()
     models = {name: stored_model(name, options.models) for name in options.family or BENCHMARKS}
-    print(f"| {' | '.join(COLUMNS)} |\n{'|---' * len(COLUMNS)}|")
+    print(f"{COLUMNS}\n|{'---|' * (COLUMNS.count('|') - 1)}")
     good = True
     with tempfile.TemporaryDirectory() as scratch:
         for name, model in models.items():

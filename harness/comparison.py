@@ -124,4 +124,5 @@ def _nearly_feasible(model: Model, dtype: str, theta: Array, outputs: Array) -> 
     bounds = np.full((qp.n, 2), [-np.inf, np.inf])
     bounds[qp.output_indices] = outputs[:, None] + [-2 * tol, 2 * tol]
     finite = np.isfinite(limits)
-    return bool(linprog(np.zeros(qp.n), A_ub=rows[finite], b_ub=limits[finite], bounds=bounds).success)
+    pairs = [(low, high) for low, high in bounds.tolist()]
+    return bool(linprog(np.zeros(qp.n), A_ub=rows[finite], b_ub=limits[finite], bounds=pairs).success)

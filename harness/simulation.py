@@ -207,7 +207,7 @@ def _record(
         finish_steps=column("finish_steps"),
         outside_training=column("outside_training"),
         **costs,
-        missed_deadlines=np.array(late).any(axis=0) if late else None,
+        missed_deadlines=np.asarray(np.any(late, axis=0)) if late else None,
         samples=samples,
         diverged=_is_lost(states[-1]),
         _signals=tuple(signals),

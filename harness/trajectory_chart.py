@@ -21,7 +21,7 @@ def trajectory_chart(run: Trajectory, labels: dict[str, str]) -> Figure:
     rows = -(-len(panels) // columns)
     figure = new_figure(1.55 * rows + 2.3)
     grid = figure.add_gridspec(rows + 1, columns)
-    time = np.arange(len(run.states)) * float(run._dt or 1.0)
+    time = np.linspace(0.0, len(run.inputs) * (run._dt or 1.0), len(run.states), dtype=np.float64)
     for place, (signal, k) in enumerate(panels):
         name = f"{signal.kind}[{k}]"
         axes = dress(figure.add_subplot(grid[divmod(place, columns)]), str(labels.get(name, name)))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import threadpool_limits
 
-from ..codegen.manifest import Folder
+from ..codegen.manifest import Folder, open_folder
 from ..problem import oracle
 from ..problem.arrays import Array, Mask
 from ..problem.errors import InputError
@@ -58,8 +58,8 @@ def validate(
         raise InputError(f"seed must be a whole number, at least 0, but is {seed!r}.")
     if not isinstance(confidence, numbers.Real) or not 0 < float(confidence) < 1:
         raise InputError(f"confidence must be between 0 and 1, such as 0.99, but is {confidence!r}.")
+    instances = draw_instances(open_folder(folder).model, int(samples), int(seed), data)
     with connect(folder, target, baud=baud, timeout=timeout) as solver:
-        instances = draw_instances(solver.model, int(samples), int(seed), data)
         changes = source_changes(solver.folder)
         answers, memory = _run(solver, instances.theta), solver.footprint()
     # The matrices are small, so BLAS threads would only wait for each other.
