@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from ..problem.model import Model
 from .chart_style import BLUE, GREY, ORANGE, RED, dress, new_figure
@@ -37,13 +38,13 @@ def convergence_chart(model: Model) -> Figure | None:
             (curve.worst_percent, "--", "99th percentile"),
         ):
             axes.semilogy(
-                done, np.maximum(errors, floor / 10), style, color=colour, label=f"{curve.label}, {which}"
+                done, np.maximum(errors, floor), style, color=colour, label=f"{curve.label}, {which}"
             )
     axes.axhline(model.tol, color=RED, linewidth=1, label="tol")
     if model.iterations <= model.record.curves[0].median.size:
         ending = "the finish takes over" if model.method.finishes else "the last iteration"
         axes.axvline(model.iterations, color=ORANGE, linewidth=1, label=ending)
-    axes.set(xlabel="iterations", ylim=(floor, None))
+    axes.set(xlabel="iterations", ylim=(floor / 2, None))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.legend(loc="outside right center", frameon=False, fontsize=9)
     return figure
@@ -66,7 +67,8 @@ def error_chart(report: Report) -> Figure | None:
         dress(axes, title).stairs(np.histogram(shown, edges)[0], edges, color=BLUE, fill=True)
         axes.axvline(report.tol, color=RED, linewidth=1)
         axes.annotate("tol ", (report.tol, 0.92), xycoords=("data", "axes fraction"), ha="right", color=RED)
-        axes.set(xscale="log", yscale="symlog", ylabel="instances", xlabel="largest error")
+        axes.set(xscale="log", xlabel="largest error")
+        _count_axis(axes)
     return figure
 
 
@@ -93,8 +95,15 @@ def cost_chart(reports: Sequence[Report]) -> Figure | None:
             if which.any():
                 counts = np.histogram(costs[which], edges)[0]
                 axes.stairs(counts, edges, color=colour, fill=True, alpha=0.8, label=label)
-        axes.set(yscale="log", ylim=(0.6, None), ylabel="instances")
+        _count_axis(axes)
         axes.set_xlabel("microseconds" if unit == "seconds" else unit)
         if not found.feasible.all():
             axes.legend(frameon=False, fontsize=9)
     return figure
+
+
+def _count_axis(axes: Axes) -> None:
+    """Logarithmic, so that the one worst instance can be seen."""
+    axes.set(yscale="log", ylim=(0.6, max(12, 1.3 * axes.get_ylim()[1])), ylabel="instances")
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
