@@ -48,7 +48,7 @@ class HostSolver:
         status, iterations = np.zeros((2, runs, steps), np.int32)
         lap, untimed = (_LAP, 0) if steps == 1 else (steps, 1)
         seconds = np.zeros(math.ceil(runs * steps / lap))
-        buffers = map(_FFI.from_buffer, (x0, outputs, status, iterations, seconds))
+        buffers = (_FFI.from_buffer(array.data) for array in (x0, outputs, status, iterations, seconds))
         self._library.stopwatch(runs * steps, lap, untimed, self.warm and steps > 1, *buffers)
         return HostRun(outputs.astype(np.float64), status, iterations, seconds)
 

@@ -46,6 +46,6 @@ DAQP = Peer(
     label="DAQP",
     program=_program,
     grid={"tolerance": ladder(-7, -1), "sing_tol": (3.7e-11, 1e-8, 1e-7, 1e-6, 1e-5)},
-    start={"tolerance": 1e-5, "sing_tol": 1e-7},
+    starts=({"tolerance": 1e-5, "sing_tol": 1e-7},),
     own_flags=("-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math"),
 )

@@ -59,12 +59,21 @@ def _peer(label: str, form_of: Callable[[Benchmark], Form]) -> Peer:
         grid={
             "tolerance": ladder(-7, 1),
             "rho": ladder(-3, 4),
-            "scaling": (0, 10),
             "alpha": (1.0, 1.2, 1.4, 1.6, 1.7, 1.8, 1.9),
             "check_interval": (1, 2, 3, 5, 10, 15, 25, 50),
             "relative": (0, 1),
         },
-        start={"tolerance": 1e-4, "rho": 1, "scaling": 10, "alpha": 1.6, "check_interval": 5, "relative": 1},
+        starts=tuple(
+            {
+                "tolerance": 5e-4,
+                "rho": 1,
+                "scaling": scaling,
+                "alpha": 1.6,
+                "check_interval": 1,
+                "relative": 1,
+            }
+            for scaling in (0, 10)
+        ),
         check_cost=1.0,
         is_slow=True,
     )

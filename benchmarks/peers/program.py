@@ -41,7 +41,7 @@ class Peer:
     """How to build and tune one peer.
 
     grid: the values to try for each setting, in order. "tolerance" runs from tight to loose.
-    start: where tuning begins.
+    starts: where tuning begins. There are several where one setting changes the meaning of another.
     check_cost: one test for convergence, in iterations.
     is_slow: a first-order method. It may miss tol on 1% of the tuning sample, and is emulated less.
     limit: the problem that it converges to, if that is not the one that it was given.
@@ -51,7 +51,7 @@ class Peer:
     label: str
     program: Callable[[Benchmark, Settings], Program]
     grid: Mapping[str, tuple[float, ...]]
-    start: Settings
+    starts: tuple[Settings, ...]
     check_cost: float = 0.0
     is_slow: bool = False
     limit: Callable[[Benchmark, Settings], Benchmark] | None = None

@@ -71,10 +71,9 @@ TINYMPC = Peer(
     grid={
         "tolerance": ladder(-7, 0),
         "rho": ladder(-2, 4),
-        "rho_in_cost": (0, 1),
         "check_interval": (1, 2, 3, 5, 10, 25),
     },
-    start={"tolerance": 1e-4, "rho": 5, "rho_in_cost": 0, "check_interval": 2},
+    starts=tuple({"tolerance": 1e-4, "rho": 5, "rho_in_cost": k, "check_interval": 1} for k in (0, 1)),
     check_cost=0.15,
     is_slow=True,
     limit=_limit,
