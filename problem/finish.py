@@ -197,10 +197,13 @@ class Finish:
             return True
         return not self.proves_infeasible(ray)
 
+    def noise(self) -> Array:
+        """What rounding may have done to each held row's value and bound."""
+        return np.asarray(self.eps * (self.sizes[self.rows] + 2 * np.abs(self.bounds()) + self.size))
+
     def excess(self, ray: Array, a: Array) -> float:
         """How far this combination of the working set is violated at `a`, beyond what rounding explains."""
-        noise = 4 * self.eps * (self.sizes[self.rows] + self.size)
-        return float(ray @ (a[self.rows] - self.bounds()) - np.abs(ray) @ noise)
+        return float(ray @ (a[self.rows] - self.bounds()) - 4 * np.abs(ray) @ self.noise())
 
     def proves_infeasible(self, ray: Array) -> bool:
         """Farkas' lemma: whether the rows combined by `ray` exclude every v within the radius."""
@@ -244,7 +247,7 @@ class Finish:
         """Whether the step that would remove the residual, and what rounding can add, are within the limit."""
         self.count_sweep("forward")
         step = dtrtrs(self.R, residual, trans=1)[0] if residual.size else residual
-        noise = self.eps * (self.sizes[self.rows] + self.size) / self.R.diagonal()
+        noise = self.noise() / self.R.diagonal()
         own = self.residuals[1] + self.forgiven + self.eps * self.size
         self.error = float(np.sqrt(step @ step + noise @ noise + own**2))
         return self.error <= self.limits.error

@@ -40,9 +40,9 @@ def reduce(qp: ParametricQP, theta: Array, solutions: Array, *, unique: bool) ->
     a0, lower, upper = A[rows] @ x0 / norms[:, None], scaled.l[rows], scaled.u[rows]
     lower, upper = lower.scaled(1 / norms), upper.scaled(1 / norms)
     extent = np.append(np.maximum(np.abs(qp.low), np.abs(qp.high)), 1.0)
-    sizes = (np.abs(a0) + abs(_slopes(lower)) + abs(_slopes(upper))) @ extent
+    sizes = _size(np.hstack([a0 * extent, _cancelling(lower) * extent, _cancelling(upper) * extent]))
     # A row that no variable reaches either holds or does not. Rounding alone must not decide which.
-    margin = constant * (1e-6 * sizes + 1e-9)
+    margin = constant * (1e-6 * (sizes + np.abs(np.clip(0.0, lower.offset, upper.offset))) + 1e-9)
     lower, upper = Affine(lower.offset - margin, lower.slope), Affine(upper.offset + margin, upper.slope)
 
     outputs = qp.output_indices
@@ -78,7 +78,7 @@ def reduce(qp: ParametricQP, theta: Array, solutions: Array, *, unique: bool) ->
         output_rows=output_rows,
         output_scales=output_scales,
         sizes=sizes,
-        output_size=float((np.abs(origin) @ extent).max()),
+        output_size=float(_size(origin * extent).max()),
         gain=float(gain) or 1.0,
         radius=radius,
         pull=pull,
@@ -94,6 +94,17 @@ def _augmented(vector: Affine) -> Array:
 
 def _slopes(vector: Affine) -> Array:
     return np.column_stack([vector.slope.toarray(), np.zeros(vector.offset.size)])
+
+
+def _cancelling(vector: Affine) -> Array:
+    """The terms of the entries that are sums. The rounding in a single term shows in its value."""
+    terms = np.nan_to_num(_augmented(vector), posinf=0.0, neginf=0.0)
+    return np.asarray(terms * (np.count_nonzero(terms, axis=1) > 1)[:, None])
+
+
+def _size(terms: Array) -> Array:
+    """What the rounding in a sum of these terms scales with. Independent errors add in squares."""
+    return np.asarray(np.minimum(np.abs(terms).sum(axis=1), 1.5 * la.norm(terms, axis=1)))
 
 
 def _layer(augmented: Array) -> Layer:

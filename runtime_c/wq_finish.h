@@ -114,10 +114,11 @@ WQ_INLINE void wq_evaluate(wq_finish *finish)
     finish->residuals[1] = (WQ_ROUNDOFF * total) + wq_abs(total - signed_total);
 }
 
-/* What rounding may have done to a row's value and bounds. */
-WQ_INLINE wq_real wq_noise(const wq_finish *finish, int32_t row)
+/* What rounding may have done to a held row's value and bound. */
+WQ_INLINE wq_real wq_noise(const wq_finish *finish, int32_t slot)
 {
-    return WQ_ROUNDOFF * ((finish->reach * finish->sizes[row]) + finish->size);
+    const wq_real terms = finish->reach * finish->sizes[finish->set.row[slot]];
+    return WQ_ROUNDOFF * (terms + (WQ_TWO * wq_abs(finish->set.bound[slot])) + finish->size);
 }
 
 /* How far the set's rows, combined by `ray`, are violated at the values `a`, beyond what rounding explains. */
@@ -130,7 +131,7 @@ static inline wq_real wq_excess(const wq_finish *finish, const wq_real *ray, con
         const int32_t row = set->row[slot];
         if (set->side[slot] != WQ_ZERO) {
             sum += ray[slot] * (a[row] - set->bound[slot]);
-            sum -= WQ_FOUR * wq_abs(ray[slot]) * wq_noise(finish, row);
+            sum -= WQ_FOUR * wq_abs(ray[slot]) * wq_noise(finish, slot);
         }
     }
     return sum;
@@ -231,7 +232,7 @@ WQ_INLINE wq_real wq_estimate_error(const wq_finish *finish)
     int32_t slot;
     wq_forward(&set->factor, set->target);
     for (slot = 0; slot < set->factor.count; slot++) {
-        const wq_real noise = wq_noise(finish, set->row[slot]);
+        const wq_real noise = wq_noise(finish, slot);
         sum += set->factor.inverse[slot] * ((set->target[slot] * set->target[slot]) + (noise * noise));
     }
     return wq_root(sum);

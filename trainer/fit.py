@@ -32,6 +32,7 @@ class Lesson:
     """A family in one form, its first step sizes, and the samples.
     labels: what the loss compares with. It has no columns if the loss needs none.
     scale: what each of the network's outputs is multiplied by. By default, that entry's usual size.
+    earlier: a predictor of the same shape to go on from.
     """
 
     qp: ParametricQP
@@ -40,6 +41,7 @@ class Lesson:
     theta: Array
     labels: Array
     scale: Array | None = None
+    earlier: Predictor | None = None
 
 
 def objective(
@@ -73,7 +75,10 @@ def fit(
     """Learn a predictor and step sizes. `report` is told the share done and the mean loss, now and then."""
     network, losses = objective(lesson, recipe)
     rng = np.random.default_rng(seed)
-    weights = jax.tree.map(lambda leaf: leaf.astype(np.float32), network.initial(rng))
+    weights = network.initial(rng)
+    if lesson.earlier is not None:
+        weights["start"] = network.unfolded(lesson.earlier)
+    weights = jax.tree.map(lambda leaf: leaf.astype(np.float32), weights)
     if lesson.steps.rho.size == 0 and isinstance(lesson.form, DenseForm):
         return network.folded(weights)
     mesh = Mesh(np.array(jax.devices()), ("batch",))
@@ -103,7 +108,14 @@ def fit(
     data = (qp.P.values, qp.q, qp.A.values, qp.l, qp.u)
     identity = [part for vector in data for part in (vector.offset, vector.slope.data, vector.slope.indices)]
     checkpoint = Checkpoint(
-        checkpoints, recipe, seed, lesson.theta, network.scale, lesson.steps.rho, *identity
+        checkpoints,
+        recipe,
+        seed,
+        lesson.theta,
+        network.scale,
+        lesson.steps.rho,
+        *identity,
+        *jax.tree.leaves(weights),
     )
     done, state = checkpoint.restore((weights, optimiser.init(weights)))
     theta, labels, state = jax.device_put(

@@ -73,6 +73,25 @@ class Network:
         state = (jnp.hstack(parts) @ matrix + bias) * self.scale
         return Start(state, learned["gain"] * self.recipe.nudge, *map(jnp.asarray, self.step_sizes(weights)))
 
+    def unfolded(self, predictor: Predictor) -> Weights:
+        """The inverse of `folded`, for the predictor."""
+        p = self.mean.size
+
+        def on_scores(layer: Layer) -> Layer:
+            first = layer.weights[:, :p]
+            return Layer(
+                np.hstack([first * self.spread, layer.weights[:, p:]]), layer.bias + first @ self.mean
+            )
+
+        hidden = [*map(on_scores, predictor.hidden[:1]), *predictor.hidden[1:]]
+        output = on_scores(predictor.output) if predictor.direct else predictor.output
+        inverse = 1 / np.where(self.scale > 0, self.scale, np.inf)
+        return {
+            "hidden": [(layer.weights.T, layer.bias) for layer in hidden],
+            "output": (output.weights.T * inverse, output.bias * inverse),
+            "gain": predictor.gain,
+        }
+
     def folded(self, weights: Weights) -> tuple[Predictor, Steps]:
         recipe, p = self.recipe, self.mean.size
         learned = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), weights["start"])

@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: 0BSD */
+#include "expect.h"
+#include "wq_interface.h"
+
+static wq_reading read_one(float value, float wanted_theta, float wanted_clamped)
+{
+    const float box[2] = { -1, 2 };
+    float theta, clamped;
+    wq_reading reading = { 1, 0, 0 };
+    wq_read(1, &value, box, &theta, &clamped, &reading);
+    EXPECT(theta == wanted_theta && clamped == wanted_clamped);
+    return reading;
+}
+
+int main(void)
+{
+    const float limits[8] = { 1, 2, -1, 1, -WQ_UNBOUNDED, WQ_UNBOUNDED, -1, 1 };
+    const float values[4] = { NAN, -5, INFINITY, 0.25f };
+    float out[4];
+    EXPECT(read_one(2, 2, 2).outside == 0);
+    EXPECT(read_one(-1.5f, -1.5f, -1).outside == 1);
+    EXPECT(read_one(200, 200, 2).reach == 100);
+    EXPECT(read_one(NAN, 0.5f, 0.5f).bad == 1 && read_one(-3e38f, 0.5f, 0.5f).bad == 1);
+    wq_write(4, values, limits, out);
+    EXPECT(out[0] == 1 && out[1] == -1 && out[2] == 0 && out[3] == 0.25f);
+    EXPECT(wq_crossed(1, &limits[0], &limits[0]) == 0 && wq_crossed(1, &limits[1], &limits[0]) == 1);
+    return 0;
+}

@@ -1,0 +1,79 @@
+"""Families and solvers for the tests of the method and of the generated C."""
+
+import warnings
+from functools import cache
+
+import numpy as np
+
+import warmqp as wq
+from warmqp.problem.accuracy import has_unique_outputs
+from warmqp.problem.family import qp_of
+from warmqp.problem.method import Method, Steps, Stopping, cold_predictor
+from warmqp.problem.oracle import solve_exactly
+from warmqp.problem.record import Record, Trial
+from warmqp.problem.reduction import reduce
+
+STRICT = ["-Wall", "-Wextra", "-Wconversion", "-Wdouble-promotion", "-pedantic-errors", "-Werror"]
+
+
+def double_integrator(box=(0.3, 0.6), **changes):
+    arguments = {"Q": np.eye(2), "R": 1, "horizon": 5, "u_min": -1, "u_max": 1, "x_max": [0.5, np.inf]}
+    x0 = wq.Box(-np.array(box), box)
+    return wq.mpc([[1, 0.1], [0, 1]], [[0.005], [0.1]], x0=x0, **arguments | changes)
+
+
+def varying_family():
+    """P, A, q and u all move with the three parameters."""
+
+    def qp(c, shift):
+        P = [[2 + c[0], c[1]], [c[1], 2]]
+        return P, [-3 + shift, 1], [[1, 0], [0, 1], [1, 1 + c[1]]], [-1, -1, -np.inf], [1, 1, 0.5 + c[0]]
+
+    return wq.Family(qp, {"c": wq.Box([-0.4, -0.4], [0.4, 0.4]), "shift": wq.Box(-2, 4)})
+
+
+def linear_program():
+    rows = [[1, 0], [0, 1], [1, 1]]
+    return wq.Family(lambda c: (np.zeros((2, 2)), c, rows, -1, 1), {"c": wq.Box([-1, -1], [1, 1])})
+
+
+KINDS = {
+    "finish": (lambda: double_integrator(R=0.05), {"iterations": 2, "hidden": (6, 5)}),
+    "pure": (lambda: double_integrator(R=0.05, x_max=None), {"finish": False, "hidden": ()}),
+    "sparse": (lambda: double_integrator(R=0.05, x_max=None), {"form": "sparse", "hidden": ()}),
+    "varying": (varying_family, {"hidden": 8}),
+    "singular": (linear_program, {"iterations": 2, "hidden": ()}),
+}
+
+
+@cache
+def trained(kind):
+    family, options = KINDS[kind]
+    return wq.train(family(), progress=False, **options)
+
+
+def draws(qp, count, scale=1.0):
+    return qp.centre + scale * (np.random.default_rng(11).uniform(qp.low, qp.high, (count, qp.p)) - qp.centre)
+
+
+def untrained(family, tol=1e-3):
+    """The dense form and its finish from a cold start: all that decides correctness, with no wait for JAX."""
+    qp = qp_of(family)
+    theta = draws(qp, 30)[::-1] * 0.999 + 0.001 * qp.centre
+    optima = solve_exactly(qp, theta)
+    theta, optima = theta[optima.found], optima[optima.found]
+    unique = has_unique_outputs(qp, theta, optima)
+    form = reduce(qp, theta, optima.x, unique=unique)
+    rows = form.iterated
+    steps = Steps(np.ones(rows), np.zeros(0), np.ones(rows))
+    method = Method(form, cold_predictor(rows, rows), steps, Stopping(2, 2, 300, tol / form.gain, False))
+    trial = Trial("dense", True, (), False, 2, rows, 1.0, 0, 0, 0, 0)
+    return wq.Model(qp, tol, unique, method, Record(0, "fixed_point", "box", 0.0, trial, (), (), 1.0), None)
+
+
+def in_c(model, folder, theta, dtype="float32", target="host"):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", wq.WarmQPWarning)
+        wq.generate(model, folder, name="ctl", dtype=dtype)
+    with wq.connect(folder, target) as solver:
+        return solver.answers(np.asarray(theta, float))
