@@ -1,6 +1,9 @@
 """The five MPC families on which warmqp and its peers are compared."""
 
+import sys
+import time
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -93,3 +96,16 @@ BENCHMARKS = {
     "aircraft": _aircraft(),
     "quadrotor": _quadrotor(),
 }
+
+
+def stored_model(name: str, folder: Path) -> wq.Model:
+    """The family's model with default settings. It is trained and saved if `folder` does not have it."""
+    path, benchmark = folder / f"{name}.npz", BENCHMARKS[name]
+    if not path.exists():
+        began = time.monotonic()
+        wq.train(benchmark.family(), tol=benchmark.tol).save(path)
+        print(f"Trained {name} in {time.monotonic() - began:.0f} s.", file=sys.stderr)
+    model = wq.load(path)
+    if model.tol != benchmark.tol or not np.array_equal(model.qp.high, benchmark.box):
+        raise wq.WarmQPError(f"{path} is not a model of {name}. Move it away, and one will be trained.")
+    return model

@@ -110,10 +110,15 @@ class Experiment:
         setting, known = self.system.setting, self.training[: self.system.neighbours]
         spread = known.std(axis=0)
         nearest = known[cdist(self.tests / spread, known / spread).argmin(axis=1)]
-        optima = solve_exactly(setting.form.scaling.apply(setting.qp), nearest)
-        solved = SparseIteration(setting.qp, setting.method(), nearest)
-        solved.state = solved.lifted(np.hstack([optima.x, optima.y]))
-        return setting.start_at(self.tests, setting.z_of(solved))
+        return setting.start_at(self.tests, setting.z_of(self.solved_at(nearest)))
+
+    def solved_at(self, theta: Array) -> SparseIteration:
+        """Iterations that stand at their fixed points."""
+        setting = self.system.setting
+        optima = solve_exactly(setting.form.scaling.apply(setting.qp), theta)
+        iteration = SparseIteration(setting.qp, setting.method(), theta)
+        iteration.state = iteration.lifted(np.hstack([optima.x, optima.y]))
+        return iteration
 
     def curves(self) -> dict[str, list[float]]:
         def learned(depth: int) -> Any:

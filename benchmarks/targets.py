@@ -6,7 +6,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from families import BENCHMARKS
+from families import BENCHMARKS, stored_model
 
 import warmqp as wq
 from warmqp.harness.findings import percent
@@ -18,14 +18,6 @@ COLUMNS = (
     "| Family | Target | Type | Instances | Passed | Solved within tol | From the reference "
     "| Statuses that differ | Mean instructions | Worst | Seconds |"
 )
-
-
-def stored_model(name: str, directory: Path) -> wq.Model:
-    path = directory / f"{name}.npz"
-    if not path.exists():
-        directory.mkdir(parents=True, exist_ok=True)
-        wq.train(BENCHMARKS[name].family(), tol=BENCHMARKS[name].tol).save(path)
-    return wq.load(path)
 
 
 def print_row(folder: Path, family: str, target: str, samples: int) -> bool:

@@ -119,7 +119,7 @@ def _cap_finish(plan: Plan, layout: DenseLayout, max_steps: int, passes: int) ->
     )
     farkas = 8 * slots + 2 * n + 8
     each_round = evaluate + 2 * farkas + 2 * solve + 3 * combine + 6 * slots + n + 16 + layout.rows
-    # The cap is tested between batches: the last may drop every row, or refactor.
+    # The cap is tested between batches: the last may drop every row.
     steps = max_steps + slots + 1
     plan.multiply_adds += layout.state * add + steps * (max(add, drop) + solve) + rounds * each_round
     plan.divisions += layout.state + steps * 2 * slots + rounds + slots

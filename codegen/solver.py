@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from ..problem.dense_form import DenseForm
 from ..problem.errors import InputError, WarmQPWarning
-from ..problem.finish import BATCH_SHARE, REFINEMENTS
+from ..problem.finish import REFINEMENTS
 from ..problem.layout import STAIR_ROWS, padded
 from ..problem.method import OUTSIDE_TIGHTENING
 from ..problem.model import Model
@@ -74,7 +74,6 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
             "SMALL_PIVOT": PRECISIONS[dtype].small_pivot,
             "LARGEST_PARAMETER": LARGEST_PARAMETER,
             "UNBOUNDED": UNBOUNDED,
-            "BATCH_SHARE": BATCH_SHARE,
         },
         "refinements": REFINEMENTS,
     }

@@ -32,6 +32,7 @@ _FINISH_WORK = {
     "round_slots": 45.0,
     "combined": 5.5,
     "looked_up": 15.0,
+    "moved": 3.5,
     "scanned": 16.0,
     "quick": 2.4,
     "careful": 2.7,
@@ -136,14 +137,14 @@ def _dense(qp: ParametricQP, method: Method, form: DenseForm, layout: DenseLayou
         fixed += 100 - 8 * size
         words += form.iterated * layout.checked + layout.rows
         ram += layout.slots * (layout.slots + 22) // 2 + layout.rows + n
-        code += 6500
+        code += 6800
     else:
         check = 6 * size + _stairs(layout, layout.iterated, layout.checked)
         check += 16 * (layout.checked - layout.iterated) + (layout.needs_v and not layout.factored) * _matvec(
             n, size
         )
     if form.pull is not None:
-        words, ram, code = words + n * (n + inputs + 1), ram + 4 * n, code + 2000
+        words, ram, code = words + n * (n + inputs + 1), ram + 4 * n, code + 2600
     return Cost(fixed, iteration, check, 4 * words + code + bounds.flash, 4 * ram + bounds.ram)
 
 

@@ -14,8 +14,6 @@ from .dense_form import DenseForm
 from .precision import Precision
 from .result import INACCURATE, INFEASIBLE, SOLVED
 
-BATCH_SHARE = 0.25
-"""Rows violated by at least this share of the worst violation enter the working set together."""
 REFINEMENTS = 4
 SPARE_SLOTS = 6
 
@@ -63,7 +61,7 @@ class Finish:
         count = reflected.size
         sides = (reflected > self.upper[:count]) * 1.0 - (reflected < self.lower[:count])
         rows = np.flatnonzero(sides)
-        self.add_independent(rows, sides[rows])
+        self.add_independent(rows, sides[rows], stop=False)
 
     def run(self) -> int:
         """Return the status. `v` and `a` hold the last point."""
@@ -144,29 +142,33 @@ class Finish:
         self.rows, self.sides, self.y = self.rows[which], self.sides[which], self.y[which]
 
     def count_add(self, row: int, *, kept: bool) -> None:
-        if len(self.slots) == slot_count(self.form) and -1 in self.slots:
-            live, self.slots = [slot for slot in self.slots if slot >= 0], []
-            for slot in live:
-                self.count_add(slot, kept=True)
-            self.steps += len(live)
+        if len(self.slots) == slot_count(self.form):
+            self.tally["moved"] += len(self.slots) ** 2
+            self.slots = [slot for slot in self.slots if slot >= 0]
         self.count_sweep("forward")
         if row >= self.form.iterated or max(self.slots, default=0) >= self.form.iterated:
             self.tally["looked_up"] += len(self.slots)
         if kept:
             self.slots.append(row)
 
-    def add_independent(self, rows: Indices, sides: Array) -> None:
-        """Add these rows in order, but for any that nearly depends on those before it."""
-        old = self.rows.size
+    def add_independent(self, rows: Indices, sides: Array, *, stop: bool) -> int:
+        """Add these rows in order. At one that nearly depends on those before it, skip it or stop.
+
+        Returns how many were tried.
+        """
+        old, tried = self.rows.size, rows.size
         self.append(rows, sides)
         while (weak := np.flatnonzero(self.factor()[old:] < self.limits.precision.small_pivot)).size:
-            self.keep(np.arange(self.rows.size) != old + weak[0])
+            places = np.arange(self.rows.size) - old
+            self.keep(places < weak[0] if stop else places != weak[0])
+            tried = int(weak[0]) + 1 if stop else tried
         kept = set(self.rows.tolist())
-        for row in rows.tolist():
+        for row in rows[:tried].tolist():
             self.count_add(row, kept=row in kept)
+        return tried
 
     def add_violated(self, violation: Array, allowed: float) -> bool:
-        """Add the most violated row and those close behind it. False if that proves infeasibility."""
+        """Add the most violated row, and then the others. False if that proves infeasibility."""
         worst = int(violation.argmax())
         sides = np.where(self.a > self.upper, 1.0, -1.0)
         self.append(np.array([worst]), sides[[worst]])
@@ -174,11 +176,10 @@ class Finish:
         self.steps += 1
         if self.factor()[-1] < self.limits.precision.small_pivot:
             return self.admit_dependent(violation[worst], allowed)
-        rows = np.flatnonzero(violation > max(allowed, BATCH_SHARE * violation[worst]))
+        rows = np.flatnonzero(violation > allowed)
         rows = rows[rows != worst][: max(self.limits.steps - self.steps, 0)]
         if rows.size:
-            self.steps += rows.size
-            self.add_independent(rows, sides[rows])
+            self.steps += self.add_independent(rows, sides[rows], stop=True)
         return True
 
     def admit_dependent(self, violation: float, allowed: float) -> bool:

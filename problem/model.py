@@ -11,6 +11,7 @@ from .archive import read_archive, write_archive
 from .arrays import Array
 from .dense_form import DenseForm, Layer
 from .errors import InputError
+from .iteration import start_iterating
 from .method import Method, Predictor, SparseForm, Steps, Stopping
 from .names import check_name
 from .plant import Plant
@@ -104,7 +105,7 @@ def load(path: str | os.PathLike[str]) -> Model:
         for role, parts in (("parameter", model.qp.parameters), ("output", model.qp.outputs)):
             for part in parts:
                 check_name(part.name, role)
-        model.method.predictor(model.qp.centre)
-    except (AttributeError, TypeError, ValueError) as error:
+        start_iterating(model.qp, model.method, model.qp.centre[None]).step()
+    except (AttributeError, IndexError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error}. Restore it from a copy, or train again.") from None
     return model

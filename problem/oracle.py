@@ -65,6 +65,10 @@ class _Oracle:
         self.qp = qp
         self.admm: Any = None
         self.use_matrices(qp.centre)
+        fixed = self.A[qp.equalities & (np.diff(self.A.indptr) < 200)]  # A longer row would make A'A dense.
+        self.nearly_flat = not is_semidefinite(
+            sp.csr_array(self.P + fixed.T @ fixed - 1e-6 * sp.eye_array(qp.n))
+        )
 
     def use_matrices(self, theta: Array) -> None:
         self.P, self.A = self.qp.P(theta), self.qp.A(theta)
@@ -137,20 +141,33 @@ class _Oracle:
         """Return the point if it passes the KKT check, if need be after Newton steps on its active set."""
         for _ in range(4):
             if self.kkt_error(x, y) <= _KKT_TOLERANCE:
-                return x, y
-            if not (np.isfinite(x).all() and np.isfinite(y).all()):
+                # Along a nearly flat direction, a residual this small can still hide a large error.
+                sharper = self.newton(x, y, 1e-12) if self.nearly_flat else None
+                return sharper if sharper and self.kkt_error(*sharper) <= _KKT_TOLERANCE else (x, y)
+            if (point := self.newton(x, y, 1e-9)) is None:
                 break
-            pushed = self.A @ x + y
-            active = (pushed >= self.u) | (pushed <= self.l)
-            A, bound = self.A[active], np.clip(pushed, self.l, self.u)[active]
-            kkt = sp.block_array([[self.P, A.T], [A, None]], format="csc")
-            shift = sp.diags_array(np.repeat([1e-9, -1e-9], [x.size, bound.size]))
-            factor, point = splu(sp.csc_array(kkt + shift)), np.concatenate([x, y[active]])
-            for _ in range(6):
-                point = point + factor.solve(np.concatenate([-self.q, bound]) - kkt @ point)
-            x, y = point[: x.size], np.zeros(y.size)
-            y[active] = point[x.size :]
+            x, y = point
         return None
+
+    def newton(self, x: Array, y: Array, shift: float) -> _Solution | None:
+        """Solve on the point's active set. The shift copes with dependent rows, and refinement removes it."""
+        if not (np.isfinite(x).all() and np.isfinite(y).all()):
+            return None
+        pushed = self.A @ x + y
+        active = (pushed >= self.u) | (pushed <= self.l)
+        A, bound = self.A[active], np.clip(pushed, self.l, self.u)[active]
+        kkt = sp.block_array([[self.P, A.T], [A, None]], format="csc")
+        try:
+            factor = splu(
+                sp.csc_array(kkt + sp.diags_array(np.repeat([shift, -shift], [x.size, bound.size])))
+            )
+        except RuntimeError:
+            return None
+        point, y = np.concatenate([x, y[active]]), np.zeros(y.size)
+        for _ in range(6):
+            point = point + factor.solve(np.concatenate([-self.q, bound]) - kkt @ point)
+        y[active] = point[x.size :]
+        return point[: x.size], y
 
     def kkt_error(self, x: Array, y: Array) -> float:
         """The worst of stationarity, feasibility and complementarity, relative to the terms in each."""

@@ -15,7 +15,6 @@ typedef enum { WQ_SOLVED = 0, WQ_INACCURATE = 1, WQ_INFEASIBLE = 2, WQ_BAD_INPUT
 #define WQ_SMALL_PIVOT 1e-4f
 #define WQ_LARGEST_PARAMETER 1e18f
 #define WQ_UNBOUNDED 1e30f
-#define WQ_BATCH_SHARE 0.25f
 #define WQ_REFINEMENTS 4
 
 #endif

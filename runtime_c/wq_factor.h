@@ -190,4 +190,32 @@ static inline void wq_remove(wq_factor *factor, int32_t removed, wq_real *scratc
     }
 }
 
+/* Closes up the slots of the removed rows. Their columns are zero, so no entry changes. */
+static inline void wq_compact(wq_factor *factor)
+{
+    int32_t kept = 0;
+    int32_t slot;
+    int32_t column;
+    for (slot = 0; slot < factor->count; slot++) {
+        if (factor->inverse[slot] != WQ_ZERO) {
+            const wq_real *const from = wq_factor_row(factor, slot);
+            wq_real *to = wq_factor_row(factor, kept);
+            for (column = 0; column < slot; column++) {
+                if (factor->inverse[column] != WQ_ZERO) {
+                    *to = from[4 * column];
+                    to = &to[4];
+                }
+            }
+            factor->z[kept] = factor->z[slot];
+            kept++;
+        }
+    }
+    kept = 0;
+    for (slot = 0; slot < factor->count; slot++) {
+        factor->inverse[kept] = factor->inverse[slot];
+        kept += (factor->inverse[slot] != WQ_ZERO) ? 1 : 0;
+    }
+    factor->count = kept;
+}
+
 #endif

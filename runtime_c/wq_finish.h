@@ -31,7 +31,7 @@ typedef struct {
 } wq_finish;
 
 /* Lists the rows from first to last - 1 where `a` is out of bounds by more than `allowed`. Returns how many. */
-WQ_INLINE int32_t wq_scan(const wq_finish *finish, const wq_real *a, int32_t first, int32_t last,
+WQ_SHARED int32_t wq_scan(const wq_finish *finish, const wq_real *a, int32_t first, int32_t last,
                           wq_real allowed)
 {
     const wq_real *const lower = finish->set.lower;
@@ -187,8 +187,8 @@ WQ_INLINE wq_real wq_overshoot(const wq_finish *finish, int32_t row, wq_real *si
     return (above > WQ_ZERO) ? above : (finish->set.lower[row] - finish->a[row]);
 }
 
-/* Adds the worst of the `count` violated rows and those close behind it. Returns 0 if that proves the problem
- * infeasible. At least one of them survives the next wq_settle, so the dual cost rises and no set recurs. */
+/* Adds the worst of the `count` violated rows, then the others until one depends on the set. Returns 0 if the
+ * problem is proved infeasible. At least one survives the next wq_settle, so the dual cost rises and no set recurs. */
 static inline int32_t wq_add_violated(wq_finish *finish, int32_t count, wq_real allowed)
 {
     wq_set *const set = &finish->set;
@@ -211,11 +211,13 @@ static inline int32_t wq_add_violated(wq_finish *finish, int32_t count, wq_real 
     } else if (wq_add_row(set, worst, side, 1) == 0) {
         feasible = wq_admit_dependent(finish, most + allowed);
     } else {
-        for (k = 0; (k < count) && (set->steps < set->max_steps) && (set->factor.count < set->capacity); k++) {
+        int32_t room = 1;
+        for (k = 0; (k < count) && (room != 0) && (set->steps < set->max_steps); k++) {
             const int32_t row = finish->violated[k];
-            if ((row != worst) && (wq_overshoot(finish, row, &side) > (WQ_BATCH_SHARE * most))) {
+            if (row != worst) {
+                (void)wq_overshoot(finish, row, &side);
                 set->steps++;
-                (void)wq_add_row(set, row, side, 0);
+                room = (wq_make_room(set) != 0) ? wq_add_row(set, row, side, 0) : 0;
             }
         }
     }

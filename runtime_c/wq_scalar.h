@@ -23,6 +23,13 @@
 #define WQ_INLINE static inline
 #endif
 
+/* For a long kernel with several callers, where copies would cost more flash than the calls cost time. */
+#if defined(__GNUC__)
+#define WQ_SHARED static __attribute__((noinline, unused))
+#else
+#define WQ_SHARED static
+#endif
+
 #define WQ_ZERO ((wq_real)0)
 #define WQ_HALF ((wq_real)0.5)
 #define WQ_ONE ((wq_real)1)

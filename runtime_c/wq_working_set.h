@@ -81,21 +81,22 @@ static inline int32_t wq_add_row(wq_set *set, int32_t row, wq_real side, int32_t
     return independent;
 }
 
-/* Returns whether a slot is free, after refactoring without the dropped rows if they fill the last. */
+/* Returns whether a slot is free, after closing up the dropped rows' slots if the last is taken. */
 static inline int32_t wq_make_room(wq_set *set)
 {
     if (set->factor.count == set->capacity) {
+        int32_t kept = 0;
         int32_t slot;
-        set->factor.count = 0;
         for (slot = 0; slot < set->capacity; slot++) {
-            if (set->side[slot] != WQ_ZERO) {
-                const wq_real y = set->y[slot];
-                (void)wq_add_row(set, set->row[slot], set->side[slot], 1);
-                set->y[set->factor.count - 1] = y;
+            if (set->factor.inverse[slot] != WQ_ZERO) {
+                set->row[kept] = set->row[slot];
+                set->side[kept] = set->side[slot];
+                set->bound[kept] = set->bound[slot];
+                set->y[kept] = set->y[slot];
+                kept++;
             }
         }
-        /* Refactoring is charged as steps, so that the cap on steps bounds it too. */
-        set->steps += set->factor.count;
+        wq_compact(&set->factor);
     }
     return (set->factor.count < set->capacity) ? 1 : 0;
 }
@@ -109,7 +110,7 @@ static inline void wq_drop_row(wq_set *set, int32_t slot)
 }
 
 /* out -= M' weights, over the set's rows. */
-static inline void wq_subtract_rows(const wq_set *set, const wq_real *weights, wq_real *out)
+WQ_SHARED void wq_subtract_rows(const wq_set *set, const wq_real *weights, wq_real *out)
 {
     int32_t slot;
     for (slot = 0; slot < set->factor.count; slot++) {

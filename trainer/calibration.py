@@ -101,5 +101,5 @@ def _weights(study: Study, method: Method, selection: Solved) -> Array:
         iteration.step()
     primal, dual = iteration.residuals(PRECISIONS["float32"].eps).mean(axis=0)
     return np.repeat(
-        [np.clip(primal / dual, 1e-3, 1e3) if primal > 0 and dual > 0 else 1.0, 1.0], [qp.n, qp.m]
+        [np.clip(primal / dual, 1e-2, 10) if primal > 0 and dual > 0 else 1.0, 1.0], [qp.n, qp.m]
     )

@@ -45,7 +45,9 @@ def search(study: Study) -> Candidate:
             rows[activity.form.iterated :] = False
             lesson = activity.lesson(study, rows, options.loss or "fixed_point")
             cost = static_cost(qp, unlearned(lesson.form, lesson.steps))
-            if most := worth_trying("dense", cost.fixed + cost.check, cost.iteration):
+            most = worth_trying("dense", cost.fixed + cost.check, cost.iteration)
+            # With dependent rows the iterations have a long tail, and cannot rival a finish that works.
+            if most == MOST_ITERATIONS or (most and rows.sum() <= activity.form.n):
                 found.append(search_iterations(study, lesson, most))
         elif options.finish is False and options.form == "dense":
             raise InputError('The cost is singular, so the dense form needs its finish. Use form="sparse".')

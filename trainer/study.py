@@ -125,13 +125,22 @@ class Study:
         """How many times too large for the budgets, and at least 1."""
         return max(1.0, flash / (self.options.max_flash or np.inf), ram / (self.options.max_ram or np.inf))
 
+    @property
+    def modest_flash(self) -> float:
+        """Not quite twice what a plain active-set solver needs: code, the rows, and their maps from theta."""
+        qp, equalities = self.qp, int(self.qp.equalities.sum())
+        return 1.85 * (8500 + 4 * (qp.m - equalities) * (max(qp.n - equalities, 0) + 2 * qp.p))
+
     def rank(self, candidate: Candidate) -> tuple[float, float, float]:
         """Least is best: accuracy, then the budgets, then the worst-case cost.
 
         The mean cost and flash have small weights, so that a sliver of the worst case is not bought with them.
+        With no budget, flash beyond a modest size is dear.
         """
         trial = candidate.trial
         price = trial.worst_instructions * trial.mean_instructions**0.3 * trial.flash**0.15
+        if self.options.max_flash is None:
+            price *= max(1.0, trial.flash / self.modest_flash) ** 8
         return max(self.target - trial.solved, 0.0), self.overshoot(trial.flash, trial.ram), price
 
 

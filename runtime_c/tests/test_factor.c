@@ -74,6 +74,21 @@ static void any_two_rows_can_go_and_more_can_come(void)
     }
 }
 
+static void closing_up_keeps_the_solution(void)
+{
+    wq_factor factor = filled();
+    float before[CAPACITY];
+    wq_remove(&factor, 1, x);
+    wq_remove(&factor, 6, x);
+    wq_complete(&factor, factor.z, before);
+    wq_compact(&factor);
+    wq_complete(&factor, factor.z, x);
+    EXPECT(factor.count == SIZE - 2);
+    for (int slot = 0; slot < factor.count; slot++) {
+        EXPECT_NEAR(x[slot], before[slot + (slot >= 1) + (slot >= 5)]);
+    }
+}
+
 static void a_repeated_row_has_no_pivot(void)
 {
     wq_factor factor = filled();
@@ -88,6 +103,7 @@ static void a_repeated_row_has_no_pivot(void)
 int main(void)
 {
     any_two_rows_can_go_and_more_can_come();
+    closing_up_keeps_the_solution();
     a_repeated_row_has_no_pivot();
     return 0;
 }
