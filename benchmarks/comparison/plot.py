@@ -22,6 +22,7 @@ def write_plot(rows: Sequence[Row], file: Path) -> None:
         assert row.mean is not None and row.worst is not None
         k = solvers.index(row.solver)
         y = families.index(row.family) + (k - (len(solvers) - 1) / 2) / (len(solvers) + 1)
+        name = row.solver if row.within_tol_of_optimum is None else f"{row.solver}, to its own limit"
         axes.plot(
             [row.mean, row.worst],
             [y, y],
@@ -29,7 +30,7 @@ def write_plot(rows: Sequence[Row], file: Path) -> None:
             color=f"C{k}",
             markevery=[0],
             linewidth=3 if row.solver == OURS else 1.5,
-            label=row.solver if row.family == families[0] else None,
+            label=name if row.family == families[0] else None,
         )
         if row.within_tol < _ACCURATE_SHARE:
             axes.text(1.1 * row.worst, y, f"{row.within_tol:.0%} within tol", fontsize=7, va="center")
@@ -40,7 +41,7 @@ def write_plot(rows: Sequence[Row], file: Path) -> None:
     )
     axes.set_xlabel("Cortex-M4F instructions from cold: mean (dot) to worst")
     axes.grid(axis="x", color="0.9")
-    figure.legend(loc="outside upper center", ncols=len(solvers), frameon=False)
+    figure.legend(loc="outside upper center", ncols=len(solvers), frameon=False, columnspacing=1)
     # Text stays text, and the same figures give the same bytes.
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": OURS}):
         figure.savefig(file, metadata={"Date": None, "Creator": None})

@@ -73,7 +73,10 @@ TINYMPC = Peer(
         "rho": ladder(-2, 4),
         "check_interval": (1, 2, 3, 5, 10, 25),
     },
-    starts=tuple({"tolerance": 1e-4, "rho": 5, "rho_in_cost": k, "check_interval": 1} for k in (0, 1)),
+    starts=(
+        {"tolerance": 1e-4, "rho": 5, "rho_in_cost": 0, "check_interval": 1},
+        {"tolerance": 1e-4, "rho": 100, "rho_in_cost": 1, "check_interval": 1},
+    ),
     check_cost=0.15,
     is_slow=True,
     limit=_limit,
