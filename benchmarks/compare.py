@@ -16,7 +16,7 @@ from comparison import board, host, tables
 from comparison.measure import Contest, Row
 from comparison.plot import write_plot
 from comparison.samples import CLOSED_LOOP, COLD, REPORTED_SEED, sample
-from families import BENCHMARKS
+from families import BENCHMARKS, stored_model
 from peers.daqp_peer import DAQP
 from peers.osqp_peer import OSQP_CONDENSED, OSQP_SPARSE
 from peers.packages import BUILD, VERSIONS
@@ -24,7 +24,6 @@ from peers.tinympc_peer import TINYMPC
 
 import warmqp as wq
 from warmqp.harness.targets import HOST, require_tools
-from warmqp.problem.model import Model
 
 PEERS = {"daqp": [DAQP], "osqp": [OSQP_CONDENSED, OSQP_SPARSE], "tinympc": [TINYMPC]}
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"
@@ -47,17 +46,6 @@ def parse() -> argparse.Namespace:
     if options.write_docs and (options.host_only or options.cold_only or not is_whole):
         parser.error("--write-docs needs the whole comparison. Leave out the options that narrow it.")
     return options
-
-
-def model_for(family: str, folder: Path) -> Model:
-    file, benchmark = folder / f"{family}.npz", BENCHMARKS[family]
-    if not file.exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        wq.train(benchmark.family(), tol=benchmark.tol).save(file)
-    model = wq.load(file)
-    if model.tol != benchmark.tol or not np.array_equal(model.qp.high, benchmark.box):
-        raise wq.WarmQPError(f"{file} is not a model of {family}. Move it away, and one will be trained.")
-    return model
 
 
 def describe_setup(*, emulate: bool) -> str:
@@ -99,7 +87,7 @@ def compare(options: argparse.Namespace) -> None:
         tables.spliced(PAGE.read_text(encoding="utf-8"), "")  # Fail now, and not after the measuring.
     rows, contests = [], []
     for family in dict.fromkeys(options.families):
-        benchmark, model = BENCHMARKS[family], model_for(family, options.models)
+        benchmark, model = BENCHMARKS[family], stored_model(family, options.models)
         for scenario in (COLD,) if options.cold_only else (COLD, CLOSED_LOOP):
             print(f"Measuring {family}, {scenario}", file=sys.stderr)
             contests.append(

@@ -59,7 +59,7 @@ def _row(experiment: Experiment, k: int, count: int) -> list[float]:
 
 
 def _complexities(predictor: Predictor, theta: Array) -> tuple[float, float]:
-    """rad(H) on standardised inputs: for the ball of linear maps as large as this one, and the corollary's."""
+    """rad(H) on standardised inputs: of the ball of linear maps as large as this one, and the corollary's."""
     count, mean, spread = len(theta), theta.mean(axis=0), theta.std(axis=0)
     weights = np.column_stack([predictor.output.weights * spread, predictor.output(mean)])
     lengths = np.sqrt((((theta - mean) / spread) ** 2).sum(axis=1) + 1)

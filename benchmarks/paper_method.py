@@ -63,8 +63,8 @@ def paper_recipe(iterations: int, updates: int, rate: float) -> Recipe:
 def paper_setting(qp: ParametricQP, factors: int = 0) -> PaperSetting:
     """`factors` is the number of last variables, and of equalities after the first, that only factor P.
 
-    The paper has a dense P in their place. Scaling them up makes them rigid: they drop out of the residual, and
-    the iteration on the rest is the paper's to four digits, at the cost of the sparse one.
+    The paper has a dense P in their place. Scaling them up makes them rigid: they drop out of the residual,
+    and the iteration on the rest is the paper's to about four digits, at the cost of the sparse one.
     """
     qp = _one_sided(qp)
     variables, rows = np.ones(qp.n), np.ones(qp.m)

@@ -43,7 +43,7 @@ def _figures(seconds: Array, iterations: np.ndarray, errors: Array) -> dict[str,
 
 
 def paper_model(experiment: Experiment, default: wq.Model, theta: Array, optima: Optima) -> wq.Model:
-    """The network for k = 50, run for the mean of the iterations after which each instance is first within tol.
+    """The network for k = 50, run for the mean of the iterations that first bring each instance within tol.
 
     That is the time it would take if an oracle stopped it, which favours it: no real check could.
     """
@@ -59,12 +59,12 @@ def paper_model(experiment: Experiment, default: wq.Model, theta: Array, optima:
         if not going.size:
             break
     count = round(total / len(theta))
-    method = replace(setting.method(experiment.predictor(50)), stopping=Stopping(count, count, 0, 0.0, True))
+    method = replace(setting.method(experiment.predictor(50)), stopping=Stopping(count, False, 0, 0.0, True))
     return replace(default, qp=setting.qp, method=method)
 
 
 def with_osqp(qp: ParametricQP, theta: Array, optima: Optima, tol: float) -> dict[str, float]:
-    """From cold, by its own clock and without set-up, at the fastest setting that keeps every error in tol."""
+    """From cold, by its own clock and without set-up, at the fastest setting that keeps within tol."""
     found = []
     for polishing in (True, False):
         for eps in (1e-3, 1e-4, 1e-5, 1e-6, 1e-7):

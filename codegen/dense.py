@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..problem.dense_form import DenseForm
-from ..problem.finish import REFINEMENTS
+from ..problem.finish import REFINEMENTS, likely_rows
 from ..problem.layout import STAIR_ROWS, DenseLayout, dense_layout, padded, stair_lengths
 from ..problem.model import Model
 from ..problem.precision import PRECISIONS
@@ -64,11 +64,11 @@ def _plan_iterations(plan: Plan, model: Model, form: DenseForm, layout: DenseLay
         plan.matrix("reflection", reflection, size, size, "The linear solve and its reflection: 2W - I.")
     if iterations > 1:
         plan.reals("alpha", pad(steps.alpha, size, fill=1.0), "Each row's relaxation.")
-    plan.reals("rho", pad(steps.rho, size, fill=1.0), "Each row's step size.")
     plan.buffer("state", size)
     plan.buffer("t", size)
     plan.multiply_adds += iterations * ((through_v + size if layout.factored else size * size) + 2 * size)
     if not model.method.finishes:
+        plan.reals("rho", pad(steps.rho, size, fill=1.0), "Each row's step size.")
         rest = layout.variables * size + layout.entries(0, layout.rows) + layout.rows
         plan.multiply_adds += 8 * size + layout.needs_v * rest
 
@@ -98,7 +98,11 @@ def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout)
         )
         plan.divisions += passes
     _cap_finish(plan, layout, model.method.stopping.finish_steps, passes)
-    return {"passes": passes, "radius": form.horizon(PRECISIONS[plan.dtype])}
+    return {
+        "passes": passes,
+        "likely": layout.checked if likely_rows(form) >= form.checked else layout.iterated,
+        "radius": form.horizon(PRECISIONS[plan.dtype]),
+    }
 
 
 def _cap_finish(plan: Plan, layout: DenseLayout, max_steps: int, passes: int) -> None:
@@ -119,10 +123,10 @@ def _cap_finish(plan: Plan, layout: DenseLayout, max_steps: int, passes: int) ->
     )
     farkas = 8 * slots + 2 * n + 8
     each_round = evaluate + 2 * farkas + 2 * solve + 3 * combine + 6 * slots + n + 16 + layout.rows
-    # The cap is tested between batches: the last may drop every row.
-    steps = max_steps + slots + 1
-    plan.multiply_adds += layout.state * add + steps * (max(add, drop) + solve) + rounds * each_round
-    plan.divisions += layout.state + steps * 2 * slots + rounds + slots
+    plan.multiply_adds += (
+        layout.state * (add + 1) + max_steps * (max(add, drop) + solve) + rounds * each_round
+    )
+    plan.divisions += layout.state + max_steps * 2 * slots + rounds
 
 
 def _plan_outputs(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> None:

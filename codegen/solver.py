@@ -90,10 +90,10 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
 
 
 def _check_members(qp: ParametricQP, name: str) -> None:
-    for part in (*qp.parameters, *qp.outputs):
-        if part.name == f"{name}_real" or re.fullmatch(f"{name.upper()}_[A-Z_]+", part.name):
+    for member in [part.name for part in qp.parameters] + [part.name for part in qp.outputs]:
+        if member == f"{name}_real" or re.fullmatch(f"{name.upper()}_[A-Z_]+", member):
             raise InputError(
-                f"The name {part.name!r} would clash with the types and macros of a solver named {name!r}. "
+                f"The name {member!r} would clash with the types and macros of a solver named {name!r}. "
                 "Rename one of the two."
             )
 

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from ..problem.arrays import Indices
 from ..problem.kkt import KKT, Factor
 from ..problem.layout import padded
-from ..problem.method import SparseForm
+from ..problem.method import CHECK_EVERY, SparseForm
 from ..problem.model import Model
 from ..problem.precision import PRECISIONS
 from .network import plan_network
@@ -26,11 +26,9 @@ def plan_sparse(plan: Plan, model: Model, form: SparseForm) -> dict[str, Any]:
         "upper": plan.vector("upper", qp.u, "The rows' upper bounds."),
         "values": plan.vector("values", kkt.values, "The upper triangle of P, then A."),
     }
-    rows = np.where(kkt.rows < qp.n, kkt.rows, kkt.rows - qp.n)
-    plan.indices("places", np.column_stack([rows, kkt.cols]), "The row and column of each of those.")
+    plan.indices("places", np.column_stack([kkt.rows, kkt.cols]), "The row and column of each of those.")
     network = plan_network(plan, model.method.predictor, qp.p, padded(size, 4))
     plan.reals("step", np.abs(diagonal), "sigma, then 1 / rho.")
-    plan.reals("rho", steps.rho, "Each row's step size.")
     plan.reals("alpha", steps.alpha, "The relaxation.")
     plan.reals("weights", form.weights, "The residuals' weights.")
     factor = kkt.pattern if qp.matrices_vary else kkt.factor(kkt.values.offset, diagonal)
@@ -54,15 +52,16 @@ def plan_sparse(plan: Plan, model: Model, form: SparseForm) -> dict[str, Any]:
         plan.buffer(name, size)
     plan.indices("output_rows", qp.output_indices, "The variable that holds each output.")
     plan.reals("output_scales", form.scaling.variables[qp.output_indices], "Its scale.")
-    checks = -(-stopping.iterations // stopping.check_every)
+    checks = -(-stopping.iterations // CHECK_EVERY)
     plan.multiply_adds += stopping.iterations * (2 * factor.L.nnz + 4 * size) + qp.output_indices.size
-    plan.multiply_adds += (checks + 2) * (2 * entries + 6 * size)
-    plan.divisions += model.method.predictor.primal_dual * qp.n
+    plan.multiply_adds += (checks + 2) * (2 * entries + 8 * size)
+    plan.divisions += model.method.predictor.primal_dual * qp.n + qp.m
     return vectors | {
         "vectors": list(vectors.values()),
         "network": network,
         "state_size": size,
         "kkt": kkt,
+        "check_every": CHECK_EVERY,
         "radius": PRECISIONS[plan.dtype].far * form.extent,
     }
 

@@ -64,10 +64,8 @@ def portfolio(returns: Array) -> tuple[wq.Family, Sampler]:
     factors = len(exposures)
     # The variables are the weights and then the factor exposures, which keeps P diagonal.
     P = sp.diags_array(RISK * np.repeat([SPECIFIC_RISK, 1.0], [assets, factors]))
-    rows = [[np.ones((1, assets)), None], [exposures, -sp.eye_array(factors)], [-sp.eye_array(assets), None]]
-    A = sp.block_array(
-        [[None if part is None else sp.csr_array(part) for part in row] for row in rows], format="csr"
-    )
+    equalities = np.block([[np.ones((1, assets)), np.zeros((1, factors))], [exposures, -np.eye(factors)]])
+    A = sp.vstack([sp.csr_array(equalities), -sp.eye_array(assets, assets + factors, format="csr")])
     u = np.pad([1.0], (0, factors + assets))
     l = np.where(np.arange(u.size) > factors, -np.inf, u)
 

@@ -46,7 +46,7 @@ def qp(speed: Array, drift: Array, steering: Array, u_prev: Array, reference: Ar
     A, B = model(*speed)
     now, before, inputs = sp.eye_array(HORIZON), sp.eye_array(HORIZON, k=-1), sp.eye_array(3 * HORIZON)
     dynamics = [sp.kron(now, np.eye(4)) - sp.kron(before, A), -sp.kron(now, B)]
-    rows = sp.block_array([dynamics, [None, inputs], [None, inputs - sp.kron(before, np.eye(3))]])
+    blocks: Any = [dynamics, [None, inputs], [None, inputs - sp.kron(before, np.eye(3))]]
     angle, angle_over_v = steering[:, :1] + steering[:, 1:] * DT * np.arange(HORIZON)
     forced = DT * (np.outer(angle_over_v, [95.2569, 0, 0, 0]) + np.outer(angle, [0, 41.7399, 0, 66.5543]))
     forced[0] += drift
@@ -55,7 +55,7 @@ def qp(speed: Array, drift: Array, steering: Array, u_prev: Array, reference: Ar
     P = sp.diags_array(np.concatenate([np.tile(Q, HORIZON), np.tile(R, HORIZON)]))
     q = np.pad(-(Q * target).ravel(), (0, 3 * HORIZON))
     l = np.concatenate([forced.ravel(), -limit, previous - DU_MAX])
-    return P, q, rows, l, np.concatenate([forced.ravel(), limit, previous + DU_MAX])
+    return P, q, sp.block_array(blocks), l, np.concatenate([forced.ravel(), limit, previous + DU_MAX])
 
 
 def parameters(v: float, x0: Array, steering: Array, u_prev: Array, reference: Array) -> dict[str, Array]:

@@ -80,8 +80,7 @@ def _run(solver: Solver, theta: Array) -> Answers:
 
 def _required(model: Model) -> float:
     """The share that training aims for, which is less for a solver that always does the same work."""
-    stopping = model.method.stopping
-    return 0.995 if not model.method.finishes and stopping.check_every >= stopping.iterations else 0.999
+    return 0.999 if model.method.finishes or model.method.stopping.early else 0.995
 
 
 def _misses(model: Model, found: Comparison) -> int:

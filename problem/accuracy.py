@@ -1,5 +1,7 @@
 """What `tol` bounds: the error in the outputs, or the KKT residuals where the optimum is not unique."""
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linprog
@@ -20,7 +22,7 @@ def has_unique_outputs(qp: ParametricQP, theta: Array, optima: Optima) -> bool:
     def pinned(point: Array, rows: Mask) -> bool:
         A = scaled.A(point)[rows]
         # The Schur complement of this is P + A'A, which one long row would make dense.
-        blocks = [[scaled.P(point) + shift * sp.eye_array(qp.n), A.T], [A, -sp.eye_array(A.shape[0])]]
+        blocks: Any = [[scaled.P(point) + shift * sp.eye_array(qp.n), A.T], [A, -sp.eye_array(A.shape[0])]]
         try:  # As the shift vanishes, this solve projects the direction onto the null space.
             free = splu(sp.block_array(blocks, format="csc")).solve(
                 np.pad(shift * direction, (0, A.shape[0]))
@@ -64,5 +66,6 @@ def _least_residual(qp: ParametricQP, theta: Array, outputs: Array, optimal_y: A
     bounds[qp.n : -1][~(at_lower | qp.equalities), 0] = 0.0
     bounds[qp.n : -1][~(at_upper | qp.equalities), 1] = 0.0
     finite, cost = np.isfinite(limits), np.eye(1, len(bounds), len(bounds) - 1)[0]
-    result = linprog(cost, A_ub=sp.csr_array(both)[finite], b_ub=limits[finite], bounds=bounds)
+    inequalities: Any = {"A_ub": sp.csr_array(both)[finite], "b_ub": limits[finite], "bounds": bounds}
+    result = linprog(cost, **inequalities)
     return float(result.fun) if result.success and result.fun is not None else np.inf

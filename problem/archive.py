@@ -21,6 +21,7 @@ from .limits import MAX_MODEL_BYTES, check_limit
 
 FORMAT_VERSION = 1
 
+_SCALARS: dict[Any, Any] = {int: int, bool: bool, float: int | float, str: str}
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, MemoryError),
     *(KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError),
@@ -123,7 +124,7 @@ def _decode(node: Any, archive: zipfile.ZipFile, classes: dict[str, type]) -> An
     members = {name: _decode(item, archive, classes) for name, item in node["fields"].items()}
     for field in fields(kind):
         # Numbers from here are written into C, so nothing else may pass for one.
-        expected = {int: int, bool: bool, float: int | float, str: str}.get(field.type)  # type: ignore[call-overload]
+        expected = _SCALARS.get(field.type)
         if expected and field.name in members and not isinstance(members[field.name], expected):
             raise TypeError(f"{field.name} has the wrong type")
     return kind(**members)

@@ -1,6 +1,6 @@
 """Array types, and the one place where users' numbers become float64 arrays."""
 
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,7 +20,7 @@ INFINITE_BOUND = 1e20
 def real_array(value: Any, what: str) -> Array:
     """Return `value` as a new float64 array. `what` names it in errors. NaN and infinity pass."""
     try:
-        raw = np.asarray(value.toarray() if sp.issparse(value) else value)
+        raw = np.asarray(cast(Any, value).toarray() if sp.issparse(value) else value)
         if value is None or raw.dtype.kind not in "biufO":
             raise TypeError
         return np.array(raw, dtype=np.float64)

@@ -1,7 +1,7 @@
 """What a solver will cost in float32 on a Cortex-M4F, estimated without compiling it.
 
 The coefficients are instructions for each unit of a kernel's work, under gcc -O2. They describe runtime_c/,
-not any family. benchmarks/cost_model.py holds them against the emulator. Memory estimates err on the high side.
+not any family. benchmarks/cost_model.py holds them against the emulator. Memory estimates err high.
 """
 
 from collections import Counter
@@ -14,28 +14,28 @@ from .arrays import Array, Indices
 from .dense_form import DenseForm
 from .kkt import KKT
 from .layout import STAIR_ROWS, DenseLayout, dense_layout, padded, stair_lengths
-from .method import Method
+from .method import CHECK_EVERY, Method
 from .output_limits import output_limits
 from .qp import Affine, ParametricQP
 
 _FINISH_WORK = {
-    "forward_sweeps": 110.0,
-    "forward_slots": 20.0,
-    "forward_area": 1.3,
-    "back_sweeps": 60.0,
-    "back_slots": 25.0,
-    "back_area": 1.4,
-    "drops": 60.0,
-    "drop_slots": 35.0,
-    "drop_area": 4.5,
-    "rounds": 350.0,
-    "round_slots": 45.0,
-    "combined": 5.5,
-    "looked_up": 15.0,
+    "forward_sweeps": 130.0,
+    "forward_slots": 21.0,
+    "forward_area": 1.6,
+    "back_sweeps": 120.0,
+    "back_slots": 42.0,
+    "back_area": 1.2,
+    "drops": 50.0,
+    "drop_slots": 20.0,
+    "drop_area": 5.5,
+    "rounds": 150.0,
+    "round_slots": 22.0,
+    "combined": 7.0,
+    "looked_up": 50.0,
     "moved": 3.5,
-    "scanned": 16.0,
-    "quick": 2.4,
-    "careful": 2.7,
+    "scanned": 13.5,
+    "quick": 2.8,
+    "careful": 3.3,
 }
 _STACK = 640
 
@@ -93,11 +93,8 @@ def instructions(
 ) -> Array:
     """For each instance, from the iterations that it ran and the finish's tally."""
     cost = static_cost(qp, method)
-    total = (
-        cost.fixed
-        + cost.iteration * iterations
-        + cost.check * np.ceil(iterations / method.stopping.check_every)
-    )
+    checks = 1 if isinstance(method.form, DenseForm) else np.ceil(iterations / CHECK_EVERY)
+    total = cost.fixed + cost.iteration * iterations + cost.check * checks
     if not (isinstance(method.form, DenseForm) and method.finishes):
         return np.asarray(total)
     layout = dense_layout(method.form, finishes=True)
@@ -137,14 +134,14 @@ def _dense(qp: ParametricQP, method: Method, form: DenseForm, layout: DenseLayou
         fixed += 100 - 8 * size
         words += form.iterated * layout.checked + layout.rows
         ram += layout.slots * (layout.slots + 22) // 2 + layout.rows + n
-        code += 6800
+        code += 4900
     else:
         check = 6 * size + _stairs(layout, layout.iterated, layout.checked)
         check += 16 * (layout.checked - layout.iterated) + (layout.needs_v and not layout.factored) * _matvec(
             n, size
         )
     if form.pull is not None:
-        words, ram, code = words + n * (n + inputs + 1), ram + 4 * n, code + 2600
+        words, ram, code = words + n * (n + inputs + 1), ram + 4 * n, code + 2800
     return Cost(fixed, iteration, check, 4 * words + code + bounds.flash, 4 * ram + bounds.ram)
 
 
@@ -153,7 +150,7 @@ def _sparse(qp: ParametricQP) -> Cost:
     L, size, entries = kkt.pattern.L, kkt.size, kkt.rows.size
     data = _vectors([qp.q, qp.l, qp.u, kkt.values])
     index = 2 if max(L.nnz, size, entries) < 2**16 else 4
-    fixed, flash, ram = data.fixed + 150, data.flash + 4200 + 16 * size, data.ram + 16 * size + 16
+    fixed, flash, ram = data.fixed + 150, data.flash + 4600 + 16 * size, data.ram + 16 * size + 16
     flash += index * (2 * entries + 2 * size + L.nnz)
     if qp.matrices_vary:
         counts = np.diff(L.indptr).astype(np.int64)
@@ -162,4 +159,4 @@ def _sparse(qp: ParametricQP) -> Cost:
         ram += 4 * (L.nnz + size) + index * size
     else:
         flash += 4 * (L.nnz + size)
-    return Cost(fixed, 12.5 * L.nnz + 55 * size, 24 * entries + 28 * size, flash, ram)
+    return Cost(fixed, 12.5 * L.nnz + 50 * size, 22 * entries + 40 * size, flash, ram)

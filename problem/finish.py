@@ -23,6 +23,11 @@ def slot_count(form: DenseForm) -> int:
     return 4 * -(-(min(form.m, form.n + 1) + SPARE_SLOTS) // 4)
 
 
+def likely_rows(form: DenseForm) -> int:
+    """The rows that every round checks. The others wait until these hold, unless they are few."""
+    return form.checked if 2 * form.checked <= 3 * form.iterated else 8 * -(-form.iterated // 8)
+
+
 @dataclass(frozen=True)
 class Limits:
     """error: how far v may be from the optimum.
@@ -53,7 +58,7 @@ class Finish:
         self.slots: list[int] = []
         self.steps, self.error, self.forgiven, self.residuals = 0, 0.0, 0.0, [0.0, 0.0]
         self.careful, self.size = form.pull is not None or a0.size > form.checked, 0.0
-        self.likely = 8 * -(-form.iterated // 8)
+        self.likely, self.crossed = likely_rows(form), 0.0
         self.tally: Counter[str] = Counter()
 
     def start(self, reflected: Array) -> None:
@@ -90,7 +95,7 @@ class Finish:
         self.a = self.a0 + self.M @ self.v
         residual, total = self.a[self.rows] - self.bounds(), float(np.abs(self.y).sum())
         self.size = float(np.sqrt(self.v @ self.v)) if self.careful else total
-        self.residuals = [float(largest(residual)), self.eps * total + abs(total - self.y @ self.sides)]
+        self.residuals = [float(largest(residual)), self.eps * total + self.crossed]
         allowed = 4 * self.eps * self.size + 2 * self.residuals[0]
         violation = np.maximum(self.a - self.upper, self.lower - self.a)
         if (violation[: self.likely] > allowed).any():
@@ -220,32 +225,30 @@ class Finish:
             if not wrong.any():
                 self.y = target
                 break
-            dropped = wrong & (self.y == 0)
-            if not dropped.any():
-                shares = np.where(wrong, self.y / np.where(wrong, self.y - target, 1.0), np.inf)
-                dropped = np.arange(wrong.size) == shares.argmin()
-                self.y = self.y + shares.min() * (target - self.y)
+            # Of the rows that have only just entered, whose multipliers are zero, the most wrong goes first.
+            shares = np.where(wrong, (np.abs(self.y) + 1e-20) / (np.abs(self.y - target) + 1e-20), np.inf)
+            blocking = int(shares.argmin())
+            if self.y[blocking]:
+                self.y = self.y + shares[blocking] * (target - self.y)
                 self.y[self.y * self.sides < 0] = 0.0
-            self.drop(dropped)
+            self.drop(blocking)
+        self.crossed = 0.0
         self.careful |= bool((self.rows >= self.form.iterated).any())
         self.v = -self.combine(self.y, counted=self.careful)
 
-    def drop(self, dropped: Mask) -> None:
-        for row in self.rows[dropped][::-1].tolist():
-            slot = self.slots.index(row)
-            self.slots[slot] = -1
-            while self.slots and self.slots[-1] < 0:
-                self.slots.pop()
-            behind = max(len(self.slots) - slot - 1, 0)
-            self.tally["drops"] += 1
-            self.tally["drop_slots"] += behind
-            self.tally["drop_area"] += behind**2
-            self.steps += 1
-        self.keep(~dropped)
+    def drop(self, place: int) -> None:
+        slot = self.slots.index(int(self.rows[place]))
+        self.slots[slot] = -1
+        while self.slots and self.slots[-1] < 0:
+            self.slots.pop()
+        behind = max(len(self.slots) - slot - 1, 0)
+        self.tally.update(drops=1, drop_slots=behind, drop_area=behind**2)
+        self.steps += 1
+        self.keep(np.arange(self.rows.size) != place)
         self.factor()
 
     def is_accurate(self, residual: Array) -> bool:
-        """Whether the step that would remove the residual, and what rounding can add, are within the limit."""
+        """Whether the step that would close the gaps, and what rounding can add, are within the limit."""
         self.count_sweep("forward")
         step = dtrtrs(self.R, residual, trans=1)[0] if residual.size else residual
         noise = self.noise() / self.R.diagonal()
@@ -257,5 +260,7 @@ class Finish:
         if self.careful:
             step = self.solve(residual)
             self.y, self.v = self.y + step, self.v - self.combine(step)
+            self.crossed += float(np.abs(self.y[self.y * self.sides < 0]).sum())
+            self.y[self.y * self.sides < 0] = 0.0
         else:
             self.careful, self.v = True, -self.combine(self.y)

@@ -76,6 +76,7 @@ class SparseIteration:
         self.state[:, self.n :] += method.predictor.gain * self.clip(np.zeros(qp.m))
         if method.predictor.primal_dual:
             self.state = self.lifted(self.state)
+        self.point = np.zeros_like(self.state)
 
     def clip(self, values: Array) -> Array:
         return np.minimum(np.maximum(values, self.lower), self.upper)
@@ -93,25 +94,35 @@ class SparseIteration:
 
     def keep(self, which: Mask) -> None:
         """Go on with these instances alone."""
-        self.state, self.q = self.state[which], self.q[which]
+        self.state, self.point, self.q = self.state[which], self.point[which], self.q[which]
         self.lower, self.upper = self.lower[which], self.upper[which]
         self.values = self.values[which] if self.qp.matrices_vary else self.values
 
     def step(self) -> None:
         z, s = self.state[:, : self.n], self.state[:, self.n :]
-        solution = self.solve(self.values, self.diagonal, np.hstack([self.steps.sigma * z - self.q, s]))
-        self.x, push = solution[:, : self.n], solution[:, self.n :] / self.steps.rho
+        right = np.hstack([self.steps.sigma * z - self.q, s])
+        if self.dtype == "float64":
+            self.point = self.solve(self.values, self.diagonal, right)
+        else:
+            unmet = (
+                right - self.rounded(self.kkt.multiply(self.values, self.point)) - self.diagonal * self.point
+            )
+            self.point = self.rounded(self.point + self.solve(self.values, self.diagonal, unmet))
+        self.x, self.y = self.point[:, : self.n], self.point[:, self.n :]
+        push = self.y / self.steps.rho
         gap = self.clip(s + 2 * push) - (s + push)
-        self.y = self.steps.rho * (push - gap * (self.lower < self.upper))
         self.change = self.steps.alpha * np.hstack([self.x - z, gap])
-        self.state = (self.state + self.change).astype(self.dtype).astype(np.float64)
+        self.state = self.rounded(self.state + self.change)
+
+    def rounded(self, values: Array) -> Array:
+        return values.astype(self.dtype, copy=False).astype(np.float64, copy=False)
 
     def outputs(self) -> Array:
         return np.asarray((self.x * self.form.scaling.variables)[:, self.qp.output_indices])
 
     def residuals(self, eps: float) -> Array:
         """The weighted KKT residuals, primal and dual, in the largest norm."""
-        gradient, self.Ax = self.products(np.hstack([self.x, self.y]))
+        gradient, self.Ax = self.products(self.point)
         self.held = self.clip(self.Ax + self.y / self.steps.rho)
         primal = (np.abs(self.Ax - self.held) + eps * np.abs(self.Ax)) * self.form.weights[self.n :]
         dual = (np.abs(gradient) + eps * (np.abs(self.q) + np.abs(self.x))) * self.form.weights[: self.n]
@@ -138,7 +149,9 @@ def start_iterating(qp: ParametricQP, method: Method, theta: Array) -> DenseIter
 
 def unlearned(form: DenseForm | SparseForm, steps: Steps) -> Method:
     """A cold start with these step sizes, for iterating by hand."""
-    return Method(form, cold_predictor(steps.alpha.size, steps.rho.size), steps, Stopping(1, 1, 0, 0.0, True))
+    return Method(
+        form, cold_predictor(steps.alpha.size, steps.rho.size), steps, Stopping(1, False, 0, 0.0, True)
+    )
 
 
 def state_scale(qp: ParametricQP, form: DenseForm | SparseForm, steps: Steps, theta: Array) -> Array:

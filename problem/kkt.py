@@ -46,7 +46,7 @@ class KKT:
         self._assemble = sp.csr_array((np.ones(places.size), (places, np.arange(places.size))))
 
     def upper(self, values: Array, diagonal: Array) -> Any:
-        """The upper triangle, for values of shape (batch, entries): one block for each, along the diagonal."""
+        """The upper triangle, for values of shape (batch, entries): one diagonal block for each."""
         count, entries = len(values), self._indices.size
         data = self._assemble @ np.vstack([values.T, np.broadcast_to(diagonal[:, None], (self.size, count))])
         blocks = np.arange(count)[:, None]
@@ -57,7 +57,7 @@ class KKT:
     def factor(self, values: Array, diagonal: Array) -> Factor:
         """Factor one matrix under a fill-reducing order. Entries of L that happen to be zero are kept.
 
-        Rows with one entry go first, since they cause no fill. AMD sets dense rows aside and can then miss that.
+        Rows with one entry go first, since they cause no fill. Beside dense rows, AMD can miss that.
         """
         lone = np.flatnonzero(
             (self.rows >= self.n) & (np.bincount(self.rows, minlength=self.size) == 1)[self.rows]
@@ -118,7 +118,7 @@ class Solver:
 
 
 class _RoundedFactor:
-    """Eliminates in float32, in the generated C's order and with no pivoting, to lose the digits that it loses."""
+    """Eliminates in float32, with no pivoting and in the order of the C code, to lose the same digits."""
 
     def __init__(self, upper: Any, order: Indices) -> None:
         self.order = (np.arange(0, upper.shape[0], order.size)[:, None] + order).ravel()

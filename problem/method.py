@@ -64,20 +64,22 @@ class Steps:
 @dataclass(frozen=True)
 class Stopping:
     """iterations: how many are run, at most.
-    check_every: the sparse form stops at the first multiple of this where its check passes.
+    early: whether the sparse form stops at the first of its checks that passes.
     finish_steps: the cap on the finish's steps, or zero for no finish.
     threshold: "solved" needs the residual, or the finish's estimate of the error in v, to be within this.
     calibrated: the threshold was measured on samples and not derived, so it is tightened outside the box.
     """
 
     iterations: int
-    check_every: int
+    early: bool
     finish_steps: int
     threshold: float
     calibrated: bool
 
 
 OUTSIDE_TIGHTENING = 0.1
+CHECK_EVERY = 4
+"""Iterations between the sparse form's checks."""
 
 
 @dataclass(frozen=True)

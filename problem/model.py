@@ -84,8 +84,8 @@ class Model:
     def __repr__(self) -> str:
         method = self.method
         return (
-            f"<Model: {method.form_name} form, hidden={method.predictor.widths}, {self.iterations} iterations, "
-            f"finish={method.finishes}, tol={self.tol:g}>"
+            f"<Model: {method.form_name} form, hidden={method.predictor.widths}, "
+            f"{self.iterations} iterations, finish={method.finishes}, tol={self.tol:g}>"
         )
 
 

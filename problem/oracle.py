@@ -171,7 +171,7 @@ class _Oracle:
 
     def kkt_error(self, x: Array, y: Array) -> float:
         """The worst of stationarity, feasibility and complementarity, relative to the terms in each."""
-        Px, Ax, Aty = self.P @ x, self.A @ x, self.At @ y
+        Px, Ax, Aty = np.asarray(self.P @ x), np.asarray(self.A @ x), np.asarray(self.At @ y)
         force = float(max(largest(Px), largest(self.q))) + 1e-6
         size = float(max(largest(Ax), largest(x))) + 1e-6
         stationarity = largest(Px + self.q + Aty) / force

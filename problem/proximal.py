@@ -24,8 +24,8 @@ def run_proximal(finish: Finish, pull: Array, offset: Array) -> int:
         noise = finish.error + finish.eps * float(np.linalg.norm(finish.v))
         finish.residuals[1] += length
         if index > 0 and finish.steps == steps:
-            square = last_move @ last_move
-            shrunk = square - last_move @ move
+            square = float(last_move @ last_move)
+            shrunk = square - float(last_move @ move)
             stride = max(1.0, stride * (square / shrunk if 4 * shrunk > square else 4.0))
             longest = max(longest, stride)
         else:

@@ -15,7 +15,7 @@ _ZERO = 1e-11
 def reduce(qp: ParametricQP, theta: Array, solutions: Array, *, unique: bool) -> DenseForm:
     """Return the dense form, iterating on every row that can bind.
 
-    `solutions` are the optima at some sample `theta`. They set the size of the proximal term, if one is needed.
+    `solutions` are the optima at some sample `theta`. They size the proximal term, if one is needed.
     Below, an affine map of theta is a matrix whose last column is its offset.
     """
     scaling = equilibrate(qp)
@@ -23,7 +23,7 @@ def reduce(qp: ParametricQP, theta: Array, solutions: Array, *, unique: bool) ->
     P, A = scaled.P(qp.centre), scaled.A(qp.centre)
     Z, particular, eliminated = _eliminate(scaled)
     particular[:, -1] += Z @ (Z.T @ samples.mean(axis=0))
-    curvatures, directions = la.eigh(Z.T @ (P @ Z)) if Z.size else (np.zeros(0), np.zeros((0, 0)))
+    curvatures, directions = la.eigh(Z.T @ np.asarray(P @ Z)) if Z.size else (np.zeros(0), np.zeros((0, 0)))
     Z = Z @ directions
     lifted = _lift(curvatures, (samples @ P + scaled.q(theta)) @ Z, samples)
     T = Z / np.sqrt(lifted)
@@ -33,8 +33,8 @@ def reduce(qp: ParametricQP, theta: Array, solutions: Array, *, unique: bool) ->
     T = T @ rotation
 
     rows = np.flatnonzero(~eliminated & (np.isfinite(qp.l.offset) | np.isfinite(qp.u.offset)))
-    M = A[rows] @ T
-    constant = la.norm(A[rows] @ Z, axis=1) <= _ZERO * np.sqrt(A[rows].power(2).sum(axis=1))
+    M = np.asarray(A[rows] @ T)
+    constant = la.norm(np.asarray(A[rows] @ Z), axis=1) <= _ZERO * np.sqrt(A[rows].power(2).sum(axis=1))
     norms = np.where(constant, scaling.rows[rows], la.norm(M, axis=1))
     M = _without_rounding(M / norms[:, None] * ~constant[:, None])
     a0, lower, upper = A[rows] @ x0 / norms[:, None], scaled.l[rows], scaled.u[rows]
@@ -135,7 +135,7 @@ def _eliminate(qp: ParametricQP) -> tuple[Array, Array, Mask]:
     independent = equalities[order[:rank]]
     used[independent] = True
     particular = Q[:, :rank] @ la.solve_triangular(R[:rank, :rank], _augmented(qp.u[independent]), trans="T")
-    return Q[:, rank:], particular, used
+    return np.asarray(Q[:, rank:], np.float64), particular, used
 
 
 def _lift(curvatures: Array, gradients: Array, solutions: Array) -> Array:

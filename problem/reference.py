@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Mask
+from .arrays import Array, Indices, Mask
 from .convexity import is_semidefinite
 from .dense_form import DenseForm
 from .finish import Finish, Limits
 from .iteration import DenseIteration, SparseIteration
-from .method import OUTSIDE_TIGHTENING, Method
+from .method import CHECK_EVERY, OUTSIDE_TIGHTENING, Method
 from .output_limits import output_limits
 from .precision import LARGEST_PARAMETER, PRECISIONS, Precision
 from .proximal import run_proximal
@@ -50,7 +50,7 @@ class Reference:
             iterations=np.zeros(count, np.int64),
             finish_steps=np.zeros(count, np.int64),
             residuals=np.zeros((count, 2)),
-            outside_training=~((theta >= qp.low) & (theta <= qp.high)).all(axis=1),
+            outside_training=np.asarray(~((theta >= qp.low) & (theta <= qp.high)).all(axis=1)),
         )
         usable = np.abs(theta) <= LARGEST_PARAMETER
         theta = np.where(usable, theta, qp.centre)
@@ -82,7 +82,7 @@ class _Run:
         answers: Answers,
         tallies: list[Counter[str]],
         theta: Array,
-        which: np.ndarray,
+        which: Indices,
     ) -> None:
         self.qp, self.method, self.stopping = reference.qp, reference.method, reference.method.stopping
         self.answers, self.tallies, self.theta, self.which = answers, tallies, theta[which], which
@@ -118,7 +118,7 @@ class _Run:
         self.answers.status[self.which[solved]] = SOLVED
         self.answers.outputs[rows] = iteration.outputs()[going]
         self.answers.residuals[rows], self.answers.iterations[rows] = residuals[going], done
-        return going & ~solved
+        return np.asarray(going & ~solved)
 
     def iterate_sparse(self, iteration: SparseIteration) -> None:
         going = np.ones(self.which.size, bool)
@@ -128,7 +128,7 @@ class _Run:
                 self.which, self.limit, self.reach = self.which[going], self.limit[going], self.reach[going]
                 going = going[going]
             iteration.step()
-            if done % self.stopping.check_every == 0 or done == self.stopping.iterations:
+            if (self.stopping.early and done % CHECK_EVERY == 0) or done == self.stopping.iterations:
                 going = self.check(iteration, done, going)
                 if not going.any():
                     return

@@ -26,6 +26,7 @@ typedef struct {
 
     wq_real size;         /* of the terms that were added to a0: about |v|, or the sum of |y| */
     wq_real residuals[2]; /* the largest gap between a held row and its bound; the error in v + M'y = 0 */
+    wq_real crossed;      /* how far refinement took multipliers across zero: an error in v + M'y = 0 */
     wq_real forgiven;     /* the largest violation that was put down to rounding */
     wq_real error;        /* the estimate that "solved" rests on */
 } wq_finish;
@@ -79,7 +80,7 @@ static inline void wq_finish_start(wq_finish *finish, int32_t count, const wq_re
     }
 }
 
-static inline void wq_row_values(const wq_finish *finish, int32_t first, int32_t last)
+WQ_SHARED void wq_row_values(const wq_finish *finish, int32_t first, int32_t last)
 {
     if (finish->careful != 0) {
         wq_stairs_matvec(&finish->set.M, first, last, finish->v, finish->set.a0, finish->a);
@@ -94,24 +95,22 @@ WQ_INLINE void wq_evaluate(wq_finish *finish)
     wq_set *const set = &finish->set;
     wq_real primal = WQ_ZERO;
     wq_real total = WQ_ZERO;
-    wq_real signed_total = WQ_ZERO;
     int32_t slot;
     wq_row_values(finish, 0, finish->likely);
-    for (slot = 0; slot < set->factor.count; slot++) {
-        const int32_t row = set->row[slot];
-        if (row >= finish->likely) {
-            const int32_t first = row - (row % WQ_STAIR_ROWS);
+    for (slot = 0; (set->foreign != 0) && (slot < set->factor.count); slot++) {
+        if (set->row[slot] >= finish->likely) {
+            const int32_t first = set->row[slot] - (set->row[slot] % WQ_STAIR_ROWS);
             wq_row_values(finish, first, first + WQ_STAIR_ROWS);
         }
-        set->target[slot] = wq_abs(set->side[slot]) * (finish->a[row] - set->bound[slot]);
+    }
+    for (slot = 0; slot < set->factor.count; slot++) {
+        set->target[slot] = wq_abs(set->side[slot]) * (finish->a[set->row[slot]] - set->bound[slot]);
         primal = wq_max(primal, wq_abs(set->target[slot]));
         total += wq_abs(set->y[slot]);
-        signed_total += set->y[slot] * set->side[slot];
     }
     finish->size = (finish->careful != 0) ? wq_root(wq_dot(set->variables, finish->v, finish->v)) : total;
     finish->residuals[0] = primal;
-    /* A multiplier that refinement took across zero counts as an error in stationarity. */
-    finish->residuals[1] = (WQ_ROUNDOFF * total) + wq_abs(total - signed_total);
+    finish->residuals[1] = (WQ_ROUNDOFF * total) + finish->crossed;
 }
 
 /* What rounding may have done to a held row's value and bound. */
@@ -122,7 +121,7 @@ WQ_INLINE wq_real wq_noise(const wq_finish *finish, int32_t slot)
 }
 
 /* How far the set's rows, combined by `ray`, are violated at the values `a`, beyond what rounding explains. */
-static inline wq_real wq_excess(const wq_finish *finish, const wq_real *ray, const wq_real *a)
+WQ_SHARED wq_real wq_excess(const wq_finish *finish, const wq_real *ray, const wq_real *a)
 {
     const wq_set *const set = &finish->set;
     wq_real sum = WQ_ZERO;
@@ -138,7 +137,7 @@ static inline wq_real wq_excess(const wq_finish *finish, const wq_real *ray, con
 }
 
 /* Farkas' lemma: whether the rows combined by `ray`, where normal = -M' ray, exclude every v in the radius. */
-static inline int32_t wq_proves_infeasible(const wq_finish *finish, const wq_real *ray, const wq_real *normal)
+WQ_SHARED int32_t wq_proves_infeasible(const wq_finish *finish, const wq_real *ray, const wq_real *normal)
 {
     const wq_set *const set = &finish->set;
     const wq_real gap = wq_excess(finish, ray, set->a0);
@@ -245,8 +244,15 @@ WQ_INLINE void wq_refine(wq_finish *finish)
 {
     wq_set *const set = &finish->set;
     if (finish->careful != 0) {
+        int32_t slot;
         wq_complete(&set->factor, set->target, set->target);
-        wq_add(set->factor.count, set->y, WQ_ONE, set->target, set->y);
+        for (slot = 0; slot < set->factor.count; slot++) {
+            set->y[slot] += set->target[slot];
+            if ((set->y[slot] * set->side[slot]) < WQ_ZERO) {
+                finish->crossed += wq_abs(set->y[slot]);
+                set->y[slot] = WQ_ZERO;
+            }
+        }
         wq_subtract_rows(set, set->target, finish->v);
     } else {
         finish->careful = 1;
@@ -257,6 +263,7 @@ WQ_INLINE void wq_refine(wq_finish *finish)
 WQ_INLINE void wq_solve_set(wq_finish *finish)
 {
     wq_settle(&finish->set);
+    finish->crossed = WQ_ZERO;
     if ((finish->careful != 0) || (finish->set.foreign != 0)) {
         finish->careful = 1;
         wq_combine_rows(&finish->set, finish->set.y, finish->v);
@@ -340,16 +347,24 @@ static inline void wq_finish_v(const wq_finish *finish)
     }
 }
 
-/* The iterations' fixed point at the solution, a - y / rho, on the first `count` rows. */
-static inline void wq_fixed_point(const wq_finish *finish, int32_t count, const wq_real *rho, wq_real *out)
+/* Records the side at which each of the first `count` rows is held: 1, -1 or 0. */
+static inline void wq_remember(const wq_set *set, int32_t count, wq_real *sides)
 {
-    const wq_set *const set = &finish->set;
     int32_t slot;
-    wq_copy(count, finish->a, out);
+    wq_fill(count, WQ_ZERO, sides);
     for (slot = 0; slot < set->factor.count; slot++) {
         if (set->row[slot] < count) {
-            out[set->row[slot]] -= set->y[slot] / rho[set->row[slot]];
+            sides[set->row[slot]] += set->side[slot];
         }
+    }
+}
+
+/* A point t from which wq_finish_start takes those rows again. */
+static inline void wq_recall(int32_t count, const wq_real *sides, const wq_real *lower, wq_real *t)
+{
+    int32_t i;
+    for (i = 0; i < count; i++) {
+        t[i] = (wq_abs(sides[i]) == WQ_ONE) ? (sides[i] * WQ_UNBOUNDED) : lower[i];
     }
 }
 

@@ -2,9 +2,11 @@
 /* Douglas-Rachford splitting in the sparse form, for  min x'Px/2 + q'x  subject to  lower <= Ax <= upper.
  * The state is (z, s), with one entry for each variable and then each row. One iteration is
  *
- *     [P + sigma, A'; A, -1/rho] (x, nu) = (sigma z - q, s);   a = s + nu/rho;   t = a + nu/rho
- *     z += alpha (x - z);   s += alpha (clip(t) - a);   y = rho (t - clip(t))
- */
+ *     [P + sigma, A'; A, -1/rho] (x, y) = (sigma z - q, s);   a = s + y/rho
+ *     z += alpha (x - z);   s += alpha (clip(a + y/rho) - a)
+ *
+ * A factor with no pivoting loses digits that float32 cannot spare. So each solve is only for the change in
+ * (x, y), and each check hands the next solve whatever of the right-hand side is still unmet. */
 #ifndef WQ_SPARSE_H
 #define WQ_SPARSE_H
 
@@ -16,13 +18,12 @@ typedef struct {
     int32_t rows;
     int32_t cost_entries;   /* the upper triangle of P comes first in `values` */
     int32_t entries;        /* then A */
-    const wq_index *places; /* the (row, column) of each value */
+    const wq_index *places; /* the (row, column) of each value in the whole matrix */
     const wq_real *values;
     const wq_real *q;
     const wq_real *lower;
     const wq_real *upper;
     const wq_real *step; /* sigma, then 1/rho */
-    const wq_real *rho;
     const wq_real *alpha;
     const wq_real *weights;   /* of the residuals */
     const wq_index *position; /* of each entry of the state in the factor's order */
@@ -31,36 +32,42 @@ typedef struct {
     /* Each of these is as long as the state. */
     wq_real *state;
     wq_real *point; /* (x, y) */
-    wq_real *scratch;
+    wq_real *scratch; /* between iterations, the next right-hand side in the factor's order */
     wq_real *products;
 } wq_sparse;
 
-static inline void wq_sparse_iterate(const wq_sparse *qp)
+static inline void wq_sparse_begin(const wq_sparse *qp)
+{
+    int32_t i;
+    for (i = 0; i < (qp->variables + qp->rows); i++) {
+        qp->point[i] = WQ_ZERO;
+        qp->scratch[qp->position[i]] = (i < qp->variables) ? ((qp->step[i] * qp->state[i]) - qp->q[i]) : qp->state[i];
+    }
+}
+
+WQ_SHARED void wq_sparse_iterate(const wq_sparse *qp)
 {
     const int32_t n = qp->variables;
-    const int32_t size = n + qp->rows;
     wq_real *const state = qp->state;
-    wq_real *const solution = qp->scratch;
     int32_t i;
+    wq_ldl_solve(&qp->ldl, qp->scratch);
     for (i = 0; i < n; i++) {
-        solution[qp->position[i]] = (qp->step[i] * state[i]) - qp->q[i];
-    }
-    for (i = n; i < size; i++) {
-        solution[qp->position[i]] = state[i];
-    }
-    wq_ldl_solve(&qp->ldl, solution);
-    for (i = 0; i < n; i++) {
-        const wq_real x = solution[qp->position[i]];
-        state[i] += qp->alpha[i] * (x - state[i]);
+        wq_real *const change = &qp->scratch[qp->position[i]];
+        const wq_real x = qp->point[i] + *change;
+        const wq_real move = qp->alpha[i] * (x - state[i]);
         qp->point[i] = x;
+        state[i] += move;
+        *change = qp->step[i] * move;
     }
-    for (i = n; i < size; i++) {
-        const wq_real push = solution[qp->position[i]] * qp->step[i];
+    for (i = n; i < (n + qp->rows); i++) {
+        wq_real *const change = &qp->scratch[qp->position[i]];
+        const wq_real y = qp->point[i] + *change;
+        const wq_real push = y * qp->step[i];
         const wq_real a = state[i] + push;
-        const wq_real gap = wq_clip(a + push, qp->lower[i - n], qp->upper[i - n]) - a;
-        state[i] += qp->alpha[i] * gap;
-        /* An equality's multiplier has no sign to keep, and its large rho would magnify the gap's rounding. */
-        qp->point[i] = qp->rho[i - n] * ((qp->lower[i - n] < qp->upper[i - n]) ? (push - gap) : push);
+        const wq_real move = qp->alpha[i] * (wq_clip(a + push, qp->lower[i - n], qp->upper[i - n]) - a);
+        qp->point[i] = y;
+        state[i] += move;
+        *change = move;
     }
 }
 
@@ -73,11 +80,12 @@ static inline void wq_sparse_products(const wq_sparse *qp, const wq_real *point)
     wq_copy(n, qp->q, out);
     wq_fill(qp->rows, WQ_ZERO, &out[n]);
     for (k = 0; k < qp->entries; k++) {
-        const int32_t row = (int32_t)qp->places[2 * k] + ((k < qp->cost_entries) ? 0 : n);
-        const int32_t column = (int32_t)qp->places[(2 * k) + 1];
-        out[row] += qp->values[k] * point[column];
+        const wq_index row = qp->places[2 * k];
+        const wq_index column = qp->places[(2 * k) + 1];
+        const wq_real value = qp->values[k];
+        out[row] += value * point[column];
         if (row != column) {
-            out[column] += qp->values[k] * point[row];
+            out[column] += value * point[row];
         }
     }
 }
@@ -97,7 +105,7 @@ static inline void wq_sparse_lift(const wq_sparse *qp)
 
 /* The weighted KKT residuals of the point, from the problem's own data: primal (with complementarity), then
  * dual. They are never less than the rounding in their terms, and NaN if anything is not finite. */
-static inline void wq_sparse_residuals(const wq_sparse *qp, wq_real *residuals)
+WQ_SHARED void wq_sparse_residuals(const wq_sparse *qp, wq_real *residuals)
 {
     const int32_t n = qp->variables;
     wq_real primal = WQ_ZERO;
@@ -109,12 +117,14 @@ static inline void wq_sparse_residuals(const wq_sparse *qp, wq_real *residuals)
         const wq_real rounding = WQ_ROUNDOFF * (wq_abs(qp->q[i]) + wq_abs(qp->point[i]));
         dual = wq_max(dual, qp->weights[i] * (wq_abs(qp->products[i]) + rounding));
         poison += WQ_ZERO * (qp->products[i] + rounding);
+        qp->scratch[qp->position[i]] = (qp->step[i] * (qp->state[i] - qp->point[i])) - qp->products[i];
     }
     for (i = n; i < (n + qp->rows); i++) {
         const wq_real a = qp->products[i];
         const wq_real gap = a - wq_clip(a + (qp->step[i] * qp->point[i]), qp->lower[i - n], qp->upper[i - n]);
         primal = wq_max(primal, qp->weights[i] * (wq_abs(gap) + (WQ_ROUNDOFF * wq_abs(a))));
         poison += WQ_ZERO * gap;
+        qp->scratch[qp->position[i]] = (qp->state[i] - a) + (qp->step[i] * qp->point[i]);
     }
     residuals[0] = primal + poison;
     residuals[1] = dual + poison;
@@ -133,12 +143,12 @@ static inline int32_t wq_sparse_infeasible(const wq_sparse *qp, wq_real radius)
         const wq_real a = qp->products[n + i];
         const wq_real held = wq_clip(a + (qp->step[n + i] * qp->point[n + i]), qp->lower[i], qp->upper[i]);
         const wq_real bound = (a > held) ? qp->upper[i] : qp->lower[i];
-        ray[i] = (wq_abs(bound) < WQ_UNBOUNDED) ? (qp->alpha[n + i] * qp->rho[i] * (a - held)) : WQ_ZERO;
+        ray[i] = (wq_abs(bound) < WQ_UNBOUNDED) ? ((qp->alpha[n + i] * (a - held)) / qp->step[n + i]) : WQ_ZERO;
         support += (ray[i] * bound) + (WQ_FOUR * WQ_ROUNDOFF * wq_abs(ray[i]) * (wq_abs(bound) + radius));
     }
     wq_fill(n, WQ_ZERO, normal);
     for (i = qp->cost_entries; i < qp->entries; i++) {
-        normal[qp->places[(2 * i) + 1]] += qp->values[i] * ray[qp->places[2 * i]];
+        normal[qp->places[(2 * i) + 1]] += qp->values[i] * ray[(int32_t)qp->places[2 * i] - n];
     }
     for (i = 0; i < n; i++) {
         support += radius * wq_abs(normal[i]);

@@ -31,7 +31,7 @@ static inline void wq_copy(int32_t count, const wq_real *x, wq_real *out)
 }
 
 /* `count` is a multiple of 4. */
-static inline wq_real wq_dot(int32_t count, const wq_real *x, const wq_real *y)
+WQ_SHARED wq_real wq_dot(int32_t count, const wq_real *x, const wq_real *y)
 {
     wq_real sum[4] = { WQ_ZERO, WQ_ZERO, WQ_ZERO, WQ_ZERO };
     int32_t i;

@@ -82,7 +82,7 @@ static inline int32_t wq_add_row(wq_set *set, int32_t row, wq_real side, int32_t
 }
 
 /* Returns whether a slot is free, after closing up the dropped rows' slots if the last is taken. */
-static inline int32_t wq_make_room(wq_set *set)
+WQ_SHARED int32_t wq_make_room(wq_set *set)
 {
     if (set->factor.count == set->capacity) {
         int32_t kept = 0;
@@ -121,7 +121,7 @@ WQ_SHARED void wq_subtract_rows(const wq_set *set, const wq_real *weights, wq_re
 }
 
 /* out = -M' weights */
-static inline void wq_combine_rows(const wq_set *set, const wq_real *weights, wq_real *out)
+WQ_SHARED void wq_combine_rows(const wq_set *set, const wq_real *weights, wq_real *out)
 {
     wq_fill(set->variables, WQ_ZERO, out);
     wq_subtract_rows(set, weights, out);
@@ -164,35 +164,34 @@ static inline void wq_gram_values(const wq_set *set, int32_t first, int32_t last
     }
 }
 
-/* Moves y towards `target`, as far as its signs allow, and drops what is in the way.
- * Returns whether y got there. Rows that have only just entered are dropped all at once. */
+/* Moves y towards `target` until a multiplier reaches zero, and drops that row. Returns whether none did.
+ * Of the rows that have only just entered, whose multipliers are still zero, the most wrong goes first. */
 WQ_INLINE int32_t wq_advance(wq_set *set)
 {
-    const int32_t steps = set->steps;
-    wq_real share = WQ_TWO;
+    const wq_real *const target = set->target;
+    const wq_real *const side = set->side;
+    wq_real *const y = set->y;
+    wq_real least = WQ_UNBOUNDED;
     int32_t blocking = -1;
     int32_t slot;
-    for (slot = set->factor.count - 1; slot >= 0; slot--) {
-        if ((set->target[slot] * set->side[slot]) < WQ_ZERO) {
-            if (set->y[slot] == WQ_ZERO) {
-                wq_drop_row(set, slot);
-            } else if ((set->steps == steps) &&
-                       (wq_abs(set->y[slot]) < (share * wq_abs(set->y[slot] - set->target[slot])))) {
-                share = set->y[slot] / (set->y[slot] - set->target[slot]);
+    for (slot = 0; slot < set->factor.count; slot++) {
+        if ((target[slot] * side[slot]) < WQ_ZERO) {
+            const wq_real share = (wq_abs(y[slot]) + (wq_real)1e-20) / (wq_abs(y[slot] - target[slot]) + (wq_real)1e-20);
+            if (share < least) {
+                least = share;
                 blocking = slot;
-            } else {
-                /* Another row stops the step sooner. */
             }
         }
     }
-    if ((set->steps == steps) && (blocking >= 0)) {
-        for (slot = 0; slot < set->factor.count; slot++) {
-            const wq_real y = set->y[slot] + (share * (set->target[slot] - set->y[slot]));
-            set->y[slot] = ((y * set->side[slot]) > WQ_ZERO) ? y : WQ_ZERO;
+    if (blocking >= 0) {
+        const int32_t moving = (y[blocking] != WQ_ZERO) ? set->factor.count : 0;
+        for (slot = 0; slot < moving; slot++) {
+            const wq_real moved = y[slot] + (least * (target[slot] - y[slot]));
+            y[slot] = ((moved * side[slot]) > WQ_ZERO) ? moved : WQ_ZERO;
         }
         wq_drop_row(set, blocking);
     }
-    return (set->steps == steps) ? 1 : 0;
+    return (blocking < 0) ? 1 : 0;
 }
 
 /* Makes y the optimum of the set, dropping rows whose multipliers would change sign. */

@@ -66,7 +66,7 @@ def untrained(family, tol=1e-3):
     form = reduce(qp, theta, optima.x, unique=unique)
     rows = form.iterated
     steps = Steps(np.ones(rows), np.zeros(0), np.ones(rows))
-    method = Method(form, cold_predictor(rows, rows), steps, Stopping(2, 2, 300, tol / form.gain, False))
+    method = Method(form, cold_predictor(rows, rows), steps, Stopping(2, False, 300, tol / form.gain, False))
     trial = Trial("dense", True, (), False, 2, rows, 1.0, 0, 0, 0, 0)
     return wq.Model(qp, tol, unique, method, Record(0, "fixed_point", "box", 0.0, trial, (), (), 1.0), None)
 

@@ -14,96 +14,7 @@ from warmqp.problem import cost
 from warmqp.problem.reference import Reference
 
 FIXTURES = Path(__file__).parent / "fixtures"
-
-HOSTILE_CALLER = r"""
-#include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-#include "ctl.h"
-#define CHECK(condition) if (!(condition)) { printf("line %d\n", __LINE__); return 1; }
-
-static ctl_work work, other;
-static ctl_start start;
-
-int main(void) {
-    const ctl_real scales[] = { 0, 1, 1, 1, 3, 100, (ctl_real)1e9, (ctl_real)1e18, (ctl_real)3e38, INFINITY, NAN };
-    int solved = 0;
-    for (int k = 0; k < 2200; k++) {
-        ctl_real theta[CTL_PARAMETER_COUNT], outputs[CTL_OUTPUT_COUNT];
-        ctl_params params;
-        ctl_result first, second;
-        for (int i = 0; i < CTL_PARAMETER_COUNT; i++) {
-            theta[i] = scales[i == k % CTL_PARAMETER_COUNT ? k % 11 : 1] * (ctl_real)(rand() % 601 - 300) / 1000;
-        }
-        memcpy(&params, theta, sizeof params);
-        memset(&first, 0, sizeof first);
-        memset(&second, 0, sizeof second);
-        /* One workspace is full of NaN, and the other of what the last solve left. */
-        memset(&work, 0xFF, sizeof work);
-        const ctl_status status = ctl_solve(&params, &work, &first);
-        CHECK(ctl_solve(&params, &other, &second) == status && memcmp(&first, &second, sizeof first) == 0);
-        if (k % 7 == 0) {
-            memset(&start, k, sizeof start);
-        }
-        const ctl_status warm = ctl_solve_from(&params, &start, &other, &second);
-        memcpy(outputs, &second, sizeof outputs);
-        for (int i = 0; i < CTL_OUTPUT_COUNT; i++) {
-            ctl_real cold;
-            memcpy(&cold, (const char *)&first + (size_t)i * sizeof cold, sizeof cold);
-            CHECK(cold >= -1 && cold <= 1 && outputs[i] >= -1 && outputs[i] <= 1);
-            CHECK(status != CTL_SOLVED || warm != CTL_SOLVED || fabs((double)(cold - outputs[i])) <= 4e-3 || NOT_UNIQUE);
-        }
-        CHECK(k % 11 < 9 || status == CTL_BAD_INPUT);
-        CHECK(first.iterations <= CTL_MAX_ITERATIONS && isfinite(first.residuals[0] + first.residuals[1]));
-        solved += status == CTL_SOLVED;
-    }
-    CHECK(solved > 700);
-    return 0;
-}
-"""
-
-COUNTING_CALLER = r"""
-#include <math.h>
-#include <stddef.h>
-#include <stdint.h>
-#include <stdio.h>
-#include <stdlib.h>
-static long products, quotients;
-struct Counted {
-    double value;
-    Counted() = default;
-    constexpr Counted(double x) : value(x) {}
-    explicit operator float() const { return (float)value; }
-    Counted operator-() const { return -value; }
-};
-#define BINARY(type, op, effect) static type operator op(Counted a, Counted b) { effect; return a.value op b.value; }
-BINARY(Counted, +, ) BINARY(Counted, -, ) BINARY(Counted, *, products++) BINARY(Counted, /, quotients++)
-BINARY(bool, <, ) BINARY(bool, >, ) BINARY(bool, <=, ) BINARY(bool, >=, ) BINARY(bool, ==, ) BINARY(bool, !=, )
-#define UPDATE(update, op) static void operator update(Counted &a, Counted b) { a = a op b; }
-UPDATE(+=, +) UPDATE(-=, -) UPDATE(*=, *)
-#undef __GNUC__
-#define double Counted
-#include "ctl.c"
-#undef double
-
-int main() {
-    static ctl_work work;
-    long most_products = 0, most_quotients = 0;
-    for (int k = 0; k < 2000; k++) {
-        ctl_params params;
-        ctl_result result;
-        for (int i = 0; i < CTL_PARAMETER_COUNT; i++) {
-            ((Counted *)&params)[i] = pow(10, k % 4) * (rand() % 2001 - 1000) / 2000;
-        }
-        products = quotients = 0;
-        ctl_solve(&params, &work, &result);
-        most_products = products > most_products ? products : most_products;
-        most_quotients = quotients > most_quotients ? quotients : most_quotients;
-    }
-    printf("%ld %d %ld %d\n", most_products, CTL_MAX_MULTIPLY_ADDS, most_quotients, CTL_MAX_DIVISIONS);
-}
-"""
+CALLERS = Path(__file__).parent / "callers"
 
 
 def model_of(kind):
@@ -145,7 +56,6 @@ def test_every_file_compiles_alone_as_c_and_as_cpp(kind, dtype, tmp_path):
 @pytest.mark.parametrize("kind", KINDS)
 def test_hostile_calls_under_the_sanitizers(kind, simd, tmp_path):
     src = source(kind, tmp_path)
-    (tmp_path / "main.c").write_text(HOSTILE_CALLER)
     flags = [
         "-fsanitize=address,undefined",
         "-fno-sanitize-recover=all",
@@ -158,7 +68,7 @@ def test_hostile_calls_under_the_sanitizers(kind, simd, tmp_path):
         *flags,
         f"-I{src}",
         src / "ctl.c",
-        tmp_path / "main.c",
+        CALLERS / "hostile.c",
         "-o",
         tmp_path / "main",
         "-lm",
@@ -168,8 +78,14 @@ def test_hostile_calls_under_the_sanitizers(kind, simd, tmp_path):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_call_exceeds_the_stated_cap_on_work(kind, tmp_path):
-    (tmp_path / "main.cpp").write_text(COUNTING_CALLER)
-    run("c++", "-w", f"-I{source(kind, tmp_path, 'float64')}", tmp_path / "main.cpp", "-o", tmp_path / "main")
+    run(
+        "c++",
+        "-w",
+        f"-I{source(kind, tmp_path, 'float64')}",
+        CALLERS / "counting.cpp",
+        "-o",
+        tmp_path / "main",
+    )
     products, product_cap, quotients, quotient_cap = map(int, run(tmp_path / "main").split())
     assert 0 < products <= product_cap and 0 < quotients <= quotient_cap
 

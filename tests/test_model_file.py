@@ -68,7 +68,7 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
         ("model.qp.q.offset", lambda array: array.astype(object), "damaged"),
         ("tree", in_tree(b'"Model"', b'"Popen"'), "damaged"),
         ("tree", in_tree(b'"x0"', b'"x0[1]; int y"'), "cannot be used in C"),
-        ("tree", in_tree(b'"check_every": 2', b'"check_every": "f()"'), "check_every has the wrong type"),
+        ("tree", in_tree(b'"iterations": 2', b'"iterations": "f()"'), "iterations has the wrong type"),
         ("model.method.steps.rho", lambda array: array[:-1], "damaged"),
     ],
 )

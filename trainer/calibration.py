@@ -5,22 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from ..problem.accuracy import output_errors
-from ..problem.arrays import Array
+from ..problem.arrays import Array, Mask
 from ..problem.dense_form import DenseForm
-from ..problem.iteration import SparseIteration, start_iterating
-from ..problem.method import Method, SparseForm, Stopping
+from ..problem.iteration import start_iterating
+from ..problem.method import CHECK_EVERY, Method, SparseForm, Stopping
 from ..problem.precision import PRECISIONS
 from .study import Solved, Study
 
 MOST_ITERATIONS = 3000
-_CHECK_EVERY = 4
 
 
 def calibrate(study: Study, method: Method, selection: Solved, most: int = MOST_ITERATIONS) -> Method:
     """Give `method` its threshold and, unless the user fixed them, up to `most` iterations."""
     options = study.options
     if isinstance(method.form, SparseForm):
-        method = replace(method, form=replace(method.form, weights=_weights(study, method, selection)))
+        method = replace(
+            method, form=replace(method.form, weights=_weights(study, method.form, method.steps.rho))
+        )
     measures, threshold = _trace(study, method, selection, options.iterations or most)
     proved = _proved_threshold(method, options.tol)
     calibrated = study.unique and proved < threshold / 10
@@ -29,17 +30,16 @@ def calibrate(study: Study, method: Method, selection: Solved, most: int = MOST_
     unsolved = (measures > threshold).sum(axis=1)
     if stops_early:
         # Only the hardest instances run up to the cap, so it can be generous.
-        needed = int(1.3 * _first(unsolved <= len(selection.theta) // 2000)) + _CHECK_EVERY
+        needed = int(1.3 * _first(unsolved <= len(selection.theta) // 2000)) + 2 * CHECK_EVERY
     else:
         # The share that fails on this sample is kept well under the target, so that fresh ones meet it too.
         needed = _first(unsolved <= int((1 - study.target) * len(selection.theta) / 3))
         needed += (len(selection.theta) < 1500) * (1 + needed // 10)
     iterations = options.iterations or min(needed, most)
-    check_every = min(_CHECK_EVERY, iterations) if stops_early else iterations
-    return replace(method, stopping=Stopping(iterations, check_every, 0, threshold, calibrated))
+    return replace(method, stopping=Stopping(iterations, stops_early, 0, threshold, calibrated))
 
 
-def _first(reached: np.ndarray) -> int:
+def _first(reached: Mask) -> int:
     return int(reached.argmax()) + 1 if reached.any() else reached.size + 1
 
 
@@ -91,15 +91,16 @@ def _proved_threshold(method: Method, tol: float) -> float:
     return float(1.8 * tol / max(ratio, 1e-3 * form.gain))
 
 
-def _weights(study: Study, method: Method, selection: Solved) -> Array:
-    """In the user's units if tol bounds the residuals. Otherwise so that primal and dual are of a size."""
-    qp, iteration = study.qp, SparseIteration(study.qp, method, selection.theta[:100])
-    scaling = iteration.form.scaling
+def _weights(study: Study, form: SparseForm, rho: Array) -> Array:
+    """In the user's units if tol bounds the residuals, and otherwise in the equilibrated ones.
+
+    An inequality's residual may stand for a multiplier of the wrong sign, rho times as large, so it weighs as
+    much as that would in the gradient.
+    """
+    qp, scaling = study.qp, form.scaling
+    dual, primal = np.ones(qp.n), np.ones(qp.m)
     if not study.unique:
-        return np.concatenate([1 / (scaling.cost * scaling.variables), 1 / scaling.rows])
-    for _ in range(20):
-        iteration.step()
-    primal, dual = iteration.residuals(PRECISIONS["float32"].eps).mean(axis=0)
-    return np.repeat(
-        [np.clip(primal / dual, 1e-2, 10) if primal > 0 and dual > 0 else 1.0, 1.0], [qp.n, qp.m]
-    )
+        dual, primal = 1 / (scaling.cost * scaling.variables), 1 / scaling.rows
+    in_gradient = np.zeros(qp.m)  # No entry of the equilibrated A is above 1.
+    np.maximum.at(in_gradient, qp.A.rows, dual[qp.A.cols])
+    return np.concatenate([dual, np.hypot(primal, ~qp.equalities * rho * in_gradient)])

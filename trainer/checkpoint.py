@@ -29,7 +29,9 @@ class Checkpoint:
         leaves, tree = jax.tree.flatten(state)
         try:
             with self.path.open("rb") as file, np.load(file) as saved:
-                return int(saved["done"]), tree.unflatten([saved[f"arr_{k}"] for k in range(len(leaves))])
+                return int(saved["done"]), jax.tree.unflatten(
+                    tree, [saved[f"arr_{k}"] for k in range(len(leaves))]
+                )
         except (OSError, KeyError, ValueError, EOFError, zipfile.BadZipFile):
             return 0, state
 

@@ -81,9 +81,10 @@ def _insist(study: Study, best: Candidate) -> None:
     options, trial = study.options, best.trial
     if study.overshoot(trial.flash, trial.ram) > 1:
         asked = {"max_flash": options.max_flash, "max_ram": options.max_ram}
+        budgets = " and ".join(f"{name}={size}" for name, size in asked.items() if size)
         raise BudgetError(
-            f"No solver was found within {' and '.join(f'{k}={v}' for k, v in asked.items() if v)}. The nearest "
-            f"needs max_flash={trial.flash} and max_ram={trial.ram} (bytes). Allow that, or shorten the horizon."
+            f"No solver was found within {budgets}. The nearest needs max_flash={trial.flash} and "
+            f"max_ram={trial.ram} (bytes). Allow that, or shorten the horizon."
         )
     if trial.solved >= study.target:
         return
@@ -91,7 +92,8 @@ def _insist(study: Study, best: Candidate) -> None:
     remedies += ["allow the finish"] * (options.finish is False or options.form == "sparse")
     message = (
         f"tol={options.tol:g} cannot be reached on {study.target:.1%} of instances: the best solver, with "
-        f"{trial.iterations} iterations, solves {trial.solved:.1%}. Rescale the problem, or {', or '.join(remedies)}."
+        f"{trial.iterations} iterations, solves {trial.solved:.1%}. "
+        f"Rescale the problem, or {', or '.join(remedies)}."
     )
     if trial.solved < 0.98 and not options.iterations:
         raise BudgetError(f"{message} To take such a solver all the same, give iterations=.")

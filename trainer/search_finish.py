@@ -68,9 +68,7 @@ def _attempt(study: Study, activity: Activity, shape: _Shape, updates: int) -> C
         min(shape.iterations, 50), shape.hidden, direct=not shape.hidden, loss=loss, updates=updates
     )
     form = activity.form
-    stopping = Stopping(
-        shape.iterations, shape.iterations, 20 * (form.n + 10), study.options.tol / form.gain, False
-    )
+    stopping = Stopping(shape.iterations, False, 20 * (form.n + 10), study.options.tol / form.gain, False)
     method = Method(lesson.form, *study.fit(lesson, recipe), stopping)
     candidate, answers = study.judge(method, recipe, study.selection)
     # Infeasible and far-off parameters take more steps than any in the sample.

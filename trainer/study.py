@@ -24,8 +24,8 @@ from .samples import SELECTION, TRAINING, Samples
 _PILOT = 100
 
 _NO_OPTIMUM = {
-    oracle.INFEASIBLE: "are infeasible: no x meets their constraints. Shrink the parameters' boxes, loosen or "
-    "soften the constraints, or give feasible samples=.",
+    oracle.INFEASIBLE: "are infeasible: no x meets their constraints. Shrink the parameters' boxes, "
+    "loosen or soften the constraints, or give feasible samples=.",
     oracle.UNBOUNDED: "are unbounded: their cost falls without end. Add bounds on x, or curvature to P.",
     oracle.NONCONVEX: "have an indefinite P. Shrink the boxes of the parameters that enter P.",
     oracle.UNKNOWN: "could not be solved accurately by OSQP or Clarabel. Rescale the problem, so that its "
@@ -129,12 +129,12 @@ class Study:
     def modest_flash(self) -> float:
         """Not quite twice what a plain active-set solver needs: code, the rows, and their maps from theta."""
         qp, equalities = self.qp, int(self.qp.equalities.sum())
-        return 1.85 * (8500 + 4 * (qp.m - equalities) * (max(qp.n - equalities, 0) + 2 * qp.p))
+        return 1.8 * (8500 + 4 * (qp.m - equalities) * (max(qp.n - equalities, 0) + 2 * qp.p))
 
     def rank(self, candidate: Candidate) -> tuple[float, float, float]:
         """Least is best: accuracy, then the budgets, then the worst-case cost.
 
-        The mean cost and flash have small weights, so that a sliver of the worst case is not bought with them.
+        The mean cost and flash have small weights, so that they do not pay for a sliver of the worst case.
         With no budget, flash beyond a modest size is dear.
         """
         trial = candidate.trial

@@ -1,0 +1,46 @@
+/* Calls a solver whose outputs lie within 1 with wild parameters, workspaces and starts. */
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include "ctl.h"
+#define CHECK(condition) if (!(condition)) { printf("line %d\n", __LINE__); return 1; }
+
+static ctl_work work, other;
+static ctl_start start;
+
+int main(void) {
+    const ctl_real scales[] = { 0, 1, 1, 1, 3, 100, (ctl_real)1e9, (ctl_real)1e18, (ctl_real)3e38, INFINITY, NAN };
+    int solved = 0;
+    for (int k = 0; k < 2200; k++) {
+        ctl_real theta[CTL_PARAMETER_COUNT], outputs[CTL_OUTPUT_COUNT];
+        ctl_params params;
+        ctl_result first, second;
+        for (int i = 0; i < CTL_PARAMETER_COUNT; i++) {
+            theta[i] = scales[i == k % CTL_PARAMETER_COUNT ? k % 11 : 1] * (ctl_real)(rand() % 601 - 300) / 1000;
+        }
+        memcpy(&params, theta, sizeof params);
+        memset(&first, 0, sizeof first);
+        memset(&second, 0, sizeof second);
+        /* One workspace is full of NaN, and the other of what the last solve left. */
+        memset(&work, 0xFF, sizeof work);
+        const ctl_status status = ctl_solve(&params, &work, &first);
+        CHECK(ctl_solve(&params, &other, &second) == status && memcmp(&first, &second, sizeof first) == 0);
+        if (k % 7 == 0) {
+            memset(&start, k, sizeof start);
+        }
+        const ctl_status warm = ctl_solve_from(&params, &start, &other, &second);
+        memcpy(outputs, &second, sizeof outputs);
+        for (int i = 0; i < CTL_OUTPUT_COUNT; i++) {
+            ctl_real cold;
+            memcpy(&cold, (const char *)&first + (size_t)i * sizeof cold, sizeof cold);
+            CHECK(cold >= -1 && cold <= 1 && outputs[i] >= -1 && outputs[i] <= 1);
+            CHECK(status != CTL_SOLVED || warm != CTL_SOLVED || fabs((double)(cold - outputs[i])) <= 4e-3 || NOT_UNIQUE);
+        }
+        CHECK(k % 11 < 9 || status == CTL_BAD_INPUT);
+        CHECK(first.iterations <= CTL_MAX_ITERATIONS && isfinite(first.residuals[0] + first.residuals[1]));
+        solved += status == CTL_SOLVED;
+    }
+    CHECK(solved > 700);
+    return 0;
+}
