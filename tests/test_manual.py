@@ -1,0 +1,61 @@
+"""The README's and the tutorial's code runs as written, and the manual's links lead somewhere."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from solvers import STRICT
+from test_problem_docs import DOCS, blocks
+
+import warmqp as wq
+
+
+def shell(command, folder):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    done = subprocess.run(command, shell=True, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_the_readme(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    variables = {}
+    exec("\n".join(blocks("../README.md", "python")), variables)
+    assert variables["report"].passed
+    (tmp_path / "main.c").write_text(f"{blocks('../README.md', 'c')[0]}\nint main(void) {{ return control(1, 0) > -0.9f; }}\n")
+    shell(f"cc {' '.join(STRICT)} -Iout/src main.c out/src/ctl.c && ./a.out", tmp_path)
+
+
+@pytest.mark.emulator
+def test_the_tutorial(tmp_path):
+    make_plant, closed_loop = blocks("tutorial.md", "python")
+    _, build, test, _ = blocks("tutorial.md", "sh")
+    files = {
+        "make_plant.py": make_plant,
+        "cart.toml": blocks("tutorial.md", "toml")[0],
+        "test_cart.py": closed_loop,
+        "main.c": f"{blocks('tutorial.md', 'c')[0]}\nint main(void) {{ return control(-1, 0, 1) < 0.29f; }}\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    assert "cortex-m4f: passed" in shell(f"python make_plant.py && {build}", tmp_path)
+    assert "1 passed" in shell(test, tmp_path)
+    shell(f"cc {' '.join(STRICT)} -Iout/src main.c out/src/cart.c && ./a.out", tmp_path)
+
+
+def test_every_public_name_is_in_the_reference():
+    table = (DOCS / "python.md").read_text(encoding="utf-8").split("\n## ")[0]
+    assert set(re.findall(r"`(\w+)`", table)) == set(wq.__all__)
+
+
+@pytest.mark.parametrize("page", [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.+)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
