@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..problem.arrays import Indices
+from ..problem.iteration import DAMPING, FIRST_GROWTH, STEP_RANGE
 from ..problem.kkt import KKT, Factor
 from ..problem.layout import padded
 from ..problem.method import CHECK_EVERY, SparseForm
@@ -13,6 +14,7 @@ from ..problem.model import Model
 from ..problem.precision import PRECISIONS
 from .network import plan_network
 from .plan import Plan
+from .render import literal
 
 
 def plan_sparse(plan: Plan, model: Model, form: SparseForm) -> dict[str, Any]:
@@ -31,14 +33,16 @@ def plan_sparse(plan: Plan, model: Model, form: SparseForm) -> dict[str, Any]:
     plan.reals("step", np.abs(diagonal), "sigma, then 1 / rho.")
     plan.reals("alpha", steps.alpha, "The relaxation.")
     plan.reals("weights", form.weights, "The residuals' weights.")
-    factor = kkt.pattern if qp.matrices_vary else kkt.factor(kkt.values.offset, diagonal)
+    refactors = qp.matrices_vary or stopping.retunes
+    checks = -(-stopping.iterations // CHECK_EVERY)
+    factor = kkt.pattern if refactors else kkt.factor(kkt.values.offset, diagonal)
     position = np.argsort(factor.order)
     plan.indices("position", position, "The fill-reducing order.")
     plan.indices("starts", factor.L.indptr, "Where each column of L starts.")
     plan.indices("rows", factor.L.indices, "The rows of its entries.")
-    if qp.matrices_vary:
+    if refactors:
         plan.reals("diagonal", diagonal[factor.order], "sigma and -1 / rho, in the factor's order.")
-        _plan_refactor(plan, kkt, factor, position, times=1 + qp.P.varies)
+        _plan_refactor(plan, kkt, factor, position, times=1 + qp.P.varies + stopping.retunes * checks)
     else:
         plan.reals("L", factor.L.data, "The factor.")
         plan.reals("inverse", 1 / factor.D, "The inverses of its pivots.")
@@ -52,7 +56,11 @@ def plan_sparse(plan: Plan, model: Model, form: SparseForm) -> dict[str, Any]:
         plan.buffer(name, size)
     plan.indices("output_rows", qp.output_indices, "The variable that holds each output.")
     plan.reals("output_scales", form.scaling.variables[qp.output_indices], "Its scale.")
-    checks = -(-stopping.iterations // CHECK_EVERY)
+    if stopping.retunes:
+        for name, count in (("step", size), ("diagonal", size), ("growth", qp.m)):
+            plan.buffer(name, count)
+        plan.multiply_adds += checks * 8 * qp.m
+        plan.divisions += checks * 2 * qp.m
     plan.multiply_adds += stopping.iterations * (2 * factor.L.nnz + 4 * size) + qp.output_indices.size
     plan.multiply_adds += (checks + 2) * (2 * entries + 8 * size)
     plan.divisions += model.method.predictor.primal_dual * qp.n + qp.m
@@ -61,6 +69,8 @@ def plan_sparse(plan: Plan, model: Model, form: SparseForm) -> dict[str, Any]:
         "network": network,
         "state_size": size,
         "kkt": kkt,
+        "refactors": refactors,
+        "tuning": [literal(value, plan.dtype) for value in (FIRST_GROWTH, DAMPING, *STEP_RANGE)],
         "check_every": CHECK_EVERY,
         "radius": PRECISIONS[plan.dtype].far * form.extent,
     }

@@ -65,7 +65,7 @@ def static_cost(qp: ParametricQP, method: Method) -> Cost:
         layout = dense_layout(method.form, finishes=method.finishes)
         form, size = _dense(qp, method, method.form, layout), layout.state
     else:
-        form, size = _sparse(qp), padded(qp.n + qp.m, 4)
+        form, size = _sparse(qp, retunes=method.stopping.retunes), padded(qp.n + qp.m, 4)
     predictor, inputs, outputs = method.predictor, padded(qp.p, 2), qp.output_indices.size
     widths = [padded(width, 4) for width in predictor.widths]
     layers = [
@@ -145,18 +145,23 @@ def _dense(qp: ParametricQP, method: Method, form: DenseForm, layout: DenseLayou
     return Cost(fixed, iteration, check, 4 * words + code + bounds.flash, 4 * ram + bounds.ram)
 
 
-def _sparse(qp: ParametricQP) -> Cost:
+def _sparse(qp: ParametricQP, *, retunes: bool) -> Cost:
     kkt = KKT(qp)
     L, size, entries = kkt.pattern.L, kkt.size, kkt.rows.size
     data = _vectors([qp.q, qp.l, qp.u, kkt.values])
     index = 2 if max(L.nnz, size, entries) < 2**16 else 4
     fixed, flash, ram = data.fixed + 150, data.flash + 4600 + 16 * size, data.ram + 16 * size + 16
     flash += index * (2 * entries + 2 * size + L.nnz)
-    if qp.matrices_vary:
+    check = 22.0 * entries + 40 * size
+    if qp.matrices_vary or retunes:
         counts = np.diff(L.indptr).astype(np.int64)
-        fixed += (1 + qp.P.varies) * (4.5 * int((counts**2).sum()) + 25 * L.nnz + 15 * entries + 40 * size)
+        refactor = 4.5 * int((counts**2).sum()) + 25 * L.nnz + 15 * entries + 40 * size
+        fixed += (1 + qp.P.varies) * refactor
+        if retunes:  # After every check but the last.
+            fixed, check = fixed - refactor - 60 * qp.m, check + refactor + 70 * qp.m
+            flash, ram = flash + 900, ram + 4 * (2 * size + qp.m)
         flash += index * (2 * entries + 2 * size + L.nnz) + 8 * size + 600
         ram += 4 * (L.nnz + size) + index * size
     else:
         flash += 4 * (L.nnz + size)
-    return Cost(fixed, 12.5 * L.nnz + 50 * size, 22 * entries + 40 * size, flash, ram)
+    return Cost(fixed, 12.5 * L.nnz + 50 * size, check, flash, ram)

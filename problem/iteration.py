@@ -8,8 +8,14 @@ import numpy as np
 from .arrays import Array, Mask, largest
 from .dense_form import DenseForm
 from .kkt import KKT, Solver
-from .method import Method, SparseForm, Steps, Stopping, cold_predictor
+from .method import CHECK_EVERY, Method, SparseForm, Steps, Stopping, cold_predictor
 from .qp import ParametricQP
+
+
+FIRST_GROWTH, DAMPING = 4.0, 0.75
+"""Retuning multiplies or divides rho by 1 + growth. A row's growth is damped each time that it changes sides."""
+STEP_RANGE = (1e-4, 1e3)
+"""What retuning keeps 1 / rho within."""
 
 
 class DenseIteration:
@@ -76,7 +82,8 @@ class SparseIteration:
         self.state[:, self.n :] += method.predictor.gain * self.clip(np.zeros(qp.m))
         if method.predictor.primal_dual:
             self.state = self.lifted(self.state)
-        self.point = np.zeros_like(self.state)
+        self.point, self.rho, self.done = np.zeros_like(self.state), self.steps.rho, 0
+        self.growth = np.zeros((len(theta), qp.m)) if method.stopping.retunes else None
 
     def clip(self, values: Array) -> Array:
         return np.minimum(np.maximum(values, self.lower), self.upper)
@@ -96,9 +103,32 @@ class SparseIteration:
         """Go on with these instances alone."""
         self.state, self.point, self.q = self.state[which], self.point[which], self.q[which]
         self.lower, self.upper = self.lower[which], self.upper[which]
-        self.values = self.values[which] if self.qp.matrices_vary else self.values
+        self.values = self.values[which] if len(self.values) == which.size else self.values
+        self.growth = None if self.growth is None else self.growth[which]
+        if self.rho.ndim > 1:
+            self.rho, self.diagonal = self.rho[which], self.diagonal[which]
+
+    def retune(self, last: Array) -> None:
+        """As runtime_c/wq_retune.h does. From here on each instance has its own rho, and so its own factor."""
+        t = self.products(self.point)[1] + self.point[:, self.n :] / self.rho
+        held, active = self.clip(t), (t <= self.lower) | (t >= self.upper)
+        growth = np.where(
+            last == 0, FIRST_GROWTH, np.abs(last) * np.where((last > 0) == active, 1.0, DAMPING)
+        )
+        stiffer = np.minimum(self.rho * (1 + growth), np.maximum(self.rho, 1 / STEP_RANGE[0]))
+        softer = np.maximum(self.rho / (1 + growth), np.minimum(self.rho, 1 / STEP_RANGE[1]))
+        s = self.state[:, self.n :]
+        self.state = np.hstack(
+            [self.state[:, : self.n], np.where(active, held - (held - s) * self.rho / stiffer, s)]
+        )
+        self.rho, self.growth = np.where(active, stiffer, softer), np.where(active, growth, -growth)
+        self.diagonal = np.hstack([np.tile(self.steps.sigma, (len(s), 1)), -1 / self.rho])
+        self.values = np.broadcast_to(self.values, (len(s), self.values.shape[1]))
 
     def step(self) -> None:
+        if self.growth is not None and self.done and self.done % CHECK_EVERY == 0:
+            self.retune(self.growth)
+        self.done += 1
         z, s = self.state[:, : self.n], self.state[:, self.n :]
         right = np.hstack([self.steps.sigma * z - self.q, s])
         if self.dtype == "float64":
@@ -109,7 +139,7 @@ class SparseIteration:
             )
             self.point = self.rounded(self.point + self.solve(self.values, self.diagonal, unmet))
         self.x, self.y = self.point[:, : self.n], self.point[:, self.n :]
-        push = self.y / self.steps.rho
+        push = self.y / self.rho
         gap = self.clip(s + 2 * push) - (s + push)
         self.change = self.steps.alpha * np.hstack([self.x - z, gap])
         self.state = self.rounded(self.state + self.change)
@@ -123,8 +153,8 @@ class SparseIteration:
     def residuals(self, eps: float) -> Array:
         """The weighted KKT residuals, primal and dual, in the largest norm."""
         gradient, self.Ax = self.products(self.point)
-        self.held = self.clip(self.Ax + self.y / self.steps.rho)
-        primal = (np.abs(self.Ax - self.held) + eps * np.abs(self.Ax)) * self.form.weights[self.n :]
+        held = self.clip(self.Ax + self.y / self.steps.rho)
+        primal = (np.abs(self.Ax - held) + eps * np.abs(self.Ax)) * self.form.weights[self.n :]
         dual = (np.abs(gradient) + eps * (np.abs(self.q) + np.abs(self.x))) * self.form.weights[: self.n]
         return np.stack([largest(primal), largest(dual)], axis=1)
 
@@ -134,9 +164,10 @@ class SparseIteration:
 
     def proves_infeasible(self, radius: Array, eps: float) -> Mask:
         """After `residuals`: Farkas' lemma on the direction in which y is moving."""
-        bound = np.where(self.Ax > self.held, self.upper, self.lower)
+        held = self.clip(self.Ax + self.y / self.rho)
+        bound = np.where(self.Ax > held, self.upper, self.lower)
         finite = np.isfinite(bound)
-        ray = finite * self.steps.alpha[self.n :] * self.steps.rho * (self.Ax - self.held)
+        ray = finite * self.steps.alpha[self.n :] * self.rho * (self.Ax - held)
         bound = np.where(finite, bound, 0.0)
         normal = self.kkt.multiply(self.values, np.hstack([np.zeros_like(self.x), ray]))[:, : self.n]
         support = ray * bound + 4 * eps * np.abs(ray) * (np.abs(bound) + radius[:, None])

@@ -48,7 +48,7 @@ class KKT:
     def upper(self, values: Array, diagonal: Array) -> Any:
         """The upper triangle, for values of shape (batch, entries): one diagonal block for each."""
         count, entries = len(values), self._indices.size
-        data = self._assemble @ np.vstack([values.T, np.broadcast_to(diagonal[:, None], (self.size, count))])
+        data = self._assemble @ np.vstack([values.T, np.broadcast_to(diagonal, (count, self.size)).T])
         blocks = np.arange(count)[:, None]
         starts = np.append(self._starts + entries * blocks, entries * count)
         indices = (self._indices + self.size * blocks).ravel()
@@ -100,7 +100,7 @@ class Solver:
         self._factor: Any = None
 
     def __call__(self, values: Array, diagonal: Array, right: Array) -> Array:
-        """values: (1 or batch, entries), known by its identity. diagonal: (size,). right: (batch, size)."""
+        """values: (1 or batch, entries), known by its identity. diagonal: (size,) or like values, (batch, size). right: (batch, size)."""
         if values is not self._values or not np.array_equal(diagonal, self._diagonal):
             matrix = self.kkt.upper(values, diagonal.astype(np.float64))
             if self.dtype == "float32":

@@ -68,6 +68,7 @@ class Stopping:
     finish_steps: the cap on the finish's steps, or zero for no finish.
     threshold: "solved" needs the residual, or the finish's estimate of the error in v, to be within this.
     calibrated: the threshold was measured on samples and not derived, so it is tightened outside the box.
+    retunes: after each check that fails, the sparse form fits rho to the active rows, and refactors.
     """
 
     iterations: int
@@ -75,6 +76,7 @@ class Stopping:
     finish_steps: int
     threshold: float
     calibrated: bool
+    retunes: bool = False
 
 
 OUTSIDE_TIGHTENING = 0.1

@@ -66,6 +66,7 @@ class Model:
             "tol_bounds": "output error" if self.unique else "KKT residuals",
             "form": chosen.form,
             "finish": chosen.finish,
+            "retunes": chosen.retunes,
             "iterations": self.iterations,
             "iterated_rows": chosen.rows,
             "hidden": list(chosen.hidden),

@@ -15,6 +15,7 @@ class Trial:
 
     form: str
     finish: bool
+    retunes: bool
     hidden: tuple[int, ...]
     direct: bool
     iterations: int

@@ -23,7 +23,8 @@ typedef struct {
     const wq_real *q;
     const wq_real *lower;
     const wq_real *upper;
-    const wq_real *step; /* sigma, then 1/rho */
+    const wq_real *step;       /* sigma, then 1/rho */
+    const wq_real *first_step; /* the same before any retuning; the check keeps to these */
     const wq_real *alpha;
     const wq_real *weights;   /* of the residuals */
     const wq_index *position; /* of each entry of the state in the factor's order */
@@ -121,13 +122,23 @@ WQ_SHARED void wq_sparse_residuals(const wq_sparse *qp, wq_real *residuals)
     }
     for (i = n; i < (n + qp->rows); i++) {
         const wq_real a = qp->products[i];
-        const wq_real gap = a - wq_clip(a + (qp->step[i] * qp->point[i]), qp->lower[i - n], qp->upper[i - n]);
+        const wq_real gap = a - wq_clip(a + (qp->first_step[i] * qp->point[i]), qp->lower[i - n], qp->upper[i - n]);
         primal = wq_max(primal, qp->weights[i] * (wq_abs(gap) + (WQ_ROUNDOFF * wq_abs(a))));
         poison += WQ_ZERO * gap;
         qp->scratch[qp->position[i]] = (qp->state[i] - a) + (qp->step[i] * qp->point[i]);
     }
     residuals[0] = primal + poison;
     residuals[1] = dual + poison;
+}
+
+/* After wq_sparse_residuals: the state whose first iteration returns the present point. */
+static inline void wq_sparse_remember(const wq_sparse *qp, wq_real *out)
+{
+    int32_t i;
+    wq_copy(qp->variables, qp->point, out);
+    for (i = qp->variables; i < (qp->variables + qp->rows); i++) {
+        out[i] = qp->products[i] - (qp->first_step[i] * qp->point[i]);
+    }
 }
 
 /* Farkas' lemma, after wq_sparse_residuals: whether the direction in which y is moving shows that no x is

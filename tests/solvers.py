@@ -32,6 +32,14 @@ def varying_family():
     return wq.Family(qp, {"c": wq.Box([-0.4, -0.4], [0.4, 0.4]), "shift": wq.Box(-2, 4)})
 
 
+def relinearised():
+    """The matrices vary and a state bound often binds, where fixed step sizes have a long tail."""
+    A, B = np.array([[1, 0.1], [0, 1]]), np.array([[0.005], [0.1]])
+    bounds = {"u_min": -1, "u_max": 1, "x_min": [-np.inf, -0.35], "x_max": [np.inf, 0.35]}
+    boxes = wq.Box(A - 0.02, A + 0.02), wq.Box(0.8 * B, 1.2 * B)
+    return wq.mpc(*boxes, Q=[10, 1], R=0.1, horizon=6, x0=wq.Box([-1, -0.3], [1, 0.3]), **bounds)
+
+
 def linear_program():
     rows = [[1, 0], [0, 1], [1, 1]]
     return wq.Family(lambda c: (np.zeros((2, 2)), c, rows, -1, 1), {"c": wq.Box([-1, -1], [1, 1])})
@@ -42,6 +50,7 @@ KINDS = {
     "pure": (lambda: double_integrator(R=0.05, x_max=None), {"finish": False, "hidden": ()}),
     "sparse": (lambda: double_integrator(R=0.05, x_max=None), {"form": "sparse", "hidden": ()}),
     "varying": (varying_family, {"hidden": 8}),
+    "retuning": (relinearised, {"hidden": ()}),
     "singular": (linear_program, {"iterations": 2, "hidden": ()}),
 }
 
@@ -67,7 +76,7 @@ def untrained(family, tol=1e-3):
     rows = form.iterated
     steps = Steps(np.ones(rows), np.zeros(0), np.ones(rows))
     method = Method(form, cold_predictor(rows, rows), steps, Stopping(2, False, 300, tol / form.gain, False))
-    trial = Trial("dense", True, (), False, 2, rows, 1.0, 0, 0, 0, 0)
+    trial = Trial("dense", True, False, (), False, 2, rows, 1.0, 0, 0, 0, 0)
     return wq.Model(qp, tol, unique, method, Record(0, "fixed_point", "box", 0.0, trial, (), (), 1.0), None)
 
 

@@ -15,7 +15,9 @@ import warmqp as wq
 
 def shell(command, folder):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    done = subprocess.run(command, shell=True, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    done = subprocess.run(
+        command, shell=True, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -25,7 +27,9 @@ def test_the_readme(tmp_path, monkeypatch):
     variables = {}
     exec("\n".join(blocks("../README.md", "python")), variables)
     assert variables["report"].passed
-    (tmp_path / "main.c").write_text(f"{blocks('../README.md', 'c')[0]}\nint main(void) {{ return control(1, 0) > -0.9f; }}\n")
+    (tmp_path / "main.c").write_text(
+        f"{blocks('../README.md', 'c')[0]}\nint main(void) {{ return control(1, 0) > -0.9f; }}\n"
+    )
     shell(f"cc {' '.join(STRICT)} -Iout/src main.c out/src/ctl.c && ./a.out", tmp_path)
 
 
@@ -51,11 +55,15 @@ def test_every_public_name_is_in_the_reference():
     assert set(re.findall(r"`(\w+)`", table)) == set(wq.__all__)
 
 
-@pytest.mark.parametrize("page", [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name
+)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / file if file else page
         assert target.exists(), file
         if anchor:
             headings = re.findall(r"^#+ (.+)", target.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]

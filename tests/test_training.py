@@ -42,6 +42,12 @@ def test_without_the_finish_every_call_does_the_same_work():
     assert model.summary()["check"] == "derived"
 
 
+def test_where_matrices_vary_and_state_bounds_bind_it_retunes():
+    summary = trained("retuning").summary()
+    fixed = [trial for trial in summary["tried"] if not trial["retunes"]]
+    assert summary["retunes"] and summary["solved_share"] >= 0.999 > max(trial["solved"] for trial in fixed)
+
+
 def test_learning_beats_no_learning():
     plain, learned = trained("pure").record.curves
     k = trained("pure").iterations - 1

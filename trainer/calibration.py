@@ -30,13 +30,15 @@ def calibrate(study: Study, method: Method, selection: Solved, most: int = MOST_
     unsolved = (measures > threshold).sum(axis=1)
     if stops_early:
         # Only the hardest instances run up to the cap, so it can be generous.
-        needed = int(1.3 * _first(unsolved <= len(selection.theta) // 2000)) + 2 * CHECK_EVERY
+        needed = int(1.5 * _first(unsolved <= len(selection.theta) // 2000)) + 2 * CHECK_EVERY
     else:
         # The share that fails on this sample is kept well under the target, so that fresh ones meet it too.
         needed = _first(unsolved <= int((1 - study.target) * len(selection.theta) / 3))
         needed += (len(selection.theta) < 1500) * (1 + needed // 10)
     iterations = options.iterations or min(needed, most)
-    return replace(method, stopping=Stopping(iterations, stops_early, 0, threshold, calibrated))
+    return replace(
+        method, stopping=Stopping(iterations, stops_early, 0, threshold, calibrated, method.stopping.retunes)
+    )
 
 
 def _first(reached: Mask) -> int:

@@ -34,10 +34,14 @@ class Progress:
             self.say("Candidates, with estimated costs in float32 on a Cortex-M4F:\n" + _HEADING)
             self._headed = True
         self.say(
-            f"  {trial.form:7} {'yes' if trial.finish else 'no':7} {network_name(trial):9} {trial.rows:4} "
+            f"  {trial.form:7} {_ending(trial):7} {network_name(trial):9} {trial.rows:4} "
             f"{trial.iterations:6} {trial.solved:8.2%} {trial.mean_instructions:13,} "
             f"{trial.worst_instructions:13,} {trial.flash / 1024:9.1f} {trial.ram / 1024:7.1f}"
         )
+
+
+def _ending(trial: Trial) -> str:
+    return "yes" if trial.finish else "retune" if trial.retunes else "no"
 
 
 def network_name(trial: Trial) -> str:

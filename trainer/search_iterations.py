@@ -28,10 +28,10 @@ def search_iterations(study: Study, lesson: Lesson, most: int = MOST_ITERATIONS)
     networks = [options.hidden] if options.hidden is not None else [(), (32,)] + [(64,)] * (not sparse)
     tried: list[Candidate] = []
     for hidden in networks:
-        depth = options.iterations or (tried[-1].trial.iterations - 1 if tried else 10)
+        depth = options.iterations or (tried[-1].trial.iterations - 1 if tried and not sparse else 10)
         for _ in range(1 if sparse or options.iterations else 3):
             recipe = _recipe(study, lesson, depth, hidden, direct=direct)
-            tried.append(_attempt(study, lesson, recipe, selection, most))
+            tried.append(min(_attempts(study, lesson, recipe, selection, most), key=study.rank))
             depth = tried[-1].trial.iterations
             if abs(min(depth, 40) - recipe.iterations) <= depth // 8 or depth >= most:
                 break
@@ -50,10 +50,24 @@ def _recipe(study: Study, lesson: Lesson, depth: int, hidden: tuple[int, ...], *
     return Recipe(int(np.clip(depth, 1, 40)), hidden, direct, loss=loss, power=2, updates=updates)
 
 
-def _attempt(study: Study, lesson: Lesson, recipe: Recipe, selection: Solved, most: int) -> Candidate:
+def _attempts(study: Study, lesson: Lesson, recipe: Recipe, selection: Solved, most: int) -> list[Candidate]:
+    """Fit once. A sparse solver that may stop early is then judged with retuning, and if it could win, without."""
     method = Method(lesson.form, *study.fit(lesson, recipe), unlearned(lesson.form, lesson.steps).stopping)
     study.progress.working("Finding the iterations that it needs")
-    return study.judge(calibrate(study, method, selection, most), recipe, selection)[0]
+    found = []
+    if (
+        isinstance(lesson.form, SparseForm)
+        and study.options.finish is not False
+        and not study.qp.equalities.all()
+    ):
+        # With rho very large or very small, over-relaxation only makes a row oscillate.
+        steps = replace(method.steps, alpha=np.minimum(method.steps.alpha, 1.2))
+        retuning = replace(method, steps=steps, stopping=replace(method.stopping, retunes=True))
+        found.append(study.judge(calibrate(study, retuning, selection, min(most, 400)), recipe, selection)[0])
+        if study.rank(found[0])[:2] == (0, 1):
+            cost = static_cost(study.qp, method)
+            most = min(most, int((1.5 * found[0].trial.worst_instructions - cost.fixed) / cost.iteration) + 8)
+    return [*found, study.judge(calibrate(study, method, selection, most), recipe, selection)[0]]
 
 
 def sparse_lesson(study: Study) -> Lesson:

@@ -101,6 +101,7 @@ class Study:
         trial = Trial(
             form=method.form_name,
             finish=method.finishes,
+            retunes=method.stopping.retunes,
             hidden=method.predictor.widths,
             direct=method.predictor.direct,
             iterations=method.stopping.iterations,

@@ -73,6 +73,6 @@ def train(
         trial = chosen.trial
         shown.say(
             f"Chosen: the {trial.form} form on {trial.rows} rows, network {network_name(trial)}, "
-            f"k = {trial.iterations}, {'with' if trial.finish else 'without'} the finish."
+            f"k = {trial.iterations}{', with the finish' * trial.finish}{', retuning rho' * trial.retunes}."
         )
         return assemble(study, chosen)
