@@ -8,13 +8,9 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import warnings
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 import warmqp as wq
 
@@ -68,28 +64,13 @@ def cppcheck(directory: Path, patterns: list[str], includes: list[str]) -> set[F
 
 
 def generate_each_form(scratch: Path) -> list[Path]:
-    A, B, box = [[1, 0.1], [0, 1]], [[0.005], [0.1]], wq.Box([-0.3, -0.5], [0.3, 0.5])
-    mpc = wq.mpc(A, B, Q=np.eye(2), R=[[0.1]], horizon=5, x0=box, u_min=-1, u_max=1, x_max=[0.5, np.inf])
-    rows, bounds = np.array([[1.0, 0], [0, 1], [1, 1]]), np.ones(3)
-    linear = wq.Family(lambda c: (np.zeros((2, 2)), c, rows, -bounds, bounds), parameters={"c": box})
-    varying = wq.Family(
-        lambda c: (np.diag(1 + c), 4 * c, rows + c[0] / 4, -bounds, bounds), parameters={"c": box}
-    )
-    forms: dict[str, tuple[wq.Family, str, dict[str, Any]]] = {
-        "dense": (mpc, "float32", {"form": "dense", "finish": False, "hidden": 8}),
-        "finish": (mpc, "float32", {"form": "dense", "finish": True, "hidden": ()}),
-        "sparse": (mpc, "float64", {"form": "sparse", "hidden": ()}),
-        "singular": (linear, "float32", {"hidden": ()}),
-        "varying": (varying, "float32", {"hidden": ()}),
-    }
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", wq.WarmQPWarning)  # Accuracy does not matter here.
-        return [
-            wq.generate(
-                wq.train(family, iterations=3, progress=False, **options), scratch / form, dtype=dtype
-            )
-            for form, (family, dtype, options) in forms.items()
-        ]
+    """The stored models cover each form, and need no training."""
+    return [
+        wq.generate(
+            wq.load(path), scratch / path.stem, dtype="float64" if "sparse" in path.stem else "float32"
+        )
+        for path in sorted((ROOT / "tests/fixtures").glob("model_v1_*.npz"))
+    ]
 
 
 def main() -> int:

@@ -5,6 +5,7 @@ That is the sparse form with no scaling, one-sided rows, R = I and alpha = 1, an
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -92,3 +93,23 @@ def _one_sided(qp: ParametricQP) -> ParametricQP:
     u, equal = both[source + qp.m * (signs < 0)].scaled(signs), qp.equalities[source]
     l = Affine(np.where(equal, u.offset, -np.inf), sp.csr_array(u.slope.multiply(equal[:, None])))
     return replace(qp, A=AffineMatrix((source.size, qp.n), rows, cols, values), l=l, u=u)
+
+
+def with_dense_cost(setting: PaperSetting, predictor: Predictor) -> tuple[PaperSetting, Predictor]:
+    """Multiply the factors back into P, which gives the paper's own formulation, and cut the predictor to it."""
+    qp = setting.qp
+    variables, rows = setting.own[: qp.n] == 1, setting.own[qp.n :] == 1
+    P, A = qp.P(qp.centre), qp.A(qp.centre)
+    exposures = A[~rows][:, variables].toarray()
+    cost = P[variables][:, variables].toarray() + (exposures.T * P.diagonal()[~variables]) @ exposures
+
+    def fixed(matrix: Any) -> AffineMatrix:
+        entries = sp.csr_array(matrix).tocoo()
+        values = Affine(entries.data, sp.csr_array((entries.nnz, qp.p)))
+        return AffineMatrix(matrix.shape, entries.row.astype(np.int64), entries.col.astype(np.int64), values)
+
+    dense = replace(
+        qp, P=fixed(cost), q=qp.q[variables], A=fixed(A[rows][:, variables]), l=qp.l[rows], u=qp.u[rows]
+    )
+    output = predictor.output[np.flatnonzero(setting.own)]
+    return paper_setting(dense), replace(predictor, output=output, gain=predictor.gain[rows])

@@ -6,14 +6,17 @@ from dataclasses import replace
 import numpy as np
 import osqp
 import scipy.sparse as sp
+from paper_method import PaperSetting, with_dense_cost
 from paper_tables import Experiment
 
 import warmqp as wq
 from warmqp.problem.accuracy import output_errors
-from warmqp.problem.arrays import Array
-from warmqp.problem.method import Stopping
+from warmqp.problem.arrays import Array, Indices
+from warmqp.problem.method import Predictor, Stopping
 from warmqp.problem.oracle import Optima, solve_exactly
 from warmqp.problem.qp import ParametricQP
+
+Figures = dict[str, float]
 
 _INSTANCES, _REPEATS, _MOST_ITERATIONS = 100, 3, 20_000
 
@@ -26,14 +29,14 @@ def default_model(experiment: Experiment) -> wq.Model:
     return wq.load(path)
 
 
-def in_c(model: wq.Model, theta: Array, optima: Optima) -> dict[str, float]:
+def in_c(model: wq.Model, theta: Array, optima: Optima) -> Figures:
     with tempfile.TemporaryDirectory() as folder, wq.connect(wq.generate(model, folder)) as solver:
         runs = [solver.answers(theta) for _ in range(_REPEATS)]
     errors = output_errors(model.qp, runs[0].outputs, optima)
     return _figures(np.array([run.seconds for run in runs]).min(axis=0), runs[0].iterations, errors)
 
 
-def _figures(seconds: Array, iterations: np.ndarray, errors: Array) -> dict[str, float]:
+def _figures(seconds: Array, iterations: Indices, errors: Array) -> Figures:
     return {
         "ms": 1e3 * float(seconds.mean()),
         "iterations": float(iterations.mean()),
@@ -42,12 +45,12 @@ def _figures(seconds: Array, iterations: np.ndarray, errors: Array) -> dict[str,
     }
 
 
-def paper_model(experiment: Experiment, default: wq.Model, theta: Array, optima: Optima) -> wq.Model:
-    """The network for k = 50, run for the mean of the iterations that first bring each instance within tol.
+def paper_iterations(experiment: Experiment, default: wq.Model, theta: Array, optima: Optima) -> int:
+    """With the network for k = 50, the mean of the iterations that first bring each instance within tol.
 
-    That is the time it would take if an oracle stopped it, which favours it: no real check could.
+    That is what it would run if an oracle stopped it, which favours it: no real check could.
     """
-    iteration, setting = experiment.learned_start(50, theta), experiment.system.setting
+    iteration = experiment.learned_start(50, theta)
     going, total = np.ones(len(theta), bool), 0
     for _ in range(_MOST_ITERATIONS):
         total += int(going.sum())
@@ -58,12 +61,26 @@ def paper_model(experiment: Experiment, default: wq.Model, theta: Array, optima:
             optima, going = optima[going], going[going]
         if not going.size:
             break
-    count = round(total / len(theta))
-    method = replace(setting.method(experiment.predictor(50)), stopping=Stopping(count, False, 0, 0.0, True))
-    return replace(default, qp=setting.qp, method=method)
+    return round(total / len(theta))
 
 
-def with_osqp(qp: ParametricQP, theta: Array, optima: Optima, tol: float) -> dict[str, float]:
+def paper_rows(experiment: Experiment, default: wq.Model, theta: Array, optima: Optima) -> dict[str, Figures]:
+    count = paper_iterations(experiment, default, theta, optima)
+
+    def timed(setting: PaperSetting, predictor: Predictor, instances: int) -> Figures:
+        method = replace(setting.method(predictor), stopping=Stopping(count, False, 0, 0.0, True))
+        return in_c(replace(default, qp=setting.qp, method=method), theta[:instances], optima[:instances])
+
+    trained = experiment.system.setting, experiment.predictor(50)
+    if not experiment.system.factors:
+        return {"The paper's method": timed(*trained, len(theta))}
+    return {
+        "The paper's method": timed(*with_dense_cost(*trained), 10),
+        "The same, given our factored P": timed(*trained, len(theta)),
+    }
+
+
+def with_osqp(qp: ParametricQP, theta: Array, optima: Optima, tol: float) -> Figures:
     """From cold, by its own clock and without set-up, at the fastest setting that keeps within tol."""
     found = []
     for polishing in (True, False):
@@ -75,7 +92,7 @@ def with_osqp(qp: ParametricQP, theta: Array, optima: Optima, tol: float) -> dic
     return min(found, key=lambda figures: (figures["worst_error"] > tol, figures["ms"]))
 
 
-def _run_osqp(qp: ParametricQP, theta: Array, optima: Optima, **settings: float) -> dict[str, float]:
+def _run_osqp(qp: ParametricQP, theta: Array, optima: Optima, **settings: float) -> Figures:
     solver, first, results = osqp.OSQP(), theta[0], []
     data = (
         sp.csc_matrix(sp.triu(qp.P(first))),
@@ -101,7 +118,7 @@ def speed_table(experiment: Experiment) -> str:
     optima = solve_exactly(default.qp, theta)
     rows = {
         "warmqp, default": in_c(default, theta, optima),
-        "The paper's method": in_c(paper_model(experiment, default, theta, optima), theta, optima),
+        **paper_rows(experiment, default, theta, optima),
         "OSQP": with_osqp(default.qp, theta, optima, default.tol),
     }
     lines = [

@@ -24,7 +24,7 @@ _REPORTED = 10
 @dataclass(frozen=True)
 class System:
     """training, tests: how many problems. neighbours: how many of the training problems that baseline has.
-    schedule: Adam's updates and peak rate for each of DEPTHS. Each depth goes on from the one before.
+    schedule: training runs, as (k, updates, Adam's peak rate). Each goes on from the one before.
     may_be_infeasible: draws are then solved, and replaced if they have no optimum.
     published: the paper's iteration counts at each tolerance.
     """
@@ -33,7 +33,7 @@ class System:
     training: int
     tests: int
     neighbours: int
-    schedule: tuple[tuple[int, float], ...]
+    schedule: tuple[tuple[int, int, float], ...]
     published: dict[str, tuple[int, ...]]
     factors: int = 0
     may_be_infeasible: bool = False
@@ -65,7 +65,7 @@ SYSTEMS = {
         training=4000,
         tests=300,
         neighbours=4000,
-        schedule=((2000, 2e-3), (1500, 1.5e-3), (700, 1e-3)),
+        schedule=((5, 2000, 2e-3), (15, 1500, 1.5e-3), (50, 700, 1e-3), (50, 900, 1e-3)),
         published=_table(
             (381, 651, 1019), (353, 616, 973), (279, 555, 932), (176, 438, 816), (127, 338, 663)
         ),
@@ -76,7 +76,7 @@ SYSTEMS = {
         training=50_000,
         tests=1000,
         neighbours=10_000,
-        schedule=((10_000, 3e-3), (30_000, 2e-3), (6000, 1e-3)),
+        schedule=((5, 10_000, 3e-3), (15, 30_000, 2e-3), (50, 6000, 1e-3)),
         published=_table(
             (639, 1348, 2126), (520, 1163, 1948), (203, 895, 1653), (48, 351, 1006), (48, 299, 882)
         ),
@@ -86,7 +86,7 @@ SYSTEMS = {
         training=1000,
         tests=200,
         neighbours=1000,
-        schedule=((600, 1e-4), (250, 1e-4), (120, 1e-4)),
+        schedule=((5, 600, 1e-4), (15, 250, 1e-4), (50, 120, 1e-4)),
         published=_table((14, 54, 186), (7, 24, 148), (7, 22, 147), (9, 16, 72), (11, 19, 61)),
         factors=15,
     ),

@@ -77,30 +77,35 @@ class Experiment:
         name = "training" if training else "tests"
         return np.array(self.kept(name, lambda: self.system.problems(training=training).tolist()))
 
-    def stage(self, depth: int) -> str:
-        """A name that changes with the schedule up to this depth."""
-        stages = self.system.schedule[: DEPTHS.index(depth) + 1]
-        return f"k{depth}-" + "-".join(f"{updates}x{rate:g}" for updates, rate in stages).replace(".", "")
+    def last_run(self, depth: int) -> int:
+        return max(index for index, run in enumerate(self.system.schedule) if run[0] == depth)
 
-    def predictor(self, depth: int) -> Predictor:
-        if depth not in self._predictors:
-            index = DEPTHS.index(depth)
-            earlier = self.predictor(DEPTHS[index - 1]) if index else None
+    def run_name(self, index: int) -> str:
+        """A name that changes with the schedule up to this run."""
+        runs = self.system.schedule[: index + 1]
+        return f"k{runs[-1][0]}-" + "-".join(f"{updates}x{rate:g}" for _, updates, rate in runs).replace(
+            ".", ""
+        )
+
+    def after_run(self, index: int) -> Predictor:
+        if index not in self._predictors:
+            earlier, run = self.after_run(index - 1) if index else None, self.system.schedule[index]
             lesson = replace(self.system.setting.lesson(self.training), earlier=earlier)
-            wall, cpu = time.perf_counter(), time.process_time()
+            began = time.process_time()
 
             def report(share: float, loss: float) -> None:
-                print(f"{self.system.name}, k = {depth}: {share:4.0%}, loss {loss:.4g}", file=sys.stderr)
+                print(f"{self.system.name}, k = {run[0]}: {share:4.0%}, loss {loss:.4g}", file=sys.stderr)
 
-            recipe = paper_recipe(depth, *self.system.schedule[index])
-            self._predictors[depth] = fit(lesson, recipe, 0, self.folder, report)[0]
+            self._predictors[index] = fit(lesson, paper_recipe(*run), 0, self.folder, report)[0]
             spent = {
-                "minutes": (time.perf_counter() - wall) / 60,
-                "cpu_minutes": (time.process_time() - cpu) / 60,
+                "cpu_minutes": (time.process_time() - began) / 60,
+                "peak_gb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2,
             }
-            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2
-            self.kept(f"spent-{self.stage(depth)}", lambda: spent | {"peak_gb": peak})
-        return self._predictors[depth]
+            self.kept(f"spent-{self.run_name(index)}", lambda: spent)
+        return self._predictors[index]
+
+    def predictor(self, depth: int) -> Predictor:
+        return self.after_run(self.last_run(depth))
 
     def learned_start(self, depth: int, theta: Array) -> SparseIteration:
         setting = self.system.setting
@@ -122,7 +127,10 @@ class Experiment:
 
     def curves(self) -> dict[str, list[float]]:
         def learned(depth: int) -> Any:
-            return self.kept(self.stage(depth), lambda: residual_curve(self.learned_start(depth, self.tests)))
+            return self.kept(
+                self.run_name(self.last_run(depth)),
+                lambda: residual_curve(self.learned_start(depth, self.tests)),
+            )
 
         trained = {f"k = {depth}": learned(depth) for depth in DEPTHS}
         return {

@@ -45,12 +45,11 @@ def _plan_rows(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -
     if layout.needs_M:
         plan.stairs("M", layout.spread(form.M), "The rows, as functions of the whitened variables v.")
         plan.buffer("a", layout.rows)
-    bounds = {}
-    for name, bound, absent in (("lower", form.lower, -np.inf), ("upper", form.upper, np.inf)):
-        spread = Affine(
-            layout.spread(bound.offset, absent), sp.csr_array(layout.spread(bound.slope.toarray()))
-        )
-        bounds[name] = plan.vector(name, spread, f"The rows' {name} bounds.")
+    lower, upper = (
+        Affine(layout.spread(bound.offset, absent), sp.csr_array(layout.spread(bound.slope.toarray())))
+        for bound, absent in ((form.lower, -np.inf), (form.upper, np.inf))
+    )
+    bounds = plan.bounds(model.qp, lower, upper)
     return bounds | {"vectors": list(bounds.values())}
 
 
@@ -126,7 +125,9 @@ def _cap_finish(plan: Plan, layout: DenseLayout, max_steps: int, passes: int) ->
     plan.multiply_adds += (
         layout.state * (add + 1) + max_steps * (max(add, drop) + solve) + rounds * each_round
     )
-    plan.divisions += layout.state + max_steps * 2 * slots + rounds
+    audits = passes * (REFINEMENTS + 1) * layout.rows
+    plan.multiply_adds += audits * (add + solve + combine + n + 8)
+    plan.divisions += 2 * audits + layout.state + max_steps * 2 * slots + rounds
 
 
 def _plan_outputs(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> None:

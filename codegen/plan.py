@@ -11,7 +11,9 @@ from ..problem.arrays import Array
 from ..problem.errors import InputError
 from ..problem.layout import STAIR_ROWS, padded, stair_lengths
 from ..problem.limits import MAX_TABLE_ENTRIES, check_limit
-from ..problem.qp import Affine
+from ..problem.precision import PRECISIONS
+from ..problem.qp import Affine, ParametricQP
+from ..problem.reference import crossing_allowance
 from .render import literal
 
 UNBOUNDED = 1e30
@@ -46,11 +48,12 @@ class Buffer:
 
 @dataclass(frozen=True)
 class Vector:
-    """An affine function of theta: the table `name`, or if it has `entries`, the buffer of that name."""
+    """An affine function of theta: the table `name`, or if `buffered`, the buffer of that name."""
 
     name: str
     size: int
     entries: int
+    buffered: bool
 
 
 @dataclass
@@ -106,16 +109,28 @@ class Plan:
             f"{name}_starts", np.cumsum([0, *(STAIR_ROWS * lengths)]), "Where its panels start.", "int32"
         )
 
-    def vector(self, name: str, vector: Affine, comment: str) -> Vector:
+    def vector(self, name: str, vector: Affine, comment: str, *, buffered: bool = False) -> Vector:
         slope = sp.coo_array(vector.slope)
         slope.eliminate_zeros()
         self.reals(name, vector.offset, comment)
         if slope.nnz:
             self.reals(f"{name}_slopes", slope.data, "How they depend on the parameters.")
             self.indices(f"{name}_places", np.column_stack([slope.row, slope.col]), "Each slope's place.")
+        if buffered or slope.nnz:
             self.buffer(name, vector.offset.size)
-            self.multiply_adds += slope.nnz
-        return Vector(name, vector.offset.size, slope.nnz)
+        self.multiply_adds += slope.nnz
+        return Vector(name, vector.offset.size, slope.nnz, buffered or slope.nnz > 0)
+
+    def bounds(self, qp: ParametricQP, lower: Affine, upper: Affine) -> dict[str, Vector]:
+        """The rows' bounds, as the form has scaled and arranged them."""
+        if qp.bounds_can_cross:
+            allowance = crossing_allowance(lower, upper, qp.extent, PRECISIONS[self.dtype])
+            self.reals("allowance", allowance, "How far rounding can make each row's bounds cross.")
+            self.multiply_adds += allowance.size
+        return {
+            "lower": self.vector("lower", lower, "The rows' lower bounds.", buffered=qp.bounds_can_cross),
+            "upper": self.vector("upper", upper, "The rows' upper bounds."),
+        }
 
     @property
     def index_type(self) -> str:

@@ -24,8 +24,7 @@ def plan_sparse(plan: Plan, model: Model, form: SparseForm) -> dict[str, Any]:
     size, entries, diagonal = kkt.size, kkt.rows.size, np.concatenate([steps.sigma, -1 / steps.rho])
     vectors = {
         "q": plan.vector("q", qp.q, "The linear cost. Like all these data, it is equilibrated."),
-        "lower": plan.vector("lower", qp.l, "The rows' lower bounds."),
-        "upper": plan.vector("upper", qp.u, "The rows' upper bounds."),
+        **plan.bounds(qp, qp.l, qp.u),
         "values": plan.vector("values", kkt.values, "The upper triangle of P, then A."),
     }
     plan.indices("places", np.column_stack([kkt.rows, kkt.cols]), "The row and column of each of those.")
@@ -47,7 +46,7 @@ def plan_sparse(plan: Plan, model: Model, form: SparseForm) -> dict[str, Any]:
         plan.reals("L", factor.L.data, "The factor.")
         plan.reals("inverse", 1 / factor.D, "The inverses of its pivots.")
     if qp.P.varies:
-        most = np.abs(qp.P.values.extent(qp.low, qp.high)).max(axis=0)
+        most = np.abs(qp.P.values.span(qp.low, qp.high)).max(axis=0)
         sizes = np.bincount(qp.P.rows, most, qp.n)
         shift = np.append(256 * PRECISIONS[plan.dtype].eps * sizes + 1e-20, -np.ones(qp.m))
         plan.reals("shift", shift[factor.order], "P counts as semidefinite if adding this makes it definite.")

@@ -29,7 +29,7 @@ _FINISH_WORK = {
     "drop_slots": 20.0,
     "drop_area": 5.5,
     "rounds": 150.0,
-    "round_slots": 22.0,
+    "round_slots": 28.0,
     "combined": 7.0,
     "looked_up": 50.0,
     "moved": 3.5,
@@ -75,6 +75,9 @@ def static_cost(qp: ParametricQP, method: Method) -> Cost:
     network = sum(_matvec(*layer) for layer in layers) + 6 * sum(widths) + 18 * size * predictor.gain.any()
     limits = output_limits(qp)
     moving = _vectors([limits.lower, limits.upper])
+    if qp.bounds_can_cross:  # They are checked, against a table, in a buffer.
+        rows = qp.m + 3 * STAIR_ROWS
+        moving = Cost(moving.fixed + 10 * rows, 0, 0, moving.flash + 4 * rows + 200, moving.ram + 4 * rows)
     return Cost(
         fixed=form.fixed + moving.fixed + network + 150 + 18 * qp.p + 30 * outputs,
         iteration=form.iteration,
@@ -134,7 +137,7 @@ def _dense(qp: ParametricQP, method: Method, form: DenseForm, layout: DenseLayou
         fixed += 100 - 8 * size
         words += form.iterated * layout.checked + layout.rows
         ram += layout.slots * (layout.slots + 22) // 2 + layout.rows + n
-        code += 4900
+        code += 5500
     else:
         check = 6 * size + _stairs(layout, layout.iterated, layout.checked)
         check += 16 * (layout.checked - layout.iterated) + (layout.needs_v and not layout.factored) * _matvec(

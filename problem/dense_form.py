@@ -37,6 +37,7 @@ class DenseForm:
     output_size: the same for the outputs.
     gain: the most that what `tol` bounds can move when v moves by one.
     radius: for theta in the box, a bound on |v| at every feasible point. Infinite if there is none.
+    size: the larger of the length of the rows' data and that of any v seen at an optimum.
     pull: for a singular cost, the map from (theta, v) to the next proximal centre, else None.
     """
 
@@ -52,6 +53,7 @@ class DenseForm:
     output_size: float
     gain: float
     radius: float
+    size: float
     pull: Layer | None
     iterated: int
     checked: int
@@ -75,10 +77,7 @@ class DenseForm:
 
     def horizon(self, precision: Precision) -> float:
         """The status "infeasible" means that no feasible v is shorter than this."""
-        if np.isfinite(self.radius):
-            return self.radius
-        bounds = np.clip(0.0, self.lower.offset, self.upper.offset)
-        return precision.far * float(np.linalg.norm(self.sizes + np.abs(bounds))) or 1.0
+        return self.radius if np.isfinite(self.radius) else precision.far * self.size
 
     def regrouped(self, iterated: Mask, checked: Mask) -> "DenseForm":
         """Put the rows into their three runs, shortest first within each."""

@@ -122,7 +122,7 @@ def _checked(qp: ParametricQP) -> ParametricQP:
 
 def _check_bounds(qp: ParametricQP) -> None:
     """Refuse rows whose bounds are crossed all over the box. Training deals with the rest."""
-    _, widest = Affine(qp.u.offset - qp.l.offset, qp.u.slope - qp.l.slope).extent(qp.low, qp.high)
+    _, widest = Affine(qp.u.offset - qp.l.offset, qp.u.slope - qp.l.slope).span(qp.low, qp.high)
     l, u = qp.l(qp.centre), qp.u(qp.centre)
     for row in np.flatnonzero(widest < -1e-14 * (np.abs(l) + np.abs(u)))[:1]:
         raise InputError(

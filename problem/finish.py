@@ -187,15 +187,19 @@ class Finish:
             self.steps += self.add_independent(rows, sides[rows], stop=True)
         return True
 
+    def last_ray(self) -> Array:
+        """The weights with which the last row and those that it nearly depends on cancel."""
+        self.count_sweep("back")
+        others = dtrtrs(self.R[:-1, :-1], -self.R[:-1, -1])[0] if self.rows.size > 1 else []
+        return np.asarray(np.append(others, 1.0) * self.sides[-1])
+
     def admit_dependent(self, violation: float, allowed: float) -> bool:
         """The last row nearly depends on the others: it is rounding, a proof, or about to push one out."""
-        self.count_sweep("back")
-        ray = np.append(dtrtrs(self.R[:-1, :-1], -self.R[:-1, -1])[0] if self.rows.size > 1 else [], 1.0)
-        ray *= self.sides[-1]
+        ray = self.last_ray()
         if self.excess(ray, self.a) <= 0:
             if self.careful:
                 self.a0[self.rows[-1]] -= self.sides[-1] * (violation + allowed)
-                self.forgiven = max(self.forgiven, violation + allowed)
+                self.forgiven += violation + allowed
             self.careful = True
             self.keep(np.arange(self.rows.size) < self.rows.size - 1)
             self.slots.pop()
@@ -247,12 +251,40 @@ class Finish:
         self.keep(np.arange(self.rows.size) != place)
         self.factor()
 
+    def audit(self) -> float:
+        """The most that a row which touches a bound, without being held, could move v.
+
+        That is far when the row is nearly, but not quite, a combination of the held rows.
+        """
+        above, below = self.a - self.upper, self.lower - self.a
+        window = (
+            4 * self.eps * (self.size + self.sizes.max(initial=0.0))
+            + 2 * (self.residuals[0] + self.forgiven)
+            + 1e-30
+        )
+        touching, most = np.maximum(above, below) > -window, 0.0
+        touching[self.rows] = False
+        conditioning = np.sqrt(1 + (self.R.diagonal() ** -2.0).sum()) if touching.any() else 1.0
+        for row in np.flatnonzero(touching):
+            self.append(np.array([row]), np.array([1.0 if above[row] > below[row] else -1.0]))
+            self.count_add(int(row), kept=False)
+            self.factor()
+            ray = self.last_ray()
+            length = float(np.linalg.norm(self.combine(ray)))
+            if length > 8 * self.eps * np.abs(ray).sum() * conditioning:
+                most = max(
+                    most, (max(above[row], below[row]) + self.forgiven + np.abs(ray) @ self.noise()) / length
+                )
+            self.keep(np.arange(self.rows.size) < self.rows.size - 1)
+            self.factor()
+        return most
+
     def is_accurate(self, residual: Array) -> bool:
         """Whether the step that would close the gaps, and what rounding can add, are within the limit."""
         self.count_sweep("forward")
         step = dtrtrs(self.R, residual, trans=1)[0] if residual.size else residual
         noise = self.noise() / self.R.diagonal()
-        own = self.residuals[1] + self.forgiven + self.eps * self.size
+        own = self.residuals[1] + self.forgiven + self.audit() + self.eps * self.size
         self.error = float(np.sqrt(step @ step + noise @ noise + own**2))
         return self.error <= self.limits.error
 

@@ -11,9 +11,8 @@ from .kkt import KKT, Solver
 from .method import CHECK_EVERY, Method, SparseForm, Steps, Stopping, cold_predictor
 from .qp import ParametricQP
 
-
 FIRST_GROWTH, DAMPING = 4.0, 0.75
-"""Retuning multiplies or divides rho by 1 + growth. A row's growth is damped each time that it changes sides."""
+"""Retuning multiplies or divides rho by 1 + growth, which is damped each time that the row changes sides."""
 STEP_RANGE = (1e-4, 1e3)
 """What retuning keeps 1 / rho within."""
 
@@ -23,7 +22,8 @@ class DenseIteration:
         assert isinstance(method.form, DenseForm)
         self.form, self.steps, self.theta = method.form, method.steps, theta
         self.a0 = self.form.unconstrained(theta)
-        self.lower, self.upper = self.form.lower(theta), self.form.upper(theta)
+        self.upper = self.form.upper(theta)
+        self.lower = np.minimum(self.form.lower(theta), self.upper)
         self.rows = np.s_[:, : self.form.iterated]
         self.V = self.form.step_matrix(self.steps.rho)
         self.state = method.predictor(np.clip(theta, qp.low, qp.high))
@@ -76,7 +76,8 @@ class SparseIteration:
         self.kkt, self.n = KKT(self.qp), qp.n
         self.solve, self.dtype = Solver(self.kkt, dtype), dtype
         self.values = self.kkt.values(theta if qp.matrices_vary else qp.centre[None])
-        self.q, self.lower, self.upper = self.qp.q(theta), self.qp.l(theta), self.qp.u(theta)
+        self.q, self.upper = self.qp.q(theta), self.qp.u(theta)
+        self.lower = np.minimum(self.qp.l(theta), self.upper)
         self.diagonal = np.concatenate([self.steps.sigma, -1 / self.steps.rho])
         self.state = method.predictor(np.clip(theta, qp.low, qp.high))
         self.state[:, self.n :] += method.predictor.gain * self.clip(np.zeros(qp.m))
@@ -109,7 +110,7 @@ class SparseIteration:
             self.rho, self.diagonal = self.rho[which], self.diagonal[which]
 
     def retune(self, last: Array) -> None:
-        """As runtime_c/wq_retune.h does. From here on each instance has its own rho, and so its own factor."""
+        """As runtime_c/wq_retune.h does. From here on each instance has its own rho and factor."""
         t = self.products(self.point)[1] + self.point[:, self.n :] / self.rho
         held, active = self.clip(t), (t <= self.lower) | (t >= self.upper)
         growth = np.where(

@@ -100,7 +100,10 @@ class Solver:
         self._factor: Any = None
 
     def __call__(self, values: Array, diagonal: Array, right: Array) -> Array:
-        """values: (1 or batch, entries), known by its identity. diagonal: (size,) or like values, (batch, size). right: (batch, size)."""
+        """values: (1 or batch, entries), known by its identity. right: (batch, size).
+
+        diagonal: (size,), or a row for each row of values.
+        """
         if values is not self._values or not np.array_equal(diagonal, self._diagonal):
             matrix = self.kkt.upper(values, diagonal.astype(np.float64))
             if self.dtype == "float32":

@@ -83,7 +83,9 @@ class _Oracle:
             if self.qp.P.varies and not is_semidefinite(self.P):
                 return NONCONVEX, None
         self.q, self.l, self.u = self.qp.q(theta), self.qp.l(theta), self.qp.u(theta)
-        if (self.l - self.u > 1e-12 * (np.abs(self.l) + np.abs(self.u))).any():
+        if (
+            self.l - self.u > 1e-14 * (self.qp.l.terms(np.abs(theta)) + self.qp.u.terms(np.abs(theta)))
+        ).any():
             return INFEASIBLE, None
         self.l = np.minimum(self.l, self.u)
         for tolerance, iterations in ((1e-4, 500), (1e-7, 1500)):

@@ -33,12 +33,18 @@ class Affine:
         factors = np.broadcast_to(factor, self.offset.shape)
         return Affine(self.offset * factors, sp.csr_array(self.slope.multiply(factors[:, None])))
 
+    def terms(self, extent: Array) -> Array:
+        """The sum of each entry's terms in magnitude, where |theta| is `extent`. Zero if it is infinite."""
+        return np.asarray(
+            np.where(np.isfinite(self.offset), np.abs(self.offset), 0.0) + abs(self.slope) @ extent
+        )
+
     @property
     def varying(self) -> Mask:
         """Which entries depend on theta."""
         return np.asarray(abs(self.slope).sum(axis=1) > 0)
 
-    def extent(self, low: Array, high: Array) -> tuple[Array, Array]:
+    def span(self, low: Array, high: Array) -> tuple[Array, Array]:
         """The least and greatest value of each entry over a box of theta."""
         centre, radius = self((low + high) / 2), abs(self.slope) @ ((high - low) / 2)
         return centre - radius, centre + radius
@@ -139,6 +145,12 @@ class ParametricQP:
     @cached_property
     def high(self) -> Array:
         return np.concatenate([parameter.high.ravel() for parameter in self.parameters])
+
+    @cached_property
+    def extent(self) -> Array:
+        """How large each entry of theta gets in the box, or 1 if it stays zero."""
+        largest = np.maximum(-self.low, self.high)
+        return np.where(largest > 0, largest, 1.0)
 
     @property
     def centre(self) -> Array:

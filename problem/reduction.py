@@ -39,7 +39,7 @@ def reduce(qp: ParametricQP, theta: Array, solutions: Array, *, unique: bool) ->
     M = _without_rounding(M / norms[:, None] * ~constant[:, None])
     a0, lower, upper = A[rows] @ x0 / norms[:, None], scaled.l[rows], scaled.u[rows]
     lower, upper = lower.scaled(1 / norms), upper.scaled(1 / norms)
-    extent = np.append(np.maximum(np.abs(qp.low), np.abs(qp.high)), 1.0)
+    extent = np.append(qp.extent, 1.0)
     sizes = _size(np.hstack([a0 * extent, _cancelling(lower) * extent, _cancelling(upper) * extent]))
     # A row that no variable reaches either holds or does not. Rounding alone must not decide which.
     margin = constant * (1e-6 * (sizes + np.abs(np.clip(0.0, lower.offset, upper.offset))) + 1e-9)
@@ -68,6 +68,9 @@ def reduce(qp: ParametricQP, theta: Array, solutions: Array, *, unique: bool) ->
     radius, slack = np.inf, np.zeros(rows.size, bool)
     if boxed is not None:
         radius, slack = _confine(qp, M, a0, lower, upper, boxed)
+    terms = np.abs(a0) @ extent + np.abs(np.clip(0.0, lower.offset, upper.offset))
+    terms += (abs(lower.slope) + abs(upper.slope)) @ qp.extent
+    optimal = np.linalg.lstsq(T, (samples - _layer(x0)(theta)).T)[0]
     form = DenseForm(
         M=M,
         unconstrained=_layer(a0),
@@ -81,6 +84,7 @@ def reduce(qp: ParametricQP, theta: Array, solutions: Array, *, unique: bool) ->
         output_size=float(_size(origin * extent).max()),
         gain=float(gain) or 1.0,
         radius=radius,
+        size=float(max(la.norm(terms), la.norm(optimal, axis=0).max())) or 1.0,
         pull=pull,
         iterated=rows.size,
         checked=rows.size,
@@ -187,7 +191,7 @@ def _confine(
     low, high = _augmented(lower[boxed]), _augmented(upper[boxed])
     middle, half_width = inverse @ ((low + high) / 2 - a0[boxed]), (high - low) / 2
     centre, spread = np.append(qp.centre, 1.0), np.append((qp.high - qp.low) / 2, 0.0)
-    extent = np.abs(centre) + spread
+    extent = np.append(qp.extent, 1.0)
     # In terms of |theta|, so that the bound scales with a theta outside the box.
     half = np.abs(half_width) @ extent
     radius = min(la.norm(np.abs(middle) @ extent), la.norm(middle * extent, 2) * np.sqrt(extent.size))

@@ -14,7 +14,7 @@ from .method import CHECK_EVERY, OUTSIDE_TIGHTENING, Method
 from .output_limits import output_limits
 from .precision import LARGEST_PARAMETER, PRECISIONS, Precision
 from .proximal import run_proximal
-from .qp import ParametricQP
+from .qp import Affine, ParametricQP
 from .result import BAD_INPUT, INACCURATE, INFEASIBLE, SOLVED, Answers
 
 _CHUNK_ENTRIES = 2_000_000
@@ -27,6 +27,16 @@ def rounding_share(method: Method, tol: float, precision: Precision) -> float:
         return 0.0
     rows = 0.0 if method.finishes else form.gain * float(form.sizes[: form.iterated].max(initial=0.0))
     return precision.eps * max(form.output_size, rows) / tol
+
+
+def crossing_allowance(lower: Affine, upper: Affine, extent: Array, precision: Precision) -> Array:
+    """How far rounding can put each lower bound above its upper one, for theta in the box."""
+    return 4 * precision.eps * (lower.terms(extent) + upper.terms(extent))
+
+
+def _reach(qp: ParametricQP, theta: Array) -> Array:
+    """How many times larger than anywhere in the box each theta is, and at least 1."""
+    return np.asarray((np.abs(theta) / qp.extent).max(axis=1, initial=1.0))
 
 
 @dataclass(frozen=True)
@@ -66,8 +76,11 @@ class Reference:
         return answers, tallies
 
     def _crossed(self, theta: Array) -> Mask:
-        l, u = self.qp.l(theta), self.qp.u(theta)
-        return np.asarray((l - u > 4 * PRECISIONS[self.dtype].eps * np.abs(u)).any(axis=1))
+        qp = self.qp
+        allowed = _reach(qp, theta)[:, None] * crossing_allowance(
+            qp.l, qp.u, qp.extent, PRECISIONS[self.dtype]
+        )
+        return np.asarray((qp.l(theta) - qp.u(theta) > allowed).any(axis=1))
 
     def _convex(self, theta: Array) -> Mask:
         return np.array([not self.qp.P.varies or is_semidefinite(self.qp.P(point)) for point in theta], bool)
@@ -88,11 +101,7 @@ class _Run:
         self.answers, self.tallies, self.theta, self.which = answers, tallies, theta[which], which
         self.dtype, self.precision = reference.dtype, PRECISIONS[reference.dtype]
         self.outside = answers.outside_training[which]
-        extent = np.maximum(-self.qp.low, self.qp.high)
-        beyond = (self.theta < self.qp.low) | (self.theta > self.qp.high)
-        self.reach = (beyond * np.abs(self.theta) / np.where(extent > 0, extent, 1.0)).max(
-            axis=1, initial=1.0
-        )
+        self.reach = _reach(self.qp, self.theta)
         spare = 1 - self.reach * rounding_share(self.method, reference.tol, self.precision)
         tightening = np.where(self.outside & self.stopping.calibrated, OUTSIDE_TIGHTENING, 1.0)
         self.limit = self.stopping.threshold * spare * tightening

@@ -36,7 +36,7 @@ def unscaled(qp: ParametricQP) -> Scaling:
 def equilibrate(qp: ParametricQP) -> Scaling:
     """Ruiz's method on the KKT matrix, with each entry at its largest over the box."""
     P, A = _magnitudes(qp.P, qp), _magnitudes(qp.A, qp)
-    q = np.abs(qp.q.extent(qp.low, qp.high)).max(axis=0)
+    q = np.abs(qp.q.span(qp.low, qp.high)).max(axis=0)
     variables, rows = np.ones(qp.n), np.ones(qp.m)
     cost = 1 / (_typical(P[qp.P.rows == qp.P.cols]) or _typical(q) or 1.0)
     for _ in range(_SWEEPS):
@@ -51,7 +51,7 @@ def equilibrate(qp: ParametricQP) -> Scaling:
 
 
 def _magnitudes(matrix: AffineMatrix, qp: ParametricQP) -> Array:
-    return largest(np.stack(matrix.values.extent(qp.low, qp.high), axis=-1))
+    return largest(np.stack(matrix.values.span(qp.low, qp.high), axis=-1))
 
 
 def _typical(values: Array) -> float:

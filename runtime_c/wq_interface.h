@@ -37,14 +37,19 @@ static inline void wq_read(int32_t count, const wq_real *values, const wq_real *
     }
 }
 
-/* Whether a lower bound is above its upper bound by more than rounding. */
-static inline int32_t wq_crossed(int32_t count, const wq_real *lower, const wq_real *upper)
+/* Makes bounds meet that cross by no more than rounding, which is `allowance` times the reach.
+ * Returns whether any cross by more. */
+static inline int32_t wq_uncross(int32_t count, wq_real *lower, const wq_real *upper, const wq_real *allowance,
+                                 wq_real reach)
 {
     int32_t crossed = 0;
     int32_t i;
     for (i = 0; i < count; i++) {
-        if ((lower[i] - upper[i]) > (WQ_FOUR * WQ_ROUNDOFF * wq_abs(upper[i]))) {
-            crossed = 1;
+        if (lower[i] > upper[i]) {
+            if ((lower[i] - upper[i]) > (reach * allowance[i])) {
+                crossed = 1;
+            }
+            lower[i] = upper[i];
         }
     }
     return crossed;

@@ -28,7 +28,7 @@ def test_the_readme(tmp_path, monkeypatch):
     exec("\n".join(blocks("../README.md", "python")), variables)
     assert variables["report"].passed
     (tmp_path / "main.c").write_text(
-        f"{blocks('../README.md', 'c')[0]}\nint main(void) {{ return control(1, 0) > -0.9f; }}\n"
+        blocks("../README.md", "c")[0] + "int main(void) { return control(1, 0) > -0.9f; }\n"
     )
     shell(f"cc {' '.join(STRICT)} -Iout/src main.c out/src/ctl.c && ./a.out", tmp_path)
 
@@ -41,7 +41,7 @@ def test_the_tutorial(tmp_path):
         "make_plant.py": make_plant,
         "cart.toml": blocks("tutorial.md", "toml")[0],
         "test_cart.py": closed_loop,
-        "main.c": f"{blocks('tutorial.md', 'c')[0]}\nint main(void) {{ return control(-1, 0, 1) < 0.29f; }}\n",
+        "main.c": blocks("tutorial.md", "c")[0] + "int main(void) { return control(-1, 0, 1) < 0.29f; }\n",
     }
     for name, text in files.items():
         (tmp_path / name).write_text(text)

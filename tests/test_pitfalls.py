@@ -229,3 +229,47 @@ def test_a_matrix_that_turns_indefinite_or_singular_gives_a_status(tmp_path):
     for answers in (model.answers(cases), in_c(model, tmp_path, cases)):
         assert answers.status[[0, 1, 2, 4]].tolist() == [3] * 4 and np.isfinite(answers.outputs).all()
         assert answers.status[3] == 1 or np.abs(answers.outputs[3] - [-0.5, -1]).max() < 2e-3
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_a_demand_with_nothing_to_bound_the_effort_is_feasible(dtype, tmp_path):
+    model = untrained(wq.Family(lambda d: (np.eye(2), [0, 0], [[1, 1]], [d], [INF]), {"d": wq.Box(5, 10)}))
+    demands = np.array([[2.0], [7], [300]])
+    for answers in (model.answers(demands), in_c(model, tmp_path, demands, dtype)):
+        assert not answers.status.any()
+        np.testing.assert_allclose(answers.outputs, demands / [2, 2], atol=1e-3)
+
+
+def test_a_parameter_whose_box_is_only_zero_may_still_move(tmp_path):
+    model = untrained(double_integrator(box=(0, 0.1), x_max=None, Q=100))
+    theta = np.array([[1.0, 0], [5, 0], [-50, 0]])
+    for answers in (model.answers(theta), in_c(model, tmp_path / "mpc", theta)):
+        assert_right(model, answers, theta)
+    scalar = untrained(wq.Family(lambda a: (1, [a / 3], None, None, None), {"a": wq.Box(0, 0)}))
+    assert in_c(scalar, tmp_path / "scalar", [[10], [1e6], [1e8]]).status.tolist() == [0, 1, 1]
+
+
+@pytest.mark.parametrize("capacity", [5, 10, 13])
+def test_a_moving_bound_may_just_meet_the_other(capacity, tmp_path):
+    def qp(stored):
+        return [[0.9, 0.3], [0.3, 1]], [-1, -1], [[1, 0]], [0], [capacity - stored]
+
+    model = untrained(wq.Family(qp, {"stored": wq.Box(0, capacity)}))
+    theta = np.array([[capacity], [capacity + 0.01]])
+    for answers in (model.answers(theta), in_c(model, tmp_path, theta)):
+        assert answers.status.tolist() == [0, 2]
+        np.testing.assert_allclose(answers.outputs[0], [0, 1], atol=1e-4)
+
+
+@pytest.mark.parametrize(("tilt", "height"), [(1e-5, 1), (1e-4, 1), (3e-4, 10), (1e-2, 1)])
+def test_a_thin_wedge_is_right_or_not_solved(tilt, height, tmp_path):
+    def qp(c):
+        return np.eye(2), [-c, 0], [[tilt, 1], [-tilt, 1]], [-INF, height], [height, INF]
+
+    model, theta = untrained(wq.Family(qp, {"c": wq.Box(-1, 1)})), np.geomspace(1e-4, 1, 60)[:, None]
+    edge = np.minimum(0, (theta - tilt * height) / (1 + tilt**2))
+    exact = np.hstack([edge, height + tilt * edge])
+    single, double = (in_c(model, tmp_path / dtype, theta, dtype) for dtype in ("float32", "float64"))
+    assert not double.status.any() and np.abs(double.outputs - exact).max() <= model.tol
+    assert (np.abs(single.outputs - exact)[single.status == 0] <= 2 * model.tol).all()
+    assert (single.status != 2).all() and (tilt < 1e-2 or not single.status.any())

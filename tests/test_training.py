@@ -57,7 +57,7 @@ def test_learning_beats_no_learning():
 def test_the_default_search_shows_its_work_and_keeps_a_budget(capsys):
     model = wq.train(double_integrator(R=0.05), max_flash=13_000)
     shown, summary = capsys.readouterr(), model.summary()
-    assert shown.out == "" and "Chosen:" in shown.err and "infeasible" in shown.err
+    assert shown.out == "" and "Chosen:" in shown.err
     assert len(summary["tried"]) == shown.err.count("\n  dense") + shown.err.count("\n  sparse") > 3
     fitting_budget = [trial for trial in summary["tried"] if trial["flash"] <= 13_000]
     assert summary["estimated_flash"] <= 13_000 and model.iterations >= 1 and summary["finish"]

@@ -51,7 +51,7 @@ def _recipe(study: Study, lesson: Lesson, depth: int, hidden: tuple[int, ...], *
 
 
 def _attempts(study: Study, lesson: Lesson, recipe: Recipe, selection: Solved, most: int) -> list[Candidate]:
-    """Fit once. A sparse solver that may stop early is then judged with retuning, and if it could win, without."""
+    """Fit once. A sparse solver that may stop early is judged both with retuning and without."""
     method = Method(lesson.form, *study.fit(lesson, recipe), unlearned(lesson.form, lesson.steps).stopping)
     study.progress.working("Finding the iterations that it needs")
     found = []
