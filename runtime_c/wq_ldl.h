@@ -47,7 +47,8 @@ static inline void wq_ldl_solve(const wq_ldl *ldl, wq_real *x)
         while ((row - begin) >= 4) {
             row = &row[-4];
             entry = &entry[-4];
-            sum -= ((entry[3] * x[row[3]]) + (entry[2] * x[row[2]])) + ((entry[1] * x[row[1]]) + (entry[0] * x[row[0]]));
+            sum -= ((entry[3] * x[row[3]]) + (entry[2] * x[row[2]])) +
+                   ((entry[1] * x[row[1]]) + (entry[0] * x[row[0]]));
         }
         while (row != begin) {
             row = &row[-1];

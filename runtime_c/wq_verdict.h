@@ -47,7 +47,8 @@ WQ_SHARED int32_t wq_scan(const wq_finish *finish, const wq_real *a, int32_t fir
 #if WQ_LANES > 1
         /* A wrong guess of a branch costs more here than writing every row and counting the violated. */
         const wq_lanes values = WQ_LOAD(a[row]);
-        const __typeof__(values > values) out = ((values - WQ_LOAD(upper[row])) > allowed) | ((WQ_LOAD(lower[row]) - values) > allowed);
+        const __typeof__(values > values) out =
+            ((values - WQ_LOAD(upper[row])) > allowed) | ((WQ_LOAD(lower[row]) - values) > allowed);
         WQ_UNROLL
         for (lane = 0; lane < 4; lane++) {
             *next = row + lane;
@@ -191,8 +192,10 @@ WQ_INLINE wq_real wq_leverage(const wq_finish *finish, wq_real violation)
         conditioning += (slot < (set->factor.count - 1)) ? set->factor.inverse[slot] : WQ_ZERO;
     }
     /* A normal that short is rounding: the row repeats what the others already hold. */
-    return (length > (WQ_TWO * WQ_FOUR * WQ_ROUNDOFF * weight * wq_root(conditioning))) ? (wq_max(hidden, WQ_ZERO) / length)
-                                                                                      : WQ_ZERO;
+    if (length <= ((wq_real)8 * WQ_ROUNDOFF * weight * wq_root(conditioning))) {
+        hidden = WQ_ZERO;
+    }
+    return (hidden > WQ_ZERO) ? (hidden / length) : WQ_ZERO;
 }
 
 /* The most that any row which touches a bound, without being held, could move v. */

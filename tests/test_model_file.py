@@ -2,6 +2,7 @@ import io
 import json
 import subprocess
 import sys
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -115,3 +116,12 @@ def test_generating_and_validating_do_not_load_jax(tmp_path):
     )
     command = [sys.executable, "-c", script, FIXTURES / "model_v1_finish.npz", tmp_path]
     assert subprocess.check_output(command, text=True).strip() == "False"
+
+
+def test_a_version_1_folder_validates_and_can_be_generated_again(tmp_path):
+    with zipfile.ZipFile(FIXTURES / "folder_v1.zip") as archive:
+        archive.extractall(tmp_path)
+    assert wq.validate(tmp_path, samples=50).passed
+    with warnings.catch_warnings(action="error"):
+        wq.generate(wq.load(tmp_path / "model.npz"), tmp_path, name="ctl")
+    assert wq.validate(tmp_path, samples=50).passed
