@@ -7,6 +7,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
+    from .cli.data_file import read_array as read_array
     from .codegen.folder import generate as generate
     from .harness.connection import connect as connect
     from .harness.report import write_report as write_report
@@ -45,6 +46,7 @@ _HOMES = {
     "generate": "codegen.folder",
     "load": "problem.model",
     "mpc": "problem.mpc",
+    "read_array": "cli.data_file",
     "simulate": "harness.simulation",
     "train": "trainer.train",
     "validate": "harness.validation",

@@ -96,7 +96,7 @@ def _one_sided(qp: ParametricQP) -> ParametricQP:
 
 
 def with_dense_cost(setting: PaperSetting, predictor: Predictor) -> tuple[PaperSetting, Predictor]:
-    """Multiply the factors back into P, which gives the paper's own formulation, and cut the predictor to it."""
+    """Multiply the factors back into P, as the paper has it, and cut the predictor to match."""
     qp = setting.qp
     variables, rows = setting.own[: qp.n] == 1, setting.own[qp.n :] == 1
     P, A = qp.P(qp.centre), qp.A(qp.centre)

@@ -1,6 +1,7 @@
 """Reading the array that a reference such as "A.csv" or "plant.mat:B" names. No file can run code."""
 
 import math
+import os
 import re
 import zipfile
 from pathlib import Path
@@ -21,7 +22,14 @@ _BINARY = (".npy", ".npz", ".mat")
 _REFERENCE = re.compile(rf"(.+?(?:{'|'.join(map(re.escape, _TEXT + _BINARY))}))(?::(.*))?", re.I | re.DOTALL)
 
 
-def read_array(reference: str, folder: Path, default_name: str, *, square: bool = False) -> Array:
+def read_array(file: str | os.PathLike[str]) -> Array:
+    """The numbers in a data file, as a problem file reads them: "log.csv", "log.csv:a,b" or "plant.mat:A"."""
+    if not isinstance(file, str | os.PathLike):
+        raise InputError(f'read_array takes a path, such as "plant.mat:A", but got a {type(file).__name__}.')
+    return read_reference(os.fspath(file), Path(), "")
+
+
+def read_reference(reference: str, folder: Path, default_name: str, *, square: bool = False) -> Array:
     """Read `FILE` or `FILE:PART`, relative to `folder`.
 
     The part is an array of a .npz or .mat file, `default_name` if there is none, or headings of a table with

@@ -13,7 +13,7 @@ from ..problem.errors import InputError
 from ..problem.family import Family
 from ..problem.mpc import mpc
 from ..problem.mpc_options import Constraint, Disturbance, Rates, Soft, Tracking
-from .data_file import read_array
+from .data_file import read_reference
 from .options import TRAINING_OPTIONS
 
 TOP_KEYS = ("format", "name", "dtype", *TRAINING_OPTIONS, "mpc")
@@ -100,7 +100,7 @@ def _value(key: str, value: Any, where: str, folder: Path) -> Any:
         if sides is not None:
             return Box(*_aligned(sides["low"], sides["high"]))
         if isinstance(value, str) and _infinity(value) is None:
-            array = read_array(value, folder, key, square=key in _SQUARE)
+            array = read_reference(value, folder, key, square=key in _SQUARE)
             return array.item() if array.size == 1 else array
         return _numbers(value)
     except InputError as error:

@@ -7,7 +7,7 @@ from typing import Any
 from ..problem.arrays import Array, finite_array
 from ..problem.errors import InputError
 from ..problem.qp import Parameter, ParametricQP
-from .data_file import read_array
+from .data_file import read_reference
 
 
 def read_samples(given: Any, qp: ParametricQP, folder: Path) -> dict[str, Array]:
@@ -31,7 +31,7 @@ def read_samples(given: Any, qp: ParametricQP, folder: Path) -> dict[str, Array]
 def _rows(value: Any, parameter: Parameter, folder: Path) -> Array:
     source = value if isinstance(value, str) else f"samples.{parameter.name}"
     table = finite_array(
-        read_array(value, folder, parameter.name) if isinstance(value, str) else value, source
+        read_reference(value, folder, parameter.name) if isinstance(value, str) else value, source
     )
     if parameter.size == 1 and table.size == max(table.shape, default=0):
         return table.reshape(-1, *parameter.shape)

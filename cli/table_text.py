@@ -17,6 +17,7 @@ from .table_numbers import NumberReader, is_label, is_number, plain
 _Line = tuple[int, str]
 _ONE_COLUMN = "\n"
 _LINES_TO_JUDGE = 200
+_DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?\b|\d\d?([-/.])(\d\d?|[A-Za-z]{3})\2\d\d")
 
 
 @dataclass(frozen=True)
@@ -170,13 +171,17 @@ def _column(table: _Table, name: str) -> int:
     return found[0]
 
 
+def _names_a_row(cell: str) -> bool:
+    return is_label(cell) or bool(_DATE.match(cell))
+
+
 def _data_columns(table: _Table, width: int) -> list[int]:
     """All but a margin: empty columns on the left, then one of row labels or under an empty heading."""
     rows = [_cells(line, table.delimiter) for _, line in table.rows[:_LINES_TO_JUDGE]]
     start = 0
     while start < width - 1 and not any(cell for row in rows for cell in row[start : start + 1]):
         start += 1
-    labelled = len(rows) > 1 and all(row[start:] and row[start] and is_label(row[start]) for row in rows)
+    labelled = len(rows) > 1 and all(row[start:] and row[start] and _names_a_row(row[start]) for row in rows)
     unheaded = len(table.header) == width and not table.header[start]
     return list(range(start + (start < width - 1 and (labelled or unheaded)), width))
 
@@ -187,6 +192,9 @@ def _numbers(table: _Table, columns: list[int]) -> Array:
     check_limit(len(table.rows) * width, MAX_DATA_ENTRIES, f"cells in {table.source}", "Keep fewer rows.")
     wanted = columns or _data_columns(table, width)
     skipped = [] if columns else list(range(wanted[0] - 1))
+    number, last = table.rows[-1]
+    if re.fullmatch(r"(grand )?totals?|sum|mean|average", _cells(last, table.delimiter)[0].strip(":"), re.I):
+        raise InputError(f"{table.source}, line {number} is a total, not data: {last[:40]!r}. Remove it.")
     reader, values = NumberReader(table.source, table.delimiter), array("d")
     for number, line in table.rows:
         cells = _cells(line, table.delimiter)

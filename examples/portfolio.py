@@ -3,13 +3,11 @@
 warmqp build examples/portfolio.py -o out/portfolio     3,000 assets with SYNTHETIC returns
 python examples/portfolio.py returns.csv out/portfolio   your own: a row for each day, a column for each asset
 
-The file is UTF-8 with commas. It may have a row of names, and a first column of dates.
+The file may have a row of names, and a first column of dates.
 """
 
-import csv
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,30 +32,10 @@ def synthetic_returns(assets: int = 3000, days: int = 1000) -> Array:
     return rng.standard_normal((days, FACTORS)) @ loadings + 0.02 * rng.standard_normal((days, assets))
 
 
-def read_returns(path: str) -> Array:
-    with Path(path).open(encoding="utf-8-sig", newline="") as file:
-        rows = [[number(cell) for cell in row] for row in csv.reader(file) if "".join(row).strip()]
-    if len({len(row) for row in rows}) != 1:
-        raise ValueError("it is empty, or its rows differ in length")
-    cells = np.array(rows)
-    cells = cells[1:] if np.isnan(cells[:1, 1:]).all() else cells
-    cells = cells[:, 1:] if np.isnan(cells[:, :1]).all() else cells
-    if min(cells.shape) < 2 or not (np.abs(cells) < 10).all():
-        raise ValueError(
-            "it needs at least two days and two assets, with a return such as 0.012 in every cell"
-        )
-    return cells
-
-
-def number(cell: str) -> float:
-    try:
-        return float(cell)
-    except ValueError:
-        return np.nan
-
-
 def portfolio(returns: Array) -> tuple[wq.Family, Sampler]:
     """The family, whose parameter is a forecast of the returns, and a sampler of noisy forecasts."""
+    if returns.ndim != 2 or min(returns.shape) < 2 or not (np.abs(returns) < 10).all():
+        raise ValueError("The returns need at least two days and two assets, as fractions such as 0.012.")
     days, assets = returns.shape
     _, strengths, directions = np.linalg.svd(returns - returns.mean(axis=0), full_matrices=False)
     exposures = directions[:FACTORS] * strengths[:FACTORS, None] / np.sqrt(days - 1)
@@ -87,11 +65,9 @@ if __name__ == "__main__":
     if len(sys.argv) != 3:
         sys.exit(__doc__)
     try:
-        family, samples = portfolio(read_returns(sys.argv[1]))
-    except (OSError, ValueError, csv.Error) as error:
-        sys.exit(
-            f"Cannot use {sys.argv[1]}: {error}. Save it as CSV, in UTF-8 with commas between the cells."
-        )
+        family, samples = portfolio(wq.read_array(sys.argv[1]))
+    except ValueError as error:
+        sys.exit(str(error))
     report = wq.validate(
         wq.generate(wq.train(family, tol=TOL, samples=samples), sys.argv[2], name="portfolio")
     )

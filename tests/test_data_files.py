@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 import warmqp as wq
 from warmqp.cli import data_file, matlab_file
-from warmqp.cli.data_file import read_array
+from warmqp.cli.data_file import read_reference
 
 M = np.array([[1, 0.1, -2.5e-3], [0, 1250.5, np.inf]])
 CLEAN = "1,0.1,-2.5e-3\n0,1250.5,inf\n"
@@ -22,7 +22,7 @@ CLEAN = "1,0.1,-2.5e-3\n0,1250.5,inf\n"
 def read(tmp_path):
     def reader(content, part="", **options):
         (tmp_path / "M.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_array(f"M.csv{part}", tmp_path, "M", **options).tolist()
+        return read_reference(f"M.csv{part}", tmp_path, "M", **options).tolist()
 
     return reader
 
@@ -137,7 +137,7 @@ def test_binary_files(tmp_path):
     save_v73(tmp_path / "v73.mat", build)
     matlab = [f"{file}{part}" for file in ("v7.MAT", "v73.mat") for part in ("", ":M", ":S", ":plant.A")]
     for reference in ["M.npy", "all.npz", "all.npz:M", "v4.mat", f"{tmp_path}/M.npy", ".\\M.npy", *matlab]:
-        assert read_array(reference, tmp_path, "M").tolist() == M.tolist(), reference
+        assert read_reference(reference, tmp_path, "M").tolist() == M.tolist(), reference
 
 
 class Touches:
@@ -154,7 +154,7 @@ def test_a_pickle_is_never_loaded(tmp_path):
     np.savez(tmp_path / "M.npz", M=payload)
     for reference in ("M.npy", "M.npz"):
         with pytest.raises(wq.WarmQPError, match="not real numbers"):
-            read_array(reference, tmp_path, "M")
+            read_reference(reference, tmp_path, "M")
     assert not (tmp_path / "ran").exists()
 
 
@@ -211,7 +211,7 @@ def bad_files(tmp_path_factory):
 )
 def test_bad_files_are_refused(bad_files, reference, message):
     with pytest.raises(wq.WarmQPError, match=message):
-        read_array(reference, bad_files, "M")
+        read_reference(reference, bad_files, "M")
 
 
 def test_a_matlab_file_with_a_damaged_type_is_refused(tmp_path):
@@ -220,7 +220,7 @@ def test_a_matlab_file_with_a_damaged_type_is_refused(tmp_path):
     raw[-M.nbytes - 8] = 200
     (tmp_path / "M.mat").write_bytes(raw)
     with pytest.raises(wq.WarmQPError, match="damaged"):
-        read_array("M.mat", tmp_path, "M")
+        read_reference("M.mat", tmp_path, "M")
 
 
 def test_the_size_limit_holds_after_decompression(tmp_path, monkeypatch):
@@ -230,4 +230,4 @@ def test_the_size_limit_holds_after_decompression(tmp_path, monkeypatch):
         monkeypatch.setattr(module, "MAX_DATA_BYTES", 10**5)
     for reference in ("M.npz", "M.mat"):
         with pytest.raises(wq.WarmQPError, match="decompressed bytes"):
-            read_array(reference, tmp_path, "M")
+            read_reference(reference, tmp_path, "M")
