@@ -68,7 +68,8 @@ class Reference:
         answers.status[~usable.all(axis=1) | ~self._convex(theta)] = BAD_INPUT
         tallies: list[Counter[str]] = [Counter() for _ in range(count)]
         live = np.flatnonzero(answers.status == INACCURATE)
-        chunk = max(1, _CHUNK_ENTRIES // (qp.n + qp.m + qp.matrices_vary * qp.A.rows.size))
+        own_factors = qp.matrices_vary or self.method.stopping.retunes
+        chunk = max(1, _CHUNK_ENTRIES // (qp.n + qp.m + own_factors * qp.A.rows.size))
         with np.errstate(all="ignore"):
             for first in range(0, live.size, chunk):
                 _Run(self, answers, tallies, theta, live[first : first + chunk]).solve()

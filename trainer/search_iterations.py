@@ -16,6 +16,8 @@ from .recipe import Recipe
 from .study import Candidate, Solved, Study
 
 _EQUALITY_STIFFNESS = 100.0
+_MOST_RETUNED_ENTRIES = 20_000
+"""Judging a solver that retunes takes a factor for each sample, which beyond this size is too slow."""
 
 
 def search_iterations(study: Study, lesson: Lesson, most: int = MOST_ITERATIONS) -> Candidate:
@@ -50,16 +52,18 @@ def _recipe(study: Study, lesson: Lesson, depth: int, hidden: tuple[int, ...], *
     return Recipe(int(np.clip(depth, 1, 40)), hidden, direct, loss=loss, power=2, updates=updates)
 
 
+def _may_retune(study: Study) -> bool:
+    qp = study.qp
+    small = qp.P.rows.size + qp.A.rows.size <= _MOST_RETUNED_ENTRIES
+    return small and study.options.finish is not False and not qp.equalities.all()
+
+
 def _attempts(study: Study, lesson: Lesson, recipe: Recipe, selection: Solved, most: int) -> list[Candidate]:
     """Fit once. A sparse solver that may stop early is judged both with retuning and without."""
     method = Method(lesson.form, *study.fit(lesson, recipe), unlearned(lesson.form, lesson.steps).stopping)
     study.progress.working("Finding the iterations that it needs")
     found = []
-    if (
-        isinstance(lesson.form, SparseForm)
-        and study.options.finish is not False
-        and not study.qp.equalities.all()
-    ):
+    if isinstance(lesson.form, SparseForm) and _may_retune(study):
         # With rho very large or very small, over-relaxation only makes a row oscillate.
         steps = replace(method.steps, alpha=np.minimum(method.steps.alpha, 1.2))
         retuning = replace(method, steps=steps, stopping=replace(method.stopping, retunes=True))
