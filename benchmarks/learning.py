@@ -45,7 +45,7 @@ def pure() -> None:
 
     activity = observe_activity(study, 24_000)
     lesson = activity.lesson(study, np.ones(activity.form.m, bool), "fixed_point")
-    recipe = Recipe(10, direct=False, nudge=False, learn_start=False, power=2, updates=6000)
+    recipe = Recipe(10, direct=False, nudge=False, learn_start=False, power=4, updates=8000, batch=256)
     scalars = [with_steps(uniform(steps, rho, alpha)) for rho in (0.5, 1, 1.5, 2, 3) for alpha in (1.5, 1.8)]
     variants = {
         "No learning: rho = 1, alpha = 1": with_steps(uniform(steps, 1, 1)),

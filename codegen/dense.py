@@ -60,7 +60,16 @@ def _plan_iterations(plan: Plan, model: Model, form: DenseForm, layout: DenseLay
         plan.matrix("V", V, layout.variables, size, "The linear solve: from the state to v.")
     if not layout.factored:
         reflection = 2 * form.M[: form.iterated] @ V - np.eye(form.iterated)
-        plan.matrix("reflection", reflection, size, size, "The linear solve and its reflection: 2W - I.")
+        exact = not model.method.finishes
+        columns = padded(layout.active, 2)
+        plan.matrix(
+            "reflection",
+            reflection,
+            size,
+            columns,
+            "The linear solve and its reflection: 2W - I.",
+            exact=exact,
+        )
     if iterations > 1:
         plan.reals("alpha", pad(steps.alpha, size, fill=1.0), "Each row's relaxation.")
     plan.buffer("state", size)

@@ -90,11 +90,13 @@ class Plan:
     def buffer(self, name: str, size: int, kind: str = "real") -> None:
         self.buffers.append(Buffer(name, kind, max(1, size)))
 
-    def matrix(self, name: str, matrix: Array, rows: int, columns: int, comment: str) -> None:
-        """A table for wq_matvec, padded with zeros to the given size."""
+    def matrix(
+        self, name: str, matrix: Array, rows: int, columns: int, comment: str, *, exact: bool = False
+    ) -> None:
+        """A table for wq_matvec, or if `exact` for wq_exact_matvec, padded with zeros to the given size."""
         full, panels, row = pad(matrix, rows, columns), [], 0
         while row < rows:
-            width = next(width for width in (16, 8, 4) if row + width <= rows)
+            width = next(width for width in (16, 12, 8, 4) if row + width <= rows and (exact or width != 12))
             panels.append(full[row : row + width].T.ravel())
             row += width
         self.reals(name, np.concatenate(panels), comment)

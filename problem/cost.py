@@ -128,6 +128,11 @@ def _dense(qp: ParametricQP, method: Method, form: DenseForm, layout: DenseLayou
         words += n * size
     else:
         iteration = _matvec(size, size) + 20 * size
+        if not method.finishes:  # Its kernels are copied and unrolled.
+            iteration, code = (
+                layout.active * (2.2 * layout.active + 21) + 30,
+                code + 1000 + 70 * min(size, 64),
+            )
         words += size * size + (layout.needs_v and not method.finishes) * n * size
     if not layout.gathers:
         rows, entries = padded(len(form.basis), STAIR_ROWS), STAIR_ROWS * int(stair_lengths(form.basis).sum())

@@ -28,6 +28,7 @@ class DenseLayout:
     """The form's three runs of rows are padded with rows that are zero and unbounded.
 
     state: where the iterated rows end, at a multiple of 4.
+    active: how many of those an iteration works on. The finish reads them four at a time.
     iterated, checked, rows: where the last panel of each run ends.
     position: where each row of the form goes.
     lengths: the columns of each panel of M.
@@ -38,6 +39,7 @@ class DenseLayout:
 
     variables: int
     state: int
+    active: int
     iterated: int
     checked: int
     rows: int
@@ -79,6 +81,7 @@ def dense_layout(form: DenseForm, *, finishes: bool) -> DenseLayout:
     return DenseLayout(
         variables=variables,
         state=state,
+        active=state if finishes else max(form.iterated, 1),
         iterated=int(ends[0]),
         checked=int(ends[1]),
         rows=int(ends[2]),

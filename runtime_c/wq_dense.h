@@ -26,13 +26,28 @@ WQ_INLINE void wq_reflect(const wq_rows *rows, const wq_real *a, const wq_real *
     }
 }
 
+WQ_INLINE void wq_relax_row(const wq_rows *rows, int32_t i, const wq_real *alpha, const wq_real *t, wq_real *s)
+{
+    const wq_real twice_a = t[i] + rows->a0[i] + s[i];
+    s[i] += alpha[i] * (wq_clip(t[i], rows->lower[i], rows->upper[i]) - (WQ_HALF * twice_a));
+}
+
 /* The second half of an iteration. */
 WQ_INLINE void wq_relax(const wq_rows *rows, const wq_real *alpha, const wq_real *t, wq_real *s)
 {
     int32_t i;
     for (i = 0; i < rows->count; i++) {
-        const wq_real twice_a = t[i] + rows->a0[i] + s[i];
-        s[i] += alpha[i] * (wq_clip(t[i], rows->lower[i], rows->upper[i]) - (WQ_HALF * twice_a));
+        wq_relax_row(rows, i, alpha, t, s);
+    }
+}
+
+/* The same with its loop unrolled, for when the iterations are most of the work. */
+WQ_INLINE void wq_relax_unrolled(const wq_rows *rows, const wq_real *alpha, const wq_real *t, wq_real *s)
+{
+    int32_t i;
+    WQ_UNROLL
+    for (i = 0; i < rows->count; i++) {
+        wq_relax_row(rows, i, alpha, t, s);
     }
 }
 

@@ -8,9 +8,10 @@
 
 #define WQ_STAIR_ROWS 8
 
-/* out = start + panel * x, for a panel of `width` <= 16 rows and an even number of columns, at least two. */
-WQ_INLINE void wq_panel(int32_t width, int32_t columns, const wq_real *panel, const wq_real *x,
-                        const wq_real *start, wq_real *out)
+/* out = start + panel * x, on the first `used` of a panel's `width` <= 16 rows, a multiple of 4, or on up to
+ * three more. The number of columns is even, and at least two. */
+WQ_INLINE void wq_panel(int32_t width, int32_t used, int32_t columns, const wq_real *panel,
+                        const wq_real *x, const wq_real *start, wq_real *out)
 {
     wq_lanes sum[16 / WQ_LANES];
     const wq_real *entry = panel;
@@ -18,12 +19,12 @@ WQ_INLINE void wq_panel(int32_t width, int32_t columns, const wq_real *panel, co
     const wq_real *const end = &x[columns];
     int32_t i;
     WQ_UNROLL
-    for (i = 0; i < width; i += WQ_LANES) {
+    for (i = 0; i < used; i += WQ_LANES) {
         sum[i / WQ_LANES] = WQ_LOAD(start[i]);
     }
     do {
         WQ_UNROLL
-        for (i = 0; i < width; i += WQ_LANES) {
+        for (i = 0; i < used; i += WQ_LANES) {
 #if WQ_LANES > 1
             /* One more operation, but a far shorter chain of them that wait for each other. */
             sum[i / WQ_LANES] += (WQ_LOAD(entry[i]) * input[0]) + (WQ_LOAD(entry[width + i]) * input[1]);
@@ -35,7 +36,7 @@ WQ_INLINE void wq_panel(int32_t width, int32_t columns, const wq_real *panel, co
         input = &input[2];
     } while (input != end);
     WQ_UNROLL
-    for (i = 0; i < width; i += WQ_LANES) {
+    for (i = 0; i < used; i += WQ_LANES) {
         WQ_STORE(out[i], sum[i / WQ_LANES]);
     }
 }
@@ -47,15 +48,30 @@ static inline void wq_matvec(int32_t rows, int32_t columns, const wq_real *matri
 {
     int32_t row = 0;
     while ((row + 16) <= rows) {
-        wq_panel(16, columns, &matrix[row * columns], x, &start[row], &out[row]);
+        wq_panel(16, 16, columns, &matrix[row * columns], x, &start[row], &out[row]);
         row += 16;
     }
     if ((row + 8) <= rows) {
-        wq_panel(8, columns, &matrix[row * columns], x, &start[row], &out[row]);
+        wq_panel(8, 8, columns, &matrix[row * columns], x, &start[row], &out[row]);
         row += 8;
     }
     if (row < rows) {
-        wq_panel(4, columns, &matrix[row * columns], x, &start[row], &out[row]);
+        wq_panel(4, 4, columns, &matrix[row * columns], x, &start[row], &out[row]);
+    }
+}
+
+/* The same for any number of rows, known at compile time, in panels of 16 and then one of the rest. It is copied
+ * into its caller and does no work on padding, so it suits a product that every iteration repeats. */
+WQ_INLINE void wq_exact_matvec(int32_t rows, int32_t columns, const wq_real *matrix, const wq_real *x,
+                               const wq_real *start, wq_real *out)
+{
+    const int32_t rest = rows % 16;
+    int32_t row;
+    for (row = 0; row < (rows - rest); row += 16) {
+        wq_panel(16, 16, columns, &matrix[row * columns], x, &start[row], &out[row]);
+    }
+    if (rest > 0) {
+        wq_panel(4 * ((rest + 3) / 4), rest, columns, &matrix[row * columns], x, &start[row], &out[row]);
     }
 }
 
@@ -74,7 +90,7 @@ static inline void wq_stairs_matvec(const wq_stairs *matrix, int32_t first, int3
     int32_t row;
     for (row = first; row < last; row += WQ_STAIR_ROWS) {
         const int32_t columns = (span[1] - span[0]) / WQ_STAIR_ROWS;
-        wq_panel(WQ_STAIR_ROWS, columns, &matrix->entries[span[0]], x, &start[row], &out[row]);
+        wq_panel(WQ_STAIR_ROWS, WQ_STAIR_ROWS, columns, &matrix->entries[span[0]], x, &start[row], &out[row]);
         span = &span[1];
     }
 }

@@ -16,7 +16,7 @@
 #define WQ_UNROLL _Pragma("unroll")
 #define WQ_INLINE static inline __attribute__((always_inline))
 #elif defined(__GNUC__) && (__GNUC__ >= 8)
-#define WQ_UNROLL _Pragma("GCC unroll 16")
+#define WQ_UNROLL _Pragma("GCC unroll 32")
 #define WQ_INLINE static inline __attribute__((always_inline))
 #else
 #define WQ_UNROLL

@@ -27,7 +27,8 @@ def search_iterations(study: Study, lesson: Lesson, most: int = MOST_ITERATIONS)
     cost = static_cost(study.qp, unlearned(lesson.form, lesson.steps))
     # With very many parameters, an affine map would cost more than the iterations that it could save.
     direct = 2.2 * study.qp.p * lesson.steps.alpha.size < 10 * cost.iteration
-    networks = [options.hidden] if options.hidden is not None else [(), (32,)] + [(64,)] * (not sparse)
+    choices = [(), (32,)] if sparse else [(), (16,), (32,), (64,)]
+    networks = choices if options.hidden is None else [options.hidden]
     tried: list[Candidate] = []
     for hidden in networks:
         depth = options.iterations or (tried[-1].trial.iterations - 1 if tried and not sparse else 10)
@@ -38,7 +39,8 @@ def search_iterations(study: Study, lesson: Lesson, most: int = MOST_ITERATIONS)
             if abs(min(depth, 40) - recipe.iterations) <= depth // 8 or depth >= most:
                 break
         best = min(tried, key=study.rank)
-        if best.recipe.hidden != hidden or (study.rank(best)[0] > 0 and not options.iterations):
+        outgrown = best.recipe.hidden != hidden and max(hidden, default=0) >= 32
+        if outgrown or (study.rank(best)[0] > 0 and not options.iterations):
             break
     return best
 
@@ -48,8 +50,16 @@ def _recipe(study: Study, lesson: Lesson, depth: int, hidden: tuple[int, ...], *
     if isinstance(lesson.form, SparseForm):
         return Recipe(int(np.clip(depth, 1, 20)), hidden, direct, loss=loss, power=2, updates=400, batch=16)
     size = lesson.steps.alpha.size
-    updates = int(np.clip(4e8 / (size * size * min(depth, 40) + 1), 600, 6000))
-    return Recipe(int(np.clip(depth, 1, 40)), hidden, direct, loss=loss, power=2, updates=updates)
+    updates = int(np.clip(4e8 / (size * size * min(depth, 40) + 1), 600, 8000))
+    return Recipe(
+        int(np.clip(depth, 1, 40)),
+        hidden,
+        direct and not hidden,
+        loss=loss,
+        power=4,
+        updates=updates,
+        batch=256,
+    )
 
 
 def _may_retune(study: Study) -> bool:
