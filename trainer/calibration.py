@@ -32,7 +32,7 @@ def calibrate(study: Study, method: Method, selection: Solved, most: int = MOST_
         # Only the hardest instances run up to the cap, so it can be generous.
         needed = int(1.5 * _first(unsolved <= len(selection.theta) // 2000)) + 2 * CHECK_EVERY
     else:
-        # The share that fails on this sample is half of what the target allows, so that fresh ones meet it too.
+        # Half as many may fail on this sample as the target allows, so that fresh ones meet it too.
         needed = _first(unsolved <= int((1 - study.target) * len(selection.theta) / 2))
         needed += (len(selection.theta) < 1500) * (1 + needed // 10)
     iterations = options.iterations or min(needed, most)
