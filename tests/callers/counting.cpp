@@ -10,6 +10,7 @@ struct Counted {
     Counted() = default;
     constexpr Counted(double x) : value(x) {}
     explicit operator float() const { return (float)value; }
+    explicit operator int32_t() const { return (int32_t)value; }
     Counted operator-() const { return -value; }
 };
 #define BINARY(type, op, effect) static type operator op(Counted a, Counted b) { effect; return a.value op b.value; }
