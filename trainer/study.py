@@ -141,7 +141,9 @@ class Study:
         trial = candidate.trial
         price = trial.worst_instructions * trial.mean_instructions**0.3 * trial.flash**0.15
         if self.options.max_flash is None:
-            price *= max(1.0, trial.flash / self.modest_flash) ** 8
+            # Steep at first, to keep under the size if that costs little. Then gentle: speed comes first.
+            excess = max(1.0, trial.flash / self.modest_flash)
+            price *= min(excess**8, 1.2) * excess**1.5
         return max(self.target - trial.solved, 0.0), self.overshoot(trial.flash, trial.ram), price
 
 
