@@ -271,7 +271,7 @@ class Finish:
             self.factor()
             ray = self.last_ray()
             length = float(np.linalg.norm(self.combine(ray)))
-            if length > 8 * self.eps * np.abs(ray).sum() * conditioning:
+            if length > 32 * self.eps * np.abs(ray).sum() * conditioning:
                 most = max(
                     most, (max(above[row], below[row]) + self.forgiven + np.abs(ray) @ self.noise()) / length
                 )

@@ -192,7 +192,7 @@ WQ_INLINE wq_real wq_leverage(const wq_finish *finish, wq_real violation)
         conditioning += (slot < (set->factor.count - 1)) ? set->factor.inverse[slot] : WQ_ZERO;
     }
     /* A normal that short is rounding: the row repeats what the others already hold. */
-    if (length <= ((wq_real)8 * WQ_ROUNDOFF * weight * wq_root(conditioning))) {
+    if (length <= ((wq_real)32 * WQ_ROUNDOFF * weight * wq_root(conditioning))) {
         hidden = WQ_ZERO;
     }
     return (hidden > WQ_ZERO) ? (hidden / length) : WQ_ZERO;
