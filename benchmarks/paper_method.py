@@ -87,9 +87,7 @@ def _one_sided(qp: ParametricQP) -> ParametricQP:
     entries = sp.coo_array(qp.A.filled(np.arange(1.0, qp.A.rows.size + 1))[source])
     rows, cols = entries.row.astype(np.int64), entries.col.astype(np.int64)
     values = qp.A.values[entries.data.astype(np.int64) - 1].scaled(signs[rows])
-    both = Affine(
-        np.concatenate([qp.u.offset, qp.l.offset]), sp.csr_array(sp.vstack([qp.u.slope, qp.l.slope]))
-    )
+    both = qp.u.followed_by(qp.l)
     u, equal = both[source + qp.m * (signs < 0)].scaled(signs), qp.equalities[source]
     l = Affine(np.where(equal, u.offset, -np.inf), sp.csr_array(u.slope.multiply(equal[:, None])))
     return replace(qp, A=AffineMatrix((source.size, qp.n), rows, cols, values), l=l, u=u)

@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..problem.dense_form import DenseForm
 from ..problem.errors import InputError, WarmQPWarning
@@ -18,7 +17,7 @@ from ..problem.method import OUTSIDE_TIGHTENING
 from ..problem.model import Model
 from ..problem.output_limits import output_limits
 from ..problem.precision import LARGEST_PARAMETER, PRECISIONS
-from ..problem.qp import Affine, Output, Parameter, ParametricQP
+from ..problem.qp import Output, Parameter, ParametricQP
 from ..problem.reference import rounding_share
 from .dense import plan_dense
 from .plan import UNBOUNDED, Plan
@@ -130,10 +129,7 @@ def _plan_interface(plan: Plan, qp: ParametricQP) -> dict[str, Any]:
     plan.reals("limits", np.column_stack([lower, upper]), "Each output's lower and upper limit.")
     moving = None
     if limits.picks.size:
-        both = Affine(
-            np.concatenate([limits.lower.offset, limits.upper.offset]),
-            sp.csr_array(sp.vstack([limits.lower.slope, limits.upper.slope])),
-        )
+        both = limits.lower.followed_by(limits.upper)
         pairs = np.arange(both.offset.size).reshape(2, -1).T.ravel()
         moving = plan.vector("moving_limits", both[pairs], "Limits that depend on the parameters, in pairs.")
         plan.indices("limited", limits.picks, "The output that each pair limits.")

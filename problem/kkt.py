@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from .arrays import Array, Indices
-from .qp import Affine, ParametricQP
+from .qp import ParametricQP
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,7 @@ class KKT:
         self.n, self.size, self.cost_entries = qp.n, qp.n + qp.m, int(upper.sum())
         self.rows = np.concatenate([qp.P.rows[upper], qp.n + qp.A.rows])
         self.cols = np.concatenate([qp.P.cols[upper], qp.A.cols])
-        self.values = Affine(
-            np.concatenate([cost.offset, qp.A.values.offset]),
-            sp.csr_array(sp.vstack([cost.slope, qp.A.values.slope])),
-        )
+        self.values = cost.followed_by(qp.A.values)
         diagonal = np.arange(self.size)
         low = np.concatenate([np.minimum(self.rows, self.cols), diagonal])
         high = np.concatenate([np.maximum(self.rows, self.cols), diagonal])

@@ -40,9 +40,7 @@ def output_limits(qp: ParametricQP) -> OutputLimits:
     pairs = selects[A.cols[entries]].tocoo()
     rows, weights = A.rows[entries[pairs.row]], A.values.offset[entries[pairs.row]]
     picks = pairs.col.astype(np.int64)
-    both = Affine(
-        np.concatenate([qp.l.offset, qp.u.offset]), sp.csr_array(sp.vstack([qp.l.slope, qp.u.slope]))
-    )
+    both = qp.l.followed_by(qp.u)
     lower, upper = (both[rows + qp.m * flipped].scaled(1 / weights) for flipped in (weights < 0, weights > 0))
     fixed = np.full((qp.output_indices.size, 2), [-np.inf, np.inf])
     np.maximum.at(fixed[:, 0], picks[~lower.varying], lower.offset[~lower.varying])

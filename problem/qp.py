@@ -28,6 +28,11 @@ class Affine:
     def __getitem__(self, rows: Indices | Mask) -> "Affine":
         return Affine(self.offset[rows], sp.csr_array(self.slope[rows]))
 
+    def followed_by(self, other: "Affine") -> "Affine":
+        """This vector's entries, and then the other's."""
+        slope = sp.csr_array(sp.vstack([self.slope, other.slope]))
+        return Affine(np.concatenate([self.offset, other.offset]), slope)
+
     def scaled(self, factor: Array | float) -> "Affine":
         """Multiply each entry by a nonzero factor."""
         factors = np.broadcast_to(factor, self.offset.shape)
