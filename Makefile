@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 TYPED := build/typed
-PACKAGES := cli codegen harness problem trainer
+PACKAGES := cli codegen files harness model problem solver trainer
 
 .PHONY: demo test test-c test-python lint lint-python lint-c types clean
 

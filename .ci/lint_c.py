@@ -15,6 +15,7 @@ from pathlib import Path
 import warmqp as wq
 
 ROOT = Path(__file__).resolve().parents[1]
+KERNELS = ("kernels", "dense", "sparse")
 CPPCHECK = (
     "cppcheck",
     "--addon=misra",
@@ -80,7 +81,8 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         # cppcheck writes its working files beside the sources.
         runtime = shutil.copytree(ROOT / "runtime_c", Path(scratch) / "runtime_c")
-        kernels = "".join(f'#include "{header.name}"\n' for header in sorted(runtime.glob("wq_*.h")))
+        headers = sorted(header for folder in KERNELS for header in (runtime / folder).glob("*.h"))
+        kernels = "".join(f'#include "{header.name}"\n' for header in headers)
         (runtime / "kernels.c").write_text(kernels)
         (runtime / "boards/dwt.c").write_text('#include "wq_dwt.h"\n')
         programs = (
@@ -90,7 +92,7 @@ def main() -> int:
             ["host/*.c"],
         )
         for program in programs:
-            findings |= cppcheck(runtime, program, ["link", "tests/mock"])
+            findings |= cppcheck(runtime, program, [*KERNELS, "link", "tests/mock"])
         for folder in generate_each_form(Path(scratch)):
             findings |= cppcheck(folder, ["src/*.c", "selftest/*_selftest.c"], ["src"])
     if not any(finding.check.startswith("misra") for finding in findings):

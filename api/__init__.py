@@ -7,50 +7,50 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
-    from .cli.data_file import read_array as read_array
     from .codegen.folder import generate as generate
-    from .harness.connection import connect as connect
-    from .harness.report import write_report as write_report
-    from .harness.simulation import simulate as simulate
-    from .harness.validation import validate as validate
+    from .files.data_file import read_array as read_array
+    from .harness.loop.simulation import simulate as simulate
+    from .harness.report.page import write_report as write_report
+    from .harness.targets.connection import connect as connect
+    from .harness.validation.validate import validate as validate
+    from .model.model import Model as Model
+    from .model.model import load as load
     from .problem.box import Box as Box
-    from .problem.cvxpy_import import from_cvxpy as from_cvxpy
+    from .problem.cvxpy.conversion import from_cvxpy as from_cvxpy
     from .problem.errors import WarmQPError as WarmQPError
     from .problem.errors import WarmQPWarning as WarmQPWarning
     from .problem.family import Family as Family
-    from .problem.model import Model as Model
-    from .problem.model import load as load
-    from .problem.mpc import mpc as mpc
-    from .problem.mpc_options import Constraint as Constraint
-    from .problem.mpc_options import Disturbance as Disturbance
-    from .problem.mpc_options import Rates as Rates
-    from .problem.mpc_options import Soft as Soft
-    from .problem.mpc_options import Tracking as Tracking
-    from .problem.result import Result as Result
+    from .problem.mpc.builder import mpc as mpc
+    from .problem.mpc.options import Constraint as Constraint
+    from .problem.mpc.options import Disturbance as Disturbance
+    from .problem.mpc.options import Rates as Rates
+    from .problem.mpc.options import Soft as Soft
+    from .problem.mpc.options import Tracking as Tracking
+    from .solver.result import Result as Result
     from .trainer.train import train as train
 
 _HOMES = {
     "Box": "problem.box",
-    "Constraint": "problem.mpc_options",
-    "Disturbance": "problem.mpc_options",
+    "Constraint": "problem.mpc.options",
+    "Disturbance": "problem.mpc.options",
     "Family": "problem.family",
-    "Model": "problem.model",
-    "Rates": "problem.mpc_options",
-    "Result": "problem.result",
-    "Soft": "problem.mpc_options",
-    "Tracking": "problem.mpc_options",
+    "Model": "model.model",
+    "Rates": "problem.mpc.options",
+    "Result": "solver.result",
+    "Soft": "problem.mpc.options",
+    "Tracking": "problem.mpc.options",
     "WarmQPError": "problem.errors",
     "WarmQPWarning": "problem.errors",
-    "connect": "harness.connection",
-    "from_cvxpy": "problem.cvxpy_import",
+    "connect": "harness.targets.connection",
+    "from_cvxpy": "problem.cvxpy.conversion",
     "generate": "codegen.folder",
-    "load": "problem.model",
-    "mpc": "problem.mpc",
-    "read_array": "cli.data_file",
-    "simulate": "harness.simulation",
+    "load": "model.model",
+    "mpc": "problem.mpc.builder",
+    "read_array": "files.data_file",
+    "simulate": "harness.loop.simulation",
     "train": "trainer.train",
-    "validate": "harness.validation",
-    "write_report": "harness.report",
+    "validate": "harness.validation.validate",
+    "write_report": "harness.report.page",
 }
 
 if not _TYPE_CHECKING:

@@ -12,18 +12,18 @@ from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
-from comparison import board, host, tables
-from comparison.measure import Contest, Row
-from comparison.plot import write_plot
-from comparison.samples import CLOSED_LOOP, COLD, REPORTED_SEED, sample
 from families import BENCHMARKS, stored_model
+from peers.comparison import board, host, tables
+from peers.comparison.measure import Contest, Row
+from peers.comparison.plot import write_plot
+from peers.comparison.samples import CLOSED_LOOP, COLD, REPORTED_SEED, sample
 from peers.daqp_peer import DAQP
 from peers.osqp_peer import OSQP_CONDENSED, OSQP_SPARSE
 from peers.packages import BUILD, VERSIONS
 from peers.tinympc_peer import TINYMPC
 
 import warmqp as wq
-from warmqp.harness.targets import HOST, require_tools
+from warmqp.harness.targets.catalogue import HOST, require_tools
 
 PEERS = {"daqp": [DAQP], "osqp": [OSQP_CONDENSED, OSQP_SPARSE], "tinympc": [TINYMPC]}
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"

@@ -9,8 +9,8 @@ from families import BENCHMARKS, stored_model
 from measure import print_heading, print_row
 
 import warmqp as wq
-from warmqp.problem import cost
-from warmqp.problem.reference import Reference
+from warmqp.solver.forms import solver_of
+from warmqp.solver.reference import Reference
 
 
 def main() -> None:
@@ -21,8 +21,9 @@ def main() -> None:
     for name, benchmark in BENCHMARKS.items():
         model, theta = stored_model(name, models), benchmark.draw(1000, seed=7)
         answers, tallies = Reference(model.qp, model.method, model.tol, "float32").traced(theta)
-        solved, static = answers.status == 0, cost.static_cost(model.qp, model.method)
-        estimated = cost.instructions(model.qp, model.method, answers.iterations, tallies)[solved]
+        form = solver_of(model.qp, model.method)
+        solved, static = answers.status == 0, form.static_cost()
+        estimated = form.instructions(answers.iterations, tallies)[solved]
         with (
             tempfile.TemporaryDirectory() as folder,
             wq.connect(wq.generate(model, folder), "cortex-m4f") as solver,

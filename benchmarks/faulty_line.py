@@ -9,9 +9,9 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Self
 
-from warmqp.harness.emulator import Emulator
-from warmqp.harness.firmware import Firmware
-from warmqp.harness.frames import FLAG
+from warmqp.harness.targets.emulator import Emulator
+from warmqp.harness.targets.firmware import Firmware
+from warmqp.harness.targets.frames import FLAG
 
 Fault = Callable[[bytes, random.Random], bytes]
 BOOT_MESSAGE = b"\x00\xffboot ROM v1.2 {~ok~}\r\n"

@@ -14,21 +14,20 @@ from measure import on_cortex_m4f, print_heading, print_row
 
 import warmqp as wq
 from warmqp.problem.family import qp_of
-from warmqp.problem.iteration import unlearned
-from warmqp.problem.method import Method, Steps, cold_predictor
-from warmqp.trainer.activity import observe_activity
-from warmqp.trainer.calibration import calibrate
+from warmqp.solver.method import Method, Steps, cold_predictor, unlearned
+from warmqp.trainer.dense.activity import observe_activity
+from warmqp.trainer.dense.search import with_stopping
+from warmqp.trainer.fit_settings import FitSettings
 from warmqp.trainer.options import Options
 from warmqp.trainer.progress import Progress
-from warmqp.trainer.recipe import Recipe
 from warmqp.trainer.samples import open_samples
-from warmqp.trainer.study import Study, begin_study
+from warmqp.trainer.search_state import SearchState, begin_search
 
 
-def study_of(name: str, *, finish: bool) -> Study:
+def search_state_of(name: str, *, finish: bool) -> SearchState:
     benchmark = BENCHMARKS[name]
     samples = open_samples(qp_of(benchmark.family()), None, 0)
-    return begin_study(samples, Options(tol=benchmark.tol, finish=finish), Progress(shown=False))
+    return begin_search(samples, Options(tol=benchmark.tol, finish=finish), Progress(shown=False))
 
 
 def uniform(steps: Steps, rho: float, alpha: float) -> Steps:
@@ -36,21 +35,21 @@ def uniform(steps: Steps, rho: float, alpha: float) -> Steps:
 
 
 def pure() -> None:
-    family, study = BENCHMARKS["masses_inputs"].family(), study_of("masses_inputs", finish=False)
+    family, state = BENCHMARKS["masses_inputs"].family(), search_state_of("masses_inputs", finish=False)
     default = wq.train(family, finish=False)
     form, steps = default.method.form, default.method.steps
 
     def with_steps(steps: Steps) -> wq.Model:
-        return replace(default, method=calibrate(study, unlearned(form, steps), study.selection))
+        return replace(default, method=with_stopping(state, unlearned(form, steps)))
 
-    activity = observe_activity(study, 24_000)
-    lesson = activity.lesson(study, np.ones(activity.form.m, bool), "fixed_point")
-    recipe = Recipe(10, direct=False, nudge=False, learn_start=False, power=4, updates=8000, batch=256)
+    activity = observe_activity(state, 24_000)
+    training = activity.training_set(state, np.ones(activity.form.m, bool), "fixed_point")
+    settings = FitSettings(10, direct=False, nudge=False, learn_start=False, power=4, updates=8000, batch=256)
     scalars = [with_steps(uniform(steps, rho, alpha)) for rho in (0.5, 1, 1.5, 2, 3) for alpha in (1.5, 1.8)]
     variants = {
         "No learning: rho = 1, alpha = 1": with_steps(uniform(steps, 1, 1)),
         "No learning: the best single rho and alpha": min(scalars, key=lambda model: model.iterations),
-        "Learned step sizes": with_steps(study.fit(lesson, recipe)[1]),
+        "Learned step sizes": with_steps(state.fit(training, settings)[1]),
         "And an affine start": wq.train(family, finish=False, hidden=()),
         "And a 32-unit network": wq.train(family, finish=False, hidden=32),
         f"`train(finish=False)`, which chose hidden={default.method.predictor.widths}": default,
@@ -65,18 +64,20 @@ def pure() -> None:
 def finish(models: Path) -> None:
     print_heading("Family", "Rows", "k", "Network", "No learning", "Learned step sizes", "And the network")
     for name in BENCHMARKS:
-        model, study = stored_model(name, models), study_of(name, finish=True)
-        method, activity = model.method, observe_activity(study, 24_000)
+        model, state = stored_model(name, models), search_state_of(name, finish=True)
+        method, activity = model.method, observe_activity(state, 24_000)
         rows = method.steps.rho.size
         chosen = next(
             mask for share in np.geomspace(1e-6, 1, 200) if (mask := activity.rows(share)).sum() <= rows
         )
-        lesson = activity.lesson(study, chosen, "active_set")
-        recipe = Recipe(model.iterations, direct=False, nudge=False, learn_start=False, loss="active_set")
-        cold = cold_predictor(lesson.steps.rho.size, lesson.steps.rho.size)
+        training = activity.training_set(state, chosen, "active_set")
+        settings = FitSettings(
+            model.iterations, direct=False, nudge=False, learn_start=False, loss="active_set"
+        )
+        cold = cold_predictor(training.steps.rho.size, training.steps.rho.size)
         methods = [
-            Method(lesson.form, cold, s, method.stopping)
-            for s in (lesson.steps, study.fit(lesson, recipe)[1])
+            Method(training.form, cold, s, method.stopping)
+            for s in (training.steps, state.fit(training, settings)[1])
         ]
         costs = [on_cortex_m4f(replace(model, method=variant))[1] for variant in (*methods, method)]
         network = "x".join(map(str, method.predictor.widths)) or "affine"

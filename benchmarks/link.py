@@ -16,8 +16,8 @@ from faulty_line import DAMAGE, FaultyLine
 
 import warmqp as wq
 from warmqp.codegen.manifest import open_folder
-from warmqp.harness.firmware import build_firmware
-from warmqp.problem.result import Answers
+from warmqp.harness.targets.firmware import build_firmware
+from warmqp.solver.result import Answers
 
 TARGET = "cortex-m4f"
 

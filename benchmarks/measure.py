@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Iterable
 
 import warmqp as wq
-from warmqp.harness.findings import Cost, Report
+from warmqp.harness.validation.findings import Cost, Report
 
 
 def on_cortex_m4f(model: wq.Model, samples: int = 1000) -> tuple[Report, Cost]:

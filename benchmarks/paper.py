@@ -1,42 +1,6 @@
-"""Rebuilds the experiments of Sambharya, Hall, Amos and Stellato. An interrupted run resumes."""
+"""Rebuilds the paper's experiments. See docs/paper.md."""
 
-import argparse
-import json
-from pathlib import Path
-
-from paper_bound import bound_table
-from paper_speed import speed_table
-from paper_systems import SYSTEMS
-from paper_tables import Experiment, counts, plot, table, unlearned_curve
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("system", choices=SYSTEMS)
-    part = parser.add_mutually_exclusive_group()
-    part.add_argument("--no-learning", action="store_true", help="only that row, which needs no training")
-    part.add_argument("--speed", action="store_true", help="time the defaults, the paper's method and OSQP")
-    part.add_argument("--bound", action="store_true", help="estimate the generalisation bound")
-    parser.add_argument("--json", action="store_true", help="print the iteration counts as JSON")
-    parser.add_argument(
-        "-o", type=Path, default=Path("build/paper"), help="for checkpoints, results and the plot"
-    )
-    options = parser.parse_args()
-    if options.json and (options.speed or options.bound):
-        parser.error("--json prints iteration counts, so it goes with neither --speed nor --bound")
-    system = SYSTEMS[options.system]
-    experiment = Experiment(system, options.o / system.name)
-    if options.speed or options.bound:
-        print(speed_table(experiment) if options.speed else bound_table(experiment))
-        return
-    if options.no_learning:
-        curves = {"no learning": unlearned_curve(system, system.problems(training=False))}
-    else:
-        curves = experiment.curves()
-        plot(system, curves, experiment.folder / "residuals.png")
-    as_keys = {label.replace(" = ", "").replace(" ", "_"): counts(curve) for label, curve in curves.items()}
-    print(json.dumps(as_keys) if options.json else table(system, curves))
-
+from paper.command import main
 
 if __name__ == "__main__":
     main()

@@ -9,8 +9,8 @@ from pathlib import Path
 from families import BENCHMARKS, stored_model
 
 import warmqp as wq
-from warmqp.harness.findings import percent
-from warmqp.harness.targets import CORES
+from warmqp.harness.targets.catalogue import CORES
+from warmqp.harness.validation.findings import percent
 
 BUILDS = [*((core, "float32") for core in CORES), ("cortex-m7", "float64")]
 TIMED_TARGET, MOST_SECONDS = "cortex-m4f", 30

@@ -4,8 +4,8 @@ import argparse
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from ..files.options import byte_count
 from ..problem.errors import InputError
-from .options import byte_count
 
 _TARGETS = "host, cortex-m3, cortex-m4f, cortex-m7, riscv32"
 _PROBLEM = "a .toml file, or a .py file that defines family"

@@ -12,19 +12,19 @@ from typing import Any
 
 from ..codegen.folder import generate
 from ..codegen.manifest import open_folder, read_manifest
-from ..harness.targets import HOST, SERIAL_PREFIX, install_hint, is_available, require_tools
+from ..files.options import TRAINING_OPTIONS
+from ..files.problem_file import ProblemFile, read_problem
+from ..files.sample_file import read_samples
+from ..harness.targets.catalogue import HOST, SERIAL_PREFIX, install_hint, is_available, require_tools
+from ..model.model import Model, load
 from ..problem.arrays import Array
 from ..problem.errors import InputError, WarmQPError
 from ..problem.family import qp_of
-from ..problem.model import Model, load
 from ..problem.names import check_name
 from ..problem.qp import ParametricQP
 from .demo import DESCRIPTION, demo_problem
 from .destination import check_folder, check_model_file, check_solver_folder
-from .options import TRAINING_OPTIONS
 from .outcome import DONE, FAILED, Outcome
-from .problem_file import ProblemFile, read_problem
-from .sample_file import read_samples
 
 _DEMO_TARGET = "cortex-m4f"
 
@@ -88,7 +88,7 @@ def _generate(arguments: Namespace) -> Outcome:
 
 
 def _validate(arguments: Namespace) -> Outcome:
-    from ..harness.validation import validate
+    from ..harness.validation.validate import validate
 
     options = _given(arguments, "samples", "seed", "confidence", "baud", "timeout")
     if arguments.data:
@@ -99,8 +99,8 @@ def _validate(arguments: Namespace) -> Outcome:
 
 def _pipeline(problem: ProblemFile, arguments: Namespace, targets: list[str]) -> Outcome:
     """Train, generate and validate. All that can be refused is refused before training."""
-    from ..harness.report import write_report
-    from ..harness.validation import validate
+    from ..harness.report.page import write_report
+    from ..harness.validation.validate import validate
 
     folder, targets = Path(arguments.output), list(dict.fromkeys([HOST, *targets]))
     code = _given(problem, "name", "dtype") | _given(arguments, "name", "dtype")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..files.problem_file import ProblemFile
 from ..problem.box import Box
-from ..problem.mpc import mpc
-from .problem_file import ProblemFile
+from ..problem.mpc.builder import mpc
 
 DESCRIPTION = "Six masses on springs, three bounded actuators, ten steps ahead."
 

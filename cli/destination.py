@@ -5,8 +5,8 @@ import tempfile
 from pathlib import Path
 
 from ..codegen.manifest import MANIFEST_FILE, read_manifest
+from ..model.model import load
 from ..problem.errors import InputError
-from ..problem.model import load
 
 
 def check_folder(folder: Path) -> None:

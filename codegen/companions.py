@@ -6,8 +6,8 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
+from ..model.model import Model
 from ..problem.arrays import Array
-from ..problem.model import Model
 from ..problem.qp import Output, Parameter
 from .render import literal, render, runtime_source
 from .selftest import choose_vectors

@@ -5,20 +5,22 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..problem.dense_form import DenseForm
-from ..problem.finish import REFINEMENTS, likely_rows
-from ..problem.layout import STAIR_ROWS, DenseLayout, dense_layout, padded, stair_lengths
-from ..problem.model import Model
-from ..problem.precision import PRECISIONS
-from ..problem.proximal import MAX_PASSES
+from ..model.model import Model
 from ..problem.qp import Affine
+from ..solver.dense.finish import REFINEMENTS, priority_rows
+from ..solver.dense.form import DenseForm
+from ..solver.dense.layout import DenseLayout, dense_layout
+from ..solver.dense.proximal import MAX_PASSES
+from ..solver.padding import STAIR_ROWS, padded, stair_lengths
+from ..solver.precision import PRECISIONS
 from .network import plan_network
 from .plan import Plan, pad
 
 
-def plan_dense(plan: Plan, model: Model, form: DenseForm) -> dict[str, Any]:
+def plan_dense(plan: Plan, model: Model) -> dict[str, Any]:
     """Add the tables and buffers to `plan`, and return what the template needs besides."""
-    method = model.method
+    method, form = model.method, model.method.form
+    assert isinstance(form, DenseForm)
     layout = dense_layout(form, finishes=method.finishes)
     values: dict[str, Any] = {"layout": layout, "state_size": layout.state}
     values |= _plan_rows(plan, model, form, layout)
@@ -108,7 +110,7 @@ def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout)
     _cap_finish(plan, layout, model.method.stopping.finish_steps, passes)
     return {
         "passes": passes,
-        "likely": layout.checked if likely_rows(form) >= form.checked else layout.iterated,
+        "priority": layout.checked if priority_rows(form) >= form.checked else layout.iterated,
         "radius": form.horizon(PRECISIONS[plan.dtype]),
     }
 

@@ -5,11 +5,12 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+from ..model.model import Model
+from ..problem.arrays import DTYPES
 from ..problem.errors import InputError
-from ..problem.model import Model
 from ..problem.names import check_name
 from .companions import companion_files
-from .manifest import DTYPES, MODEL_FILE, Manifest, folder_path
+from .manifest import MODEL_FILE, Manifest, folder_path
 from .solver import render_solver
 from .update import update_folder
 

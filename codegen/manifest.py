@@ -7,13 +7,13 @@ import re
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
+from ..model.model import Model, load
+from ..problem.arrays import DTYPES
 from ..problem.errors import InputError
-from ..problem.model import Model, load
 from ..problem.names import check_name
 
 MANIFEST_FILE = "warmqp.json"
 MODEL_FILE = "model.npz"
-DTYPES = ("float32", "float64")
 _FORMAT = 1
 _PLAIN_PATH = re.compile(r"\w[\w.-]*(/\w[\w.-]*)*", re.ASCII)
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..problem.layout import padded
-from ..problem.method import Predictor
+from ..solver.method import Predictor
+from ..solver.padding import padded
 from .plan import Plan, pad
 
 

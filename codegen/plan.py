@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from ..problem.arrays import Array
 from ..problem.errors import InputError
-from ..problem.layout import STAIR_ROWS, padded, stair_lengths
 from ..problem.limits import MAX_TABLE_ENTRIES, check_limit
-from ..problem.precision import PRECISIONS
 from ..problem.qp import Affine, ParametricQP
-from ..problem.reference import crossing_allowance
+from ..solver.padding import STAIR_ROWS, padded, stair_lengths
+from ..solver.precision import PRECISIONS
+from ..solver.reference import crossing_allowance
 from .render import literal
 
 UNBOUNDED = 1e30

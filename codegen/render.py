@@ -33,6 +33,12 @@ def runtime_source(path: str, name: str) -> str:
     return prefixed(files(f"{_PACKAGE}.runtime_c").joinpath(path).read_text(encoding="utf-8"), name)
 
 
+def kernel_source(file: str, name: str) -> str:
+    """The same for a header that is known by its name alone, as it is in a flat src/."""
+    folders = files(f"{_PACKAGE}.runtime_c").iterdir()
+    return runtime_source(next(f"{each.name}/{file}" for each in folders if (each / file).is_file()), name)
+
+
 def prefixed(text: str, name: str) -> str:
     return re.sub(r"\b(wq|WQ)_", lambda match: f"{name if match[1] == 'wq' else name.upper()}_", text)
 

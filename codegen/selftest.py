@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..model.model import Model
 from ..problem.arrays import Array, Mask, largest
-from ..problem.model import Model
-from ..problem.result import SOLVED
+from ..solver.result import SOLVED
 
 _MAX_VECTORS = 8
 _MAX_NUMBERS = 1024

@@ -9,21 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from ..problem.dense_form import DenseForm
+from ..model.model import Model
 from ..problem.errors import InputError, WarmQPWarning
-from ..problem.finish import REFINEMENTS
-from ..problem.layout import STAIR_ROWS, padded
-from ..problem.method import OUTSIDE_TIGHTENING
-from ..problem.model import Model
 from ..problem.output_limits import output_limits
-from ..problem.precision import LARGEST_PARAMETER, PRECISIONS
 from ..problem.qp import Output, Parameter, ParametricQP
-from ..problem.reference import rounding_share
+from ..solver.dense.finish import REFINEMENTS
+from ..solver.method import OUTSIDE_TIGHTENING
+from ..solver.padding import STAIR_ROWS, padded
+from ..solver.precision import LARGEST_PARAMETER, PRECISIONS
+from ..solver.reference import rounding_share
 from .dense import plan_dense
 from .plan import UNBOUNDED, Plan
-from .render import literal, render, runtime_source
+from .render import kernel_source, literal, render
 from .sparse import plan_sparse
 
+_PLANNERS = {"dense": plan_dense, "sparse": plan_sparse}
+"""Each form's plan fills in the template of its name."""
 _MOST_UNROLLED = 16
 _FLOAT32_ENOUGH = 0.995
 
@@ -51,10 +52,7 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
         )
     plan = Plan(dtype)
     values = _plan_interface(plan, qp)
-    if isinstance(method.form, DenseForm):
-        values |= plan_dense(plan, model, method.form)
-    else:
-        values |= plan_sparse(plan, model, method.form)
+    values |= _PLANNERS[method.form.name](plan, model)
     values |= {
         "name": name,
         "NAME": name.upper(),
@@ -66,7 +64,7 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
         "real": partial(literal, dtype=dtype),
         "types": {"real": f"{name}_real", "index": plan.index_type, "int32": "int32_t"},
         "unrolled": model.iterations <= _MOST_UNROLLED,
-        "rounding": min(rounding_share(method, model.tol, PRECISIONS[dtype]), 2.0),
+        "rounding": min(rounding_share(qp, method, model.tol, PRECISIONS[dtype]), 2.0),
         "tightening": OUTSIDE_TIGHTENING,
         "constants": {
             "ROUNDOFF": PRECISIONS[dtype].eps,
@@ -77,7 +75,7 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
         "refinements": REFINEMENTS,
     }
     files = {
-        f"{name}.c": render(f"src/{method.form_name}.c.j2", **values),
+        f"{name}.c": render(f"src/{method.form.name}.c.j2", **values),
         f"{name}_config.h": render("src/config.h.j2", **values),
     }
     _add_kernels(files, name)
@@ -103,7 +101,7 @@ def _add_kernels(files: dict[str, str], name: str) -> None:
     while waiting:
         for kernel in re.findall(rf'#include "{name}_(\w+\.h)"', waiting.pop()):
             if f"{name}_{kernel}" not in files:
-                files[f"{name}_{kernel}"] = runtime_source(f"wq_{kernel}", name)
+                files[f"{name}_{kernel}"] = kernel_source(f"wq_{kernel}", name)
                 waiting.append(files[f"{name}_{kernel}"])
 
 

@@ -5,20 +5,22 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..model.model import Model
 from ..problem.arrays import Indices
-from ..problem.iteration import DAMPING, FIRST_GROWTH, STEP_RANGE
-from ..problem.kkt import KKT, Factor
-from ..problem.layout import padded
-from ..problem.method import CHECK_EVERY, SparseForm
-from ..problem.model import Model
-from ..problem.precision import PRECISIONS
+from ..solver.padding import padded
+from ..solver.precision import PRECISIONS
+from ..solver.sparse.form import CHECK_EVERY, SparseForm
+from ..solver.sparse.iteration import DAMPING, FIRST_GROWTH, STEP_RANGE
+from ..solver.sparse.kkt import KKT, Factor
 from .network import plan_network
 from .plan import Plan
 from .render import literal
 
 
-def plan_sparse(plan: Plan, model: Model, form: SparseForm) -> dict[str, Any]:
+def plan_sparse(plan: Plan, model: Model) -> dict[str, Any]:
     """Add the tables and buffers to `plan`, and return what the template needs besides."""
+    form = model.method.form
+    assert isinstance(form, SparseForm)
     qp, steps, stopping = form.scaling.apply(model.qp), model.method.steps, model.method.stopping
     kkt = KKT(qp)
     size, entries, diagonal = kkt.size, kkt.rows.size, np.concatenate([steps.sigma, -1 / steps.rho])
@@ -69,6 +71,7 @@ def plan_sparse(plan: Plan, model: Model, form: SparseForm) -> dict[str, Any]:
         "state_size": size,
         "kkt": kkt,
         "refactors": refactors,
+        "sets_up": refactors or any(vector.buffered for vector in vectors.values()),
         "tuning": [literal(value, plan.dtype) for value in (FIRST_GROWTH, DAMPING, *STEP_RANGE)],
         "check_every": CHECK_EVERY,
         "radius": PRECISIONS[plan.dtype].far * form.extent,

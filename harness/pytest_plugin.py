@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from .connection import Solver
+    from .targets.connection import Solver
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -30,7 +30,7 @@ def pytest_configure(config: pytest.Config) -> None:
     """A target that was asked for and cannot run is an error, so that no CI passes by skipping it."""
     for target in config.getoption("warmqp_target") or ():
         from ..problem.errors import WarmQPError
-        from .targets import require_tools
+        from .targets.catalogue import require_tools
 
         try:
             require_tools(target)
@@ -53,7 +53,7 @@ def warmqp_target(request: pytest.FixtureRequest) -> str:
 @pytest.fixture
 def warmqp_connect(warmqp_target: str, pytestconfig: pytest.Config) -> Iterator[Callable[..., "Solver"]]:
     """A function (folder, **options) that connects on the chosen target until the test ends."""
-    from .connection import connect
+    from .targets.connection import connect
 
     with contextlib.ExitStack() as solvers:
 

@@ -1,1 +1,1 @@
-"""What is to be solved, the trained model, and its float64 reference solver."""
+"""What is to be solved: a family of QPs, its front ends, and independent solutions of it."""

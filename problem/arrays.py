@@ -13,6 +13,9 @@ Indices: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = "sp.csr_array[np.float64]"
 
+DTYPES = ("float32", "float64")
+"""The types that a solver can be generated in."""
+
 INFINITE_BOUND = 1e20
 """A bound of this size or more means "no bound", as it does for OSQP and in the public QP data sets."""
 

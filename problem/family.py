@@ -11,8 +11,8 @@ from .box import Box
 from .convexity import is_semidefinite
 from .errors import InputError
 from .limits import MAX_PARAMETERS, MAX_ROWS, MAX_VARIABLES, SMALLER, check_limit
+from .mpc.plant import Plant
 from .names import check_name
-from .plant import Plant
 from .probe import probe
 from .qp import Affine, Output, Parameter, ParametricQP
 

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from .arrays import Array, Indices, Mask, Sparse, real_array
 from .errors import InputError
-from .plant import Plant
+from .mpc.plant import Plant
 
 
 @dataclass(frozen=True)

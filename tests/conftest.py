@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from warmqp.harness.targets import CORES, missing_tools
+from warmqp.harness.targets.catalogue import CORES, missing_tools
 
 
 def pytest_runtest_setup(item):

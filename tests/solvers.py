@@ -6,12 +6,12 @@ from functools import cache
 import numpy as np
 
 import warmqp as wq
+from warmqp.model.record import Record, Trial
 from warmqp.problem.accuracy import has_unique_outputs
 from warmqp.problem.family import qp_of
-from warmqp.problem.method import Method, Steps, Stopping, cold_predictor
 from warmqp.problem.oracle import solve_exactly
-from warmqp.problem.record import Record, Trial
-from warmqp.problem.reduction import reduce
+from warmqp.solver.dense.reduction import reduce
+from warmqp.solver.method import Method, Steps, Stopping, cold_predictor
 
 STRICT = ["-Wall", "-Wextra", "-Wconversion", "-Wdouble-promotion", "-pedantic-errors", "-Werror"]
 
@@ -77,7 +77,9 @@ def untrained(family, tol=1e-3):
     steps = Steps(np.ones(rows), np.zeros(0), np.ones(rows))
     method = Method(form, cold_predictor(rows, rows), steps, Stopping(2, False, 300, tol / form.gain, False))
     trial = Trial("dense", True, False, (), False, 2, rows, 1.0, 0, 0, 0, 0)
-    return wq.Model(qp, tol, unique, method, Record(0, "fixed_point", "box", 0.0, trial, (), (), 1.0), None)
+    return wq.Model(
+        qp, tol, unique, method, Record(0, "fixed_point", "box", 0.0, trial, (), (), 1.0, 0.999), None
+    )
 
 
 def in_c(model, folder, theta, dtype="float32", target="host"):

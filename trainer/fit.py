@@ -12,23 +12,24 @@ import optax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ..problem.arrays import Array
-from ..problem.dense_form import DenseForm
-from ..problem.iteration import state_scale
-from ..problem.method import Predictor, SparseForm, Steps
 from ..problem.qp import ParametricQP
+from ..solver.forms import solver_of
+from ..solver.method import Form, Predictor, Steps, unlearned
 from .checkpoint import Checkpoint
+from .dense.splitting import dense_splitting
+from .fit_settings import FitSettings
 from .losses import instance_loss
 from .network import Network, Weights
-from .recipe import Recipe
-from .splitting import dense_splitting, sparse_splitting
+from .sparse.splitting import sparse_splitting
 
+_SPLITTINGS = {"dense": dense_splitting, "sparse": sparse_splitting}
 _REPORTS = 20
 _STEP_SIZE_SPEED = 4.0
 """The step sizes are logarithms that must travel several units, so they learn this much faster."""
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingSet:
     """A family in one form, its first step sizes, and the samples.
     labels: what the loss compares with. It has no columns if the loss needs none.
     scale: what each of the network's outputs is multiplied by. By default, that entry's usual size.
@@ -36,7 +37,7 @@ class Lesson:
     """
 
     qp: ParametricQP
-    form: DenseForm | SparseForm
+    form: Form
     steps: Steps
     theta: Array
     labels: Array
@@ -44,42 +45,52 @@ class Lesson:
     earlier: Predictor | None = None
 
 
+def _state_scale(qp: ParametricQP, form: Form, steps: Steps, theta: Array) -> Array:
+    """The usual size of each entry of the state, on its way to the fixed point. None is near zero."""
+    iteration = solver_of(qp, unlearned(form, steps)).start_iterating(theta)
+    for _ in range(20):
+        iteration.step()
+    squares = (iteration.state**2).mean(axis=0)
+    return np.asarray(np.sqrt(squares + (0.1 * squares.mean() if squares.any() else 1.0)))
+
+
 def objective(
-    lesson: Lesson, recipe: Recipe
+    training: TrainingSet, settings: FitSettings
 ) -> tuple[Network, Callable[[Weights, jax.Array, jax.Array], jax.Array]]:
     """The network, and the function from its weights and a batch to each instance's loss."""
-    theta, form = lesson.theta, lesson.form
-    scale = state_scale(lesson.qp, form, lesson.steps, theta[:200]) if lesson.scale is None else lesson.scale
+    theta, form = training.theta, training.form
+    scale = (
+        _state_scale(training.qp, form, training.steps, theta[:200])
+        if training.scale is None
+        else training.scale
+    )
     spread = np.where(np.ptp(theta, axis=0) > 0, theta.std(axis=0), 1.0)
-    network = Network(recipe, theta.mean(axis=0), spread, scale, lesson.steps)
-    if isinstance(form, DenseForm):
-        splitting = dense_splitting(form)
-    else:
-        splitting = sparse_splitting(lesson.qp, form, primal_dual=recipe.primal_dual)
-    row_scale = np.maximum(scale[scale.size - lesson.steps.rho.size :], 1e-30)
+    network = Network(settings, theta.mean(axis=0), spread, scale, training.steps)
+    splitting = _SPLITTINGS[form.name](training.qp, form, settings)
+    row_scale = np.maximum(scale[scale.size - training.steps.rho.size :], 1e-30)
 
     def losses(weights: Weights, theta: jax.Array, labels: jax.Array) -> jax.Array:
-        end = splitting(network.start(weights, theta), theta, recipe.iterations)
-        return instance_loss(recipe.loss, end, labels, 10 * jnp.exp(weights["loss"]) / row_scale)
+        end = splitting(network.start(weights, theta), theta, settings.iterations)
+        return instance_loss(settings.loss, end, labels, 10 * jnp.exp(weights["loss"]) / row_scale)
 
     return network, losses
 
 
 def fit(
-    lesson: Lesson,
-    recipe: Recipe,
+    training: TrainingSet,
+    settings: FitSettings,
     seed: int,
     checkpoints: Path | None = None,
     report: Callable[[float, float], None] = lambda share, loss: None,
 ) -> tuple[Predictor, Steps]:
     """Learn a predictor and step sizes. `report` is told the share done and the mean loss, now and then."""
-    network, losses = objective(lesson, recipe)
+    network, losses = objective(training, settings)
     rng = np.random.default_rng(seed)
     weights = network.initial(rng)
-    if lesson.earlier is not None:
-        weights["start"] = network.unfolded(lesson.earlier)
+    if training.earlier is not None:
+        weights["start"] = network.unfolded(training.earlier)
     weights = jax.tree.map(lambda leaf: leaf.astype(np.float32), weights)
-    if lesson.steps.rho.size == 0 and isinstance(lesson.form, DenseForm):
+    if training.steps.alpha.size == 0:  # No state, so nothing to learn.
         return network.folded(weights)
     mesh = Mesh(np.array(jax.devices()), ("batch",))
     everywhere, shared = PartitionSpec(), PartitionSpec("batch")
@@ -87,12 +98,12 @@ def fit(
         losses = jax.shard_map(
             losses, mesh=mesh, in_specs=(everywhere, shared, shared), out_specs=shared, check_vma=False
         )
-    optimiser = _optimiser(recipe)
+    optimiser = _optimiser(settings)
 
     def batch_loss(weights: Weights, theta: jax.Array, labels: jax.Array) -> tuple[jax.Array, jax.Array]:
         each = losses(weights, theta, labels)
         # The logarithm keeps the gradient's size steady while the loss falls by orders of magnitude.
-        return jnp.log(jnp.mean(each**recipe.power)) / recipe.power, each.mean()
+        return jnp.log(jnp.mean(each**settings.power)) / settings.power, each.mean()
 
     def run(state: Any, theta: jax.Array, labels: jax.Array, batches: jax.Array) -> tuple[Any, jax.Array]:
         def update(state: Any, picks: jax.Array) -> tuple[Any, jax.Array]:
@@ -104,46 +115,46 @@ def fit(
 
     replicated = NamedSharding(mesh, everywhere)
     compiled = jax.jit(run, in_shardings=replicated, out_shardings=replicated)
-    qp = lesson.qp
+    qp = training.qp
     data = (qp.P.values, qp.q, qp.A.values, qp.l, qp.u)
     identity = [part for vector in data for part in (vector.offset, vector.slope.data, vector.slope.indices)]
     checkpoint = Checkpoint(
         checkpoints,
-        recipe,
+        settings,
         seed,
-        lesson.theta,
+        training.theta,
         network.scale,
-        lesson.steps.rho,
+        training.steps.rho,
         *identity,
         *jax.tree.leaves(weights),
     )
     done, state = checkpoint.restore((weights, optimiser.init(weights)))
     theta, labels, state = jax.device_put(
-        (lesson.theta.astype(np.float32), lesson.labels.astype(np.float32), state), replicated
+        (training.theta.astype(np.float32), training.labels.astype(np.float32), state), replicated
     )
-    stride, batch = -(-recipe.updates // _REPORTS), mesh.size * -(-recipe.batch // mesh.size)
-    while done < recipe.updates:
+    stride, batch = -(-settings.updates // _REPORTS), mesh.size * -(-settings.batch // mesh.size)
+    while done < settings.updates:
         batches = np.random.default_rng([seed, done]).integers(
-            len(lesson.theta), size=(stride, batch), dtype=np.int32
+            len(training.theta), size=(stride, batch), dtype=np.int32
         )
         state, history = compiled(state, theta, labels, batches)
         done += stride
         checkpoint.save(done, state)
-        report(min(done / recipe.updates, 1.0), float(np.mean(history)))
+        report(min(done / settings.updates, 1.0), float(np.mean(history)))
     return network.folded(jax.device_get(state[0]))
 
 
-def _optimiser(recipe: Recipe) -> Any:
+def _optimiser(settings: FitSettings) -> Any:
     def adam(rate: float) -> Any:
-        warm_up = recipe.updates // 30
+        warm_up = settings.updates // 30
         return optax.adam(
-            optax.warmup_cosine_decay_schedule(0.0, rate, warm_up, recipe.updates, rate / 200), b2=0.99
+            optax.warmup_cosine_decay_schedule(0.0, rate, warm_up, settings.updates, rate / 200), b2=0.99
         )
 
     rates = {
-        "start": adam(recipe.rate),
-        "steps": adam(_STEP_SIZE_SPEED * recipe.rate),
-        "loss": adam(recipe.rate),
+        "start": adam(settings.rate),
+        "steps": adam(_STEP_SIZE_SPEED * settings.rate),
+        "loss": adam(settings.rate),
     }
     return optax.chain(
         optax.zero_nans(),

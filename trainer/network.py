@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..problem.arrays import Array
-from ..problem.dense_form import Layer
-from ..problem.method import Predictor, Steps
-from .recipe import Recipe
+from ..solver.layer import Layer
+from ..solver.method import Predictor, Steps
+from .fit_settings import FitSettings
 from .splitting import Start
 
 Weights = dict[str, Any]
@@ -25,21 +25,21 @@ _ALPHA_MAX = 1.95
 class Network:
     """mean, spread: of theta. scale: the usual size of each entry of the state. steps: the first values."""
 
-    recipe: Recipe
+    settings: FitSettings
     mean: Array
     spread: Array
     scale: Array
     steps: Steps
 
     def initial(self, rng: np.random.Generator) -> Weights:
-        recipe, size, p = self.recipe, self.scale.size, self.mean.size
-        inputs = [p, *recipe.hidden]
+        settings, size, p = self.settings, self.scale.size, self.mean.size
+        inputs = [p, *settings.hidden]
         hidden = [
-            (rng.normal(0, recipe.deviation or np.sqrt(2 / columns), (columns, width)), np.zeros(width))
-            for columns, width in zip(inputs, recipe.hidden, strict=False)
+            (rng.normal(0, settings.deviation or np.sqrt(2 / columns), (columns, width)), np.zeros(width))
+            for columns, width in zip(inputs, settings.hidden, strict=False)
         ]
-        features = p * recipe.direct + sum(recipe.hidden[-1:])
-        output = (rng.normal(0, recipe.deviation or 0.0, (features, size)), np.zeros(size))
+        features = p * settings.direct + sum(settings.hidden[-1:])
+        output = (rng.normal(0, settings.deviation or 0.0, (features, size)), np.zeros(size))
         rows = self.steps.rho.size
         return {
             "start": {"hidden": hidden, "output": output, "gain": np.zeros(rows)},
@@ -54,7 +54,7 @@ class Network:
     def step_sizes(self, weights: Weights) -> tuple[Any, Any, Any]:
         """rho, sigma and alpha."""
         first, learned = self.steps, weights["steps"]
-        if not self.recipe.learn_steps:
+        if not self.settings.learn_steps:
             return first.rho, first.sigma, first.alpha
         rho = first.rho * jnp.exp(_LOG_RANGE * jnp.tanh(learned["rho"] / _LOG_RANGE))
         sigma = first.sigma * jnp.exp(jax.nn.softplus(learned["sigma"] - 1))
@@ -64,14 +64,16 @@ class Network:
         return rho, sigma, alpha
 
     def start(self, weights: Weights, theta: jax.Array) -> Start:
-        learned = weights["start"] if self.recipe.learn_start else jax.lax.stop_gradient(weights["start"])
+        learned = weights["start"] if self.settings.learn_start else jax.lax.stop_gradient(weights["start"])
         features = scored = (theta - self.mean) / self.spread
         for matrix, bias in learned["hidden"]:
             features = jax.nn.relu(features @ matrix + bias)
-        parts = [scored[:, :0]] + [scored] * self.recipe.direct + [features] * bool(self.recipe.hidden)
+        parts = [scored[:, :0]] + [scored] * self.settings.direct + [features] * bool(self.settings.hidden)
         matrix, bias = learned["output"]
         state = (jnp.hstack(parts) @ matrix + bias) * self.scale
-        return Start(state, learned["gain"] * self.recipe.nudge, *map(jnp.asarray, self.step_sizes(weights)))
+        return Start(
+            state, learned["gain"] * self.settings.nudge, *map(jnp.asarray, self.step_sizes(weights))
+        )
 
     def unfolded(self, predictor: Predictor) -> Weights:
         """The inverse of `folded`, for the predictor."""
@@ -93,7 +95,7 @@ class Network:
         }
 
     def folded(self, weights: Weights) -> tuple[Predictor, Steps]:
-        recipe, p = self.recipe, self.mean.size
+        settings, p = self.settings, self.mean.size
         learned = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), weights["start"])
         hidden = [Layer(matrix.T, bias) for matrix, bias in learned["hidden"]]
         output = Layer(learned["output"][0].T * self.scale[:, None], learned["output"][1] * self.scale)
@@ -103,6 +105,6 @@ class Network:
             return Layer(np.hstack([first, layer.weights[:, p:]]), layer.bias - first @ self.mean)
 
         hidden[:1] = map(on_raw_theta, hidden[:1])
-        output = on_raw_theta(output) if recipe.direct else output
-        predictor = Predictor(tuple(hidden), output, recipe.direct, learned["gain"], recipe.primal_dual)
+        output = on_raw_theta(output) if settings.direct else output
+        predictor = Predictor(tuple(hidden), output, settings.direct, learned["gain"], settings.primal_dual)
         return predictor, Steps(*(np.asarray(values, np.float64) for values in self.step_sizes(weights)))

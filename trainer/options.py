@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..problem.errors import InputError
-from .recipe import LOSSES
+from ..solver.forms import FORM_NAMES
+from .fit_settings import LOSSES
 
 _MAX_ITERATIONS = 100_000
 _MAX_WIDTH = 4096
@@ -34,7 +35,7 @@ def checked_options(**given: Any) -> Options:
     tol = given["tol"]
     if isinstance(tol, bool) or not isinstance(tol, numbers.Real) or not 0 < float(tol) < math.inf:
         raise InputError(f"tol must be a positive number, but is {tol!r}.")
-    for name, choices in (("finish", (True, False)), ("form", ("dense", "sparse")), ("loss", LOSSES)):
+    for name, choices in (("finish", (True, False)), ("form", FORM_NAMES), ("loss", LOSSES)):
         if given[name] is not None and not (
             isinstance(given[name], type(choices[0])) and given[name] in choices
         ):

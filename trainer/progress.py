@@ -2,7 +2,7 @@
 
 from rich.console import Console
 
-from ..problem.record import Trial
+from ..model.record import Trial
 
 _HEADING = "  form    finish  network   rows      k   solved   mean instr.  worst instr.  flash KB  RAM KB"
 

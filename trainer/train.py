@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from ..model.model import Model
 from ..problem.family import Family, qp_of
-from ..problem.model import Model
 from .options import checked_options
 from .progress import Progress, network_name
 from .samples import open_samples
@@ -64,15 +64,15 @@ def train(
     # These load JAX, which takes a second that bad input need not wait for.
     from .assembly import assemble
     from .search import search
-    from .study import begin_study
+    from .search_state import begin_search
 
     # The matrices are small: BLAS threads only fight JAX's, and would make the result depend on their number.
     with Progress(shown=bool(progress)) as shown, threadpool_limits(1, "blas"):
-        study = begin_study(source, options, shown)
-        chosen = search(study)
+        state = begin_search(source, options, shown)
+        chosen = search(state)
         trial = chosen.trial
         shown.say(
             f"Chosen: the {trial.form} form on {trial.rows} rows, network {network_name(trial)}, "
             f"k = {trial.iterations}{', with the finish' * trial.finish}{', retuning rho' * trial.retunes}."
         )
-        return assemble(study, chosen)
+        return assemble(state, chosen)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: 0BSD */
-/* What harness/host.py calls through cffi. */
+/* What harness/targets/host.py calls through cffi. */
 #ifndef WQ_BATCH_H
 #define WQ_BATCH_H
 

@@ -23,7 +23,7 @@ static wq_finish unbounded(void)
                  .variables = 4, .known = 4, .stride = 8, .factor = { work.L, work.inverse, work.z, 0 },
                  .row = work.row, .side = work.side, .bound = work.bound, .y = work.y, .target = work.target,
                  .x = work.x, .capacity = 8, .max_steps = 20 },
-        .sizes = sizes, .likely = 8, .rows = 8, .reach = 1, .radius = 100, .error_limit = 1e-4f,
+        .sizes = sizes, .priority = 8, .rows = 8, .scale = 1, .radius = 100, .error_limit = 1e-4f,
         .v = work.v, .normal = work.normal, .a = work.a, .violated = work.violated
     };
     memset(&work, 0xFF, sizeof work);

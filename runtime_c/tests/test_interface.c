@@ -20,7 +20,7 @@ int main(void)
     float out[4], lower[2] = { 1e-7f, 1e-5f };
     EXPECT(read_one(2, 2, 2).outside == 0);
     EXPECT(read_one(-1.5f, -1.5f, -1).outside == 1);
-    EXPECT(read_one(200, 200, 2).reach == 100);
+    EXPECT(read_one(200, 200, 2).scale == 100);
     EXPECT(read_one(NAN, 0.5f, 0.5f).bad == 1 && read_one(-3e38f, 0.5f, 0.5f).bad == 1);
     wq_write(4, values, limits, out);
     EXPECT(out[0] == 1 && out[1] == -1 && out[2] == 0 && out[3] == 0.25f);

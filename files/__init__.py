@@ -1,0 +1,1 @@
+"""Reading users' tables, MATLAB files and problem files."""

@@ -1,0 +1,1 @@
+"""Simulating a solver in closed loop."""

@@ -1,0 +1,110 @@
+"""The figures of the HTML report."""
+
+import base64
+import io
+from collections.abc import Sequence
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullFormatter
+
+from ...model.model import Model
+from ...solver.result import UNITS
+from ..chart_style import BLUE, GREY, ORANGE, RED, dress, new_figure
+from ..validation.findings import Report
+
+_BINS = 40
+
+
+def embedded(figure: Figure) -> str:
+    """The figure as an address that holds it, with the same text for the same figure."""
+    stream = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "warmqp", "svg.fonttype": "path"}):
+        figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(stream.getvalue()).decode()}"
+
+
+def convergence_chart(model: Model) -> Figure | None:
+    if not model.record.curves:
+        return None
+    figure = new_figure(3.3)
+    axes = dress(figure.add_subplot(), "Largest error in the outputs")
+    floor = model.tol / 1000
+    for curve in model.record.curves:
+        colour, done = GREY if curve.label == "no learning" else BLUE, 1 + np.arange(curve.median.size)
+        for errors, style, which in (
+            (curve.median, "-", "median"),
+            (curve.worst_percent, "--", "99th percentile"),
+        ):
+            axes.semilogy(
+                done, np.maximum(errors, floor), style, color=colour, label=f"{curve.label}, {which}"
+            )
+    axes.axhline(model.tol, color=RED, linewidth=1, label="tol")
+    if model.iterations <= model.record.curves[0].median.size:
+        ending = "the finish takes over" if model.method.finishes else "the last iteration"
+        axes.axvline(model.iterations, color=ORANGE, linewidth=1, label=ending)
+    axes.set(xlabel="iterations", ylim=(floor / 2, None))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    figure.legend(loc="outside right center", frameon=False, fontsize=9)
+    return figure
+
+
+def error_chart(report: Report) -> Figure | None:
+    found = report._instances
+    if not report.feasible:
+        return None
+    figure = new_figure(2.5)
+    panels = (
+        (f"Against OSQP ({report.tol_bounds})", found.errors[found.feasible]),
+        (f"{report.dtype} C against the float64 reference", found.gaps[found.both_solved]),
+    )
+    for axes, (title, errors) in zip(figure.subplots(1, 2), panels, strict=True):
+        # Exact zeros and failures that are off the scale go into the bins at its ends.
+        least = report.tol * (1e-6 if report.dtype == "float32" else 1e-14)
+        shown = np.clip(errors, least, report.tol * 1e4)
+        edges = np.geomspace(0.99 * least, 3 * shown.max(initial=report.tol), _BINS)
+        dress(axes, title).stairs(np.histogram(shown, edges)[0], edges, color=BLUE, fill=True)
+        axes.axvline(report.tol, color=RED, linewidth=1)
+        axes.annotate("tol ", (report.tol, 0.92), xycoords=("data", "axes fraction"), ha="right", color=RED)
+        axes.set(xscale="log", xlabel="largest error")
+        _count_axis(axes)
+    return figure
+
+
+def cost_chart(reports: Sequence[Report]) -> Figure | None:
+    """A histogram for each target, in the first unit that it measures."""
+    panels = [
+        (report, units[0])
+        for report in reports
+        if (units := [unit for unit in UNITS if getattr(report, unit)])
+    ]
+    if not panels:
+        return None
+    columns = min(2, len(panels))
+    rows = -(-len(panels) // columns)
+    figure = new_figure(2.6 * rows)
+    for place, (report, unit) in enumerate(panels):
+        found, axes = report._instances, dress(figure.add_subplot(rows, columns, place + 1), report.target)
+        costs = getattr(found.answers, unit) * (1e6 if unit == "seconds" else 1)
+        edges = np.linspace(0, 1.05 * costs.max() or 1, _BINS + 1)
+        for which, colour, label in (
+            (found.feasible, BLUE, "feasible"),
+            (~found.feasible, ORANGE, "the others"),
+        ):
+            if which.any():
+                counts = np.histogram(costs[which], edges)[0]
+                axes.stairs(counts, edges, color=colour, fill=True, alpha=0.8, label=label)
+        _count_axis(axes)
+        axes.set_xlabel("microseconds" if unit == "seconds" else unit)
+        if not found.feasible.all():
+            axes.legend(frameon=False, fontsize=9)
+    return figure
+
+
+def _count_axis(axes: Axes) -> None:
+    """Logarithmic, so that the one worst instance can be seen."""
+    axes.set(yscale="log", ylim=(0.6, max(12, 1.3 * axes.get_ylim()[1])), ylabel="instances")
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    axes.yaxis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,139 @@
+"""`report.html`: one self-contained page about a generated solver, for a design review."""
+
+import contextlib
+import hashlib
+import itertools
+import os
+import tempfile
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...codegen.manifest import Folder, open_folder
+from ...codegen.render import render
+from ...problem.arrays import Array, largest
+from ...problem.errors import InputError, WarmQPWarning
+from ...solver.result import UNITS
+from ..loop.simulation import simulate
+from ..loop.trajectory import Trajectory, figure_of
+from ..targets.catalogue import CORES, HOST, is_available
+from ..targets.connection import connect
+from ..validation.findings import Report, amount, percent
+
+_MOST_LISTED = 12
+
+
+def write_report(folder: str | os.PathLike[str], reports: Report | Sequence[Report]) -> Path:
+    """Write `report.html` into a generated folder, from what `validate` returned for one or more targets.
+
+    Returns the page's path. If that name is a file of yours, or one that you edited, it takes the next free.
+    """
+    opened = open_folder(folder)
+    listed = list(reports) if isinstance(reports, Sequence) else [reports]
+    if not listed or not all(isinstance(report, Report) for report in listed):
+        raise InputError("write_report needs what wq.validate returns, or a list of those.")
+    for report in listed:
+        if report.fingerprint != opened.fingerprint:
+            raise InputError(f"The report for {report.target} is of another solver. Validate {folder} again.")
+    page = _page(opened, listed).encode()
+    names = itertools.chain(["report.html"], (f"report-{k}.html" for k in itertools.count(2)))
+    path = next(Path(folder, name) for name in names if _is_free(Path(folder, name)))
+    if path.name != "report.html":
+        note = f"{path.with_name('report.html')} is yours, so it was kept. The new report is {path.name}."
+        warnings.warn(note, WarmQPWarning, stacklevel=2)
+    try:
+        with tempfile.TemporaryDirectory(prefix=".warmqp-", dir=opened.path) as stage:
+            Path(stage, path.name).write_bytes(page + _seal(page))
+            Path(stage, path.name).replace(path)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Check the permissions and the space."
+        ) from None
+    return path
+
+
+def _seal(page: bytes) -> bytes:
+    """The page's last line, by which a later run knows that nobody has edited it."""
+    return f"<!-- warmqp {hashlib.sha256(page).hexdigest()} -->\n".encode()
+
+
+def _is_free(path: Path) -> bool:
+    with contextlib.suppress(OSError):
+        if path.is_file() and not path.is_symlink():
+            text = path.read_bytes().replace(b"\r\n", b"\n")
+            return text.endswith(_seal(text[: -len(_seal(b""))]))
+    return not os.path.lexists(path)
+
+
+def _page(folder: Folder, reports: list[Report]) -> str:
+    # These load Matplotlib, which takes a while that other commands need not wait for.
+    from .charts import convergence_chart, cost_chart, embedded, error_chart
+
+    # The page leads with a failure if there is one, and otherwise with the target most like the product.
+    lead = max(
+        reports, key=lambda report: (not report.passed, report.target != HOST, report.target not in CORES)
+    )
+    model = folder.model
+    run, ran_on = _closed_loop(folder, lead)
+    figures = {
+        "convergence": convergence_chart(model),
+        "errors": error_chart(lead),
+        "cost": cost_chart(reports),
+        "loop": figure_of(run, {}) if run else None,
+    }
+    return render(
+        "report.html.j2",
+        folder=folder,
+        model=model,
+        qp=model.qp,
+        summary=model.summary(),
+        reports=reports,
+        lead=lead,
+        units=[unit for unit in UNITS if any(getattr(report, unit) for report in reports)],
+        figures={name: figure and embedded(figure) for name, figure in figures.items()},
+        run=run,
+        ran_on=ran_on,
+        run_statuses=dict(zip(*np.unique(run.statuses, return_counts=True), strict=True)) if run else {},
+        header=(folder.path / "src" / f"{folder.name}.h").read_text(encoding="utf-8", errors="replace"),
+        version=version("warmqp"),
+        amount=amount,
+        percent=percent,
+        listing=_listing,
+    )
+
+
+def _closed_loop(folder: Folder, report: Report) -> tuple[Trajectory | None, str]:
+    """Run the family's own plant from a hard instance of the validation, with its other parameters held."""
+    qp, found = folder.model.qp, report._instances
+    if qp.plant is None or not report.feasible:
+        return None, ""
+    theta, reference = found.theta[found.feasible], found.reference
+    spread = np.where(qp.high > qp.low, qp.high - qp.low, 1.0)
+    effort = (reference.iterations + reference.finish_steps)[found.feasible]
+    by_effort = np.lexsort((largest((theta - qp.centre) / spread), effort))
+    parameters: dict[str, Any] = qp.named_parameters(theta[by_effort[9 * len(theta) // 10]])
+    x0 = parameters.pop("x0")
+    for name in parameters.keys() & {"reference", "d"}:
+        parameters[name] = np.atleast_2d(parameters[name])[0]  # A preview that never arrives would mislead.
+    horizon = int(qp.equalities.sum()) // x0.size
+    # A board is left alone: it may have been unplugged since it was validated.
+    target = next((t for t in (report.target, HOST) if (t == HOST or t in CORES) and is_available(t)), None)
+    with (
+        connect(folder.path, target) if target else contextlib.nullcontext(folder.model) as solver,
+        warnings.catch_warnings(action="ignore", category=WarmQPWarning),
+    ):
+        run = simulate(solver, x0, int(np.clip(8 * horizon, 50, 200)), parameters=parameters)
+    return run, target or "the Python reference"
+
+
+def _listing(values: Array) -> str:
+    flat = values.ravel()
+    if (flat == flat[0]).all():
+        return f"{flat[0]:.4g}"
+    if flat.size > _MOST_LISTED:
+        return f"from {flat.min():.4g} to {flat.max():.4g}"
+    return ", ".join(f"{value:.4g}" for value in flat)

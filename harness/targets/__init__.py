@@ -1,0 +1,1 @@
+"""Running generated C on the host, an emulator or a board."""

@@ -1,0 +1,140 @@
+"""The places where generated C can run, and the tools that each needs."""
+
+import os
+import shlex
+import shutil
+import subprocess
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...problem.errors import InputError, TargetError
+
+HOST = "host"
+SERIAL_PREFIX = "serial:"
+
+
+@dataclass(frozen=True)
+class Core:
+    """An emulated processor.
+
+    toolchain: the prefix of its GCC and binutils.
+    board_files: in runtime_c/. The first is the linker script.
+    packages: what Debian and Ubuntu call the tools.
+    """
+
+    toolchain: str
+    flags: tuple[str, ...]
+    board_files: tuple[str, ...]
+    emulator: tuple[str, ...]
+    packages: str
+
+    @property
+    def compiler(self) -> str:
+        return f"{self.toolchain}gcc"
+
+    @property
+    def disassembler(self) -> str:
+        return f"{self.toolchain}objdump"
+
+
+def _cortex_m(machine: str, *flags: str) -> Core:
+    return Core(
+        toolchain="arm-none-eabi-",
+        flags=("-mthumb", *flags, "--specs=nano.specs"),
+        board_files=(
+            "boards/mps2.ld",
+            "boards/cortex_m_start.c",
+            "boards/qemu_mps2.c",
+            "boards/wq_mps2_uart.h",
+            "boards/wq_stack_probe.h",
+        ),
+        emulator=("qemu-system-arm", "-M", machine, "-icount", "shift=7"),
+        packages="gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm",
+    )
+
+
+CORES = {
+    "cortex-m3": _cortex_m("mps2-an385", "-mcpu=cortex-m3", "-mfloat-abi=soft"),
+    "cortex-m4f": _cortex_m("mps2-an386", "-mcpu=cortex-m4", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"),
+    "cortex-m7": _cortex_m("mps2-an500", "-mcpu=cortex-m7", "-mfloat-abi=hard", "-mfpu=fpv5-d16"),
+    "riscv32": Core(
+        toolchain="riscv64-unknown-elf-",
+        flags=("-march=rv32imafc", "-mabi=ilp32f", "--specs=picolibc.specs"),
+        board_files=("boards/virt.ld", "boards/qemu_virt.c", "boards/wq_stack_probe.h"),
+        emulator=("qemu-system-riscv32", "-M", "virt", "-m", "512M", "-bios", "none", "-icount", "shift=0"),
+        packages="gcc-riscv64-unknown-elf picolibc-riscv64-unknown-elf qemu-system-misc",
+    ),
+}
+
+
+def check_target(target: object) -> str:
+    """Return `target` if it names one."""
+    if isinstance(target, str) and (
+        target == HOST or target in CORES or (target.startswith(SERIAL_PREFIX) and target != SERIAL_PREFIX)
+    ):
+        return target
+    raise InputError(
+        f"There is no target {target!r}. Choose {', '.join([HOST, *CORES])}, "
+        f"or {SERIAL_PREFIX}PORT for a board, such as {SERIAL_PREFIX}/dev/ttyACM0."
+    )
+
+
+def host_compiler() -> list[str]:
+    """The command in the environment's CC, or else the first compiler found."""
+    try:
+        chosen = shlex.split(os.environ.get("CC", ""))
+    except ValueError as error:
+        raise TargetError(f"The environment variable CC is not a command: {error}. Correct it.") from None
+    return chosen or [next(filter(shutil.which, ("cc", "gcc", "clang")), "cc")]
+
+
+def missing_tools(target: str) -> list[str]:
+    """The programs that `target` needs and that are not on the PATH."""
+    needed = host_compiler()[:1] if check_target(target) == HOST else []
+    if core := CORES.get(target):
+        needed = [core.compiler, core.disassembler, core.emulator[0]]
+    return [tool for tool in needed if shutil.which(tool) is None]
+
+
+def is_available(target: str) -> bool:
+    """Whether the compiler and the emulator for `target` are installed."""
+    return not missing_tools(target)
+
+
+def require_tools(target: str) -> None:
+    if missing := missing_tools(target):
+        tools = " and ".join(missing)
+        raise TargetError(f"The target {target} needs {tools}, not found on the PATH. {install_hint(target)}")
+
+
+def install_hint(target: str) -> str:
+    packages = CORES[target].packages if target in CORES else "build-essential"
+    return f"On Debian or Ubuntu, run: sudo apt install {packages}"
+
+
+def run_tool(command: Sequence[str | Path], directory: Path, target: str) -> str:
+    """Run one of the target's build tools in `directory`, and return what it prints."""
+    try:
+        done = subprocess.run(
+            command,
+            cwd=directory,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            errors="replace",
+            env=os.environ | {"LC_ALL": "C"},
+        )
+    except OSError as error:
+        raise TargetError(f"Cannot run {command[0]}: {error.strerror}. {install_hint(target)}") from None
+    if done.returncode == 0:
+        return done.stdout
+    if "overflowed by" in done.stderr or "will not fit in region" in done.stderr:
+        remedy = (
+            "The solver is too large for this machine. Train with max_flash and max_ram, or use the host."
+        )
+    elif any(sign in done.stderr for sign in ("spec file", "cannot find -l", "stdint.h: No", "math.h: No")):
+        remedy = f"The compiler has no C library. {install_hint(target)}"
+    else:
+        remedy = "If the files in src/ were edited, correct them or generate the folder again."
+    said = "\n".join(line[:200] for line in done.stderr.splitlines()[:20])
+    raise TargetError(f"{command[0]} could not build the solver for {target}. {remedy}\n{said}")

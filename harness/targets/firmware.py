@@ -1,0 +1,73 @@
+"""Cross-compiles a generated solver into test firmware for an emulated core."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from elftools.elf.constants import SH_FLAGS
+from elftools.elf.elffile import ELFFile
+
+from ...codegen.companions import LINK_FILES, runtime_files
+from ...codegen.manifest import Folder
+from .catalogue import CORES, require_tools, run_tool
+from .stack_bound import stack_bound
+
+_COMPILE = ("-std=c99", "-O2", "-g", "-ffp-contract=fast", "-ffunction-sections", "-fdata-sections")
+_LINK = ("-nostartfiles", "-Wl,--gc-sections")
+
+
+@dataclass(frozen=True)
+class Firmware:
+    """`elf` is what the emulator boots. `objects` are the solver's own, each beside its call graph."""
+
+    target: str
+    elf: Path
+    objects: tuple[Path, ...]
+
+
+@dataclass(frozen=True)
+class SolverImage:
+    """Bytes that the solver takes when it is linked alone."""
+
+    flash: int
+    static_ram: int
+    stack_bound: int | None
+
+
+def write_runtime(paths: tuple[str, ...], name: str, directory: Path) -> list[Path]:
+    """Copy files of runtime_c/ into `directory`, renamed for the solver. Returns those to compile."""
+    files = runtime_files(paths, name)
+    for file, text in files.items():
+        (directory / file).write_text(text, encoding="utf-8")
+    return [directory / file for file in files if file.endswith(".c")]
+
+
+def build_firmware(folder: Folder, target: str, directory: Path) -> Firmware:
+    """Build src/ as it is now, with the link and the board's support, in `directory`."""
+    require_tools(target)
+    core, directory = CORES[target], directory.absolute()
+    compiler = [core.compiler, *core.flags, *_COMPILE, "-iquote", str(folder.path / "src")]
+    objects = tuple(directory / f"{source.stem}.o" for source in folder.sources)
+    for source, compiled in zip(folder.sources, objects, strict=True):
+        run_tool([*compiler, "-fcallgraph-info=su", "-c", source, "-o", compiled], directory, target)
+    support = write_runtime(LINK_FILES + core.board_files, folder.name, directory)
+    elf = directory / "firmware.elf"
+    script = Path(core.board_files[0]).name
+    run_tool([*compiler, *_LINK, "-T", script, *support, *objects, "-lm", "-o", elf], directory, target)
+    return Firmware(target, elf, objects)
+
+
+def measure_solver(firmware: Firmware, entry: str) -> SolverImage:
+    """Link only what the function `entry` needs, and measure that."""
+    core, directory = CORES[firmware.target], firmware.elf.parent
+    alone, script = directory / "alone.elf", Path(core.board_files[0]).name
+    link = [core.compiler, *core.flags, *_LINK, "-T", script, f"-Wl,--entry={entry}"]
+    run_tool([*link, *firmware.objects, "-lm", "-o", alone], directory, firmware.target)
+    flash = static_ram = 0
+    with alone.open("rb") as stream:
+        for section in ELFFile(stream).iter_sections():
+            if section["sh_flags"] & SH_FLAGS.SHF_ALLOC and section.name != ".stack":
+                flash += section["sh_size"] if section["sh_type"] != "SHT_NOBITS" else 0
+                static_ram += section["sh_size"] if section.name in (".data", ".bss") else 0
+    listing = run_tool([core.disassembler, "-d", "--no-show-raw-insn", alone], directory, firmware.target)
+    graphs = [file.with_suffix(".ci").read_text(errors="replace") for file in firmware.objects]
+    return SolverImage(flash, static_ram, stack_bound(entry, "\n".join(graphs), listing))

@@ -1,0 +1,98 @@
+"""Runs the solver in this process, as a shared library."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import cffi
+import numpy as np
+from numpy.typing import NDArray
+
+from ...codegen.manifest import Folder
+from ...problem.errors import TargetError
+from ...solver.result import Answers
+from .catalogue import HOST, host_compiler, require_tools, run_tool
+from .firmware import write_runtime
+from .layout import Footprint, Layout
+
+_FLAGS = ("-std=c99", "-O3", "-ffp-contract=fast", "-shared", "-fPIC", "-fvisibility=hidden")
+_COUNTS = ("status", "iterations", "finish_steps", "outside_training", "nanoseconds")
+_ROW = np.dtype([*((count, np.int64) for count in _COUNTS), ("residuals", np.float64, 2)])
+
+
+class HostRunner:
+    """Compiles src/ as it is now. Each library has a path of its own, so the loader reuses none."""
+
+    def __init__(self, folder: Folder, *, warm: bool) -> None:
+        require_tools(HOST)
+        self._outputs, self._warm = folder.model.qp.output_indices.size, warm
+        self._ffi = ffi = cffi.FFI()
+        ffi.cdef(
+            f"void {folder.name}_batch_layout(int64_t *, char *);"
+            f"void {folder.name}_batch_solve(int64_t, void *, void *, void *, void *, void *, void *);"
+        )
+        with tempfile.TemporaryDirectory(prefix="warmqp-") as scratch:
+            try:
+                self._library = ffi.dlopen(str(_compile(folder, Path(scratch))))
+            except OSError as error:
+                raise TargetError(
+                    f"The compiled solver cannot be loaded: {error}. Check that CC builds for this computer, "
+                    "and that TMPDIR is a folder from which programs may run."
+                ) from None
+        self._solve = getattr(self._library, f"{folder.name}_batch_solve")
+        sizes, fingerprint = ffi.new("int64_t[6]"), ffi.new("char[17]")
+        getattr(self._library, f"{folder.name}_batch_layout")(sizes, fingerprint)
+        params, start, work, result, real, outputs = sizes
+        stated = bytes(ffi.buffer(fingerprint, 16)).decode(errors="replace")
+        self._layout = Layout(stated, real, params, start, work, result)
+        if stated != folder.fingerprint or outputs != self._outputs or not self._layout.fits(folder):
+            self.close()
+            raise TargetError(
+                f"The C in {folder.path / 'src'} is not the solver of the model beside it: its fingerprint "
+                "or its structs differ. Generate the folder again."
+            )
+        self._start, self._work, self._result = (_aligned(size) for size in (start, work, result))
+
+    def run(self, params: NDArray[Any]) -> Answers:
+        outputs, rows = np.empty((len(params), self._outputs), params.dtype), np.empty(len(params), _ROW)
+        arrays = (params, self._start if self._warm else None, self._work, self._result, outputs, rows)
+        self._solve(
+            len(params), *(self._ffi.NULL if a is None else self._ffi.from_buffer(a.data) for a in arrays)
+        )
+        return Answers(
+            status=rows["status"].copy(),
+            outputs=outputs.astype(np.float64),
+            iterations=rows["iterations"].copy(),
+            finish_steps=rows["finish_steps"].copy(),
+            residuals=rows["residuals"].copy(),
+            outside_training=rows["outside_training"] != 0,
+            seconds=rows["nanoseconds"] * 1e-9,
+        )
+
+    def reset(self) -> None:
+        self._start[:] = 0
+
+    def footprint(self) -> Footprint:
+        return Footprint(flash=None, ram=self._layout.ram(warm=self._warm), stack=None, stack_bound=None)
+
+    def close(self) -> None:
+        self._ffi.dlclose(self._library)
+
+
+def _aligned(size: int) -> NDArray[np.uint8]:
+    """Zeroed memory that starts on a cache line, so that times do not depend on the allocator."""
+    block = np.zeros(size + 64, np.uint8)
+    return block[-block.ctypes.data % 64 :][:size]
+
+
+def _compile(folder: Folder, scratch: Path) -> Path:
+    driver = write_runtime(("host/wq_batch.h", "host/wq_batch.c"), folder.name, scratch)
+    library = scratch / "solver.so"
+    command = [*host_compiler(), *_FLAGS, "-iquote", str(folder.path / "src"), "-o", str(library)]
+    try:
+        run_tool([*command, "-march=native", *folder.sources, *driver, "-lm"], scratch, HOST)
+    except TargetError as error:
+        if "native" not in str(error):  # Compilers for some processors do not know that flag.
+            raise
+        run_tool([*command, *folder.sources, *driver, "-lm"], scratch, HOST)
+    return library

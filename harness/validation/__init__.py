@@ -1,0 +1,1 @@
+"""Judging generated C against independent optima and the reference."""

@@ -1,0 +1,154 @@
+"""What a validation found, as figures and in words."""
+
+import math
+from dataclasses import asdict, dataclass, field, fields, is_dataclass
+from typing import Any
+
+from ...solver.result import UNITS
+from .certificate import Certificate
+from .comparison import Comparison
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Of one solve: over the feasible instances, if there were any, and over all."""
+
+    mean: float | None
+    worst: float | None
+    mean_of_all: float
+    worst_of_all: float
+
+
+@dataclass(frozen=True)
+class Report:
+    """What `validate` returns. docs/validation.md explains each field.
+
+    failures: the reason for each check that failed, by the check's name.
+    Shares and errors are over the feasible instances. Memory is in bytes. None is what was not measured.
+    """
+
+    name: str
+    target: str
+    dtype: str
+    fingerprint: str
+    failures: dict[str, str]
+    samples: int
+    seed: int
+    feasible: int
+    infeasible: int
+    no_optimum: int
+    undecided: int
+    infeasible_detected: int
+    borderline: int
+    tol: float
+    tol_bounds: str
+    check: str
+    within_tol: float | None
+    solved: float | None
+    solved_within_tol: float | None
+    required: float
+    worst_error: float | None
+    worst_solved_error: float | None
+    reference_error: float | None
+    status_differences: int
+    instructions: Cost | None
+    cycles: Cost | None
+    seconds: Cost | None
+    max_multiply_adds: int
+    max_divisions: int
+    flash: int | None
+    ram: int
+    stack: int | None
+    stack_bound: int | None
+    certificate: Certificate
+    _instances: Comparison = field(repr=False, compare=False)
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+    def as_dict(self) -> dict[str, Any]:
+        """The figures in JSON's types. One that is not finite becomes None."""
+        facts = {f.name: _plain(getattr(self, f.name)) for f in fields(self) if not f.name.startswith("_")}
+        facts["certificate"]["statement"] = str(self.certificate)
+        return {"passed": self.passed, **facts}
+
+    def __str__(self) -> str:
+        lines = [*self.failures.values(), _counts(self), *_accuracy(self), *_costs(self), _memory(self)]
+        if self.feasible and self.passed:
+            lines += [self.certificate.claim, self.certificate.caveat]
+        title = f"{self.name} ({self.dtype}) on {self.target}: {'passed' if self.passed else 'FAILED'}"
+        return "\n  ".join([title, *lines])
+
+
+def percent(share: float) -> str:
+    """Rounded down, so that 100% means all."""
+    return f"{math.floor(10_000 * share + 1e-6) / 100:g}%"
+
+
+def amount(value: float, unit: str) -> str:
+    if unit != "seconds":
+        return f"{value:,.0f}"
+    return f"{value * 1e6:.3g} us" if value < 0.9995e-3 else f"{value * 1e3:,.2f} ms"
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _counts(report: Report) -> str:
+    parts = [f"{report.feasible:,} feasible"]
+    if report.infeasible:
+        parts.append(f"{report.infeasible:,} infeasible ({report.infeasible_detected:,} reported as such)")
+    if report.borderline:
+        parts.append(f'{report.borderline:,} of them feasible to within tol and "solved"')
+    if report.no_optimum:
+        parts.append(f"{report.no_optimum:,} unbounded or not convex")
+    if report.undecided:
+        parts.append(f"{report.undecided:,} that OSQP and Clarabel could not decide")
+    return f"Instances: {', '.join(parts)}."
+
+
+def _accuracy(report: Report) -> list[str]:
+    if report.within_tol is None or report.solved is None:
+        return []
+    lines = [
+        f"Against OSQP: {percent(report.within_tol)} within tol={report.tol:g}, "
+        f'{percent(report.solved)} "solved" by a {report.check} check, worst error {report.worst_error:.2g}.'
+    ]
+    if report.tol_bounds != "output error":
+        lines.append("The optimum is not unique, so tol bounds the KKT residuals.")
+    if report.reference_error is not None:
+        lines.append(
+            f"Against the float64 reference: outputs differ by at most {report.reference_error:.2g}."
+        )
+    return lines
+
+
+def _costs(report: Report) -> list[str]:
+    lines = []
+    for unit in UNITS:
+        if (cost := getattr(report, unit)) is not None:
+            figures = f"mean {amount(cost.mean_of_all, unit)}, worst {amount(cost.worst_of_all, unit)}"
+            if 0 < report.feasible < report.samples:
+                figures = (
+                    f"mean {amount(cost.mean, unit)}, worst {amount(cost.worst, unit)} if feasible; "
+                    f"{figures} over all"
+                )
+            lines.append(f"{'Time' if unit == 'seconds' else unit.capitalize()}: {figures}.")
+    caps = f"{report.max_multiply_adds:,} multiply-adds and {report.max_divisions:,} divisions"
+    return [*lines, f"Cap for any input: {caps}."]
+
+
+def _memory(report: Report) -> str:
+    sizes = {
+        "flash": report.flash,
+        "RAM": report.ram,
+        "stack": report.stack,
+        "stack bound": report.stack_bound,
+    }
+    return "Bytes: " + ", ".join(f"{what} {size:,}" for what, size in sizes.items() if size is not None) + "."

@@ -1,0 +1,199 @@
+"""`wq.validate`: run fresh instances through the compiled C, and say whether it can be trusted."""
+
+import numbers
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from threadpoolctl import threadpool_limits
+
+from ...codegen.manifest import Folder, open_folder
+from ...model.model import Model
+from ...problem import oracle
+from ...problem.arrays import Array, Mask
+from ...problem.errors import InputError
+from ...problem.mpc.arguments import is_count
+from ...solver.result import INFEASIBLE, Answers
+from ..targets.catalogue import HOST
+from ..targets.connection import Solver, connect
+from ..targets.layout import Footprint
+from .certificate import certify, falls_short
+from .comparison import Comparison, compare
+from .findings import Cost, Report, percent
+from .instances import Instances, draw_instances
+from .source_check import source_changes
+
+_HOST_RUNS = 3
+_FEWEST_FOR_EFFORT = 30
+
+
+def validate(
+    folder: str | os.PathLike[str],
+    target: str = HOST,
+    *,
+    samples: int = 1000,
+    seed: int = 0,
+    data: Mapping[str, ArrayLike] | None = None,
+    confidence: float = 0.99,
+    baud: int = 115200,
+    timeout: float | None = None,
+) -> Report:
+    """Compare the C in a generated folder with OSQP and with the Python reference. See `report.passed`.
+
+    target, baud, timeout: as for `connect`.
+    samples: how many instances to run. They are drawn from the boxes or, if the model was trained on the
+        user's samples, taken from those that were held out.
+    seed: for that draw. No seed repeats training's.
+    data: logged parameters to take the instances from, as `{"x0": rows}`.
+    confidence: of the certificate.
+    """
+    if not is_count(samples):
+        raise InputError(
+            f"samples must be a count, at least 1, but is {samples!r:.60}. Logged values go in data=."
+        )
+    if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or int(seed) < 0:
+        raise InputError(f"seed must be a whole number, at least 0, but is {seed!r}.")
+    if not isinstance(confidence, numbers.Real) or not 0 < float(confidence) < 1:
+        raise InputError(f"confidence must be between 0 and 1, such as 0.99, but is {confidence!r}.")
+    instances = draw_instances(open_folder(folder).model, int(samples), int(seed), data)
+    with connect(folder, target, baud=baud, timeout=timeout) as solver:
+        changes = source_changes(solver.folder)
+        answers, memory = _run(solver, instances.theta), solver.footprint()
+    # The matrices are small, so BLAS threads would only wait for each other.
+    with threadpool_limits(1, "blas"):
+        found = compare(solver.model, solver.folder.dtype, instances.theta, answers)
+    failures = _failures(solver.model, found, changes, memory)
+    return _report(solver.folder, target, found, failures, memory, instances, int(seed), float(confidence))
+
+
+def _run(solver: Solver, theta: Array) -> Answers:
+    answers = solver.answers(theta)
+    if solver.target != HOST:
+        return answers
+    # The operating system interrupts some solves. The least of a few times is the solver's own.
+    times = [answers.seconds, *(solver.answers(theta).seconds for _ in range(_HOST_RUNS - 1))]
+    return replace(answers, seconds=np.array(times).min(axis=0))
+
+
+def _misses(model: Model, found: Comparison) -> int:
+    return int((found.feasible & ~(found.solved & (found.errors <= model.tol))).sum())
+
+
+def _failures(model: Model, found: Comparison, changes: list[str], memory: Footprint) -> dict[str, str]:
+    failures = {}
+    if changes:
+        failures["source"] = (
+            f"Changed since it was generated: {'; '.join(changes)}. Generate the folder again."
+        )
+    wrong = found.solved & (found.errors > 2 * model.tol)
+    lacks_optimum = ~found.feasible & (found.verdict != oracle.UNKNOWN)
+    for check, which, fault in (
+        ("outputs", found.stray, "an output is not finite, or is outside its bounds"),
+        (
+            "wrong_solved",
+            wrong,
+            f'"solved" has an error above twice tol, up to {_most(found.errors[wrong]) or 0:.2g}',
+        ),
+        ("false_solved", lacks_optimum & found.solved & ~found.borderline, '"solved" has no optimum'),
+        (
+            "false_infeasible",
+            found.feasible & (found.answers.status == INFEASIBLE),
+            '"infeasible" has an optimum',
+        ),
+        ("reference", found.disagrees, "the C disagrees with the Python reference"),
+    ):
+        if which.any():
+            failures[check] = f"On {which.sum():,} of {which.size:,} instances, {fault}."
+    if found.both_solved.sum() >= _FEWEST_FOR_EFFORT:
+        steps, expected = (
+            side.finish_steps[found.both_solved].mean() for side in (found.answers, found.reference)
+        )
+        if steps > 2 * expected + 1:
+            failures["warm_start"] = (
+                f"The finish takes {steps:.1f} steps on average, and {expected:.1f} in the Python reference, "
+                "so it is not given the warm start that was learned."
+            )
+    misses, feasible, required = _misses(model, found), int(found.feasible.sum()), model.record.target
+    if not feasible:
+        failures["share"] = "No instance has an optimum to compare with. Use more samples, or feasible data."
+    elif falls_short(misses, feasible, required):
+        failures["share"] = (
+            f'Only {percent(1 - misses / feasible)} of feasible instances are "solved" and within tol, where '
+            f"{percent(required)} must be. If all else passes, use float64, a looser tol or more iterations."
+        )
+    if memory.stack and memory.stack_bound and memory.stack > memory.stack_bound:
+        failures["stack"] = (
+            f"A solve used {memory.stack} bytes of stack, over the bound of {memory.stack_bound}."
+        )
+    return failures
+
+
+def _report(
+    folder: Folder,
+    target: str,
+    found: Comparison,
+    failures: dict[str, str],
+    memory: Footprint,
+    instances: Instances,
+    seed: int,
+    confidence: float,
+) -> Report:
+    model, answers, feasible = folder.model, found.answers, found.feasible
+    summary, within = model.summary(), found.errors <= model.tol
+    infeasible, undecided = found.verdict == oracle.INFEASIBLE, int((found.verdict == oracle.UNKNOWN).sum())
+    # An instance that defeats the oracle is likely a hard one, so the certificate counts it as a miss.
+    misses, judged = _misses(model, found) + undecided, int(feasible.sum()) + undecided
+    return Report(
+        name=folder.name,
+        target=target,
+        dtype=folder.dtype,
+        fingerprint=folder.fingerprint,
+        failures=failures,
+        samples=feasible.size,
+        seed=seed,
+        feasible=int(feasible.sum()),
+        infeasible=int(infeasible.sum()),
+        no_optimum=int(np.isin(found.verdict, (oracle.UNBOUNDED, oracle.NONCONVEX)).sum()),
+        undecided=undecided,
+        infeasible_detected=int((infeasible & (answers.status == INFEASIBLE)).sum()),
+        borderline=int(found.borderline.sum()),
+        tol=model.tol,
+        tol_bounds=summary["tol_bounds"],
+        check=summary["check"],
+        within_tol=_mean(within[feasible]),
+        solved=_mean(found.solved[feasible]),
+        solved_within_tol=_mean((found.solved & within)[feasible]),
+        required=model.record.target,
+        worst_error=_most(found.errors[feasible]),
+        worst_solved_error=_most(found.errors[feasible & found.solved]),
+        reference_error=_most(found.gaps[found.both_solved]),
+        status_differences=int((answers.status != found.reference.status).sum()),
+        instructions=_cost(answers.instructions, feasible),
+        cycles=_cost(answers.cycles, feasible),
+        seconds=_cost(answers.seconds, feasible),
+        max_multiply_adds=folder.multiply_adds,
+        max_divisions=folder.divisions,
+        flash=memory.flash,
+        ram=memory.ram,
+        stack=memory.stack,
+        stack_bound=memory.stack_bound,
+        certificate=certify(misses, judged, confidence, instances.distribution, logged=instances.logged),
+        _instances=found,
+    )
+
+
+def _mean(values: NDArray[Any]) -> float | None:
+    return float(values.mean()) if values.size else None
+
+
+def _most(values: NDArray[Any]) -> float | None:
+    return values.max().item() if values.size else None
+
+
+def _cost(values: NDArray[Any] | None, feasible: Mask) -> Cost | None:
+    if values is None:
+        return None
+    return Cost(_mean(values[feasible]), _most(values[feasible]), float(values.mean()), values.max().item())

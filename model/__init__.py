@@ -1,0 +1,1 @@
+"""A trained solver, the record of its training, and its file."""

@@ -1,0 +1,106 @@
+"""A trained solver for one family: all that generating and validating need."""
+
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..problem.arrays import Array
+from ..problem.errors import InputError
+from ..problem.names import check_name
+from ..problem.qp import ParametricQP
+from ..solver.forms import solver_of
+from ..solver.method import Method
+from ..solver.reference import Reference
+from ..solver.result import Answers, Result
+from .archive import read_archive, write_archive
+from .record import Record
+from .schema import MODEL_KEYS, PARTS, kind
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Model:
+    """What `train` returns. Its public parts are `tol`, `iterations`, `solve`, `save` and `summary`.
+
+    unique: whether `tol` bounds the error in the outputs. If not, it bounds the KKT residuals.
+    held_out: the user's samples that training never saw, or None if it drew from the boxes.
+    """
+
+    qp: ParametricQP
+    tol: float
+    unique: bool
+    method: Method
+    record: Record
+    held_out: Array | None
+
+    @property
+    def iterations(self) -> int:
+        """The most Douglas-Rachford iterations that one solve runs."""
+        return self.method.stopping.iterations
+
+    def solve(self, /, **parameters: ArrayLike) -> Result:
+        """Solve in float64 by the steps that the generated C takes. A leading axis solves a batch."""
+        theta, batched = self.qp.pack(parameters)
+        return self.answers(theta).result(self.qp, batched=batched)
+
+    def answers(self, theta: Array) -> Answers:
+        return Reference(self.qp, self.method, self.tol).answers(theta)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one `.npz` file. An existing file is replaced only once the new one is whole."""
+        write_archive(Path(path), self, SCHEMA)
+
+    def summary(self) -> dict[str, Any]:
+        """What was chosen, and how it did on the selection sample, in JSON's types."""
+        chosen, record = self.record.chosen, self.record
+        return {
+            "parameters": {part.name: list(part.shape) for part in self.qp.parameters},
+            "outputs": {part.name: list(part.shape) for part in self.qp.outputs},
+            "variables": self.qp.n,
+            "rows": self.qp.m,
+            "tol": self.tol,
+            "tol_bounds": "output error" if self.unique else "KKT residuals",
+            "form": chosen.form,
+            "finish": chosen.finish,
+            "retunes": chosen.retunes,
+            "iterations": self.iterations,
+            "iterated_rows": chosen.rows,
+            "hidden": list(chosen.hidden),
+            "check": "calibrated" if self.method.stopping.calibrated else "derived",
+            "loss": record.loss,
+            "seed": record.seed,
+            "samples": record.source,
+            "infeasible_share": record.infeasible,
+            "solved_share": chosen.solved,
+            "estimated_instructions": {"mean": chosen.mean_instructions, "worst": chosen.worst_instructions},
+            "estimated_flash": chosen.flash,
+            "estimated_ram": chosen.ram,
+            "tried": [asdict(trial) | {"hidden": list(trial.hidden)} for trial in record.trials],
+        }
+
+    def __repr__(self) -> str:
+        method = self.method
+        return (
+            f"<Model: {method.form.name} form, hidden={method.predictor.widths}, "
+            f"{self.iterations} iterations, finish={method.finishes}, tol={self.tol:g}>"
+        )
+
+
+SCHEMA = (kind("Model", Model, MODEL_KEYS), *PARTS)
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Read a model file. No code in it is ever run."""
+    model = read_archive(Path(path), SCHEMA)
+    try:
+        if not isinstance(model, Model):
+            raise TypeError("it holds no model")
+        for role, parts in (("parameter", model.qp.parameters), ("output", model.qp.outputs)):
+            for part in parts:
+                check_name(part.name, role)
+        solver_of(model.qp, model.method).start_iterating(model.qp.centre[None]).step()
+    except (AttributeError, IndexError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged: {error}. Restore it from a copy, or train again.") from None
+    return model

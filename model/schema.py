@@ -1,0 +1,63 @@
+"""The model file's schema: the name under which each class and each of its fields is stored.
+
+The stored names are the format. To rename a class or a field in the code, change only its side of this table.
+Any other change needs a new version, and a step in migrations.py.
+"""
+
+from dataclasses import dataclass
+
+from ..problem.mpc.plant import Plant
+from ..problem.qp import Affine, AffineMatrix, Output, Parameter, ParametricQP
+from ..problem.scaling import Scaling
+from ..solver.dense.form import DenseForm
+from ..solver.layer import Layer
+from ..solver.method import Method, Predictor, Steps, Stopping
+from ..solver.sparse.form import SparseForm
+from .record import Curve, Record, Trial
+
+
+@dataclass(frozen=True)
+class Kind:
+    """name: as stored. fields: each stored key, and the attribute of `type` that holds it."""
+
+    name: str
+    type: type
+    fields: dict[str, str]
+
+
+def kind(name: str, type: type, keys: str, **renamed: str) -> Kind:
+    """`keys` are stored in this order. `renamed` gives the attribute of any that the code calls otherwise."""
+    return Kind(name, type, {key: renamed.get(key, key) for key in keys.split()})
+
+
+MODEL_KEYS = "qp tol unique method record held_out"
+
+PARTS = (
+    kind("ParametricQP", ParametricQP, "P q A l u parameters outputs plant"),
+    kind("Affine", Affine, "offset slope"),
+    kind("AffineMatrix", AffineMatrix, "shape rows cols values"),
+    kind("Parameter", Parameter, "name low high"),
+    kind("Output", Output, "name indices"),
+    kind("Plant", Plant, "A B E C u_min u_max x_min x_max y_min y_max du_min du_max dt"),
+    kind("Method", Method, "form predictor steps stopping"),
+    kind(
+        "DenseForm",
+        DenseForm,
+        "M unconstrained lower upper origin basis output_rows output_scales sizes output_size gain radius "
+        "size pull iterated checked",
+    ),
+    kind("SparseForm", SparseForm, "scaling weights extent"),
+    kind("Scaling", Scaling, "variables rows cost"),
+    kind("Predictor", Predictor, "hidden output direct gain primal_dual"),
+    kind("Layer", Layer, "weights bias"),
+    kind("Steps", Steps, "rho sigma alpha"),
+    kind("Stopping", Stopping, "iterations early finish_steps threshold calibrated retunes"),
+    kind("Record", Record, "seed loss source infeasible chosen trials curves float32_solved target"),
+    kind(
+        "Trial",
+        Trial,
+        "form finish retunes hidden direct iterations rows solved mean_instructions worst_instructions "
+        "flash ram",
+    ),
+    kind("Curve", Curve, "label median worst_percent"),
+)

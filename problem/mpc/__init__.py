@@ -1,0 +1,1 @@
+"""The MPC builder and its plant."""

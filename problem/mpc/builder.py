@@ -1,0 +1,252 @@
+"""Linear model predictive control as a family of QPs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, Indices
+from ..box import Box
+from ..errors import InputError
+from ..family import Family, attach_plant, family_of
+from ..limits import MAX_STATES, MAX_VARIABLES, check_limit
+from ..names import check_name
+from ..qp import Output
+from . import arguments as read
+from .arguments import Given, Size
+from .assembly import assemble
+from .cost import Cost
+from .dynamics import Dynamics, read_dynamics
+from .options import Constraint, Disturbance, Rates, Soft, Tracking
+from .plant import Plant
+from .rows import Limit
+from .signals import Signals
+
+_Group = TypeVar("_Group")
+
+
+def mpc(
+    A: Any,
+    B: ArrayLike | Box | None = None,
+    *,
+    Q: ArrayLike,
+    R: ArrayLike,
+    Qf: ArrayLike | Literal["lqr"] | None = None,
+    horizon: int,
+    dt: float | None = None,
+    x0: Box,
+    u_min: ArrayLike | Box | None = None,
+    u_max: ArrayLike | Box | None = None,
+    x_min: ArrayLike | Box | None = None,
+    x_max: ArrayLike | Box | None = None,
+    soft: ArrayLike | Soft | None = None,
+    tracking: Tracking | None = None,
+    rates: Rates | None = None,
+    disturbance: Disturbance | None = None,
+    constraints: Sequence[Constraint] = (),
+    moves: int | Sequence[int] | None = None,
+    first_input_only: bool = False,
+) -> Family:
+    """The controller for `x+ = A x + B u`. Its output is "u", of shape (horizon, inputs).
+
+    The cost is the sum of `x'Qx` for t = 1..N-1, `x'Qf x` at t = N, and `u'Ru` for t = 0..N-1.
+
+    A, B: matrices, or boxes to set them at run time. A alone may be a state-space object.
+    Q, R, Qf: a scalar or a vector is a diagonal. Qf is Q by default; "lqr" is the infinite-horizon cost.
+    dt: says that the model is continuous, and is to be sampled with a zero-order hold.
+    x0: the range of the measured state.
+    u_min, u_max, x_min, x_max: scalars or vectors, perhaps infinite, or boxes to set them at run time.
+        State bounds hold for t = 1..N.
+    soft: makes the state and output bounds soft. A number is the weight of the squared violation.
+    moves: the number of free inputs, of which the last is held, or how many steps each one lasts.
+    first_input_only: return only the input to apply now, with shape (inputs,).
+    """
+    tracking = _group(tracking, Tracking, "tracking")
+    rates = _group(rates, Rates, "rates")
+    disturbance = _group(disturbance, Disturbance, "disturbance")
+    model = read_dynamics(A, B, disturbance.E if disturbance else None, dt)
+    move_at = _moves(moves, horizon, model)
+    cost = _cost(model, tracking, rates, Q, R, Qf)
+
+    parts = _Parts(model, cost.C, move_at.size)
+    parts.add_signals(x0, tracking or Tracking(), disturbance)
+    parts.add_bounds("u", (u_min, u_max), model.inputs)
+    parts.add_bounds("du", (rates.du_min, rates.du_max) if rates else (None, None), model.inputs)
+    parts.add_bounds("x", (x_min, x_max), model.states, soft)
+    parts.add_bounds("y", (tracking.y_min, tracking.y_max) if tracking else (None, None), parts.outputs, soft)
+    for index, constraint in enumerate(_constraints(constraints)):
+        parts.add_constraint(constraint, f"constraint{index}")
+    if rates:
+        parts.add_previous_input(rates.u_prev)
+    if soft is not None and not {"x_min", "y_min"} & {limit.names[0] for limit in parts.limits}:
+        raise InputError(
+            "soft applies to state and output bounds, and there are none. Input and rate bounds are always "
+            "hard, and a Constraint takes its own soft."
+        )
+
+    signals = Signals(parts.in_order(), move_at)
+    first = read.flag(first_input_only, "first_input_only")
+    output = Output("u", signals.input_indices[0] if first else signals.input_indices)
+    return attach_plant(family_of(assemble(model, cost, parts.limits, signals, output)), parts.plant())
+
+
+class _Parts:
+    """Collects the named constants and boxes of a problem, and its limits."""
+
+    def __init__(self, model: Dynamics, C: Array, steps: int) -> None:
+        self.model, self.C, self.steps = model, C, steps
+        self.outputs = Size(len(C), "output")
+        self.given: dict[str, Given] = {"A": model.A, "B": model.B}
+        self.limits: list[Limit] = []
+
+    def add_signals(self, x0: Any, tracking: Tracking, disturbance: Disturbance | None) -> None:
+        self.given["x0"] = read.vector(_box(x0, "x0"), "x0", self.model.states)
+        reference = 0.0 if tracking.reference is None else tracking.reference
+        self.given["reference"] = read.signal(
+            reference, "reference", self.outputs, self.steps, tracking.preview
+        )
+        self.given["d"] = np.zeros(0)
+        if disturbance:
+            size = Size(self.model.E.shape[1], "column of E")
+            self.given["d"] = read.signal(disturbance.d, "d", size, self.steps, disturbance.preview)
+
+    def add_previous_input(self, u_prev: Any) -> None:
+        if u_prev is None:
+            low, high = read.least(self.given["u_min"]), read.greatest(self.given["u_max"])
+            if not np.isfinite([low, high]).all():
+                raise InputError("An input has no bounds, so Rates needs the range of u_prev, as a Box.")
+            u_prev = Box(low, high)
+        self.given["u_prev"] = read.vector(_box(u_prev, "u_prev"), "u_prev", self.model.inputs)
+
+    def add_bounds(self, kind: str, values: tuple[Any, Any], size: Size, soft: Any = None) -> None:
+        names = (f"{kind}_min", f"{kind}_max")
+        low, high = self.given[names[0]], self.given[names[1]] = read.bounds(values, names, size)
+        if kind == "du" and ((read.least(low) > 0).any() or (read.greatest(high) < 0).any()):
+            raise InputError("du_min and du_max do not let the input stay as it is. Keep zero between them.")
+        if np.isfinite([read.centre(low), read.centre(high)]).any():
+            nx, nu = self.model.B.shape
+            F = {"x": np.eye(nx), "y": self.C}.get(kind, np.zeros((nu, nx)))
+            G = np.eye(nu) if kind in ("u", "du") else np.zeros((size.count, nu))
+            self.limits.append(Limit(names, F, G, *_prices(soft, "soft", size), of_change=kind == "du"))
+
+    def add_constraint(self, constraint: Constraint, default_name: str) -> None:
+        name = check_name(default_name if constraint.name is None else constraint.name, "constraint")
+        names = (f"{name}_low", f"{name}_high")
+        if names[0] in self.given:
+            raise InputError(f"Two constraints have the name {name!r}. Give each its own.")
+        if constraint.low is None and constraint.high is None:
+            raise InputError(f"{name} has no bound. Give it low, high or both.")
+        terminal = read.flag(constraint.terminal, f"{name}.terminal")
+        if terminal and constraint.u is not None:
+            raise InputError(f"{name} is terminal, and there is no input at the last step. Leave out its u.")
+        F, G = self.coefficients(constraint, name)
+        size = Size(len(F), "row")
+        self.given[names[0]], self.given[names[1]] = read.bounds(
+            (constraint.low, constraint.high),
+            (f"{name}.low", f"{name}.high"),
+            size,
+            steps=None if terminal else self.steps,
+        )
+        self.limits.append(Limit(names, F, G, *_prices(constraint.soft, f"{name}.soft", size), terminal))
+
+    def coefficients(self, constraint: Constraint, name: str) -> tuple[Array, Array]:
+        states, inputs = self.model.states, self.model.inputs
+        F = None if constraint.x is None else read.matrix(constraint.x, f"{name}.x", states, axis=1)
+        G = None if constraint.u is None else read.matrix(constraint.u, f"{name}.u", inputs, axis=1)
+        counts = {len(part) for part in (F, G) if part is not None}
+        if len(counts) != 1:
+            raise InputError(
+                f"{name} needs the matrix x, the matrix u, or both with the same number of rows."
+            )
+        count = counts.pop()
+        return (
+            np.zeros((count, states.count)) if F is None else F,
+            np.zeros((count, inputs.count)) if G is None else G,
+        )
+
+    def in_order(self) -> dict[str, Given]:
+        """The order of the parameters in C: what changes at every step comes first."""
+        first = {name: self.given[name] for name in ("x0", "u_prev", "reference", "d") if name in self.given}
+        return first | self.given
+
+    def plant(self) -> Plant:
+        names = ["A", "B", *(f"{kind}_{side}" for kind in ("u", "x", "y", "du") for side in ("min", "max"))]
+        centres = {name: read.centre(self.given[name]) for name in names}
+        return Plant(E=self.model.E, C=self.C, dt=self.model.dt, **centres)
+
+
+def _group(value: _Group | None, kind: type[_Group], name: str) -> _Group | None:
+    if value is not None and not isinstance(value, kind):
+        raise InputError(f"{name} must be a wq.{kind.__name__}(...), but is a {type(value).__name__}.")
+    return value
+
+
+def _constraints(value: Any) -> Sequence[Constraint]:
+    items = [value] if isinstance(value, Constraint) else value
+    if not isinstance(items, Sequence) or not all(isinstance(item, Constraint) for item in items):
+        raise InputError("constraints must be a list of wq.Constraint(...).")
+    return items
+
+
+def _box(value: Any, name: str) -> Box:
+    if not isinstance(value, Box):
+        raise InputError(f"{name} is set at run time, so give its range: a Box, with low and high.")
+    return value
+
+
+def _moves(moves: Any, horizon: Any, model: Dynamics) -> Indices:
+    """Which of the free inputs applies at each step."""
+    if not read.is_count(horizon):
+        raise InputError(f"horizon must be a whole number of steps, at least 1, but is {horizon!r}.")
+    count = int(horizon) * sum(model.B.shape)
+    check_limit(count, MAX_VARIABLES, "states and inputs over the horizon", "Use a shorter horizon.")
+    if moves is None or (read.is_count(moves) and moves <= horizon):
+        return np.minimum(np.arange(horizon, dtype=np.int64), int(moves or horizon) - 1)
+    lengths = moves.tolist() if isinstance(moves, np.ndarray) else moves
+    if not isinstance(lengths, Sequence) or not all(map(read.is_count, lengths)) or sum(lengths) != horizon:
+        raise InputError(
+            f"moves is {moves!r}. Give the number of free inputs, from 1 to the horizon ({horizon}), "
+            "or a list of how many steps each lasts that adds up to the horizon."
+        )
+    return np.repeat(np.arange(len(lengths)), lengths)
+
+
+def _cost(model: Dynamics, tracking: Tracking | None, rates: Rates | None, Q: Any, R: Any, Qf: Any) -> Cost:
+    C = _output_matrix(model, tracking)
+    size = Size(len(C), "tracked output") if tracking else model.states
+    check_limit(size.count, MAX_STATES, "outputs", "Track fewer.")
+    Q, S = read.weight(Q, "Q", size), read.weight(rates.weight if rates else 0, "rates.weight", model.inputs)
+    cost = Cost(C, Q, Q, read.weight(R, "R", model.inputs), S)
+    if not isinstance(Qf, str):
+        return cost if Qf is None else replace(cost, Qf=read.weight(Qf, "Qf", size))
+    if Qf.lower() != "lqr":
+        raise InputError(f'Qf is {Qf!r}. Give a matrix, or "lqr", or leave it out to use Q.')
+    return replace(cost, Qf=None)
+
+
+def _output_matrix(model: Dynamics, tracking: Tracking | None) -> Array:
+    if tracking and tracking.C is not None:
+        return read.matrix(tracking.C, "C", model.states, axis=1)
+    if not tracking or model.C is None:
+        return np.eye(model.states.count)
+    if read.constant(model.D, "D").any():
+        raise InputError(
+            "The model's D is not zero, and tracked outputs cannot depend directly on the input. "
+            "Give Tracking a C of its own, or add the input to the state as a delay."
+        )
+    return read.matrix(model.C, "C", model.states, axis=1)
+
+
+def _prices(soft: Any, name: str, size: Size) -> tuple[Array, Array]:
+    """The quadratic and the linear price of breaking each row."""
+    if not isinstance(soft, Soft):
+        soft = Soft(np.inf if soft is None else soft)
+    quadratic, linear = (
+        read.prices(soft.quadratic, name, size),
+        read.prices(soft.linear, f"{name}.linear", size),
+    )
+    if (quadratic + linear == 0).any():
+        raise InputError(f"{name} has a weight of zero, which removes the bound. Use inf to keep it hard.")
+    return quadratic, linear

@@ -1,0 +1,122 @@
+"""Turning matrices or a state-space object into a discrete-time model."""
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy.linalg import expm
+
+from ..arrays import Array
+from ..box import Box
+from ..errors import InputError, WarmQPWarning
+from ..limits import MAX_STATES, check_limit
+from .arguments import Given, Size, centre, constant, matrix
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """`x+ = A x + B u + E d`. C and D are those of a state-space object, if one was given."""
+
+    A: Given
+    B: Given
+    E: Array
+    dt: float | None
+    C: Any = None
+    D: Any = None
+
+    @property
+    def states(self) -> Size:
+        return Size(self.B.shape[0], "state")
+
+    @property
+    def inputs(self) -> Size:
+        return Size(self.B.shape[1], "input")
+
+
+def read_dynamics(A: Any, B: Any, E: Any, dt: Any) -> Dynamics:
+    """`A` may be a SciPy or python-control state-space object. Matrices with a `dt` are continuous."""
+    if dt is not None:
+        if isinstance(dt, bool) or not isinstance(dt, Real) or not 0 < float(dt) < math.inf:
+            raise InputError(f"dt must be a positive number, the sampling time, but is {dt!r}.")
+        dt = float(dt)
+    if hasattr(A, "dt"):
+        return _from_system(A, B, E, dt)
+    if B is None:
+        raise InputError("B is missing. Give the matrices A and B, or one state-space object.")
+    model = _from_matrices(A, B, E)
+    if dt is None:
+        return model
+    held = _hold(model, dt)
+    _warn_if_discrete(centre(model.A))
+    return held
+
+
+def _from_system(system: Any, B: Any, E: Any, dt: float | None) -> Dynamics:
+    if not all(hasattr(system, name) for name in "ABCD"):
+        raise InputError(
+            f"The model is a {type(system).__name__}, which has no state matrices. "
+            "Convert it with control.ss(model) or model.to_ss(), or linearise it."
+        )
+    if B is not None:
+        raise InputError("A state-space object holds its own B. Leave out the second argument.")
+    model = replace(_from_matrices(system.A, system.B, E), C=system.C, D=system.D)
+    # Continuous time is None in SciPy and 0 in python-control. In both, True is an unstated sampling time.
+    if not system.dt:
+        if dt is None:
+            raise InputError("The model is continuous. Give the controller's sampling time as dt.")
+        return _hold(model, dt)
+    if system.dt is True:
+        return replace(model, dt=dt)
+    if dt is not None and not math.isclose(dt, system.dt):
+        raise InputError(f"dt is {dt:g}, but the model is discrete with dt = {system.dt:g}. Leave dt out.")
+    return replace(model, dt=float(system.dt))
+
+
+def _from_matrices(A: Any, B: Any, E: Any) -> Dynamics:
+    first = A.low if isinstance(A, Box) else constant(A, "A")
+    count = len(np.atleast_2d(first))
+    if np.atleast_2d(first).shape != (count, count) or count == 0:
+        raise InputError(f"A has shape {first.shape}. It must be square, with one row for each state.")
+    states = Size(count, "state")
+    E = np.zeros((count, 0)) if E is None else matrix(E, "E", states, axis=0)
+    model = Dynamics(_given(A, "A", states), _given(B, "B", states), E, None)
+    for size in (states, model.inputs, Size(E.shape[1], "disturbance")):
+        check_limit(size.count, MAX_STATES, f"{size.noun}s", "Use a smaller model.")
+    return model
+
+
+def _given(value: Any, name: str, states: Size) -> Given:
+    if isinstance(value, Box):
+        return Box(*(matrix(side, name, states, axis=0) for side in (value.low, value.high)))
+    return matrix(value, name, states, axis=0)
+
+
+def _hold(model: Dynamics, dt: float) -> Dynamics:
+    """The exact model for inputs and disturbances that are held over each step."""
+    if isinstance(model.A, Box) or isinstance(model.B, Box):
+        raise InputError(
+            "dt cannot be used when A or B is a Box, since the discrete matrices are not affine in the "
+            "continuous ones. Give boxes of the discrete matrices, and discretise before each solve."
+        )
+    nx, nu = model.B.shape
+    top = np.hstack([model.A, model.B, model.E])
+    with np.errstate(all="ignore"):
+        step = np.asarray(expm(dt * np.pad(top, ((0, top.shape[1] - nx), (0, 0))))[:nx], dtype=np.float64)
+    if not np.isfinite(step).all():
+        raise InputError(f"The model overflows within one step of dt = {dt:g}. Check the units of dt and A.")
+    return replace(model, A=step[:, :nx], B=step[:, nx : nx + nu], E=step[:, nx + nu :], dt=dt)
+
+
+def _warn_if_discrete(A: Array) -> None:
+    """Sampled models have their poles near 1. In continuous time that makes every mode unstable."""
+    poles = np.linalg.eigvals(A)
+    if len(A) > 1 and (poles.real > 0).all() and (np.abs(poles) < 1.5).all():
+        warnings.warn(
+            "A looks like a discrete-time matrix, but with dt it is taken as continuous and discretised. "
+            "If A and B are discrete already, leave dt out.",
+            WarmQPWarning,
+            stacklevel=5,
+        )

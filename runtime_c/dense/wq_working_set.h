@@ -1,0 +1,213 @@
+/* SPDX-License-Identifier: 0BSD */
+/* The working set of the problem  min |v|^2 / 2  subject to  lower <= a0 + M v <= upper:
+ * the rows held at a bound, their multipliers y, and the factor of their Gram matrix. v = -M'y. */
+#ifndef WQ_WORKING_SET_H
+#define WQ_WORKING_SET_H
+
+#include "wq_factor.h"
+#include "wq_matvec.h"
+#include "wq_vector.h"
+
+typedef struct {
+    /* The problem. Rows of M have unit length, or are zero. */
+    wq_stairs M;
+    const wq_real *gram; /* the first `known` rows of M M', each `stride` long */
+    const wq_real *lower;
+    const wq_real *upper;
+    wq_real *a0;
+    int32_t variables; /* a multiple of 4 */
+    int32_t known;
+    int32_t stride; /* a multiple of 8 */
+
+    /* The set. Each array has `capacity` entries, a multiple of 4, and x has twice as many. */
+    wq_factor factor;
+    int32_t *row;
+    wq_real *side; /* 1 at the upper bound, -1 at the lower, 0 once dropped */
+    wq_real *bound;
+    wq_real *y;
+    wq_real *target;
+    wq_real *x;
+    int32_t capacity;
+    int32_t uncached; /* the set has held a row that `gram` lacks */
+    int32_t steps;   /* rows added and dropped since the guess */
+    int32_t max_steps;
+} wq_set;
+
+/* Returns a row's entries of M M': in x those with each slot, and as the result the one with itself. */
+WQ_INLINE wq_real wq_gram_row(const wq_set *set, int32_t row)
+{
+    const int32_t count = set->factor.count;
+    int32_t slot;
+    wq_real diagonal = WQ_ONE;
+    if ((row < set->known) && (set->uncached == 0)) {
+        const wq_real *entries = &set->gram[row * set->stride];
+        for (slot = 0; slot < count; slot++) {
+            set->x[slot] = entries[set->row[slot]];
+        }
+    } else {
+        for (slot = 0; slot < count; slot++) {
+            const int32_t high = (row > set->row[slot]) ? row : set->row[slot];
+            const int32_t low = (row + set->row[slot]) - high;
+            set->x[slot] = ((low < set->known) && (high < set->stride)) ? set->gram[(low * set->stride) + high]
+                                                                        : wq_stairs_dot(&set->M, high, low);
+        }
+        if (row >= set->known) {
+            diagonal = wq_stairs_dot(&set->M, row, row);
+        }
+    }
+    return diagonal;
+}
+
+/* Adds a row with a zero multiplier, if it is independent of the set or `forced`. There must be a free slot.
+ * Returns whether it is independent; if not, its pivot is only a placeholder. */
+static inline int32_t wq_add_row(wq_set *set, int32_t row, wq_real side, int32_t forced)
+{
+    const int32_t slot = set->factor.count;
+    const wq_real bound = (side > WQ_ZERO) ? set->upper[row] : set->lower[row];
+    const wq_real diagonal = wq_gram_row(set, row);
+    wq_real pivot;
+    const wq_real surely = wq_propose(&set->factor, set->x, diagonal, set->a0[row] - bound, &pivot);
+    const int32_t independent = (surely >= WQ_SMALL_PIVOT) ? 1 : 0;
+    if ((independent != 0) || (forced != 0)) {
+        wq_accept(&set->factor, wq_clip(pivot, WQ_ROUNDOFF, WQ_TWO));
+        set->row[slot] = row;
+        set->side[slot] = side;
+        set->bound[slot] = bound;
+        set->y[slot] = WQ_ZERO;
+        if (row >= set->known) {
+            set->uncached = 1;
+        }
+    }
+    return independent;
+}
+
+/* Returns whether a slot is free, after closing up the dropped rows' slots if the last is taken. */
+WQ_SHARED int32_t wq_make_room(wq_set *set)
+{
+    if (set->factor.count == set->capacity) {
+        int32_t kept = 0;
+        int32_t slot;
+        for (slot = 0; slot < set->capacity; slot++) {
+            if (set->factor.inverse[slot] != WQ_ZERO) {
+                set->row[kept] = set->row[slot];
+                set->side[kept] = set->side[slot];
+                set->bound[kept] = set->bound[slot];
+                set->y[kept] = set->y[slot];
+                kept++;
+            }
+        }
+        wq_compact(&set->factor);
+    }
+    return (set->factor.count < set->capacity) ? 1 : 0;
+}
+
+static inline void wq_drop_row(wq_set *set, int32_t slot)
+{
+    set->side[slot] = WQ_ZERO;
+    set->y[slot] = WQ_ZERO;
+    set->steps++;
+    wq_remove(&set->factor, slot, set->x);
+}
+
+/* out -= M' weights, over the set's rows. */
+WQ_SHARED void wq_subtract_rows(const wq_set *set, const wq_real *weights, wq_real *out)
+{
+    int32_t slot;
+    for (slot = 0; slot < set->factor.count; slot++) {
+        if (set->side[slot] != WQ_ZERO) {
+            wq_stairs_subtract(&set->M, set->row[slot], weights[slot], out);
+        }
+    }
+}
+
+/* out = -M' weights */
+WQ_SHARED void wq_combine_rows(const wq_set *set, const wq_real *weights, wq_real *out)
+{
+    wq_fill(set->variables, WQ_ZERO, out);
+    wq_subtract_rows(set, weights, out);
+}
+
+WQ_INLINE void wq_gram_block(const wq_set *set, int32_t width, int32_t first, wq_real *a)
+{
+    wq_lanes sum[16 / WQ_LANES];
+    const wq_real *const block = &set->gram[first];
+    int32_t slot;
+    int32_t i;
+    WQ_UNROLL
+    for (i = 0; i < width; i += WQ_LANES) {
+        sum[i / WQ_LANES] = WQ_LOAD(set->a0[first + i]);
+    }
+    for (slot = 0; slot < set->factor.count; slot++) {
+        const wq_real *const entry = &block[set->row[slot] * set->stride];
+        const wq_real y = set->y[slot];
+        WQ_UNROLL
+        for (i = 0; i < width; i += WQ_LANES) {
+            sum[i / WQ_LANES] -= WQ_LOAD(entry[i]) * y;
+        }
+    }
+    WQ_UNROLL
+    for (i = 0; i < width; i += WQ_LANES) {
+        WQ_STORE(a[first + i], sum[i / WQ_LANES]);
+    }
+}
+
+/* a = a0 - M M' y on rows first to last - 1, both multiples of 8. The set must hold no uncached row. */
+static inline void wq_gram_values(const wq_set *set, int32_t first, int32_t last, wq_real *a)
+{
+    int32_t row = first;
+    while ((row + 16) <= last) {
+        wq_gram_block(set, 16, row, a);
+        row += 16;
+    }
+    if (row < last) {
+        wq_gram_block(set, 8, row, a);
+    }
+}
+
+/* Moves y towards `target` until a multiplier reaches zero, and drops that row. Returns whether none did.
+ * Of the rows that have only just entered, whose multipliers are still zero, the most wrong goes first. */
+WQ_INLINE int32_t wq_advance(wq_set *set)
+{
+    const wq_real *const target = set->target;
+    const wq_real *const side = set->side;
+    wq_real *const y = set->y;
+    wq_real least = WQ_UNBOUNDED;
+    int32_t blocking = -1;
+    int32_t slot;
+    for (slot = 0; slot < set->factor.count; slot++) {
+        if ((target[slot] * side[slot]) < WQ_ZERO) {
+            const wq_real share =
+                (wq_abs(y[slot]) + (wq_real)1e-20) / (wq_abs(y[slot] - target[slot]) + (wq_real)1e-20);
+            if (share < least) {
+                least = share;
+                blocking = slot;
+            }
+        }
+    }
+    if (blocking >= 0) {
+        const int32_t moving = (y[blocking] != WQ_ZERO) ? set->factor.count : 0;
+        for (slot = 0; slot < moving; slot++) {
+            const wq_real moved = y[slot] + (least * (target[slot] - y[slot]));
+            y[slot] = ((moved * side[slot]) > WQ_ZERO) ? moved : WQ_ZERO;
+        }
+        wq_drop_row(set, blocking);
+    }
+    return (blocking < 0) ? 1 : 0;
+}
+
+/* Makes y the optimum of the set, dropping rows whose multipliers would change sign. */
+static inline void wq_settle(wq_set *set)
+{
+    int32_t arrived = 0;
+    while ((arrived == 0) && (set->steps < set->max_steps)) {
+        wq_complete(&set->factor, set->factor.z, set->target);
+        arrived = wq_advance(set);
+    }
+    if (arrived != 0) {
+        wq_real *const spare = set->y;
+        set->y = set->target;
+        set->target = spare;
+    }
+}
+
+#endif

@@ -1,0 +1,67 @@
+"""What a solver will cost in float32 on a Cortex-M4F, estimated without compiling it.
+
+The coefficients are instructions for each unit of a kernel's work, under gcc -O2. They describe runtime_c/,
+not any family. benchmarks/cost_model.py holds them against the emulator. Memory estimates err high.
+"""
+
+from dataclasses import dataclass
+
+from ..problem.output_limits import output_limits
+from ..problem.qp import Affine, ParametricQP
+from .method import Method
+from .padding import STAIR_ROWS, padded
+
+_STACK = 640
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Instructions for setting up, predicting and writing outputs, for one iteration, and for one check."""
+
+    fixed: float
+    iteration: float
+    check: float
+    flash: int
+    ram: int
+
+
+def matvec_instructions(rows: int, columns: int) -> float:
+    return 30 + rows * (2.2 * columns + 3.5)
+
+
+def with_interface(qp: ParametricQP, method: Method, form: Cost, size: int) -> Cost:
+    """A form's own cost, with what all forms pay: the parameters, a start of this size, and the outputs."""
+    predictor, inputs, outputs = method.predictor, padded(qp.p, 2), qp.output_indices.size
+    widths = [padded(width, 4) for width in predictor.widths]
+    layers = [
+        *zip(widths, [inputs, *widths], strict=False),
+        (size, inputs * predictor.direct + sum(widths[-1:])),
+    ]
+    network = (
+        sum(matvec_instructions(*layer) for layer in layers)
+        + 6 * sum(widths)
+        + 18 * size * predictor.gain.any()
+    )
+    limits = output_limits(qp)
+    moving = vectors_cost([limits.lower, limits.upper])
+    if qp.bounds_can_cross:  # They are checked, against a table, in a buffer.
+        rows = qp.m + 3 * STAIR_ROWS
+        moving = Cost(moving.fixed + 10 * rows, 0, 0, moving.flash + 4 * rows + 200, moving.ram + 4 * rows)
+    return Cost(
+        fixed=form.fixed + moving.fixed + network + 150 + 18 * qp.p + 30 * outputs,
+        iteration=form.iteration,
+        check=form.check,
+        flash=form.flash
+        + moving.flash
+        + 4 * (sum(rows * (columns + 1) for rows, columns in layers) + size + 2 * qp.p + 4 * outputs)
+        + 300 * len(layers)
+        + 160 * (len(qp.parameters) + len(qp.outputs)),
+        ram=form.ram + moving.ram + 4 * (3 * inputs + sum(widths) + 2 * outputs + 16) + _STACK,
+    )
+
+
+def vectors_cost(vectors: list[Affine], padding: int = 0) -> Cost:
+    varying = sum(vector.offset.size + padding for vector in vectors if vector.slope.nnz)
+    entries = sum(vector.slope.nnz for vector in vectors)
+    flash = 4 * sum(vector.offset.size + padding for vector in vectors) + 12 * entries + 300 * bool(entries)
+    return Cost(4 * varying + 13 * entries, 0, 0, flash, 4 * varying)

@@ -1,0 +1,1 @@
+"""The dense form: equalities eliminated, with an active-set finish."""

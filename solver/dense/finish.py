@@ -1,0 +1,298 @@
+"""The active-set finish on one instance: the reference for runtime_c/dense/wq_finish.h.
+
+It takes the same steps as the C code, but refactors by QR where the C code updates an LDL' factor.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dgeqrf, dtrtrs
+
+from ...problem.arrays import Array, Indices, Mask, largest
+from ..precision import Precision
+from ..result import INACCURATE, INFEASIBLE, SOLVED
+from .form import DenseForm
+
+REFINEMENTS = 4
+SPARE_SLOTS = 6
+
+
+def slot_count(form: DenseForm) -> int:
+    """Room in the C code's factor. A dropped row keeps its slot until room runs out."""
+    return 4 * -(-(min(form.m, form.n + 1) + SPARE_SLOTS) // 4)
+
+
+def priority_rows(form: DenseForm) -> int:
+    """The rows that every round checks. The others wait until these hold, unless they are few."""
+    return form.checked if 2 * form.checked <= 3 * form.iterated else 8 * -(-form.iterated // 8)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """error: how far v may be from the optimum.
+    scale: how many times further out than the box theta is, and at least one.
+    steps: the cap on rows added and dropped.
+    """
+
+    precision: Precision
+    error: float
+    scale: float
+    steps: int
+
+
+class Finish:
+    """A dual active-set method. `a0`, `lower` and `upper` cover the rows that this instance must check.
+
+    `tally` counts the work that the C code would do, for the cost model.
+    """
+
+    def __init__(self, form: DenseForm, limits: Limits, a0: Array, lower: Array, upper: Array) -> None:
+        self.form, self.limits, self.eps = form, limits, limits.precision.eps
+        self.M, self.a0, self.lower, self.upper = form.M[: a0.size], a0.copy(), lower, upper
+        self.sizes, self.radius = limits.scale * form.sizes, limits.scale * form.horizon(limits.precision)
+        self.rows: Indices = np.zeros(0, np.int64)
+        self.sides, self.y = np.zeros(0), np.zeros(0)
+        self.R = np.zeros((0, 0))
+        self.v, self.a = np.zeros(form.n), a0.copy()
+        self.slots: list[int] = []
+        self.steps, self.error, self.shifted, self.residuals = 0, 0.0, 0.0, [0.0, 0.0]
+        self.from_v, self.size = form.pull is not None or a0.size > form.checked, 0.0
+        self.priority, self.crossed = priority_rows(form), 0.0
+        self.tally: Counter[str] = Counter()
+
+    def start(self, reflected: Array) -> None:
+        """Take as the working set the rows where the iterations' reflected point is out of bounds."""
+        count = reflected.size
+        sides = (reflected > self.upper[:count]) * 1.0 - (reflected < self.lower[:count])
+        rows = np.flatnonzero(sides)
+        self.add_independent(rows, sides[rows], stop=False)
+
+    def run(self) -> int:
+        """Return the status. `v` and `a` hold the last point."""
+        refinements = 0
+        self.settle()
+        while True:
+            residual, violation, allowed = self.evaluate()
+            if self.size > self.radius and self.proves_infeasible(self.y):
+                return INFEASIBLE
+            if self.steps >= self.limits.steps:
+                return INACCURATE
+            if (violation > allowed).any():
+                if not self.add_violated(violation, allowed):
+                    return INFEASIBLE
+                self.settle()
+            elif self.is_accurate(residual):
+                return SOLVED
+            elif refinements == REFINEMENTS:
+                return INACCURATE
+            else:
+                refinements += 1
+                self.refine(residual)
+
+    def evaluate(self) -> tuple[Array, Array, float]:
+        """The held rows' gaps, the violations to act on, and how much of one rounding explains."""
+        self.a = self.a0 + self.M @ self.v
+        residual, total = self.a[self.rows] - self.bounds(), float(np.abs(self.y).sum())
+        self.size = float(np.sqrt(self.v @ self.v)) if self.from_v else total
+        self.residuals = [float(largest(residual)), self.eps * total + self.crossed]
+        allowed = 4 * self.eps * self.size + 2 * self.residuals[0]
+        violation = np.maximum(self.a - self.upper, self.lower - self.a)
+        if (violation[: self.priority] > allowed).any():
+            violation = violation[: self.priority]
+        kind = "from_v" if self.from_v else "quick"
+        self.tally["rounds"] += 1
+        self.tally["round_slots"] += len(self.slots)
+        self.tally["scanned"] += violation.size
+        self.tally[kind] += (
+            int(self.form.lengths[: violation.size].sum())
+            if self.from_v
+            else violation.size * len(self.slots)
+        )
+        return residual, violation, allowed
+
+    def bounds(self) -> Array:
+        return np.where(self.sides > 0, self.upper[self.rows], self.lower[self.rows])
+
+    def factor(self) -> Array:
+        """Refactor, and return each row's squared distance from the rows before it."""
+        count, n = self.rows.size, self.form.n
+        self.R = np.zeros((count, count), order="F")
+        if count and n:
+            self.R[: min(count, n)] = dgeqrf(self.M[self.rows].T)[0][:count]
+        pivots = self.R.diagonal() ** 2
+        for k in np.flatnonzero(pivots < 1e-32):
+            self.R[k, k] = 1e-16
+        return np.asarray(pivots)
+
+    def solve(self, right: Array) -> Array:
+        """Solve with the Gram matrix of the working set."""
+        self.count_sweep("back")
+        return np.asarray(dtrtrs(self.R, dtrtrs(self.R, right, trans=1)[0])[0]) if right.size else right
+
+    def count_sweep(self, kind: str) -> None:
+        self.tally[f"{kind}_sweeps"] += 1
+        self.tally[f"{kind}_slots"] += len(self.slots)
+        self.tally[f"{kind}_area"] += len(self.slots) ** 2
+
+    def combine(self, weights: Array, *, counted: bool = True) -> Array:
+        self.tally["combined"] += counted * int(self.form.lengths[self.rows].sum())
+        return np.asarray(weights @ self.M[self.rows])
+
+    def append(self, rows: Indices, sides: Array) -> None:
+        self.rows, self.sides = np.append(self.rows, rows), np.append(self.sides, sides)
+        self.y = np.append(self.y, np.zeros(rows.size))
+
+    def keep(self, which: Mask) -> None:
+        self.rows, self.sides, self.y = self.rows[which], self.sides[which], self.y[which]
+
+    def count_add(self, row: int, *, kept: bool) -> None:
+        if len(self.slots) == slot_count(self.form):
+            self.tally["moved"] += len(self.slots) ** 2
+            self.slots = [slot for slot in self.slots if slot >= 0]
+        self.count_sweep("forward")
+        if row >= self.form.iterated or max(self.slots, default=0) >= self.form.iterated:
+            self.tally["looked_up"] += len(self.slots)
+        if kept:
+            self.slots.append(row)
+
+    def add_independent(self, rows: Indices, sides: Array, *, stop: bool) -> int:
+        """Add these rows in order. At one that nearly depends on those before it, skip it or stop.
+
+        Returns how many were tried.
+        """
+        old, tried = self.rows.size, rows.size
+        self.append(rows, sides)
+        while (weak := np.flatnonzero(self.factor()[old:] < self.limits.precision.small_pivot)).size:
+            places = np.arange(self.rows.size) - old
+            self.keep(places < weak[0] if stop else places != weak[0])
+            tried = int(weak[0]) + 1 if stop else tried
+        kept = set(self.rows.tolist())
+        for row in rows[:tried].tolist():
+            self.count_add(row, kept=row in kept)
+        return tried
+
+    def add_violated(self, violation: Array, allowed: float) -> bool:
+        """Add the most violated row, and then the others. False if that proves infeasibility."""
+        worst = int(violation.argmax())
+        sides = np.where(self.a > self.upper, 1.0, -1.0)
+        self.append(np.array([worst]), sides[[worst]])
+        self.count_add(worst, kept=True)
+        self.steps += 1
+        if self.factor()[-1] < self.limits.precision.small_pivot:
+            return self.admit_dependent(violation[worst], allowed)
+        rows = np.flatnonzero(violation > allowed)
+        rows = rows[rows != worst][: max(self.limits.steps - self.steps, 0)]
+        if rows.size:
+            self.steps += self.add_independent(rows, sides[rows], stop=True)
+        return True
+
+    def last_ray(self) -> Array:
+        """The weights with which the last row and those that it nearly depends on cancel."""
+        self.count_sweep("back")
+        others = dtrtrs(self.R[:-1, :-1], -self.R[:-1, -1])[0] if self.rows.size > 1 else []
+        return np.asarray(np.append(others, 1.0) * self.sides[-1])
+
+    def admit_dependent(self, violation: float, allowed: float) -> bool:
+        """The last row nearly depends on the others: it is rounding, a proof, or about to push one out."""
+        ray = self.last_ray()
+        if self.excess(ray, self.a) <= 0:
+            if self.from_v:
+                self.a0[self.rows[-1]] -= self.sides[-1] * (violation + allowed)
+                self.shifted += violation + allowed
+            self.from_v = True
+            self.keep(np.arange(self.rows.size) < self.rows.size - 1)
+            self.slots.pop()
+            self.factor()
+            return True
+        return not self.proves_infeasible(ray)
+
+    def noise(self) -> Array:
+        """What rounding may have done to each held row's value and bound."""
+        return np.asarray(self.eps * (self.sizes[self.rows] + 2 * np.abs(self.bounds()) + self.size))
+
+    def excess(self, ray: Array, a: Array) -> float:
+        """How far this combination of the working set is violated at `a`, beyond what rounding explains."""
+        return float(ray @ (a[self.rows] - self.bounds()) - 4 * np.abs(ray) @ self.noise())
+
+    def proves_infeasible(self, ray: Array) -> bool:
+        """Farkas' lemma: whether the rows combined by `ray` exclude every v within the radius."""
+        gap, normal = self.excess(ray, self.a0), self.combine(ray)
+        blur = 2 * np.abs(ray[ray * self.sides < 0]).sum() + 2 * self.eps * np.abs(ray).sum()
+        return bool(gap > self.radius * (np.sqrt(normal @ normal) + blur))
+
+    def settle(self) -> None:
+        """Move y to the optimum of the working set, dropping rows whose multipliers would change sign."""
+        while self.steps < self.limits.steps:
+            target = self.solve(self.a0[self.rows] - self.bounds())
+            wrong = target * self.sides < 0
+            if not wrong.any():
+                self.y = target
+                break
+            # Of the rows that have only just entered, whose multipliers are zero, the most wrong goes first.
+            shares = np.where(wrong, (np.abs(self.y) + 1e-20) / (np.abs(self.y - target) + 1e-20), np.inf)
+            blocking = int(shares.argmin())
+            if self.y[blocking]:
+                self.y = self.y + shares[blocking] * (target - self.y)
+                self.y[self.y * self.sides < 0] = 0.0
+            self.drop(blocking)
+        self.crossed = 0.0
+        self.from_v |= bool((self.rows >= self.form.iterated).any())
+        self.v = -self.combine(self.y, counted=self.from_v)
+
+    def drop(self, place: int) -> None:
+        slot = self.slots.index(int(self.rows[place]))
+        self.slots[slot] = -1
+        while self.slots and self.slots[-1] < 0:
+            self.slots.pop()
+        behind = max(len(self.slots) - slot - 1, 0)
+        self.tally.update(drops=1, drop_slots=behind, drop_area=behind**2)
+        self.steps += 1
+        self.keep(np.arange(self.rows.size) != place)
+        self.factor()
+
+    def audit(self) -> float:
+        """The most that a row which touches a bound, without being held, could move v.
+
+        That is far when the row is nearly, but not quite, a combination of the held rows.
+        """
+        above, below = self.a - self.upper, self.lower - self.a
+        window = (
+            4 * self.eps * (self.size + self.sizes.max(initial=0.0))
+            + 2 * (self.residuals[0] + self.shifted)
+            + 1e-30
+        )
+        touching, most = np.maximum(above, below) > -window, 0.0
+        touching[self.rows] = False
+        conditioning = np.sqrt(1 + (self.R.diagonal() ** -2.0).sum()) if touching.any() else 1.0
+        for row in np.flatnonzero(touching):
+            self.append(np.array([row]), np.array([1.0 if above[row] > below[row] else -1.0]))
+            self.count_add(int(row), kept=False)
+            self.factor()
+            ray = self.last_ray()
+            length = float(np.linalg.norm(self.combine(ray)))
+            if length > 32 * self.eps * np.abs(ray).sum() * conditioning:
+                most = max(
+                    most, (max(above[row], below[row]) + self.shifted + np.abs(ray) @ self.noise()) / length
+                )
+            self.keep(np.arange(self.rows.size) < self.rows.size - 1)
+            self.factor()
+        return most
+
+    def is_accurate(self, residual: Array) -> bool:
+        """Whether the step that would close the gaps, and what rounding can add, are within the limit."""
+        self.count_sweep("forward")
+        step = dtrtrs(self.R, residual, trans=1)[0] if residual.size else residual
+        noise = self.noise() / self.R.diagonal()
+        own = self.residuals[1] + self.shifted + self.audit() + self.eps * self.size
+        self.error = float(np.sqrt(step @ step + noise @ noise + own**2))
+        return self.error <= self.limits.error
+
+    def refine(self, residual: Array) -> None:
+        if self.from_v:
+            step = self.solve(residual)
+            self.y, self.v = self.y + step, self.v - self.combine(step)
+            self.crossed += float(np.abs(self.y[self.y * self.sides < 0]).sum())
+            self.y[self.y * self.sides < 0] = 0.0
+        else:
+            self.from_v, self.v = True, -self.combine(self.y)

@@ -1,0 +1,37 @@
+"""Proximal steps around the finish, for a singular cost: the reference for runtime_c/dense/wq_proximal.h."""
+
+import numpy as np
+
+from ...problem.arrays import Array
+from ..result import INACCURATE, SOLVED
+from .finish import Finish
+
+MAX_PASSES = 60
+
+
+def run_proximal(finish: Finish, pull: Array, offset: Array) -> int:
+    """Return the status, and leave the last point in `finish`. The next centre is `offset + pull @ v`."""
+    centre, last_move = np.zeros(offset.size), np.zeros(offset.size)
+    stride = longest = 1.0
+    for index in range(MAX_PASSES):
+        steps, status = finish.steps, finish.run()
+        finish.v = finish.v + centre
+        if status != SOLVED:
+            return status if index == 0 else INACCURATE
+        finish.tally["passes"] += 1
+        move = offset + pull @ finish.v - centre
+        length = float(np.linalg.norm(move))
+        noise = finish.error + finish.eps * float(np.linalg.norm(finish.v))
+        finish.residuals[1] += length
+        if index > 0 and finish.steps == steps:
+            square = float(last_move @ last_move)
+            shrunk = square - float(last_move @ move)
+            stride = max(1.0, stride * (square / shrunk if 4 * shrunk > square else 4.0))
+            longest = max(longest, stride)
+        else:
+            stride = longest = 1.0
+        if length <= 4 * noise and longest * length + noise <= finish.limits.error:
+            return SOLVED
+        last_move, centre = move, centre + stride * move
+        finish.a0 += finish.M @ (stride * move)
+    return INACCURATE

@@ -1,0 +1,104 @@
+"""What training decides: how a solve starts, steps and stops."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from ..problem.arrays import Array
+from .layer import Layer
+
+
+class Form(Protocol):
+    """A family, arranged for one kind of linear algebra. Each stage looks up its own part by `name`."""
+
+    name: ClassVar[str]
+
+    @property
+    def iterates_to_optimum(self) -> bool:
+        """Whether the iterations would get there with no finish."""
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """The warm start, from theta clamped to its box. All scaling is folded into the weights.
+
+    hidden: ReLU layers.
+    output: reads theta if `direct`, followed by the last hidden layer if there is one.
+    gain: each row also starts at this multiple of its violation with no constraint pushing.
+    primal_dual: the output is a guess (x, y), to be turned into a state, as in the paper. Sparse form only.
+    """
+
+    hidden: tuple[Layer, ...]
+    output: Layer
+    direct: bool
+    gain: Array
+    primal_dual: bool = False
+
+    def __call__(self, clamped: Array) -> Array:
+        features = clamped
+        for layer in self.hidden:
+            features = np.maximum(layer(features), 0.0)
+        parts = [clamped[..., :0]] + [clamped] * self.direct + [features] * bool(self.hidden)
+        return self.output(np.concatenate(parts, axis=-1))
+
+    @property
+    def widths(self) -> tuple[int, ...]:
+        return tuple(layer.bias.size for layer in self.hidden)
+
+
+@dataclass(frozen=True)
+class Steps:
+    """rho: one for each iterated row. sigma: one for each variable of the sparse form.
+    alpha: the relaxation of each entry of the state. Any values between 0 and 2 converge.
+    """
+
+    rho: Array
+    sigma: Array
+    alpha: Array
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """iterations: how many are run, at most.
+    early: whether the sparse form stops at the first of its checks that passes.
+    finish_steps: the cap on the finish's steps, or zero for no finish.
+    threshold: "solved" needs the residual, or the finish's estimate of the error in v, to be within this.
+    calibrated: the threshold was measured on samples and not derived, so it is tightened outside the box.
+    retunes: after each check that fails, the sparse form fits rho to the active rows, and refactors.
+    """
+
+    iterations: int
+    early: bool
+    finish_steps: int
+    threshold: float
+    calibrated: bool
+    retunes: bool = False
+
+
+OUTSIDE_TIGHTENING = 0.1
+"""Outside the box no sample vouches for a calibrated threshold, so it is multiplied by this."""
+
+
+@dataclass(frozen=True)
+class Method:
+    form: Form
+    predictor: Predictor
+    steps: Steps
+    stopping: Stopping
+
+    @property
+    def finishes(self) -> bool:
+        return self.stopping.finish_steps > 0
+
+
+def cold_predictor(size: int, rows: int) -> Predictor:
+    """No learning: a state of zero, which in the dense form is the unconstrained solution."""
+    return Predictor((), Layer(np.zeros((size, 0)), np.zeros(size)), False, np.zeros(rows))
+
+
+def unlearned(form: Form, steps: Steps) -> Method:
+    """A cold start with these step sizes, for iterating by hand."""
+    return Method(
+        form, cold_predictor(steps.alpha.size, steps.rho.size), steps, Stopping(1, False, 0, 0.0, True)
+    )

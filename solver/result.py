@@ -1,0 +1,74 @@
+"""What a solve returns, from the Python reference and from generated C alike."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..problem.arrays import Array, Indices, Mask
+from ..problem.qp import ParametricQP
+
+SOLVED, INACCURATE, INFEASIBLE, BAD_INPUT = range(4)
+STATUS_NAMES = ("solved", "inaccurate", "infeasible", "bad_input")
+"""Indexed by the status code, which is the value of the C enum."""
+UNITS = ("instructions", "cycles", "seconds")
+"""What a solve's cost is measured in. Each is a field of its own wherever costs are kept."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """The answer to one solve. For a batch, each field and each output has a leading axis.
+
+    status: "solved", "inaccurate", "infeasible" or "bad_input".
+    outputs: the named outputs, always finite.
+    iterations: Douglas-Rachford iterations that were run.
+    finish_steps: rows that the active-set finish added to or dropped from the iterations' guess.
+    residuals: the primal and the dual residual that the status was judged on, in the solver's scaling.
+    outside_training: whether a parameter was outside its box.
+    instructions: the exact count on an emulator, otherwise None.
+    cycles: the count on a board, otherwise None.
+    seconds: the time on the host, or on a board that states its clock rate, otherwise None.
+    """
+
+    status: Any
+    outputs: dict[str, Array]
+    iterations: Any
+    finish_steps: Any
+    residuals: Array
+    outside_training: Any
+    instructions: Any = None
+    cycles: Any = None
+    seconds: Any = None
+
+
+@dataclass(frozen=True)
+class Answers:
+    """A batch of solves as flat arrays, each with the batch as its first axis."""
+
+    status: Indices
+    outputs: Array
+    iterations: Indices
+    finish_steps: Indices
+    residuals: Array
+    outside_training: Mask
+    instructions: Indices | None = None
+    cycles: Indices | None = None
+    seconds: Array | None = None
+
+    def result(self, qp: ParametricQP, *, batched: bool) -> Result:
+        """Present the batch to the user, without the batch axis if they gave none."""
+
+        def shown(values: Any) -> Any:
+            return values if batched or values is None else values[0].item()
+
+        return Result(
+            status=shown(np.array(STATUS_NAMES)[self.status]),
+            outputs=qp.named_outputs(self.outputs if batched else self.outputs[0]),
+            iterations=shown(self.iterations),
+            finish_steps=shown(self.finish_steps),
+            residuals=self.residuals if batched else self.residuals[0],
+            outside_training=shown(self.outside_training),
+            instructions=shown(self.instructions),
+            cycles=shown(self.cycles),
+            seconds=shown(self.seconds),
+        )

@@ -1,0 +1,1 @@
+"""The sparse form: iterations on the whole KKT matrix."""

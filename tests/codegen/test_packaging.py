@@ -1,0 +1,120 @@
+"""The generated folder builds as its README says."""
+
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from faulty_line import FaultyLine
+from small_solver import small_folder, small_model, states
+
+import warmqp as wq
+from warmqp.harness.targets.firmware import Firmware
+
+STRICT = "-Wall -Wextra -Wconversion -Wdouble-promotion -pedantic-errors -Werror"
+ARDUINO = Path("/usr/share/arduino/hardware")
+
+
+def run(*command, check=True):
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert not check or done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+def cmake(source, build):
+    run("cmake", "-S", source, "-B", build, f"-DCMAKE_C_FLAGS={STRICT}", "-DCMAKE_BUILD_TYPE=Debug")
+    run("cmake", "--build", build)
+
+
+def test_the_example_runs_and_ctest_catches_a_wrong_solver(tmp_path):
+    folder, build = small_folder(tmp_path / "my solver"), tmp_path / "build"
+    cmake(folder, build)
+    assert re.fullmatch(r"solved after \d+ iterations\nu =( \S+){5}\n", run(build / "ctl_example").stdout)
+    assert "0 tests failed out of 1" in run("ctest", "--test-dir", build).stdout
+
+    source = folder / "src/ctl.c"
+    source.write_text(f"""
+        #include "ctl.h"
+        #define ctl_solve ctl_right
+        {source.read_text()}
+        #undef ctl_solve
+        ctl_status ctl_solve(const ctl_params *params, ctl_work *work, ctl_result *result) {{
+            const ctl_status status = ctl_right(params, work, result);
+            result->u[4] += 0.003f;
+            return status;
+        }}
+    """)
+    run("cmake", "--build", build)
+    failed = run("ctest", "--test-dir", build, "--output-on-failure", check=False)
+    assert failed.returncode != 0
+    assert "8 of 8 stored vectors failed" in failed.stdout
+
+
+def test_two_solvers_as_subdirectories_of_a_cpp_project(tmp_path):
+    # Awkward names: the runtime's own prefix, and the name of one of the folder's parts.
+    small_folder(tmp_path / "a", "wq")
+    small_folder(tmp_path / "b", "link", "float64")
+    (tmp_path / "CMakeLists.txt").write_text("""
+        cmake_minimum_required(VERSION 3.16)
+        project(app CXX)
+        add_subdirectory(a)
+        add_subdirectory(b)
+        add_executable(app main.cpp)
+        target_link_libraries(app warmqp::wq::selftest warmqp::wq::link)
+        target_link_libraries(app warmqp::link::selftest warmqp::link::link)
+    """)
+    (tmp_path / "main.cpp").write_text("""
+        #include "link_link.h"
+        #include "link_selftest.h"
+        #include "wq_link.h"
+        #include "wq_selftest.h"
+        static int32_t nothing() { return -1; }
+        static wq_link a; static wq_port a_port; static link_link b; static link_port b_port;
+        int main() {
+            a_port.read_byte = b_port.read_byte = nothing;
+            wq_link_poll(&a, &a_port);
+            link_link_poll(&b, &b_port);
+            return wq_selftest(&a.work) + link_selftest(&b.work);
+        }
+    """)
+    cmake(tmp_path, tmp_path / "build")
+    assert run(tmp_path / "build/app").returncode == 0
+
+
+@pytest.mark.emulator
+def test_the_bare_metal_example_passes_its_self_test_and_serves_the_link(tmp_path):
+    example = small_folder(tmp_path) / "examples/bare_metal"
+    run("make", "-C", example, f"CFLAGS={STRICT}")
+    firmware = Firmware("cortex-m4f", example / "firmware.elf", ())
+    with FaultyLine(firmware) as line, wq.connect(tmp_path, line.target) as solver:
+        result = solver.solve(x0=states(3))
+    assert line.greeting == b"ctl: self-test passed\r\n"
+    assert np.abs(result.outputs["u"] - small_model().solve(x0=states(3)).outputs["u"]).max() < 2e-3
+    # QEMU's cycle counter stands still, and that must not read as a free solve.
+    assert (result.instructions, result.cycles) == (None, None)
+
+
+@pytest.mark.skipif(
+    not (shutil.which("arduino-builder") and ARDUINO.is_dir()), reason="needs arduino-builder"
+)
+def test_the_arduino_sketch_builds_against_the_folder_as_a_library(tmp_path):
+    folder, build = small_folder(tmp_path / "libraries/ctl"), tmp_path / "build"
+    build.mkdir()
+    options = {
+        "-tools": "/usr/bin",
+        "-libraries": folder.parent,
+        "-build-path": build,
+        "-fqbn": "arduino:avr:mega:cpu=atmega2560",
+        "-warnings": "all",
+        # Debian 12's Arduino core needs a macro that its AVR compiler leaves out in C++.
+        "-prefs": "compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__",
+    }
+    built = run(
+        *("arduino-builder", "-hardware", ARDUINO, "-hardware", "/usr/share/arduino-builder"),
+        *(word for option in options.items() for word in option),
+        folder / "examples/ctl_board_test/ctl_board_test.ino",
+    )
+    assert (build / "ctl_board_test.ino.hex").is_file()
+    assert not re.findall(r"ctl\S*:\d+:\d+: warning.*", built.stderr)

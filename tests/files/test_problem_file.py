@@ -1,0 +1,187 @@
+"""Problem files mean the same as the Python call that they stand for."""
+
+import re
+from importlib.resources import files
+
+import numpy as np
+import pytest
+import scipy.io
+from places import FIXTURES
+
+import warmqp as wq
+from warmqp.files.problem_file import read_problem
+from warmqp.problem.family import qp_of
+
+PLAIN = """
+[mpc]
+A = [[1, 0.1], [0, 1]]
+B = [[0.005], [0.1]]
+Q = [2, 1]
+R = 1
+horizon = 5
+x0 = { low = [-1, -2], high = [1, 2] }
+x_max = [0.5, inf]
+"""
+PYTHON = "import warmqp as wq\nfamily = wq.mpc(2, 1, Q=1, R=1, horizon=2, x0=wq.Box(-1, 1))\n"
+
+
+def contents(family):
+    qp = qp_of(family)
+    theta = qp.low + np.linspace(0.1, 0.8, qp.p) * (qp.high - qp.low)
+    data = [
+        qp.P(theta).toarray(),
+        qp.q(theta),
+        qp.A(theta).toarray(),
+        qp.l(theta),
+        qp.u(theta),
+        qp.low,
+        qp.high,
+    ]
+    return [part.tolist() for part in data], repr(family)
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def reader(content, name="plant.toml"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_problem(tmp_path / name)
+
+    return reader
+
+
+def test_format_1_keeps_its_meaning():
+    problem = read_problem(FIXTURES / "problem_v1.toml")
+    family = wq.mpc(
+        *([[0, 1], [0, -0.5]], [[0], [1]]),
+        **{
+            "dt": 0.1,
+            "Q": 10,
+            "R": 0.1,
+            "Qf": "lqr",
+            "horizon": 4,
+            "moves": [1, 3],
+            "first_input_only": True,
+        },
+        **{"u_min": -1, "u_max": wq.Box(0.5, 1), "x_min": [-np.inf, -1.2], "x_max": [np.inf, 1.2]},
+        x0=wq.Box([-2, -1], [2, 1]),
+        soft=wq.Soft(100, 1),
+        tracking=wq.Tracking(C=[[1, 0]], reference=wq.Box(-np.ones((4, 1)), 1), y_min=-3, y_max=3),
+        rates=wq.Rates(weight=0.2, du_min=-0.5, du_max=0.4, u_prev=wq.Box(-0.9, 0.9)),
+        disturbance=wq.Disturbance([[0], [0.3]], wq.Box(-0.2, 0.2)),
+        constraints=[
+            wq.Constraint(x=[0, 1], u=[2], low=-4, high=wq.Box(1, 4), soft=50, name="power"),
+            wq.Constraint(x=np.eye(2), high=[5, 6], terminal=True),
+        ],
+    )
+    assert contents(problem.family) == contents(family)
+    assert (problem.name, problem.dtype) == ("cart", "float64")
+    assert problem.options.pop("samples")["x0"].tolist() == [[-1.25, 0.5], [1, 0.25], [0.75, -1]]
+    assert problem.options == {
+        **{"tol": 1e-4, "seed": 7, "iterations": 3, "hidden": (8, 4), "finish": True, "form": "dense"},
+        **{"loss": "fixed_point", "max_flash": 65536, "max_ram": 8192},
+    }
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        PLAIN.encode("utf-8-sig"),
+        PLAIN.replace("\n", "\r\n").encode("utf-16"),
+        ("# 20 \u00b0C, isn't Inf\n" + PLAIN).encode("cp1252"),
+        PLAIN.replace("inf", "Inf"),
+        PLAIN.replace("inf", '"Inf"'),
+        PLAIN.replace("Q = [2, 1]", "Q = [[2, 0], [0, 1]]"),
+    ],
+)
+def test_files_as_people_save_them(read, content):
+    assert contents(read(content).family) == contents(read(PLAIN).family)
+
+
+def test_every_value_may_come_from_a_file(read, tmp_path):
+    (tmp_path / "Inf.csv").write_text("1;0,1\n0;1\n")
+    (tmp_path / "low.csv").write_text("-1\n-2\n")
+    variables = {"Bd": [[0.005], [0.1]], "Q": [2, 1], "R": 1, "x_max": [[0.5], [np.inf]], "high": [1, 2]}
+    scipy.io.savemat(tmp_path / "plant.mat", variables)
+    text = '[mpc]\nA = "Inf.csv"\nB = "plant.mat:Bd"\nhorizon = 5\n'
+    text += "".join(f'{key} = "plant.mat"\n' for key in ("Q", "R", "x_max"))
+    for high in ("[1, 2]", '"plant.mat:high"'):
+        found = read(text + f'x0 = {{ low = "low.csv", high = {high} }}')
+        assert contents(found.family) == contents(read(PLAIN).family)
+
+
+def test_the_starting_file_reads_with_its_options_switched_on_too(read, tmp_path):
+    text = files("warmqp.templates").joinpath("plant.toml.j2").read_text()
+    assert repr(read(text).family).startswith("<Family x0[2] -> u[10, 1]")
+    (tmp_path / "log.csv").write_text("0.5,1\n")
+    everything = read(re.sub(r"(?m)^# (?!dt)(\w+ = |\[)", r"\1", text))
+    assert [part.name for part in qp_of(everything.family).parameters] == ["x0", "u_prev", "reference", "d"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (PLAIN.replace("horizon", "horizont"), "no key 'horizont' in mpc. Did you mean 'horizon'"),
+        (PLAIN.replace("horizon", "N"), "Did you mean 'horizon'"),
+        (PLAIN.replace("Q =", "q ="), "Did you mean 'Q'"),
+        (PLAIN.replace("low", "min"), "in mpc.x0. Did you mean 'low'"),
+        (PLAIN.replace("[mpc]", "[MPC]"), "Did you mean 'mpc'"),
+        ("toll = 1" + PLAIN, "Did you mean 'tol'"),
+        (PLAIN + "tol = 1", r"belongs at the top of the file, above \[mpc\]"),
+        (PLAIN + "du_max = 1", r"belongs under \[mpc.rates\]"),
+        (PLAIN + "[mpc.rates]\nu_max = 1", r"belongs under \[mpc\]"),
+        (PLAIN + "[mpc.rates]\nwieght = 1", "Did you mean 'weight'"),
+        (PLAIN + "zzz = 1", "The keys are: A, B"),
+        (PLAIN + "tracking = true", "mpc.tracking must be a table"),
+        (PLAIN.replace("R = 1", ""), "mpc lacks R"),
+        (PLAIN.replace("R = 1", "R = true"), "mpc.R: True is not a number"),
+        (PLAIN.replace("R = 1", 'R = "R.csv"'), "mpc.R: The file .* does not exist"),
+        (PLAIN.replace("R = 1", 'R = "data\\R.csv"'), "line 6.*forward slashes"),
+        (PLAIN.replace("[2, 1]", "[2 1]"), r"line 5.*Q = \[2 1\]"),
+        (PLAIN.replace("[0, 1]]", "[0]]"), "A must be real numbers in rows of equal length"),
+        (PLAIN.replace("[1, 2]", "[1, -3]"), "mpc.x0: Box bounds are crossed"),
+        (PLAIN.replace("= 5", "= 1_000_000_000"), "shorter horizon"),
+        ("format = 2\nnew_key = 1" + PLAIN, "upgrade warmqp"),
+        ('name = "a b"' + PLAIN, "solver name 'a b'"),
+        ('dtype = "float"' + PLAIN, "dtype is 'float'"),
+        ('max_ram = "lots"' + PLAIN, "'lots' is not a size"),
+        ("samples = 100" + PLAIN, "which file holds which parameter"),
+        ('samples = { x = "log.csv" }' + PLAIN, "no parameter 'x'"),
+        ("samples = { x0 = [[1, 2, 3]] }" + PLAIN, "x0 needs a row for each sample and 2 columns"),
+        ("", r"no \[mpc\] table"),
+        pytest.param("a = " + "[" * 5000, "too deeply", id="deep"),
+        pytest.param("#" * 5_000_000, "over the limit", id="large"),
+    ],
+)
+def test_errors_name_the_file_and_the_key(read, content, message):
+    with pytest.raises(wq.WarmQPError, match=message) as caught:
+        read(content)
+    assert "plant.toml" in str(caught.value)
+
+
+def test_a_python_file_gives_its_family_and_its_build_options(read):
+    text = PYTHON + 'name = "unrelated"\nbuild_options = {"tol": 0.01, "samples": {"x0": [0.5, 0.25]}}\n'
+    problem = read(text + 'if __name__ == "__main__":\n    raise RuntimeError\n', "plant.py")
+    assert (problem.name, problem.options["tol"]) == (None, 0.01)
+    assert problem.options["samples"]["x0"].tolist() == [[0.5], [0.25]]
+    with pytest.warns(wq.WarmQPWarning, match="build_options"):
+        assert read(PYTHON + "tol = 0.01", "plant.py").options == {}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("x = 1\n1 / 0", "plant.py, line 2: ZeroDivisionError"),
+        ("x = 1\n\ndef (", "plant.py, line 3: SyntaxError"),
+        ("import sys\nsys.exit(0)", "plant.py, line 2: SystemExit"),
+        (PYTHON.replace("R=1", "R=-1"), "plant.py, line 2: R has the negative"),
+        (PYTHON + "def qp(a):\n    return b\nwq.Family(qp, {'a': wq.Box(0, 1)})", "line 4: The qp function"),
+        ("x = 1", "does not define family"),
+        ("family = 3", "makes family a int"),
+        (PYTHON + "build_options = {'toll': 1}", "Did you mean 'tol'"),
+    ],
+)
+def test_errors_in_a_python_file_give_its_line(read, content, message):
+    with pytest.raises(wq.WarmQPError, match=message):
+        read(content, "plant.py")

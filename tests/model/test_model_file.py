@@ -1,0 +1,156 @@
+import io
+import json
+import subprocess
+import sys
+import warnings
+import zipfile
+from dataclasses import dataclass, fields
+
+import numpy as np
+import pytest
+from places import FIXTURES
+from solvers import KINDS, draws, in_c, trained
+
+import warmqp as wq
+from warmqp.model import schema
+from warmqp.model.archive import read_archive, write_archive
+from warmqp.model.model import SCHEMA
+from warmqp.problem.accuracy import output_errors
+from warmqp.problem.oracle import solve_exactly
+
+
+def rewritten(path, name, change):
+    with np.load(FIXTURES / "model_v1_finish.npz") as archive:
+        arrays = dict(archive)
+    arrays[name] = change(arrays[name])
+    np.savez(path, **arrays)
+    return path
+
+
+def in_tree(old, new):
+    return lambda tree: np.frombuffer(tree.tobytes().replace(old, new), np.uint8)
+
+
+@pytest.mark.parametrize("kind", ["finish", "varying"])
+def test_a_saved_model_gives_the_same_bits(kind, tmp_path):
+    model, theta = trained(kind), draws(trained(kind).qp, 20)
+    model.save(tmp_path / "m.npz")
+    loaded = wq.load(tmp_path / "m.npz")
+    np.testing.assert_array_equal(loaded.answers(theta).outputs, model.answers(theta).outputs)
+    assert json.dumps(loaded.summary()) == json.dumps(model.summary())
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_version_1_models_open_solve_and_generate(kind, tmp_path):
+    model = wq.load(FIXTURES / f"model_v1_{kind}.npz")
+    theta = draws(model.qp, 20, 0.5)
+    optima = solve_exactly(model.qp, theta)
+    for answers in (model.answers(theta), in_c(model, tmp_path, theta)):
+        assert (
+            not answers.status.any() and output_errors(model.qp, answers.outputs, optima).max() <= model.tol
+        )
+
+
+def test_the_schema_stores_every_field():
+    for each in SCHEMA:
+        assert sorted(each.fields.values()) == sorted(field.name for field in fields(each.type)), each.name
+
+
+def test_renaming_a_class_or_a_field_changes_no_format(tmp_path):
+    @dataclass
+    class Dense:
+        matrix: np.ndarray
+        bias: np.ndarray
+
+    renamed = tuple(
+        schema.kind("Layer", Dense, "weights bias", weights="matrix") if each.name == "Layer" else each
+        for each in SCHEMA
+    )
+    model = read_archive(FIXTURES / "model_v1_finish.npz", renamed)
+    assert isinstance(model.method.predictor.output, Dense)
+    write_archive(tmp_path / "renamed.npz", model, renamed)
+    wq.load(FIXTURES / "model_v1_finish.npz").save(tmp_path / "plain.npz")
+    assert (tmp_path / "renamed.npz").read_bytes() == (tmp_path / "plain.npz").read_bytes()
+
+
+def test_a_version_1_model_keeps_the_share_that_validation_required():
+    targets = [wq.load(FIXTURES / f"model_v1_{kind}.npz").record.target for kind in ("finish", "pure")]
+    assert targets == [0.999, 0.995]
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
+    model, path = wq.load(FIXTURES / "model_v1_finish.npz"), tmp_path / "m.npz"
+    path.write_text("the earlier model")
+
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(wq.WarmQPError, match="No space left"):
+        model.save(path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["the earlier model"]
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("format_version", lambda version: version + 99, "version 100, from a newer warmqp"),
+        ("model.qp.q.offset", lambda array: array.astype(object), "damaged"),
+        ("tree", in_tree(b'"Model"', b'"Popen"'), "damaged"),
+        ("tree", in_tree(b'"x0"', b'"x0[1]; int y"'), "cannot be used in C"),
+        ("tree", in_tree(b'"iterations": 2', b'"iterations": "f()"'), "iterations has the wrong type"),
+        ("model.method.steps.rho", lambda array: array[:-1], "damaged"),
+    ],
+)
+def test_an_altered_file_is_refused(name, change, message, tmp_path):
+    with pytest.raises(wq.WarmQPError, match=message):
+        wq.load(rewritten(tmp_path / "m.npz", name, change))
+
+
+def test_no_damage_goes_unnoticed(tmp_path):
+    good, path = (FIXTURES / "model_v1_finish.npz").read_bytes(), tmp_path / "m.npz"
+    wanted, refused = wq.load(FIXTURES / "model_v1_finish.npz").solve(x0=[0.2, -0.5]).outputs["u"], 0
+    for place in np.random.default_rng(0).integers(len(good), size=60):
+        for damaged in (good[:place], good[:place] + bytes([good[place] ^ 0x10]) + good[place + 1 :]):
+            path.write_bytes(damaged)
+            try:
+                np.testing.assert_array_equal(wq.load(path).solve(x0=[0.2, -0.5]).outputs["u"], wanted)
+            except wq.WarmQPError as error:
+                refused += "m.npz" in str(error)
+    assert refused > 80
+
+
+def test_other_files_are_named_for_what_they_are(tmp_path):
+    np.savez(tmp_path / "plant.npz", A=np.eye(2))
+    with pytest.raises(wq.WarmQPError, match="is not a warmqp model"):
+        wq.load(tmp_path / "plant.npz")
+    with pytest.raises(wq.WarmQPError, match="No such file"):
+        wq.load(tmp_path / "missing.npz")
+
+
+def test_an_array_that_claims_a_terabyte_takes_no_memory(tmp_path):
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)})
+    with zipfile.ZipFile(tmp_path / "m.npz", "w") as archive:
+        archive.writestr("format_version.npy", header.getvalue())
+    with pytest.raises(wq.WarmQPError, match="not the array that it claims to be"):
+        wq.load(tmp_path / "m.npz")
+
+
+def test_generating_and_validating_do_not_load_jax(tmp_path):
+    script = (
+        "import sys, warmqp as wq; wq.train;"
+        "assert wq.validate(wq.generate(wq.load(sys.argv[1]), sys.argv[2]), samples=20).passed;"
+        "print('jax' in sys.modules)"
+    )
+    command = [sys.executable, "-c", script, FIXTURES / "model_v1_finish.npz", tmp_path]
+    assert subprocess.check_output(command, text=True).strip() == "False"
+
+
+def test_a_version_1_folder_validates_and_can_be_generated_again(tmp_path):
+    with zipfile.ZipFile(FIXTURES / "folder_v1.zip") as archive:
+        archive.extractall(tmp_path)
+    assert wq.validate(tmp_path, samples=50).passed
+    with warnings.catch_warnings(action="error"):
+        wq.generate(wq.load(tmp_path / "model.npz"), tmp_path, name="ctl")
+    assert wq.validate(tmp_path, samples=50).passed

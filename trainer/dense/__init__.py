@@ -1,0 +1,1 @@
+"""Training and searching in the dense form."""
