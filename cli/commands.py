@@ -6,12 +6,14 @@ import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import asdict, replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from ..codegen.folder import generate
 from ..codegen.manifest import open_folder, read_manifest
+from ..files.data_file import Source
 from ..files.options import TRAINING_OPTIONS
 from ..files.problem_file import ProblemFile, read_problem
 from ..files.sample_file import read_samples
@@ -65,11 +67,11 @@ def _build(arguments: Namespace) -> Outcome:
             raise InputError(
                 f"A board must be flashed first. Build, flash it, then validate with --target {target}."
             )
-    return _pipeline(read_problem(arguments.problem), arguments, arguments.target or [])
+    return _pipeline(_read(arguments), arguments, arguments.target or [])
 
 
 def _train(arguments: Namespace) -> Outcome:
-    problem, path = read_problem(arguments.problem), Path(arguments.output)
+    problem, path = _read(arguments), Path(arguments.output)
     check_model_file(path)
     model = _trained(problem, arguments)
     model.save(path)
@@ -78,7 +80,8 @@ def _train(arguments: Namespace) -> Outcome:
         f" --{key} {value}" for key, value in (("name", problem.name), ("dtype", problem.dtype)) if value
     ]
     text = f"{_describe(model)}\nWrote {path}. Next: warmqp generate {shlex.quote(str(path))}{''.join(flags)}"
-    return Outcome(text, {"model": str(path), "training": model.summary()})
+    facts = {"model": str(path), "training": model.summary(), "read": list(map(asdict, problem.sources))}
+    return Outcome("\n".join([*_shapes(problem), text]), facts)
 
 
 def _generate(arguments: Namespace) -> Outcome:
@@ -92,7 +95,7 @@ def _validate(arguments: Namespace) -> Outcome:
 
     options = _given(arguments, "samples", "seed", "confidence", "baud", "timeout")
     if arguments.data:
-        options["data"] = _logged(arguments.data, open_folder(arguments.folder).model.qp)
+        options["data"] = _logged(arguments.data, open_folder(arguments.folder).model.qp)[0]
     report = validate(arguments.folder, arguments.target, **options)
     return Outcome(str(report), report.as_dict(), DONE if report.passed else FAILED)
 
@@ -125,7 +128,30 @@ def _pipeline(problem: ProblemFile, arguments: Namespace, targets: list[str]) ->
     lines = [_describe(model), *map(str, reports), f"Wrote the solver to {folder / 'src'}, and {page}."]
     facts = {"passed": passed, **_solver_facts(folder), "report": str(page), "training": model.summary()}
     facts["validation"] = [report.as_dict() for report in reports]
-    return Outcome("\n".join(lines), facts, DONE if passed else FAILED)
+    facts["read"] = list(map(asdict, problem.sources))
+    return Outcome("\n".join([*_shapes(problem), *lines]), facts, DONE if passed else FAILED)
+
+
+def _read(arguments: Namespace) -> ProblemFile:
+    """The problem with its --data. Each file's shape is shown now, before the wait for training."""
+    problem = read_problem(arguments.problem)
+    if arguments.data:
+        samples, logs = _logged(arguments.data, qp_of(problem.family))
+        kept = [source for source in problem.sources if not source.key.startswith("samples.")]
+        problem = replace(problem, options=problem.options | {"samples": samples}, sources=(*kept, *logs))
+    for source in problem.sources:
+        if source.file and not arguments.quiet:
+            print(f"Read {source.key} from {source.file}: {_shape(source)}", file=sys.stderr)
+    return problem
+
+
+def _shape(source: Source) -> str:
+    return " x ".join(map(str, source.shape))
+
+
+def _shapes(problem: ProblemFile) -> list[str]:
+    shapes = [f"{source.key.removeprefix('mpc.')} ({_shape(source)})" for source in problem.sources]
+    return [f"Read {', '.join(shapes)}."] if shapes else []
 
 
 def _trained(problem: ProblemFile, arguments: Namespace) -> Model:
@@ -134,8 +160,6 @@ def _trained(problem: ProblemFile, arguments: Namespace) -> Model:
     # On the command line, --samples counts instances for validation, and logged values come as --data.
     flags = [key for key in TRAINING_OPTIONS if key != "samples"]
     options = problem.options | _given(arguments, "checkpoint", *flags)
-    if getattr(arguments, "data", None):
-        options["samples"] = _logged(arguments.data, qp_of(problem.family))
     return train(problem.family, progress=not arguments.quiet, **options)
 
 
@@ -144,7 +168,7 @@ def _given(source: object, *keys: str) -> dict[str, Any]:
     return {key: getattr(source, key) for key in keys if getattr(source, key, None) is not None}
 
 
-def _logged(items: list[str], qp: ParametricQP) -> dict[str, Array]:
+def _logged(items: list[str], qp: ParametricQP) -> tuple[dict[str, Array], list[Source]]:
     named = [re.fullmatch(r"(\w+)=(.+)", item, re.DOTALL) for item in items]
     if named == [None]:
         return read_samples(items[0], qp, Path())

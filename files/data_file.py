@@ -4,6 +4,7 @@ import math
 import os
 import re
 import zipfile
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -13,13 +14,28 @@ from numpy.lib import format as npy
 from ..problem.arrays import Array, real_array
 from ..problem.errors import InputError
 from ..problem.limits import MAX_DATA_BYTES, MAX_DATA_ENTRIES, check_limit
-from .matlab_file import read_matlab
-from .table_text import read_table
+from .excel_file import excel_readings
+from .matlab_file import is_saved_as_text, read_matlab
+from .need import ANY, Need
+from .octave_text import is_octave, read_octave
+from .reading import Reading, choose
+from .table_lines import check_line_lengths
+from .table_text import split_names, table_readings
 from .text_file import check_file, read_text
 
 _TEXT = (".csv", ".tsv", ".txt", ".dat")
-_BINARY = (".npy", ".npz", ".mat")
-_REFERENCE = re.compile(rf"(.+?(?:{'|'.join(map(re.escape, _TEXT + _BINARY))}))(?::(.*))?", re.I | re.DOTALL)
+_EXCEL = (".xlsx", ".xlsm")
+_SUFFIXES = (*_TEXT, *_EXCEL, ".npy", ".npz", ".mat")
+_REFERENCE = re.compile(rf"(.+?(?:{'|'.join(map(re.escape, _SUFFIXES))}))(?::(.*))?", re.I | re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Source:
+    """An array that was read for `key`. `file` is empty if it is written in the problem file."""
+
+    key: str
+    file: str
+    shape: tuple[int, ...]
 
 
 def read_array(file: str | os.PathLike[str]) -> Array:
@@ -29,25 +45,35 @@ def read_array(file: str | os.PathLike[str]) -> Array:
     return read_reference(os.fspath(file), Path(), "")
 
 
-def read_reference(reference: str, folder: Path, default_name: str, *, square: bool = False) -> Array:
-    """Read `FILE` or `FILE:PART`, relative to `folder`.
+def is_reference(text: str) -> bool:
+    return _REFERENCE.fullmatch(text.strip()) is not None
 
-    The part is an array of a .npz or .mat file, `default_name` if there is none, or headings of a table with
-    commas between them. `square` says that a square matrix is expected.
+
+def read_reference(reference: str, folder: Path, default_name: str, need: Need = ANY) -> Array:
+    """The one reading of a file that fits. `need` is only evidence: the caller checks the shape."""
+    return choose(readings_of(reference, folder, default_name), need, reference)
+
+
+def readings_of(reference: str, folder: Path, default_name: str) -> list[Reading]:
+    """Every whole reading of `FILE` or `FILE:PART`, relative to `folder`. There is at least one.
+
+    The part is the name of an array or a sheet, `default_name` if there is none, or headings of a table with
+    commas between them.
     """
     match = _REFERENCE.fullmatch(reference.strip())
     if match is None:
         raise InputError(
-            f"{reference!r} is not a data file that can be read. Name a {', '.join(_TEXT + _BINARY)} file. "
-            "Save a spreadsheet as CSV, and write numbers without quotes."
+            f"{reference[:200]!r} is not a data file that can be read. Name a {', '.join(_SUFFIXES)} file. "
+            "Save a spreadsheet as CSV or .xlsx, and write numbers without quotes."
         )
     path, part = folder / match[1].replace("\\", "/"), (match[2] or "").strip()
     suffix = Path(f"_{path.name}").suffix.lower()
-    if suffix in _TEXT:
-        columns = [name.strip() for name in part.split(",")] if part else []
-        return read_table(read_text(path, MAX_DATA_BYTES), str(path), columns, square=square)
     check_file(path, MAX_DATA_BYTES)
+    if suffix in _TEXT or (suffix == ".mat" and is_saved_as_text(path)):
+        return _text_readings(path, suffix, part, default_name)
     try:
+        if suffix in _EXCEL:
+            return excel_readings(path, part, default_name)
         value = _read_binary(path, suffix, part, default_name)
         _check_entries(value.shape, reference)
         if sp.issparse(value):
@@ -57,9 +83,25 @@ def read_reference(reference: str, folder: Path, default_name: str, *, square: b
     except InputError:
         raise
     except Exception as error:
-        # The readers of NumPy, SciPy and HDF5 raise errors of many types on a damaged file.
+        # The readers of NumPy, SciPy, HDF5 and Excel files raise errors of many types on a damaged file.
         raise InputError(f"{path} is damaged, or is not a {suffix} file ({error}). Save it again.") from None
-    return real_array(value, reference)
+    return [Reading(real_array(value, reference))]
+
+
+def _text_readings(path: Path, suffix: str, part: str, default_name: str) -> list[Reading]:
+    check_line_lengths(path)
+    text = read_text(path, MAX_DATA_BYTES)
+    if is_octave(text):
+        return [Reading(read_octave(text, str(path), part, default_name))]
+    if suffix != ".mat":
+        return table_readings(text, str(path), split_names(part))
+    again = f"Save it again with: save -v7 {path.name}"
+    if part:
+        raise InputError(f"{path} is text, as from save -ascii, and has no array {part!r}. {again}")
+    try:
+        return table_readings(text, str(path))
+    except InputError as error:
+        raise InputError(f"{error} It is text, as from save -ascii. {again}") from None
 
 
 def _read_binary(path: Path, suffix: str, part: str, default_name: str) -> Any:

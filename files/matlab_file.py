@@ -10,11 +10,17 @@ from typing import Any, BinaryIO
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
+from scipy.io.matlab import MatlabOpaque
 
 from ..problem.errors import InputError
 from ..problem.limits import MAX_DATA_BYTES, MAX_DATA_ENTRIES, check_limit
 
 _HDF5_VERSION = (b"\x00\x02IM", b"\x02\x00MI")
+_OTHER_FORMATS = {
+    b"\x89HDF": "a plain HDF5 file, as from Octave's save -hdf5",
+    b"Octave-1-": "in Octave's binary format",
+    b"\x1f\x8b": "compressed with gzip, as from Octave's save -zip",
+}
 _MATRIX, _COMPRESSED = 14, 15
 _DATA_TYPES = frozenset((1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18))
 _CLASSES_WITH_DATA, _SPARSE_CLASS = range(4, 16), 5
@@ -25,25 +31,43 @@ _OBJECTS = (
 )
 
 
+def is_saved_as_text(path: Path) -> bool:
+    """Whether this is from `save -ascii`, or from Octave's `save`. Binary headers all have a zero byte."""
+    with path.open("rb") as stream:
+        head = stream.read(128)
+    return bool(head) and b"\0" not in head and not head.startswith((b"MATLAB", *_OTHER_FORMATS))
+
+
 def read_matlab(path: Path, name: str) -> Any:
     """The variable `name`, dense or sparse. `plant.A` is a field of a struct."""
     with path.open("rb") as stream:
         head = stream.read(128)
-        if head.startswith(b"# Created by Octave"):
-            raise InputError(f"{path} is in Octave's text format. Save it again with: save -v7 {path.name}")
+        for mark, kind in _OTHER_FORMATS.items():
+            if head.startswith(mark):
+                raise InputError(f"{path} is {kind}. Save it again with: save -v7 {path.name}")
         if head[124:] in _HDF5_VERSION:
             return _read_hdf5(path, name)
         if head[126:] in (b"IM", b"MI"):
             _check_elements(stream, "<" if head[126:] == b"IM" else ">", path)
     root, *fields = name.split(".")
     value = _load(path, [root]).get(root)
-    for field in fields:
-        known = isinstance(value, np.ndarray) and value.size == 1 and field in (value.dtype.names or ())
-        value = value[field].item() if isinstance(value, np.ndarray) and known else None
     if value is None:
         raise _missing(path, name, [key for key in _load(path, None) if not key.startswith("__")])
+    for k, field in enumerate(fields):
+        outer = ".".join([root, *fields[:k]])
+        if isinstance(value, MatlabOpaque) or not value.dtype.names:
+            raise _missing(path, name, [root]) if value.dtype.kind in "biufc" else _not_numeric(path, outer)
+        if value.size != 1:
+            raise _struct_array(path, outer)
+        if field not in value.dtype.names:
+            raise InputError(f"{path} has no array {name!r}. {outer} has: {', '.join(value.dtype.names)}.")
+        value = value[field].item()
+    if value.dtype.kind == "c":
+        raise _complex(path, name)
+    if value.dtype.names and value.size != 1:
+        raise _struct_array(path, name)
     if value.dtype.kind not in "biuf":
-        raise _not_numeric(path, name)
+        raise _not_numeric(path, name, {"U": "char", "O": "cell"}.get(value.dtype.kind, ""))
     return value
 
 
@@ -98,6 +122,8 @@ def _read_hdf5(path: Path, name: str) -> Any:
         return group[key]
 
     def array(node: Any) -> Any:
+        if isinstance(node, h5py.Dataset) and node.dtype.names == ("real", "imag"):
+            raise _complex(path, name)
         if (
             not isinstance(node, h5py.Dataset)
             or node.dtype.kind not in "biuf"
@@ -111,13 +137,17 @@ def _read_hdf5(path: Path, name: str) -> Any:
 
     with h5py.File(path, "r") as file:
         node = file
-        for key in name.split("."):
+        for k, key in enumerate(keys := name.split(".")):
             node = member(node, key) if key and "/" not in key else None
+            # Each field of a struct array is an array of references, with no class of its own.
+            if k and isinstance(node, h5py.Dataset) and node.dtype.kind == "O" and not node.attrs:
+                raise _struct_array(path, ".".join(keys[:k]))
         if node is None:
             raise _missing(path, name, [key for key in file if not key.startswith("#")])
         kind = node.attrs.get("MATLAB_class", "double")
-        if (kind.decode() if isinstance(kind, bytes) else kind) not in _NUMERIC:
-            raise _not_numeric(path, name)
+        kind = kind.decode() if isinstance(kind, bytes) else kind
+        if kind not in _NUMERIC:
+            raise _not_numeric(path, name, kind)
         if node.attrs.get("MATLAB_empty"):
             return np.zeros((0, 0))
         if "MATLAB_sparse" not in node.attrs:
@@ -136,7 +166,25 @@ def _missing(path: Path, name: str, names: list[str]) -> InputError:
     )
 
 
-def _not_numeric(path: Path, name: str) -> InputError:
+def _complex(path: Path, name: str) -> InputError:
+    return InputError(
+        f"{path}:{name} is complex, not an array of real numbers. "
+        f"If its imaginary part is only rounding, save real({name})."
+    )
+
+
+def _struct_array(path: Path, name: str) -> InputError:
+    return InputError(
+        f"{path}:{name} is a struct array, as the signals of a Simulink log are. "
+        f"Save the numbers as a variable of their own, as in: x = [{name}.FIELD]; save('{path.name}', 'x')"
+    )
+
+
+def _not_numeric(path: Path, name: str, kind: str = "") -> InputError:
+    if kind in ("char", "cell"):
+        return InputError(
+            f"{path}:{name} is a {kind} array, not an array of real numbers. Save it as a numeric matrix."
+        )
     return InputError(
         f"{path}:{name} is not an array of real numbers. "
         f'Name a field of a struct as "{path.name}:{name}.FIELD". {_OBJECTS.format(path.name)}'

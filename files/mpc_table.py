@@ -2,9 +2,8 @@
 
 import difflib
 import inspect
-import math
-import re
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +12,11 @@ from ..problem.errors import InputError
 from ..problem.family import Family
 from ..problem.mpc.builder import mpc
 from ..problem.mpc.options import Constraint, Disturbance, Rates, Soft, Tracking
-from .data_file import read_reference
+from .data_file import Source
+from .matrix_text import starts_matrix
+from .mpc_arrays import Entry, MpcArrays, located
 from .options import TRAINING_OPTIONS
+from .toml_text import whole
 
 TOP_KEYS = ("format", "name", "dtype", *TRAINING_OPTIONS, "mpc")
 _GROUPS: dict[str, Callable[..., Any]] = {
@@ -24,7 +26,6 @@ _GROUPS: dict[str, Callable[..., Any]] = {
     "soft": Soft,
     "constraints": Constraint,
 }
-_SQUARE = ("A", "Q", "R", "Qf", "weight")
 _NEVER_FILES = ("name", "horizon", "moves", "preview", "terminal", "first_input_only")
 _SYNONYMS = {
     "N": "horizon",
@@ -37,9 +38,23 @@ _SYNONYMS = {
 }
 
 
-def read_mpc(table: Any, folder: Path) -> Family:
-    """Files are found relative to `folder`."""
-    return mpc(**_arguments(mpc, table, "mpc", folder))
+@dataclass(frozen=True)
+class _Call:
+    """A call that waits until the arrays among its arguments are settled."""
+
+    function: Callable[..., Any]
+    arguments: dict[str, Any]
+    where: str
+
+
+def read_mpc(table: Any, folder: Path) -> tuple[Family, list[Source]]:
+    """The family, and the arrays that were read for it. Files are found relative to `folder`."""
+    given = table if isinstance(table, dict) else {}
+    tracking = given.get("tracking")
+    arrays = MpcArrays(folder, whole(given.get("horizon")), isinstance(tracking, dict) and "C" in tracking)
+    call = _call(mpc, table, "mpc", arrays)
+    sources = arrays.settle()
+    return _made(call), sources
 
 
 def check_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> None:
@@ -73,7 +88,7 @@ def _parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]
     return inspect.signature(function).parameters
 
 
-def _arguments(function: Callable[..., Any], table: Any, where: str, folder: Path) -> dict[str, Any]:
+def _check_table(function: Callable[..., Any], table: Any, where: str) -> None:
     parameters = _parameters(function)
     if not isinstance(table, dict):
         raise InputError(f"{where} must be a table, with keys from: {', '.join(parameters)}.")
@@ -81,30 +96,42 @@ def _arguments(function: Callable[..., Any], table: Any, where: str, folder: Pat
     missing = [key for key, part in parameters.items() if part.default is part.empty and key not in table]
     if missing:
         raise InputError(f"{where} lacks {', '.join(missing)}. Add {'it' if len(missing) == 1 else 'them'}.")
-    return {key: _value(key, value, f"{where}.{key}", folder) for key, value in table.items()}
 
 
-def _value(key: str, value: Any, where: str, folder: Path) -> Any:
+def _call(function: Callable[..., Any], table: Any, where: str, arrays: MpcArrays) -> _Call:
+    _check_table(function, table, where)
+    return _Call(function, {key: _argument(key, value, where, arrays) for key, value in table.items()}, where)
+
+
+def _argument(key: str, value: Any, group: str, arrays: MpcArrays) -> Any:
+    where = f"{group}.{key}"
     if key == "constraints":
         tables = value if isinstance(value, list) else [value]
-        return [
-            Constraint(**_arguments(Constraint, table, f"{where}[{k}]", folder))
-            for k, table in enumerate(tables)
-        ]
+        return [_call(Constraint, table, f"{where}[{k}]", arrays) for k, table in enumerate(tables)]
     if key in _GROUPS and (key != "soft" or isinstance(value, dict)):
-        return _GROUPS[key](**_arguments(_GROUPS[key], value, where, folder))
-    if key in _NEVER_FILES or (key == "Qf" and isinstance(value, str) and "." not in value):
+        return _call(_GROUPS[key], value, where, arrays)
+    if key in _NEVER_FILES:
+        return whole(value)
+    if key == "Qf" and isinstance(value, str) and not ("." in value or starts_matrix(value)):
         return value
-    sides = _arguments(Box, value, where, folder) if isinstance(value, dict) else None
-    try:
-        if sides is not None:
-            return Box(*_aligned(sides["low"], sides["high"]))
-        if isinstance(value, str) and _infinity(value) is None:
-            array = read_reference(value, folder, key, square=key in _SQUARE)
-            return array.item() if array.size == 1 else array
-        return _numbers(value)
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+    if not isinstance(value, dict):
+        return arrays.add(value, group, key)
+    _check_table(Box, value, where)
+    return _Call(Box, {side: arrays.add(value[side], group, key, side) for side in ("low", "high")}, where)
+
+
+def _made(value: Any) -> Any:
+    if isinstance(value, Entry):
+        return value.value.item() if getattr(value.value, "size", None) == 1 else value.value
+    if isinstance(value, list):
+        return [_made(item) for item in value]
+    if not isinstance(value, _Call):
+        return value
+    arguments = {key: _made(argument) for key, argument in value.arguments.items()}
+    if value.function is not Box:
+        return value.function(**arguments)
+    with located(value.where):
+        return Box(*_aligned(**arguments))
 
 
 def _aligned(low: Any, high: Any) -> tuple[Any, Any]:
@@ -113,17 +140,3 @@ def _aligned(low: Any, high: Any) -> tuple[Any, Any]:
         return low, high
     first, second = (side.ravel() if getattr(side, "shape", ())[1:] == (1,) else side for side in (low, high))
     return first, second
-
-
-def _infinity(text: str) -> float | None:
-    match = re.fullmatch(r"([-+]?)inf(inity)?", text.strip().lower())
-    return None if match is None else -math.inf if match[1] == "-" else math.inf
-
-
-def _numbers(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_numbers(item) for item in value]
-    number = _infinity(value) if isinstance(value, str) else value
-    if isinstance(number, bool) or not isinstance(number, int | float):
-        raise InputError(f"{value!r} is not a number. Write numbers without quotes, or name one file.")
-    return number

@@ -1,9 +1,7 @@
 """Reading a problem file: TOML, or Python that defines `family`."""
 
-import re
 import runpy
 import sys
-import tomllib
 import traceback
 import warnings
 from collections.abc import Mapping
@@ -16,23 +14,29 @@ from ..problem.errors import InputError, WarmQPError, WarmQPWarning
 from ..problem.family import Family, qp_of
 from ..problem.limits import MAX_PROBLEM_BYTES
 from ..problem.names import check_name
+from .data_file import Source
 from .mpc_table import TOP_KEYS, check_keys, read_mpc
 from .options import TRAINING_OPTIONS, byte_count
 from .sample_file import read_samples
-from .text_file import check_file, read_text
+from .text_file import check_file
+from .toml_text import read_toml, whole
 
 FORMAT = 1
-_STRING_COMMENT_OR_INF = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)|\b(?i:inf(?:inity)?)\b""")
+_COUNTS = ("seed", "iterations", "hidden", "max_flash", "max_ram")
 
 
 @dataclass(frozen=True)
 class ProblemFile:
-    """`options` are keyword arguments for `train`. `name` and `dtype` are None where the file is silent."""
+    """`options` are keyword arguments for `train`. `name` and `dtype` are None where the file is silent.
+
+    `sources` are the arrays that were read, with their shapes.
+    """
 
     family: Family
     name: str | None
     dtype: str | None
     options: dict[str, Any]
+    sources: tuple[Source, ...] = ()
 
 
 def read_problem(path: str | Path) -> ProblemFile:
@@ -40,43 +44,22 @@ def read_problem(path: str | Path) -> ProblemFile:
     if path.suffix.lower() == ".py":
         family, settings = _run_python(path)
     elif path.suffix.lower() == ".toml":
-        family, settings = None, _parse_toml(path)
+        family, settings = None, read_toml(path)
     else:
         raise InputError(
             f"{path} is not a problem file. Give a .toml file, such as `warmqp init` writes, "
             "or a .py file that defines family."
         )
+    sources: list[Source] = []
     try:
         if family is None:
-            family = _family_of_toml(settings, path.parent)
-        return _with_settings(family, settings, path.parent)
+            family, sources = _family_of_toml(settings, path.parent)
+        return _with_settings(family, settings, path.parent, sources)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _parse_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_PROBLEM_BYTES)
-    try:
-        # TOML knows only the spelling inf, and MATLAB prints Inf.
-        return tomllib.loads(_STRING_COMMENT_OR_INF.sub(lambda match: match[1] or "inf", text))
-    except RecursionError:
-        raise InputError(f"{path} nests brackets too deeply. A matrix needs only two levels.") from None
-    except ValueError as error:
-        found = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
-        shown = f" The line is: {line[:80]!r}." if line else ""
-        raise InputError(f"{path} is not valid TOML: {error}.{shown} {_syntax_hint(line)}") from None
-
-
-def _syntax_hint(line: str) -> str:
-    if "\\" in line:
-        return "Write paths with forward slashes."
-    if re.search("[\u2018\u2019\u201c\u201d\u00a0\u2212]", line):
-        return "It has typeset quotes, spaces or minus signs. Type them again in a plain text editor."
-    return 'Write each key once, a matrix as [[1, 0.5], [0, 1]], text in "quotes", and comments after #.'
-
-
-def _family_of_toml(document: dict[str, Any], folder: Path) -> Family:
+def _family_of_toml(document: dict[str, Any], folder: Path) -> tuple[Family, list[Source]]:
     version = document.pop("format", FORMAT)
     if version != FORMAT or isinstance(version, bool):
         raise InputError(
@@ -129,16 +112,21 @@ def _python_failure(path: Path, error: BaseException) -> str:
     return f"{path}, line {lines[-1]}: {text}" if lines else f"{path}: {text}"
 
 
-def _with_settings(family: Family, settings: dict[str, Any], folder: Path) -> ProblemFile:
+def _with_settings(
+    family: Family, settings: dict[str, Any], folder: Path, sources: list[Source]
+) -> ProblemFile:
     check_keys(settings, ("name", "dtype", *TRAINING_OPTIONS), "build_options")
     name, dtype = settings.pop("name", None), settings.pop("dtype", None)
     if dtype is not None and dtype not in DTYPES:
         raise InputError(f'dtype is {dtype!r}. It must be "float32" or "float64".')
+    settings |= {key: whole(settings[key]) for key in _COUNTS if key in settings}
     if isinstance(settings.get("hidden"), list):
         settings["hidden"] = tuple(settings["hidden"])
     for key in ("max_flash", "max_ram"):
         if isinstance(settings.get(key), str):
             settings[key] = byte_count(settings[key])
     if settings.get("samples") is not None and not callable(settings["samples"]):
-        settings["samples"] = read_samples(settings["samples"], qp_of(family), folder)
-    return ProblemFile(family, None if name is None else check_name(name, "solver"), dtype, settings)
+        settings["samples"], logs = read_samples(settings["samples"], qp_of(family), folder)
+        sources = sources + logs
+    name = None if name is None else check_name(name, "solver")
+    return ProblemFile(family, name, dtype, settings, tuple(sources))

@@ -92,6 +92,10 @@ def test_format_1_keeps_its_meaning():
         ("# 20 \u00b0C, isn't Inf\n" + PLAIN).encode("cp1252"),
         PLAIN.replace("inf", "Inf"),
         PLAIN.replace("inf", '"Inf"'),
+        PLAIN.replace("0.1", ".1").replace("R = 1", "R = 1.").replace("[2, 1]", "[2.e0, +.1e1]"),
+        PLAIN.replace("= 5", "= 5.0") + "first_input_only = False\nmoves = 5.0",
+        PLAIN.replace("[[1, 0.1], [0, 1]]", '"[1 .1; 0 1]"') + 'Qf = "[2, 0; 0, 1]"',
+        PLAIN.replace("{ ", "{\n  ").replace(", high", ", # the top\n  high").replace(" }", ",\n}"),
         PLAIN.replace("Q = [2, 1]", "Q = [[2, 0], [0, 1]]"),
     ],
 )
@@ -109,6 +113,64 @@ def test_every_value_may_come_from_a_file(read, tmp_path):
     for high in ("[1, 2]", '"plant.mat:high"'):
         found = read(text + f'x0 = {{ low = "low.csv", high = {high} }}')
         assert contents(found.family) == contents(read(PLAIN).family)
+
+
+@pytest.mark.parametrize("path", [r"data\b.csv", r"data\\b.csv", r".\data\new\..\b.csv", r"data/\u0062.csv"])
+def test_a_windows_path_is_not_taken_for_escapes(read, tmp_path, path):
+    (tmp_path / "data/new").mkdir(parents=True)
+    (tmp_path / "data/b.csv").write_text("0.005\n0.1\n")
+    found = read(PLAIN.replace("[[0.005], [0.1]]", f'"{path}"'))
+    assert contents(found.family) == contents(read(PLAIN).family)
+
+
+@pytest.mark.parametrize(
+    ("written", "expected"),
+    [("[1e-3, 1]", [1e-3, 1]), ("{ u = 1e-3, true = 2.0, Inf = 1 }", {"u": 1e-3, "true": 2.0, "Inf": 1})],
+)
+def test_tol_is_passed_on_as_it_is_written(read, written, expected):
+    assert repr(read(f"tol = {written}{PLAIN}").options["tol"]) == repr(expected)
+
+
+@pytest.mark.parametrize(
+    ("key", "table", "meant", "others"),
+    [
+        ("B", "0,5\n1,0\n", "[0.5, 1]", {"R": "[1]"}),
+        ("B", "0,5\n1,0\n", "[[0, 5], [1, 0]]", {"R": "[1, 2]"}),
+        ("B", "0\n0.005\n0.1\n", "[0.005, 0.1]", {}),
+        ("B", "0\n0.1\n", "[0, 0.1]", {}),
+        ("A", "0,1\n1.0,0.1\n0.0,1.0\n", "[[1, 0.1], [0, 1]]", {}),
+        ("A", "1,1;0,1", "[[1, 1], [0, 1]]", {}),
+        ("Q", "1,5\n2,0\n", "[1.5, 2]", {}),
+        ("Q", "1,5;2,0\n", "[1.5, 2]", {}),
+        ("R", "2,5\n", "2.5", {}),
+        ("x_max", "1,0\n0,1\n", "[1, 0.1]", {}),
+    ],
+)
+def test_the_other_sizes_settle_how_a_file_is_read(read, tmp_path, key, table, meant, others):
+    def problem(value):
+        text = PLAIN
+        for name, written in {key: value, **others}.items():
+            text = re.sub(rf"(?m)^{name} = .*", f"{name} = {written}", text)
+        return contents(read(text).family)
+
+    (tmp_path / "t.csv").write_text(table)
+    assert problem('"t.csv"') == problem(meant)
+
+
+def test_the_full_size_outweighs_a_scalar_unless_it_starts_with_zero(read, tmp_path):
+    text = PLAIN.replace("[2, 1]", '"Q.csv"')
+    (tmp_path / "Q.csv").write_text("2,1\n")
+    with pytest.warns(wq.WarmQPWarning, match=r"was read .* \(1 x 2\)"):
+        assert contents(read(text).family) == contents(read(PLAIN).family)
+    (tmp_path / "Q.csv").write_text("0,5\n")
+    with pytest.raises(wq.WarmQPError, match="may be one number"):
+        read(text)
+
+
+def test_a_column_with_decimal_commas_does_not_become_two_inputs(read, tmp_path):
+    (tmp_path / "B.csv").write_text("0,5\n1,0\n")
+    with pytest.raises(wq.WarmQPError, match=r"mpc\.B: B\.csv, line 1: '0,5' may be one number"):
+        read(PLAIN.replace("[[0.005], [0.1]]", '"B.csv"'))
 
 
 def test_the_starting_file_reads_with_its_options_switched_on_too(read, tmp_path):
@@ -137,7 +199,18 @@ def test_the_starting_file_reads_with_its_options_switched_on_too(read, tmp_path
         (PLAIN.replace("R = 1", ""), "mpc lacks R"),
         (PLAIN.replace("R = 1", "R = true"), "mpc.R: True is not a number"),
         (PLAIN.replace("R = 1", 'R = "R.csv"'), "mpc.R: The file .* does not exist"),
-        (PLAIN.replace("R = 1", 'R = "data\\R.csv"'), "line 6.*forward slashes"),
+        (PLAIN.replace("R = 1", 'R = "data\\R"'), "line 6.*forward slashes"),
+        (PLAIN.replace("R = 1", "R = 0,5"), "line 6.*decimal point, not a comma"),
+        (PLAIN.replace("R = 1", "R = 1;"), "semicolon at its end"),
+        (PLAIN.replace("R = 1", "R = 1 % weight"), "comment with #"),
+        (PLAIN.replace("R = 1", "R: 1"), "not a colon"),
+        (PLAIN.replace("R = 1", "R = None"), "Leave the key out"),
+        (PLAIN.replace("R = 1", "R = 1/3"), "does not compute"),
+        (PLAIN.replace("R = 1", "R = R.csv"), 'files in "quotes"'),
+        (PLAIN.replace("R = 1", "R = 1\nR = 2"), "each table once"),
+        (PLAIN.replace("[2, 1]", "[2 0; 0 1]"), "quote the matrix"),
+        (PLAIN.replace("[2, 1]", '"[2 0; 1]"'), "mpc.Q: .*not as long as the first"),
+        (PLAIN.replace("= 5", "= 5.5"), "whole number of steps"),
         (PLAIN.replace("[2, 1]", "[2 1]"), r"line 5.*Q = \[2 1\]"),
         (PLAIN.replace("[0, 1]]", "[0]]"), "A must be real numbers in rows of equal length"),
         (PLAIN.replace("[1, 2]", "[1, -3]"), "mpc.x0: Box bounds are crossed"),
