@@ -136,6 +136,20 @@ def test_flags_override_the_file_and_train_replaces_only_a_model(run, built, tra
     assert "not replaced" in facts["error"]["message"]
 
 
+def test_the_shape_of_what_was_read_is_shown(run, built, trains_as, capfd):
+    assert {"key": "mpc.A", "file": "", "shape": [2, 2]} in built[1]["read"]
+    trains_as(BudgetError("no"))
+    Path("B.csv").write_text("0,005\n0,1\n")
+    Path("log.csv").write_text("p,v\n0.5,1\n0,0\n1,0\n")
+    Path("plant.toml").write_text(re.sub(r"(?m)^B = .*", 'B = "B.csv"', Path("plant.toml").read_text()))
+    err = run("build", "plant.toml", "--data", "log.csv")[2]
+    assert "Read mpc.B from B.csv: 2 x 1\nRead samples.x0 from log.csv: 3 x 2\n" in err
+    trains_as(wq.load(built[0] / "model.npz"))
+    assert main(["train", "plant.toml", "--quiet"]) == 0
+    out, err = capfd.readouterr()
+    assert out.startswith("Read A (2 x 2), B (2 x 1), ") and not err
+
+
 def test_the_model_is_kept_when_generation_fails(run, built, trains_as, monkeypatch, tmp_path):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     trains_as(wq.load(built[0] / "model.npz"))
