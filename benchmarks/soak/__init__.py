@@ -1,0 +1,1 @@
+"""The soak test: is every status of the generated C true?"""
