@@ -16,7 +16,14 @@ def _within(*high: float) -> wq.Box:
 
 def axis(**changes: Any) -> wq.Family:
     """A positioning axis with a little friction and a limit on its force."""
-    arguments = {"Q": [20, 1], "R": 0.2, "horizon": 10, "x0": _within(1.5, 1), "u_min": -1.2, "u_max": 1.2}
+    arguments: dict[str, Any] = {
+        "Q": [20, 1],
+        "R": 0.2,
+        "horizon": 10,
+        "x0": _within(1.5, 1),
+        "u_min": -1.2,
+        "u_max": 1.2,
+    }
     return wq.mpc(*_AXIS, **arguments | changes)
 
 
@@ -50,20 +57,39 @@ def runtime_bounds() -> wq.Family:
 def runtime_model(**changes: Any) -> wq.Family:
     A, B = _AXIS
     boxes = wq.Box(A - 0.015, A + 0.015), wq.Box(0.7 * B, 1.3 * B)
-    arguments = {"Q": [5, 1], "R": 0.3, "horizon": 6, "x0": _within(1, 0.4), "u_min": -1, "u_max": 1}
+    arguments: dict[str, Any] = {
+        "Q": [5, 1],
+        "R": 0.3,
+        "horizon": 6,
+        "x0": _within(1, 0.4),
+        "u_min": -1,
+        "u_max": 1,
+    }
     return wq.mpc(*boxes, **arguments | changes)
 
 
 def pendulum(**changes: Any) -> wq.Family:
     """Upright, with too little torque for part of the box. A fall grows 3 million times in 40 steps."""
-    arguments = {"Q": [20, 0.5], "R": 0.2, "horizon": 40, "x0": _within(0.3, 1), "u_min": -2, "u_max": 2}
+    arguments: dict[str, Any] = {
+        "Q": [20, 0.5],
+        "R": 0.2,
+        "horizon": 40,
+        "x0": _within(0.3, 1),
+        "u_min": -2,
+        "u_max": 2,
+    }
     return wq.mpc([[0, 1], [39.2, -0.05]], [[0], [6]], dt=0.06, **arguments | changes)
 
 
 def cart_pole(**changes: Any) -> wq.Family:
     """A cart of 0.8 kg with a pole of 0.25 kg and 0.35 m."""
-    A = [[0, 1, 0, 0], [0, -0.12, -3.07, 0], [0, 0, 0, 1], [0, 0.36, 36.8, 0]]
-    arguments = {"Q": [5, 1, 40, 1], "R": 0.05, "horizon": 30, "x0": _within(0.5, 0.6, 0.25, 0.8)}
+    A = np.array([[0, 1, 0, 0], [0, -0.12, -3.07, 0], [0, 0, 0, 1], [0, 0.36, 36.8, 0]])
+    arguments: dict[str, Any] = {
+        "Q": [5, 1, 40, 1],
+        "R": 0.05,
+        "horizon": 30,
+        "x0": _within(0.5, 0.6, 0.25, 0.8),
+    }
     return wq.mpc(A, [[0], [1.25], [0], [-3.57]], dt=0.05, u_min=-5, u_max=5, **arguments | changes)
 
 
@@ -74,13 +100,14 @@ def railed_cart_pole() -> wq.Family:
 
 def spiral() -> wq.Family:
     """An unstable oscillation beside an unstable real mode, with two coupled inputs."""
-    A, B = [[1.1, 0.45, 0], [-0.45, 1.1, 0.1], [0, 0, 1.3]], [[0.5, 0], [0.1, 0.4], [0.3, -0.6]]
+    A = np.array([[1.1, 0.45, 0], [-0.45, 1.1, 0.1], [0, 0, 1.3]])
+    B = np.array([[0.5, 0], [0.1, 0.4], [0.3, -0.6]])
     return wq.mpc(A, B, Q=1, R=0.5, horizon=25, x0=wq.Box(-2.5, 2.5), u_min=-1, u_max=1)
 
 
 def servo(**changes: Any) -> wq.Family:
     """A motor that tracks an angle through a valve with a limit on its rate."""
-    arguments = {
+    arguments: dict[str, Any] = {
         "Q": 50,
         "R": 0.01,
         "horizon": 12,
@@ -88,12 +115,13 @@ def servo(**changes: Any) -> wq.Family:
         "tracking": wq.Tracking(C=[[1, 0]], reference=wq.Box(-1, 1)),
         "rates": wq.Rates(weight=0.05, du_min=-0.25, du_max=0.25),
     }
-    return wq.mpc([[0, 1], [0, -2.5]], [[0], [5]], dt=0.08, u_min=-1, u_max=1, **arguments | changes)
+    A, B = np.array([[0, 1], [0, -2.5]]), np.array([[0], [5]])
+    return wq.mpc(A, B, dt=0.08, u_min=-1, u_max=1, **arguments | changes)
 
 
 def mixed_inputs() -> wq.Family:
     """A tank with a heater in watts and a feed in cubic metres a second."""
-    A, B = [[0.96, -0.4], [0, 0.9]], [[2e-4, -150], [0, 40]]
+    A, B = np.array([[0.96, -0.4], [0, 0.9]]), np.array([[2e-4, -150], [0, 40]])
     limits = np.array([3000, 2e-3])
     return wq.mpc(
         A, B, Q=[1, 100], R=0.3 / limits**2, horizon=8, x0=_within(6, 0.4), u_min=-limits, u_max=limits
@@ -102,7 +130,7 @@ def mixed_inputs() -> wq.Family:
 
 def mixed_states() -> wq.Family:
     """A piston with its position in metres and its pressure in pascals."""
-    A, B = [[1, 0.01, 0], [0, 0.9, 2e-8], [0, -4e5, 0.8]], [[0], [0], [3e5]]
+    A, B = np.array([[1, 0.01, 0], [0, 0.9, 2e-8], [0, -4e5, 0.8]]), np.array([[0], [0], [3e5]])
     limit, box = np.array([INF, INF, 9e5]), _within(0.004, 0.1, 5e5)
     return wq.mpc(
         A, B, Q=[1e6, 10, 1e-13], R=0.1, horizon=10, x0=box, u_min=-1, u_max=1, x_min=-limit, x_max=limit

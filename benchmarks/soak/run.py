@@ -3,6 +3,7 @@
 import hashlib
 import json
 import tempfile
+import warnings
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -56,7 +57,8 @@ def soak_family(name: str, count: int, settings: Settings) -> Tally:
         return Tally(refusal=" ".join(str(error).split()))
     drawn = digest(model.qp, count, settings.seed, settings.dtype, dict(case.floors), _hash(_DRAWING))
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
-        folder = wq.generate(model, Path(scratch) / "solver", name="ctl", dtype=settings.dtype)
+        with warnings.catch_warnings(action="ignore", category=wq.WarmQPWarning):  # The table says more.
+            folder = wq.generate(model, Path(scratch) / "solver", name="ctl", dtype=settings.dtype)
         key = drawn + _hash([*sorted((folder / "src").iterdir()), *_JUDGING])
         record = settings.folder / "results" / f"{name}.json"
         if record.exists() and (stored := json.loads(record.read_text()))["key"] == key:
