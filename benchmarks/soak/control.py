@@ -90,7 +90,7 @@ def cart_pole(**changes: Any) -> wq.Family:
         "horizon": 30,
         "x0": _within(0.5, 0.6, 0.25, 0.8),
     }
-    return wq.mpc(A, [[0], [1.25], [0], [-3.57]], dt=0.05, u_min=-5, u_max=5, **arguments | changes)
+    return wq.mpc(A, [[0.0], [1.25], [0.0], [-3.57]], dt=0.05, u_min=-5, u_max=5, **arguments | changes)
 
 
 def railed_cart_pole() -> wq.Family:

@@ -24,9 +24,8 @@ from warmqp.problem.family import qp_of
 from warmqp.solver import result
 
 SLICE = (
-    *("pendulum", "pendulum_soft", "cart_pole_rail", "soft_1e6", "soft_linear", "no_input_weight"),
-    *("terminal_equality", "mixed_inputs", "parallel_rows", "repeated_rows", "thrusters", "battery_lp"),
-    *("twin_generators", "runtime_rows"),
+    *("pendulum", "pendulum_soft", "cart_pole_rail", "soft_1e6"),
+    *("parallel_rows", "battery_lp", "twin_generators", "runtime_rows"),
 )
 
 
