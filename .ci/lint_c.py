@@ -15,7 +15,7 @@ from pathlib import Path
 import warmqp as wq
 
 ROOT = Path(__file__).resolve().parents[1]
-KERNELS = ("kernels", "dense", "sparse")
+FORMS = ("dense", "sparse")
 CPPCHECK = (
     "cppcheck",
     "--addon=misra",
@@ -70,7 +70,7 @@ def generate_each_form(scratch: Path) -> list[Path]:
         wq.generate(
             wq.load(path), scratch / path.stem, dtype="float64" if "sparse" in path.stem else "float32"
         )
-        for path in sorted((ROOT / "tests/fixtures").glob("model_v1_*.npz"))
+        for path in sorted((ROOT / "tests/fixtures").glob("model_v*.npz"))
     ]
 
 
@@ -81,18 +81,20 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         # cppcheck writes its working files beside the sources.
         runtime = shutil.copytree(ROOT / "runtime_c", Path(scratch) / "runtime_c")
-        headers = sorted(header for folder in KERNELS for header in (runtime / folder).glob("*.h"))
-        kernels = "".join(f'#include "{header.name}"\n' for header in headers)
-        (runtime / "kernels.c").write_text(kernels)
+        for form in FORMS:  # Each has a wq_system.h of its own.
+            headers = sorted(
+                header for folder in ("kernels", form) for header in (runtime / folder).glob("*.h")
+            )
+            (runtime / f"{form}.c").write_text("".join(f'#include "{header.name}"\n' for header in headers))
+            findings |= cppcheck(runtime, [f"{form}.c"], ["kernels", form])
         (runtime / "boards/dwt.c").write_text('#include "wq_dwt.h"\n')
         programs = (
-            ["kernels.c"],
             ["link/*.c", "boards/dwt.c", "boards/cortex_m_start.c", "boards/qemu_mps2.c"],
             ["boards/qemu_virt.c"],
             ["host/*.c"],
         )
         for program in programs:
-            findings |= cppcheck(runtime, program, [*KERNELS, "link", "tests/mock"])
+            findings |= cppcheck(runtime, program, ["kernels", "link", "tests/mock"])
         for folder in generate_each_form(Path(scratch)):
             findings |= cppcheck(folder, ["src/*.c", "selftest/*_selftest.c"], ["src"])
     if not any(finding.check.startswith("misra") for finding in findings):

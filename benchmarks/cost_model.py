@@ -10,7 +10,6 @@ from measure import print_heading, print_row
 
 import warmqp as wq
 from warmqp.solver.forms import solver_of
-from warmqp.solver.reference import Reference
 
 
 def main() -> None:
@@ -20,7 +19,7 @@ def main() -> None:
     print_heading("Family", "Mean instructions", "Worst", "99% of instances within", "Flash", "RAM and stack")
     for name, benchmark in BENCHMARKS.items():
         model, theta = stored_model(name, models), benchmark.draw(1000, seed=7)
-        answers, tallies = Reference(model.qp, model.method, model.tol, "float32").traced(theta)
+        answers, tallies = model.reference("float32").traced(theta)
         form = solver_of(model.qp, model.method)
         solved, static = answers.status == 0, form.static_cost()
         estimated = form.instructions(answers.iterations, tallies)[solved]

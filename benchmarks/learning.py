@@ -14,6 +14,7 @@ from measure import on_cortex_m4f, print_heading, print_row
 
 import warmqp as wq
 from warmqp.problem.family import qp_of
+from warmqp.problem.tolerance import Tolerance
 from warmqp.solver.method import Method, Steps, cold_predictor, unlearned
 from warmqp.trainer.dense.activity import observe_activity
 from warmqp.trainer.dense.search import with_stopping
@@ -27,7 +28,7 @@ from warmqp.trainer.search_state import SearchState, begin_search
 def search_state_of(name: str, *, finish: bool) -> SearchState:
     benchmark = BENCHMARKS[name]
     samples = open_samples(qp_of(benchmark.family()), None, 0)
-    return begin_search(samples, Options(tol=benchmark.tol, finish=finish), Progress(shown=False))
+    return begin_search(samples, Options(Tolerance((benchmark.tol,)), finish=finish), Progress(shown=False))
 
 
 def uniform(steps: Steps, rho: float, alpha: float) -> Steps:

@@ -1,6 +1,7 @@
 """The command's arguments. Nothing heavy is imported here, so that `--help` answers at once."""
 
 import argparse
+import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -103,7 +104,11 @@ def _add_training_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "training", "These override the problem file. What is left open is searched."
     )
-    group.add_argument("--tol", type=float, help="the largest error allowed in the outputs; default: 0.001")
+    group.add_argument(
+        "--tol",
+        type=_tolerance,
+        help="the largest error allowed in the outputs, or T,T for each input; default: 0.001",
+    )
     group.add_argument("--seed", type=int, metavar="N", help="default: 0")
     _add_data(group, "train")
     group.add_argument("--iterations", type=int, metavar="K", help="Douglas-Rachford iterations")
@@ -128,6 +133,21 @@ def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
     return int(text)
+
+
+def _tolerance(text: str) -> float | list[float]:
+    """A comma parts two tolerances only where it cannot be a decimal comma, as it is in 0,5 or 1,5e-3."""
+    parts = text.split(",")
+    if len(parts) == 2 and re.fullmatch(r"\d+,\d+([eE][-+]?\d+)?", text):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} may be one number or two. Write each with a decimal point"
+        )
+    try:
+        return [float(part) for part in parts] if len(parts) > 1 else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number, or numbers with commas between"
+        ) from None
 
 
 def _widths(text: str) -> tuple[int, ...]:

@@ -9,6 +9,7 @@ import numpy as np
 from ..model.model import Model
 from ..problem.arrays import Array
 from ..problem.qp import Output, Parameter
+from ..problem.tolerance import in_words
 from .render import literal, render, runtime_source
 from .selftest import choose_vectors
 from .solver import SolverSource
@@ -60,11 +61,13 @@ def companion_files(model: Model, name: str, dtype: str, solver: SolverSource) -
     """The text of each file, by its path in the folder."""
     qp, vectors = model.qp, choose_vectors(model, dtype)
     example = qp.named_parameters(vectors.theta[-1])
+    # The board and the reference may each be tol from the optimum, and the stored outputs are rounded.
+    allowed = 2 * model.tolerance.each + np.finfo(dtype).eps * np.abs(vectors.outputs).max(axis=0)
     values = {
         "name": name,
         "NAME": name.upper(),
         "dtype": dtype,
-        "tol": f"{model.tol:g}",
+        "tol": in_words(model.tol),
         "fingerprint": solver.fingerprint,
         "sources": sorted(file for file in solver.files if file.endswith(".c")),
         "parameters": [_Member.of(parameter) for parameter in qp.parameters],
@@ -78,10 +81,7 @@ def companion_files(model: Model, name: str, dtype: str, solver: SolverSource) -
         "status_is_wrong": ("!= {}_SOLVED" if vectors.solved.all() else "== {}_BAD_INPUT").format(
             name.upper()
         ),
-        # The board and the reference may each be tol from the optimum, and the stored outputs are rounded.
-        "allowed_error": literal(
-            float(2 * model.tol + np.finfo(dtype).eps * np.abs(vectors.outputs).max()), dtype
-        ),
+        "allowed_errors": _initialiser(allowed, dtype),
     }
 
     def rendered(template: str) -> str:

@@ -11,10 +11,13 @@ from ..solver.dense.finish import REFINEMENTS, priority_rows
 from ..solver.dense.form import DenseForm
 from ..solver.dense.layout import DenseLayout, dense_layout
 from ..solver.dense.proximal import MAX_PASSES
+from ..solver.dense.verdict import output_shares
+from ..solver.dense.wide import DenseWide
 from ..solver.padding import STAIR_ROWS, padded, stair_lengths
-from ..solver.precision import PRECISIONS
+from ..solver.wide_problem import WideSettings, output_tolerances
 from .network import plan_network
 from .plan import Plan, pad
+from .wide import WideWork, plan_wide
 
 
 def plan_dense(plan: Plan, model: Model) -> dict[str, Any]:
@@ -23,6 +26,12 @@ def plan_dense(plan: Plan, model: Model) -> dict[str, Any]:
     assert isinstance(form, DenseForm)
     layout = dense_layout(form, finishes=method.finishes)
     values: dict[str, Any] = {"layout": layout, "state_size": layout.state}
+    # The last rows cannot bind in the box, so they are checked only outside it.
+    values["to_check"] = (
+        f"(reading->outside != 0) ? {layout.rows} : {layout.checked}"
+        if layout.rows > layout.checked
+        else layout.rows
+    )
     values |= _plan_rows(plan, model, form, layout)
     values["network"] = plan_network(plan, method.predictor, model.qp.p, layout.state)
     _plan_iterations(plan, model, form, layout)
@@ -35,13 +44,20 @@ def plan_dense(plan: Plan, model: Model) -> dict[str, Any]:
 def _plan_rows(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> dict[str, Any]:
     columns, weights = padded(model.qp.p, 2), layout.spread(form.unconstrained.weights)
     comment = "The rows' values at the unconstrained optimum, as a map of the parameters."
-    plan.matrix("a0", weights[: layout.checked], layout.checked, columns, comment)
+    plan.matrix("a0", weights[: layout.checked], layout.checked, columns, comment, split=True)
     if layout.rows > layout.checked:
         comment = "The same for the rows that cannot bind while the parameters are in their box."
-        plan.matrix("a0_outside", weights[layout.checked :], layout.rows - layout.checked, columns, comment)
-    plan.reals("a0_offset", layout.spread(form.unconstrained.bias), "Its offset.")
+        plan.matrix(
+            "a0_outside",
+            weights[layout.checked :],
+            layout.rows - layout.checked,
+            columns,
+            comment,
+            split=True,
+        )
+    plan.reals("a0_offset", layout.spread(form.unconstrained.bias), "Its offset.", split=True)
     plan.buffer("a0", layout.rows)
-    plan.multiply_adds += layout.rows * (columns + 1)
+    plan.multiply_adds += layout.rows * (columns + 1) * (1 if form.pull is None else 2)
     if layout.needs_v:
         plan.buffer("v", layout.variables)
     if layout.needs_M:
@@ -89,30 +105,68 @@ def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout)
     plan.reals("gram", gram, "M M': how each iterated row's multiplier moves each checked row.")
     plan.reals("sizes", layout.spread(form.sizes), "How large each row's terms get: a measure of rounding.")
     plan.buffer("normal", n)
-    plan.buffer("L", slots * (slots + 4) // 2)
-    for name in ("inverse", "z", "side", "bound", "y", "target"):
+    plan.buffer("L", slots * (slots + 4) // 2, stage="narrow")
+    for name in ("inverse", "z", "bound"):
+        plan.buffer(name, slots, stage="narrow")
+    plan.buffer("x", 2 * slots, stage="narrow")
+    for name in ("side", "y", "target"):
         plan.buffer(name, slots)
-    plan.buffer("x", 2 * slots)
+    best_slots = 0 if model.method.compact else slots
+    plan.buffer("best_y", best_slots)
+    plan.buffer("best_row", best_slots, "int32")
     plan.buffer("row", slots, "int32")
-    plan.buffer("violated", layout.rows, "int32")
+    plan.buffer("violated", layout.rows, "int32", "narrow")
     passes = 1
     if form.pull is not None:
         passes, p = MAX_PASSES, model.qp.p
-        plan.matrix("pull", form.pull.weights[:, p:], n, n, "The next proximal centre, as a map of v.")
-        plan.matrix("pull_theta", form.pull.weights[:, :p], n, padded(p, 2), "And of the parameters.")
-        plan.reals("pull_offset", pad(form.pull.bias, n), "Its offset.")
+        plan.matrix(
+            "pull", form.pull.weights[:, p:], n, n, "The next proximal centre, as a map of v.", split=True
+        )
+        plan.matrix(
+            "pull_theta", form.pull.weights[:, :p], n, padded(p, 2), "And of the parameters.", split=True
+        )
+        plan.reals("pull_offset", pad(form.pull.bias, n), "Its offset.", split=True)
         for name in ("offset", "centre", "move", "last_move"):
-            plan.buffer(name, n)
+            plan.buffer(name, n, stage="narrow")
         plan.multiply_adds += n * padded(p, 2) + passes * (
             n * (n + 8) + layout.entries(0, layout.rows) + slots**2
         )
         plan.divisions += passes
     _cap_finish(plan, layout, model.method.stopping.finish_steps, passes)
+    wide = DenseWide(model.qp, model.method, form)
+    settings = wide.settings(output_tolerances(model.qp, model.tolerance, unique=model.unique))
+    if plan.wide:
+        _plan_wide(plan, model, layout, settings)
+    shares = output_shares(form, settings.tolerances, settings.limit, unique=model.unique)
+    judges_outputs = bool(shares.size) and not model.method.compact
+    if judges_outputs:
+        plan.reals("output_shares", shares, "How many times the limit on v each output's row may be off.")
     return {
+        "best_slots": best_slots,
+        "judges_outputs": judges_outputs,
+        "wide": settings,
+        "can_conflict": int(wide.can_conflict),
+        "vertex_rows": form.n * model.unique,
         "passes": passes,
         "priority": layout.checked if priority_rows(form) >= form.checked else layout.iterated,
-        "radius": form.horizon(PRECISIONS[plan.dtype]),
     }
+
+
+def _plan_wide(plan: Plan, model: Model, layout: DenseLayout, settings: WideSettings) -> None:
+    slots, n, p = settings.capacity, layout.variables, padded(model.qp.p, 2)
+    plan.buffer("theta", p, "wide", "wide")
+    plan.buffer("L", slots * (slots + 1) // 2, "wide", "wide")
+    row, change = n + p + 4, (slots + 1) * (n + slots + 10)
+    work = WideWork(
+        start=slots * change,
+        residual=slots * (n + row) + settings.singular * n * row,
+        solve=slots * (2 * n + slots + 2),
+        scan=layout.rows * row,
+        change=change,
+        outputs=model.qp.output_indices.size * row,
+        pivots=slots,
+    )
+    plan_wide(plan, settings, n, layout.rows, work)
 
 
 def _cap_finish(plan: Plan, layout: DenseLayout, max_steps: int, passes: int) -> None:
@@ -136,9 +190,15 @@ def _cap_finish(plan: Plan, layout: DenseLayout, max_steps: int, passes: int) ->
     plan.multiply_adds += (
         layout.state * (add + 1) + max_steps * (max(add, drop) + solve) + rounds * each_round
     )
-    audits = passes * (REFINEMENTS + 1) * layout.rows
-    plan.multiply_adds += audits * (add + solve + combine + n + 8)
-    plan.divisions += 2 * audits + layout.state + max_steps * 2 * slots + rounds
+    verdicts = 2 * passes * (REFINEMENTS + 1)
+    plan.multiply_adds += verdicts * (
+        6 * solve + layout.rows * (add + 3 * solve + combine + 2 * n + 8 * slots + 16)
+    )
+    # A solve that fails compares three points, and may first compute a0 again.
+    plan.multiply_adds += 4 * layout.entries(0, layout.rows) + 2 * combine
+    plan.divisions += (
+        verdicts * (3 + layout.rows * (slots + 2)) + layout.state + max_steps * 2 * slots + rounds
+    )
 
 
 def _plan_outputs(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> None:
@@ -149,7 +209,9 @@ def _plan_outputs(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout
         plan.multiply_adds += count
         return
     rows, columns = padded(count, STAIR_ROWS), padded(model.qp.p, 2)
-    plan.matrix("origin", form.origin.weights, rows, columns, "The outputs at the unconstrained optimum.")
-    plan.reals("origin_offset", pad(form.origin.bias, rows), "Its offset.")
+    plan.matrix(
+        "origin", form.origin.weights, rows, columns, "The outputs at the unconstrained optimum.", split=True
+    )
+    plan.reals("origin_offset", pad(form.origin.bias, rows), "Its offset.", split=True)
     plan.stairs("basis", form.basis, "The outputs, as functions of v.")
     plan.multiply_adds += rows * columns + STAIR_ROWS * int(stair_lengths(form.basis).sum())

@@ -12,12 +12,13 @@ from ..problem.errors import InputError
 from ..problem.limits import MAX_TABLE_ENTRIES, check_limit
 from ..problem.qp import Affine, ParametricQP
 from ..solver.padding import STAIR_ROWS, padded, stair_lengths
-from ..solver.precision import PRECISIONS
-from ..solver.reference import crossing_allowance
 from .render import literal
 
 UNBOUNDED = 1e30
 """Stands for infinity in tables."""
+
+WIDE_MULTIPLY_ADDS = 8
+"""The most that one in wide numbers takes, with the sum of its terms, where there is no fused one."""
 
 _PER_LINE = 8
 
@@ -41,9 +42,12 @@ class Table:
 
 @dataclass(frozen=True)
 class Buffer:
+    """kind is "real", "wide", "index" or "int32". The stages "narrow" and "wide" share their memory."""
+
     name: str
     kind: str
     size: int
+    stage: str | None = None
 
 
 @dataclass(frozen=True)
@@ -58,15 +62,20 @@ class Vector:
 
 @dataclass
 class Plan:
-    """Collects what the templates will declare, and the cap on the arithmetic of one solve."""
+    """Collects what the templates will declare, and the cap on the arithmetic of one solve.
+
+    wide: whether the solver has the wide finish.
+    """
 
     dtype: str
+    wide: bool
     tables: list[Table] = field(default_factory=list)
     buffers: list[Buffer] = field(default_factory=list)
     multiply_adds: int = 0
     divisions: int = 0
 
-    def reals(self, name: str, values: ArrayLike, comment: str) -> None:
+    def reals(self, name: str, values: ArrayLike, comment: str, *, split: bool = False) -> None:
+        """split: the wide finish reads the table too, so it gets a second with what rounding left out."""
         flat = np.asarray(values, np.float64).ravel()
         finite = np.isfinite(flat)
         if np.isnan(flat).any() or (np.abs(flat[finite]) > 1e25).any():
@@ -77,6 +86,9 @@ class Plan:
         flat = np.where(finite, flat, np.copysign(UNBOUNDED, flat))
         # Subnormal numbers are slow on some processors, and zero on others.
         self._add(Table(name, "real", np.where(np.abs(flat) < np.finfo(self.dtype).tiny, 0.0, flat), comment))
+        if split and self.wide and self.dtype == "float32":
+            low = np.where(finite, flat - flat.astype(np.float32), 0.0)
+            self.reals(f"{name}_low", low, "What rounding left out of it.")
 
     def indices(self, name: str, values: ArrayLike, comment: str, kind: str = "index") -> None:
         self._add(Table(name, kind, np.asarray(values, np.int64).ravel(), comment))
@@ -87,11 +99,27 @@ class Plan:
         count = sum(table.values.size for table in self.tables)
         check_limit(count, MAX_TABLE_ENTRIES, "baked numbers", "Use a smaller network or a shorter horizon.")
 
-    def buffer(self, name: str, size: int, kind: str = "real") -> None:
-        self.buffers.append(Buffer(name, kind, max(1, size)))
+    def buffer(self, name: str, size: int, kind: str = "real", stage: str | None = None) -> None:
+        self.buffers.append(Buffer(name, kind, max(1, size), stage if self.wide else None))
+
+    def buffers_of(self, stage: str | None) -> list[Buffer]:
+        return [buffer for buffer in self.buffers if buffer.stage == stage]
+
+    def narrow(self, name: str) -> str:
+        """The member of the workspace that holds a buffer of the stage "narrow", or of none."""
+        shared = any(buffer.name == name for buffer in self.buffers_of("narrow"))
+        return f"stage.narrow.{name}" if shared else name
 
     def matrix(
-        self, name: str, matrix: Array, rows: int, columns: int, comment: str, *, exact: bool = False
+        self,
+        name: str,
+        matrix: Array,
+        rows: int,
+        columns: int,
+        comment: str,
+        *,
+        exact: bool = False,
+        split: bool = False,
     ) -> None:
         """A table for wq_matvec, or if `exact` for wq_exact_matvec, padded with zeros to the given size."""
         full, panels, row = pad(matrix, rows, columns), [], 0
@@ -99,36 +127,39 @@ class Plan:
             width = next(width for width in (16, 12, 8, 4) if row + width <= rows and (exact or width != 12))
             panels.append(full[row : row + width].T.ravel())
             row += width
-        self.reals(name, np.concatenate(panels), comment)
+        self.reals(name, np.concatenate(panels), comment, split=split)
 
     def stairs(self, name: str, matrix: Array, comment: str) -> None:
         """The two tables of a wq_stairs."""
         lengths = stair_lengths(matrix)
         full = pad(matrix, padded(len(matrix), STAIR_ROWS), padded(matrix.shape[1], 2))
         panels = [full[STAIR_ROWS * k : STAIR_ROWS * (k + 1), :n].T.ravel() for k, n in enumerate(lengths)]
-        self.reals(name, np.concatenate(panels), comment)
+        self.reals(name, np.concatenate(panels), comment, split=True)
         self.indices(
             f"{name}_starts", np.cumsum([0, *(STAIR_ROWS * lengths)]), "Where its panels start.", "int32"
         )
 
-    def vector(self, name: str, vector: Affine, comment: str, *, buffered: bool = False) -> Vector:
-        slope = sp.coo_array(vector.slope)
+    def vector(
+        self, name: str, vector: Affine, comment: str, *, buffered: bool = False, split: bool = True
+    ) -> Vector:
+        slope = sp.csr_array(vector.slope).tocoo(copy=True)
         slope.eliminate_zeros()
-        self.reals(name, vector.offset, comment)
+        self.reals(name, vector.offset, comment, split=split)
         if slope.nnz:
-            self.reals(f"{name}_slopes", slope.data, "How they depend on the parameters.")
+            self.reals(f"{name}_slopes", slope.data, "How they depend on the parameters.", split=split)
             self.indices(f"{name}_places", np.column_stack([slope.row, slope.col]), "Each slope's place.")
         if buffered or slope.nnz:
             self.buffer(name, vector.offset.size)
         self.multiply_adds += slope.nnz
+        if split and self.wide and slope.nnz:
+            self.buffer(f"{name}_low", vector.offset.size, stage="wide")
+            self.multiply_adds += WIDE_MULTIPLY_ADDS * slope.nnz
         return Vector(name, vector.offset.size, slope.nnz, buffered or slope.nnz > 0)
 
     def bounds(self, qp: ParametricQP, lower: Affine, upper: Affine) -> dict[str, Vector]:
         """The rows' bounds, as the form has scaled and arranged them."""
         if qp.bounds_can_cross:
-            allowance = crossing_allowance(lower, upper, qp.extent, PRECISIONS[self.dtype])
-            self.reals("allowance", allowance, "How far rounding can make each row's bounds cross.")
-            self.multiply_adds += allowance.size
+            self.multiply_adds += lower.slope.nnz + upper.slope.nnz + 2 * lower.offset.size
         return {
             "lower": self.vector("lower", lower, "The rows' lower bounds.", buffered=qp.bounds_can_cross),
             "upper": self.vector("upper", upper, "The rows' upper bounds."),

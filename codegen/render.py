@@ -33,10 +33,10 @@ def runtime_source(path: str, name: str) -> str:
     return prefixed(files(f"{_PACKAGE}.runtime_c").joinpath(path).read_text(encoding="utf-8"), name)
 
 
-def kernel_source(file: str, name: str) -> str:
-    """The same for a header that is known by its name alone, as it is in a flat src/."""
-    folders = files(f"{_PACKAGE}.runtime_c").iterdir()
-    return runtime_source(next(f"{each.name}/{file}" for each in folders if (each / file).is_file()), name)
+def kernel_source(file: str, name: str, form: str) -> str:
+    """The same for a header that is known by its name alone: the form's own, or else a shared one."""
+    own = files(f"{_PACKAGE}.runtime_c").joinpath(f"{form}/{file}").is_file()
+    return runtime_source(f"{form if own else 'kernels'}/{file}", name)
 
 
 def prefixed(text: str, name: str) -> str:

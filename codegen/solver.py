@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 
 from ..model.model import Model
+from ..problem.arrays import LARGEST_PARAMETER
 from ..problem.errors import InputError, WarmQPWarning
 from ..problem.output_limits import output_limits
 from ..problem.qp import Output, Parameter, ParametricQP
+from ..problem.tolerance import in_words
 from ..solver.dense.finish import REFINEMENTS
 from ..solver.method import OUTSIDE_TIGHTENING
 from ..solver.padding import STAIR_ROWS, padded
-from ..solver.precision import LARGEST_PARAMETER, PRECISIONS
+from ..solver.precision import PRECISIONS
 from ..solver.reference import rounding_share
 from .dense import plan_dense
 from .plan import UNBOUNDED, Plan
@@ -44,13 +46,14 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
     _check_members(qp, name)
     if dtype == "float32" and model.record.float32_solved < _FLOAT32_ENOUGH * model.record.chosen.solved:
         warnings.warn(
-            f"float32 is not enough for this family at tol={model.tol:g}: rounding is expected to leave only "
+            f"float32 is not enough for this family at tol={in_words(model.tol)}: "
+            "rounding is expected to leave only "
             f'{model.record.float32_solved:.1%} of instances "solved". Generate with dtype="float64", '
             "loosen tol, or rescale the problem.",
             WarmQPWarning,
             stacklevel=3,
         )
-    plan = Plan(dtype)
+    plan = Plan(dtype, wide=method.stopping.wide_steps > 0)
     values = _plan_interface(plan, qp)
     values |= _PLANNERS[method.form.name](plan, model)
     values |= {
@@ -61,16 +64,23 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
         "method": method,
         "stopping": method.stopping,
         "plan": plan,
-        "real": partial(literal, dtype=dtype),
-        "types": {"real": f"{name}_real", "index": plan.index_type, "int32": "int32_t"},
+        "real": lambda value: literal(min(value, UNBOUNDED), dtype),
+        "types": {
+            "real": f"{name}_real",
+            "index": plan.index_type,
+            "int32": "int32_t",
+            "wide": f"{name}_wide",
+        },
+        "tol": in_words(model.tol),
         "unrolled": model.iterations <= _MOST_UNROLLED,
-        "rounding": min(rounding_share(qp, method, model.tol, PRECISIONS[dtype]), 2.0),
+        "rounding": min(rounding_share(qp, method, model.tolerance.least, PRECISIONS[dtype]), 2.0),
         "tightening": OUTSIDE_TIGHTENING,
         "constants": {
             "ROUNDOFF": PRECISIONS[dtype].eps,
             "SMALL_PIVOT": PRECISIONS[dtype].small_pivot,
             "LARGEST_PARAMETER": LARGEST_PARAMETER,
             "UNBOUNDED": UNBOUNDED,
+            "WIDE_DATA_NOISE": PRECISIONS[dtype].data_noise,
         },
         "refinements": REFINEMENTS,
     }
@@ -78,7 +88,7 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
         f"{name}.c": render(f"src/{method.form.name}.c.j2", **values),
         f"{name}_config.h": render("src/config.h.j2", **values),
     }
-    _add_kernels(files, name)
+    _add_kernels(files, name, method.form.name)
     header = partial(render, "src/solver.h.j2", **values)
     everything = "".join([header(fingerprint=""), *(files[file] for file in sorted(files))])
     fingerprint = hashlib.sha256(everything.encode()).hexdigest()[:16]
@@ -95,13 +105,13 @@ def _check_members(qp: ParametricQP, name: str) -> None:
             )
 
 
-def _add_kernels(files: dict[str, str], name: str) -> None:
+def _add_kernels(files: dict[str, str], name: str, form: str) -> None:
     """Add the headers of runtime_c/ that the solver includes, and those that they include."""
     waiting = [files[f"{name}.c"]]
     while waiting:
         for kernel in re.findall(rf'#include "{name}_(\w+\.h)"', waiting.pop()):
             if f"{name}_{kernel}" not in files:
-                files[f"{name}_{kernel}"] = kernel_source(f"wq_{kernel}", name)
+                files[f"{name}_{kernel}"] = kernel_source(f"wq_{kernel}", name, form)
                 waiting.append(files[f"{name}_{kernel}"])
 
 
@@ -118,6 +128,8 @@ def _rounded(values: Any, dtype: str, *, up: bool) -> Any:
 
 def _plan_interface(plan: Plan, qp: ParametricQP) -> dict[str, Any]:
     plan.reals("box", np.column_stack([qp.low, qp.high]), "The training box: each parameter's low and high.")
+    if qp.loose.any():
+        plan.reals("loose", qp.loose, "The direction in which a parameter only loosens bounds, or 0.")
     plan.buffer("theta", padded(qp.p, 2))
     plan.buffer("outputs", padded(qp.output_indices.size, STAIR_ROWS))
     limits = output_limits(qp)
@@ -129,7 +141,9 @@ def _plan_interface(plan: Plan, qp: ParametricQP) -> dict[str, Any]:
     if limits.picks.size:
         both = limits.lower.followed_by(limits.upper)
         pairs = np.arange(both.offset.size).reshape(2, -1).T.ravel()
-        moving = plan.vector("moving_limits", both[pairs], "Limits that depend on the parameters, in pairs.")
+        moving = plan.vector(
+            "moving_limits", both[pairs], "Limits that depend on the parameters, in pairs.", split=False
+        )
         plan.indices("limited", limits.picks, "The output that each pair limits.")
     plan.multiply_adds += qp.p + 8
     plan.divisions += qp.p

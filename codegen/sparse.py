@@ -7,14 +7,18 @@ import scipy.sparse as sp
 
 from ..model.model import Model
 from ..problem.arrays import Indices
+from ..problem.qp import ParametricQP
 from ..solver.padding import padded
 from ..solver.precision import PRECISIONS
 from ..solver.sparse.form import CHECK_EVERY, SparseForm
 from ..solver.sparse.iteration import DAMPING, FIRST_GROWTH, STEP_RANGE
 from ..solver.sparse.kkt import KKT, Factor
+from ..solver.sparse.wide import SparseWide
+from ..solver.wide_problem import WideSettings, output_tolerances
 from .network import plan_network
 from .plan import Plan
 from .render import literal
+from .wide import WideWork, plan_wide
 
 
 def plan_sparse(plan: Plan, model: Model) -> dict[str, Any]:
@@ -41,12 +45,27 @@ def plan_sparse(plan: Plan, model: Model) -> dict[str, Any]:
     plan.indices("position", position, "The fill-reducing order.")
     plan.indices("starts", factor.L.indptr, "Where each column of L starts.")
     plan.indices("rows", factor.L.indices, "The rows of its entries.")
+    wide = SparseWide(model.qp, model.method, form)
+    settings = wide.settings(output_tolerances(model.qp, model.tolerance, unique=model.unique))
+    plan.indices(
+        "can_conflict", wide.can_conflict, "Whether each row can be part of a proof of infeasibility."
+    )
+    counts = np.diff(factor.L.indptr).astype(np.int64)
+    factor_work = int((counts * (counts + 3) // 2).sum()) + size
+    if refactors or plan.wide:
+        _plan_pattern_by_rows(plan, kkt, factor, position)
     if refactors:
         plan.reals("diagonal", diagonal[factor.order], "sigma and -1 / rho, in the factor's order.")
-        _plan_refactor(plan, kkt, factor, position, times=1 + qp.P.varies + stopping.retunes * checks)
+        plan.buffer("L", factor.L.nnz, stage="narrow")
+        plan.buffer("inverse", size, stage="narrow")
+        times = 1 + qp.P.varies + stopping.retunes * checks
+        plan.multiply_adds += times * factor_work
+        plan.divisions += times * size
     else:
         plan.reals("L", factor.L.data, "The factor.")
         plan.reals("inverse", 1 / factor.D, "The inverses of its pivots.")
+    if plan.wide:
+        _plan_wide(plan, qp, kkt, factor_work, settings)
     if qp.P.varies:
         most = np.abs(qp.P.values.span(qp.low, qp.high)).max(axis=0)
         sizes = np.bincount(qp.P.rows, most, qp.n)
@@ -62,7 +81,9 @@ def plan_sparse(plan: Plan, model: Model) -> dict[str, Any]:
             plan.buffer(name, count)
         plan.multiply_adds += checks * 8 * qp.m
         plan.divisions += checks * 2 * qp.m
-    plan.multiply_adds += stopping.iterations * (2 * factor.L.nnz + 4 * size) + qp.output_indices.size
+    plan.multiply_adds += (
+        stopping.iterations * (2 * factor.L.nnz + 4 * size) + checks * qp.output_indices.size
+    )
     plan.multiply_adds += (checks + 2) * (2 * entries + 8 * size)
     plan.divisions += model.method.predictor.primal_dual * qp.n + qp.m
     return vectors | {
@@ -70,15 +91,18 @@ def plan_sparse(plan: Plan, model: Model) -> dict[str, Any]:
         "network": network,
         "state_size": size,
         "kkt": kkt,
+        "wide": settings,
+        "primal_shift": wide.primal_shift,
         "refactors": refactors,
         "sets_up": refactors or any(vector.buffered for vector in vectors.values()),
         "tuning": [literal(value, plan.dtype) for value in (FIRST_GROWTH, DAMPING, *STEP_RANGE)],
+        "first_check": CHECK_EVERY if stopping.early else stopping.iterations,
         "check_every": CHECK_EVERY,
         "radius": PRECISIONS[plan.dtype].far * form.extent,
     }
 
 
-def _plan_refactor(plan: Plan, kkt: KKT, factor: Factor, position: Indices, times: int) -> None:
+def _plan_pattern_by_rows(plan: Plan, kkt: KKT, factor: Factor, position: Indices) -> None:
     L = factor.L
     by_row = sp.csc_array((np.ones(L.nnz), L.indices, L.indptr), shape=L.shape).tocsr()
     plan.indices("row_starts", by_row.indptr, "Where each row of L starts.")
@@ -87,9 +111,22 @@ def _plan_refactor(plan: Plan, kkt: KKT, factor: Factor, position: Indices, time
     order = np.argsort(row, kind="stable")
     plan.indices("entry_starts", np.searchsorted(row[order], np.arange(kkt.size + 1)), "Each row's values.")
     plan.indices("entries", np.column_stack([column[order], order]), "The column and index of each.")
-    plan.buffer("L", L.nnz)
-    plan.buffer("inverse", kkt.size)
     plan.buffer("next", kkt.size, "index")
-    counts = np.diff(L.indptr).astype(np.int64)
-    plan.multiply_adds += times * (int((counts * (counts + 3) // 2).sum()) + kkt.size)
-    plan.divisions += times * kkt.size
+
+
+def _plan_wide(plan: Plan, qp: ParametricQP, kkt: KKT, factor_work: int, settings: WideSettings) -> None:
+    spans = kkt.cost_entries + np.searchsorted(qp.A.rows, np.arange(qp.m + 1))
+    plan.indices("spans", spans, "Where each row of A starts in the values.")
+    nonzeros, entries = kkt.pattern.L.nnz, kkt.rows.size
+    for name, count in (("L", nonzeros), ("inverse", kkt.size), ("x", kkt.size)):
+        plan.buffer(name, count, "wide", "wide")
+    work = WideWork(
+        start=0,
+        residual=2 * (entries + qp.m),
+        solve=2 * nonzeros + kkt.size,
+        scan=entries + 4 * qp.m,
+        change=factor_work + entries + 2 * kkt.size,
+        outputs=qp.output_indices.size,
+        pivots=kkt.size,
+    )
+    plan_wide(plan, settings, qp.n, qp.m, work)

@@ -2,14 +2,23 @@
 
 from typing import Any
 
+from ..solver.sparse.wide import wide_steps
 
-def _store_target(model: dict[str, Any]) -> None:
-    """Version 1 does not say what share training aimed for. This is the one that validation held it to."""
+
+def _from_version_1(model: dict[str, Any]) -> None:
     stopping = model["method"]["fields"]["stopping"]["fields"]
+    # It does not say what share training aimed for. This is the one that validation held it to.
     model["record"]["fields"]["target"] = 0.999 if stopping["finish_steps"] or stopping["early"] else 0.995
+    model["method"]["fields"]["compact"] = False
+    model["tol"] = {"class": "Tolerance", "fields": {"values": [model["tol"]]}}
+    # Every solver gains the wide finish, but for those that were to do the same work on every call.
+    stopping["wide_steps"] = stopping["finish_steps"]
+    if stopping["early"]:
+        stopping["wide_steps"] = wide_steps(model["qp"]["fields"]["A"]["fields"]["shape"][0])
+        stopping["calibrated"] = False
 
 
-_STEPS = (_store_target,)
+_STEPS = (_from_version_1,)
 """Step k takes the fields of a model of version k + 1 to the next."""
 
 FORMAT_VERSION = len(_STEPS) + 1

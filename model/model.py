@@ -5,12 +5,14 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..problem.arrays import Array
 from ..problem.errors import InputError
 from ..problem.names import check_name
 from ..problem.qp import ParametricQP
+from ..problem.tolerance import StatedTolerance, Tolerance, in_words
 from ..solver.forms import solver_of
 from ..solver.method import Method
 from ..solver.reference import Reference
@@ -25,15 +27,21 @@ class Model:
     """What `train` returns. Its public parts are `tol`, `iterations`, `solve`, `save` and `summary`.
 
     unique: whether `tol` bounds the error in the outputs. If not, it bounds the KKT residuals.
-    held_out: the user's samples that training never saw, or None if it drew from the boxes.
+    held_out: samples that training never saw: the user's, or from the feasible part of a box that is mostly
+        not.
     """
 
     qp: ParametricQP
-    tol: float
+    tolerance: Tolerance
     unique: bool
     method: Method
     record: Record
     held_out: Array | None
+
+    @property
+    def tol(self) -> StatedTolerance:
+        """One number, one for each entry of the output's last axis, or a dict of those by output name."""
+        return self.tolerance.stated(self.qp.outputs)
 
     @property
     def iterations(self) -> int:
@@ -46,7 +54,10 @@ class Model:
         return self.answers(theta).result(self.qp, batched=batched)
 
     def answers(self, theta: Array) -> Answers:
-        return Reference(self.qp, self.method, self.tol).answers(theta)
+        return self.reference().answers(theta)
+
+    def reference(self, dtype: str = "float64") -> Reference:
+        return Reference(self.qp, self.method, self.tolerance, self.unique, dtype)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one `.npz` file. An existing file is replaced only once the new one is whole."""
@@ -63,7 +74,7 @@ class Model:
             "tol": self.tol,
             "tol_bounds": "output error" if self.unique else "KKT residuals",
             "form": chosen.form,
-            "finish": chosen.finish,
+            "finish": self.method.finishes,
             "retunes": chosen.retunes,
             "iterations": self.iterations,
             "iterated_rows": chosen.rows,
@@ -84,11 +95,11 @@ class Model:
         method = self.method
         return (
             f"<Model: {method.form.name} form, hidden={method.predictor.widths}, "
-            f"{self.iterations} iterations, finish={method.finishes}, tol={self.tol:g}>"
+            f"{self.iterations} iterations, finish={method.finishes}, tol={in_words(self.tol)}>"
         )
 
 
-SCHEMA = (kind("Model", Model, MODEL_KEYS), *PARTS)
+SCHEMA = (kind("Model", Model, MODEL_KEYS, tol="tolerance"), *PARTS)
 
 
 def load(path: str | os.PathLike[str]) -> Model:
@@ -100,6 +111,8 @@ def load(path: str | os.PathLike[str]) -> Model:
         for role, parts in (("parameter", model.qp.parameters), ("output", model.qp.outputs)):
             for part in parts:
                 check_name(part.name, role)
+        if not (model.tolerance.each + np.zeros(model.qp.output_indices.size) > 0).all():
+            raise ValueError("its tolerance is not positive")
         solver_of(model.qp, model.method).start_iterating(model.qp.centre[None]).step()
     except (AttributeError, IndexError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error}. Restore it from a copy, or train again.") from None

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from ..problem.mpc.plant import Plant
 from ..problem.qp import Affine, AffineMatrix, Output, Parameter, ParametricQP
 from ..problem.scaling import Scaling
+from ..problem.tolerance import Tolerance
 from ..solver.dense.form import DenseForm
 from ..solver.layer import Layer
 from ..solver.method import Method, Predictor, Steps, Stopping
@@ -39,7 +40,8 @@ PARTS = (
     kind("Parameter", Parameter, "name low high"),
     kind("Output", Output, "name indices"),
     kind("Plant", Plant, "A B E C u_min u_max x_min x_max y_min y_max du_min du_max dt"),
-    kind("Method", Method, "form predictor steps stopping"),
+    kind("Tolerance", Tolerance, "values"),
+    kind("Method", Method, "form predictor steps stopping compact"),
     kind(
         "DenseForm",
         DenseForm,
@@ -51,7 +53,7 @@ PARTS = (
     kind("Predictor", Predictor, "hidden output direct gain primal_dual"),
     kind("Layer", Layer, "weights bias"),
     kind("Steps", Steps, "rho sigma alpha"),
-    kind("Stopping", Stopping, "iterations early finish_steps threshold calibrated retunes"),
+    kind("Stopping", Stopping, "iterations early finish_steps threshold calibrated retunes wide_steps"),
     kind("Record", Record, "seed loss source infeasible chosen trials curves float32_solved target"),
     kind(
         "Trial",

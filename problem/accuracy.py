@@ -37,9 +37,9 @@ def has_unique_outputs(qp: ParametricQP, theta: Array, optima: Optima) -> bool:
     return all(pinned(point, rows) for point, rows in zip(theta, pushing, strict=True))
 
 
-def output_errors(qp: ParametricQP, outputs: Array, optima: Optima) -> Array:
-    """The largest absolute error in each instance's flat outputs."""
-    return largest(outputs - optima.x[:, qp.output_indices])
+def output_errors(qp: ParametricQP, outputs: Array, optima: Optima, weights: Array | float = 1.0) -> Array:
+    """The largest absolute error in each instance's flat outputs, each times its weight."""
+    return largest(weights * (outputs - optima.x[:, qp.output_indices]))
 
 
 def kkt_residuals(qp: ParametricQP, theta: Array, outputs: Array, optima: Optima) -> Array:

@@ -19,6 +19,9 @@ DTYPES = ("float32", "float64")
 INFINITE_BOUND = 1e20
 """A bound of this size or more means "no bound", as it does for OSQP and in the public QP data sets."""
 
+LARGEST_PARAMETER = 1e18
+"""A parameter beyond this is bad input: its square would leave the range of float32."""
+
 
 def real_array(value: Any, what: str) -> Array:
     """Return `value` as a new float64 array. `what` names it in errors. NaN and infinity pass."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .arrays import Array, Indices, Mask, Sparse, real_array
+from .arrays import LARGEST_PARAMETER, Array, Indices, Mask, Sparse, real_array
 from .errors import InputError
 from .mpc.plant import Plant
 
@@ -180,6 +180,24 @@ class ParametricQP:
         """Whether the distance between some row's two bounds depends on theta."""
         two_sided = np.isfinite(self.l.offset) & np.isfinite(self.u.offset)
         return bool(Affine(self.l.offset, self.u.slope - self.l.slope).varying[two_sided].any())
+
+    @cached_property
+    def loose(self) -> Array:
+        """For each entry of theta, the direction (1 or -1) in which it only loosens bounds, or else 0."""
+        elsewhere: Array = abs(self.P.values.followed_by(self.q).followed_by(self.A.values).slope).sum(axis=0)
+        widening = sp.vstack([self.u.slope, -self.l.slope]).tocoo()
+        up, down = (
+            np.bincount(widening.col[sign * widening.data > 0], minlength=self.p) > 0 for sign in (1, -1)
+        )
+        return np.asarray((up * 1.0 - down) * (elsewhere == 0))
+
+    def loosened(self, theta: Array) -> Mask:
+        """Which entries are outside the box in that direction."""
+        return np.asarray(((self.loose > 0) & (theta > self.high)) | ((self.loose < 0) & (theta < self.low)))
+
+    def finite_bounds(self, theta: Array) -> Array:
+        """With a bound that was loosened to infinity put so far away that it cannot bind."""
+        return np.where(self.loosened(theta), np.clip(theta, -LARGEST_PARAMETER, LARGEST_PARAMETER), theta)
 
     def pack(self, values: Mapping[str, Any]) -> tuple[Array, bool]:
         """Turn named parameters into theta of shape (batch, p), and say whether any had a batch axis."""

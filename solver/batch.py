@@ -34,17 +34,22 @@ class Iteration(Protocol):
 class Batch:
     """The instances `which`. A form's solver writes into their rows of `answers` and `tallies`.
 
-    theta, scale and limit have a row for each of them.
+    tolerances: how far each flat output may be from the optimum. unique: whether there is only one.
+    theta, scale, spread and limit have a row for each instance.
     scale: how many times larger than anywhere in the box theta is, and at least 1.
+    spread: the same, but counting bounds that were loosened, which add no rounding to the rest.
     limit: what "solved" is held to.
     """
 
     answers: Answers
     tallies: list[Counter[str]]
     dtype: str
+    tolerances: Array
+    unique: bool
     which: Indices
     theta: Array
     scale: Array
+    spread: Array
     limit: Array
 
     @property
@@ -53,13 +58,16 @@ class Batch:
 
     def keep(self, which: Mask) -> None:
         self.which, self.theta = self.which[which], self.theta[which]
-        self.scale, self.limit = self.scale[which], self.limit[which]
+        self.scale, self.spread, self.limit = self.scale[which], self.spread[which], self.limit[which]
 
     def check(self, iteration: Iteration, done: int, going: Mask) -> Mask:
-        """Record the present point of the instances still going, and return those that are not solved."""
-        residuals, rows = iteration.residuals(self.precision.eps), self.which[going]
-        solved = going & (iteration.measure(residuals) <= self.limit)
-        self.answers.status[self.which[solved]] = SOLVED
-        self.answers.outputs[rows] = iteration.outputs()[going]
-        self.answers.residuals[rows], self.answers.iterations[rows] = residuals[going], done
+        """Record each going instance's point, if it is its best. Return those that are not solved."""
+        residuals, answers = iteration.residuals(self.precision.eps), self.answers
+        measure = iteration.measure(residuals)
+        solved = going & (measure <= self.limit)
+        first = answers.iterations[self.which] == 0
+        best = going & (first | (measure < iteration.measure(answers.residuals[self.which])))
+        answers.status[self.which[solved]], answers.iterations[self.which[going]] = SOLVED, done
+        answers.outputs[self.which[best]] = iteration.outputs()[best]
+        answers.residuals[self.which[best]] = residuals[best]
         return np.asarray(going & ~solved)

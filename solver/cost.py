@@ -4,25 +4,39 @@ The coefficients are instructions for each unit of a kernel's work, under gcc -O
 not any family. benchmarks/cost_model.py holds them against the emulator. Memory estimates err high.
 """
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from ..problem.arrays import Array
 from ..problem.output_limits import output_limits
 from ..problem.qp import Affine, ParametricQP
 from .method import Method
 from .padding import STAIR_ROWS, padded
 
 _STACK = 640
+_WIDE_STACK = 700
+WIDE_INSTRUCTIONS = 26.0
+"""For a multiply-add in wide numbers, in an inner loop."""
+WIDE_CALL = 45.0
+"""For one elsewhere."""
 
 
 @dataclass(frozen=True)
 class Cost:
-    """Instructions for setting up, predicting and writing outputs, for one iteration, and for one check."""
+    """Instructions for setting up, predicting and writing outputs, for one iteration, and for one check.
+
+    wide_flash: how much of the flash is the wide finish's.
+    """
 
     fixed: float
     iteration: float
     check: float
     flash: int
     ram: int
+    wide_flash: int = 0
 
 
 def matvec_instructions(rows: int, columns: int) -> float:
@@ -44,9 +58,9 @@ def with_interface(qp: ParametricQP, method: Method, form: Cost, size: int) -> C
     )
     limits = output_limits(qp)
     moving = vectors_cost([limits.lower, limits.upper])
-    if qp.bounds_can_cross:  # They are checked, against a table, in a buffer.
+    if qp.bounds_can_cross:  # They are checked in a buffer.
         rows = qp.m + 3 * STAIR_ROWS
-        moving = Cost(moving.fixed + 10 * rows, 0, 0, moving.flash + 4 * rows + 200, moving.ram + 4 * rows)
+        moving = Cost(moving.fixed + 10 * rows, 0, 0, moving.flash + 300, moving.ram + 4 * rows)
     return Cost(
         fixed=form.fixed + moving.fixed + network + 150 + 18 * qp.p + 30 * outputs,
         iteration=form.iteration,
@@ -57,6 +71,7 @@ def with_interface(qp: ParametricQP, method: Method, form: Cost, size: int) -> C
         + 300 * len(layers)
         + 160 * (len(qp.parameters) + len(qp.outputs)),
         ram=form.ram + moving.ram + 4 * (3 * inputs + sum(widths) + 2 * outputs + 16) + _STACK,
+        wide_flash=form.wide_flash,
     )
 
 
@@ -65,3 +80,20 @@ def vectors_cost(vectors: list[Affine], padding: int = 0) -> Cost:
     entries = sum(vector.slope.nnz for vector in vectors)
     flash = 4 * sum(vector.offset.size + padding for vector in vectors) + 12 * entries + 300 * bool(entries)
     return Cost(4 * varying + 13 * entries, 0, 0, flash, 4 * varying)
+
+
+def with_wide_finish(qp: ParametricQP, own: Cost, words: int, shared_ram: int, ram: int) -> Cost:
+    """words: of its form's tables and code. ram: its workspace, which reuses `shared_ram` bytes."""
+    flash = 4 * (words + qp.output_indices.size)
+    ram = max(ram - shared_ram, 0) + _WIDE_STACK
+    return replace(own, flash=own.flash + flash, ram=own.ram + ram, wide_flash=flash)
+
+
+def wide_vectors(vectors: list[Affine], padding: int = 0) -> tuple[int, int]:
+    """The words of flash and the bytes of RAM that their second parts take."""
+    words = sum(vector.offset.size + padding + vector.slope.nnz for vector in vectors)
+    return words, 4 * sum(vector.offset.size + padding for vector in vectors if vector.slope.nnz)
+
+
+def priced(prices: dict[str, float], tallies: Sequence[Counter[str]]) -> Array:
+    return np.array([sum(prices.get(key, 0.0) * count for key, count in tally.items()) for tally in tallies])

@@ -62,10 +62,12 @@ class Steps:
 class Stopping:
     """iterations: how many are run, at most.
     early: whether the sparse form stops at the first of its checks that passes.
-    finish_steps: the cap on the finish's steps, or zero for no finish.
-    threshold: "solved" needs the residual, or the finish's estimate of the error in v, to be within this.
+    finish_steps: the cap on the steps of the dense form's finish, or zero for none.
+    threshold: "solved" needs the residual, or that finish's estimate of the error in v, to be within this. In
+        the sparse form with a wide finish, it only says when the iterations hand over.
     calibrated: the threshold was measured on samples and not derived, so it is tightened outside the box.
     retunes: after each check that fails, the sparse form fits rho to the active rows, and refactors.
+    wide_steps: the cap on the steps of the wide finish, or zero for none.
     """
 
     iterations: int
@@ -74,6 +76,7 @@ class Stopping:
     threshold: float
     calibrated: bool
     retunes: bool = False
+    wide_steps: int = 0
 
 
 OUTSIDE_TIGHTENING = 0.1
@@ -82,14 +85,17 @@ OUTSIDE_TIGHTENING = 0.1
 
 @dataclass(frozen=True)
 class Method:
+    """compact: the C is built for size, to fit a budget of flash that it would otherwise miss."""
+
     form: Form
     predictor: Predictor
     steps: Steps
     stopping: Stopping
+    compact: bool = False
 
     @property
     def finishes(self) -> bool:
-        return self.stopping.finish_steps > 0
+        return self.stopping.finish_steps > 0 or self.stopping.wide_steps > 0
 
 
 def cold_predictor(size: int, rows: int) -> Predictor:

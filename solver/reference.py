@@ -5,15 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..problem.arrays import Array, Mask
+from ..problem.arrays import LARGEST_PARAMETER, Array, Mask
 from ..problem.convexity import is_semidefinite
 from ..problem.output_limits import output_limits
-from ..problem.qp import Affine, ParametricQP
+from ..problem.qp import ParametricQP
+from ..problem.tolerance import Tolerance
 from .batch import Batch
+from .constants import CROSSING_ROUNDINGS
 from .forms import solver_of
 from .method import OUTSIDE_TIGHTENING, Method
-from .precision import LARGEST_PARAMETER, PRECISIONS, Precision
+from .precision import PRECISIONS, Precision
 from .result import BAD_INPUT, INACCURATE, INFEASIBLE, Answers
+from .wide_problem import output_tolerances
 
 _CHUNK_ENTRIES = 2_000_000
 
@@ -23,14 +26,10 @@ def rounding_share(qp: ParametricQP, method: Method, tol: float, precision: Prec
     return solver_of(qp, method).output_rounding(precision) / tol
 
 
-def crossing_allowance(lower: Affine, upper: Affine, extent: Array, precision: Precision) -> Array:
-    """How far rounding can put each lower bound above its upper one, for theta in the box."""
-    return 4 * precision.eps * (lower.terms(extent) + upper.terms(extent))
-
-
-def _scale(qp: ParametricQP, theta: Array) -> Array:
-    """How many times larger than anywhere in the box each theta is, and at least 1."""
-    return np.asarray((np.abs(theta) / qp.extent).max(axis=1, initial=1.0))
+def _scale(qp: ParametricQP, theta: Array) -> tuple[Array, Array]:
+    """A batch's `scale` and `spread`."""
+    times = np.abs(theta) / qp.extent
+    return (times * ~qp.loosened(theta)).max(axis=1, initial=1.0), times.max(axis=1, initial=1.0)
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,8 @@ class Reference:
 
     qp: ParametricQP
     method: Method
-    tol: float
+    tolerance: Tolerance
+    unique: bool
     dtype: str = "float64"
 
     def answers(self, theta: Array) -> Answers:
@@ -56,6 +56,7 @@ class Reference:
             residuals=np.zeros((count, 2)),
             outside_training=np.asarray(~((theta >= qp.low) & (theta <= qp.high)).all(axis=1)),
         )
+        theta = qp.finite_bounds(theta)
         usable = np.abs(theta) <= LARGEST_PARAMETER
         theta = np.where(usable, theta, qp.centre)
         answers.status[self._crossed(theta)] = INFEASIBLE
@@ -64,27 +65,32 @@ class Reference:
         live = np.flatnonzero(answers.status == INACCURATE)
         own_factors = qp.matrices_vary or self.method.stopping.retunes
         chunk = max(1, _CHUNK_ENTRIES // (qp.n + qp.m + own_factors * qp.A.rows.size))
-        scale = _scale(qp, theta)
+        scale, spread = _scale(qp, theta)
+        solver, tolerances = (
+            solver_of(qp, self.method),
+            output_tolerances(qp, self.tolerance, unique=self.unique),
+        )
         limit = self._limit(scale, answers.outside_training)
         with np.errstate(all="ignore"):
             for first in range(0, live.size, chunk):
                 which = live[first : first + chunk]
-                batch = Batch(answers, tallies, self.dtype, which, theta[which], scale[which], limit[which])
-                solver_of(qp, self.method).solve(batch)
+                rows = (values[which] for values in (theta, scale, spread, limit))
+                solver.solve(Batch(answers, tallies, self.dtype, tolerances, self.unique, which, *rows))
         answers.outputs[:] = output_limits(qp).apply(theta, answers.outputs)
         return answers, tallies
 
     def _limit(self, scale: Array, outside: Mask) -> Array:
         stopping = self.method.stopping
-        spare = 1 - scale * rounding_share(self.qp, self.method, self.tol, PRECISIONS[self.dtype])
+        spare = 1 - scale * rounding_share(self.qp, self.method, self.tolerance.least, PRECISIONS[self.dtype])
         return stopping.threshold * spare * np.where(outside & stopping.calibrated, OUTSIDE_TIGHTENING, 1.0)
 
     def _crossed(self, theta: Array) -> Mask:
         qp = self.qp
-        allowed = _scale(qp, theta)[:, None] * crossing_allowance(
-            qp.l, qp.u, qp.extent, PRECISIONS[self.dtype]
+        lower, upper, sizes = qp.l(theta), qp.u(theta), abs(qp.l.slope) + abs(qp.u.slope)
+        terms = (sizes @ np.abs(theta).T).T + np.abs(upper)
+        return np.asarray(
+            (lower - upper > CROSSING_ROUNDINGS * PRECISIONS[self.dtype].eps * terms).any(axis=1)
         )
-        return np.asarray((qp.l(theta) - qp.u(theta) > allowed).any(axis=1))
 
     def _convex(self, theta: Array) -> Mask:
         return np.array([not self.qp.P.varies or is_semidefinite(self.qp.P(point)) for point in theta], bool)

@@ -1,6 +1,7 @@
 """Families and solvers for the tests of the method and of the generated C."""
 
 import warnings
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,8 +11,11 @@ from warmqp.model.record import Record, Trial
 from warmqp.problem.accuracy import has_unique_outputs
 from warmqp.problem.family import qp_of
 from warmqp.problem.oracle import solve_exactly
+from warmqp.problem.scaling import equilibrate
+from warmqp.problem.tolerance import read_tolerance
 from warmqp.solver.dense.reduction import reduce
-from warmqp.solver.method import Method, Steps, Stopping, cold_predictor
+from warmqp.solver.method import Steps, Stopping, unlearned
+from warmqp.solver.sparse.form import SparseForm
 
 STRICT = ["-Wall", "-Wextra", "-Wconversion", "-Wdouble-promotion", "-pedantic-errors", "-Werror"]
 
@@ -65,21 +69,28 @@ def draws(qp, count, scale=1.0):
     return qp.centre + scale * (np.random.default_rng(11).uniform(qp.low, qp.high, (count, qp.p)) - qp.centre)
 
 
-def untrained(family, tol=1e-3):
-    """The dense form and its finish from a cold start: all that decides correctness, with no wait for JAX."""
+def untrained(family, tol=1e-3, wide=True, form="dense"):
+    """A form and its finish from a cold start: all that decides correctness, with no wait for JAX."""
     qp = qp_of(family)
     theta = draws(qp, 30)[::-1] * 0.999 + 0.001 * qp.centre
     optima = solve_exactly(qp, theta)
     theta, optima = theta[optima.found], optima[optima.found]
-    unique = has_unique_outputs(qp, theta, optima)
-    form = reduce(qp, theta, optima.x, unique=unique)
-    rows = form.iterated
-    steps = Steps(np.ones(rows), np.zeros(0), np.ones(rows))
-    method = Method(form, cold_predictor(rows, rows), steps, Stopping(2, False, 300, tol / form.gain, False))
-    trial = Trial("dense", True, False, (), False, 2, rows, 1.0, 0, 0, 0, 0)
-    return wq.Model(
-        qp, tol, unique, method, Record(0, "fixed_point", "box", 0.0, trial, (), (), 1.0, 0.999), None
+    unique, tolerance = has_unique_outputs(qp, theta, optima), read_tolerance(tol, qp.outputs)
+    if form == "dense":
+        reduced = reduce(qp, theta, optima.x, tolerance.weights, unique=unique)
+        steps = Steps(np.ones(reduced.iterated), np.zeros(0), np.ones(reduced.iterated))
+        stopping = Stopping(2, False, 300, tolerance.least / reduced.gain, False, wide_steps=300 * wide)
+    else:
+        scaling, ones = equilibrate(qp), np.ones(qp.n + qp.m)
+        reduced = SparseForm(scaling, ones, float(np.abs(optima.x / scaling.variables).max()))
+        steps = Steps(np.where(qp.equalities, 100.0, 1.0), np.full(qp.n, 1e-2), ones)
+        stopping = Stopping(60, True, 0, 1e-4, False, retunes=True, wide_steps=100 * wide)
+    method = replace(unlearned(reduced, steps), stopping=stopping)
+    trial = Trial(
+        form, True, stopping.retunes, (), False, stopping.iterations, steps.rho.size, 1.0, 0, 0, 0, 0
     )
+    record = Record(0, "fixed_point", "box", 0.0, trial, (), (), 1.0, 0.999)
+    return wq.Model(qp, tolerance, unique, method, record, None)
 
 
 def in_c(model, folder, theta, dtype="float32", target="host"):

@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..problem.accuracy import output_errors
 from ..problem.arrays import Array, Mask
 from ..solver.forms import solver_of
-from ..solver.method import Method, Stopping
+from ..solver.method import Method
 from ..solver.precision import PRECISIONS
 from .search_state import SearchState, Solved
 
@@ -50,7 +49,14 @@ def calibrate(
         needed += (len(selection.theta) < 1500) * (1 + needed // 10)
     iterations = options.iterations or min(needed, most)
     return replace(
-        method, stopping=Stopping(iterations, stops_early, 0, threshold, calibrated, method.stopping.retunes)
+        method,
+        stopping=replace(
+            method.stopping,
+            iterations=iterations,
+            early=stops_early,
+            threshold=threshold,
+            calibrated=calibrated and not method.finishes,
+        ),
     )
 
 
@@ -63,7 +69,7 @@ def _trace(
 ) -> tuple[Array, float]:
     """Each instance's residual after each iteration, and the threshold: tol over the largest ratio of error
     to residual at any of those points. "Solved" promises twice tol, which leaves a margin of two."""
-    tol, iteration = state.options.tol, solver_of(state.qp, method).start_iterating(selection.theta)
+    tol, iteration = state.tol, solver_of(state.qp, method).start_iterating(selection.theta)
     going, optima = np.arange(len(selection.theta)), selection.optima
     measures, ratio = [], 0.0
     for _ in range(most):
@@ -72,7 +78,7 @@ def _trace(
         measures.append(np.zeros(len(selection.theta)))
         measures[-1][going] = measure = np.nan_to_num(measure, nan=np.inf)
         if state.unique:
-            errors = output_errors(state.qp, iteration.outputs(), optima)
+            errors = state.errors(iteration.outputs(), optima)
             telling = (errors > tol / 10) & np.isfinite(measure)
             ratio = max(ratio, float((errors / np.maximum(measure, 1e-300))[telling].max(initial=0.0)))
             done = ~telling & (measure * (ratio or assumed) <= tol / 4)

@@ -1,12 +1,13 @@
 """The arguments of `train`, checked."""
 
-import math
 import numbers
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..problem.errors import InputError
+from ..problem.qp import ParametricQP
+from ..problem.tolerance import Tolerance, read_tolerance
 from ..solver.forms import FORM_NAMES
 from .fit_settings import LOSSES
 
@@ -19,7 +20,7 @@ _MAX_LAYERS = 8
 class Options:
     """None leaves a choice to the search."""
 
-    tol: float = 1e-3
+    tolerance: Tolerance
     seed: int = 0
     iterations: int | None = None
     hidden: tuple[int, ...] | None = None
@@ -31,20 +32,16 @@ class Options:
     checkpoint: Path | None = None
 
 
-def checked_options(**given: Any) -> Options:
-    tol = given["tol"]
-    if isinstance(tol, bool) or not isinstance(tol, numbers.Real) or not 0 < float(tol) < math.inf:
-        raise InputError(f"tol must be a positive number, but is {tol!r}.")
+def checked_options(qp: ParametricQP, **given: Any) -> Options:
+    tolerance = read_tolerance(given["tol"], qp.outputs)
     for name, choices in (("finish", (True, False)), ("form", FORM_NAMES), ("loss", LOSSES)):
         if given[name] is not None and not (
             isinstance(given[name], type(choices[0])) and given[name] in choices
         ):
             raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, but is {given[name]!r}.")
-    if given["form"] == "sparse" and given["finish"]:
-        raise InputError('The finish works on the dense form. Leave out finish=True or form="sparse".')
     if given["loss"] == "active_set" and (given["finish"] is False or given["form"] == "sparse"):
         raise InputError(
-            'loss="active_set" trains for the finish. Use "fixed_point" or "regression" without it.'
+            'loss="active_set" trains for the finish of the dense form. Use "fixed_point" or "regression".'
         )
     try:
         checkpoint = None if given["checkpoint"] is None else Path(given["checkpoint"])
@@ -57,12 +54,12 @@ def checked_options(**given: Any) -> Options:
         return None if given[name] is None else _whole(given[name], name, 1, most)
 
     return Options(
-        tol=float(tol),
+        tolerance=tolerance,
         seed=_whole(given["seed"], "seed", 0, 2**63 - 1),
         iterations=optional("iterations", _MAX_ITERATIONS),
         hidden=_widths(given["hidden"]),
         finish=True if given["loss"] == "active_set" else given["finish"],
-        form=given["form"],
+        form="dense" if given["loss"] == "active_set" else given["form"],
         loss=given["loss"],
         max_flash=optional("max_flash", 2**40),
         max_ram=optional("max_ram", 2**40),

@@ -14,7 +14,7 @@ from ..problem.errors import InputError
 from ..problem.qp import Parameter, ParametricQP
 from ..problem.sample_rows import completed
 
-TRAINING, SELECTION, _HELD_OUT = range(3)
+TRAINING, SELECTION, HELD_OUT = range(3)
 
 _FEWEST_LOGGED = 10
 _MOST_HELD_OUT = 10_000
@@ -44,13 +44,13 @@ def open_samples(qp: ParametricQP, given: Any, seed: int) -> Samples:
             rng = stream(purpose)
             return completed(qp, _called(given, rng, count), rng, count)
 
-        held_out = draw(_HELD_OUT, int(np.clip(_HELD_OUT_ENTRIES // qp.p, 1000, _MOST_HELD_OUT)))
+        held_out = draw(HELD_OUT, int(np.clip(_HELD_OUT_ENTRIES // qp.p, 1000, _MOST_HELD_OUT)))
         return Samples(_widened(qp, draw(TRAINING, len(held_out))), "function", draw, held_out)
     if not isinstance(given, Mapping) or not given:
         raise InputError(
             'samples must be logged values, as in {"x0": array}, or a function (rng, count) of them.'
         )
-    rng = stream(_HELD_OUT)
+    rng = stream(HELD_OUT)
     logged = rng.permutation(np.unique(completed(qp, given, rng, None), axis=0))
     if len(logged) < _FEWEST_LOGGED:
         raise InputError(f"samples has {len(logged)} distinct rows. Give at least {_FEWEST_LOGGED}, or none.")

@@ -3,6 +3,7 @@
 import warnings
 
 from ..problem.errors import BudgetError, WarmQPWarning
+from ..problem.tolerance import in_words
 from .dense.search import search_dense
 from .search_state import Candidate, SearchState
 from .sparse.search import search_sparse
@@ -33,12 +34,21 @@ def _insist(state: SearchState, best: Candidate) -> None:
             f"No solver was found within {budgets}. The nearest needs max_flash={trial.flash} and "
             f"max_ram={trial.ram} (bytes). Allow that, or shorten the horizon."
         )
+    if (
+        options.finish is not False
+        and not best.method.stopping.wide_steps
+        and (options.max_flash or options.max_ram)
+    ):
+        state.progress.say(
+            "The budget leaves no room for the wide finish, which settles ill-conditioned instances."
+        )
     if trial.solved >= state.target:
         return
     remedies = ["loosen tol"] + ["allow more iterations"] * bool(options.iterations)
-    remedies += ["allow the finish"] * (options.finish is False or options.form == "sparse")
+    remedies += ["allow the finish"] * (options.finish is False)
     message = (
-        f"tol={options.tol:g} cannot be reached on {state.target:.1%} of instances: the best solver, with "
+        f"tol={in_words(options.tolerance.stated(state.qp.outputs))} cannot be reached on "
+        f"{state.target:.1%} of instances: the best solver, with "
         f"{trial.iterations} iterations, solves {trial.solved:.1%}. "
         f"Rescale the problem, or {', or '.join(remedies)}."
     )

@@ -16,6 +16,7 @@ from ..solver.forms import solver_of
 from ..solver.method import Method, Predictor, Steps
 from ..solver.reference import Reference
 from ..solver.result import SOLVED, Answers
+from .feasible_part import FEWEST_FEASIBLE, NO_OPTIMUM, feasible_part
 from .fit import TrainingSet, fit
 from .fit_settings import FitSettings
 from .options import Options
@@ -23,15 +24,9 @@ from .progress import Progress
 from .samples import SELECTION, TRAINING, Samples
 
 _PILOT = 100
-
-_NO_OPTIMUM = {
-    oracle.INFEASIBLE: "are infeasible: no x meets their constraints. Shrink the parameters' boxes, "
-    "loosen or soften the constraints, or give feasible samples=.",
-    oracle.UNBOUNDED: "are unbounded: their cost falls without end. Add bounds on x, or curvature to P.",
-    oracle.NONCONVEX: "have an indefinite P. Shrink the boxes of the parameters that enter P.",
-    oracle.UNKNOWN: "could not be solved accurately by OSQP or Clarabel. Rescale the problem, so that its "
-    "quantities are nearer to 1.",
-}
+_ROUNDS_JUDGED = 20_000
+"""Of the reference's finish, for each candidate. A count and not a time, so that training repeats."""
+_FEWEST_JUDGED = 500
 
 
 @dataclass(frozen=True)
@@ -50,6 +45,7 @@ class Candidate:
     method: Method
     settings: FitSettings
     trial: Trial
+    wide_flash: int
 
 
 @dataclass
@@ -64,6 +60,7 @@ class SearchState:
     infeasible: float
     unique: bool
     trials: list[Trial] = field(default_factory=list)
+    _judged: Solved | None = None
 
     @property
     def qp(self) -> ParametricQP:
@@ -88,13 +85,39 @@ class SearchState:
         report(0.0, np.nan)
         return fit(training, settings, self.options.seed, self.options.checkpoint, report)
 
+    @property
+    def tol(self) -> float:
+        """The least of the outputs' tolerances. `errors` are weighted to match."""
+        return self.options.tolerance.least
+
+    def errors(self, outputs: Array, optima: Optima) -> Array:
+        return output_errors(self.qp, outputs, optima, self.options.tolerance.weights)
+
     def solved_share(self, answers: Answers, selection: Solved) -> float:
-        within = output_errors(self.qp, answers.outputs, selection.optima) <= self.options.tol
+        within = self.errors(answers.outputs, selection.optima) <= self.tol
         return float(((answers.status == SOLVED) & (within | (not self.unique))).mean())
+
+    def reference(self, method: Method, dtype: str = "float64") -> Reference:
+        return Reference(self.qp, method, self.options.tolerance, self.unique, dtype)
+
+    def selection_for(self, method: Method) -> Solved:
+        """As much of the selection sample as the first method asked about can be judged on in seconds.
+
+        Every later one gets the same, so that they can be compared.
+        """
+        if self._judged is None:
+            tallies = self.reference(method).traced(self.pilot.theta)[1]
+            effort = np.mean(
+                [tally["rounds"] + tally["drops"] / 2 + 3 * tally["wide_solves"] for tally in tallies]
+            )
+            self._judged = self.selection.first(
+                max(int(_ROUNDS_JUDGED / max(float(effort), 1.0)), _FEWEST_JUDGED)
+            )
+        return self._judged
 
     def judge(self, method: Method, settings: FitSettings, selection: Solved) -> tuple[Candidate, Answers]:
         self.progress.working("Judging it on the selection sample")
-        answers, tallies = Reference(self.qp, method, self.options.tol).traced(selection.theta)
+        answers, tallies = self.reference(method).traced(selection.theta)
         solver = solver_of(self.qp, method)
         counts, memory = solver.instructions(answers.iterations, tallies), solver.static_cost()
         trial = Trial(
@@ -107,14 +130,13 @@ class SearchState:
             rows=method.steps.rho.size,
             solved=self.solved_share(answers, selection),
             mean_instructions=int(counts.mean()),
-            # The mean of the top 0.3% is near the worst of a thousand, and far steadier than a maximum.
-            worst_instructions=int(np.sort(counts)[-max(1, 3 * counts.size // 1000) :].mean()),
+            worst_instructions=worst_of(counts),
             flash=memory.flash,
             ram=memory.ram,
         )
         self.trials.append(trial)
         self.progress.tried(trial)
-        return Candidate(method, settings, trial), answers
+        return Candidate(method, settings, trial, memory.wide_flash), answers
 
     @property
     def target(self) -> float:
@@ -131,44 +153,60 @@ class SearchState:
         qp, equalities = self.qp, int(self.qp.equalities.sum())
         return 1.8 * (8500 + 4 * (qp.m - equalities) * (max(qp.n - equalities, 0) + 2 * qp.p))
 
-    def rank(self, candidate: Candidate) -> tuple[float, float, float]:
-        """Least is best: accuracy, then the budgets, then the worst-case cost.
+    def rank(self, candidate: Candidate) -> tuple[float, float, bool, float]:
+        """Least is best: accuracy, then the budgets, then a check that is derived, then the worst-case cost.
 
         The mean cost and flash have small weights, so that they do not pay for a sliver of the worst case.
-        With no budget, flash beyond a modest size is dear.
+        With no budget, flash beyond a modest size is dear. The wide finish is no choice, so its flash is
+        free.
         """
-        trial = candidate.trial
-        price = trial.worst_instructions * trial.mean_instructions**0.3 * trial.flash**0.15
+        trial, flash = candidate.trial, candidate.trial.flash - candidate.wide_flash
+        price = trial.worst_instructions * trial.mean_instructions**0.3 * flash**0.15
         if self.options.max_flash is None:
             # Steep at first, to keep under the size if that costs little. Then gentle: speed comes first.
-            excess = max(1.0, trial.flash / self.modest_flash)
+            excess = max(1.0, flash / self.modest_flash)
             price *= min(excess**8, 1.2) * excess**1.5
-        return max(self.target - trial.solved, 0.0), self.overshoot(trial.flash, trial.ram), price
+        shortfall, calibrated = max(self.target - trial.solved, 0.0), candidate.method.stopping.calibrated
+        return shortfall, self.overshoot(trial.flash, trial.ram), calibrated, price
+
+
+def worst_of(counts: Array) -> int:
+    """The mean of the top 0.3% is near the worst of a thousand, and far steadier than a maximum."""
+    return int(np.sort(counts)[-max(1, 3 * counts.size // 1000) :].mean())
 
 
 def begin_search(samples: Samples, options: Options, progress: Progress) -> SearchState:
-    """Refuses a family that mostly has no optimum."""
+    """Refuses a family that is almost all infeasible, or that mostly has no optimum for another reason."""
     qp = samples.qp
     progress.working("Solving samples with OSQP")
-    theta = samples.draw(TRAINING, _PILOT)
+    theta, kept = samples.draw(TRAINING, _PILOT), 1.0
     optima = solve_exactly(qp, theta)
     if optima.found.mean() < 0.5:
         verdict = int(np.bincount(optima.verdict[~optima.found]).argmax())
-        raise InputError(
-            f"{(optima.verdict == verdict).sum()} of {_PILOT} sampled problems {_NO_OPTIMUM[verdict]}"
-        )
+        if verdict != oracle.INFEASIBLE:
+            raise InputError(
+                f"{(optima.verdict == verdict).sum()} of {_PILOT} sampled problems {NO_OPTIMUM[verdict]}"
+            )
+        progress.working("Finding the feasible part of the samples")
+        samples, kept = feasible_part(samples)
+        theta = samples.draw(TRAINING, _PILOT)
+        optima = solve_exactly(qp, theta)
     pilot = Solved(theta[optima.found], optima[optima.found])
-    count = _affordable(qp, 1000 if options.iterations and options.hidden is not None else 4000)
-    selection = _solved(qp, samples.draw(SELECTION, count))
-    if len(selection.theta) < count / 10:
+    drawn = samples.draw(
+        SELECTION, _affordable(qp, 1000 if options.iterations and options.hidden is not None else 4000)
+    )
+    selection = _solved(qp, drawn)
+    if min(len(pilot.theta), len(selection.theta)) < FEWEST_FEASIBLE / 4:
         raise InputError(
-            f"Most of the samples that were set aside for selection {_NO_OPTIMUM[oracle.INFEASIBLE]}"
+            f"Almost all the samples that were set aside for selection {NO_OPTIMUM[oracle.INFEASIBLE]}"
         )
-    infeasible = 1 - (len(selection.theta) + len(pilot.theta)) / (count + _PILOT)
+    infeasible = 1 - kept * (len(selection.theta) + len(pilot.theta)) / (len(drawn) + len(theta))
     unique = has_unique_outputs(qp, pilot.theta, pilot.optima)
     progress.say(f"{qp.n} variables, {qp.m} rows, {qp.p} parameter entries.")
     if infeasible:
         progress.say(f"{infeasible:.1%} of the samples are infeasible or have no optimum, and are left out.")
+    if kept < 1 or infeasible > 0.5:
+        progress.say(f"Training on the feasible part, which is {1 - infeasible:.2%} of them.")
     if not unique:
         progress.say("The optimum is not unique, so tol bounds the KKT residuals.")
     return SearchState(samples, options, progress, pilot, selection, infeasible, unique)

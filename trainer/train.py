@@ -19,7 +19,7 @@ Sampler = Callable[[np.random.Generator, int], Mapping[str, ArrayLike]]
 def train(
     family: Family,
     *,
-    tol: float = 1e-3,
+    tol: ArrayLike | Mapping[str, ArrayLike] = 1e-3,
     seed: int = 0,
     samples: Mapping[str, ArrayLike] | Sampler | None = None,
     iterations: int | None = None,
@@ -34,7 +34,8 @@ def train(
 ) -> Model:
     """Learn a solver for `family`. Whatever is left as None is chosen for the least worst-case cost.
 
-    tol: the largest absolute error allowed in the outputs, in their own units.
+    tol: the largest absolute error allowed in the outputs, in their own units. It may be a list, with one for
+        each entry of the outputs' last axis, or a dict of those by output name.
     seed: the same seed gives the same model.
     samples: logged parameters, as `{"x0": rows}`, or a function `(rng, count)` that returns such a dict.
         Parameters that it leaves out are drawn from their boxes. Some are held out for validation.
@@ -49,6 +50,7 @@ def train(
     """
     qp = qp_of(family)
     options = checked_options(
+        qp,
         tol=tol,
         seed=seed,
         iterations=iterations,

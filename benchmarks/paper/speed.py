@@ -56,7 +56,7 @@ def paper_iterations(experiment: Experiment, default: wq.Model, theta: Array, op
     for _ in range(_MOST_ITERATIONS):
         total += int(going.sum())
         iteration.step()
-        going &= output_errors(default.qp, iteration.outputs(), optima) > default.tol
+        going &= output_errors(default.qp, iteration.outputs(), optima) > default.tolerance.least
         if going.mean() < 0.6:
             iteration.keep(going)
             optima, going = optima[going], going[going]
@@ -120,7 +120,7 @@ def speed_table(experiment: Experiment) -> str:
     rows = {
         "warmqp, default": in_c(default, theta, optima),
         **paper_rows(experiment, default, theta, optima),
-        "OSQP": with_osqp(default.qp, theta, optima, default.tol),
+        "OSQP": with_osqp(default.qp, theta, optima, default.tolerance.least),
     }
     lines = [
         f"{default!r}\n",

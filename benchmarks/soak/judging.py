@@ -49,8 +49,8 @@ class Judgement:
 class Judge:
     def __init__(self, model: Model, dtype: str) -> None:
         self._qp = qp = model.qp
-        self._tols = np.broadcast_to(getattr(model, "output_tols", model.tol), qp.output_indices.shape)
-        self._variable_tols = np.full(qp.n, np.max(model.tol))
+        self._tols = np.broadcast_to(model.tolerance.each, qp.output_indices.shape)
+        self._variable_tols = np.full(qp.n, self._tols.max())
         self._variable_tols[qp.output_indices] = self._tols
         self._unique, self._eps = model.unique, float(np.finfo(dtype).eps)
         self._reference = Reference(qp)
@@ -92,7 +92,11 @@ class Judge:
         move, size = near.x - best.x, np.abs(near.x) + np.abs(best.x)
         rise = (products * move[:, qp.P.rows]).sum(axis=1) + (qp.q(theta) * move).sum(axis=1)
         terms = (np.abs(products) * size[:, qp.P.rows]).sum(axis=1) + (np.abs(qp.q(theta)) * size).sum(axis=1)
-        return rise <= _SAME_COST * terms, (near.verdict == UNDECIDED) | (best.verdict == UNDECIDED)
+        # Where tol bounds the KKT residuals, the cost may slope by that much along the way to the optimum.
+        slope = 0.0 if self._unique else ALLOWED_ERROR * self._tols.min()
+        return rise <= _SAME_COST * terms + slope * np.abs(move).sum(axis=1), (near.verdict == UNDECIDED) | (
+            best.verdict == UNDECIDED
+        )
 
     def _nearly_feasible(self, theta: Array, outputs: Array) -> tuple[Mask, Mask]:
         """Whether a point with outputs near these breaks no row by more than an error of tol in one variable

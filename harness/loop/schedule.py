@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...problem.arrays import Array, finite_array, real_array
+from ...problem.arrays import Array, bound_array, finite_array, real_array
 from ...problem.errors import InputError
 
 Schedule: TypeAlias = Callable[[int, Array], Array]
@@ -13,13 +13,22 @@ Schedule: TypeAlias = Callable[[int, Array], Array]
 
 
 def read_schedule(
-    value: Any, what: str, shape: tuple[int, ...], steps: int, lead: int | None = None
+    value: Any,
+    what: str,
+    shape: tuple[int, ...],
+    steps: int,
+    lead: int | None = None,
+    *,
+    infinite: bool = False,
 ) -> Schedule:
-    """`lead` marks a preview, whose row 0 is for that many steps from now. It may be given as the signal."""
+    """`lead` marks a preview, whose row 0 is for that many steps from now. It may be given as the signal.
+
+    infinite: whether that is a value, as it is for a bound.
+    """
     if callable(value):
         # Not checked for NaN, so that a test can feed the solver a broken sensor.
         return lambda t, x: _returned(real_array(value(t, x.copy()), what), what, shape, t)
-    array = finite_array(value, what)
+    array = (bound_array if infinite else finite_array)(value, what)
     if array.shape in ((), shape) or (lead is not None and array.shape == shape[1:]):
         return lambda t, x: np.broadcast_to(array, shape)
     is_signal = lead is not None and array.shape[1:] != shape

@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model.model import Model
-from ...problem.arrays import Array, finite_array, real_array
+from ...problem.arrays import LARGEST_PARAMETER, Array, finite_array, real_array
 from ...problem.errors import InputError, WarmQPWarning
 from ...problem.mpc.arguments import is_count
 from ...problem.mpc.plant import Plant
 from ...problem.qp import ParametricQP
-from ...solver.precision import LARGEST_PARAMETER
 from ...solver.result import UNITS, Result
 from ..targets.connection import Solver
 from .schedule import Schedule, read_schedule
@@ -156,7 +155,8 @@ def _schedules(qp: ParametricQP, given: Any, steps: int, states: int) -> dict[st
                 f"{parameter.shape}, a row for each step, or a function of (t, x)."
             )
         lead = _PREVIEW_LEAD.get(name) if qp.plant and len(parameter.shape) == 2 else None
-        schedules[name] = read_schedule(values[name], f"parameters[{name!r}]", parameter.shape, steps, lead)
+        what, is_bound = f"parameters[{name!r}]", bool(qp.named_parameters(qp.loose)[name].all())
+        schedules[name] = read_schedule(values[name], what, parameter.shape, steps, lead, infinite=is_bound)
     return schedules
 
 

@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ...problem.arrays import Array, Mask
-from ...solver.precision import LARGEST_PARAMETER
+from ...problem.arrays import LARGEST_PARAMETER, Array, Mask
 from ..chart_style import BLUE, GREY, ORANGE, RED, dress, new_figure
 from .signal import Signal
 

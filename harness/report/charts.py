@@ -31,7 +31,7 @@ def convergence_chart(model: Model) -> Figure | None:
         return None
     figure = new_figure(3.3)
     axes = dress(figure.add_subplot(), "Largest error in the outputs")
-    floor = model.tol / 1000
+    floor = model.tolerance.least / 1000
     for curve in model.record.curves:
         colour, done = GREY if curve.label == "no learning" else BLUE, 1 + np.arange(curve.median.size)
         for errors, style, which in (
@@ -41,7 +41,7 @@ def convergence_chart(model: Model) -> Figure | None:
             axes.semilogy(
                 done, np.maximum(errors, floor), style, color=colour, label=f"{curve.label}, {which}"
             )
-    axes.axhline(model.tol, color=RED, linewidth=1, label="tol")
+    axes.axhline(model.tolerance.least, color=RED, linewidth=1, label="tol")
     if model.iterations <= model.record.curves[0].median.size:
         ending = "the finish takes over" if model.method.finishes else "the last iteration"
         axes.axvline(model.iterations, color=ORANGE, linewidth=1, label=ending)
@@ -62,12 +62,14 @@ def error_chart(report: Report) -> Figure | None:
     )
     for axes, (title, errors) in zip(figure.subplots(1, 2), panels, strict=True):
         # Exact zeros and failures that are off the scale go into the bins at its ends.
-        least = report.tol * (1e-6 if report.dtype == "float32" else 1e-14)
-        shown = np.clip(errors, least, report.tol * 1e4)
-        edges = np.geomspace(0.99 * least, 3 * shown.max(initial=report.tol), _BINS)
+        least = report._least_tol * (1e-6 if report.dtype == "float32" else 1e-14)
+        shown = np.clip(errors, least, report._least_tol * 1e4)
+        edges = np.geomspace(0.99 * least, 3 * shown.max(initial=report._least_tol), _BINS)
         dress(axes, title).stairs(np.histogram(shown, edges)[0], edges, color=BLUE, fill=True)
-        axes.axvline(report.tol, color=RED, linewidth=1)
-        axes.annotate("tol ", (report.tol, 0.92), xycoords=("data", "axes fraction"), ha="right", color=RED)
+        axes.axvline(report._least_tol, color=RED, linewidth=1)
+        axes.annotate(
+            "tol ", (report._least_tol, 0.92), xycoords=("data", "axes fraction"), ha="right", color=RED
+        )
         axes.set(xscale="log", xlabel="largest error")
         _count_axis(axes)
     return figure

@@ -17,6 +17,7 @@ from ...codegen.manifest import Folder, open_folder
 from ...codegen.render import render
 from ...problem.arrays import Array, largest
 from ...problem.errors import InputError, WarmQPWarning
+from ...problem.tolerance import in_words
 from ...solver.result import UNITS
 from ..loop.simulation import simulate
 from ..loop.trajectory import Trajectory, figure_of
@@ -100,6 +101,7 @@ def _page(folder: Folder, reports: list[Report]) -> str:
         run_statuses=dict(zip(*np.unique(run.statuses, return_counts=True), strict=True)) if run else {},
         header=(folder.path / "src" / f"{folder.name}.h").read_text(encoding="utf-8", errors="replace"),
         version=version("warmqp"),
+        tol=in_words(model.tol),
         amount=amount,
         percent=percent,
         listing=_listing,

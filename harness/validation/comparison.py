@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 from ...model.model import Model
 from ...problem import oracle
-from ...problem.accuracy import kkt_residuals, output_errors
+from ...problem.accuracy import has_unique_outputs, kkt_residuals, output_errors
 from ...problem.arrays import Array, Indices, Mask, largest
 from ...problem.output_limits import output_limits
 from ...problem.qp import Affine
@@ -26,7 +26,8 @@ class Comparison:
     """Each array has an entry for each instance.
 
     verdict: the oracle's. errors: what tol bounds, where there is an optimum, and elsewhere zero.
-    gaps: the largest difference between the outputs of C and the reference.
+    gaps: the largest difference between the outputs of C and the reference. Both are weighted by the
+        tolerance.
     borderline: infeasible and "solved", but feasible to within the tolerance.
     stray: an output is not finite, or is outside its own bounds.
     disagrees: C and the reference differ by more than rounding explains.
@@ -55,18 +56,24 @@ class Comparison:
         return np.asarray(self.feasible & self.solved & (self.reference.status == SOLVED))
 
 
-def compare(model: Model, dtype: str, theta: Array, answers: Answers) -> Comparison:
-    qp, outputs = model.qp, answers.outputs
-    optima, reference = oracle.solve_exactly(qp, theta), model.answers(theta)
+def compare(model: Model, dtype: str, theta: Array, answers: Answers, optima: oracle.Optima) -> Comparison:
+    qp, outputs, reference = model.qp, answers.outputs, model.answers(theta)
+    tol, weights = model.tolerance.least, model.tolerance.weights if model.unique else 1.0
     finite = np.isfinite(outputs).all(axis=1)
-    errors = np.where(optima.found, np.where(finite, output_errors(qp, outputs, optima), np.inf), 0.0)
-    if not model.unique:
-        far = finite & (errors > model.tol)
-        errors[far] = kkt_residuals(qp, theta[far], outputs[far], optima[far])
+    errors = np.where(
+        optima.found, np.where(finite, output_errors(qp, outputs, optima, weights), np.inf), 0.0
+    )
+    tied = finite & (errors > tol)
+    if model.unique:  # A corner of a linear program's box may still have many optima.
+        for k in np.flatnonzero(tied):
+            tied[k] = answers.status[k] == SOLVED and not has_unique_outputs(
+                qp, theta[[k]], optima[k : k + 1]
+            )
+    errors[tied] = kkt_residuals(qp, theta[tied], outputs[tied], optima[tied])
     borderline = finite & (optima.verdict == oracle.INFEASIBLE) & (answers.status == SOLVED)
     for k in np.flatnonzero(borderline):
         borderline[k] = _nearly_feasible(model, dtype, theta[k], outputs[k])
-    gaps = np.where(finite, largest(outputs - reference.outputs), np.inf)
+    gaps = np.where(finite, largest(weights * (outputs - reference.outputs)), np.inf)
     disagrees = optima.found & _differ(model, dtype, answers, reference, gaps)
     with np.errstate(over="ignore"):
         given, low, high = (values.astype(dtype) for values in (theta, qp.low, qp.high))
@@ -82,10 +89,10 @@ def _differ(model: Model, dtype: str, answers: Answers, reference: Answers, gaps
         differ |= (answers.status == status) != (reference.status == status)
     if model.unique:
         settled = reference.status == SOLVED
-        differ |= settled & (answers.status == SOLVED) & (gaps > 2 * model.tol)
+        differ |= settled & (answers.status == SOLVED) & (gaps > 2 * model.tolerance.least)
         if not model.method.finishes:
-            allowed = _SAME_STEPS_GAP[dtype] * model.tol + 100 * PRECISIONS[dtype].eps * largest(
-                reference.outputs
+            allowed = _SAME_STEPS_GAP[dtype] * model.tolerance.least + 100 * PRECISIONS[dtype].eps * largest(
+                model.tolerance.weights * reference.outputs
             )
             differ |= settled & (answers.iterations == reference.iterations) & (gaps > allowed)
     return differ
@@ -111,18 +118,21 @@ def _beyond_limits(model: Model, dtype: str, theta: Array, outputs: Array) -> Ma
 def _nearly_feasible(model: Model, dtype: str, theta: Array, outputs: Array) -> bool:
     """Whether a point with outputs within twice tol of these breaks no row by more than an error of tol in
     one variable would. No solver that works to a tolerance can tell such an instance from a feasible one."""
-    qp, tol = model.qp, model.tol
-    A = qp.A(theta)
-    allowed = np.full(qp.m, 2 * tol)  # Where tol bounds the KKT residuals, this is the promise itself.
+    qp, each = model.qp, model.tolerance.each
+    A, tols = qp.A(theta), np.full(qp.n, each.max())
+    tols[qp.output_indices] = each
+    allowed = np.full(qp.m, 2 * each.min())  # Where tol bounds the KKT residuals, this is the promise itself.
     if model.unique:
-        allowed = tol * abs(A).max(axis=1).toarray().ravel() * np.where(qp.equalities, _EQUALITY_SHARE, 1.0)
+        allowed = abs(A.multiply(tols)).max(axis=1).toarray().ravel() * np.where(
+            qp.equalities, _EQUALITY_SHARE, 1.0
+        )
     allowed = np.tile(allowed + _rounding(qp.l, dtype, theta) + _rounding(qp.u, dtype, theta), 2)
     # In units of its allowance, each row is far coarser than the tolerance of the linear program.
     scale = 1 / np.where(allowed > 0, allowed, 1.0)
     rows = sp.csr_array(sp.diags_array(scale) @ sp.vstack([A, -A]))
     limits = scale * (np.concatenate([qp.u(theta), -qp.l(theta)]) + allowed)
     bounds = np.full((qp.n, 2), [-np.inf, np.inf])
-    bounds[qp.output_indices] = outputs[:, None] + [-2 * tol, 2 * tol]
+    bounds[qp.output_indices] = outputs[:, None] + each[:, None] * [-2, 2]
     finite = np.isfinite(limits)
     pairs = [(low, high) for low, high in bounds.tolist()]
     return bool(linprog(np.zeros(qp.n), A_ub=rows[finite], b_ub=limits[finite], bounds=pairs).success)

@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from typing import Any
 
+from ...problem.tolerance import StatedTolerance, in_words
 from ...solver.result import UNITS
 from .certificate import Certificate
 from .comparison import Comparison
@@ -40,7 +41,9 @@ class Report:
     undecided: int
     infeasible_detected: int
     borderline: int
-    tol: float
+    probes: int
+    probes_solved: float | None
+    tol: StatedTolerance
     tol_bounds: str
     check: str
     within_tol: float | None
@@ -62,6 +65,7 @@ class Report:
     stack_bound: int | None
     certificate: Certificate
     _instances: Comparison = field(repr=False, compare=False)
+    _least_tol: float = field(repr=False, compare=False)
 
     @property
     def passed(self) -> bool:
@@ -109,7 +113,7 @@ def _counts(report: Report) -> str:
     if report.no_optimum:
         parts.append(f"{report.no_optimum:,} unbounded or not convex")
     if report.undecided:
-        parts.append(f"{report.undecided:,} that OSQP and Clarabel could not decide")
+        parts.append(f"{report.undecided:,} that no other solver could decide")
     return f"Instances: {', '.join(parts)}."
 
 
@@ -117,11 +121,16 @@ def _accuracy(report: Report) -> list[str]:
     if report.within_tol is None or report.solved is None:
         return []
     lines = [
-        f"Against OSQP: {percent(report.within_tol)} within tol={report.tol:g}, "
+        f"Against OSQP: {percent(report.within_tol)} within tol={in_words(report.tol)}, "
         f'{percent(report.solved)} "solved" by a {report.check} check, worst error {report.worst_error:.2g}.'
     ]
     if report.tol_bounds != "output error":
         lines.append("The optimum is not unique, so tol bounds the KKT residuals.")
+    elif not isinstance(report.tol, float):
+        lines.append(f"Each output's error is scaled so that its tol becomes {report._least_tol:g}.")
+    if report.probes_solved is not None:
+        solved = percent(report.probes_solved)
+        lines.append(f'At {report.probes:,} corners and edges: {solved} of the feasible ones "solved".')
     if report.reference_error is not None:
         lines.append(
             f"Against the float64 reference: outputs differ by at most {report.reference_error:.2g}."

@@ -25,9 +25,13 @@ class Instances:
     logged: bool
 
 
-def draw_instances(model: Model, count: int, seed: int, data: Any) -> Instances:
+def validation_stream(seed: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=_STREAM))
+
+
+def draw_instances(model: Model, count: int, rng: np.random.Generator, data: Any) -> Instances:
     """Up to `count` instances: fewer if `data`, or what the model held out, has fewer rows."""
-    qp, rng = model.qp, np.random.default_rng(np.random.SeedSequence(seed, spawn_key=_STREAM))
+    qp = model.qp
     if data is not None:
         if not isinstance(data, Mapping) or not data:
             raise InputError('data must give logged values for a parameter by name, as in {"x0": array}.')
@@ -37,11 +41,13 @@ def draw_instances(model: Model, count: int, seed: int, data: Any) -> Instances:
         words, logged = f"that of the {len(pool):,} distinct rows of the given data", True
         if others := [parameter.name for parameter in qp.parameters if parameter.name not in data]:
             words += f", with {', '.join(others)} uniform in the box"
-    elif model.held_out is None:
+    elif model.held_out is None or model.record.source == "box":
         check_limit(count, max(1000, MAX_DATA_ENTRIES // (qp.p + qp.n + qp.m)), "samples", "Use fewer.")
-        return Instances(
-            rng.uniform(qp.low, qp.high, (count, qp.p)), "uniform in the parameters' boxes", False
-        )
+        theta = rng.uniform(qp.low, qp.high, (count, qp.p))
+        if model.held_out is not None:  # The box is mostly infeasible, and these are uniform in the rest.
+            kept = rng.permutation(model.held_out)[: 3 * count // 4]
+            theta[: len(kept)] = kept
+        return Instances(theta, "uniform in the parameters' boxes", False)
     else:
         pool, logged = model.held_out, model.record.source == "logged"
         origin = "the logged samples" if logged else "the samples function"

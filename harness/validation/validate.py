@@ -22,8 +22,10 @@ from ..targets.connection import Solver, connect
 from ..targets.layout import Footprint
 from .certificate import certify, falls_short
 from .comparison import Comparison, compare
+from .edges import rounded
 from .findings import Cost, Report, percent
-from .instances import Instances, draw_instances
+from .instances import Instances, draw_instances, validation_stream
+from .probes import draw_probes
 from .source_check import source_changes
 
 _HOST_RUNS = 3
@@ -46,6 +48,7 @@ def validate(
     target, baud, timeout: as for `connect`.
     samples: how many instances to run. They are drawn from the boxes or, if the model was trained on the
         user's samples, taken from those that were held out.
+        Corners of the boxes, and edges where the active rows change or feasibility ends, are tried as well.
     seed: for that draw. No seed repeats training's.
     data: logged parameters to take the instances from, as `{"x0": rows}`.
     confidence: of the certificate.
@@ -58,15 +61,21 @@ def validate(
         raise InputError(f"seed must be a whole number, at least 0, but is {seed!r}.")
     if not isinstance(confidence, numbers.Real) or not 0 < float(confidence) < 1:
         raise InputError(f"confidence must be between 0 and 1, such as 0.99, but is {confidence!r}.")
-    instances = draw_instances(open_folder(folder).model, int(samples), int(seed), data)
-    with connect(folder, target, baud=baud, timeout=timeout) as solver:
-        changes = source_changes(solver.folder)
-        answers, memory = _run(solver, instances.theta), solver.footprint()
+    opened, rng = open_folder(folder), validation_stream(int(seed))
+    model, dtype = opened.model, opened.dtype
+    instances = draw_instances(model, int(samples), rng, data)
+    with np.errstate(over="ignore"):
+        theta = rounded(instances.theta, dtype)
     # The matrices are small, so BLAS threads would only wait for each other.
-    with threadpool_limits(1, "blas"):
-        found = compare(solver.model, solver.folder.dtype, instances.theta, answers)
-    failures = _failures(solver.model, found, changes, memory)
-    return _report(solver.folder, target, found, failures, memory, instances, int(seed), float(confidence))
+    with connect(folder, target, baud=baud, timeout=timeout) as solver, threadpool_limits(1, "blas"):
+        changes, answers = source_changes(solver.folder), _run(solver, theta)
+        optima = oracle.solve_exactly(model.qp, theta)
+        probes = draw_probes(model.qp, theta, optima, dtype, rng)
+        at_probes, memory = solver.answers(probes), solver.footprint()
+        found = compare(model, dtype, theta, answers, optima)
+        probed = compare(model, dtype, probes, at_probes, oracle.Oracle(model.qp, strict=True).solve(probes))
+    failures = _wrong(model, probed, "corners and edges") | _failures(model, found, changes, memory)
+    return _report(opened, target, (found, probed), failures, memory, instances, int(seed), float(confidence))
 
 
 def _run(solver: Solver, theta: Array) -> Answers:
@@ -79,7 +88,30 @@ def _run(solver: Solver, theta: Array) -> Answers:
 
 
 def _misses(model: Model, found: Comparison) -> int:
-    return int((found.feasible & ~(found.solved & (found.errors <= model.tol))).sum())
+    return int((found.feasible & ~(found.solved & (found.errors <= model.tolerance.least))).sum())
+
+
+def _wrong(model: Model, found: Comparison, what: str) -> dict[str, str]:
+    """The checks that no instance may fail, however it was drawn."""
+    wrong = found.solved & (found.errors > 2 * model.tolerance.least)
+    lacks_optimum = ~found.feasible & (found.verdict != oracle.UNKNOWN)
+    checks = {
+        "outputs": (found.stray, "an output is not finite, or is outside its bounds"),
+        "wrong_solved": (
+            wrong,
+            f'"solved" has an error above twice tol, up to {_most(found.errors[wrong]) or 0:.2g}',
+        ),
+        "false_solved": (lacks_optimum & found.solved & ~found.borderline, '"solved" has no optimum'),
+        "false_infeasible": (
+            found.feasible & (found.answers.status == INFEASIBLE),
+            '"infeasible" has an optimum',
+        ),
+    }
+    return {check: _on(which, what, fault) for check, (which, fault) in checks.items() if which.any()}
+
+
+def _on(which: Mask, what: str, fault: str) -> str:
+    return f"On {which.sum():,} of {which.size:,} {what}, {fault}."
 
 
 def _failures(model: Model, found: Comparison, changes: list[str], memory: Footprint) -> dict[str, str]:
@@ -88,25 +120,9 @@ def _failures(model: Model, found: Comparison, changes: list[str], memory: Footp
         failures["source"] = (
             f"Changed since it was generated: {'; '.join(changes)}. Generate the folder again."
         )
-    wrong = found.solved & (found.errors > 2 * model.tol)
-    lacks_optimum = ~found.feasible & (found.verdict != oracle.UNKNOWN)
-    for check, which, fault in (
-        ("outputs", found.stray, "an output is not finite, or is outside its bounds"),
-        (
-            "wrong_solved",
-            wrong,
-            f'"solved" has an error above twice tol, up to {_most(found.errors[wrong]) or 0:.2g}',
-        ),
-        ("false_solved", lacks_optimum & found.solved & ~found.borderline, '"solved" has no optimum'),
-        (
-            "false_infeasible",
-            found.feasible & (found.answers.status == INFEASIBLE),
-            '"infeasible" has an optimum',
-        ),
-        ("reference", found.disagrees, "the C disagrees with the Python reference"),
-    ):
-        if which.any():
-            failures[check] = f"On {which.sum():,} of {which.size:,} instances, {fault}."
+    failures |= _wrong(model, found, "instances")
+    if found.disagrees.any():
+        failures["reference"] = _on(found.disagrees, "instances", "the C disagrees with the Python reference")
     if found.both_solved.sum() >= _FEWEST_FOR_EFFORT:
         steps, expected = (
             side.finish_steps[found.both_solved].mean() for side in (found.answers, found.reference)
@@ -134,15 +150,16 @@ def _failures(model: Model, found: Comparison, changes: list[str], memory: Footp
 def _report(
     folder: Folder,
     target: str,
-    found: Comparison,
+    comparisons: tuple[Comparison, Comparison],
     failures: dict[str, str],
     memory: Footprint,
     instances: Instances,
     seed: int,
     confidence: float,
 ) -> Report:
+    found, probed = comparisons
     model, answers, feasible = folder.model, found.answers, found.feasible
-    summary, within = model.summary(), found.errors <= model.tol
+    summary, within = model.summary(), found.errors <= model.tolerance.least
     infeasible, undecided = found.verdict == oracle.INFEASIBLE, int((found.verdict == oracle.UNKNOWN).sum())
     # An instance that defeats the oracle is likely a hard one, so the certificate counts it as a miss.
     misses, judged = _misses(model, found) + undecided, int(feasible.sum()) + undecided
@@ -160,6 +177,8 @@ def _report(
         undecided=undecided,
         infeasible_detected=int((infeasible & (answers.status == INFEASIBLE)).sum()),
         borderline=int(found.borderline.sum()),
+        probes=probed.solved.size,
+        probes_solved=_mean(probed.solved[probed.feasible]),
         tol=model.tol,
         tol_bounds=summary["tol_bounds"],
         check=summary["check"],
@@ -182,6 +201,7 @@ def _report(
         stack_bound=memory.stack_bound,
         certificate=certify(misses, judged, confidence, instances.distribution, logged=instances.logged),
         _instances=found,
+        _least_tol=model.tolerance.least,
     )
 
 

@@ -34,8 +34,8 @@ WQ_INLINE int32_t wq_factor_pad(const wq_factor *factor, wq_real *x)
     return slot;
 }
 
-/* x = L^-1 x */
-WQ_INLINE void wq_forward(const wq_factor *factor, wq_real *x)
+/* x = L^-1 x, to be copied into the one caller that spends most of the time. */
+WQ_INLINE void wq_forward_inline(const wq_factor *factor, wq_real *x)
 {
     const wq_real *const end = &x[wq_factor_pad(factor, x)];
     const wq_real *entry = factor->L;
@@ -71,6 +71,43 @@ WQ_INLINE void wq_forward(const wq_factor *factor, wq_real *x)
         WQ_UNROLL
         for (i = 0; i < 4; i++) {
             block[i] = sum[i];
+        }
+        entry = &entry[16];
+    }
+}
+
+WQ_SHARED void wq_forward(const wq_factor *factor, wq_real *x)
+{
+    wq_forward_inline(factor, x);
+}
+
+/* out = a bound on |L^-1 x|, for any x that is within `sizes`, which it pads. */
+static inline void wq_forward_bound(const wq_factor *factor, wq_real *sizes, wq_real *out)
+{
+    const int32_t end = wq_factor_pad(factor, sizes);
+    const wq_real *entry = factor->L;
+    int32_t first;
+    for (first = 0; first < end; first += 4) {
+        wq_real sum[4];
+        const wq_real *known;
+        int32_t i;
+        WQ_UNROLL
+        for (i = 0; i < 4; i++) {
+            sum[i] = sizes[first + i];
+        }
+        for (known = out; known != &out[first]; known = &known[4]) {
+            WQ_UNROLL
+            for (i = 0; i < 16; i++) {
+                sum[i % 4] += wq_abs(entry[i]) * known[i / 4];
+            }
+            entry = &entry[16];
+        }
+        sum[1] += wq_abs(entry[1]) * sum[0];
+        sum[2] += (wq_abs(entry[2]) * sum[0]) + (wq_abs(entry[6]) * sum[1]);
+        sum[3] += (wq_abs(entry[3]) * sum[0]) + (wq_abs(entry[7]) * sum[1]) + (wq_abs(entry[11]) * sum[2]);
+        WQ_UNROLL
+        for (i = 0; i < 4; i++) {
+            out[first + i] = sum[i];
         }
         entry = &entry[16];
     }
@@ -135,7 +172,7 @@ WQ_INLINE wq_real wq_propose(const wq_factor *factor, wq_real *x, wq_real diagon
             }
         }
     }
-    wq_forward(factor, x);
+    wq_forward_inline(factor, x);
     for (slot = 0; slot < count; slot++) {
         const wq_real entry = x[slot] * factor->inverse[slot];
         rest -= entry * x[slot];
@@ -145,7 +182,7 @@ WQ_INLINE wq_real wq_propose(const wq_factor *factor, wq_real *x, wq_real diagon
     }
     factor->z[count] = z;
     *pivot = rest;
-    return rest - (((wq_real)64 * WQ_ROUNDOFF) * growth);
+    return rest - ((WQ_PIVOT_ROUNDINGS * WQ_ROUNDOFF) * growth);
 }
 
 WQ_INLINE void wq_accept(wq_factor *factor, wq_real pivot)

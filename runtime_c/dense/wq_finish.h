@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: 0BSD */
-/* The finish: a dual active-set method from the iterations' guess, with a cap on its steps. */
+/* The finish: a dual active-set method from the iterations' guess, with a cap on its steps. It works in narrow
+ * numbers, and gives up where they cannot settle the answer. */
 #ifndef WQ_FINISH_H
 #define WQ_FINISH_H
 
@@ -14,7 +15,9 @@ static inline void wq_finish_start(wq_finish *finish, int32_t count, const wq_re
     set->factor.count = 0;
     set->uncached = 0;
     set->steps = 0;
-    finish->shifted = WQ_ZERO;
+    finish->drift = WQ_ZERO;
+    finish->best.count = 0;
+    finish->best.violation = WQ_UNBOUNDED;
     finish->error = WQ_ZERO;
     for (k = 0; (k < guessed) && (set->factor.count < set->capacity); k++) {
         const int32_t row = finish->violated[k];
@@ -22,40 +25,53 @@ static inline void wq_finish_start(wq_finish *finish, int32_t count, const wq_re
     }
 }
 
-/* The last row nearly depends on the others. Its violation is rounding, or a proof of infeasibility (the
- * result is 0), or else it stays and will push another row out. */
-static inline int32_t wq_admit_dependent(wq_finish *finish, wq_real violation)
+typedef enum { WQ_GO_ON, WQ_GIVE_UP, WQ_DISPROVED } wq_outcome;
+
+/* The last row nearly depends on the others. Its violation may be rounding, or a proof of infeasibility, or else it
+ * stays and will push another row out. */
+static inline wq_outcome wq_admit_dependent(wq_finish *finish)
 {
     wq_set *const set = &finish->set;
     const int32_t last = set->factor.count - 1;
     wq_real *const ray = set->target;
-    int32_t feasible = 1;
+    wq_outcome outcome = WQ_GO_ON;
     wq_last_ray(set, ray);
     if (wq_excess(finish, ray, finish->a) <= WQ_ZERO) {
-        if (finish->from_v != 0) {
-            set->a0[set->row[last]] -= set->side[last] * violation;
-            finish->shifted += violation;
-        }
+        outcome = (finish->from_v != 0) ? WQ_GIVE_UP : WQ_GO_ON;
         finish->from_v = 1;
         set->factor.count = last;
     } else {
         wq_combine_rows(set, ray, finish->normal);
-        feasible = 1 - wq_proves_infeasible(finish, ray, finish->normal);
+        outcome = (wq_proves_infeasible(finish, ray, finish->normal) != 0) ? WQ_DISPROVED : WQ_GO_ON;
         /* The normal's length gives the pivot to twice the digits that the elimination did. */
         set->factor.inverse[last] = WQ_ONE / wq_clip(wq_dot(set->variables, finish->normal, finish->normal),
                                                      WQ_FOUR * WQ_ROUNDOFF * WQ_ROUNDOFF, WQ_TWO);
-        set->factor.count = last + feasible;
     }
-    return feasible;
+    return outcome;
 }
 
-/* Adds the worst of the `count` violated rows, then the others until one depends on the set. Returns 0 if the
- * problem is proved infeasible. At least one survives the next wq_settle, so the dual cost rises and no set recurs. */
-static inline int32_t wq_add_violated(wq_finish *finish, int32_t count)
+/* Keeps the set if its point is the least violated so far. */
+WQ_INLINE void wq_keep_if_best(wq_finish *finish, wq_real violation)
+{
+    const wq_set *const set = &finish->set;
+    if ((violation < finish->best.violation) && (set->factor.count <= finish->best.capacity)) {
+        int32_t slot;
+        for (slot = 0; slot < set->factor.count; slot++) {
+            finish->best.row[slot] = set->row[slot];
+            finish->best.y[slot] = set->y[slot];
+        }
+        finish->best.count = set->factor.count;
+        finish->best.violation = violation;
+    }
+}
+
+/* Adds the worst of the `count` violated rows, then the others until one depends on the set. At least one
+ * survives the next wq_settle, so the dual cost rises and no set recurs. */
+static inline wq_outcome wq_add_violated(wq_finish *finish, int32_t count)
 {
     wq_set *const set = &finish->set;
     int32_t worst = finish->violated[0];
-    int32_t feasible = 1;
+    wq_outcome outcome = WQ_GO_ON;
     wq_real side;
     wq_real most = WQ_ZERO;
     int32_t k;
@@ -67,11 +83,12 @@ static inline int32_t wq_add_violated(wq_finish *finish, int32_t count)
         }
     }
     (void)wq_overshoot(finish, worst, &side);
+    wq_keep_if_best(finish, most + wq_allowed(finish));
     set->steps++;
     if (set->factor.count == set->capacity) {
-        set->steps = set->max_steps;
+        outcome = WQ_GIVE_UP;
     } else if (wq_add_row(set, worst, side, 1) == 0) {
-        feasible = wq_admit_dependent(finish, most + wq_allowed(finish));
+        outcome = wq_admit_dependent(finish);
     } else {
         int32_t room = 1;
         for (k = 0; (k < count) && (room != 0) && (set->steps < set->max_steps); k++) {
@@ -83,15 +100,16 @@ static inline int32_t wq_add_violated(wq_finish *finish, int32_t count)
             }
         }
     }
-    return feasible;
+    return outcome;
 }
 
-/* Takes that step. v is corrected rather than recomputed, which would bring the rounding back. */
+/* Takes the step that closes the gaps in `target`. v is corrected rather than recomputed, which would bring the rounding back. */
 WQ_INLINE void wq_refine(wq_finish *finish)
 {
     wq_set *const set = &finish->set;
     if (finish->from_v != 0) {
         int32_t slot;
+        wq_forward(&set->factor, set->target);
         wq_complete(&set->factor, set->target, set->target);
         for (slot = 0; slot < set->factor.count; slot++) {
             set->y[slot] += set->target[slot];
@@ -118,46 +136,54 @@ WQ_INLINE void wq_solve_set(wq_finish *finish)
     }
 }
 
-/* Runs from the present set. Leaves the last point in y and a. */
+WQ_INLINE int32_t wq_is_noisy(const wq_finish *finish)
+{
+    return (finish->residuals[1] <= finish->noise_limit) ? 0 : 1;
+}
+
+/* Keeps only the set of a point that has drowned in rounding, since another method would be slow to leave it. */
+static inline void wq_forget_noise(const wq_finish *finish)
+{
+    if (wq_is_noisy(finish) != 0) {
+        wq_fill(finish->set.variables, WQ_ZERO, finish->v);
+        wq_fill(finish->set.factor.count, WQ_ZERO, finish->set.y);
+    }
+}
+
+/* Runs from the present set. Leaves the last point in y and, if it is solved, in a. */
 static inline wq_status wq_finish_run(wq_finish *finish)
 {
     wq_status status = WQ_INACCURATE;
+    wq_outcome outcome = WQ_GO_ON;
     int32_t refinements = 0;
     int32_t changed = 1;
-    int32_t going = 1;
-    while (going != 0) {
+    while ((outcome == WQ_GO_ON) && (status != WQ_SOLVED)) {
         int32_t count;
         if (changed != 0) {
             wq_solve_set(finish);
         }
         count = wq_find_violated(finish);
-        going = 0;
+        changed = count;
         if (wq_has_diverged(finish) != 0) {
-            status = WQ_INFEASIBLE;
-        } else if (finish->set.steps >= finish->set.max_steps) {
-            status = WQ_INACCURATE;
+            outcome = WQ_DISPROVED;
+        } else if ((finish->set.steps >= finish->set.max_steps) || (wq_is_noisy(finish) != 0)) {
+            outcome = WQ_GIVE_UP;
         } else if (count > 0) {
-            going = wq_add_violated(finish, count);
-            status = (going != 0) ? WQ_INACCURATE : WQ_INFEASIBLE;
-            changed = 1;
+            outcome = wq_add_violated(finish, count);
         } else {
             finish->error = wq_estimate_error(finish);
-            if (finish->error <= finish->error_limit) {
+            if ((finish->error <= finish->error_limit) ||
+                ((WQ_COMPACT == 0) && (finish->outputs > 0) && (wq_outputs_are_certain(finish) != 0))) {
                 status = WQ_SOLVED;
             } else if (refinements < WQ_REFINEMENTS) {
                 wq_refine(finish);
                 refinements++;
-                changed = 0;
-                going = 1;
             } else {
-                status = WQ_INACCURATE;
+                outcome = WQ_GIVE_UP;
             }
         }
     }
-    if ((status != WQ_SOLVED) && (finish->rows > finish->priority)) {
-        wq_row_values(finish, finish->priority, finish->rows);
-    }
-    return status;
+    return (outcome == WQ_DISPROVED) ? WQ_INFEASIBLE : status;
 }
 
 /* Brings v up to date. */

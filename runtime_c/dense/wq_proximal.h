@@ -13,6 +13,7 @@ typedef struct {
     wq_real *move;
     wq_real *last_move;
     int32_t max_passes;
+    int32_t vertex_rows; /* the rows that pin v to a point, or 0 if any optimum will do */
 } wq_proximal;
 
 /* How many times the proximal step to take. While the working set stays, the step is affine in the centre, so
@@ -35,11 +36,24 @@ WQ_INLINE void wq_move_centre(const wq_proximal *proximal, wq_finish *finish, wq
         proximal->move[i] *= stride;
         proximal->centre[i] += proximal->move[i];
     }
+    finish->drift += wq_root(wq_dot(set->variables, proximal->move, proximal->move)) + finish->size;
     wq_stairs_matvec(&set->M, 0, finish->rows, proximal->move, set->a0, set->a0);
     for (i = 0; i < set->factor.count; i++) {
         set->factor.z[i] = set->a0[set->row[i]] - set->bound[i];
     }
     wq_forward(&set->factor, set->factor.z);
+}
+
+/* Whether `count` held rows each push harder than an error of this length in the gradient could undo. Anywhere but at
+ * such a vertex, a slope below the rounding could lead far along a flat edge. */
+static inline int32_t wq_is_vertex(const wq_finish *finish, int32_t count, wq_real error)
+{
+    int32_t pushing = 0;
+    int32_t slot;
+    for (slot = 0; slot < finish->set.factor.count; slot++) {
+        pushing += (wq_abs(finish->set.y[slot]) > (WQ_TWO * finish->amplification * error)) ? 1 : 0;
+    }
+    return (pushing >= count) ? 1 : 0;
 }
 
 /* Runs from the present set, with a centre of zero. Leaves the last point in finish->v and finish->a. */
@@ -77,6 +91,7 @@ static inline wq_status wq_proximal_run(const wq_proximal *proximal, wq_finish *
         }
         /* A short move may be a slow crawl along a nearly flat edge, so it must have sunk into the rounding. */
         if ((length <= (WQ_FOUR * noise)) && (((longest * length) + noise) <= finish->error_limit)) {
+            status = (wq_is_vertex(finish, proximal->vertex_rows, length + noise) != 0) ? WQ_SOLVED : WQ_INACCURATE;
             break;
         }
         status = WQ_INACCURATE;

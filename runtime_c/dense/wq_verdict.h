@@ -1,287 +1,274 @@
 /* SPDX-License-Identifier: 0BSD */
-/* Judging a point of the finish: which rows it violates, how far it can be from the optimum, and whether its
- * multipliers prove that there is none.
+/* How far a point of the finish can be from the optimum.
  *
- * "Solved" rests on the rows' values and not on the factor: no row is violated, and the estimated error in the
- * outputs is within the tolerance. The values come from M M' and the multipliers at first, which is quickest.
- * Large multipliers cancel there, so a solve that needs more digits computes them from v. */
+ * Let v + M'y = g, with y of the right signs. If a move d puts each held row at its bound and leaves no other row
+ * violated, then v is within |d| + |g| of the optimum, since the cost has unit curvature. So the estimate is the
+ * longest move that the rows' gaps and their rounding can call for. */
 #ifndef WQ_VERDICT_H
 #define WQ_VERDICT_H
 
-#include "wq_working_set.h"
+#include "wq_farkas.h"
 
-typedef struct {
-    wq_set set;
-    const wq_real *sizes; /* for each row, how large the terms of a0 and its bounds get in the box */
-    int32_t priority;       /* the rows that every round checks, a multiple of 8 */
-    int32_t rows;         /* the rows that are checked once those hold, a multiple of 8 */
-    int32_t from_v;      /* must start as 1 if `rows` is beyond the set's stride */
-    wq_real largest;      /* of the sizes */
-    wq_real scale;        /* sizes and radius grow by this factor outside the box */
-    wq_real radius;       /* no feasible v is longer */
-    wq_real error_limit;  /* how far v may be from the optimum */
-
-    wq_real *v;        /* kept up to date only while `from_v` */
-    wq_real *normal;   /* scratch, as long as v */
-    wq_real *a;        /* the rows' values at v */
-    int32_t *violated; /* scratch, one for each row */
-
-    int32_t touching;     /* rows that are not held, and yet within rounding of a bound */
-    wq_real size;         /* of the terms that were added to a0: about |v|, or the sum of |y| */
-    wq_real residuals[2]; /* the largest gap between a held row and its bound; the error in v + M'y = 0 */
-    wq_real crossed;      /* how far refinement took multipliers across zero: an error in v + M'y = 0 */
-    wq_real shifted;     /* the sum of the violations that were put down to rounding */
-    wq_real error;        /* the estimate that "solved" rests on */
-} wq_finish;
-
-/* Lists the rows from first to last - 1 where `a` is out of bounds by more than `allowed`. Returns how many. */
-WQ_SHARED int32_t wq_scan(const wq_finish *finish, const wq_real *a, int32_t first, int32_t last,
-                          wq_real allowed)
+/* The length of the move whose effect on the rows is b, given z = L^-1 b. */
+WQ_SHARED wq_real wq_move_length(const wq_factor *factor, const wq_real *z)
 {
-    const wq_real *const lower = finish->set.lower;
-    const wq_real *const upper = finish->set.upper;
-    int32_t *next = finish->violated;
-    int32_t row;
-    int32_t lane;
-    for (row = first; row < last; row += 4) {
-#if WQ_LANES > 1
-        /* A wrong guess of a branch costs more here than writing every row and counting the violated. */
-        const wq_lanes values = WQ_LOAD(a[row]);
-        const __typeof__(values > values) out =
-            ((values - WQ_LOAD(upper[row])) > allowed) | ((WQ_LOAD(lower[row]) - values) > allowed);
-        WQ_UNROLL
-        for (lane = 0; lane < 4; lane++) {
-            *next = row + lane;
-            next = &next[-out[lane]];
-        }
-#else
-        WQ_UNROLL
-        for (lane = 0; lane < 4; lane++) {
-            if (((a[row + lane] - upper[row + lane]) > allowed) || ((lower[row + lane] - a[row + lane]) > allowed)) {
-                *next = row + lane;
-                next = &next[1];
-            }
-        }
-#endif
-    }
-    return (int32_t)(next - finish->violated);
-}
-
-WQ_SHARED void wq_row_values(const wq_finish *finish, int32_t first, int32_t last)
-{
-    if (finish->from_v != 0) {
-        wq_stairs_matvec(&finish->set.M, first, last, finish->v, finish->set.a0, finish->a);
-    } else {
-        wq_gram_values(&finish->set, first, last, finish->a);
-    }
-}
-
-/* Computes the priority rows' values, the held rows' gaps (into `target`), and the residuals. */
-WQ_INLINE void wq_evaluate(wq_finish *finish)
-{
-    wq_set *const set = &finish->set;
-    wq_real primal = WQ_ZERO;
-    wq_real total = WQ_ZERO;
-    wq_real held = WQ_ZERO;
-    int32_t slot;
-    wq_row_values(finish, 0, finish->priority);
-    for (slot = 0; (set->uncached != 0) && (slot < set->factor.count); slot++) {
-        if (set->row[slot] >= finish->priority) {
-            const int32_t first = set->row[slot] - (set->row[slot] % WQ_STAIR_ROWS);
-            wq_row_values(finish, first, first + WQ_STAIR_ROWS);
-        }
-    }
-    for (slot = 0; slot < set->factor.count; slot++) {
-        set->target[slot] = wq_abs(set->side[slot]) * (finish->a[set->row[slot]] - set->bound[slot]);
-        primal = wq_max(primal, wq_abs(set->target[slot]));
-        total += wq_abs(set->y[slot]);
-        held += wq_abs(set->side[slot]);
-    }
-    finish->touching = -(int32_t)held; /* The scans will count the held rows too. */
-    finish->size = (finish->from_v != 0) ? wq_root(wq_dot(set->variables, finish->v, finish->v)) : total;
-    finish->residuals[0] = primal;
-    finish->residuals[1] = (WQ_ROUNDOFF * total) + finish->crossed;
-}
-
-/* The violation that is put down to rounding. A row that repeats a held row has that row's gap. */
-WQ_INLINE wq_real wq_allowed(const wq_finish *finish)
-{
-    return (WQ_FOUR * WQ_ROUNDOFF * finish->size) + (WQ_TWO * finish->residuals[0]);
-}
-
-/* What rounding may have done to a held row's value and bound. */
-WQ_INLINE wq_real wq_noise(const wq_finish *finish, int32_t slot)
-{
-    const wq_real terms = finish->scale * finish->sizes[finish->set.row[slot]];
-    return WQ_ROUNDOFF * (terms + (WQ_TWO * wq_abs(finish->set.bound[slot])) + finish->size);
-}
-
-/* How far the set's rows, combined by `ray`, are violated at the values `a`, beyond what rounding explains. */
-WQ_SHARED wq_real wq_excess(const wq_finish *finish, const wq_real *ray, const wq_real *a)
-{
-    const wq_set *const set = &finish->set;
     wq_real sum = WQ_ZERO;
     int32_t slot;
-    for (slot = 0; slot < set->factor.count; slot++) {
-        const int32_t row = set->row[slot];
-        if (set->side[slot] != WQ_ZERO) {
-            sum += ray[slot] * (a[row] - set->bound[slot]);
-            sum -= WQ_FOUR * wq_abs(ray[slot]) * wq_noise(finish, slot);
-        }
-    }
-    return sum;
-}
-
-/* Farkas' lemma: whether the rows combined by `ray`, where normal = -M' ray, exclude every v in the radius. */
-WQ_SHARED int32_t wq_proves_infeasible(const wq_finish *finish, const wq_real *ray, const wq_real *normal)
-{
-    const wq_set *const set = &finish->set;
-    const wq_real gap = wq_excess(finish, ray, set->a0);
-    wq_real length = wq_root(wq_dot(set->variables, normal, normal));
-    int32_t slot;
-    for (slot = 0; slot < set->factor.count; slot++) {
-        const wq_real weight = ((ray[slot] * set->side[slot]) < WQ_ZERO) ? WQ_ONE : WQ_ROUNDOFF;
-        length += WQ_TWO * weight * wq_abs(ray[slot]);
-    }
-    return (gap > (finish->scale * finish->radius * length)) ? 1 : 0;
-}
-
-/* The weights with which the last row and those that it nearly depends on cancel. */
-WQ_SHARED void wq_last_ray(const wq_set *set, wq_real *ray)
-{
-    const int32_t last = set->factor.count - 1;
-    wq_fill(last, WQ_ZERO, ray);
-    ray[last] = set->side[last];
-    wq_backward(&set->factor, ray);
-}
-
-/* A row's violation, which is negative if it has slack, and the side of its nearer bound. */
-WQ_INLINE wq_real wq_overshoot(const wq_finish *finish, int32_t row, wq_real *side)
-{
-    const wq_real above = finish->a[row] - finish->set.upper[row];
-    const wq_real below = finish->set.lower[row] - finish->a[row];
-    *side = (above > below) ? WQ_ONE : -WQ_ONE;
-    return (above > below) ? above : below;
-}
-
-/* How near to a bound a row must be for rounding to decide which side it is on. */
-WQ_INLINE wq_real wq_window(const wq_finish *finish)
-{
-    /* Never zero, so that a held row exactly at its bound is within it. */
-    return wq_allowed(finish) + (WQ_TWO * finish->shifted) +
-           (WQ_FOUR * WQ_ROUNDOFF * finish->scale * finish->largest) + (wq_real)1e-30;
-}
-
-/* How far v would move if the set's last row were violated by `violation`, or by as much more as rounding can
- * hide. That is far when the row is nearly, but not quite, a combination of the others. */
-WQ_INLINE wq_real wq_leverage(const wq_finish *finish, wq_real violation)
-{
-    const wq_set *const set = &finish->set;
-    wq_real *const ray = &set->x[set->capacity];
-    wq_real hidden = violation + finish->shifted;
-    wq_real weight = WQ_ZERO;
-    wq_real conditioning = WQ_ONE;
-    wq_real length;
-    int32_t slot;
-    wq_last_ray(set, ray);
-    wq_combine_rows(set, ray, finish->normal);
-    length = wq_root(wq_dot(set->variables, finish->normal, finish->normal));
-    for (slot = 0; slot < set->factor.count; slot++) {
-        hidden += wq_abs(ray[slot]) * wq_noise(finish, slot);
-        weight += wq_abs(ray[slot]);
-        conditioning += (slot < (set->factor.count - 1)) ? set->factor.inverse[slot] : WQ_ZERO;
-    }
-    /* A normal that short is rounding: the row repeats what the others already hold. */
-    if (length <= ((wq_real)32 * WQ_ROUNDOFF * weight * wq_root(conditioning))) {
-        hidden = WQ_ZERO;
-    }
-    return (hidden > WQ_ZERO) ? (hidden / length) : WQ_ZERO;
-}
-
-/* The most that any row which touches a bound, without being held, could move v. */
-static inline wq_real wq_audit(wq_finish *finish)
-{
-    wq_set *const set = &finish->set;
-    const int32_t count = wq_scan(finish, finish->a, 0, finish->rows, -wq_window(finish));
-    const int32_t uncached = set->uncached;
-    wq_real most = (set->factor.count < set->capacity) ? WQ_ZERO : WQ_UNBOUNDED;
-    int32_t k;
-    for (k = 0; (k < count) && (most < WQ_UNBOUNDED); k++) {
-        const int32_t row = finish->violated[k];
-        int32_t slot = 0;
-        while ((slot < set->factor.count) && ((set->row[slot] != row) || (set->side[slot] == WQ_ZERO))) {
-            slot++;
-        }
-        if (slot == set->factor.count) {
-            wq_real side;
-            const wq_real violation = wq_overshoot(finish, row, &side);
-            (void)wq_add_row(set, row, side, 1);
-            most = wq_max(most, wq_leverage(finish, violation));
-            set->factor.count = slot;
-            set->uncached = uncached;
-        }
-    }
-    return most;
-}
-
-/* Estimates the error in v: the step that would close the gaps, and what rounding can add to it.
- * Leaves L^-1 times the gaps in `target`. */
-WQ_INLINE wq_real wq_estimate_error(wq_finish *finish)
-{
-    const wq_set *const set = &finish->set;
-    const wq_real unheld = (finish->touching > 0) ? wq_audit(finish) : WQ_ZERO;
-    const wq_real own = finish->residuals[1] + finish->shifted + unheld + (WQ_ROUNDOFF * finish->size);
-    wq_real sum = own * own;
-    int32_t slot;
-    wq_forward(&set->factor, set->target);
-    for (slot = 0; slot < set->factor.count; slot++) {
-        const wq_real noise = wq_noise(finish, slot);
-        sum += set->factor.inverse[slot] * ((set->target[slot] * set->target[slot]) + (noise * noise));
+    for (slot = 0; slot < factor->count; slot++) {
+        sum += factor->inverse[slot] * (z[slot] * z[slot]);
     }
     return wq_root(sum);
 }
 
-/* Lists the violated rows from first to last - 1, and counts those that touch a bound. */
-WQ_SHARED int32_t wq_list_violated(wq_finish *finish, int32_t first, int32_t last)
+/* The longest move for errors of these sizes and any signs, by Hager's method: each solve gives the next its signs.
+ * x is scratch. */
+WQ_RARE wq_real wq_estimate_move(const wq_factor *factor, const wq_real *errors, wq_real *x)
 {
-    const int32_t near = wq_scan(finish, finish->a, first, last, -wq_window(finish));
-    const wq_real allowed = wq_allowed(finish);
-    int32_t count = 0;
-    int32_t k;
-    finish->touching += near;
-    /* Most often they are just the held rows. */
-    for (k = ((finish->touching == 0) && (finish->set.uncached == 0)) ? near : 0; k < near; k++) {
-        wq_real side;
-        if (wq_overshoot(finish, finish->violated[k], &side) > allowed) {
-            finish->violated[count] = finish->violated[k];
-            count++;
+    wq_real length = WQ_ZERO;
+    int32_t pass;
+    int32_t slot;
+    for (slot = 0; slot < factor->count; slot++) {
+        x[slot] = wq_scattered(slot);
+    }
+    for (pass = 0; pass < 2; pass++) {
+        wq_complete(factor, x, x);
+        for (slot = 0; slot < factor->count; slot++) {
+            x[slot] = (x[slot] < WQ_ZERO) ? -errors[slot] : errors[slot];
+        }
+        wq_forward(factor, x);
+        length = wq_max(length, wq_move_length(factor, x));
+    }
+    return length;
+}
+
+/* Whether a move of this length is within `enough`, and found with a factor that still has digits. */
+WQ_INLINE int32_t wq_is_short(wq_finish *finish, wq_real length, wq_real least_error, wq_real enough)
+{
+    finish->amplification = length / least_error;
+    return ((length <= enough) && ((WQ_ROUNDOFF * finish->amplification * finish->amplification) <= WQ_FACTOR_TRUST)) ? 1 : 0;
+}
+
+/* The longest move that the held rows can call for, or unbounded if that is over `enough`. The gaps are in
+ * `target`. Two bounds and an estimate are tried, each sharper and dearer than the last. */
+WQ_SHARED wq_real wq_held_move(wq_finish *finish, wq_real enough)
+{
+    const wq_set *const set = &finish->set;
+    wq_real *const errors = set->x;
+    wq_real *const z = &set->x[set->capacity];
+    wq_real squares = WQ_ZERO;
+    wq_real least = WQ_UNBOUNDED;
+    /* Rows have unit length, so the least eigenvalue of M M' is at least its determinant over e. */
+    wq_real square_bound = WQ_EULER;
+    wq_real length;
+    int32_t slot;
+    for (slot = 0; slot < set->factor.count; slot++) {
+        wq_real error = WQ_ZERO;
+        if (set->side[slot] != WQ_ZERO) {
+            error = wq_abs(set->target[slot]) + wq_noise(finish, set->row[slot], set->bound[slot]) + WQ_TIE_BREAK;
+            squares += error * error;
+            least = wq_min(least, error);
+            square_bound *= set->factor.inverse[slot];
+        }
+        errors[slot] = error;
+    }
+    length = wq_root(square_bound * squares);
+    if (wq_is_short(finish, length, least, wq_min(enough, WQ_WINDOW_ROUNDINGS * wq_most_noise(finish))) == 0) {
+        wq_forward_bound(&set->factor, errors, z);
+        length = wq_move_length(&set->factor, z);
+        if (wq_is_short(finish, length, least, enough) == 0) {
+            length = ((WQ_COMPACT == 0) && (finish->from_v != 0)) ? wq_estimate_move(&set->factor, errors, z) : WQ_UNBOUNDED;
+            length = (wq_is_short(finish, length, least, enough) != 0) ? length : WQ_UNBOUNDED;
         }
     }
-    return count;
+    return length;
 }
 
-/* Evaluates the point and lists violated rows: the priority ones if there are any, or else all the others. */
-WQ_INLINE int32_t wq_find_violated(wq_finish *finish)
+/* The set's last row nearly depends on the others, by `ray`, and may be violated by `hidden`. Returns how far v
+ * moves if it takes the place of the row that the ratio test picks. `normal` bounds the length of M' ray. As in
+ * Harris's test, a multiplier may pass zero by `leeway`, so that an entry which is only rounding is not picked. */
+static inline wq_real wq_exchange_move(const wq_set *set, wq_real *ray, wq_real hidden, wq_real normal, wq_real leeway)
 {
-    int32_t count;
-    wq_evaluate(finish);
-    count = wq_list_violated(finish, 0, finish->priority);
-    if ((finish->rows > finish->priority) && (count == 0)) {
-        wq_row_values(finish, finish->priority, finish->rows);
-        count = wq_list_violated(finish, finish->priority, finish->rows);
+    const int32_t last = set->factor.count - 1;
+    wq_real least = WQ_UNBOUNDED;
+    wq_real length = WQ_UNBOUNDED;
+    int32_t leaving = -1;
+    int32_t slot;
+    for (slot = 0; slot < last; slot++) {
+        if (((ray[slot] * set->side[slot]) < WQ_ZERO) && ((wq_abs(set->y[slot]) + leeway) < (least * wq_abs(ray[slot])))) {
+            least = (wq_abs(set->y[slot]) + leeway) / wq_abs(ray[slot]);
+            leaving = slot;
+        }
     }
-    return count;
+    if (leaving >= 0) {
+        wq_factor others = set->factor;
+        const wq_real release = hidden / wq_abs(ray[leaving]);
+        const wq_real along = wq_abs(set->y[leaving] / ray[leaving]);
+        length = along * normal;
+        for (slot = 0; slot < last; slot++) {
+            length -= wq_min((set->y[slot] + (along * ray[slot])) * set->side[slot], WQ_ZERO);
+        }
+        others.count = last;
+        wq_fill(last, WQ_ZERO, ray);
+        ray[leaving] = WQ_ONE;
+        wq_forward(&others, ray);
+        length += release * wq_move_length(&others, ray);
+    }
+    return length;
 }
 
-/* Whether the multipliers have grown into a proof of infeasibility. */
-WQ_INLINE int32_t wq_has_diverged(const wq_finish *finish)
+/* Whether the rows that clearly take part in `ray` all oppose each other, and are too many to be independent, since
+ * they have fewer columns than that. If the last is then violated at all, the instance is infeasible by a rounding.
+ * That is how a controller rides a bound. */
+static inline int32_t wq_rows_pin_each_other(const wq_finish *finish, const wq_real *ray, wq_real weight)
 {
-    int32_t diverged = 0;
-    if (finish->size > (finish->scale * finish->radius)) {
-        wq_combine_rows(&finish->set, finish->set.y, finish->normal);
-        diverged = wq_proves_infeasible(finish, finish->set.y, finish->normal);
+    const wq_set *const set = &finish->set;
+    const wq_real unclear = WQ_RAY_ROUNDINGS * WQ_ROUNDOFF * weight * finish->amplification * finish->amplification;
+    int32_t rows = 0;
+    int32_t columns = 0;
+    int32_t slot;
+    for (slot = 0; slot < set->factor.count; slot++) {
+        if ((wq_abs(ray[slot]) > unclear) || (slot == (set->factor.count - 1))) {
+            int32_t length;
+            const wq_real *const entry = wq_stairs_row(&set->M, set->row[slot], &length);
+            while ((length > columns) && (entry[WQ_STAIR_ROWS * (length - 1)] == WQ_ZERO)) {
+                length--;
+            }
+            columns = (length > columns) ? length : columns;
+            rows += ((ray[slot] * set->side[slot]) > WQ_ZERO) ? 1 : -set->capacity;
+        }
     }
-    return diverged;
+    return (rows > columns) ? 1 : 0;
+}
+
+/* How much further v moves for a free row that may be violated, whose violation is given. If it cannot be, the
+ * result is negative: minus its least slack. A row that v can move along is left in the set, so that the next one is
+ * judged with it. */
+WQ_RARE wq_real wq_free_row_move(wq_finish *finish, int32_t row, wq_real side, wq_real violation)
+{
+    wq_set *const set = &finish->set;
+    const int32_t last = set->factor.count;
+    const int32_t independent = wq_add_row(set, row, side, 1);
+    wq_real *const ray = &set->x[set->capacity];
+    wq_real hidden = violation;
+    wq_real weight = WQ_ZERO;
+    wq_real move;
+    int32_t kept = 0;
+    int32_t slot;
+    set->target[last] = WQ_ZERO;
+    wq_last_ray(set, ray);
+    for (slot = 0; slot <= last; slot++) {
+        hidden += wq_abs(ray[slot]) * (wq_abs(set->target[slot]) + wq_noise(finish, set->row[slot], set->bound[slot]));
+        weight += wq_abs(ray[slot]);
+    }
+    move = hidden;
+    if (hidden > WQ_ZERO) {
+        if (independent != 0) {
+            move = hidden * wq_root(set->factor.inverse[last]);
+            set->target[last] = wq_abs(violation);
+            kept = 1;
+        } else if (wq_rows_pin_each_other(finish, ray, weight) != 0) {
+            move = WQ_TIE_BREAK;
+        } else {
+            wq_combine_rows(set, ray, finish->normal);
+            move = wq_root(wq_dot(set->variables, finish->normal, finish->normal)) + (WQ_ROUNDOFF * weight);
+            move = wq_exchange_move(set, ray, hidden, move, WQ_LEEWAY * finish->error_limit);
+        }
+    }
+    set->factor.count = last + kept;
+    return move;
+}
+
+/* The slot that holds a row, or -1. */
+WQ_SHARED int32_t wq_slot_of(const wq_set *set, int32_t row)
+{
+    int32_t slot = set->factor.count - 1;
+    while ((slot >= 0) && ((set->row[slot] != row) || (set->side[slot] == WQ_ZERO))) {
+        slot--;
+    }
+    return slot;
+}
+
+/* How much further v moves for the free rows, after a move of `held` for the others. */
+WQ_SHARED wq_real wq_free_rows_move(wq_finish *finish, wq_real held)
+{
+    wq_set *const set = &finish->set;
+    const int32_t count =
+        wq_scan(finish, finish->a, 0, finish->rows, -(wq_max(finish->error_limit, held) + wq_most_noise(finish)));
+    const int32_t slots = set->factor.count;
+    const int32_t uncached = set->uncached;
+    wq_real total = WQ_ZERO;
+    wq_real least_slack = WQ_UNBOUNDED;
+    int32_t k;
+    for (k = 0; (k < count) && (total <= finish->error_limit); k++) {
+        const int32_t row = finish->violated[k];
+        /* A row that no variable reaches holds to within rounding, and cannot move v. */
+        if ((wq_slot_of(set, row) < 0) && (wq_stairs_dot(&set->M, row, row) > WQ_ZERO)) {
+            wq_real side;
+            const wq_real violation = wq_overshoot(finish, row, &side);
+            wq_real move = violation + held + wq_noise(finish, row, finish->a[row]);
+            if (move > WQ_ZERO) {
+                move = (set->factor.count < set->capacity) ? wq_free_row_move(finish, row, side, violation) : WQ_UNBOUNDED;
+            }
+            if (move <= WQ_ZERO) {
+                least_slack = wq_min(least_slack, -move);
+            } else {
+                total += move;
+            }
+        }
+    }
+    set->factor.count = slots;
+    set->uncached = uncached;
+    /* Each row was judged without the moves of those after it, which are allowed for by counting them twice. */
+    return (total <= least_slack) ? (WQ_TWO * total) : WQ_UNBOUNDED;
+}
+
+/* The error of the point itself: in v + M'y = 0, and in storing v. */
+WQ_INLINE wq_real wq_own_error(const wq_finish *finish)
+{
+    return finish->residuals[1] + (WQ_ROUNDOFF * finish->size);
+}
+
+/* Whether the outputs are within their tolerances, though v may not be within the limit. An output that is a held
+ * row stays at its bound if its multiplier outlasts the error, so only the other outputs limit that. If so, the
+ * held rows are put at their bounds. */
+WQ_RARE int32_t wq_outputs_are_certain(wq_finish *finish)
+{
+    const wq_set *const set = &finish->set;
+    const wq_real own = wq_own_error(finish);
+    wq_real limit = WQ_UNBOUNDED;
+    wq_real weakest = WQ_UNBOUNDED;
+    int32_t certain = 0;
+    int32_t k;
+    for (k = 0; k < finish->outputs; k++) {
+        const int32_t slot = wq_slot_of(set, (int32_t)finish->output_rows[k]);
+        const wq_real allowed = finish->output_shares[k] * finish->error_limit;
+        if ((slot >= 0) && ((wq_abs(set->target[slot]) + wq_noise(finish, set->row[slot], set->bound[slot])) <= allowed)) {
+            weakest = wq_min(weakest, wq_abs(set->y[slot]));
+        } else {
+            limit = wq_min(limit, allowed);
+        }
+    }
+    if (limit > finish->error_limit) {
+        const wq_real move = wq_held_move(finish, wq_min(limit, weakest) - own);
+        if ((move < WQ_UNBOUNDED) && ((WQ_TWO * finish->amplification * (own + move)) < weakest)) {
+            certain = (wq_free_rows_move(finish, move) == WQ_ZERO) ? 1 : 0;
+        }
+    }
+    for (k = 0; k < (certain * set->factor.count); k++) {
+        finish->a[set->row[k]] -= set->target[k];
+    }
+    return certain;
+}
+
+/* Estimates the error in v. The held rows' gaps must be in `target`, and stay there. */
+WQ_INLINE wq_real wq_estimate_error(wq_finish *finish)
+{
+    const wq_real own = wq_own_error(finish);
+    wq_real move = wq_held_move(finish, finish->error_limit - own);
+    if ((move < WQ_UNBOUNDED) && ((finish->touching > 0) || (move > (WQ_WINDOW_ROUNDINGS * wq_most_noise(finish))))) {
+        move += wq_free_rows_move(finish, move);
+    }
+    return own + move;
 }
 
 #endif

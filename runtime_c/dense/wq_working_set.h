@@ -176,8 +176,7 @@ WQ_INLINE int32_t wq_advance(wq_set *set)
     int32_t slot;
     for (slot = 0; slot < set->factor.count; slot++) {
         if ((target[slot] * side[slot]) < WQ_ZERO) {
-            const wq_real share =
-                (wq_abs(y[slot]) + (wq_real)1e-20) / (wq_abs(y[slot] - target[slot]) + (wq_real)1e-20);
+            const wq_real share = wq_share(y[slot], target[slot]);
             if (share < least) {
                 least = share;
                 blocking = slot;

@@ -7,14 +7,20 @@
 #include <stdint.h>
 
 typedef float wq_real;
+typedef struct {
+    wq_real high;
+    wq_real low;
+} wq_wide;
 typedef uint16_t wq_index;
 typedef enum { WQ_SOLVED = 0, WQ_INACCURATE = 1, WQ_INFEASIBLE = 2, WQ_BAD_INPUT = 3 } wq_status;
 
 #define WQ_DOUBLE 0
+#define WQ_COMPACT 0
 #define WQ_ROUNDOFF 5.9604645e-08f
 #define WQ_SMALL_PIVOT 1e-4f
 #define WQ_LARGEST_PARAMETER 1e18f
 #define WQ_UNBOUNDED 1e30f
-#define WQ_REFINEMENTS 4
+#define WQ_WIDE_DATA_NOISE 4194304.0f
+#define WQ_REFINEMENTS 3
 
 #endif

@@ -3,18 +3,40 @@
 #ifndef WQ_INTERFACE_H
 #define WQ_INTERFACE_H
 
+#include <stddef.h>
+
 #include "wq_scalar.h"
 
 typedef struct {
     wq_real scale;   /* how many times larger than anywhere in the box a parameter is; at least 1 */
+    wq_real spread;  /* the same, but counting bounds that were loosened, which add no rounding to the rest */
     int32_t outside; /* a parameter is outside the box */
-    int32_t bad;     /* a parameter is NaN, infinite or beyond WQ_LARGEST_PARAMETER */
+    int32_t bad;     /* a parameter is NaN, or beyond WQ_LARGEST_PARAMETER other than as a loose bound */
 } wq_reading;
 
-/* Copies `values` to theta, and to `clamped` within the box, which is `count` pairs (low, high).
- * A bad value is replaced by the middle of its range. */
-static inline void wq_read(int32_t count, const wq_real *values, const wq_real *box, wq_real *theta,
-                           wq_real *clamped, wq_reading *reading)
+/* Notes a value that is outside its range, and returns the one to solve with. `loose` is the direction in which it
+ * only loosens bounds, or 0. That way it may be infinite. A bad value is replaced by the middle of its range. */
+WQ_SHARED wq_real wq_read_outside(wq_real given, const wq_real *range, wq_real loose, wq_reading *reading)
+{
+    const wq_real extent = wq_max(-range[0], range[1]);
+    const int32_t loosened = (((given - range[0]) * loose) > WQ_ZERO) ? 1 : 0;
+    wq_real value = (loosened != 0) ? wq_clip(given, -WQ_LARGEST_PARAMETER, WQ_LARGEST_PARAMETER) : given;
+    reading->outside = 1;
+    if (wq_abs(value) <= WQ_LARGEST_PARAMETER) {
+        const wq_real times = wq_abs(value) / ((extent > WQ_ZERO) ? extent : WQ_ONE);
+        reading->spread = wq_max(reading->spread, times);
+        reading->scale = (loosened != 0) ? reading->scale : wq_max(reading->scale, times);
+    } else {
+        reading->bad = 1;
+        value = WQ_HALF * (range[0] + range[1]);
+    }
+    return value;
+}
+
+/* Copies `values` to theta, and to `clamped` within the box, which is `count` pairs (low, high). `loose` is NULL,
+ * or has a direction for each value. */
+static inline void wq_read(int32_t count, const wq_real *values, const wq_real *box, const wq_real *loose,
+                           wq_real *theta, wq_real *clamped, wq_reading *reading)
 {
     int32_t i;
     for (i = 0; i < count; i++) {
@@ -23,32 +45,45 @@ static inline void wq_read(int32_t count, const wq_real *values, const wq_real *
         wq_real value = values[i];
         clamped[i] = value;
         if (!((value >= low) && (value <= high))) {
-            const wq_real extent = wq_max(-low, high);
-            reading->outside = 1;
-            if (wq_abs(value) <= WQ_LARGEST_PARAMETER) {
-                reading->scale = wq_max(reading->scale, wq_abs(value) / ((extent > WQ_ZERO) ? extent : WQ_ONE));
-            } else {
-                reading->bad = 1;
-                value = WQ_HALF * (low + high);
-            }
+            value = wq_read_outside(value, &box[2 * i], (loose != NULL) ? loose[i] : WQ_ZERO, reading);
             clamped[i] = wq_clip(value, low, high);
         }
         theta[i] = value;
     }
 }
 
-/* Makes bounds meet that cross by no more than rounding, which is `allowance` times the scale.
- * Returns whether any cross by more. */
-static inline int32_t wq_uncross(int32_t count, wq_real *lower, const wq_real *upper, const wq_real *allowance,
-                                 wq_real scale)
+/* How a vector depends on theta: `count` slopes, and their (row, column) pairs. */
+typedef struct {
+    const wq_real *slopes;
+    const wq_index *places;
+    int32_t count;
+} wq_slopes;
+
+/* The magnitudes of one row's terms in theta. */
+WQ_RARE wq_real wq_row_terms(const wq_slopes *vector, int32_t row, const wq_real *theta)
+{
+    wq_real sum = WQ_ZERO;
+    int32_t k;
+    for (k = 0; k < vector->count; k++) {
+        if ((int32_t)vector->places[2 * k] == row) {
+            sum += wq_abs(vector->slopes[k] * theta[vector->places[(2 * k) + 1]]);
+        }
+    }
+    return sum;
+}
+
+/* Makes bounds meet that cross by no more than the rounding of their own terms. Returns whether any cross by more.
+ * `sides` are the slopes of the lower and the upper bounds. Those terms also cover the constant, which is no larger
+ * than they and the bound together. */
+static inline int32_t wq_uncross(int32_t count, wq_real *lower, const wq_real *upper, const wq_slopes *sides,
+                                 const wq_real *theta)
 {
     int32_t crossed = 0;
     int32_t i;
-    for (i = 0; i < count; i++) {
+    for (i = 0; (i < count) && (crossed == 0); i++) {
         if (lower[i] > upper[i]) {
-            if ((lower[i] - upper[i]) > (scale * allowance[i])) {
-                crossed = 1;
-            }
+            const wq_real terms = wq_row_terms(&sides[0], i, theta) + wq_row_terms(&sides[1], i, theta) + wq_abs(upper[i]);
+            crossed = ((lower[i] - upper[i]) > (WQ_CROSSING_ROUNDINGS * WQ_ROUNDOFF * terms)) ? 1 : 0;
             lower[i] = upper[i];
         }
     }

@@ -3,7 +3,7 @@
 #ifndef WQ_SCALAR_H
 #define WQ_SCALAR_H
 
-#include "wq_config.h"
+#include "wq_constants.h"
 
 #if defined(__FINITE_MATH_ONLY__)
 #if __FINITE_MATH_ONLY__
@@ -12,22 +12,34 @@
 #endif
 
 /* Short loops of fixed length must be unrolled, so that their arrays can live in registers. */
-#if defined(__clang__)
+#if WQ_COMPACT
+#define WQ_UNROLL
+#elif defined(__clang__)
 #define WQ_UNROLL _Pragma("unroll")
-#define WQ_INLINE static inline __attribute__((always_inline))
 #elif defined(__GNUC__) && (__GNUC__ >= 8)
 #define WQ_UNROLL _Pragma("GCC unroll 32")
-#define WQ_INLINE static inline __attribute__((always_inline))
 #else
 #define WQ_UNROLL
-#define WQ_INLINE static inline
 #endif
 
-/* For a long kernel with several callers, where copies would cost more flash than the calls cost time. */
+/* WQ_SHARED is for a long kernel with several callers, where copies would cost more flash than the calls cost time.
+ * WQ_RARE is for one that most solves never call, and has it compiled for size. A compact solver is all so. */
 #if defined(__GNUC__)
+#define WQ_INLINE static inline __attribute__((always_inline))
+#define WQ_RARE static __attribute__((noinline, unused, cold))
+#else
+#define WQ_INLINE static inline
+#define WQ_RARE static
+#endif
+#if defined(__GNUC__) && WQ_COMPACT
+#define WQ_SHARED WQ_RARE
+#define WQ_ENTRY __attribute__((cold))
+#elif defined(__GNUC__)
 #define WQ_SHARED static __attribute__((noinline, unused))
+#define WQ_ENTRY
 #else
 #define WQ_SHARED static
+#define WQ_ENTRY
 #endif
 
 #define WQ_ZERO ((wq_real)0)
@@ -35,6 +47,7 @@
 #define WQ_ONE ((wq_real)1)
 #define WQ_TWO ((wq_real)2)
 #define WQ_FOUR ((wq_real)4)
+#define WQ_EULER ((wq_real)2.7182819) /* e, rounded up */
 
 WQ_INLINE wq_real wq_abs(wq_real x)
 {
@@ -63,14 +76,33 @@ WQ_INLINE wq_real wq_clip(wq_real x, wq_real lower, wq_real upper)
     return wq_min(wq_max(x, lower), upper);
 }
 
+/* The share of the way from `start` to `end`, which lie on the two sides of zero, at which it is crossed. */
+WQ_INLINE wq_real wq_share(wq_real start, wq_real end)
+{
+    const wq_real before = wq_abs(start) + WQ_TIE_BREAK;
+    return before / (before + wq_abs(end));
+}
+
+/* A number between 1/2 and 1 in size, by a multiplicative hash. No problem's structure is likely to share their
+ * order, and two equal rows do not get equal ones, which would hide their difference. */
+WQ_INLINE wq_real wq_scattered(int32_t index)
+{
+    const uint32_t hash = (uint32_t)index * (uint32_t)index * 2654435761U;
+    const uint32_t digits = (hash >> 19U) & 0xFFFU;
+    const wq_real size = WQ_ONE - ((wq_real)digits * (wq_real)0.0001220703125); /* 2^-13 */
+    return ((hash >> 31U) != 0U) ? -size : size;
+}
+
+typedef union {
+    float real;
+    uint32_t bits;
+} wq_bits;
+
 /* An upper bound on the square root of x >= 0, at most 6.1% too large. Halving the exponent field gives the
  * tangent to the root at the nearest even power of two. */
 static inline wq_real wq_root(wq_real x)
 {
-    union {
-        float real;
-        uint32_t bits;
-    } value;
+    wq_bits value;
     wq_real root = x;
     if (x < WQ_UNBOUNDED) {
         value.real = (float)x;

@@ -141,9 +141,18 @@ static inline void wq_sparse_remember(const wq_sparse *qp, wq_real *out)
     }
 }
 
+/* After wq_sparse_residuals: the bound (1 or -1) at which a row seems to be held, or 0. */
+static inline wq_real wq_sparse_side(const wq_sparse *qp, int32_t row)
+{
+    const int32_t i = qp->variables + row;
+    const wq_real t = qp->products[i] + (qp->step[i] * qp->point[i]);
+    const wq_real side = (t >= qp->upper[row]) ? WQ_ONE : ((t <= qp->lower[row]) ? -WQ_ONE : WQ_ZERO);
+    return (wq_abs(t) < WQ_UNBOUNDED) ? side : WQ_ZERO;
+}
+
 /* Farkas' lemma, after wq_sparse_residuals: whether the direction in which y is moving shows that no x is
- * feasible whose entries are all within `radius`. Overwrites the products. */
-static inline int32_t wq_sparse_infeasible(const wq_sparse *qp, wq_real radius)
+ * feasible whose entries are all within `radius`. Only rows that can conflict count. Overwrites the products. */
+static inline int32_t wq_sparse_infeasible(const wq_sparse *qp, const wq_index *can_conflict, wq_real radius)
 {
     const int32_t n = qp->variables;
     wq_real *const ray = qp->scratch;
@@ -154,7 +163,9 @@ static inline int32_t wq_sparse_infeasible(const wq_sparse *qp, wq_real radius)
         const wq_real a = qp->products[n + i];
         const wq_real held = wq_clip(a + (qp->step[n + i] * qp->point[n + i]), qp->lower[i], qp->upper[i]);
         const wq_real bound = (a > held) ? qp->upper[i] : qp->lower[i];
-        ray[i] = (wq_abs(bound) < WQ_UNBOUNDED) ? ((qp->alpha[n + i] * (a - held)) / qp->step[n + i]) : WQ_ZERO;
+        ray[i] = ((can_conflict[i] != 0U) && (wq_abs(bound) < WQ_UNBOUNDED))
+                     ? ((qp->alpha[n + i] * (a - held)) / qp->step[n + i])
+                     : WQ_ZERO;
         support += (ray[i] * bound) + (WQ_FOUR * WQ_ROUNDOFF * wq_abs(ray[i]) * (wq_abs(bound) + radius));
     }
     wq_fill(n, WQ_ZERO, normal);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "expect.h"
+#include "wq_best_point.h"
 #include "wq_finish.h"
 
 #define DIAGONAL 0.70710678f
@@ -12,8 +13,8 @@ static const int32_t starts[2] = { 0, 16 };
 static const float sizes[8] = { 1, 1, 1, 1, 1, 1, 1, 1 };
 static float gram[32], lower[8], upper[8], guess[8], a0[8];
 static struct {
-    float L[48], inverse[8], z[8], side[8], bound[8], y[8], target[8], x[16], v[4], normal[4], a[8];
-    int32_t row[8], violated[8];
+    float L[48], inverse[8], z[8], side[8], bound[8], y[8], target[8], x[16], v[4], normal[4], a[8], best_y[8];
+    int32_t best_row[8], row[8], violated[8];
 } work;
 
 static wq_finish unbounded(void)
@@ -23,7 +24,8 @@ static wq_finish unbounded(void)
                  .variables = 4, .known = 4, .stride = 8, .factor = { work.L, work.inverse, work.z, 0 },
                  .row = work.row, .side = work.side, .bound = work.bound, .y = work.y, .target = work.target,
                  .x = work.x, .capacity = 8, .max_steps = 20 },
-        .sizes = sizes, .priority = 8, .rows = 8, .scale = 1, .radius = 100, .error_limit = 1e-4f,
+        .sizes = sizes, .priority = 8, .rows = 8, .scale = 1, .largest = 1, .radius = 100, .noise_limit = 1,
+        .best = { work.best_row, work.best_y, 8, 0, 0 }, .error_limit = 1e-4f,
         .v = work.v, .normal = work.normal, .a = work.a, .violated = work.violated
     };
     memset(&work, 0xFF, sizeof work);
@@ -90,6 +92,21 @@ static void contradictions_are_proved(void)
     EXPECT(run(&finish) == WQ_INFEASIBLE);
 }
 
+static void a_failed_solve_alters_no_data_and_returns_its_least_violated_point(void)
+{
+    wq_finish finish = unbounded();
+    lower[0] = lower[1] = 1;
+    upper[2] = 1.3f;
+    EXPECT(run(&finish) == WQ_INFEASIBLE);
+    work.v[0] = NAN;
+    wq_take_best_point(&finish);
+    EXPECT_NEAR(work.v[0], 1);
+    EXPECT_NEAR(work.a[1], 1);
+    for (int row = 0; row < 8; row++) {
+        EXPECT(a0[row] == 0);
+    }
+}
+
 static void the_cap_and_the_precision_are_not_hidden(void)
 {
     wq_finish finish = unbounded();
@@ -125,6 +142,7 @@ int main(void)
     a_dependent_row_pushes_another_out();
     repeated_rows_and_three_through_one_vertex();
     contradictions_are_proved();
+    a_failed_solve_alters_no_data_and_returns_its_least_violated_point();
     the_cap_and_the_precision_are_not_hidden();
     dropped_rows_give_their_slots_back();
     return 0;

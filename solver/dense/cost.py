@@ -3,15 +3,24 @@
 from collections import Counter
 from collections.abc import Sequence
 
-import numpy as np
-
 from ...problem.arrays import Array
 from ...problem.qp import ParametricQP
-from ..cost import Cost, matvec_instructions, vectors_cost, with_interface
+from ..cost import (
+    WIDE_CALL,
+    WIDE_INSTRUCTIONS,
+    Cost,
+    matvec_instructions,
+    priced,
+    vectors_cost,
+    wide_vectors,
+    with_interface,
+    with_wide_finish,
+)
 from ..method import Method
 from ..padding import STAIR_ROWS, padded, stair_lengths
 from .form import DenseForm
 from .layout import DenseLayout, dense_layout
+from .wide import SPARE_ROWS
 
 _FINISH_WORK = {
     "forward_sweeps": 130.0,
@@ -23,6 +32,7 @@ _FINISH_WORK = {
     "drops": 50.0,
     "drop_slots": 20.0,
     "drop_area": 5.5,
+    "judged_slots": 20.0,
     "rounds": 150.0,
     "round_slots": 28.0,
     "combined": 7.0,
@@ -32,19 +42,40 @@ _FINISH_WORK = {
     "quick": 2.8,
     "from_v": 3.3,
 }
+COMPACT_SLOWDOWN = 1.8
+_WIDE_CODE = 2250
+"""In words."""
 
 
 def _stairs(layout: DenseLayout, first: int, last: int) -> float:
     return 2.3 * layout.entries(first, last) + 4.5 * (last - first)
 
 
-def finish_instructions(form: DenseForm, tallies: Sequence[Counter[str]]) -> Array:
+def finish_instructions(qp: ParametricQP, form: DenseForm, tallies: Sequence[Counter[str]]) -> Array:
     layout = dense_layout(form, finishes=True)
     each_pass = matvec_instructions(layout.variables, layout.variables + 25) + _stairs(
         layout, 0, layout.checked
     )
-    prices = _FINISH_WORK | {"passes": each_pass}
-    return np.array([sum(prices[key] * count for key, count in tally.items()) for tally in tallies])
+    return priced(_FINISH_WORK | {"passes": each_pass} | _wide_work(qp, form, layout), tallies)
+
+
+def _wide_work(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[str, float]:
+    n, inputs = layout.variables, padded(qp.p, 2)
+    length = layout.entries(0, layout.iterated) / layout.iterated
+    along, value = WIDE_INSTRUCTIONS * length + 90, WIDE_INSTRUCTIONS * (length + inputs) + 400
+    pull = (form.pull is not None) * n * (WIDE_INSTRUCTIONS * (n + inputs) + 250)
+    return {
+        "wide_starts": 2 * qp.output_indices.size * value + 8 * layout.checked,
+        "wide_first_rows": along + 200,
+        "wide_first_area": 0.4 * along + WIDE_CALL + WIDE_INSTRUCTIONS * n / 8,
+        "wide_residuals": pull + 60 * n,
+        "wide_residual_rows": along + value,
+        "wide_solves": 3 * WIDE_CALL * n,
+        "wide_solved_rows": 2 * along + 400,
+        "wide_area": WIDE_INSTRUCTIONS,
+        "wide_scans": 8 * layout.entries(0, layout.checked) + 70 * layout.checked,
+        "wide_steps": n * along / 2 + WIDE_INSTRUCTIONS * n * n / 4,
+    }
 
 
 def dense_cost(qp: ParametricQP, method: Method, form: DenseForm) -> Cost:
@@ -77,7 +108,8 @@ def dense_cost(qp: ParametricQP, method: Method, form: DenseForm) -> Cost:
         fixed += 100 - 8 * size
         words += form.iterated * layout.checked + layout.rows
         ram += layout.slots * (layout.slots + 22) // 2 + layout.rows + n
-        code += 5500
+        ram += 0 if method.compact else 2 * layout.slots + 12
+        code += 5500 if method.compact else 8500 + 4 * len(form.basis)
     else:
         check = 6 * size + _stairs(layout, layout.iterated, layout.checked)
         check += 16 * (layout.checked - layout.iterated) + (
@@ -86,4 +118,19 @@ def dense_cost(qp: ParametricQP, method: Method, form: DenseForm) -> Cost:
     if form.pull is not None:
         words, ram, code = words + n * (n + inputs + 1), ram + 4 * n, code + 2800
     own = Cost(fixed, iteration, check, 4 * words + code + bounds.flash, 4 * ram + bounds.ram)
-    return with_interface(qp, method, own, size)
+    return with_interface(
+        qp, method, _with_wide(qp, form, layout, own) if method.stopping.wide_steps else own, size
+    )
+
+
+def _with_wide(qp: ParametricQP, form: DenseForm, layout: DenseLayout, own: Cost) -> Cost:
+    n, inputs, slots = layout.variables, padded(qp.p, 2), min(form.m, form.n + SPARE_ROWS)
+    words, ram = wide_vectors([form.lower, form.upper], layout.rows - form.m)
+    words += _WIDE_CODE + layout.entries(0, layout.rows) + layout.rows * (inputs + 1)
+    words += (form.pull is not None) * n * (n + inputs + 1)
+    if not layout.gathers:
+        words += padded(len(form.basis), STAIR_ROWS) * (inputs + 1) + STAIR_ROWS * int(
+            stair_lengths(form.basis).sum()
+        )
+    ram += 44 * n + 40 * slots + 8 * (layout.rows + inputs) + 4 * slots * (slots + 2)
+    return with_wide_finish(qp, own, words, 2 * layout.slots * (layout.slots + 14) + 4 * layout.rows, ram)

@@ -4,17 +4,20 @@ It takes the same steps as the C code, but refactors by QR where the C code upda
 """
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.lapack import dgeqrf, dtrtrs
 
 from ...problem.arrays import Array, Indices, Mask, largest
+from ..constants import SUM_SPREAD
 from ..precision import Precision
 from ..result import INACCURATE, INFEASIBLE, SOLVED
+from ..wide_finish import shares
 from .form import DenseForm
 
-REFINEMENTS = 4
+REFINEMENTS = 3
 SPARE_SLOTS = 6
 
 
@@ -32,12 +35,14 @@ def priority_rows(form: DenseForm) -> int:
 class Limits:
     """error: how far v may be from the optimum.
     scale: how many times further out than the box theta is, and at least one.
+    radius: no feasible v is longer.
     steps: the cap on rows added and dropped.
     """
 
     precision: Precision
     error: float
     scale: float
+    radius: float
     steps: int
 
 
@@ -50,13 +55,14 @@ class Finish:
     def __init__(self, form: DenseForm, limits: Limits, a0: Array, lower: Array, upper: Array) -> None:
         self.form, self.limits, self.eps = form, limits, limits.precision.eps
         self.M, self.a0, self.lower, self.upper = form.M[: a0.size], a0.copy(), lower, upper
-        self.sizes, self.radius = limits.scale * form.sizes, limits.scale * form.horizon(limits.precision)
+        self.sizes, self.radius = limits.scale * form.sizes, limits.radius
         self.rows: Indices = np.zeros(0, np.int64)
         self.sides, self.y = np.zeros(0), np.zeros(0)
         self.R = np.zeros((0, 0))
         self.v, self.a = np.zeros(form.n), a0.copy()
         self.slots: list[int] = []
-        self.steps, self.error, self.shifted, self.residuals = 0, 0.0, 0.0, [0.0, 0.0]
+        self.steps, self.error, self.drift, self.residuals = 0, 0.0, 0.0, [0.0, 0.0]
+        self.amplification, self.best = 1.0, (np.inf, self.v)
         self.from_v, self.size = form.pull is not None or a0.size > form.checked, 0.0
         self.priority, self.crossed = priority_rows(form), 0.0
         self.tally: Counter[str] = Counter()
@@ -68,33 +74,40 @@ class Finish:
         rows = np.flatnonzero(sides)
         self.add_independent(rows, sides[rows], stop=False)
 
-    def run(self) -> int:
-        """Return the status. `v` and `a` hold the last point."""
+    def run(self, is_accurate: Callable[["Finish", Array], bool]) -> int:
+        """Return the status. `v` and `a` hold the last point. The check is given the held rows' gaps."""
         refinements = 0
         self.settle()
         while True:
             residual, violation, allowed = self.evaluate()
             if self.size > self.radius and self.proves_infeasible(self.y):
                 return INFEASIBLE
-            if self.steps >= self.limits.steps:
+            if self.steps >= self.limits.steps or self.is_noisy:
                 return INACCURATE
             if (violation > allowed).any():
-                if not self.add_violated(violation, allowed):
-                    return INFEASIBLE
+                if violation.max() + allowed < self.best[0]:
+                    self.best = violation.max() + allowed, self.v
+                if (status := self.add_violated(violation, allowed)) is not None:
+                    return status
                 self.settle()
-            elif self.is_accurate(residual):
+                continue
+            if is_accurate(self, residual):
                 return SOLVED
-            elif refinements == REFINEMENTS:
+            if refinements == REFINEMENTS:
                 return INACCURATE
-            else:
-                refinements += 1
-                self.refine(residual)
+            refinements += 1
+            self.refine(residual)
+
+    @property
+    def is_noisy(self) -> bool:
+        return not self.residuals[1] <= self.limits.scale * self.form.noise_limit
 
     def evaluate(self) -> tuple[Array, Array, float]:
         """The held rows' gaps, the violations to act on, and how much of one rounding explains."""
         self.a = self.a0 + self.M @ self.v
         residual, total = self.a[self.rows] - self.bounds(), float(np.abs(self.y).sum())
-        self.size = float(np.sqrt(self.v @ self.v)) if self.from_v else total
+        length = float(np.sqrt(self.v @ self.v) if self.from_v else SUM_SPREAD * np.sqrt(self.y @ self.y))
+        self.size = length if self.from_v else min(total, length)
         self.residuals = [float(largest(residual)), self.eps * total + self.crossed]
         allowed = 4 * self.eps * self.size + 2 * self.residuals[0]
         violation = np.maximum(self.a - self.upper, self.lower - self.a)
@@ -172,20 +185,20 @@ class Finish:
             self.count_add(row, kept=row in kept)
         return tried
 
-    def add_violated(self, violation: Array, allowed: float) -> bool:
-        """Add the most violated row, and then the others. False if that proves infeasibility."""
+    def add_violated(self, violation: Array, allowed: float) -> int | None:
+        """Add the most violated row, and then the others. Returns a status if that ends the run."""
         worst = int(violation.argmax())
         sides = np.where(self.a > self.upper, 1.0, -1.0)
         self.append(np.array([worst]), sides[[worst]])
         self.count_add(worst, kept=True)
         self.steps += 1
         if self.factor()[-1] < self.limits.precision.small_pivot:
-            return self.admit_dependent(violation[worst], allowed)
+            return self.admit_dependent()
         rows = np.flatnonzero(violation > allowed)
         rows = rows[rows != worst][: max(self.limits.steps - self.steps, 0)]
         if rows.size:
             self.steps += self.add_independent(rows, sides[rows], stop=True)
-        return True
+        return None
 
     def last_ray(self) -> Array:
         """The weights with which the last row and those that it nearly depends on cancel."""
@@ -193,27 +206,30 @@ class Finish:
         others = dtrtrs(self.R[:-1, :-1], -self.R[:-1, -1])[0] if self.rows.size > 1 else []
         return np.asarray(np.append(others, 1.0) * self.sides[-1])
 
-    def admit_dependent(self, violation: float, allowed: float) -> bool:
+    def remove_last(self) -> None:
+        self.keep(np.arange(self.rows.size) < self.rows.size - 1)
+        self.factor()
+
+    def admit_dependent(self) -> int | None:
         """The last row nearly depends on the others: it is rounding, a proof, or about to push one out."""
         ray = self.last_ray()
-        if self.excess(ray, self.a) <= 0:
-            if self.from_v:
-                self.a0[self.rows[-1]] -= self.sides[-1] * (violation + allowed)
-                self.shifted += violation + allowed
-            self.from_v = True
-            self.keep(np.arange(self.rows.size) < self.rows.size - 1)
-            self.slots.pop()
-            self.factor()
-            return True
-        return not self.proves_infeasible(ray)
+        if self.excess(ray, self.a) > 0:
+            return INFEASIBLE if self.proves_infeasible(ray) else None
+        status, self.from_v = INACCURATE if self.from_v else None, True
+        self.slots.pop()
+        self.remove_last()
+        return status
 
-    def noise(self) -> Array:
-        """What rounding may have done to each held row's value and bound."""
-        return np.asarray(self.eps * (self.sizes[self.rows] + 2 * np.abs(self.bounds()) + self.size))
+    def noise(self, rows: Indices, bounds: Array) -> Array:
+        """What rounding may have done to these rows' values, and to these bounds of theirs."""
+        return np.asarray(self.eps * (self.sizes[rows] + 2 * np.abs(bounds) + self.size + self.drift))
+
+    def held_noise(self) -> Array:
+        return self.noise(self.rows, self.bounds())
 
     def excess(self, ray: Array, a: Array) -> float:
         """How far this combination of the working set is violated at `a`, beyond what rounding explains."""
-        return float(ray @ (a[self.rows] - self.bounds()) - 4 * np.abs(ray) @ self.noise())
+        return float(ray @ (a[self.rows] - self.bounds()) - 4 * np.abs(ray) @ self.held_noise())
 
     def proves_infeasible(self, ray: Array) -> bool:
         """Farkas' lemma: whether the rows combined by `ray` exclude every v within the radius."""
@@ -229,11 +245,10 @@ class Finish:
             if not wrong.any():
                 self.y = target
                 break
-            # Of the rows that have only just entered, whose multipliers are zero, the most wrong goes first.
-            shares = np.where(wrong, (np.abs(self.y) + 1e-20) / (np.abs(self.y - target) + 1e-20), np.inf)
-            blocking = int(shares.argmin())
+            stops = np.where(wrong, shares(self.y, target), np.inf)
+            blocking = int(stops.argmin())
             if self.y[blocking]:
-                self.y = self.y + shares[blocking] * (target - self.y)
+                self.y = self.y + stops[blocking] * (target - self.y)
                 self.y[self.y * self.sides < 0] = 0.0
             self.drop(blocking)
         self.crossed = 0.0
@@ -251,48 +266,21 @@ class Finish:
         self.keep(np.arange(self.rows.size) != place)
         self.factor()
 
-    def audit(self) -> float:
-        """The most that a row which touches a bound, without being held, could move v.
-
-        That is far when the row is nearly, but not quite, a combination of the held rows.
-        """
-        above, below = self.a - self.upper, self.lower - self.a
-        window = (
-            4 * self.eps * (self.size + self.sizes.max(initial=0.0))
-            + 2 * (self.residuals[0] + self.shifted)
-            + 1e-30
-        )
-        touching, most = np.maximum(above, below) > -window, 0.0
-        touching[self.rows] = False
-        conditioning = np.sqrt(1 + (self.R.diagonal() ** -2.0).sum()) if touching.any() else 1.0
-        for row in np.flatnonzero(touching):
-            self.append(np.array([row]), np.array([1.0 if above[row] > below[row] else -1.0]))
-            self.count_add(int(row), kept=False)
-            self.factor()
-            ray = self.last_ray()
-            length = float(np.linalg.norm(self.combine(ray)))
-            if length > 32 * self.eps * np.abs(ray).sum() * conditioning:
-                most = max(
-                    most, (max(above[row], below[row]) + self.shifted + np.abs(ray) @ self.noise()) / length
-                )
-            self.keep(np.arange(self.rows.size) < self.rows.size - 1)
-            self.factor()
-        return most
-
-    def is_accurate(self, residual: Array) -> bool:
-        """Whether the step that would close the gaps, and what rounding can add, are within the limit."""
-        self.count_sweep("forward")
-        step = dtrtrs(self.R, residual, trans=1)[0] if residual.size else residual
-        noise = self.noise() / self.R.diagonal()
-        own = self.residuals[1] + self.shifted + self.audit() + self.eps * self.size
-        self.error = float(np.sqrt(step @ step + noise @ noise + own**2))
-        return self.error <= self.limits.error
-
     def refine(self, residual: Array) -> None:
         if self.from_v:
+            self.count_sweep("forward")
             step = self.solve(residual)
             self.y, self.v = self.y + step, self.v - self.combine(step)
             self.crossed += float(np.abs(self.y[self.y * self.sides < 0]).sum())
             self.y[self.y * self.sides < 0] = 0.0
         else:
             self.from_v, self.v = True, -self.combine(self.y)
+
+    def best_point(self, a0: Array) -> Array:
+        """As wq_best_point.h: of the last v, the unconstrained one and the best, the least violated."""
+        points = np.stack([self.v, np.zeros_like(self.v), self.best[1]])
+        values = a0 + points @ self.M.T
+        violations = np.maximum(values - self.upper, self.lower - values).max(axis=1, initial=0.0)
+        return np.asarray(
+            points[(np.nan_to_num(violations, nan=np.inf) - [self.limits.error, 0, 0]).argmin()]
+        )

@@ -10,7 +10,6 @@ from ...problem.arrays import Array, Indices, Mask
 from ...problem.qp import Affine
 from ..layer import Layer
 from ..padding import trimmed_lengths
-from ..precision import Precision
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,7 @@ class DenseForm:
     output_rows, output_scales: where each output is a row's value times a scale, that row, else -1.
     sizes: how large the terms that make up each row's a0 and bounds get in the box.
     output_size: the same for the outputs.
-    gain: the most that what `tol` bounds can move when v moves by one.
+    gain: the most that what `tol` bounds, weighted, can move when v moves by one.
     radius: for theta in the box, a bound on |v| at every feasible point. Infinite if there is none.
     size: the larger of the length of the rows' data and that of any v seen at an optimum.
     pull: for a singular cost, the map from (theta, v) to the next proximal centre, else None.
@@ -70,9 +69,10 @@ class DenseForm:
         """Whether every output is the value of one of the first `count` rows."""
         return bool(((self.output_rows >= 0) & (self.output_rows < count)).all())
 
-    def horizon(self, precision: Precision) -> float:
-        """The status "infeasible" means that no feasible v is shorter than this."""
-        return self.radius if np.isfinite(self.radius) else precision.far * self.size
+    @property
+    def noise_limit(self) -> float:
+        """Once rounding of the multipliers is a hundredth of the rows' data, their values are noise."""
+        return self.size / 100
 
     def regrouped(self, iterated: Mask, checked: Mask) -> "DenseForm":
         """Put the rows into their three runs, shortest first within each."""

@@ -6,17 +6,38 @@ import scipy.linalg as la
 from ...problem.arrays import Array, Indices, Mask
 from ...problem.qp import Affine, ParametricQP
 from ...problem.scaling import equilibrate
+from ..constants import SUM_SPREAD
 from ..layer import Layer
 from .form import DenseForm
 
 _ZERO = 1e-11
-"""Entries this small beside their row are rounding left by the elimination."""
+"""A row or a pivot this small beside its terms is rounding left by the elimination."""
+_TRAILING = 2e-14
+"""The end of a row is cleared if it is shorter than this share of the row, which wide rounding allows for."""
+_CONSTANT_MARGIN = (1e-6, 1e-9)
+"""Relative and absolute: what a row that no variable reaches may miss its bound by. It is several roundings
+of float32, so that rounding alone does not decide whether the row holds."""
+_FLAT = 1e-12
+"""A curvature below this share of the strongest is rounding of the eigenvalues."""
+_FURTHEST_OPTIMUM = 1e4
+"""An unconstrained optimum beyond this many times the solutions' range would cost float32 four digits."""
+_PROXIMAL_REACH = 30.0
+"""One proximal step can cross the solutions' range this many times, at the cost of a digit and a half."""
+_LEAST_PROXIMAL = 1e-6
+"""The proximal term's least share of the strongest curvature, so that whitening does not align the rows."""
+_NEW_DIRECTION = 1e-7
+"""For the staircase, a row adds a direction if this share of it is new: far above rounding."""
+_SPANNING = 1e-6
+"""The same for rows that are to be inverted."""
+_SLACK_MARGIN = 1e-5
+"""A row is proved slack only by this share of its terms, which covers their rounding in float32."""
 
 
-def reduce(qp: ParametricQP, theta: Array, solutions: Array, *, unique: bool) -> DenseForm:
+def reduce(qp: ParametricQP, theta: Array, solutions: Array, weights: Array, *, unique: bool) -> DenseForm:
     """Return the dense form, iterating on every row that can bind.
 
     `solutions` are the optima at some sample `theta`. They size the proximal term, if one is needed.
+    `weights` are the tolerance's, for the flat outputs.
     Below, an affine map of theta is a matrix whose last column is its offset.
     """
     scaling = equilibrate(qp)
@@ -42,8 +63,9 @@ def reduce(qp: ParametricQP, theta: Array, solutions: Array, *, unique: bool) ->
     lower, upper = lower.scaled(1 / norms), upper.scaled(1 / norms)
     extent = np.append(qp.extent, 1.0)
     sizes = _size(np.hstack([a0 * extent, _cancelling(lower) * extent, _cancelling(upper) * extent]))
-    # A row that no variable reaches either holds or does not. Rounding alone must not decide which.
-    margin = constant * (1e-6 * (sizes + np.abs(np.clip(0.0, lower.offset, upper.offset))) + 1e-9)
+    margin = constant * (
+        _CONSTANT_MARGIN[0] * (sizes + np.abs(np.clip(0.0, lower.offset, upper.offset))) + _CONSTANT_MARGIN[1]
+    )
     lower, upper = Affine(lower.offset - margin, lower.slope), Affine(upper.offset + margin, upper.slope)
 
     outputs = qp.output_indices
@@ -55,7 +77,8 @@ def reduce(qp: ParametricQP, theta: Array, solutions: Array, *, unique: bool) ->
     output_rows = row_of[outputs]
     output_scales = np.array([M[r] @ b if r >= 0 else 0.0 for r, b in zip(output_rows, basis, strict=True)])
 
-    gain = la.norm(basis, axis=1).max()
+    weights = weights if unique else np.ones(1)
+    gain = (weights * la.norm(basis, axis=1)).max()
     if not unique:  # tol also bounds the rows' violations and the gradient, both in the user's units.
         gradient = la.pinv(scaling.variables[:, None] * T) / scaling.cost if T.size else T.T
         gain = max(gain, (norms / scaling.rows[rows]).max(initial=0.0), la.norm(gradient, axis=0).max())
@@ -65,9 +88,10 @@ def reduce(qp: ParametricQP, theta: Array, solutions: Array, *, unique: bool) ->
     if (lifted > curvatures).any():
         weight = rotation.T * (1 - np.maximum(curvatures, 0.0) / lifted)
         pull = Layer(np.hstack([weight @ whitened[:, :-1], weight @ rotation]), weight @ whitened[:, -1])
-    boxed = _spanning_rows(M, np.isfinite(lower.offset) & np.isfinite(upper.offset), variable >= 0)
+    two_sided = np.flatnonzero(np.isfinite(lower.offset) & np.isfinite(upper.offset))
+    boxed = spanning_rows(M, two_sided[np.argsort(variable[two_sided] < 0, kind="stable")])
     radius, slack = np.inf, np.zeros(rows.size, bool)
-    if boxed is not None:
+    if boxed.size == M.shape[1] > 0:
         radius, slack = _confine(qp, M, a0, lower, upper, boxed)
     terms = np.abs(a0) @ extent + np.abs(np.clip(0.0, lower.offset, upper.offset))
     terms += (abs(lower.slope) + abs(upper.slope)) @ qp.extent
@@ -82,7 +106,7 @@ def reduce(qp: ParametricQP, theta: Array, solutions: Array, *, unique: bool) ->
         output_rows=output_rows,
         output_scales=output_scales,
         sizes=sizes,
-        output_size=float(_size(origin * extent).max()),
+        output_size=float((weights * _size(origin * extent)).max()),
         gain=float(gain) or 1.0,
         radius=radius,
         size=float(max(la.norm(terms), la.norm(optimal, axis=0).max())) or 1.0,
@@ -108,8 +132,8 @@ def _cancelling(vector: Affine) -> Array:
 
 
 def _size(terms: Array) -> Array:
-    """What the rounding in a sum of these terms scales with. Independent errors add in squares."""
-    return np.asarray(np.minimum(np.abs(terms).sum(axis=1), 1.5 * la.norm(terms, axis=1)))
+    """What the rounding in a sum of these terms scales with."""
+    return np.asarray(np.minimum(np.abs(terms).sum(axis=1), SUM_SPREAD * la.norm(terms, axis=1)))
 
 
 def _layer(augmented: Array) -> Layer:
@@ -117,7 +141,9 @@ def _layer(augmented: Array) -> Layer:
 
 
 def _without_rounding(matrix: Array) -> Array:
-    return np.where(np.abs(matrix) > _ZERO * la.norm(matrix, axis=1, keepdims=True), matrix, 0.0)
+    """Clear the end of each row that is only rounding, so that it need not be stored."""
+    tails = np.sqrt(np.cumsum(matrix[:, ::-1] ** 2, axis=1))[:, ::-1]
+    return np.where(tails > _TRAILING * tails[:, :1], matrix, 0.0)
 
 
 def _sole_variables(qp: ParametricQP) -> Indices:
@@ -144,13 +170,12 @@ def _eliminate(qp: ParametricQP) -> tuple[Array, Array, Mask]:
 
 
 def _lift(curvatures: Array, gradients: Array, solutions: Array) -> Array:
-    """The curvatures with a proximal term, if the unconstrained optimum is absent or too far off to use."""
+    """The curvatures with a proximal term where the unconstrained optimum is absent or too far off to use."""
     spread = np.sqrt(solutions.var(axis=0).sum() + 0.01 * (solutions**2).sum(axis=1).mean()) or 1.0
     forces, strongest = np.sqrt((gradients**2).mean(axis=0)), curvatures.max(initial=0.0)
-    if (curvatures > np.maximum(1e-12 * strongest, forces / (1e4 * spread))).all():
-        return curvatures
-    # One proximal step can then cross the solutions' range 30 times, at the cost of a digit and a half.
-    return np.maximum(curvatures, max(la.norm(forces) / (30 * spread), 1e-6 * strongest) or 1.0)
+    weak = curvatures <= np.maximum(_FLAT * strongest, forces / (_FURTHEST_OPTIMUM * spread))
+    proximal = max(la.norm(forces) / (_PROXIMAL_REACH * spread), _LEAST_PROXIMAL * strongest) or 1.0
+    return np.where(weak, np.maximum(curvatures, proximal), curvatures)
 
 
 def _independent(rows: Array, threshold: float) -> tuple[list[int], Array]:
@@ -172,16 +197,12 @@ def _independent(rows: Array, threshold: float) -> tuple[list[int], Array]:
 def _staircase(T: Array) -> Array:
     """The rotation of v after which the first variables depend on its first entries alone."""
     reached = la.norm(T, axis=1) > _ZERO * np.abs(T).max(initial=0.0)
-    return _independent(np.vstack([T[reached], np.eye(T.shape[1])]), 1e-7)[1].T
+    return _independent(np.vstack([T[reached], np.eye(T.shape[1])]), _NEW_DIRECTION)[1].T
 
 
-def _spanning_rows(M: Array, two_sided: Mask, preferred: Mask) -> Indices | None:
-    """As many independent two-sided rows as there are variables, if there are that many."""
-    candidates = np.concatenate(
-        [np.flatnonzero(two_sided & preferred), np.flatnonzero(two_sided & ~preferred)]
-    )
-    kept, _ = _independent(M[candidates], 1e-6)
-    return candidates[kept] if len(kept) == M.shape[1] > 0 else None
+def spanning_rows(M: Array, candidates: Indices) -> Indices:
+    """Those of the candidates that are independent of the ones before them."""
+    return candidates[_independent(M[candidates], _SPANNING)[0]]
 
 
 def _confine(
@@ -203,6 +224,6 @@ def _confine(
     for sign, bound in ((1.0, upper), (-1.0, lower)):
         excess = sign * (value - _slopes(bound)) + swing
         most = excess @ centre + np.abs(excess) @ spread
-        slack &= most + 1e-5 * (np.abs(excess) @ extent) < sign * bound.offset
+        slack &= most + _SLACK_MARGIN * (np.abs(excess) @ extent) < sign * bound.offset
     slack[boxed] = False
     return float(radius), slack

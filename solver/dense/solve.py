@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -11,17 +12,23 @@ from ..batch import Batch
 from ..cost import Cost
 from ..method import Method
 from ..precision import Precision
-from .cost import dense_cost, finish_instructions
+from ..result import INACCURATE, SOLVED
+from ..wide_finish import WideFinish
+from ..wide_problem import WideSettings
+from .cost import COMPACT_SLOWDOWN, dense_cost, finish_instructions
 from .finish import Finish, Limits
 from .form import DenseForm
 from .iteration import DenseIteration
 from .proximal import run_proximal
+from .verdict import is_accurate, output_shares
+from .wide import DenseWide
 
 
 class DenseSolver:
     def __init__(self, qp: ParametricQP, method: Method) -> None:
         assert isinstance(method.form, DenseForm)
         self.qp, self.method, self.form = qp, method, method.form
+        self.wide = DenseWide(qp, method, self.form)
 
     def start_iterating(self, theta: Array) -> DenseIteration:
         return DenseIteration(self.qp, self.method, theta)
@@ -32,24 +39,41 @@ class DenseSolver:
             iteration.step()
         if self.method.finishes:
             batch.answers.iterations[batch.which] = count
+            settings = self.wide.settings(batch.tolerances)
             for k in range(batch.which.size):
-                self._finish(batch, iteration, k)
+                self._finish(batch, iteration, k, settings)
         else:
             batch.check(iteration, count, np.ones(batch.which.size, bool))
 
-    def _finish(self, batch: Batch, iteration: DenseIteration, k: int) -> None:
+    def _finish(self, batch: Batch, iteration: DenseIteration, k: int, settings: WideSettings) -> None:
         form, answers, theta, row = self.form, batch.answers, batch.theta[k], batch.which[k]
         rows = np.s_[k, : form.m if answers.outside_training[row] else form.checked]
-        limits = Limits(batch.precision, batch.limit[k], batch.scale[k], self.method.stopping.finish_steps)
+        radius, steps = batch.spread[k] * settings.radius, self.method.stopping.finish_steps
+        limits = Limits(batch.precision, batch.limit[k], batch.scale[k], radius, steps)
         finish = Finish(form, limits, iteration.a0[rows], iteration.lower[rows], iteration.upper[rows])
         finish.start(iteration.reflected[k])
         if form.pull is None:
-            status = finish.run()
+            shares = output_shares(form, settings.tolerances, settings.limit, unique=batch.unique)
+            status = finish.run(partial(is_accurate, shares=shares))
         else:
             offset = form.pull(np.concatenate([theta, np.zeros(form.n)]))
-            status = run_proximal(finish, form.pull.weights[:, theta.size :], offset)
+            status = run_proximal(finish, form.pull.weights[:, theta.size :], offset, form.n * batch.unique)
+        settled = status == SOLVED
+        if status == INACCURATE and settings.max_steps:
+            wide = WideFinish(
+                self.wide.problem(theta, finish.a0.size),
+                settings,
+                batch.precision,
+                (batch.scale[k], batch.spread[k]),
+            )
+            kept = not finish.is_noisy
+            wide.start(kept * finish.v, finish.rows, finish.sides, kept * finish.y)
+            status, settled = wide.run(), wide.converged
+            finish.v, finish.residuals = wide.x, wide.residuals
+            finish.steps, finish.tally = finish.steps + wide.steps, finish.tally + wide.tally
         answers.status[row], answers.finish_steps[row] = status, finish.steps
-        answers.outputs[row] = form.origin(theta) + form.basis @ finish.v
+        v = finish.v if settled else finish.best_point(iteration.a0[rows])
+        answers.outputs[row] = form.origin(theta) + form.basis @ v
         answers.residuals[row], batch.tallies[row] = finish.residuals, finish.tally
 
     def output_rounding(self, precision: Precision) -> float:
@@ -65,4 +89,5 @@ class DenseSolver:
     def instructions(self, iterations: Indices, tallies: Sequence[Counter[str]]) -> Array:
         cost = self.static_cost()
         total = cost.fixed + cost.iteration * iterations + cost.check
-        return np.asarray(total + (finish_instructions(self.form, tallies) if self.method.finishes else 0.0))
+        total = total + (finish_instructions(self.qp, self.form, tallies) if self.method.finishes else 0.0)
+        return np.asarray(total * (COMPACT_SLOWDOWN if self.method.compact else 1.0))

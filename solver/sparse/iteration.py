@@ -110,11 +110,16 @@ class SparseIteration:
         """The one number that is held against the threshold."""
         return largest(residuals)
 
-    def proves_infeasible(self, radius: Array, eps: float) -> Mask:
+    def sides(self) -> Array:
+        """After `residuals`: the bound (1 or -1) at which each row seems to be held, or 0."""
+        t = self.Ax + self.y / self.rho
+        return np.where(t >= self.upper, 1.0, np.where(t <= self.lower, -1.0, 0.0))
+
+    def proves_infeasible(self, radius: Array, eps: float, can_conflict: Mask) -> Mask:
         """After `residuals`: Farkas' lemma on the direction in which y is moving."""
         held = self.clip(self.Ax + self.y / self.rho)
         bound = np.where(self.Ax > held, self.upper, self.lower)
-        finite = np.isfinite(bound)
+        finite = np.isfinite(bound) & can_conflict
         ray = finite * self.steps.alpha[self.n :] * self.rho * (self.Ax - held)
         bound = np.where(finite, bound, 0.0)
         normal = self.kkt.multiply(self.values, np.hstack([np.zeros_like(self.x), ray]))[:, : self.n]

@@ -195,11 +195,12 @@ def test_only_a_good_answer_to_a_barely_infeasible_instance_is_excused():
     assert judgement.wrong_solved.tolist() == [False, True, True]
 
 
-def test_any_optimum_is_right_but_a_nearly_tied_vertex_is_not():
+def test_any_optimum_is_right_but_a_nearly_tied_vertex_only_where_tol_bounds_the_kkt_residuals():
     theta = [[1, 2, 3, 1]] * 3 + [[1, np.nextafter(np.float32(1), 2), 3, 1]]
     outputs = [[1, 0, 0, 0], [0.2, 0.801, 0, 0], [0.5, 0.49, 0.01, 0], [0, 0, 1, 0]]
-    judgement = judged(model_of("twin_generators"), theta, result.SOLVED, outputs)
-    assert judgement.wrong_solved.tolist() == [False, False, True, True]
+    for unique in (True, False):
+        judgement = judged(replace(model_of("twin_generators"), unique=unique), theta, result.SOLVED, outputs)
+        assert judgement.wrong_solved.tolist() == [False, False, True, unique]
 
 
 def test_the_command_fails_on_a_wrong_status_resumes_and_reports_a_refusal(tmp_path, monkeypatch, capsys):

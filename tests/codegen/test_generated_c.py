@@ -11,7 +11,6 @@ from solvers import KINDS, STRICT, draws, in_c
 import warmqp as wq
 from warmqp.codegen.render import literal
 from warmqp.solver.forms import solver_of
-from warmqp.solver.reference import Reference
 
 CALLERS = TESTS / "callers"
 
@@ -159,7 +158,7 @@ def test_on_the_cortex_m4f_no_double_or_heap_and_the_cost_model_holds(kind, tmp_
     theta = draws(model.qp, 50)
     with wq.connect(src.parent, "cortex-m4f") as solver:
         counted, memory = solver.answers(theta).instructions, solver.footprint()
-    answers, tallies = Reference(model.qp, model.method, model.tol, "float32").traced(theta)
+    answers, tallies = model.reference("float32").traced(theta)
     form = solver_of(model.qp, model.method)
     estimate = form.static_cost()
     assert memory.flash <= estimate.flash and memory.ram + memory.stack_bound <= estimate.ram

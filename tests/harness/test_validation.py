@@ -10,9 +10,10 @@ from small_solver import BOX, small_folder, small_model, states
 import warmqp as wq
 from warmqp.harness.validation import validate as validation
 from warmqp.harness.validation.comparison import compare
-from warmqp.harness.validation.instances import draw_instances
+from warmqp.harness.validation.instances import draw_instances, validation_stream
 from warmqp.problem import oracle
 from warmqp.problem.family import qp_of
+from warmqp.problem.oracle import solve_exactly
 from warmqp.solver.result import INFEASIBLE, SOLVED
 from warmqp.trainer.samples import SELECTION, TRAINING, open_samples
 
@@ -159,7 +160,9 @@ def test_an_instance_that_is_infeasible_by_less_than_tol_may_be_solved():
     answers = small_model().answers(theta)
     assert answers.status.tolist() == [SOLVED, INFEASIBLE, INFEASIBLE]
     answers.status[:], answers.outputs[:] = SOLVED, answers.outputs[0]
-    assert compare(small_model(), "float32", theta, answers).borderline.tolist() == [False, True, False]
+    assert compare(
+        small_model(), "float32", theta, answers, solve_exactly(small_model().qp, theta)
+    ).borderline.tolist() == [False, True, False]
 
 
 def test_undecided_instances_are_counted_apart_and_weaken_the_certificate(folder, monkeypatch):
@@ -191,23 +194,25 @@ def test_any_optimum_will_do_where_there_are_many_and_limits_may_move(tmp_path):
 
 def test_instances_are_fresh_and_never_repeat():
     model = small_model()
-    drawn = draw_instances(model, 500, 0, None).theta
-    assert np.array_equal(drawn, draw_instances(model, 500, 0, None).theta)
+    drawn = draw_instances(model, 500, validation_stream(0), None).theta
+    assert np.array_equal(drawn, draw_instances(model, 500, validation_stream(0), None).theta)
     for purpose in (TRAINING, SELECTION):
         assert not np.isin(drawn, open_samples(model.qp, None, 0).draw(purpose, 5000)).any()
     logged = replace(model, held_out=states(20), record=replace(model.record, source="logged"))
     for instances in (
-        draw_instances(logged, 500, 0, None),
-        draw_instances(model, 500, 0, {"x0": np.tile(states(20), (3, 1))}),
+        draw_instances(logged, 500, validation_stream(0), None),
+        draw_instances(model, 500, validation_stream(0), {"x0": np.tile(states(20), (3, 1))}),
     ):
         assert sorted(instances.theta.tolist()) == sorted(states(20).tolist())
         assert instances.logged
-    assert len(draw_instances(logged, 5, 0, None).theta) == 5
+    assert len(draw_instances(logged, 5, validation_stream(0), None).theta) == 5
 
 
 def test_parameters_that_the_data_lack_are_drawn_and_named():
     family = wq.mpc(*PLANT, Q=1, R=1, horizon=2, x0=wq.Box(-1, 1), u_max=wq.Box(1, 2))
-    instances = draw_instances(replace(small_model(), qp=qp_of(family)), 9, 0, {"x0": states(9)})
+    instances = draw_instances(
+        replace(small_model(), qp=qp_of(family)), 9, validation_stream(0), {"x0": states(9)}
+    )
     assert len(set(instances.theta[:, 2])) == 9
     assert "u_max uniform" in instances.distribution
 
@@ -229,3 +234,12 @@ def test_parameters_that_the_data_lack_are_drawn_and_named():
 def test_bad_options_are_named(folder, options, words):
     with pytest.raises(wq.WarmQPError, match=words):
         wq.validate(folder, **options)
+
+
+def test_a_fault_only_at_the_corners_fails_it_but_is_no_miss_of_the_certificate(tmp_path):
+    source = small_folder(tmp_path) / "src/ctl.c"
+    fault = "if (params->x0[0] == 0.2f) { status = CTL_INFEASIBLE; } ctl_write_outputs(work, result);"
+    source.write_text(source.read_text().replace("ctl_write_outputs(work, result);", fault))
+    report = wq.validate(tmp_path, samples=100)
+    assert "2 of" in report.failures["false_infeasible"] and "corners" in report.failures["false_infeasible"]
+    assert report.probes > 4 and (report.certificate.instances, report.certificate.misses) == (100, 0)

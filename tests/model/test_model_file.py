@@ -51,6 +51,14 @@ def test_version_1_models_open_solve_and_generate(kind, tmp_path):
         )
 
 
+@pytest.mark.parametrize(("kind", "tol"), [("compact", [0.001, 0.01]), ("sparse", 0.001)])
+def test_version_2_models_open_whole_and_validate(kind, tol, tmp_path):
+    model = wq.load(FIXTURES / f"model_v2_{kind}.npz")
+    assert (model.tol, model.record.target, model.method.compact) == (tol, 0.999, kind == "compact")
+    assert (model.held_out is not None) == (model.method.stopping.wide_steps > 0) == (kind == "sparse")
+    assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
+
+
 def test_the_schema_stores_every_field():
     for each in SCHEMA:
         assert sorted(each.fields.values()) == sorted(field.name for field in fields(each.type)), each.name

@@ -7,16 +7,15 @@ import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
 from paper.method import paper_setting
-from solvers import double_integrator, draws, untrained, varying_family
+from solvers import double_integrator, draws, varying_family
+from training_sets import training_set_in
 
 import warmqp as wq
 from warmqp.problem import oracle
 from warmqp.problem.family import qp_of
-from warmqp.problem.scaling import equilibrate
 from warmqp.solver.forms import solver_of
-from warmqp.solver.method import Steps, unlearned
-from warmqp.solver.sparse.form import SparseForm
-from warmqp.trainer.fit import TrainingSet, objective
+from warmqp.solver.method import unlearned
+from warmqp.trainer.fit import objective
 from warmqp.trainer.fit_settings import FitSettings
 
 
@@ -60,20 +59,6 @@ def test_rigid_factor_variables_give_the_iteration_on_the_dense_cost():
     rows = np.delete(np.arange(9), [1, 2])
     wanted = algorithm_1(0.1 * np.eye(6) + 3 * F.T @ F, c, A[rows, :6], u[rows], 1, z, 9)
     np.testing.assert_allclose(setting.z_of(iteration)[0, setting.own == 1], wanted, atol=1e-3)
-
-
-def training_set_in(form_name, family):
-    qp, rng = qp_of(family), np.random.default_rng(1)
-    if form_name == "dense":
-        form = untrained(family).method.form
-        rows, variables = form.iterated, 0
-    else:
-        form, rows, variables = SparseForm(equilibrate(qp), np.ones(qp.n + qp.m), 1.0), qp.m, qp.n
-    steps = Steps(
-        rng.uniform(0.5, 3, rows), rng.uniform(0.1, 1, variables), rng.uniform(0.5, 1.8, rows + variables)
-    )
-    theta = draws(qp, 6, 0.5)
-    return TrainingSet(qp, form, steps, theta, theta[:, :0])
 
 
 @pytest.mark.parametrize("form", ["dense", "sparse"])

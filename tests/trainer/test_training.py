@@ -42,10 +42,10 @@ def test_without_the_finish_every_call_does_the_same_work():
     assert model.summary()["check"] == "derived"
 
 
-def test_where_matrices_vary_and_state_bounds_bind_it_retunes():
+def test_where_matrices_vary_it_tries_retuning_and_ends_with_a_finish():
     summary = trained("retuning").summary()
-    fixed = [trial for trial in summary["tried"] if not trial["retunes"]]
-    assert summary["retunes"] and summary["solved_share"] >= 0.999 > max(trial["solved"] for trial in fixed)
+    assert {trial["retunes"] for trial in summary["tried"]} == {False, True}
+    assert summary["finish"] and summary["check"] == "derived" and summary["solved_share"] >= 0.999
 
 
 def test_learning_beats_no_learning():
@@ -64,6 +64,25 @@ def test_the_default_search_shows_its_work_and_keeps_a_budget(capsys):
     assert summary["estimated_instructions"]["worst"] < 1.1 * min(
         t["worst_instructions"] for t in fitting_budget
     )
+
+
+def test_a_budget_costs_first_the_wide_finish_and_then_speed():
+    family, builds, budget = double_integrator(R=0.05), [], None
+    for _ in range(3):
+        model = wq.train(family, max_flash=budget, finish=True, **QUICK)
+        builds.append((model.method.stopping.wide_steps > 0, model.method.compact))
+        budget = model.summary()["estimated_flash"] - 1000
+    assert builds == [(True, False), (False, False), (False, True)]
+
+
+def test_a_box_that_is_mostly_infeasible_is_trained_on_its_feasible_part(tmp_path, capsys):
+    family = double_integrator(box=(6, 8), x_min=[-0.5, -np.inf])
+    model = wq.train(family, iterations=1, hidden=())
+    share = solve_exactly(model.qp, draws(model.qp, 20_000)).found.mean()
+    assert share < 0.02 and 1 - model.summary()["infeasible_share"] == pytest.approx(share, rel=0.3)
+    assert "Training on the feasible part" in capsys.readouterr().err
+    report = wq.validate(wq.generate(model, tmp_path), samples=200)
+    assert report.passed and report.feasible > 100 and report.infeasible_detected == report.infeasible > 30
 
 
 def test_an_impossible_budget_names_the_nearest():
@@ -112,7 +131,7 @@ def test_an_interrupted_fit_resumes_to_the_same_result(tmp_path):
 SHARDED = """
 import sys, jax, numpy as np
 from solvers import double_integrator, varying_family
-from solver.test_method import training_set_in
+from training_sets import training_set_in
 from warmqp.trainer.fit import fit
 from warmqp.trainer.fit_settings import FitSettings
 sets = training_set_in("dense", double_integrator(R=0.01)), training_set_in("sparse", varying_family())
@@ -164,18 +183,22 @@ def one_variable(P, A, l, u):
         (
             lambda: one_variable(1, [[1], [1]], [1, -2], [2, -1]),
             {},
-            "100 of 100 sampled problems are infeasible",
+            "2,000,000 of 2,000,000 sampled problems are infeasible",
         ),
         (lambda: one_variable(0, 1, None, 1), {}, "100 of 100 sampled problems are unbounded"),
         (lambda: "plant.toml", {}, "Expected a Family"),
-        (varying_family, {"finish": True}, "P or A depends on the parameters"),
+        (
+            varying_family,
+            {"form": "dense", "iterations": 1, "hidden": ()},
+            "P or A depends on the parameters",
+        ),
         (double_integrator, {"tol": float("nan")}, "tol must be a positive number"),
         (double_integrator, {"iterations": 2.5}, "iterations must be a whole number"),
         (double_integrator, {"hidden": (8, 0)}, "Each width in hidden"),
         (double_integrator, {"seed": -1}, "seed must be"),
         (double_integrator, {"loss": "mse"}, "loss must be 'fixed_point' or"),
         (double_integrator, {"finish": "no"}, "finish must be True or False"),
-        (double_integrator, {"form": "sparse", "finish": True}, "The finish works on the dense form"),
+        (double_integrator, {"form": "sparse", "loss": "active_set"}, "the finish of the dense form"),
         (double_integrator, {"samples": {"x": np.ones((20, 2))}}, "'x', which is no parameter"),
         (double_integrator, {"samples": {"x0": np.ones((20, 2))}}, "1 distinct rows"),
         (double_integrator, {"samples": lambda: 0}, r"called as samples\(rng, count\)"),

@@ -48,18 +48,25 @@ class Activity:
 def observe_activity(state: SearchState, wanted: int) -> Activity:
     """Run the finish from cold on about `wanted` samples, or fewer of a large family."""
     state.progress.working("Finding the rows that bind")
-    form = reduce(state.qp, state.pilot.theta, state.pilot.optima.x, unique=state.unique)
+    form = reduce(
+        state.qp,
+        state.pilot.theta,
+        state.pilot.optima.x,
+        state.options.tolerance.weights,
+        unique=state.unique,
+    )
     theta = state.samples.draw(
         TRAINING, int(np.clip(2e4 * wanted / (form.n * form.m + 1), wanted / 6, wanted))
     )
     sides, feasible = np.zeros((len(theta), form.m), np.float32), np.zeros(len(theta), bool)
-    limits = Limits(PRECISIONS["float64"], np.inf, 1.0, 20 * (form.n + 10))
+    precision = PRECISIONS["float64"]
+    limits = Limits(precision, np.inf, 1.0, min(form.radius, precision.far * form.size), 20 * (form.n + 10))
     for k, point in enumerate(theta):
         finish = Finish(form, limits, form.unconstrained(point), form.lower(point), form.upper(point))
-        feasible[k] = finish.run() == SOLVED
+        feasible[k] = finish.run(lambda finish, gaps: True) == SOLVED
         sides[k, finish.rows] = finish.sides
     if (
-        feasible.mean() < 0.1
-    ):  # OSQP found most of them feasible, so the finish is at fault, and will be judged so.
+        feasible.mean() < 0.02
+    ):  # The oracle solved far more, so the finish is at fault, and will be judged so.
         feasible[:] = True
     return Activity(form, theta[feasible], sides[feasible, : form.iterated].astype(np.float64))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...problem.arrays import Array
 from ...problem.errors import InputError
+from ...problem.tolerance import Tolerance
 from ...solver.dense.form import DenseForm
 from ...solver.method import Method, unlearned
 from ..calibration import MOST_ITERATIONS, ResidualCheck, calibrate
@@ -27,15 +28,15 @@ def search_dense(state: SearchState, rivals: Sequence[Candidate]) -> list[Candid
         return []
     quick = options.finish is False or (options.iterations and options.hidden is not None)
     activity = observe_activity(state, 4000 if quick else 24_000)
-    found = [] if options.finish is False else [search_with_finish(state, activity)]
+    found = [] if options.finish is False else search_with_finish(state, activity)
     if not options.finish and activity.form.pull is None and state.unique:
         rows = activity.rows(0.0) | np.isin(np.arange(activity.form.m), activity.form.output_rows)
         rows[activity.form.iterated :] = False
         training = activity.training_set(state, rows, options.loss or "fixed_point")
         cold = unlearned(training.form, training.steps)
         most = iterations_to_win(state, [*rivals, *found], cold, _FEWEST_ITERATIONS)
-        # With dependent rows the iterations have a long tail, and cannot rival a finish that works.
-        if most == MOST_ITERATIONS or (most and rows.sum() <= activity.form.n):
+        # With dependent or omitted rows its check is only calibrated, and cannot rival a finish that works.
+        if most == MOST_ITERATIONS or (most and activity.form.m == rows.sum() <= activity.form.n):
             found.append(_WithoutFinish(state, training, most).best())
     elif options.finish is False and options.form == "dense":
         raise InputError('The cost is singular, so the dense form needs its finish. Use form="sparse".')
@@ -50,10 +51,8 @@ def _is_possible(state: SearchState) -> bool:
         obstacle = "P or A depends on the parameters"
     elif free > _MOST_VARIABLES or qp.n * (qp.n + qp.m + qp.p) > _MOST_ENTRIES:
         obstacle = f"the family is too large ({qp.n:,} variables, {free:,} of them free, and {qp.m:,} rows)"
-    if obstacle and (options.form == "dense" or options.finish):
-        raise InputError(
-            f"The dense form and its finish cannot be used: {obstacle}. Leave out form= and finish=."
-        )
+    if obstacle and options.form == "dense":
+        raise InputError(f"The dense form cannot be used: {obstacle}. Leave out form= and loss=.")
     return obstacle is None
 
 
@@ -77,11 +76,11 @@ def with_stopping(state: SearchState, method: Method, most: int = MOST_ITERATION
     """A dense method with no finish, given its threshold and its iterations."""
     form = method.form
     assert isinstance(form, DenseForm)
-    check = ResidualCheck(form.gain, _proved_threshold(form, method.steps.rho, state.options.tol))
+    check = ResidualCheck(form.gain, _proved_threshold(form, method.steps.rho, state.options.tolerance))
     return calibrate(state, method, check, state.selection, most)
 
 
-def _proved_threshold(form: DenseForm, rho: Array, tol: float) -> float:
+def _proved_threshold(form: DenseForm, rho: Array, tolerance: Tolerance) -> float:
     """Where the rows are independent, a residual that bounds the error by 1.8 tol for any parameter; else 0.
 
     With d = clip(t) - a, the point v + M^+ d is feasible and complementary to its multipliers, and is
@@ -92,5 +91,5 @@ def _proved_threshold(form: DenseForm, rho: Array, tol: float) -> float:
     inverse, per_residual = np.linalg.pinv(form.M), 1 / np.sqrt(1 + rho**2)
     ratio = form.gain * np.linalg.norm((inverse - form.M.T * rho) * per_residual, 2)
     if not form.outputs_are_rows(form.iterated):
-        ratio += np.linalg.norm(form.basis @ inverse * per_residual, axis=1).max()
-    return float(1.8 * tol / max(ratio, 1e-3 * form.gain))
+        ratio += (tolerance.weights * np.linalg.norm(form.basis @ inverse * per_residual, axis=1)).max()
+    return float(1.8 * tolerance.least / max(ratio, 1e-3 * form.gain))

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
-from ...solver.method import Method, Stopping
+from ...solver.forms import solver_of
+from ...solver.method import Method, Stopping, unlearned
 from ..fit_settings import FitSettings
 from ..search_state import Candidate, SearchState
 from .activity import Activity
@@ -21,10 +23,44 @@ class _Shape:
     iterations: int
 
 
-def search_with_finish(state: SearchState, activity: Activity) -> Candidate:
+@dataclass(frozen=True)
+class _Build:
+    wide: bool
+    compact: bool
+
+    def method(self, trained: Method, stopping: Stopping) -> Method:
+        stopping = replace(stopping, wide_steps=self.wide * stopping.finish_steps)
+        return replace(trained, stopping=stopping, compact=self.compact)
+
+
+_BUILDS = (
+    _Build(wide=True, compact=False),
+    _Build(wide=False, compact=False),
+    _Build(wide=False, compact=True),
+)
+"""A budget first costs the wide finish, and then speed."""
+
+
+def search_with_finish(state: SearchState, activity: Activity) -> list[Candidate]:
+    """The best of the first build that fits the budgets, after those of any that were tried and did not."""
+    fewest = activity.training_set(state, activity.rows(_ROW_SHARES[-1]), "fixed_point")
+    cold, found = unlearned(fewest.form, fewest.steps), []
+    for build in _BUILDS:
+        least = solver_of(state.qp, build.method(cold, Stopping(1, False, 1, 0.0, False))).static_cost()
+        # A singular cost needs the wide finish except at a vertex, so the error must name its size.
+        needed = build is _BUILDS[-1] or (build.wide and activity.form.pull is not None)
+        if needed or state.overshoot(least.flash, least.ram) == 1:
+            found.append(_climb(state, activity, build))
+            if state.rank(found[-1])[1] == 1:
+                break
+    return found
+
+
+def _climb(state: SearchState, activity: Activity, build: _Build) -> Candidate:
+    attempt = partial(_attempt, state, activity, build)
     options, size = state.options, activity.form.n * activity.form.iterated
     shape = _Shape(2, (32,) if options.hidden is None else options.hidden, options.iterations or 2)
-    best = _attempt(state, activity, shape, 3000)
+    best = attempt(shape, 3000)
     if options.iterations and options.hidden is not None and state.rank(best)[1] == 1:
         return best
     seen = {_identity(activity, shape)}
@@ -35,10 +71,10 @@ def search_with_finish(state: SearchState, activity: Activity) -> Candidate:
         if other is None:
             break
         seen.add(_identity(activity, other))
-        candidate = _attempt(state, activity, other, 3000)
+        candidate = attempt(other, 3000)
         if state.rank(candidate) < state.rank(best):
             shape, best = other, candidate
-    return min(best, _attempt(state, activity, shape, 15_000 if size < 20_000 else 6000), key=state.rank)
+    return min(best, attempt(shape, 15_000 if size < 20_000 else 6000), key=state.rank)
 
 
 def _identity(activity: Activity, shape: _Shape) -> _Shape:
@@ -61,16 +97,16 @@ def _neighbours(state: SearchState, activity: Activity, shape: _Shape) -> Iterat
         yield from (replace(shape, hidden=hidden) for hidden in ((), (32, 32)))
 
 
-def _attempt(state: SearchState, activity: Activity, shape: _Shape, updates: int) -> Candidate:
+def _attempt(state: SearchState, activity: Activity, build: _Build, shape: _Shape, updates: int) -> Candidate:
     loss = state.options.loss or "active_set"
     training = activity.training_set(state, activity.rows(_ROW_SHARES[shape.rows]), loss)
     settings = FitSettings(
         min(shape.iterations, 50), shape.hidden, direct=not shape.hidden, loss=loss, updates=updates
     )
     form = activity.form
-    stopping = Stopping(shape.iterations, False, 20 * (form.n + 10), state.options.tol / form.gain, False)
-    method = Method(training.form, *state.fit(training, settings), stopping)
-    candidate, answers = state.judge(method, settings, state.selection)
+    stopping = Stopping(shape.iterations, False, 20 * (form.n + 10), state.tol / form.gain, False)
+    method = build.method(Method(training.form, *state.fit(training, settings), stopping), stopping)
+    candidate, answers = state.judge(method, settings, state.selection_for(method))
     # Infeasible and far-off parameters take more steps than any in the sample.
     cap = max(3 * int(answers.finish_steps.max()), 3 * form.n) + 10
-    return replace(candidate, method=replace(method, stopping=replace(stopping, finish_steps=cap)))
+    return replace(candidate, method=build.method(method, replace(stopping, finish_steps=cap)))

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...problem.accuracy import output_errors
 from ...problem.arrays import Array, largest
 from ...problem.scaling import equilibrate, unscaled
 from ...solver.forms import solver_of
 from ...solver.method import Method, Steps, unlearned
 from ...solver.sparse.form import CHECK_EVERY, SparseForm
 from ...solver.sparse.iteration import SparseIteration
+from ...solver.sparse.wide import wide_steps
 from ..calibration import ResidualCheck, calibrate
 from ..fit import TrainingSet
 from ..fit_settings import FitSettings
@@ -21,18 +21,27 @@ from ..search_state import Candidate, SearchState
 _EQUALITY_STIFFNESS = 100.0
 _MOST_RETUNED_ENTRIES = 20_000
 """Judging a solver that retunes takes a factor for each sample, which beyond this size is too slow."""
+_MOST_BEFORE_FINISH = 200
+"""An instance that needs more iterations is in their long tail, where the finish is the cheaper."""
 _FEWEST_ITERATIONS = 20
 """The sparse form hardly ever reaches a tolerance sooner, so it is tried only if that would win."""
 
 
 def search_sparse(state: SearchState, rivals: Sequence[Candidate]) -> list[Candidate]:
-    if state.options.finish:
+    if state.options.finish and rivals:
         return []
     qp = state.qp
     steps = Steps(np.ones(qp.m), np.ones(qp.n), np.ones(qp.n + qp.m))
     cold = unlearned(SparseForm(unscaled(qp), steps.alpha, 1.0), steps)
     most = iterations_to_win(state, rivals, cold, _FEWEST_ITERATIONS)
-    return [_Search(state, _training_set(state), most).best()] if most else []
+    if not most:
+        return []
+    training, found = _training_set(state), []
+    if state.options.finish is not False:
+        found.append(_WithFinish(state, training, min(most, _MOST_BEFORE_FINISH)).best())
+    if not found or (state.rank(found[0])[1] > 1 and not state.options.finish):
+        found.append(_Search(state, training, most).best())
+    return found
 
 
 class _Search(IterationSearch):
@@ -67,6 +76,12 @@ class _Search(IterationSearch):
         return state.judge(calibrate(state, method, check, selection, most), settings, selection)[0]
 
 
+class _WithFinish(_Search):
+    def judge(self, method: Method, settings: FitSettings) -> list[Candidate]:
+        stopping = replace(method.stopping, wide_steps=wide_steps(self.state.qp.m))
+        return super().judge(replace(method, stopping=stopping), settings)
+
+
 def _may_retune(state: SearchState) -> bool:
     qp = state.qp
     small = qp.P.rows.size + qp.A.rows.size <= _MOST_RETUNED_ENTRIES
@@ -91,7 +106,7 @@ def _training_set(state: SearchState) -> TrainingSet:
         iteration = SparseIteration(qp, unlearned(form, steps), pilot.theta)
         for _ in range(60):
             iteration.step()
-        errors = output_errors(qp, iteration.outputs(), pilot.optima)
+        errors = state.errors(iteration.outputs(), pilot.optima)
         errors = errors if state.unique else iteration.measure(iteration.residuals(0.0))
         return float(np.nan_to_num(np.sqrt(errors).mean(), nan=np.inf))
 

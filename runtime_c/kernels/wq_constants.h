@@ -1,0 +1,82 @@
+/* SPDX-License-Identifier: 0BSD */
+/* The thresholds of the finish that do not depend on the floating-point type, each with its reason. */
+#ifndef WQ_CONSTANTS_H
+#define WQ_CONSTANTS_H
+
+#include "wq_config.h"
+
+/* Each entry of L carries the rounding of a whole row's elimination. A pivot is doubted by this many roundings
+ * of the squares of its row's entries. */
+#define WQ_PIVOT_ROUNDINGS ((wq_real)64)
+
+/* Two bounds that should meet can cross by this many roundings of their terms: four in each. */
+#define WQ_CROSSING_ROUNDINGS ((wq_real)8)
+
+/* Independent roundings add in squares. This many times the length of a sum's terms is over three standard
+ * deviations of its error, in roundings. */
+#define WQ_SUM_SPREAD ((wq_real)1.5)
+
+/* The factor is of M M', so it squares the condition number. It has no digits left once rounding times the square
+ * of what it magnifies is above this. */
+#define WQ_FACTOR_TRUST ((wq_real)0.25)
+
+/* The scan for violated rows also counts those within this many roundings of a bound. Most errors are smaller,
+ * so most solves need no second scan. */
+#define WQ_WINDOW_ROUNDINGS ((wq_real)64)
+
+/* The share of the allowed error by which a multiplier may pass zero, when a row is exchanged in the estimate. */
+#define WQ_LEEWAY ((wq_real)0.0625)
+
+/* A weight in a combination of rows is known to about the factor's condition number in roundings. This is a margin
+ * on that, for its sign to be trusted. */
+#define WQ_RAY_ROUNDINGS ((wq_real)4)
+
+/* Added to both sides of a ratio, so that among zero multipliers the one that is most wrong leaves first. */
+#define WQ_TIE_BREAK ((wq_real)1e-20)
+
+/* Wide numbers round at 2^-48, and the tables were computed in float64. This is 2^-44: a residual within it,
+ * relative to its terms, is rounding. */
+#define WQ_WIDE_ROUNDOFF ((wq_real)5.684341886080802e-14)
+
+/* A row is violated only beyond 16 times that. A row that repeats others then does not enter on their rounding. */
+#define WQ_WIDE_VIOLATION ((wq_real)9.094947017729282e-13)
+
+/* Every sum is taken to have terms of at least this many times the effect of the allowed error. One whose terms
+ * are all zero at the optimum would otherwise never be small beside them. */
+#define WQ_WIDE_FLOOR ((wq_real)100)
+
+/* A row this near to a bound, relative to its terms, is evaluated in wide numbers: 64 roundings of float32. */
+#define WQ_WIDE_NEAR ((wq_real)3.814697265625e-06)
+
+/* Rows that cancel to this share of their weights are dependent. A stored table may have had entries up to 1e-11
+ * cleared, which adds up over a row. */
+#define WQ_WIDE_DEPENDENT ((wq_real)2e-10)
+
+/* A proof of infeasibility must clear this many times the wide noise, for the same reason. */
+#define WQ_WIDE_TABLE_NOISE ((wq_real)1024)
+
+/* Noise above this share of the cost's terms could hide a slope that float32 parameters can express. */
+#define WQ_WIDE_DROWNED ((wq_real)1e-9)
+
+/* The effect of rounding is sampled and not bounded, so it must fit this many times. */
+#define WQ_WIDE_SAFETY ((wq_real)4)
+
+/* The share of a step that the shift and the factor may have got wrong. A smaller violation does not stop it. */
+#define WQ_WIDE_STEP_ERROR ((wq_real)1e-6)
+
+/* A round that leaves more than this share of the residual is slow, and conjugate gradients take over. */
+#define WQ_WIDE_SLOW ((wq_real)0.01)
+
+/* A move of this many steps magnifies their noise as much, so plain steps follow it. */
+#define WQ_WIDE_RESTART ((wq_real)1e4)
+
+/* The most steps in one move. It takes a step at the level of the noise across the whole problem. */
+#define WQ_WIDE_LONGEST ((wq_real)1e13)
+
+/* A solve can pass the rounding of large entries on to small ones, where the residual then stalls. After this many
+ * rounds on one set of rows, it may be this many times its noise. After the third number of them, the finish stops. */
+#define WQ_WIDE_STRICT_ROUNDS 8
+#define WQ_WIDE_LENIENCY ((wq_real)32)
+#define WQ_WIDE_PATIENCE 100
+
+#endif

@@ -1,0 +1,235 @@
+/* SPDX-License-Identifier: 0BSD */
+/* Wide numbers: in float32, the unevaluated sum of two floats, which has about 48 bits. They need no `double`,
+ * which many cores emulate slowly and some lack. In float64 the second part is always zero. */
+#ifndef WQ_WIDE_H
+#define WQ_WIDE_H
+
+#include <float.h>
+
+#include "wq_matvec.h"
+
+/* The error of a sum is found by undoing it, so each result must be rounded as written. */
+#if defined(__ASSOCIATIVE_MATH__) || defined(__FAST_MATH__)
+#define WQ_ROUNDED volatile
+#elif defined(FLT_EVAL_METHOD) && ((FLT_EVAL_METHOD == 1) || (FLT_EVAL_METHOD == 2))
+#define WQ_ROUNDED volatile
+#else
+#define WQ_ROUNDED
+#endif
+
+/* A table or a buffer of wide numbers, in two arrays. The first is also what the narrow kernels read. */
+typedef struct {
+    const wq_real *high;
+    const wq_real *low; /* not read in float64 */
+} wq_split;
+
+WQ_INLINE wq_wide wq_widen(wq_real x)
+{
+    const wq_wide result = { x, WQ_ZERO };
+    return result;
+}
+
+WQ_INLINE wq_wide wq_negate(wq_wide x)
+{
+    const wq_wide result = { -x.high, -x.low };
+    return result;
+}
+
+WQ_INLINE wq_wide wq_split_at(const wq_split *table, int32_t index)
+{
+#if WQ_DOUBLE
+    return wq_widen(table->high[index]);
+#else
+    const wq_wide result = { table->high[index], table->low[index] };
+    return result;
+#endif
+}
+
+#if WQ_DOUBLE
+
+WQ_INLINE wq_wide wq_wide_fma(wq_wide sum, wq_wide a, wq_wide b)
+{
+    return wq_widen(sum.high + (a.high * b.high));
+}
+
+#else
+
+/* a + b, and exactly what rounding took from it (Knuth's two-sum). */
+WQ_INLINE wq_wide wq_two_sum(wq_real a, wq_real b)
+{
+#if defined(__clang__) && (__clang_major__ >= 13)
+#pragma clang fp reassociate(off)
+#endif
+    const WQ_ROUNDED wq_real sum = a + b;
+    const WQ_ROUNDED wq_real from_b = sum - a;
+    const WQ_ROUNDED wq_real from_a = sum - from_b;
+    const WQ_ROUNDED wq_real lost_a = a - from_a;
+    const WQ_ROUNDED wq_real lost_b = b - from_b;
+    const wq_wide result = { sum, lost_a + lost_b };
+    return result;
+}
+
+#if defined(__GNUC__) && (defined(__FP_FAST_FMAF) || defined(__ARM_FEATURE_FMA) || defined(__FMA__)) && \
+    !defined(__ASSOCIATIVE_MATH__) && !defined(__FAST_MATH__)
+
+/* Adding zero keeps the compiler from fusing the rounded product into whatever it is added to next. */
+WQ_INLINE wq_wide wq_two_product(wq_real a, wq_real b)
+{
+    const wq_real product = __builtin_fmaf(a, b, WQ_ZERO);
+    const wq_wide result = { product, __builtin_fmaf(a, b, -product) };
+    return result;
+}
+
+#else
+
+/* The first 12 bits of x. The product of two such halves is exact, whether or not the compiler fuses it. */
+WQ_INLINE wq_real wq_first_half(wq_real x)
+{
+    wq_bits value;
+    value.real = x;
+    value.bits &= 0xFFFFF000U;
+    return value.real;
+}
+
+WQ_SHARED wq_wide wq_two_product(wq_real a, wq_real b)
+{
+    const wq_real a1 = wq_first_half(a);
+    const wq_real b1 = wq_first_half(b);
+    const WQ_ROUNDED wq_real a2 = a - a1;
+    const WQ_ROUNDED wq_real b2 = b - b1;
+    const wq_wide part = wq_two_sum(a1 * b1, a1 * b2);
+    wq_wide result = wq_two_sum(part.high, a2 * b1);
+    result.low += part.low + (a2 * b2);
+    return result;
+}
+
+#endif
+
+/* sum + a b, for inner loops. */
+WQ_INLINE wq_wide wq_wide_fma(wq_wide sum, wq_wide a, wq_wide b)
+{
+#if defined(__clang__) && (__clang_major__ >= 13)
+#pragma clang fp reassociate(off)
+#endif
+    const wq_wide product = wq_two_product(a.high, b.high);
+    const wq_wide head = wq_two_sum(sum.high, product.high);
+    const WQ_ROUNDED wq_real tail = ((product.low + (a.high * b.low)) + (a.low * b.high)) + (sum.low + head.low);
+    const WQ_ROUNDED wq_real high = head.high + tail;
+    const WQ_ROUNDED wq_real taken = high - head.high;
+    const wq_wide result = { high, tail - taken };
+    return result;
+}
+
+#endif
+
+/* *sum += a b, for everywhere else. `sum` may be a or b. */
+WQ_SHARED void wq_accumulate(wq_wide *sum, const wq_wide *a, const wq_wide *b)
+{
+    *sum = wq_wide_fma(*sum, *a, *b);
+}
+
+/* *sum += weight x */
+WQ_SHARED void wq_add_scaled(wq_wide *sum, wq_real weight, const wq_wide *x)
+{
+    *sum = wq_wide_fma(*sum, wq_widen(weight), *x);
+}
+
+/* *x *= factor */
+WQ_SHARED void wq_multiply(wq_wide *x, const wq_wide *factor)
+{
+    wq_wide product = wq_widen(WQ_ZERO);
+    wq_accumulate(&product, x, factor);
+    *x = product;
+}
+
+/* *x = 1 / *x, by one Newton step from the narrow quotient. */
+WQ_SHARED void wq_invert(wq_wide *x)
+{
+    const wq_real quotient = WQ_ONE / x->high;
+    wq_wide rest = wq_widen(WQ_ONE);
+    wq_add_scaled(&rest, -quotient, x);
+    *x = wq_widen(quotient);
+    wq_add_scaled(x, quotient, &rest);
+}
+
+WQ_SHARED void wq_wide_clear(int32_t count, wq_wide *x)
+{
+    int32_t i;
+    for (i = 0; i < count; i++) {
+        x[i] = wq_widen(WQ_ZERO);
+    }
+}
+
+/* A sum on its way, with the sum of its terms' magnitudes, which is what its rounding grows with. */
+typedef struct {
+    wq_wide value;
+    wq_real terms;
+} wq_sum;
+
+WQ_INLINE void wq_sum_clear(wq_sum *sum)
+{
+    sum->value = wq_widen(WQ_ZERO);
+    sum->terms = WQ_ZERO;
+}
+
+/* Adds weight times one entry of a table. */
+WQ_SHARED void wq_sum_add(wq_sum *sum, wq_real weight, const wq_split *table, int32_t index)
+{
+    const wq_wide entry = wq_split_at(table, index);
+    wq_add_scaled(&sum->value, weight, &entry);
+    sum->terms += wq_abs(weight * entry.high);
+}
+
+/* Some entries of a table, evenly spaced. */
+typedef struct {
+    wq_split table;
+    int32_t first;
+    int32_t stride;
+    int32_t length;
+} wq_slice;
+
+/* Adds the product of a slice and x. */
+WQ_SHARED void wq_sum_add_dot(wq_sum *sum, const wq_slice *slice, const wq_wide *x)
+{
+    wq_wide value = sum->value;
+    wq_real terms = sum->terms;
+    int32_t index = slice->first;
+    int32_t i;
+    for (i = 0; i < slice->length; i++) {
+        const wq_wide entry = wq_split_at(&slice->table, index);
+        value = wq_wide_fma(value, entry, x[i]);
+        terms += wq_abs(entry.high * x[i].high);
+        index += slice->stride;
+    }
+    sum->value = value;
+    sum->terms = terms;
+}
+
+/* A vector that is affine in theta, with `count` slopes at the (row, column) pairs in `places`. */
+typedef struct {
+    wq_split offset;
+    wq_split slopes;
+    const wq_index *places;
+    int32_t size;
+    int32_t count;
+} wq_wide_affine;
+
+/* Evaluates it into two arrays. The slopes are in the order of their rows. */
+WQ_SHARED void wq_wide_evaluate(const wq_wide_affine *vector, const wq_real *theta, wq_real *high, wq_real *low)
+{
+    int32_t k = 0;
+    int32_t i;
+    for (i = 0; i < vector->size; i++) {
+        wq_sum sum;
+        wq_sum_clear(&sum);
+        sum.value = wq_split_at(&vector->offset, i);
+        while ((k < vector->count) && ((int32_t)vector->places[2 * k] == i)) {
+            wq_sum_add(&sum, theta[vector->places[(2 * k) + 1]], &vector->slopes, k);
+            k++;
+        }
+        high[i] = sum.value.high;
+        low[i] = sum.value.low;
+    }
+}
+
+#endif

@@ -1,0 +1,142 @@
+"""How far a point of the finish can be from the optimum: the reference for runtime_c/dense/wq_verdict.h."""
+
+import numpy as np
+from scipy.linalg.lapack import dtrtrs
+
+from ...problem.arrays import Array
+from ..constants import FACTOR_TRUST, LEEWAY, RAY_ROUNDINGS, TIE_BREAK, WINDOW_ROUNDINGS
+from ..wide_finish import scattered
+from .finish import Finish
+from .form import DenseForm
+
+
+def output_shares(form: DenseForm, tolerances: Array, limit: float, *, unique: bool) -> Array:
+    """How many times the limit on v each output's row may be off. Empty if that settles nothing."""
+    if not (unique and form.pull is None and form.outputs_are_rows(form.checked)):
+        return np.zeros(0)
+    return np.asarray(tolerances / np.abs(form.output_scales) / limit)
+
+
+def is_accurate(finish: Finish, gaps: Array, shares: Array) -> bool:
+    """Also sets the finish's `error`. gaps: of the held rows. shares: from `output_shares`."""
+    own = finish.residuals[1] + finish.eps * finish.size
+    move = _held_move(finish, gaps, finish.limits.error - own)
+    finish.error = own + move + (_free_rows_move(finish, gaps, move) if np.isfinite(move) else 0.0)
+    return finish.error <= finish.limits.error or (
+        shares.size > 0 and _outputs_are_certain(finish, gaps, shares, own)
+    )
+
+
+def _outputs_are_certain(finish: Finish, gaps: Array, shares: Array, own: float) -> bool:
+    """An output that is a held row stays at its bound if its multiplier outlasts the error."""
+    allowed, errors, pushes = (
+        shares * finish.limits.error,
+        np.full(finish.a.size, np.inf),
+        np.zeros(finish.a.size),
+    )
+    errors[finish.rows], pushes[finish.rows] = np.abs(gaps) + finish.held_noise(), np.abs(finish.y)
+    held = errors[finish.form.output_rows] <= allowed
+    limit, weakest = (
+        allowed[~held].min(initial=np.inf),
+        pushes[finish.form.output_rows][held].min(initial=np.inf),
+    )
+    if limit <= finish.limits.error:
+        return False
+    move = _held_move(finish, gaps, min(limit, weakest) - own)
+    return bool(
+        2 * finish.amplification * (own + move) < weakest and _free_rows_move(finish, gaps, move) == 0
+    )
+
+
+def _most_noise(finish: Finish) -> float:
+    return float(4 * finish.eps * (finish.sizes.max(initial=0.0) + finish.size + finish.drift))
+
+
+def _move_length(R: Array, errors: Array) -> float:
+    return float(np.linalg.norm(dtrtrs(R, errors, trans=1)[0]))
+
+
+def _held_move(finish: Finish, gaps: Array, enough: float) -> float:
+    """The longest move that the held rows can call for, or infinity if that is over `enough`."""
+    if not gaps.size:
+        finish.amplification = 0.0
+        return 0.0 if enough >= 0 else np.inf
+    R, errors = finish.R, np.abs(gaps) + finish.held_noise() + TIE_BREAK
+
+    def is_short(length: float, most: float) -> bool:
+        finish.amplification = length / errors.min()
+        return length <= most and finish.eps * finish.amplification**2 <= FACTOR_TRUST
+
+    finish.tally["judged_slots"] += len(finish.slots)
+    length = float(np.sqrt(np.e * (errors @ errors)) / max(np.abs(R.diagonal()).prod(), 1e-150))
+    if is_short(length, min(enough, WINDOW_ROUNDINGS * _most_noise(finish))):
+        return length
+    finish.count_sweep("forward")
+    length = _move_length(2 * np.diag(np.abs(R.diagonal())) - np.abs(R), errors)
+    if is_short(length, enough):
+        return length
+    if not finish.from_v:
+        return np.inf
+    z, length = scattered(errors.size) / R.diagonal(), 0.0
+    for _ in range(2):
+        finish.count_sweep("back")
+        finish.count_sweep("forward")
+        z = dtrtrs(R, np.where(dtrtrs(R, z)[0] < 0, -errors, errors), trans=1)[0]
+        length = max(length, float(np.linalg.norm(z)))
+    return length if is_short(length, enough) else np.inf
+
+
+def _free_rows_move(finish: Finish, gaps: Array, held: float) -> float:
+    """How much further v moves for the free rows that may be violated."""
+    above, below = finish.a - finish.upper, finish.lower - finish.a
+    violations, count = np.maximum(above, below), finish.rows.size
+    near = violations > -(max(finish.limits.error, held) + _most_noise(finish))
+    near[finish.rows] = False
+    rows, total, least_slack = np.flatnonzero(near), 0.0, np.inf
+    for row, move in zip(rows, violations[rows] + held + finish.noise(rows, finish.a[rows]), strict=True):
+        if total > finish.limits.error or not finish.M[row].any():
+            continue
+        if move > 0:
+            finish.append(np.array([row]), np.array([1.0 if above[row] > below[row] else -1.0]))
+            finish.count_add(int(row), kept=False)
+            move, kept = _last_row_move(finish, np.append(gaps, 0.0), violations[row])
+            if kept:
+                gaps = np.append(gaps, violations[row])
+            else:
+                finish.remove_last()
+        total, least_slack = (total + move, least_slack) if move > 0 else (total, min(least_slack, -move))
+    while finish.rows.size > count:
+        finish.remove_last()
+    return 2 * total if total <= least_slack else np.inf
+
+
+def _last_row_move(finish: Finish, gaps: Array, violation: float) -> tuple[float, bool]:
+    """Minus the row's least slack if it cannot be violated, and whether it stays in the set for the next."""
+    pivot, ray = finish.factor()[-1], finish.last_ray()
+    hidden = float(violation + np.abs(ray) @ (np.abs(gaps) + finish.held_noise()))
+    if hidden <= 0:
+        return hidden, False
+    if pivot >= finish.limits.precision.small_pivot:
+        return hidden / float(np.sqrt(pivot)), True
+    if _rows_pin_each_other(finish, ray):
+        return TIE_BREAK, False
+    normal = np.linalg.norm(finish.combine(ray)) + finish.eps * np.abs(ray).sum()
+    blocking = np.flatnonzero(ray * finish.sides < 0)
+    if not blocking.size:
+        return np.inf, False
+    pushes, entries = np.abs(finish.y[blocking]), np.abs(ray[blocking])
+    first = ((pushes + LEEWAY * finish.limits.error) / entries).argmin()
+    along = pushes[first] / entries[first]
+    finish.count_sweep("forward")
+    release = (
+        hidden / entries[first] * _move_length(finish.R[:-1, :-1], np.eye(ray.size - 1)[blocking[first]])
+    )
+    return float(release + along * normal + np.maximum(along * entries - pushes, 0.0).sum()), False
+
+
+def _rows_pin_each_other(finish: Finish, ray: Array) -> bool:
+    """Whether the rows that clearly take part all oppose each other, and outnumber their columns."""
+    clear = np.abs(ray) > RAY_ROUNDINGS * finish.eps * np.abs(ray).sum() * finish.amplification**2
+    clear[-1] = True
+    opposed = (ray * finish.sides > 0)[clear].all()
+    return bool(opposed and clear.sum() > finish.form.lengths[finish.rows[clear]].max())

@@ -1,0 +1,24 @@
+"""Small training sets in each form, with step sizes drawn at random."""
+
+import numpy as np
+from solvers import draws, untrained
+
+from warmqp.problem.family import qp_of
+from warmqp.problem.scaling import equilibrate
+from warmqp.solver.method import Steps
+from warmqp.solver.sparse.form import SparseForm
+from warmqp.trainer.fit import TrainingSet
+
+
+def training_set_in(form_name, family):
+    qp, rng = qp_of(family), np.random.default_rng(1)
+    if form_name == "dense":
+        form = untrained(family).method.form
+        rows, variables = form.iterated, 0
+    else:
+        form, rows, variables = SparseForm(equilibrate(qp), np.ones(qp.n + qp.m), 1.0), qp.m, qp.n
+    steps = Steps(
+        rng.uniform(0.5, 3, rows), rng.uniform(0.1, 1, variables), rng.uniform(0.5, 1.8, rows + variables)
+    )
+    theta = draws(qp, 6, 0.5)
+    return TrainingSet(qp, form, steps, theta, theta[:, :0])
