@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from families import BENCHMARKS, stored_model
 from peers.comparison import board, host, tables
-from peers.comparison.measure import Contest, Row
+from peers.comparison.measure import OURS, Contest, Row
 from peers.comparison.plot import write_plot
 from peers.comparison.samples import CLOSED_LOOP, COLD, REPORTED_SEED, sample
 from peers.daqp_peer import DAQP
@@ -26,7 +26,7 @@ import warmqp as wq
 from warmqp.harness.targets.catalogue import HOST, require_tools
 
 PEERS = {"daqp": [DAQP], "osqp": [OSQP_CONDENSED, OSQP_SPARSE], "tinympc": [TINYMPC]}
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"
+DOCS = Path(__file__).resolve().parents[1] / "docs"
 PLOT = "benchmark.svg"
 
 
@@ -42,9 +42,9 @@ def parse() -> argparse.Namespace:
     parser.add_argument("-o", "--output", type=Path, default=BUILD, help="where the results are written")
     parser.add_argument("--write-docs", action="store_true", help="refresh the tables and the plot in docs/")
     options = parser.parse_args()
-    is_whole = set(options.peers) == set(PEERS) and set(options.families) == set(BENCHMARKS)
+    is_whole = set(options.peers) in ({"daqp"}, set(PEERS)) and set(options.families) == set(BENCHMARKS)
     if options.write_docs and (options.host_only or options.cold_only or not is_whole):
-        parser.error("--write-docs needs the whole comparison. Leave out the options that narrow it.")
+        parser.error("--write-docs needs the whole comparison, against every peer or against daqp alone.")
     return options
 
 
@@ -69,22 +69,44 @@ def sample_table(contests: Sequence[Contest]) -> str:
     return tables.markdown([*header, "Disturbance"], lines)
 
 
-def report(rows: Sequence[Row], contests: Sequence[Contest], setup: str) -> str:
-    sections = {
-        "From cold": tables.figure_table([row for row in rows if row.scenario == COLD]),
-        "In closed loop": tables.figure_table([row for row in rows if row.scenario == CLOSED_LOOP]),
-        "The instances": sample_table(contests),
-        "The peers' tuned settings": tables.settings_table(rows),
-        "Ratios against DAQP": tables.ratio_table(rows),
+def report(rows: Sequence[Row], contests: Sequence[Contest], setup: str) -> dict[str, str]:
+    """By the page of the manual that it goes on."""
+    rivals = [row for row in rows if row.solver in (OURS, DAQP.label)]
+    slower = [row for row in rows if row not in rivals]
+
+    def figures(rows: Sequence[Row], scenario: str) -> str:
+        return tables.figure_table([row for row in rows if row.scenario == scenario])
+
+    def page(sections: dict[str, str]) -> str:
+        return "\n\n".join(
+            [*(f"### {title}\n\n{table}" for title, table in sections.items() if table), setup]
+        )
+
+    pages = {
+        "benchmarks.md": {
+            "From cold": figures(rivals, COLD),
+            "Ratios against DAQP": tables.ratio_table(rows),
+            "In closed loop": figures(rivals, CLOSED_LOOP),
+            "The instances": sample_table(contests),
+        },
+        "peers.md": {
+            "OSQP and TinyMPC from cold": figures(slower, COLD),
+            "OSQP and TinyMPC in closed loop": figures(slower, CLOSED_LOOP),
+            "The tuned settings": tables.settings_table(rows),
+        },
     }
-    return "\n\n".join([setup, *(f"### {title}\n\n{table}" for title, table in sections.items() if table)])
+    return {name: page(sections) for name, sections in pages.items()}
 
 
 def compare(options: argparse.Namespace) -> None:
     emulate, peers = not options.host_only, [peer for name in options.peers for peer in PEERS[name]]
     require_tools(board.TARGET if emulate else HOST)
-    if options.write_docs:
-        tables.spliced(PAGE.read_text(encoding="utf-8"), "")  # Fail now, and not after the measuring.
+    every_peer = set(options.peers) == set(PEERS)
+    refreshed = [
+        DOCS / name for name in ("benchmarks.md", "peers.md")[: 1 + every_peer] if options.write_docs
+    ]
+    for page in refreshed:
+        tables.spliced(page.read_text(encoding="utf-8"), "")  # Fail now, and not after the measuring.
     rows, contests = [], []
     for family in dict.fromkeys(options.families):
         benchmark, model = BENCHMARKS[family], stored_model(family, options.models)
@@ -95,7 +117,8 @@ def compare(options: argparse.Namespace) -> None:
             )
             rows += contests[-1].rows(peers, emulate=emulate)
     setup = describe_setup(emulate=emulate)
-    text = report(rows, contests, setup)
+    pages = report(rows, contests, setup)
+    text = "\n\n".join(pages.values())
     print(text)
     figures = {"setup": setup, "rows": list(map(asdict, rows)), "ratios": tables.ratios(rows, COLD, False)}
     options.output.mkdir(parents=True, exist_ok=True)
@@ -103,9 +126,10 @@ def compare(options: argparse.Namespace) -> None:
     (options.output / "results.md").write_text(text + "\n", encoding="utf-8")
     if emulate:
         write_plot(rows, options.output / PLOT)
-    if options.write_docs:
-        PAGE.write_text(tables.spliced(PAGE.read_text(encoding="utf-8"), text), encoding="utf-8")
-        shutil.copyfile(options.output / PLOT, PAGE.with_name(PLOT))
+    for page in refreshed:
+        page.write_text(tables.spliced(page.read_text(encoding="utf-8"), pages[page.name]), encoding="utf-8")
+    if refreshed and every_peer:
+        shutil.copyfile(options.output / PLOT, DOCS / PLOT)
 
 
 def main() -> int:
