@@ -17,7 +17,8 @@ from .wide_problem import WideProblem, WideSettings
 def scattered(count: int) -> Array:
     """As wq_scattered."""
     hashes = np.arange(count, dtype=np.uint32) ** 2 * np.uint32(2654435761)
-    return np.where(hashes >> 31, -1.0, 1.0) * (1 - ((hashes >> 19) & 0xFFF) / 2**13)
+    sizes: Array = 1 - ((hashes >> 19) & 0xFFF) / 2**13
+    return np.where(hashes >> 31, -sizes, sizes)
 
 
 def shares(start: Array, end: Array) -> Array:
@@ -226,10 +227,9 @@ class WideFinish:
             self.shift[self.held] += left * (1 + np.abs(self.signs))
             self.last_measure, self.last_product = np.inf, 0.0
             return INACCURATE
-        radius = min(
+        radius = largest(self.x) + min(
             self.spread * settings.radius, self.scale * settings.dependent_radius if cancels else np.inf
         )
-        radius += largest(self.x)
         excused = radius * (normal + c.WIDE_ROUNDOFF * terms) + c.WIDE_TABLE_NOISE * noise
         return INFEASIBLE if gap > excused else None
 
