@@ -28,7 +28,7 @@ WIDE_CALL = 45.0
 class Cost:
     """Instructions for setting up, predicting and writing outputs, for one iteration, and for one check.
 
-    wide_flash: how much of the flash is the wide finish's.
+    check_flash: how much of the flash is the derived check's and the wide finish's.
     """
 
     fixed: float
@@ -36,7 +36,7 @@ class Cost:
     check: float
     flash: int
     ram: int
-    wide_flash: int = 0
+    check_flash: int = 0
 
 
 def matvec_instructions(rows: int, columns: int) -> float:
@@ -71,7 +71,7 @@ def with_interface(qp: ParametricQP, method: Method, form: Cost, size: int) -> C
         + 300 * len(layers)
         + 160 * (len(qp.parameters) + len(qp.outputs)),
         ram=form.ram + moving.ram + 4 * (3 * inputs + sum(widths) + 2 * outputs + 16) + _STACK,
-        wide_flash=form.wide_flash,
+        check_flash=form.check_flash,
     )
 
 
@@ -86,7 +86,7 @@ def with_wide_finish(qp: ParametricQP, own: Cost, words: int, shared_ram: int, r
     """words: of its form's tables and code. ram: its workspace, which reuses `shared_ram` bytes."""
     flash = 4 * (words + qp.output_indices.size)
     ram = max(ram - shared_ram, 0) + _WIDE_STACK
-    return replace(own, flash=own.flash + flash, ram=own.ram + ram, wide_flash=flash)
+    return replace(own, flash=own.flash + flash, ram=own.ram + ram, check_flash=own.check_flash + flash)
 
 
 def wide_vectors(vectors: list[Affine], padding: int = 0) -> tuple[int, int]:

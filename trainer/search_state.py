@@ -45,7 +45,7 @@ class Candidate:
     method: Method
     settings: FitSettings
     trial: Trial
-    wide_flash: int
+    check_flash: int
 
 
 @dataclass
@@ -136,7 +136,7 @@ class SearchState:
         )
         self.trials.append(trial)
         self.progress.tried(trial)
-        return Candidate(method, settings, trial, memory.wide_flash), answers
+        return Candidate(method, settings, trial, memory.check_flash), answers
 
     @property
     def target(self) -> float:
@@ -157,10 +157,10 @@ class SearchState:
         """Least is best: accuracy, then the budgets, then a check that is derived, then the worst-case cost.
 
         The mean cost and flash have small weights, so that they do not pay for a sliver of the worst case.
-        With no budget, flash beyond a modest size is dear. The wide finish is no choice, so its flash is
-        free.
+        With no budget, flash beyond a modest size is dear. A true status is no choice, so the flash of the
+        check and the wide finish is free.
         """
-        trial, flash = candidate.trial, candidate.trial.flash - candidate.wide_flash
+        trial, flash = candidate.trial, candidate.trial.flash - candidate.check_flash
         price = trial.worst_instructions * trial.mean_instructions**0.3 * flash**0.15
         if self.options.max_flash is None:
             # Steep at first, to keep under the size if that costs little. Then gentle: speed comes first.

@@ -45,6 +45,8 @@ _FINISH_WORK = {
 COMPACT_SLOWDOWN = 1.8
 _WIDE_CODE = 2250
 """In words."""
+_CHECK_CODE = 3000
+"""In bytes, for the derived check and the best point. Code compiled for size makes up for it."""
 
 
 def _stairs(layout: DenseLayout, first: int, last: int) -> float:
@@ -109,7 +111,7 @@ def dense_cost(qp: ParametricQP, method: Method, form: DenseForm) -> Cost:
         words += form.iterated * layout.checked + layout.rows
         ram += layout.slots * (layout.slots + 22) // 2 + layout.rows + n
         ram += 0 if method.compact else 2 * layout.slots + 12
-        code += 5500 if method.compact else 8500 + 4 * len(form.basis)
+        code += 5500
     else:
         check = 6 * size + _stairs(layout, layout.iterated, layout.checked)
         check += 16 * (layout.checked - layout.iterated) + (
@@ -117,7 +119,9 @@ def dense_cost(qp: ParametricQP, method: Method, form: DenseForm) -> Cost:
         ) * matvec_instructions(n, size)
     if form.pull is not None:
         words, ram, code = words + n * (n + inputs + 1), ram + 4 * n, code + 2800
-    own = Cost(fixed, iteration, check, 4 * words + code + bounds.flash, 4 * ram + bounds.ram)
+    checking = (method.finishes and not method.compact) * (_CHECK_CODE + 4 * len(form.basis))
+    flash = 4 * words + code + checking + bounds.flash
+    own = Cost(fixed, iteration, check, flash, 4 * ram + bounds.ram, checking)
     return with_interface(
         qp, method, _with_wide(qp, form, layout, own) if method.stopping.wide_steps else own, size
     )
