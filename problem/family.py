@@ -11,7 +11,6 @@ from .box import Box
 from .convexity import is_semidefinite
 from .errors import InputError
 from .limits import MAX_PARAMETERS, MAX_ROWS, MAX_VARIABLES, SMALLER, check_limit
-from .mpc.plant import Plant
 from .names import check_name
 from .probe import probe
 from .qp import Affine, Output, Parameter, ParametricQP
@@ -56,12 +55,6 @@ def family_of(qp: ParametricQP) -> Family:
     """The family with these data, for a front end that knows the affine map and need not probe for it."""
     family = Family.__new__(Family)
     family._qp = _checked(qp)
-    return family
-
-
-def attach_plant(family: Family, plant: Plant) -> Family:
-    """Record the model that an MPC family was built from."""
-    family._qp = replace(family._qp, plant=plant)
     return family
 
 

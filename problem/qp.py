@@ -1,7 +1,7 @@
 """A family of QPs as plain data: everything is affine in one flat parameter vector, theta."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from .arrays import LARGEST_PARAMETER, Array, Indices, Mask, Sparse, real_array
 from .errors import InputError
 from .mpc.plant import Plant
+from .stages import Stages
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,7 @@ class ParametricQP:
     """Minimise `x'Px/2 + q'x` subject to `l <= Ax <= u`. P holds both triangles.
 
     theta is the parameters, each flattened row-major, in order. Flat outputs are laid out the same way.
+    stages: writes the same problems stage by stage, if the front end knows how. It is not stored.
     """
 
     P: AffineMatrix
@@ -130,6 +132,7 @@ class ParametricQP:
     parameters: tuple[Parameter, ...]
     outputs: tuple[Output, ...]
     plant: Plant | None = None
+    stages: Callable[[], Stages] | None = None
 
     @property
     def n(self) -> int:

@@ -20,8 +20,11 @@ from .schedule import Schedule, read_schedule
 from .signal import Signal
 from .trajectory import Trajectory
 
-_PREVIEW_LEAD = {"reference": 1, "d": 0}
-"""Row 0 of a previewed reference is for the next step, and of a previewed disturbance for this one."""
+_PREVIEW_LEAD = {
+    **dict.fromkeys(("reference", "Q", "x_min", "x_max", "y_min", "y_max"), 1),
+    **dict.fromkeys(("d", "A", "B", "R", "du_weight", "u_min", "u_max", "du_min", "du_max"), 0),
+}
+"""Where a parameter has a row for each step of the horizon, row 0 is for this many steps from now."""
 
 
 def simulate(
@@ -154,7 +157,9 @@ def _schedules(qp: ParametricQP, given: Any, steps: int, states: int) -> dict[st
                 f"The parameter {name!r} is missing. Give it in parameters=, as a constant of shape "
                 f"{parameter.shape}, a row for each step, or a function of (t, x)."
             )
-        lead = _PREVIEW_LEAD.get(name) if qp.plant and len(parameter.shape) == 2 else None
+        lead = (
+            _PREVIEW_LEAD.get(name) if qp.plant and len(parameter.shape) == 2 + (name in ("A", "B")) else None
+        )
         what, is_bound = f"parameters[{name!r}]", bool(qp.named_parameters(qp.loose)[name].all())
         schedules[name] = read_schedule(values[name], what, parameter.shape, steps, lead, infinite=is_bound)
     return schedules
@@ -171,7 +176,15 @@ def _own_step(qp: ParametricQP, given: dict[str, Array], x: Array, u: Array) -> 
     assert qp.plant
     # The first rows are the first step's dynamics, so their constant term is E d for a d that is fixed.
     drift = qp.plant.E @ np.atleast_2d(given["d"])[0] if "d" in given else qp.l.offset[: x.size]
-    return np.asarray(given.get("A", qp.plant.A) @ x + given.get("B", qp.plant.B) @ u + drift)
+    A, B = (
+        _now(given.get(name, fixed), fixed.shape)[0] for name, fixed in (("A", qp.plant.A), ("B", qp.plant.B))
+    )
+    return np.asarray(A @ x + B @ u + drift)
+
+
+def _now(values: Array, shape: tuple[int, ...], count: int = 1) -> Array:
+    """Of `count` values that may each have a leading axis for the horizon, the parts for its first step."""
+    return values.reshape(count, -1, *shape)[:, 0]
 
 
 def _record(
@@ -231,9 +244,15 @@ def _bounded_signals(plant: Plant, states: Array, inputs: Array, samples: dict[s
     signals = []
     for kind, values in series.items():
         names = (f"{kind}_min", f"{kind}_max")
-        low, high = (aligned(samples.get(name, getattr(plant, name)), values) for name in names)
+        low, high = (
+            aligned(
+                _now(samples[name], values.shape[1:], steps) if name in samples else getattr(plant, name),
+                values,
+            )
+            for name in names
+        )
         reference = None
         if kind == "y" and "reference" in samples:
-            reference = aligned(samples["reference"].reshape(steps, -1)[:, : len(plant.C)], values)
+            reference = aligned(_now(samples["reference"], values.shape[1:], steps), values)
         signals.append(Signal(kind, values, low, high, reference))
     return signals

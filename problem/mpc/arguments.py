@@ -38,6 +38,11 @@ def greatest(given: Given) -> Array:
     return given.high if isinstance(given, Box) else given
 
 
+def varies_by_step(given: Given, rank: int) -> bool:
+    """Whether it has a leading axis of steps, where one step's has `rank` axes."""
+    return len(given.shape) > rank
+
+
 def is_count(value: object) -> bool:
     """Whether this is a whole number of at least 1."""
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
@@ -73,12 +78,58 @@ def matrix(value: Any, name: str, size: Size, *, axis: int) -> Array:
     return shaped
 
 
-def weight(value: Any, name: str, size: Size) -> Array:
-    """A symmetric positive semidefinite matrix. A scalar or a vector is its diagonal."""
+def matrices(value: Any, name: str, size: Size, steps: int, *, axis: int) -> Given:
+    """A constant or a Box, shaped as by `matrix`, or with a leading axis that gives one for each step."""
+    if isinstance(value, Box):
+        return Box(*(matrices(side, name, size, steps, axis=axis) for side in (value.low, value.high)))
     array = constant(value, name)
-    if array.shape != (size.count, size.count):
-        square = f", or a matrix of shape {(size.count, size.count)}"
-        array = np.diag(_fitted(array, name, size, None, square))
+    if array.ndim != 3:
+        return matrix(array, name, size, axis=axis)
+    _check_steps(array, name, steps)
+    matrix(array[0], f"Each step's {name}", size, axis=axis)
+    return array
+
+
+def _check_steps(array: Array, name: str, steps: int) -> None:
+    if len(array) != steps:
+        hint = " Put the step first, as np.moveaxis(values, -1, 0) does." * (array.shape[-1] == steps)
+        raise InputError(
+            f"{name} has shape {array.shape}. Give one matrix, or one for each of the {steps} steps "
+            f"along the first axis.{hint}"
+        )
+
+
+def weight(value: Any, name: str, size: Size, steps: int | None = None) -> Given:
+    """Symmetric positive semidefinite matrices, or a Box of their diagonals.
+
+    A scalar or a vector is a diagonal. With `steps`, a leading axis gives one for each step.
+    """
+    if isinstance(value, Box):
+        box = Box(
+            *(_fitted(side, f"The Box of {name}'s diagonal", size, steps) for side in (value.low, value.high))
+        )
+        for i in np.flatnonzero(box.low < 0)[:1]:
+            raise InputError(
+                f"The Box of {entry_name(name, box.shape, int(i))} starts at {box.low.flat[i]:g}, so the "
+                "cost is not convex. Weights are at least zero."
+            )
+        return box
+    array, square = constant(value, name), (size.count, size.count)
+    if array.shape != square and not (array.ndim == 3 and steps):
+        diagonals = _fitted(array, name, size, steps, f", or a matrix of shape {square}")
+        check_limit(
+            diagonals.size * size.count, MAX_DATA_ENTRIES, f"entries in {name}", "Use a smaller model."
+        )
+        array = diagonals[..., None] * np.eye(size.count)
+    if array.ndim == 2:
+        return _semidefinite(array, name)
+    _check_steps(array, name, steps or 0)
+    if array.shape[1:] != square:
+        raise InputError(f"{name} has shape {array.shape}. Each step's must have shape {square}.")
+    return np.array([_semidefinite(each, f"{name}[{t}]") for t, each in enumerate(array)])
+
+
+def _semidefinite(array: Array, name: str) -> Array:
     scale = np.sqrt(np.abs(np.diag(array)))
     allowed = 1e-6 * np.outer(scale, scale) + 1e-14 * np.abs(array).max()
     for i, j in np.argwhere(np.abs(array - array.T) > allowed)[:1]:
@@ -170,7 +221,7 @@ def _fitted(array: Array, name: str, size: Size, steps: int | None, alternative:
     if size.count == 1 and array.shape in ((steps,), (1, steps)):
         return array.reshape(-1, 1)
     if steps is not None:
-        alternative = f", or shape {(steps, size.count)} for a row at each step"
+        alternative += f", or shape {(steps, size.count)} for a row at each step"
     raise InputError(
         f"{name} has shape {array.shape}. "
         f"Give a scalar, or one entry for each {size.noun} ({size.count}){alternative}."

@@ -2,43 +2,49 @@
 
 The variables are the inputs in time order, the slacks, then the states in time order. The rows are the
 dynamics, then each limit in turn. States stay variables so that the data grow linearly with the horizon.
+A signal that holds a parameter and is weighed by another gets a last variable and row of its own, since the
+product of two parameters is not affine.
 """
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array, Indices, Sparse
-from ..box import Box
-from ..limits import MAX_NONZEROS, check_limit
+from ..limits import MAX_NONZEROS, SMALLER, check_limit
 from ..qp import Affine, AffineMatrix, Output, ParametricQP
-from .cost import Cost, quadratic_form
+from .cost import Cost, squares
 from .dynamics import Dynamics
 from .rows import Limit, Rows, equalities, join, limit_rows
 from .signals import Signals, each_step
 
 
 def assemble(model: Dynamics, cost: Cost, limits: list[Limit], signals: Signals, u: Output) -> ParametricQP:
-    rows = join([*_dynamics(model, signals), *(limit_rows(limit, signals) for limit in limits)])
-    H = 2 * quadratic_form(cost, model, signals)
-    slack_count, p = rows.quadratic.size, signals.width - signals.n - 1
-    n = signals.n + slack_count
-    place = np.arange(signals.n)
+    terms, own = squares(cost, model, signals), signals.n
+    copied = np.asarray(abs(terms.signal[:, own:-1]).sum(axis=1) > 0)
+    copies = equalities(terms.signal[copied], sp.csr_array((int(copied.sum()), signals.width)))
+    rows = join([*_dynamics(model, signals), *(limit_rows(limit, signals) for limit in limits), copies])
+    slack_count, p = rows.quadratic.size, signals.width - own - 1
+    m, n = rows.value.shape[0], own + slack_count + int(copied.sum())
+    place = np.arange(own)
     place[signals.input_count :] += slack_count
-    spread = sp.csr_array((np.ones(signals.n), (np.arange(signals.n), place)), shape=(signals.n, n))
-    slacks = sp.eye_array(slack_count, n, k=signals.input_count, format="csr") if slack_count else spread[:0]
+    spread = _picks(np.arange(own), place, (own, n))
+    slacks = _picks(np.arange(slack_count), signals.input_count + np.arange(slack_count), (slack_count, n))
+    last = np.arange(own + slack_count, n)
 
-    P = spread.T @ H[: signals.n, : signals.n] @ spread + slacks.T @ slacks.multiply(
-        2 * rows.quadratic[:, None]
-    )
-    gradient = signals.affine(sp.csr_array(spread.T @ H[: signals.n]))
-    q = Affine(gradient.offset + slacks.T @ rows.linear, gradient.slope)
-    A = rows.value[:, : signals.n] @ spread + rows.slacks @ slacks
+    H = 2 * terms.H
+    P = spread.T @ H[:own, :own] @ spread + slacks.T @ slacks.multiply(2 * rows.quadratic[:, None])
+    gradient = signals.affine(sp.csr_array(spread.T @ H[:own]))
+    plain = sp.csr_array(sp.diags_array(1.0 * ~copied) @ terms.signal)
+    weighed = plain[:, :own] @ spread + _picks(np.flatnonzero(copied), last, (copied.size, n))
+    weights = _picks(np.arange(copied.size), terms.weights, (copied.size, p))
+    slope = gradient.slope + 2 * weighed.T @ weights.multiply(plain[:, [-1]].toarray())
+    A = rows.value[:, :own] @ spread + rows.slacks @ slacks - _picks(last + m - n, last, (m, n))
+    marks = sp.coo_array(rows.varying[:, :own] @ spread)
     l, high = (signals.affine(bound - rows.value) for bound in (rows.low, rows.high))
-    at_row, at_column, entries = _varying_entries(model, signals)
     return ParametricQP(
-        P=_matrix(sp.csr_array(P), p, *np.zeros((3, 0), dtype=np.int64)),
-        q=q,
-        A=_matrix(A, p, at_row, place[at_column], entries),
+        P=_matrix(sp.csr_array(P), p, *_outer_products(weighed, terms.weights)),
+        q=Affine(gradient.offset + slacks.T @ rows.linear, sp.csr_array(slope)),
+        A=_matrix(A, p, np.array([marks.row, marks.col, abs(marks.data) - 1], np.int64), np.sign(marks.data)),
         l=l,
         u=high,
         parameters=signals.parameters,
@@ -46,41 +52,36 @@ def assemble(model: Dynamics, cost: Cost, limits: list[Limit], signals: Signals,
     )
 
 
+def _picks(rows: Indices, cols: Indices, shape: tuple[int, int]) -> Sparse:
+    return sp.csr_array((np.ones(rows.size), (rows, cols)), shape=shape)
+
+
 def _dynamics(model: Dynamics, signals: Signals) -> list[Rows]:
-    """`x+ - A x - B u = E d`, without the terms of a matrix that is a parameter."""
-    value = signals.x_next
-    for matrix, signal in ((model.A, signals.x_now), (model.B, signals.u)):
-        if not isinstance(matrix, Box):
-            value = value - each_step(matrix, signals.steps) @ signal
-    rows = [equalities(value, each_step(model.E, signals.steps) @ signals.known("d", signals.steps))]
+    """`x+ - A x - B u = E d`."""
+    A, B = signals.times("A", signals.state_columns[:-1]), signals.times("B", signals.input_indices)
+    drift = each_step(model.E, signals.steps) @ signals.known("d", signals.steps)
+    rows = [equalities(signals.x_next - A[0] - B[0], drift, -A[1] - B[1])]
     if signals.x0_is_variable:
         rows.append(equalities(signals.x_now[: signals.nx], signals.known("x0", 1)))
     return rows
 
 
-def _varying_entries(model: Dynamics, signals: Signals) -> Indices:
-    """The row, the variable and the entry of theta of each term that `_dynamics` left out."""
-    found = [np.zeros((3, 0), dtype=np.int64)]
-    rows = np.arange(signals.steps * signals.nx).reshape(signals.steps, -1, 1)
-    for name, matrix, columns in (
-        ("A", model.A, signals.state_columns[:-1]),
-        ("B", model.B, signals.input_indices),
-    ):
-        if isinstance(matrix, Box):
-            count = signals.steps * matrix.low.size
-            check_limit(count, MAX_NONZEROS, f"entries of {name} over the horizon", "Use a shorter horizon.")
-            parts = np.broadcast_arrays(rows, columns[:, None, :], signals.columns[name] - signals.n)
-            found.append(np.reshape(parts, (3, -1)))
-    return np.hstack(found)
+def _outer_products(signal: Sparse, weights: Indices) -> tuple[Indices, Array]:
+    """The Hessian of `theta[weights] @ (signal @ x)**2`, as terms for `_matrix`."""
+    counts = np.diff(signal.indptr)
+    check_limit(int((counts.astype(np.int64) ** 2).sum()), MAX_NONZEROS, "nonzeros in the cost", SMALLER)
+    entries = signal.tocoo()
+    pairs = signal[entries.row].tocoo()
+    places = np.array([entries.col[pairs.row], pairs.col, weights[entries.row[pairs.row]]], np.int64)
+    return places, 2 * entries.data[pairs.row] * pairs.data
 
 
-def _matrix(fixed: Sparse, p: int, rows: Indices, cols: Indices, entries: Indices) -> AffineMatrix:
-    """The matrix `fixed`, with `-theta[entries]` at the further places `(rows, cols)`."""
+def _matrix(fixed: Sparse, p: int, places: Indices, slopes: Array) -> AffineMatrix:
+    """The matrix `fixed`, plus terms in theta. `places` has their rows, their columns and their entries."""
     fixed.eliminate_zeros()
-    known = fixed.tocoo()
-    offset: Array = np.concatenate([known.data, np.zeros(rows.size)])
-    at = known.nnz + np.arange(rows.size)
-    slope = sp.csr_array((-np.ones(rows.size), (at, entries)), shape=(offset.size, p))
-    rows, cols = np.concatenate([known.row, rows]), np.concatenate([known.col, cols])
-    order = np.lexsort((cols, rows))
-    return AffineMatrix(fixed.shape, rows[order], cols[order], Affine(offset, slope)[order])
+    known, width = fixed.tocoo(), fixed.shape[1]
+    keys = np.concatenate([known.row.astype(np.int64) * width + known.col, places[0] * width + places[1]])
+    keys, at = np.unique(keys, return_inverse=True)
+    offset = np.bincount(at[: known.nnz], known.data, keys.size).astype(np.float64)
+    slope = sp.csr_array((slopes, (at[known.nnz :], places[2])), shape=(keys.size, p))
+    return AffineMatrix(fixed.shape, keys // width, keys % width, Affine(offset, slope))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, Indices
 from ..box import Box
 from ..errors import InputError
-from ..family import Family, attach_plant, family_of
+from ..family import Family, family_of
 from ..limits import MAX_STATES, MAX_VARIABLES, check_limit
 from ..names import check_name
 from ..qp import Output
@@ -23,6 +24,7 @@ from .options import Constraint, Disturbance, Rates, Soft, Tracking
 from .plant import Plant
 from .rows import Limit
 from .signals import Signals
+from .staging import stages_of
 
 _Group = TypeVar("_Group")
 
@@ -31,9 +33,9 @@ def mpc(
     A: Any,
     B: ArrayLike | Box | None = None,
     *,
-    Q: ArrayLike,
-    R: ArrayLike,
-    Qf: ArrayLike | Literal["lqr"] | None = None,
+    Q: ArrayLike | Box,
+    R: ArrayLike | Box,
+    Qf: ArrayLike | Box | Literal["lqr"] | None = None,
     horizon: int,
     dt: float | None = None,
     x0: Box,
@@ -53,12 +55,15 @@ def mpc(
 
     The cost is the sum of `x'Qx` for t = 1..N-1, `x'Qf x` at t = N, and `u'Ru` for t = 0..N-1.
 
-    A, B: matrices, or boxes to set them at run time. A alone may be a state-space object.
-    Q, R, Qf: a scalar or a vector is a diagonal. Qf is Q by default; "lqr" is the infinite-horizon cost.
+    Matrices, weights and bounds may be boxes, to set them at run time. A leading axis as long as the horizon
+    gives one for each step.
+
+    A, B: matrices. A alone may be a state-space object.
+    Q, R, Qf: a scalar, a vector or a box is a diagonal. Qf is Q by default, and "lqr" is the cost of an
+        infinite horizon.
     dt: says that the model is continuous, and is to be sampled with a zero-order hold.
     x0: the range of the measured state.
-    u_min, u_max, x_min, x_max: scalars or vectors, perhaps infinite, or boxes to set them at run time.
-        State bounds hold for t = 1..N.
+    u_min, u_max, x_min, x_max: scalars or vectors, perhaps infinite. State bounds hold for t = 1..N.
     soft: makes the state and output bounds soft. A number is the weight of the squared violation.
     moves: the number of free inputs, of which the last is held, or how many steps each one lasts.
     first_input_only: return only the input to apply now, with shape (inputs,).
@@ -66,11 +71,13 @@ def mpc(
     tracking = _group(tracking, Tracking, "tracking")
     rates = _group(rates, Rates, "rates")
     disturbance = _group(disturbance, Disturbance, "disturbance")
-    model = read_dynamics(A, B, disturbance.E if disturbance else None, dt)
-    move_at = _moves(moves, horizon, model)
-    cost = _cost(model, tracking, rates, Q, R, Qf)
+    if not read.is_count(horizon):
+        raise InputError(f"horizon must be a whole number of steps, at least 1, but is {horizon!r}.")
+    model = read_dynamics(A, B, disturbance.E if disturbance else None, dt, int(horizon))
+    move_at = _moves(moves, int(horizon), model)
 
-    parts = _Parts(model, cost.C, move_at.size)
+    parts = _Parts(model, _output_matrix(model, tracking), move_at.size)
+    cost = parts.add_weights(Q, R, Qf, rates.weight if rates else 0, tracked=bool(tracking))
     parts.add_signals(x0, tracking or Tracking(), disturbance)
     parts.add_bounds("u", (u_min, u_max), model.inputs)
     parts.add_bounds("du", (rates.du_min, rates.du_max) if rates else (None, None), model.inputs)
@@ -86,10 +93,12 @@ def mpc(
             "hard, and a Constraint takes its own soft."
         )
 
-    signals = Signals(parts.in_order(), move_at)
+    signals = Signals(parts.in_order(), move_at, x0_is_variable=parts.multiplies_x0())
     first = read.flag(first_input_only, "first_input_only")
     output = Output("u", signals.input_indices[0] if first else signals.input_indices)
-    return attach_plant(family_of(assemble(model, cost, parts.limits, signals, output)), parts.plant())
+    qp = assemble(model, cost, parts.limits, signals, output)
+    stages = partial(stages_of, model, cost, parts.limits, signals, output)
+    return family_of(replace(qp, plant=parts.plant(), stages=stages))
 
 
 class _Parts:
@@ -100,6 +109,20 @@ class _Parts:
         self.outputs = Size(len(C), "output")
         self.given: dict[str, Given] = {"A": model.A, "B": model.B}
         self.limits: list[Limit] = []
+        # With one step, a single row is a vector.
+        self.each = steps if steps > 1 else None
+
+    def add_weights(self, Q: Any, R: Any, Qf: Any, of_change: Any, *, tracked: bool) -> Cost:
+        size = Size(len(self.C), "tracked output") if tracked else self.model.states
+        check_limit(size.count, MAX_STATES, "outputs", "Track fewer.")
+        self.given["Q"] = read.weight(Q, "Q", size, self.each)
+        self.given["R"] = read.weight(R, "R", self.model.inputs, self.each)
+        if isinstance(Qf, str) and Qf.lower() != "lqr":
+            raise InputError(f'Qf is {Qf!r}. Give a matrix, or "lqr", or leave it out to use Q.')
+        if Qf is not None and not isinstance(Qf, str):
+            self.given["Qf"] = read.weight(Qf, "Qf", size)
+        self.given["du_weight"] = read.weight(of_change, "rates.weight", self.model.inputs, self.each)
+        return Cost(self.C, "Q" if Qf is None else None if isinstance(Qf, str) else "Qf")
 
     def add_signals(self, x0: Any, tracking: Tracking, disturbance: Disturbance | None) -> None:
         self.given["x0"] = read.vector(_box(x0, "x0"), "x0", self.model.states)
@@ -109,12 +132,13 @@ class _Parts:
         )
         self.given["d"] = np.zeros(0)
         if disturbance:
-            size = Size(self.model.E.shape[1], "column of E")
+            size = Size(self.model.disturbances.count, "column of E")
             self.given["d"] = read.signal(disturbance.d, "d", size, self.steps, disturbance.preview)
 
     def add_previous_input(self, u_prev: Any) -> None:
         if u_prev is None:
-            low, high = read.least(self.given["u_min"]), read.greatest(self.given["u_max"])
+            low = np.atleast_2d(read.least(self.given["u_min"])).min(axis=0)
+            high = np.atleast_2d(read.greatest(self.given["u_max"])).max(axis=0)
             if not np.isfinite([low, high]).all():
                 raise InputError("An input has no bounds, so Rates needs the range of u_prev, as a Box.")
             u_prev = Box(low, high)
@@ -122,18 +146,33 @@ class _Parts:
 
     def add_bounds(self, kind: str, values: tuple[Any, Any], size: Size, soft: Any = None) -> None:
         names = (f"{kind}_min", f"{kind}_max")
-        low, high = self.given[names[0]], self.given[names[1]] = read.bounds(values, names, size)
+        low, high = self.given[names[0]], self.given[names[1]] = read.bounds(
+            values, names, size, steps=self.each
+        )
         if kind == "du" and ((read.least(low) > 0).any() or (read.greatest(high) < 0).any()):
             raise InputError("du_min and du_max do not let the input stay as it is. Keep zero between them.")
-        if np.isfinite([read.centre(low), read.centre(high)]).any():
-            nx, nu = self.model.B.shape
+        if np.isfinite(read.centre(low)).any() or np.isfinite(read.centre(high)).any():
+            nx, nu = self.model.states.count, self.model.inputs.count
             F = {"x": np.eye(nx), "y": self.C}.get(kind, np.zeros((nu, nx)))
             G = np.eye(nu) if kind in ("u", "du") else np.zeros((size.count, nu))
-            self.limits.append(Limit(names, F, G, *_prices(soft, "soft", size), of_change=kind == "du"))
+            # No constraint's name has a space.
+            limit = self.limit((*names, f"{kind} x", f"{kind} u"), F, G, _prices(soft, "soft", size))
+            self.limits.append(replace(limit, of_change=kind == "du"))
+
+    def limit(
+        self, names: tuple[str, str, str, str], F: Given, G: Given, prices: tuple[Array, Array]
+    ) -> Limit:
+        self.given[names[2]], self.given[names[3]] = F, G
+        count = prices[0].size
+        has_state, has_input = (
+            np.ones(count, bool) if isinstance(M, Box) else M.reshape(-1, *M.shape[-2:]).any(axis=(0, 2))
+            for M in (F, G)
+        )
+        return Limit(names, has_state, has_input, *prices)
 
     def add_constraint(self, constraint: Constraint, default_name: str) -> None:
         name = check_name(default_name if constraint.name is None else constraint.name, "constraint")
-        names = (f"{name}_low", f"{name}_high")
+        names = (f"{name}_low", f"{name}_high", f"{name}_x", f"{name}_u")
         if names[0] in self.given:
             raise InputError(f"Two constraints have the name {name!r}. Give each its own.")
         if constraint.low is None and constraint.high is None:
@@ -141,30 +180,42 @@ class _Parts:
         terminal = read.flag(constraint.terminal, f"{name}.terminal")
         if terminal and constraint.u is not None:
             raise InputError(f"{name} is terminal, and there is no input at the last step. Leave out its u.")
-        F, G = self.coefficients(constraint, name)
-        size = Size(len(F), "row")
+        F, G, size = self.coefficients(constraint, name, 1 if terminal else self.steps)
         self.given[names[0]], self.given[names[1]] = read.bounds(
             (constraint.low, constraint.high),
             (f"{name}.low", f"{name}.high"),
             size,
             steps=None if terminal else self.steps,
         )
-        self.limits.append(Limit(names, F, G, *_prices(constraint.soft, f"{name}.soft", size), terminal))
+        limit = self.limit(names, F, G, _prices(constraint.soft, f"{name}.soft", size))
+        self.limits.append(replace(limit, terminal=terminal))
 
-    def coefficients(self, constraint: Constraint, name: str) -> tuple[Array, Array]:
-        states, inputs = self.model.states, self.model.inputs
-        F = None if constraint.x is None else read.matrix(constraint.x, f"{name}.x", states, axis=1)
-        G = None if constraint.u is None else read.matrix(constraint.u, f"{name}.u", inputs, axis=1)
-        counts = {len(part) for part in (F, G) if part is not None}
+    def coefficients(self, constraint: Constraint, name: str, steps: int) -> tuple[Given, Given, Size]:
+        sizes = {"x": self.model.states, "u": self.model.inputs}
+        found = {
+            key: read.matrices(value, f"{name}.{key}", size, steps, axis=1)
+            for key, size in sizes.items()
+            if (value := getattr(constraint, key)) is not None
+        }
+        counts = {part.shape[-2] for part in found.values()}
         if len(counts) != 1:
             raise InputError(
                 f"{name} needs the matrix x, the matrix u, or both with the same number of rows."
             )
         count = counts.pop()
-        return (
-            np.zeros((count, states.count)) if F is None else F,
-            np.zeros((count, inputs.count)) if G is None else G,
-        )
+        # A parameter has the shape of its box, so one row given as a vector is passed as a vector.
+        found |= {
+            key: box
+            for key in found
+            if isinstance(box := getattr(constraint, key), Box) and len(box.shape) == 1
+        }
+        F, G = (found.get(key, np.zeros((count, size.count))) for key, size in sizes.items())
+        return F, G, Size(count, "row")
+
+    def multiplies_x0(self) -> bool:
+        """Whether a parameter multiplies the measured state."""
+        names = ["A", *(limit.names[2] for limit in self.limits if limit.has_input.any())]
+        return any(isinstance(self.given[name], Box) for name in names)
 
     def in_order(self) -> dict[str, Given]:
         """The order of the parameters in C: what changes at every step comes first."""
@@ -172,9 +223,9 @@ class _Parts:
         return first | self.given
 
     def plant(self) -> Plant:
-        names = ["A", "B", *(f"{kind}_{side}" for kind in ("u", "x", "y", "du") for side in ("min", "max"))]
-        centres = {name: read.centre(self.given[name]) for name in names}
-        return Plant(E=self.model.E, C=self.C, dt=self.model.dt, **centres)
+        names = [f"{kind}_{side}" for kind in ("u", "x", "y", "du") for side in ("min", "max")]
+        centres = {name: np.atleast_2d(read.centre(self.given[name]))[0] for name in names}
+        return Plant(*self.model.at(0), C=self.C, dt=self.model.dt, **centres)
 
 
 def _group(value: _Group | None, kind: type[_Group], name: str) -> _Group | None:
@@ -196,11 +247,9 @@ def _box(value: Any, name: str) -> Box:
     return value
 
 
-def _moves(moves: Any, horizon: Any, model: Dynamics) -> Indices:
+def _moves(moves: Any, horizon: int, model: Dynamics) -> Indices:
     """Which of the free inputs applies at each step."""
-    if not read.is_count(horizon):
-        raise InputError(f"horizon must be a whole number of steps, at least 1, but is {horizon!r}.")
-    count = int(horizon) * sum(model.B.shape)
+    count = horizon * (model.states.count + model.inputs.count)
     check_limit(count, MAX_VARIABLES, "states and inputs over the horizon", "Use a shorter horizon.")
     if moves is None or (read.is_count(moves) and moves <= horizon):
         return np.minimum(np.arange(horizon, dtype=np.int64), int(moves or horizon) - 1)
@@ -211,19 +260,6 @@ def _moves(moves: Any, horizon: Any, model: Dynamics) -> Indices:
             "or a list of how many steps each lasts that adds up to the horizon."
         )
     return np.repeat(np.arange(len(lengths)), lengths)
-
-
-def _cost(model: Dynamics, tracking: Tracking | None, rates: Rates | None, Q: Any, R: Any, Qf: Any) -> Cost:
-    C = _output_matrix(model, tracking)
-    size = Size(len(C), "tracked output") if tracking else model.states
-    check_limit(size.count, MAX_STATES, "outputs", "Track fewer.")
-    Q, S = read.weight(Q, "Q", size), read.weight(rates.weight if rates else 0, "rates.weight", model.inputs)
-    cost = Cost(C, Q, Q, read.weight(R, "R", model.inputs), S)
-    if not isinstance(Qf, str):
-        return cost if Qf is None else replace(cost, Qf=read.weight(Qf, "Qf", size))
-    if Qf.lower() != "lqr":
-        raise InputError(f'Qf is {Qf!r}. Give a matrix, or "lqr", or leave it out to use Q.')
-    return replace(cost, Qf=None)
 
 
 def _output_matrix(model: Dynamics, tracking: Tracking | None) -> Array:

@@ -13,12 +13,15 @@ from ..arrays import Array
 from ..box import Box
 from ..errors import InputError, WarmQPWarning
 from ..limits import MAX_STATES, check_limit
-from .arguments import Given, Size, centre, constant, matrix
+from .arguments import Given, Size, centre, constant, matrices, matrix
 
 
 @dataclass(frozen=True)
 class Dynamics:
-    """`x+ = A x + B u + E d`. C and D are those of a state-space object, if one was given."""
+    """`x+ = A x + B u + E d`, where each matrix may have a leading axis of steps.
+
+    C and D are those of a state-space object, if one was given.
+    """
 
     A: Given
     B: Given
@@ -29,14 +32,23 @@ class Dynamics:
 
     @property
     def states(self) -> Size:
-        return Size(self.B.shape[0], "state")
+        return Size(self.B.shape[-2], "state")
 
     @property
     def inputs(self) -> Size:
-        return Size(self.B.shape[1], "input")
+        return Size(self.B.shape[-1], "input")
+
+    @property
+    def disturbances(self) -> Size:
+        return Size(self.E.shape[-1], "disturbance")
+
+    def at(self, step: int) -> tuple[Array, Array, Array]:
+        """One step's A, B and E, at the centres of any boxes."""
+        A, B, E = (M[step] if M.ndim == 3 else M for M in map(centre, (self.A, self.B, self.E)))
+        return A, B, E
 
 
-def read_dynamics(A: Any, B: Any, E: Any, dt: Any) -> Dynamics:
+def read_dynamics(A: Any, B: Any, E: Any, dt: Any, steps: int) -> Dynamics:
     """`A` may be a SciPy or python-control state-space object. Matrices with a `dt` are continuous."""
     if dt is not None:
         if isinstance(dt, bool) or not isinstance(dt, Real) or not 0 < float(dt) < math.inf:
@@ -46,11 +58,11 @@ def read_dynamics(A: Any, B: Any, E: Any, dt: Any) -> Dynamics:
         return _from_system(A, B, E, dt)
     if B is None:
         raise InputError("B is missing. Give the matrices A and B, or one state-space object.")
-    model = _from_matrices(A, B, E)
+    model = _from_matrices(A, B, E, steps)
     if dt is None:
         return model
     held = _hold(model, dt)
-    _warn_if_discrete(centre(model.A))
+    _warn_if_discrete(model.at(0)[0])
     return held
 
 
@@ -62,7 +74,7 @@ def _from_system(system: Any, B: Any, E: Any, dt: float | None) -> Dynamics:
         )
     if B is not None:
         raise InputError("A state-space object holds its own B. Leave out the second argument.")
-    model = replace(_from_matrices(system.A, system.B, E), C=system.C, D=system.D)
+    model = replace(_from_matrices(system.A, system.B, E, 1), C=system.C, D=system.D)
     # Continuous time is None in SciPy and 0 in python-control. In both, True is an unstated sampling time.
     if not system.dt:
         if dt is None:
@@ -75,23 +87,19 @@ def _from_system(system: Any, B: Any, E: Any, dt: float | None) -> Dynamics:
     return replace(model, dt=float(system.dt))
 
 
-def _from_matrices(A: Any, B: Any, E: Any) -> Dynamics:
-    first = A.low if isinstance(A, Box) else constant(A, "A")
-    count = len(np.atleast_2d(first))
-    if np.atleast_2d(first).shape != (count, count) or count == 0:
-        raise InputError(f"A has shape {first.shape}. It must be square, with one row for each state.")
+def _from_matrices(A: Any, B: Any, E: Any, steps: int) -> Dynamics:
+    shape = (A.low if isinstance(A, Box) else constant(A, "A")).shape
+    padded = (1,) * (2 - len(shape)) + shape
+    count = padded[1]
+    if count == 0 or len(shape) > 3 or (len(shape) < 3 and padded[0] != count):
+        raise InputError(f"A has shape {shape}. It must be square, with one row for each state.")
     states = Size(count, "state")
+    A = matrices(A, "A", states, steps, axis=1 if len(shape) == 3 else 0)
     E = np.zeros((count, 0)) if E is None else matrix(E, "E", states, axis=0)
-    model = Dynamics(_given(A, "A", states), _given(B, "B", states), E, None)
-    for size in (states, model.inputs, Size(E.shape[1], "disturbance")):
+    model = Dynamics(A, matrices(B, "B", states, steps, axis=0), E, None)
+    for size in (states, model.inputs, model.disturbances):
         check_limit(size.count, MAX_STATES, f"{size.noun}s", "Use a smaller model.")
     return model
-
-
-def _given(value: Any, name: str, states: Size) -> Given:
-    if isinstance(value, Box):
-        return Box(*(matrix(side, name, states, axis=0) for side in (value.low, value.high)))
-    return matrix(value, name, states, axis=0)
 
 
 def _hold(model: Dynamics, dt: float) -> Dynamics:
@@ -101,13 +109,17 @@ def _hold(model: Dynamics, dt: float) -> Dynamics:
             "dt cannot be used when A or B is a Box, since the discrete matrices are not affine in the "
             "continuous ones. Give boxes of the discrete matrices, and discretise before each solve."
         )
-    nx, nu = model.B.shape
-    top = np.hstack([model.A, model.B, model.E])
+    nx, nu, parts = model.states.count, model.inputs.count, (model.A, model.B, model.E)
+    steps = np.broadcast_shapes(*(part.shape[:-2] for part in parts))
+    top = np.concatenate([np.broadcast_to(part, steps + part.shape[-2:]) for part in parts], axis=-1)
+    square = np.zeros(steps + 2 * top.shape[-1:])
+    square[..., :nx, :] = dt * top
     with np.errstate(all="ignore"):
-        step = np.asarray(expm(dt * np.pad(top, ((0, top.shape[1] - nx), (0, 0))))[:nx], dtype=np.float64)
+        step = np.asarray(expm(square)[..., :nx, :], dtype=np.float64)
     if not np.isfinite(step).all():
         raise InputError(f"The model overflows within one step of dt = {dt:g}. Check the units of dt and A.")
-    return replace(model, A=step[:, :nx], B=step[:, nx : nx + nu], E=step[:, nx + nu :], dt=dt)
+    A, B, E = np.split(step, [nx, nx + nu], axis=-1)
+    return replace(model, A=A, B=B, E=E, dt=dt)
 
 
 def _warn_if_discrete(A: Array) -> None:

@@ -40,11 +40,11 @@ class Tracking:
 class Rates:
     """A cost and bounds on `du = u[t] - u[t-1]`, the change in one step. Adds the parameter "u_prev".
 
-    weight: adds `du' weight du` at each step.
+    weight: adds `du' weight du` at each step. A Box of its diagonal makes the parameter "du_weight".
     u_prev: the range of the input applied last. By default, the input bounds.
     """
 
-    weight: ArrayLike = 0.0
+    weight: ArrayLike | Box = 0.0
     du_min: ArrayLike | Box | None = None
     du_max: ArrayLike | Box | None = None
     u_prev: Box | None = None
@@ -69,15 +69,15 @@ class Constraint:
     """The rows `low <= x @ state + u @ input <= high`.
 
     A row that has an input holds for t = 0..horizon-1, and any other for t = 1..horizon.
-    low, high: may have a row for each of those steps. A Box makes the parameter "<name>_low" or
-        "<name>_high".
+    x, u, low, high: may have a leading axis for those steps. A Box makes the parameter "<name>_x",
+        "<name>_u", "<name>_low" or "<name>_high".
     terminal: whether it holds for the last state alone.
     soft: the price of breaking it. It is hard by default.
     name: by default "constraint0", "constraint1" and so on.
     """
 
-    x: ArrayLike | None = None
-    u: ArrayLike | None = None
+    x: ArrayLike | Box | None = None
+    u: ArrayLike | Box | None = None
     low: ArrayLike | Box | None = None
     high: ArrayLike | Box | None = None
     terminal: bool = False

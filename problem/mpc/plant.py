@@ -10,7 +10,8 @@ class Plant:
     """The discrete-time model `x+ = A x + B u + E d`, `y = C x`, and the limits it is meant to keep.
 
     Limits are vectors and may be infinite. Where a matrix or a limit is a run-time parameter, this holds
-    the centre of its box, and the parameter has the field's name.
+    the centre of its box, and the parameter has the field's name. Where it differs by step, it holds
+    the first.
     """
 
     A: Array

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array, Indices, Sparse
+from ..arrays import Array, Indices, Mask, Sparse
 from ..box import Box
 from ..family import parameters_of
 from ..limits import MAX_NONZEROS, SMALLER, check_limit
 from ..qp import Affine
-from .arguments import Given
+from .arguments import Given, least
 
 
 class Signals:
@@ -18,17 +18,17 @@ class Signals:
 
     `given` holds the named constants and boxes; the boxes make up theta. `moves` says which of the free
     inputs applies at each step. `u` and `du` cover t = 0..N-1, `x_now` the same, and `x_next` t = 1..N.
+    The product of two parameters is not affine, so where one multiplies x0, `x0_is_variable`.
     """
 
-    def __init__(self, given: Mapping[str, Given], moves: Indices) -> None:
+    def __init__(self, given: Mapping[str, Given], moves: Indices, *, x0_is_variable: bool) -> None:
         self.given, self.steps = given, moves.size
         self.parameters = parameters_of({name: box for name, box in given.items() if isinstance(box, Box)})
-        self.nx, self.nu = map(int, given["B"].shape)
+        self.nx, self.nu = map(int, given["B"].shape[-2:])
         self.is_new_move = np.diff(moves, prepend=-1) > 0
         self.input_indices = moves[:, None] * self.nu + np.arange(self.nu)
         self.input_count = int(self.input_indices.max()) + 1
-        # The product of two parameters is not affine, so where A is one, x0 is a variable too.
-        self.x0_is_variable = isinstance(given["A"], Box)
+        self.x0_is_variable = x0_is_variable
         self.n = self.input_count + (self.steps + self.x0_is_variable) * self.nx
         ends = self.n + np.cumsum([parameter.size for parameter in self.parameters])
         self.columns = {
@@ -63,6 +63,21 @@ class Signals:
         signal.data = np.broadcast_to(value, shape).flatten()
         return signal
 
+    def times(self, name: str, columns: Indices, rows: Mask | None = None) -> tuple[Sparse, Sparse]:
+        """The named matrix, or these of its rows, times a signal whose `columns` have a row for each step.
+
+        A constant gives a signal. A Box gives the second matrix, of the same shape, which holds one more than
+        the index in theta of each coefficient.
+        """
+        given, steps = self.given[name], len(columns)
+        count = np.atleast_2d(least(given)).shape[-2]
+        rows = np.ones(count, bool) if rows is None else rows
+        nothing = sp.csr_array((steps * count, self.width))
+        if not isinstance(given, Box):
+            return each_step(given * rows[:, None], steps) @ self.select(columns), nothing
+        marks = np.atleast_2d(self.columns[name] - self.n + 1.0)
+        return nothing, each_step(marks * rows[:, None], steps) @ self.select(columns)
+
     def affine(self, signal: Sparse) -> Affine:
         """The part of a signal that does not depend on the variables."""
         offset = signal[:, [self.width - 1]].toarray().ravel()
@@ -72,12 +87,15 @@ class Signals:
 
 
 def check_nonzeros(matrix: Array, steps: int) -> None:
-    check_limit(steps * int(np.count_nonzero(matrix)), MAX_NONZEROS, "nonzeros over the horizon", SMALLER)
+    count = int(np.count_nonzero(matrix)) * (steps if matrix.ndim == 2 else 1)
+    check_limit(count, MAX_NONZEROS, "nonzeros over the horizon", SMALLER)
 
 
 def each_step(matrix: Array, steps: int) -> Sparse:
-    """The block diagonal that applies `matrix` at each step."""
+    """The block diagonal that applies `matrix`, or each of them in turn, at each step."""
     check_nonzeros(matrix, steps)
+    if matrix.ndim == 3:
+        return sp.csr_array(sp.block_diag([sp.coo_array(each) for each in matrix]), dtype=np.float64)
     return sp.csr_array(sp.kron(sp.eye_array(steps), sp.coo_array(matrix), format="csr")).astype(np.float64)
 
 

@@ -261,7 +261,7 @@ def test_data_grow_linearly_with_the_horizon():
         ((), {"dt": -1}, "dt must be"),
         ((), {"Q": [1, 2]}, r"Q has shape \(2,\).*each state \(3\)"),
         ((), {"Q": np.triu(Q)}, "Q is not symmetric"),
-        ((), {"Q": WIDE}, "Q cannot be a Box"),
+        ((), {"x_max": 1, "soft": WIDE}, "soft cannot be a Box"),
         ((), {"R": [1, -1]}, "R has the negative eigenvalue -1"),
         ((), {"Qf": "dare"}, "Qf is 'dare'"),
         ((), {"horizon": 0}, "horizon must be"),
@@ -294,3 +294,92 @@ def test_data_grow_linearly_with_the_horizon():
 def test_errors_name_the_argument(model, options, message):
     with pytest.raises(wq.WarmQPError, match=message):
         build(*model, **options)
+
+
+RAMP = np.linspace(0.7, 1.2, N)
+
+
+@pytest.mark.parametrize("at_run_time", [False, True])
+def test_matrices_for_each_step(at_run_time):
+    As, Bs, hand = RAMP[:, None, None] * A, RAMP[::-1, None, None] * B, ByHand(state_cost=False)
+    x = X0
+    for t in range(N):
+        x = As[t] @ x + Bs[t] @ hand.u[t]
+        hand.cost += cp.quad_form(x, Q)
+    if at_run_time:
+        hand.check(build(wq.Box(As - 0.1, As + 0.3), wq.Box(Bs - 0.1, Bs + 0.3)), A=As, B=Bs)
+    else:
+        hand.check(build(As, Bs))
+
+
+def test_each_steps_continuous_matrices_are_sampled():
+    As = -RAMP[:, None, None] * A
+    plant = qp_of(build(As, B, dt=0.1)).plant
+    expected = scipy.signal.cont2discrete((As[0], B, C, np.zeros((2, 2))), 0.1)
+    np.testing.assert_allclose(np.hstack([plant.A, plant.B]), np.hstack(expected[:2]), atol=1e-12)
+
+
+@pytest.mark.parametrize("at_run_time", [False, True])
+@pytest.mark.parametrize("reference", [WIDE, [-1.0, 0.5]])
+def test_weights_for_each_step(at_run_time, reference):
+    weights = {
+        "Q": np.outer(RAMP, [3, 1]),
+        "R": np.outer(RAMP**2, [0.1, 0.3]),
+        "du_weight": np.array([0.4, 0]),
+    }
+    hand, u_prev = ByHand(state_cost=False), np.array([0.7, -0.2])
+    errors, du = hand.later @ C.T - np.tile([-1.0, 0.5], (N, 1)), cp.diff(cp.vstack([u_prev, hand.u]))
+    squares = zip(weights.values(), (errors, hand.u, du), strict=True)
+    hand.cost = sum(cp.sum(cp.multiply(np.broadcast_to(w, (N, 2)), cp.square(s))) for w, s in squares)
+    given = {name: wq.Box(0 * w, 5) if at_run_time else w for name, w in weights.items()}
+    rates = wq.Rates(weight=given.pop("du_weight"), u_prev=WIDE)
+    family = build(**given, rates=rates, tracking=wq.Tracking(C=C, reference=reference))
+    known = {"reference": [-1.0, 0.5]} if reference is WIDE else {}
+    hand.check(family, u_prev=u_prev, **known, **(weights if at_run_time else {}))
+
+
+def test_the_last_weight_follows_a_run_time_Q_unless_it_is_given():
+    q, last = np.array([2.0, 1, 0.5]), np.array([9.0, 0, 3])
+    for options, given, final in (({}, {}, q), ({"Qf": wq.Box(0, 10)}, {"Qf": last}, last)):
+        expected = exact_outputs(build(Q=q, Qf=final), x0=X0)["u"]
+        found = exact_outputs(build(Q=wq.Box(0, 10), **options), x0=X0, Q=q, **given)["u"]
+        np.testing.assert_allclose(found, expected, atol=1e-6)
+
+
+def test_a_square_weight_is_one_matrix_even_if_the_horizon_is_its_size():
+    expected = exact_outputs(build(Q=np.array([Q] * 3), horizon=3), x0=X0)["u"]
+    np.testing.assert_allclose(exact_outputs(build(horizon=3), x0=X0)["u"], expected, atol=1e-7)
+
+
+def test_bounds_for_each_step():
+    hand, floor, ceiling = ByHand(), -np.outer(RAMP, [0.5, 1]), np.full((N, 3), np.inf)
+    ceiling[3, 2] = 0.05
+    hand.rows += [hand.u >= floor, hand.x[4][2] <= 0.05]
+    hand.check(build(u_min=wq.Box(floor - 1, 0), x_max=ceiling), u_min=floor)
+
+
+def test_a_constraints_coefficients_set_at_run_time():
+    hand, normals = ByHand(), np.column_stack([np.cos(RAMP), -np.sin(RAMP), 0 * RAMP])[:, None]
+    hand.rows += [
+        cp.hstack([normals[t, 0] @ hand.x[t + 1] for t in range(N)]) <= 1.4,
+        cp.hstack([0.5 * hand.x[t][0] + hand.u[t] @ [1, 2] for t in range(N)]) >= -0.5,
+    ]
+    obstacle = wq.Constraint(x=wq.Box(-np.ones((N, 1, 3)), 1), high=1.4, name="obstacle")
+    mixed = wq.Constraint(x=wq.Box(np.zeros(3), 1), u=wq.Box(np.zeros((1, 2)), 2), low=-0.5, name="mixed")
+    family = build(constraints=[obstacle, mixed])
+    hand.check(family, obstacle_x=normals, mixed_x=[0.5, 0, 0], mixed_u=[[1, 2]])
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"Q": wq.Box([1, -1, 1], 2)}, r"Box of Q\[1\] starts at -1"),
+        ({"Q": wq.Box(np.eye(3), 2 * np.eye(3))}, "Box of Q's diagonal has shape"),
+        ({"R": -np.ones((N, 2))}, r"R\[0\] has the negative eigenvalue"),
+        ({"Q": np.ones((3, 3, N))}, "Put the step first"),
+        ({"u_max": np.ones((N + 1, 2))}, "for a row at each step"),
+    ],
+)
+def test_bad_values_for_each_step(options, words):
+    with pytest.raises(wq.WarmQPError, match=words):
+        build(**options)

@@ -1,0 +1,168 @@
+"""An MPC problem stage by stage.
+
+There is a stage for each of t = 0..N. Where rates or blocked moves need the last input, it joins the state.
+The last stage, and one whose move is blocked, have an input that costs something and does nothing.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array
+from ..box import Box
+from ..qp import Output
+from ..stages import ONE, Polynomial, Stages, blocks_of, check_stage_size
+from .cost import Cost, lqr_weight, weighs_changes
+from .dynamics import Dynamics
+from .rows import Limit
+from .signals import Signals
+
+_WEIGHTS = ("Q", "R", "Qf", "du_weight")
+
+
+def stages_of(model: Dynamics, cost: Cost, limits: list[Limit], signals: Signals, u: Output) -> Stages:
+    staging, count = _Staging(model, cost, limits, signals), signals.steps + 1
+    states, size, rows = staging.states, staging.size, int(staging.kept.sum())
+    check_stage_size(size, rows)
+    steps, shapes = range(count), ((states, size), (states,), (size, size), (size,), (rows, size))
+    parts = (staging.dynamics, staging.drift, staging.hessian, staging.gradient, staging.coefficients)
+    F, c, H, q, G = (blocks_of(map(part, steps), shape) for part, shape in zip(parts, shapes, strict=True))
+    lower, upper = (blocks_of((staging.bounds(t, side) for t in steps), (rows,)) for side in (0, 1))
+    quadratic = np.concatenate([np.zeros(0), *(limit.quadratic for limit in limits)])[staging.kept]
+    linear = np.concatenate([np.zeros(0), *(limit.linear for limit in limits)])[staging.kept]
+    hard = np.isinf(quadratic + linear)
+    prices = np.where(hard, 0.0, 2 * quadratic), np.where(hard, np.inf, linear)
+    move, entry = np.divmod(u.indices.ravel(), signals.nu)
+    outputs = np.flatnonzero(signals.is_new_move)[move] * size + states + entry
+    weights = [signals.columns[name].ravel() - signals.n for name in _WEIGHTS if name in signals.columns]
+    return Stages(F, c, H, q, G, lower, upper, *prices, outputs, np.concatenate([outputs[:0], *weights]))
+
+
+def _total(terms: Iterator[tuple[int, int, Array]]) -> Polynomial:
+    total: dict[tuple[int, int], Array] = defaultdict(lambda: np.zeros(()))
+    for first, second, values in terms:
+        key = max(first, second), min(first, second)
+        total[key] = total[key] + values
+    return total
+
+
+class _Staging:
+    """`x`, `last` and `u(t)` are the matrices that take the state, the last input and the input from z."""
+
+    def __init__(self, model: Dynamics, cost: Cost, limits: list[Limit], signals: Signals) -> None:
+        self.model, self.cost, self.limits, self.signals = model, cost, limits, signals
+        self.end, nx, nu = signals.steps, signals.nx, signals.nu
+        rates = weighs_changes(signals) or any(limit.of_change for limit in limits)
+        self.remembers = rates or not signals.is_new_move.all()
+        self.states = nx + nu * self.remembers
+        self.size = self.states + nu
+        self.x, self.last = np.eye(nx, self.size), np.eye(nu, self.size, nx) * self.remembers
+        self.own = np.eye(nu, self.size, self.states)
+        self.starts = np.cumsum([0, *(limit.linear.size for limit in limits)])
+        self.kept = np.concatenate([np.zeros(0, bool), *map(self._bounded, limits)])
+        self.needed = [limit.needed(signals) for limit in limits]
+
+    def _bounded(self, limit: Limit) -> Array:
+        low, high = (
+            self.signals.known(name, len(limit.needed(self.signals))).data for name in limit.names[:2]
+        )
+        return np.asarray((np.isfinite(low) | np.isfinite(high)).reshape(-1, limit.linear.size).any(axis=0))
+
+    def moves(self, t: int) -> bool:
+        return t < self.end and bool(self.signals.is_new_move[t])
+
+    def u(self, t: int) -> Array:
+        return self.own if self.moves(t) else self.last
+
+    def terms(self, name: str, step: int, rank: int) -> list[tuple[int, Array]]:
+        """One step's value, which has `rank` axes, as arrays that entries of theta multiply."""
+        given = self.signals.given[name]
+        if not isinstance(given, Box):
+            return [(ONE, given[step] if given.ndim > rank else given)]
+        is_weight = name in _WEIGHTS
+        columns = self.signals.columns[name] - self.signals.n
+        columns = columns[step] if columns.ndim > rank - is_weight else columns
+        units = np.eye(columns.size).reshape(-1, *columns.shape)
+        shaped = np.diag if is_weight else np.atleast_2d if rank == 2 else np.asarray
+        return [(int(column), shaped(unit)) for column, unit in zip(columns.flat, units, strict=True)]
+
+    def dynamics(self, t: int) -> Polynomial:
+        step, into = max(t - 1, 0), self.x.T[: self.states]
+
+        def terms() -> Iterator[tuple[int, int, Array]]:
+            yield ONE, ONE, self.last.T[: self.states] @ self.u(step)
+            for name, signal in (("A", self.x), ("B", self.u(step))):
+                yield from ((i, ONE, into @ M @ signal) for i, M in self.terms(name, step, 2))
+
+        return _total(terms())
+
+    def drift(self, t: int) -> Polynomial:
+        into, E = self.x.T[: self.states], self.model.E
+        parts = [("d", into @ (E[t - 1] if E.ndim == 3 else E))] if t else [("x0", into)]
+        if t == 0 and "u_prev" in self.signals.given:
+            parts.append(("u_prev", self.last.T[: self.states]))
+        return _total((i, ONE, M @ v) for name, M in parts for i, v in self.terms(name, t - 1, 1))
+
+    def squares(self, t: int) -> Iterator[tuple[int, Array, Array, bool]]:
+        """The cost's terms at a stage: an entry of theta, a weight, a signal, and whether it tracks."""
+        weighed = [
+            (name, t - 1, self.cost.C @ self.x)
+            for name in ["Q" if t < self.end else self.cost.last]
+            if t and name
+        ]
+        if t < self.end:
+            weighed += [("R", t, self.u(t)), ("du_weight", t, self.u(t) - self.last)]
+        for name, step, signal in weighed:
+            yield from ((i, W, signal, step < t) for i, W in self.terms(name, step, 2))
+
+    def tail(self) -> tuple[Array, Array]:
+        """The LQR's weight on the last stage, and its gradient there for each unit of what is held."""
+        signal = np.vstack([self.x, *[self.last] * weighs_changes(self.signals)])
+        weight = 2 * signal.T @ lqr_weight(self.cost, self.model, self.signals)[: len(signal)]
+        return weight[:, : len(signal)] @ signal, weight[:, len(signal) :]
+
+    def hessian(self, t: int) -> Polynomial:
+        terms = [(i, ONE, 2 * S.T @ W @ S) for i, W, S, _ in self.squares(t)]
+        terms.append((ONE, ONE, self.own.T @ self.own * (not self.moves(t))))
+        if t == self.end and not self.cost.last:
+            terms.append((ONE, ONE, self.tail()[0]))
+        return _total((i, j, (H + H.T) / 2) for i, j, H in terms)
+
+    def gradient(self, t: int) -> Polynomial:
+        targets = self.terms("reference", t - 1, 1)
+        terms = [
+            (i, j, -2 * S.T @ W @ r) for i, W, S, tracks in self.squares(t) if tracks for j, r in targets
+        ]
+        if t == self.end and not self.cost.last:
+            pulls = np.hsplit(self.tail()[1], [len(self.cost.C)])
+            for pull, held in zip(pulls, (targets, self.terms("d", -1, 1)), strict=True):
+                terms += [(i, ONE, pull @ values) for i, values in held]
+        return _total(iter(terms))
+
+    def groups(self, t: int) -> Iterator[tuple[Limit, int, Array, Array]]:
+        """The rows of each limit that are about this stage: their step, their mask and their places."""
+        for limit, start, needed in zip(self.limits, self.starts, self.needed, strict=False):
+            place = np.eye(self.kept.size, limit.linear.size, -start)[self.kept]
+            steps = [(t, limit.has_input), (t - 1, ~limit.has_input)]
+            for step, rows in [(t - self.end, ~limit.has_input)] if limit.terminal else steps:
+                if 0 <= step < len(needed):
+                    yield limit, step, rows & needed[step], place
+
+    def coefficients(self, t: int) -> Polynomial:
+        terms = []
+        for limit, step, rows, place in self.groups(t):
+            inputs = self.u(t) - self.last * limit.of_change
+            for name, signal in zip(limit.names[2:], (self.x, inputs), strict=True):
+                terms += [(i, ONE, (place * rows) @ M @ signal) for i, M in self.terms(name, step, 2)]
+        return _total(iter(terms))
+
+    def bounds(self, t: int, side: int) -> Polynomial:
+        absent = (-np.inf, np.inf)[side]
+        terms, live = [], np.zeros(int(self.kept.sum()), bool)
+        for limit, step, rows, place in self.groups(t):
+            for i, values in self.terms(limit.names[side], step, 1):
+                chosen = place * (rows & np.isfinite(values))
+                terms.append((i, ONE, chosen @ np.where(np.isfinite(values), values, 0.0)))
+                live |= chosen.any(axis=1)
+        return _total(iter([*terms, (ONE, ONE, np.where(live, 0.0, absent))]))
