@@ -2,8 +2,6 @@
 
 import argparse
 import json
-import platform
-import re
 import shutil
 import subprocess
 import sys
@@ -12,11 +10,12 @@ from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
-from families import BENCHMARKS, stored_model
-from peers.comparison import board, host, tables
+from families import BENCHMARKS, Benchmark, stored_model
+from peers.comparison import board, tables
 from peers.comparison.measure import OURS, Contest, Row
 from peers.comparison.plot import write_plot
 from peers.comparison.samples import CLOSED_LOOP, COLD, REPORTED_SEED, sample
+from peers.comparison.toolchain import describe_setup
 from peers.daqp_peer import DAQP
 from peers.osqp_peer import OSQP_CONDENSED, OSQP_SPARSE
 from peers.packages import BUILD, VERSIONS
@@ -48,15 +47,7 @@ def parse() -> argparse.Namespace:
     return options
 
 
-def describe_setup(*, emulate: bool) -> str:
-    cpuinfo = Path("/proc/cpuinfo")
-    named = re.search(r"model name\s*: (.+)", cpuinfo.read_text()) if cpuinfo.exists() else None
-    peers = ", ".join(f"{package} {version}" for package, version in VERSIONS.items())
-    text = f"Packages: {peers}. Host: {named[1] if named else platform.machine()}, {host.compiler_version()}."
-    return f"{text} Board: {board.compiler_version()}." if emulate else text
-
-
-def sample_table(contests: Sequence[Contest]) -> str:
+def sample_table(contests: Sequence[Contest[Benchmark]]) -> str:
     lines = []
     for contest in contests:
         states, benchmark = contest.sample, contest.benchmark
@@ -69,7 +60,7 @@ def sample_table(contests: Sequence[Contest]) -> str:
     return tables.markdown([*header, "Disturbance"], lines)
 
 
-def report(rows: Sequence[Row], contests: Sequence[Contest], setup: str) -> dict[str, str]:
+def report(rows: Sequence[Row], contests: Sequence[Contest[Benchmark]], setup: str) -> dict[str, str]:
     """By the page of the manual that it goes on."""
     rivals = [row for row in rows if row.solver in (OURS, DAQP.label)]
     slower = [row for row in rows if row not in rivals]
@@ -116,7 +107,7 @@ def compare(options: argparse.Namespace) -> None:
                 Contest(family, scenario, benchmark, model, sample(benchmark, scenario, REPORTED_SEED))
             )
             rows += contests[-1].rows(peers, emulate=emulate)
-    setup = describe_setup(emulate=emulate)
+    setup = describe_setup(VERSIONS, emulate=emulate)
     pages = report(rows, contests, setup)
     text = "\n\n".join(pages.values())
     print(text)

@@ -2,16 +2,31 @@
 
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import expm, solve_discrete_are
 
 import warmqp as wq
+from warmqp.problem.family import qp_of
 
 Array = NDArray[np.float64]
+Sampler = Callable[[np.random.Generator, int], dict[str, Array]]
+
+
+class Problem(Protocol):
+    """What a comparison from cold needs to know of a family. `draw` gives rows of parameters."""
+
+    @property
+    def tol(self) -> float: ...
+
+    def family(self) -> wq.Family: ...
+
+    def draw(self, count: int, seed: int) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -100,12 +115,16 @@ BENCHMARKS = {
 
 def stored_model(name: str, folder: Path) -> wq.Model:
     """The family's model with default settings. It is trained and saved if `folder` does not have it."""
-    path, benchmark = folder / f"{name}.npz", BENCHMARKS[name]
+    return model_at(folder / f"{name}.npz", BENCHMARKS[name])
+
+
+def model_at(path: Path, problem: Problem, samples: Sampler | None = None) -> wq.Model:
+    family, name = problem.family(), path.stem
     if not path.exists():
         began = time.monotonic()
-        wq.train(benchmark.family(), tol=benchmark.tol).save(path)
+        wq.train(family, tol=problem.tol, samples=samples).save(path)
         print(f"Trained {name} in {time.monotonic() - began:.0f} s.", file=sys.stderr)
-    model = wq.load(path)
-    if model.tol != benchmark.tol or not np.array_equal(model.qp.high, benchmark.box):
+    model, high = wq.load(path), qp_of(family).high
+    if model.tol != problem.tol or model.qp.p != high.size or not np.allclose(model.qp.high, high, 1e-9, 0):
         raise wq.WarmQPError(f"{path} is not a model of {name}. Move it away, and one will be trained.")
     return model

@@ -1,10 +1,10 @@
 """Three MPC families whose A and B are passed at run time. Each returns the first input alone."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from families import BENCHMARKS, Array
+from families import BENCHMARKS, Array, Sampler
 
 import warmqp as wq
 
@@ -34,7 +34,7 @@ class Varying:
     rate_weight: float = 0.0
     soft: float | None = None
     E: Array | None = None
-    samples: Callable[[np.random.Generator, int], Draws] | None = field(default=None, repr=False)
+    samples: Sampler | None = field(default=None, repr=False)
 
     def family(self) -> wq.Family:
         boxes = {name: wq.Box(*ends) for name, ends in self.ranges.items()}

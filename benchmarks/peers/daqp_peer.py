@@ -9,14 +9,15 @@ from .forms import condensed_form
 from .packages import source_tree
 from .program import Peer, Program, Settings, ladder, wrapper_files
 
-_DEFINES = "#define DAQP_SINGLE_PRECISION\n#define DAQP_NO_SOFT_WEIGHTS\n"
+SINGLE_PRECISION, NO_SOFT_WEIGHTS = "#define DAQP_SINGLE_PRECISION\n", "#define DAQP_NO_SOFT_WEIGHTS\n"
 
 
 @cache
-def _library() -> dict[str, str]:
+def library(defines: str, *more: str) -> dict[str, str]:
+    """The core method's sources and `more`, with the headers. Each begins with `defines`."""
     root = source_tree("daqp") / "csrc"
-    sources = [root / "src" / name for name in ("daqp.c", "auxiliary.c", "factorization.c")]
-    return {file.name: _DEFINES + file.read_text() for file in [*sources, *sorted(root.glob("include/*.h"))]}
+    sources = [root / "src" / name for name in ("daqp.c", "auxiliary.c", "factorization.c", *more)]
+    return {file.name: defines + file.read_text() for file in [*sources, *sorted(root.glob("include/*.h"))]}
 
 
 def _program(benchmark: Benchmark, settings: Settings) -> Program:
@@ -39,7 +40,7 @@ def _program(benchmark: Benchmark, settings: Settings) -> Program:
         upper=form.u / norms,
         norms=norms[:n],
     )
-    return Program(files, _library())
+    return Program(files, library(SINGLE_PRECISION + NO_SOFT_WEIGHTS))
 
 
 DAQP = Peer(

@@ -52,7 +52,7 @@ def _program(form_of: Callable[[Benchmark], Form], benchmark: Benchmark, setting
     return Program(files | generated, library)
 
 
-def _peer(label: str, form_of: Callable[[Benchmark], Form]) -> Peer:
+def _peer(label: str, form_of: Callable[[Benchmark], Form]) -> Peer[Benchmark]:
     return Peer(
         label=label,
         program=partial(_program, form_of),

@@ -4,11 +4,11 @@ import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import jinja2
 import numpy as np
-from families import Array, Benchmark
+from families import Array, Benchmark, Problem
 
 from warmqp.codegen.render import literal
 
@@ -17,6 +17,7 @@ PEER_FINGERPRINT = "0" * 16
 MAX_ITERATIONS = 4000
 """For the first-order peers. It is OSQP's default."""
 Settings = Mapping[str, float]
+P = TypeVar("P", bound=Problem)
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Program:
 
 
 @dataclass(frozen=True)
-class Peer:
+class Peer(Generic[P]):
     """How to build and tune one peer.
 
     grid: the values to try for each setting, in order. "tolerance" runs from tight to loose.
@@ -49,12 +50,12 @@ class Peer:
     """
 
     label: str
-    program: Callable[[Benchmark, Settings], Program]
+    program: Callable[[P, Settings], Program]
     grid: Mapping[str, tuple[float, ...]]
     starts: tuple[Settings, ...]
     check_cost: float = 0.0
     is_slow: bool = False
-    limit: Callable[[Benchmark, Settings], Benchmark] | None = None
+    limit: Callable[[P, Settings], P] | None = None
     own_flags: tuple[str, ...] = ()
 
 
@@ -74,13 +75,20 @@ def ladder(first: int, last: int) -> tuple[float, ...]:
 
 
 def wrapper_files(benchmark: Benchmark, settings: Settings, /, *names: str, **values: Any) -> dict[str, str]:
+    """The `rendered` files of a wrapper that takes x0 and returns the whole input sequence."""
+    (nx, nu), horizon = benchmark.B.shape, benchmark.horizon
+    return rendered(
+        settings, *names, nx=nx, nu=nu, horizon=horizon, parameters=nx, outputs=horizon * nu, **values
+    )
+
+
+def rendered(settings: Settings, /, *names: str, **values: Any) -> dict[str, str]:
     """Render the named templates, with the header and the settings that every wrapper has.
 
-    The settings have a file of their own, so that tuning recompiles little else.
+    The header needs the counts `parameters` and `outputs`. The settings have a file of their own, so that
+    tuning recompiles little else.
     """
-    nx, nu = benchmark.B.shape
-    values |= {"nx": nx, "nu": nu, "horizon": benchmark.horizon, "fingerprint": PEER_FINGERPRINT}
-    values |= {"max_iterations": MAX_ITERATIONS}
+    values |= {"fingerprint": PEER_FINGERPRINT, "max_iterations": MAX_ITERATIONS}
     return {
         name: _TEMPLATES.get_template(f"{name}.j2").render(settings=settings, **values)
         for name in (f"{NAME}.h", "settings.c", *names)

@@ -5,7 +5,8 @@ import inspect
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, cast
 
 import numpy as np
 from families import Array
@@ -16,6 +17,7 @@ from warmqp.harness.targets.catalogue import CORES, run_tool
 from warmqp.harness.targets.emulator import Emulator
 from warmqp.harness.targets.remote import RemoteRunner
 from warmqp.model.model import Model
+from warmqp.problem.qp import ParametricQP
 
 from ..program import NAME, PEER_FINGERPRINT, Program
 from ..store import stored_arrays
@@ -40,15 +42,17 @@ def compiler_version() -> str:
     return run_tool([CORES[TARGET].compiler, "--version"], Path(), TARGET).splitlines()[0]
 
 
-def run_on_board(program: Program, model: Model, sample: Sample, *, warm: bool) -> BoardRun:
-    """`model` tells the harness the sizes. Counts are exact, so a run is kept until its inputs change."""
+def run_on_board(program: Program, qp: ParametricQP, sample: Sample, *, warm: bool) -> BoardRun:
+    """`qp` tells the harness the sizes. Counts are exact, so a run is kept until its inputs change."""
     key = (program, sample.x0, warm, compiler_version(), CORES[TARGET], inspect.getsource(firmware))
-    run = stored_arrays("emulated", key, lambda: vars(_emulate(program, model, sample, warm)))
+    run = stored_arrays("emulated", key, lambda: vars(_emulate(program, qp, sample, warm)))
     return BoardRun(run["outputs"], run["status"], run["instructions"], int(run["flash"]), int(run["ram"]))
 
 
-def _emulate(program: Program, model: Model, sample: Sample, warm: bool) -> BoardRun:
+def _emulate(program: Program, qp: ParametricQP, sample: Sample, warm: bool) -> BoardRun:
     x0, runs = sample.x0.astype(np.float32), []
+    # The runner reads only a model's problem, so a peer can be measured with nothing trained.
+    model = cast(Model, SimpleNamespace(qp=qp))
     with tempfile.TemporaryDirectory() as scratch:
         sources = program.write(Path(scratch) / "src")
         folder = Folder(Path(scratch), NAME, "float32", program.fingerprint, model, 0, 0, sources)

@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
-from families import Benchmark
 
 from warmqp.codegen.solver import render_solver
 from warmqp.model.model import Model
 from warmqp.problem.arrays import Indices
+from warmqp.problem.family import qp_of
 from warmqp.solver.result import SOLVED
 
-from ..program import NAME, Peer, Program, Settings
+from ..program import NAME, P, Peer, Program, Settings
 from .board import run_on_board
 from .host import HostSolver, best_seconds
 from .samples import COLD, Sample
@@ -52,19 +52,20 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Contest:
-    """One family in one scenario."""
+class Contest(Generic[P]):
+    """One family in one scenario. With no model, the peers are measured alone."""
 
     family: str
     scenario: str
-    benchmark: Benchmark
-    model: Model
+    benchmark: P
+    model: Model | None
     sample: Sample
 
-    def rows(self, peers: Sequence[Peer], *, emulate: bool) -> list[Row]:
-        source = render_solver(self.model, NAME, "float32")
-        ours = Program(source.files, {}, source.fingerprint)
-        entries: list[tuple[Program, Peer | None, Settings]] = [(ours, None, {})]
+    def rows(self, peers: Sequence[Peer[P]], *, emulate: bool) -> list[Row]:
+        entries: list[tuple[Program, Peer[P] | None, Settings]] = []
+        if self.model is not None:
+            source = render_solver(self.model, NAME, "float32")
+            entries.append((Program(source.files, {}, source.fingerprint), None, {}))
         for peer in peers:
             settings = tuned(peer, self.benchmark, self.scenario)
             entries.append((peer.program(self.benchmark, settings), peer, settings))
@@ -87,7 +88,7 @@ class Contest:
         return (False,) if self.scenario == COLD else (True,) if is_slow else (False, True)
 
     def _row(
-        self, program: Program, peer: Peer | None, settings: Settings, solver: HostSolver, emulate: bool
+        self, program: Program, peer: Peer[P] | None, settings: Settings, solver: HostSolver, emulate: bool
     ) -> Row:
         sample, tol, warm = self.sample, self.benchmark.tol, solver.warm
         run = solver.run(sample)
@@ -98,7 +99,7 @@ class Contest:
             if peer and peer.is_slow:
                 fair, runs = emulated_runs(sample, run.iterations)
             part = sample[runs]
-            board = run_on_board(program, self.model, part, warm=warm)
+            board = run_on_board(program, qp_of(self.benchmark.family()), part, warm=warm)
             if len(runs) == len(sample.x0):
                 outputs, status = board.outputs, board.status
             row = replace(

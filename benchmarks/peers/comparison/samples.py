@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from families import Array, Benchmark
+from families import Array, Benchmark, Problem
 
 from warmqp.problem.arrays import Mask
 from warmqp.problem.family import qp_of
@@ -25,7 +25,7 @@ _LEAST_ACTIVE_SHARE = 0.8
 class Sample:
     """Runs of consecutive states. A run of one step is a draw from the box.
 
-    x0: (runs, steps, nx), exact in float32.
+    x0: (runs, steps, parameters), exact in float32. Where the matrices vary, they follow the state.
     optimum: (runs, steps, outputs), NaN where there is none.
     disturbance: its largest size, as a share of the box.
     """
@@ -52,7 +52,7 @@ class Sample:
         """How many runs hold about that many counted steps."""
         return max(1, solves // int(self.counted[0].sum()))
 
-    def judged_by(self, benchmark: Benchmark) -> "Sample":
+    def judged_by(self, benchmark: Problem) -> "Sample":
         """The same states, with the solutions of another problem."""
         stored = stored_arrays(
             "optima", (benchmark, self.x0), lambda: {"u": _optima(qp_of(benchmark.family()), self.x0)}
@@ -70,10 +70,11 @@ class Sample:
         return float((np.minimum(rows - form.l, form.u - rows).min(axis=1) < 1e-6).mean())
 
 
-def sample(benchmark: Benchmark, scenario: str, seed: int) -> Sample:
+def sample(benchmark: Problem, scenario: str, seed: int) -> Sample:
     if scenario == COLD:
         x0 = _rounded(benchmark.draw(INSTANCES, seed))[:, None]
         return Sample(x0, x0).judged_by(benchmark)
+    assert isinstance(benchmark, Benchmark), "Only a plant with fixed matrices is flown in closed loop."
     for size in _DISTURBANCES:
         if _stored_trajectories(benchmark, size, TUNING_SEED).active_share(benchmark) >= _LEAST_ACTIVE_SHARE:
             break

@@ -15,7 +15,6 @@ _RATIOS = {
     "flash": "Flash",
     "ram": "RAM",
 }
-_BEGIN, _END = "<!-- compare.py: begin -->", "<!-- compare.py: end -->"
 
 
 def label(row: Row) -> str:
@@ -85,12 +84,13 @@ def markdown(header: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
     return "\n".join([head, "|---|---|" + "---:|" * (len(columns) - 2), *body]) if body else ""
 
 
-def spliced(page: str, text: str) -> str:
-    """The page with `text` between its markers."""
-    before, begin, rest = page.partition(_BEGIN)
-    _, end, after = rest.partition(_END)
+def spliced(page: str, text: str, script: str = "compare.py") -> str:
+    """The page with `text` between the markers of `script`."""
+    first, last = f"<!-- {script}: begin -->", f"<!-- {script}: end -->"
+    before, begin, rest = page.partition(first)
+    _, end, after = rest.partition(last)
     if not end:
-        raise ValueError(f"The page needs the lines {_BEGIN} and {_END}, in that order.")
+        raise ValueError(f"The page needs the lines {first} and {last}, in that order.")
     return f"{before}{begin}\n{text}\n{end}{after}"
 
 

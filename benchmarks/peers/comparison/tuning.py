@@ -7,9 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
-from families import Benchmark
-
-from ..program import MAX_ITERATIONS, Peer, Settings
+from ..program import MAX_ITERATIONS, P, Peer, Settings
 from ..store import stored_arrays
 from .host import HostSolver
 from .samples import COLD, TUNING_SEED, Sample, sample
@@ -77,7 +75,7 @@ def descend(grid: Mapping[str, tuple[float, ...]], start: Settings, score: Score
     return least, best
 
 
-def tuned(peer: Peer, benchmark: Benchmark, scenario: str) -> Settings:
+def tuned(peer: Peer[P], benchmark: P, scenario: str) -> Settings:
     starts = peer.starts if scenario == COLD else (tuned(peer, benchmark, COLD),)
     states = sample(benchmark, scenario, TUNING_SEED)
     states = states[states.feasible.any(axis=1)]
@@ -106,7 +104,7 @@ def tuned(peer: Peer, benchmark: Benchmark, scenario: str) -> Settings:
     return {name: float(value) for name, value in stored_arrays("settings", key, search).items()}
 
 
-def _score(peer: Peer, benchmark: Benchmark, states: Sample, settings: Settings, to_beat: Score) -> Score:
+def _score(peer: Peer[P], benchmark: P, states: Sample, settings: Settings, to_beat: Score) -> Score:
     """The cost is in iterations, which a busy machine cannot change."""
     if peer.limit:
         states = states.judged_by(peer.limit(benchmark, settings))

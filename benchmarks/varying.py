@@ -1,0 +1,75 @@
+"""Measures warmqp beside DAQP on families whose matrices are passed at run time. See docs/benchmarks.md."""
+
+import argparse
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from families import model_at
+from peers.comparison import board, tables
+from peers.comparison.measure import Contest, Row
+from peers.comparison.samples import COLD, INSTANCES, REPORTED_SEED, sample
+from peers.comparison.toolchain import describe_setup
+from peers.daqp_varying import DAQP_VARYING
+from peers.packages import BUILD
+from varying_families import VARYING, Varying
+
+import warmqp as wq
+from warmqp.harness.targets.catalogue import require_tools
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"
+SCRIPT = "varying.py"
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--families", nargs="+", choices=VARYING, default=list(VARYING))
+    parser.add_argument(
+        "--models", type=Path, default=BUILD / "models", help="holds FAMILY.npz; a missing one is trained"
+    )
+    parser.add_argument("--daqp-only", action="store_true", help="leave out warmqp, and train nothing")
+    parser.add_argument("--write-docs", action="store_true", help="refresh the tables in docs/benchmarks.md")
+    options = parser.parse_args()
+    if options.write_docs and (options.daqp_only or set(options.families) != set(VARYING)):
+        parser.error("--write-docs needs both solvers on every family.")
+    return options
+
+
+def report(rows: Sequence[Row], contests: Sequence[Contest[Varying]]) -> str:
+    counts = ", ".join(f"{contest.sample.feasible.sum():,} of `{contest.family}`" for contest in contests)
+    notes = f"Feasible, of {INSTANCES:,} draws each: {counts}. {describe_setup(['daqp'], emulate=True)}"
+    parts = [tables.figure_table(rows), tables.ratio_table(rows), tables.settings_table(rows), notes]
+    return "\n\n".join(part for part in parts if part)
+
+
+def compare(options: argparse.Namespace) -> None:
+    require_tools(board.TARGET)
+    if options.write_docs:
+        tables.spliced(PAGE.read_text(encoding="utf-8"), "", SCRIPT)  # Fail now, and not after the measuring.
+    rows, contests = [], []
+    for name in dict.fromkeys(options.families):
+        problem = VARYING[name]
+        model = (
+            None if options.daqp_only else model_at(options.models / f"{name}.npz", problem, problem.samples)
+        )
+        print(f"Measuring {name}", file=sys.stderr)
+        contests.append(Contest(name, COLD, problem, model, sample(problem, COLD, REPORTED_SEED)))
+        rows += contests[-1].rows([DAQP_VARYING], emulate=True)
+    text = report(rows, contests)
+    print(text)
+    if options.write_docs:
+        PAGE.write_text(tables.spliced(PAGE.read_text(encoding="utf-8"), text, SCRIPT), encoding="utf-8")
+
+
+def main() -> int:
+    try:
+        compare(parse())
+    except (wq.WarmQPError, subprocess.CalledProcessError, OSError) as error:
+        print(error, file=sys.stderr)
+        return 2
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

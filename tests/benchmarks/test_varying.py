@@ -1,0 +1,79 @@
+"""The families of benchmarks/varying.py, and the C that condenses them. DAQP itself is not built."""
+
+import subprocess
+
+import numpy as np
+import pytest
+from peers.comparison import tables
+from peers.daqp_varying import condensing_files
+from peers.program import Program
+from scipy.optimize import nnls
+from varying_families import VARYING
+
+from warmqp.harness.targets.catalogue import host_compiler
+from warmqp.problem.family import qp_of
+from warmqp.problem.oracle import solve_exactly
+
+DUMP = """
+#include <stdio.h>
+#include "condense.h"
+#include "ctl.h"
+#define PUT(array) fwrite(array, sizeof(array), 1, stdout)
+int main(void)
+{
+    ctl_params params;
+    while (fread(&params, sizeof(params), 1, stdin) == 1) {
+        condense(params.x0);
+        PUT(H), PUT(f), PUT(rows), PUT(lower), PUT(upper);
+    }
+    return 0;
+}
+"""
+
+
+def condensed(problem, theta, folder):
+    """For each row of theta, the C's H, f, all of its rows, and their bounds."""
+    Program(condensing_files(problem, {}), {"dump.c": DUMP}).write(folder)
+    subprocess.run([*host_compiler(), "-std=c99", "dump.c", "-o", "dump"], cwd=folder, check=True)
+    run = subprocess.run([folder / "dump"], input=theta.tobytes(), capture_output=True, check=True)
+    n = problem.horizon * problem.R.size
+    for values in np.frombuffer(run.stdout, np.float32).astype(float).reshape(len(theta), -1):
+        m = (values.size - n * (n + 3)) // (n + 2)
+        H, f, rows, lower, upper = np.split(values, np.cumsum([n * n, n, m * n, n + m]))
+        yield H.reshape(n, n), f, np.vstack([np.eye(n), rows.reshape(m, n)]), lower, upper
+
+
+@pytest.mark.parametrize("name", VARYING)
+def test_the_condensed_problem_has_the_optimum_of_the_family(name, tmp_path):
+    problem = VARYING[name]
+    theta, n = problem.draw(25, seed=0).astype(np.float32), problem.horizon * problem.R.size
+    optima = solve_exactly(qp_of(problem.family()), theta.astype(float))
+    assert optima.found.all()
+    states, binding = slice(n, n + problem.horizon * np.isfinite(problem.x_max).sum()), 0
+    for u, (H, f, rows, lower, upper) in zip(
+        optima.x[:, :n], condensed(problem, theta, tmp_path), strict=True
+    ):
+        values, gradient, near = rows @ u, H @ u + f, 1e-5 * (np.abs(rows) @ np.abs(u) + problem.u_max / 100)
+        excess = values - np.clip(values, lower, upper)
+        at_lower, at_upper = values < lower + near, values > upper - near
+        binding += (at_lower | at_upper)[states].any()
+        if problem.soft:
+            gradient += problem.soft * excess[states] @ rows[states]
+            excess[states] = at_lower[states] = at_upper[states] = 0
+        assert np.all(np.abs(excess) <= near)
+        # The zero row is there since nnls cannot take an empty matrix.
+        normals = np.vstack([rows[at_lower], -rows[at_upper], 0 * u])
+        assert nnls(normals.T, gradient, maxiter=10_000)[1] < 1e-5 * np.linalg.norm(f)
+    assert binding > 0
+
+
+@pytest.mark.parametrize("name", VARYING)
+def test_draws_are_in_the_box_and_in_the_order_of_the_parameters(name):
+    qp, theta = qp_of(VARYING[name].family()), VARYING[name].draw(500, seed=1)
+    assert np.all((qp.low <= theta) & (theta <= qp.high))
+
+
+def test_each_script_replaces_only_its_own_part_of_the_page():
+    page = "<!-- compare.py: begin -->\nkept\n<!-- compare.py: end -->\n"
+    page += "<!-- varying.py: begin -->\n{}\n<!-- varying.py: end -->\n"
+    assert tables.spliced(page.format("old"), "new", "varying.py") == page.format("new")
