@@ -9,6 +9,7 @@ from exact_outputs import exact_outputs, solve_tightly
 
 import warmqp as wq
 from warmqp.problem.family import qp_of
+from warmqp.problem.oracle import solve_exactly
 
 UNIT = wq.Box(-1, 1)
 
@@ -98,6 +99,85 @@ x, b, g = cp.Variable(2, name="x"), cp.Parameter(2, name="b"), cp.Parameter(name
 fit = cp.Minimize(cp.sum_squares(x - b))
 
 
+recent = pytest.mark.skipif(tuple(map(int, cp.__version__.split(".")[:2])) < (1, 9), reason="needs CVXPY 1.9")
+WEIGHT, PATTERN = np.array([[2, 0.5], [0.5, 1]]), ([0, 1], [1, 1])
+
+
+def leaf(value, **attributes):
+    return cp.Parameter(np.shape(value), value=value, **attributes)
+
+
+def parts(expression):
+    value = expression.value
+    return np.stack([value.real, value.imag], axis=-1) if expression.is_complex() else value
+
+
+def bounded(low, high, **attributes):
+    return cp.sum_squares(cp.Variable((2, 2), bounds=[low, high], **attributes) - WEIGHT)
+
+
+COSTS = {
+    "quad_form": lambda x: cp.quad_form(x, leaf(WEIGHT, PSD=True)),
+    "quad_form of a product": lambda x: cp.quad_form(WEIGHT @ x - 1, leaf(WEIGHT, PSD=True)),
+    "quad_form of a diagonal": lambda x: cp.quad_form(x, cp.diag(leaf([0.5, 3], nonneg=True))),
+    "concave quad_form": lambda x: -cp.quad_form(x, leaf(-WEIGHT, NSD=True)),
+    "parameter bounds": lambda x: bounded(leaf(0.7), leaf(WEIGHT + 0.3)),
+    "expression bounds": lambda x: bounded(None, 2 * leaf(0.2) + leaf(0.4), symmetric=True),
+    "huber": lambda x: cp.sum(cp.huber(3 * x, leaf(0.3, nonneg=True))),
+    "piecewise linear": lambda x: cp.max(x) + leaf(0.2, nonneg=True) * cp.norm1(x) + cp.quad_over_lin(x, 2),
+    "cummax": lambda x: cp.sum(cp.cummax(x)),
+    "indicator": lambda x: cp.transforms.indicator([x <= leaf([0.1, 0.3])]),
+    "complex": lambda x: cp.sum_squares(cp.Variable(2, complex=True) - leaf([1 + 2j, 3 - 1j], complex=True)),
+    "hermitian": lambda x: cp.sum_squares(
+        cp.Variable((2, 2), hermitian=True) - leaf(np.array([[1, 2 + 1j], [2 - 1j, 3]]), hermitian=True)
+    ),
+}
+
+
+@recent
+@pytest.mark.parametrize("cost", COSTS.values(), ids=COSTS)
+def test_what_cvxpy_gives_to_osqp_is_accepted(cost):
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - leaf([0.9, -0.4])) + cost(x)))
+    values = {parameter.name(): parts(parameter) for parameter in problem.parameters()}
+    # The values are off the centres of their boxes, so one that was taken for a constant would show.
+    qp = qp_of(wq.from_cvxpy(problem, {name: wq.Box(v - abs(v) / 2, v) for name, v in values.items()}))
+    found = qp.named_outputs(solve_exactly(qp, qp.pack(values)[0]).x[0, qp.output_indices])
+    problem.solve(cp.OSQP, enforce_dpp=True, eps_abs=1e-9, eps_rel=1e-9)
+    for variable in problem.variables():
+        np.testing.assert_allclose(found[variable.name()], parts(variable), atol=1e-6, strict=True)
+
+
+@recent
+def test_quad_form_uses_the_symmetric_part_of_its_parameter():
+    S = cp.Parameter((2, 2), name="S")
+    problem = cp.Problem(cp.Minimize(cp.quad_form(x, S, assume_PSD=True) / 2 - cp.sum(x)))
+    found = exact_outputs(wq.from_cvxpy(problem, {S: wq.Box(0, 2 * WEIGHT)}), S=[[2, 1], [0, 1]])
+    np.testing.assert_allclose(WEIGHT @ found["x"], 1, atol=1e-6)
+
+
+@recent
+@pytest.mark.filterwarnings("error")
+def test_a_sparse_parameter_is_read_on_its_pattern():
+    S = cp.Parameter((2, 2), name="S", sparsity=PATTERN)
+    family = wq.from_cvxpy(cp.Problem(cp.Minimize(cp.sum_squares(x - S @ np.ones(2)))), {S: UNIT})
+    np.testing.assert_allclose(exact_outputs(family, S=WEIGHT)["x"], [0.5, 1], atol=1e-6)
+
+
+def test_a_callback_parameter_is_passed_like_any_other():
+    square = cp.CallbackParam(lambda: 4.0, name="square")
+    family = wq.from_cvxpy(cp.Problem(cp.Minimize(cp.sum_squares(x - square))), {square: UNIT})
+    np.testing.assert_allclose(exact_outputs(family, square=0.25)["x"], 0.25, atol=1e-6)
+    assert square.value == 4
+
+
+@recent
+def test_bounds_that_are_not_affine_are_refused():
+    y = cp.Variable(name="y", bounds=[None, g * g])
+    with pytest.raises(wq.WarmQPError, match="bounds of y are not affine"):
+        wq.from_cvxpy(cp.Problem(cp.Minimize(y**2)), {g: wq.Box(0, 1)})
+
+
 @pytest.mark.parametrize(
     ("problem", "boxes", "outputs", "message"),
     [
@@ -107,6 +187,22 @@ fit = cp.Minimize(cp.sum_squares(x - b))
         (cp.Problem(fit, [cp.abs(x) >= 1]), {b: UNIT}, None, "not convex"),
         (cp.Problem(fit, [x <= g * b]), {b: UNIT, g: wq.Box(0, 1)}, None, "DPP"),
         (cp.Problem(fit, [x == cp.Variable(2, integer=True)]), {b: UNIT}, None, "integer"),
+        (cp.Problem(fit, [cp.FiniteSet(x[0], [0, 1])]), {b: UNIT}, None, "integer"),
+        (cp.Problem(fit, [x >= cp.exp(g)]), {b: UNIT, g: wq.Box(0, 1)}, None, r"DPP.*exp\(g\)"),
+        pytest.param(
+            cp.Problem(cp.Minimize(cp.quad_form(x - b, WEIGHT))),
+            {b: UNIT},
+            None,
+            "DPP.*add a variable",
+            marks=recent,
+        ),
+        (
+            cp.Problem(fit, [x == cp.Variable((2, 2), "Z", PSD=True)[0]]),
+            {b: UNIT},
+            None,
+            "Z is a semidefinite",
+        ),
+        (cp.Problem(fit), {b: UNIT}, {"y": x + b}, "'y' is not a variable"),
         (cp.Problem(fit, [x <= g]), {b: UNIT}, None, "'g' has no Box"),
         (cp.Problem(fit, [x <= g]), {b: UNIT, g: UNIT}, None, "g is declared nonnegative"),
         (cp.Problem(fit, [x <= cp.Parameter(name="b")]), {b: UNIT}, None, "Two parameters"),
