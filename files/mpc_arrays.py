@@ -13,6 +13,7 @@ from .data_file import Source, is_reference, readings_of
 from .matrix_text import read_matrix, starts_matrix
 from .need import Kind, Need
 from .reading import Reading, choose
+from .step_axis import Mark, StepAxis, split_mark
 from .table_lines import split_lines
 
 # For each key: its kind, and what its rows and its columns count. Earlier keys are settled first.
@@ -31,7 +32,9 @@ _ROLES: dict[str, tuple[Kind, str, str]] = {
     "d": ("vector", "disturbances", ""),
     **dict.fromkeys(("low", "high"), ("vector", "rows", "")),
 }
-_MAY_HAVE_STEPS = ("reference", "d", "low", "high")
+_SIGNALS = ("reference", "d", "low", "high")
+"""For these, a row for each step is as likely as one vector."""
+_WITHOUT_STEPS = ("C", "E", "Qf", "x0", "u_prev")
 
 
 @dataclass(eq=False)
@@ -44,8 +47,10 @@ class Entry:
     where: str
     group: str
     key: str
+    in_box: bool = False
     value: Any = None
     file: str = ""
+    mark: Mark | None = None
     readings: list[Reading] = field(default_factory=list)
 
     @property
@@ -67,14 +72,17 @@ class MpcArrays:
         self.sizes: dict[str, int] = {}
 
     def add(self, value: Any, group: str, key: str, side: str = "") -> Entry:
-        entry = Entry(".".join(filter(None, (group, key, side))), group, key)
+        entry = Entry(".".join(filter(None, (group, key, side))), group, key, bool(side))
         with located(entry.where):
             if not isinstance(value, str) or _infinity(value) is not None:
                 entry.value = _numbers(value)
             elif starts_matrix(value) and not is_reference(value):
                 entry.value = read_matrix(split_lines(value.strip(), "the text").content, "the text")
             else:
-                entry.file, entry.readings = value, readings_of(value, self.folder, side or key)
+                entry.file, entry.mark = split_mark(value)
+                if entry.mark and not _may_have_steps(key):
+                    raise InputError(f"It cannot vary by step. Leave out {value.removeprefix(entry.file)}.")
+                entry.readings = readings_of(entry.file, self.folder, side or key)
         self.entries.append(entry)
         return entry
 
@@ -87,13 +95,27 @@ class MpcArrays:
             entries.remove(entry)
             if entry.file:
                 with located(entry.where):
-                    entry.value = choose(entry.readings, self._need(entry), entry.file)
-            self._learn(entry)
+                    entry.value = self._read(entry)
+            self._learn(entry, entries)
         return [Source(entry.where, entry.file, entry.shape) for entry in self.entries if entry.shape]
 
     def _is_clear(self, entry: Entry) -> bool:
+        shapes = [reading.values.shape for reading in entry.readings]
+        if entry.mark or any(len(shape) == 3 and shape[0] == shape[2] for shape in shapes):
+            return False
         need = self._need(entry)
         return len(entry.readings) < 2 or sum(need.fits(reading.values) for reading in entry.readings) == 1
+
+    def _read(self, entry: Entry) -> Any:
+        need = table = self._need(entry)
+        if entry.mark:
+            size = need.columns if entry.key in ("x", "u") else need.rows
+            table = Need("matrix", *(self.horizon, size)[:: -1 if entry.mark.axis else 1])
+        values = choose(entry.readings, table, entry.file)
+        if not self.horizon or not _may_have_steps(entry.key):
+            return values
+        axis = StepAxis(self.horizon, need, entry.file, entry.mark, entry.key == "B", entry.key in _SIGNALS)
+        return axis.moved_first(values)
 
     def _axes(self, entry: Entry) -> list[str]:
         own = {"rows": f"rows of {entry.group}", "outputs": "outputs" if self.has_outputs else "states"}
@@ -103,23 +125,39 @@ class MpcArrays:
         if entry.key not in _ROLES:
             return Need("vector", 1 if entry.key == "dt" else None)
         rows, columns = map(self.sizes.get, self._axes(entry))
-        steps = self.horizon if entry.key in _MAY_HAVE_STEPS else None
-        return Need(_ROLES[entry.key][0], rows, columns, steps)
+        kind = _ROLES[entry.key][0]
+        steps = self.horizon if entry.key in _SIGNALS else None
+        schedule = self.horizon if kind in ("vector", "weight") and _may_have_steps(entry.key) else None
+        return Need("vector" if kind == "weight" and entry.in_box else kind, rows, columns, steps, schedule)
 
-    def _learn(self, entry: Entry) -> None:
-        if entry.key not in _ROLES or entry.key in _MAY_HAVE_STEPS:
+    def _learn(self, entry: Entry, unsettled: list[Entry]) -> None:
+        if entry.key not in _ROLES or entry.key in _SIGNALS:
             return
-        shape, (rows, columns) = entry.shape, self._axes(entry)
+        shape, (rows, columns) = entry.shape[-2:], self._axes(entry)
         if not columns:
             # A lone number stands for any size, but a list of one does not.
             if math.prod(shape) > 1 or (shape and not entry.file):
-                self.sizes.setdefault(rows, max(shape))
+                size = shape[-1] if min(shape) > 1 else max(shape)
+                # A vector as long as the horizon may be one number for each step.
+                if size != self.horizon or size in self._possible(rows, unsettled):
+                    self.sizes.setdefault(rows, size)
             return
         if len(shape) < 2:
             length = math.prod(shape)
             shape = (length, 1) if rows == "states" and entry.key != "C" else (1, length)
         self.sizes.setdefault(rows, shape[0])
         self.sizes.setdefault(columns, shape[1])
+
+    def _possible(self, axis: str, unsettled: list[Entry]) -> set[int]:
+        """The sizes that the files of the matrices with this axis could still give it."""
+        matrices = [
+            entry for entry in unsettled if not self._need(entry).takes_scalar and axis in self._axes(entry)
+        ]
+        return {size for entry in matrices for reading in entry.readings for size in reading.values.shape}
+
+
+def _may_have_steps(key: str) -> bool:
+    return key in _ROLES and key not in _WITHOUT_STEPS
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..problem.arrays import real_array
 from ..problem.box import Box
 from ..problem.errors import InputError
 from ..problem.family import Family
@@ -131,11 +132,15 @@ def _made(value: Any) -> Any:
     if value.function is not Box:
         return value.function(**arguments)
     with located(value.where):
-        return Box(*_aligned(**arguments))
+        return Box(*_aligned(**arguments, is_column=value.where == "mpc.B"))
 
 
-def _aligned(low: Any, high: Any) -> tuple[Any, Any]:
+def _aligned(low: Any, high: Any, *, is_column: bool) -> tuple[Any, Any]:
     """Files hold vectors as columns, and a column beside a list would broadcast to a matrix."""
+    arrays = real_array(low, "Box low"), real_array(high, "Box high")
+    if any(side.ndim == 3 for side in arrays):
+        first, second = (side[:, None] if is_column and side.ndim == 1 else side for side in arrays)
+        return first, second
     if getattr(low, "shape", None) == getattr(high, "shape", None):
         return low, high
     first, second = (side.ravel() if getattr(side, "shape", ())[1:] == (1,) else side for side in (low, high))

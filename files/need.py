@@ -15,12 +15,15 @@ class Need:
     """A size is None while it is unknown. A weight is a symmetric matrix or its diagonal.
 
     The length of a vector is in `rows`. With `steps`, it may also be a matrix with a row for each step.
+    With `schedule`, a vector or a diagonal may be given for each of that many steps, in rows or in columns,
+    but such a reading is taken only where no other fits.
     """
 
     kind: Kind = "matrix"
     rows: int | None = None
     columns: int | None = None
     steps: int | None = None
+    schedule: int | None = None
 
     @property
     def takes_scalar(self) -> bool:
@@ -40,6 +43,10 @@ class Need:
         if self.kind == "weight":
             return vector or (square and np.allclose(values, values.T))
         return vector or (rows == self.steps and self.rows in (None, columns))
+
+    def fits_schedule(self, values: Array) -> bool:
+        shapes = (values.shape, values.shape[::-1])
+        return any(steps == self.schedule and self.rows in (None, size) for steps, size in shapes)
 
 
 ANY = Need()

@@ -65,7 +65,16 @@ def _of_needed_shape(readings: list[Reading], need: Need, source: str) -> list[R
         if fitting[0].values.flat[0] == 0 or scalars[0].support is Support.HEADING:
             raise _undecided(fitting + scalars, source)
         _warn(fitting[0], scalars[0], source)
-    return fitting or scalars or readings
+    plain = fitting or scalars
+    schedules = [
+        reading
+        for reading in readings
+        if need.fits_schedule(reading.values) and not any(reading is other for other in plain)
+    ]
+    if len(plain) == 1 and plain[0].support is not Support.HEADING:
+        for rival in [reading for reading in schedules if reading.support is not Support.UNUSUAL][:1]:
+            _warn(plain[0], rival, source)
+    return plain or schedules or readings
 
 
 def _best_supported(readings: list[Reading], need: Need, source: str) -> list[Reading]:
