@@ -64,18 +64,19 @@ class Vector:
 class Plan:
     """Collects what the templates will declare, and the cap on the arithmetic of one solve.
 
-    wide: whether the solver has the wide finish.
+    wide: whether the solver has the wide finish. two_parts: whether it has wide numbers, for that or not.
     """
 
     dtype: str
     wide: bool
+    two_parts: bool
     tables: list[Table] = field(default_factory=list)
     buffers: list[Buffer] = field(default_factory=list)
     multiply_adds: int = 0
     divisions: int = 0
 
     def reals(self, name: str, values: ArrayLike, comment: str, *, split: bool = False) -> None:
-        """split: the wide finish reads the table too, so it gets a second with what rounding left out."""
+        """split: the table is read in wide numbers too, so it gets a second with what rounding left out."""
         flat = np.asarray(values, np.float64).ravel()
         finite = np.isfinite(flat)
         if np.isnan(flat).any() or (np.abs(flat[finite]) > 1e25).any():
@@ -86,7 +87,7 @@ class Plan:
         flat = np.where(finite, flat, np.copysign(UNBOUNDED, flat))
         # Subnormal numbers are slow on some processors, and zero on others.
         self._add(Table(name, "real", np.where(np.abs(flat) < np.finfo(self.dtype).tiny, 0.0, flat), comment))
-        if split and self.wide and self.dtype == "float32":
+        if split and self.two_parts and self.dtype == "float32":
             low = np.where(finite, flat - flat.astype(np.float32), 0.0)
             self.reals(f"{name}_low", low, "What rounding left out of it.")
 

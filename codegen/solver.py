@@ -24,8 +24,9 @@ from .dense import plan_dense
 from .plan import UNBOUNDED, Plan
 from .render import kernel_source, literal, render
 from .sparse import plan_sparse
+from .stagewise import plan_stagewise
 
-_PLANNERS = {"dense": plan_dense, "sparse": plan_sparse}
+_PLANNERS = {"dense": plan_dense, "sparse": plan_sparse, "stagewise": plan_stagewise}
 """Each form's plan fills in the template of its name."""
 _MOST_UNROLLED = 16
 _FLOAT32_ENOUGH = 0.995
@@ -53,7 +54,8 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
             WarmQPWarning,
             stacklevel=3,
         )
-    plan = Plan(dtype, wide=method.stopping.wide_steps > 0)
+    wide = method.stopping.wide_steps > 0
+    plan = Plan(dtype, wide, two_parts=wide)
     values = _plan_interface(plan, qp)
     values |= _PLANNERS[method.form.name](plan, model)
     values |= {
@@ -88,6 +90,7 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
         f"{name}.c": render(f"src/{method.form.name}.c.j2", **values),
         f"{name}_config.h": render("src/config.h.j2", **values),
     }
+    files |= {f"{name}_{file}": render(f"src/{file}.j2", **values) for file in values["headers"]}
     _add_kernels(files, name, method.form.name)
     header = partial(render, "src/solver.h.j2", **values)
     everything = "".join([header(fingerprint=""), *(files[file] for file in sorted(files))])
@@ -153,4 +156,6 @@ def _plan_interface(plan: Plan, qp: ParametricQP) -> dict[str, Any]:
         "inputs": padded(qp.p, 2),
         "output_rows": padded(qp.output_indices.size, STAIR_ROWS),
         "moving": moving,
+        "headers": [],
+        "finish_step_words": "rows that the active-set finish added or dropped",
     }

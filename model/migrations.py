@@ -18,7 +18,11 @@ def _from_version_1(model: dict[str, Any]) -> None:
         stopping["calibrated"] = False
 
 
-_STEPS = (_from_version_1,)
+def _from_version_2(model: dict[str, Any]) -> None:
+    """Version 3 only adds the classes of the stagewise form."""
+
+
+_STEPS = (_from_version_1, _from_version_2)
 """Step k takes the fields of a model of version k + 1 to the next."""
 
 FORMAT_VERSION = len(_STEPS) + 1

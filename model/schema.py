@@ -9,11 +9,13 @@ from dataclasses import dataclass
 from ..problem.mpc.plant import Plant
 from ..problem.qp import Affine, AffineMatrix, Output, Parameter, ParametricQP
 from ..problem.scaling import Scaling
+from ..problem.stages import Blocks, Stages
 from ..problem.tolerance import Tolerance
 from ..solver.dense.form import DenseForm
 from ..solver.layer import Layer
 from ..solver.method import Method, Predictor, Steps, Stopping
 from ..solver.sparse.form import SparseForm
+from ..solver.stagewise.form import StagewiseForm
 from .record import Curve, Record, Trial
 
 
@@ -49,6 +51,9 @@ PARTS = (
         "size pull iterated checked",
     ),
     kind("SparseForm", SparseForm, "scaling weights extent"),
+    kind("StagewiseForm", StagewiseForm, "stages norms lengths variances sizes can_conflict head"),
+    kind("Stages", Stages, "F c H q G lower upper quadratic linear outputs weights"),
+    kind("Blocks", Blocks, "which offset places slopes"),
     kind("Scaling", Scaling, "variables rows cost"),
     kind("Predictor", Predictor, "hidden output direct gain primal_dual"),
     kind("Layer", Layer, "weights bias"),

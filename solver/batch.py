@@ -1,7 +1,7 @@
 """Instances on their way through the reference, and the iterations that carry them."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -55,6 +55,10 @@ class Batch:
     @property
     def precision(self) -> Precision:
         return PRECISIONS[self.dtype]
+
+    def part(self, rows: slice) -> "Batch":
+        which, theta, scale, spread = (part[rows] for part in (self.which, self.theta, self.scale, self.spread))
+        return replace(self, which=which, theta=theta, scale=scale, spread=spread, limit=self.limit[rows])
 
     def keep(self, which: Mask) -> None:
         self.which, self.theta = self.which[which], self.theta[which]

@@ -43,9 +43,13 @@ def matvec_instructions(rows: int, columns: int) -> float:
     return 30 + rows * (2.2 * columns + 3.5)
 
 
-def with_interface(qp: ParametricQP, method: Method, form: Cost, size: int) -> Cost:
-    """A form's own cost, with what all forms pay: the parameters, a start of this size, and the outputs."""
-    predictor, inputs, outputs = method.predictor, padded(qp.p, 2), qp.output_indices.size
+def with_interface(qp: ParametricQP, method: Method, form: Cost, size: int, *, crossing: bool = True) -> Cost:
+    """A form's own cost, with what all forms pay: the parameters, a start of this size, and the outputs.
+
+    crossing: whether it takes the shared test for crossed bounds.
+    """
+    predictor, outputs = method.predictor, qp.output_indices.size
+    inputs = padded(predictor.inputs(qp.p).size, 2)
     widths = [padded(width, 4) for width in predictor.widths]
     layers = [
         *zip(widths, [inputs, *widths], strict=False),
@@ -58,7 +62,7 @@ def with_interface(qp: ParametricQP, method: Method, form: Cost, size: int) -> C
     )
     limits = output_limits(qp)
     moving = vectors_cost([limits.lower, limits.upper])
-    if qp.bounds_can_cross:  # They are checked in a buffer.
+    if crossing and qp.bounds_can_cross:  # They are checked in a buffer.
         rows = qp.m + 3 * STAIR_ROWS
         moving = Cost(moving.fixed + 10 * rows, 0, 0, moving.flash + 300, moving.ram + 4 * rows)
     return Cost(
@@ -70,7 +74,7 @@ def with_interface(qp: ParametricQP, method: Method, form: Cost, size: int) -> C
         + 4 * (sum(rows * (columns + 1) for rows, columns in layers) + size + 2 * qp.p + 4 * outputs)
         + 300 * len(layers)
         + 160 * (len(qp.parameters) + len(qp.outputs)),
-        ram=form.ram + moving.ram + 4 * (3 * inputs + sum(widths) + 2 * outputs + 16) + _STACK,
+        ram=form.ram + moving.ram + 4 * (3 * padded(qp.p, 2) + sum(widths) + 2 * outputs + 16) + _STACK,
         check_flash=form.check_flash,
     )
 

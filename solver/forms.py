@@ -7,10 +7,12 @@ from .dense.solve import DenseSolver
 from .interface import FormSolver
 from .method import Method
 from .sparse.solve import SparseSolver
+from .stagewise.solve import StagewiseSolver
 
 _SOLVERS: dict[str, Callable[[ParametricQP, Method], FormSolver]] = {
     "dense": DenseSolver,
     "sparse": SparseSolver,
+    "stagewise": StagewiseSolver,
 }
 FORM_NAMES = tuple(_SOLVERS)
 

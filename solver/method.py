@@ -5,7 +5,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from ..problem.arrays import Array
+from ..problem.arrays import Array, Indices
 from .layer import Layer
 
 
@@ -13,6 +13,8 @@ class Form(Protocol):
     """A family, arranged for one kind of linear algebra. Each stage looks up its own part by `name`."""
 
     name: ClassVar[str]
+    has_wide_finish: ClassVar[bool]
+    """Whether it needs one for ill-conditioned instances."""
 
     @property
     def iterates_to_optimum(self) -> bool:
@@ -42,6 +44,12 @@ class Predictor:
         parts = [clamped[..., :0]] + [clamped] * self.direct + [features] * bool(self.hidden)
         return self.output(np.concatenate(parts, axis=-1))
 
+    def inputs(self, p: int) -> Indices:
+        """The entries of theta that it is given: all, unless that would be many that it has no weight for."""
+        readers = [layer.weights for layer in self.hidden[:1]] + [self.output.weights[:, :p]] * self.direct
+        used = np.flatnonzero(np.vstack([np.zeros(p), *readers]).any(axis=0))
+        return used if 0 < used.size < p - 4 else np.arange(p)
+
     @property
     def widths(self) -> tuple[int, ...]:
         return tuple(layer.bias.size for layer in self.hidden)
@@ -62,7 +70,7 @@ class Steps:
 class Stopping:
     """iterations: how many are run, at most.
     early: whether the sparse form stops at the first of its checks that passes.
-    finish_steps: the cap on the steps of the dense form's finish, or zero for none.
+    finish_steps: the cap on the steps of the dense or the stagewise form's finish, or zero for none.
     threshold: "solved" needs the residual, or that finish's estimate of the error in v, to be within this. In
         the sparse form with a wide finish, it only says when the iterations hand over.
     calibrated: the threshold was measured on samples and not derived, so it is tightened outside the box.

@@ -34,7 +34,7 @@ def _scale(qp: ParametricQP, theta: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Reference:
-    """`dtype` picks the thresholds and the allowance for rounding. Only the sparse form imitates float32."""
+    """`dtype` picks the thresholds and the allowance for rounding. The dense form does not imitate float32."""
 
     qp: ParametricQP
     method: Method
@@ -47,6 +47,19 @@ class Reference:
 
     def traced(self, theta: Array) -> tuple[Answers, list[Counter[str]]]:
         """Also return each instance's tally of the finish's work, if there is a finish."""
+        qp, batch = self.qp, self.batch(theta)
+        answers, theta, solver = batch.answers, batch.theta, solver_of(qp, self.method)
+        batch.keep(answers.status == INACCURATE)
+        own_factors = qp.matrices_vary or self.method.stopping.retunes
+        chunk = max(1, _CHUNK_ENTRIES // (qp.n + qp.m + own_factors * qp.A.rows.size))
+        with np.errstate(all="ignore"):
+            for first in range(0, batch.which.size, chunk):
+                solver.solve(batch.part(np.s_[first : first + chunk]))
+        answers.outputs[:] = output_limits(qp).apply(theta, answers.outputs)
+        return answers, batch.tallies
+
+    def batch(self, theta: Array) -> Batch:
+        """All the instances. Those that need no solve have their status already."""
         qp, count = self.qp, len(theta)
         answers = Answers(
             status=np.full(count, INACCURATE),
@@ -62,22 +75,9 @@ class Reference:
         answers.status[self._crossed(theta)] = INFEASIBLE
         answers.status[~usable.all(axis=1) | ~self._convex(theta)] = BAD_INPUT
         tallies: list[Counter[str]] = [Counter() for _ in range(count)]
-        live = np.flatnonzero(answers.status == INACCURATE)
-        own_factors = qp.matrices_vary or self.method.stopping.retunes
-        chunk = max(1, _CHUNK_ENTRIES // (qp.n + qp.m + own_factors * qp.A.rows.size))
-        scale, spread = _scale(qp, theta)
-        solver, tolerances = (
-            solver_of(qp, self.method),
-            output_tolerances(qp, self.tolerance, unique=self.unique),
-        )
-        limit = self._limit(scale, answers.outside_training)
-        with np.errstate(all="ignore"):
-            for first in range(0, live.size, chunk):
-                which = live[first : first + chunk]
-                rows = (values[which] for values in (theta, scale, spread, limit))
-                solver.solve(Batch(answers, tallies, self.dtype, tolerances, self.unique, which, *rows))
-        answers.outputs[:] = output_limits(qp).apply(theta, answers.outputs)
-        return answers, tallies
+        tolerances, (scale, spread) = output_tolerances(qp, self.tolerance, unique=self.unique), _scale(qp, theta)
+        rows = np.arange(count), theta, scale, spread, self._limit(scale, answers.outside_training)
+        return Batch(answers, tallies, self.dtype, tolerances, self.unique, *rows)
 
     def _limit(self, scale: Array, outside: Mask) -> Array:
         stopping = self.method.stopping
@@ -93,4 +93,11 @@ class Reference:
         )
 
     def _convex(self, theta: Array) -> Mask:
-        return np.array([not self.qp.P.varies or is_semidefinite(self.qp.P(point)) for point in theta], bool)
+        P = self.qp.P
+        if not P.varies:
+            return np.ones(len(theta), bool)
+        # Most costs that vary are diagonally dominant, which is quicker to see.
+        margins = np.zeros((self.qp.n, len(theta)))
+        np.add.at(margins, P.rows, np.where(P.rows == P.cols, values := P.values(theta), -np.abs(values)).T)
+        dominant = (margins >= 0).all(axis=0)
+        return np.array([seen or is_semidefinite(P(point)) for seen, point in zip(dominant, theta, strict=True)], bool)

@@ -11,7 +11,7 @@ import numpy as np
 import optax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from ..problem.arrays import Array
+from ..problem.arrays import Array, Mask
 from ..problem.qp import ParametricQP
 from ..solver.forms import solver_of
 from ..solver.method import Form, Predictor, Steps, unlearned
@@ -21,8 +21,9 @@ from .fit_settings import FitSettings
 from .losses import instance_loss
 from .network import Network, Weights
 from .sparse.splitting import sparse_splitting
+from .stagewise.splitting import stagewise_splitting
 
-_SPLITTINGS = {"dense": dense_splitting, "sparse": sparse_splitting}
+_SPLITTINGS = {"dense": dense_splitting, "sparse": sparse_splitting, "stagewise": stagewise_splitting}
 _REPORTS = 20
 _STEP_SIZE_SPEED = 4.0
 """The step sizes are logarithms that must travel several units, so they learn this much faster."""
@@ -34,6 +35,7 @@ class TrainingSet:
     labels: what the loss compares with. It has no columns if the loss needs none.
     scale: what each of the network's outputs is multiplied by. By default, that entry's usual size.
     earlier: a predictor of the same shape to go on from.
+    unread: the entries of theta that the network is not given.
     """
 
     qp: ParametricQP
@@ -43,6 +45,7 @@ class TrainingSet:
     labels: Array
     scale: Array | None = None
     earlier: Predictor | None = None
+    unread: Mask | None = None
 
 
 def _state_scale(qp: ParametricQP, form: Form, steps: Steps, theta: Array) -> Array:
@@ -65,6 +68,8 @@ def objective(
         else training.scale
     )
     spread = np.where(np.ptp(theta, axis=0) > 0, theta.std(axis=0), 1.0)
+    if training.unread is not None:
+        spread[training.unread] = np.inf
     network = Network(settings, theta.mean(axis=0), spread, scale, training.steps)
     splitting = _SPLITTINGS[form.name](training.qp, form, settings)
     row_scale = np.maximum(scale[scale.size - training.steps.rho.size :], 1e-30)

@@ -4,7 +4,7 @@ from rich.console import Console
 
 from ..model.record import Trial
 
-_HEADING = "  form    finish  network   rows      k   solved   mean instr.  worst instr.  flash KB  RAM KB"
+_HEADING = "  form       finish  network   rows      k   solved   mean instr.  worst instr.  flash KB  RAM KB"
 
 
 class Progress:
@@ -34,7 +34,7 @@ class Progress:
             self.say("Candidates, with estimated costs in float32 on a Cortex-M4F:\n" + _HEADING)
             self._headed = True
         self.say(
-            f"  {trial.form:7} {_ending(trial):7} {network_name(trial):9} {trial.rows:4} "
+            f"  {trial.form:10} {_ending(trial):7} {network_name(trial):9} {trial.rows:4} "
             f"{trial.iterations:6} {trial.solved:8.2%} {trial.mean_instructions:13,} "
             f"{trial.worst_instructions:13,} {trial.flash / 1024:9.1f} {trial.ram / 1024:7.1f}"
         )

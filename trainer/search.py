@@ -7,8 +7,9 @@ from ..problem.tolerance import in_words
 from .dense.search import search_dense
 from .search_state import Candidate, SearchState
 from .sparse.search import search_sparse
+from .stagewise.search import search_stagewise
 
-_SEARCHES = {"dense": search_dense, "sparse": search_sparse}
+_SEARCHES = {"dense": search_dense, "stagewise": search_stagewise, "sparse": search_sparse}
 """Each returns its form's candidates. It is shown those of the forms before it, to spare hopeless fits."""
 _USABLE_SHARE = 0.98
 """A solver that solves less is an error, and not just a warning."""
@@ -36,6 +37,7 @@ def _insist(state: SearchState, best: Candidate) -> None:
         )
     if (
         options.finish is not False
+        and best.method.form.has_wide_finish
         and not best.method.stopping.wide_steps
         and (options.max_flash or options.max_ram)
     ):

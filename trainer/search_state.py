@@ -115,9 +115,9 @@ class SearchState:
             )
         return self._judged
 
-    def judge(self, method: Method, settings: FitSettings, selection: Solved) -> tuple[Candidate, Answers]:
+    def judge(self, method: Method, settings: FitSettings, selection: Solved, dtype: str = "float64") -> tuple[Candidate, Answers]:
         self.progress.working("Judging it on the selection sample")
-        answers, tallies = self.reference(method).traced(selection.theta)
+        answers, tallies = self.reference(method, dtype).traced(selection.theta)
         solver = solver_of(self.qp, method)
         counts, memory = solver.instructions(answers.iterations, tallies), solver.static_cost()
         trial = Trial(

@@ -42,7 +42,7 @@ def train(
     iterations: of Douglas-Rachford.
     hidden: the widths of the network's layers. `()` is an affine warm start.
     finish: whether to end with exact active-set steps. False runs the same work on every call.
-    form: "dense" or "sparse".
+    form: "dense", "sparse" or "stagewise".
     loss: "fixed_point", "regression" or, for the finish, "active_set".
     max_flash, max_ram: in bytes, for float32 on a Cortex-M. RAM includes the stack.
     checkpoint: a folder to save progress in. The same call then resumes from it.

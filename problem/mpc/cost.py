@@ -42,7 +42,7 @@ def weighs_changes(signals: Signals) -> bool:
 def squares(cost: Cost, model: Dynamics, signals: Signals) -> Squares:
     steps, ny = signals.steps, len(cost.C)
     errors = each_step(cost.C, steps) @ signals.x_next - signals.known("reference", steps)
-    check_nonzeros(cost.C.T @ _last(signals.given["Q"]) @ cost.C, steps)
+    check_nonzeros(cost.C.T @ last_weight(signals.given["Q"]) @ cost.C, steps)
     terms = [("Q", errors[:-ny], np.s_[:-ny]), ("R", signals.u, np.s_[:])]
     if weighs_changes(signals):
         terms.append(("du_weight", signals.du, np.s_[:]))
@@ -62,7 +62,7 @@ def squares(cost: Cost, model: Dynamics, signals: Signals) -> Squares:
     return Squares(sp.csr_array((H + H.T) * 0.5), stack(varying), np.concatenate(weights))
 
 
-def _last(weight: Given) -> Array:
+def last_weight(weight: Given) -> Array:
     """The last step's matrix, at the centre of any box."""
     matrices = centre(weight)[..., None] * np.eye(weight.shape[-1]) if isinstance(weight, Box) else weight
     return matrices[-1] if matrices.ndim == 3 else matrices
@@ -80,7 +80,7 @@ def lqr_weight(cost: Cost, model: Dynamics, signals: Signals) -> Array:
     It weighs x, then the last input if changes of input have a cost, then that reference and disturbance.
     """
     (A, B, E), nx, nu = model.at(-1), signals.nx, signals.nu
-    output_weight, R, S = (_last(signals.given[name]) for name in ("Q", "R", "du_weight"))
+    output_weight, R, S = (last_weight(signals.given[name]) for name in ("Q", "R", "du_weight"))
     Q, cross = cost.C.T @ output_weight @ cost.C, np.zeros((nx, nu))
     if weighs_changes(signals):
         A, B = block_diag(A, np.zeros((nu, nu))), np.vstack([B, np.eye(nu)])

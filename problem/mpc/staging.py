@@ -9,11 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Mask
 from ..box import Box
 from ..qp import Output
 from ..stages import ONE, Polynomial, Stages, blocks_of, check_stage_size
-from .cost import Cost, lqr_weight, weighs_changes
+from .cost import Cost, last_weight, lqr_weight, weighs_changes
 from .dynamics import Dynamics
 from .rows import Limit
 from .signals import Signals
@@ -59,11 +59,17 @@ class _Staging:
         self.size = self.states + nu
         self.x, self.last = np.eye(nx, self.size), np.eye(nu, self.size, nx) * self.remembers
         self.own = np.eye(nu, self.size, self.states)
-        self.starts = np.cumsum([0, *(limit.linear.size for limit in limits)])
         self.kept = np.concatenate([np.zeros(0, bool), *map(self._bounded, limits)])
+        ends = np.cumsum([limit.linear.size for limit in limits], dtype=np.int64)
+        self.places = np.hsplit(np.eye(self.kept.size)[self.kept], ends)[:-1]
         self.needed = [limit.needed(signals) for limit in limits]
+        # An idle input is weighed like a real one, so that it does not set the problem's scales.
+        Q, R, S = (last_weight(signals.given[name]) for name in ("Q", "R", "du_weight"))
+        effect = cost.C @ model.at(-1)[1]
+        curvatures = 2 * np.diag(R + S + effect.T @ Q @ effect)
+        self.idle_weights = np.where(curvatures > 0, curvatures, 1.0)
 
-    def _bounded(self, limit: Limit) -> Array:
+    def _bounded(self, limit: Limit) -> Mask:
         low, high = (
             self.signals.known(name, len(limit.needed(self.signals))).data for name in limit.names[:2]
         )
@@ -124,7 +130,7 @@ class _Staging:
 
     def hessian(self, t: int) -> Polynomial:
         terms = [(i, ONE, 2 * S.T @ W @ S) for i, W, S, _ in self.squares(t)]
-        terms.append((ONE, ONE, self.own.T @ self.own * (not self.moves(t))))
+        terms.append((ONE, ONE, self.own.T * self.idle_weights @ self.own * (not self.moves(t))))
         if t == self.end and not self.cost.last:
             terms.append((ONE, ONE, self.tail()[0]))
         return _total((i, j, (H + H.T) / 2) for i, j, H in terms)
@@ -140,29 +146,29 @@ class _Staging:
                 terms += [(i, ONE, pull @ values) for i, values in held]
         return _total(iter(terms))
 
-    def groups(self, t: int) -> Iterator[tuple[Limit, int, Array, Array]]:
-        """The rows of each limit that are about this stage: their step, their mask and their places."""
-        for limit, start, needed in zip(self.limits, self.starts, self.needed, strict=False):
-            place = np.eye(self.kept.size, limit.linear.size, -start)[self.kept]
-            steps = [(t, limit.has_input), (t - 1, ~limit.has_input)]
-            for step, rows in [(t - self.end, ~limit.has_input)] if limit.terminal else steps:
-                if 0 <= step < len(needed):
-                    yield limit, step, rows & needed[step], place
+    def steps_of(self, limit: Limit, t: int) -> list[tuple[int, Mask]]:
+        """Which of a limit's steps are about this stage, and for which of its rows."""
+        of_states = (t - (self.end if limit.terminal else 1), ~limit.has_input)
+        return [of_states] if limit.terminal else [(t, limit.has_input), of_states]
 
     def coefficients(self, t: int) -> Polynomial:
+        """Where a row bounds nothing it keeps its nearest coefficients, so that few stages differ."""
         terms = []
-        for limit, step, rows, place in self.groups(t):
-            inputs = self.u(t) - self.last * limit.of_change
-            for name, signal in zip(limit.names[2:], (self.x, inputs), strict=True):
-                terms += [(i, ONE, (place * rows) @ M @ signal) for i, M in self.terms(name, step, 2)]
+        for limit, place in zip(self.limits, self.places, strict=True):
+            inputs = (self.u(t) if t < self.end else self.own) - self.last * limit.of_change
+            for step, rows in self.steps_of(limit, t):
+                near = int(np.clip(step, 0, 0 if limit.terminal else self.end - 1))
+                for name, signal in zip(limit.names[2:], (self.x, inputs), strict=True):
+                    terms += [(i, ONE, (place * rows) @ M @ signal) for i, M in self.terms(name, near, 2)]
         return _total(iter(terms))
 
     def bounds(self, t: int, side: int) -> Polynomial:
         absent = (-np.inf, np.inf)[side]
         terms, live = [], np.zeros(int(self.kept.sum()), bool)
-        for limit, step, rows, place in self.groups(t):
-            for i, values in self.terms(limit.names[side], step, 1):
-                chosen = place * (rows & np.isfinite(values))
-                terms.append((i, ONE, chosen @ np.where(np.isfinite(values), values, 0.0)))
-                live |= chosen.any(axis=1)
+        for limit, place, needed in zip(self.limits, self.places, self.needed, strict=True):
+            for step, rows in self.steps_of(limit, t):
+                for i, values in self.terms(limit.names[side], step, 1) if 0 <= step < len(needed) else []:
+                    chosen = place * (rows & needed[step] & np.isfinite(values))
+                    terms.append((i, ONE, chosen @ np.where(np.isfinite(values), values, 0.0)))
+                    live |= chosen.any(axis=1)
         return _total(iter([*terms, (ONE, ONE, np.where(live, 0.0, absent))]))

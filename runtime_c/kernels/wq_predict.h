@@ -5,6 +5,15 @@
 
 #include "wq_scalar.h"
 
+/* Moves some of the features to the front. `picks` ascend. */
+WQ_INLINE void wq_pick(int32_t count, const wq_index *picks, wq_real *features)
+{
+    int32_t i;
+    for (i = 0; i < count; i++) {
+        features[i] = features[picks[i]];
+    }
+}
+
 /* x = 2 max(x, 0), which takes no comparison. The next layer's weights are halved to match. */
 WQ_INLINE void wq_rectify(int32_t count, wq_real *x)
 {

@@ -19,6 +19,7 @@ class SparseForm:
     """
 
     name: ClassVar[str] = "sparse"
+    has_wide_finish: ClassVar[bool] = True
     iterates_to_optimum: ClassVar[bool] = True
 
     scaling: Scaling

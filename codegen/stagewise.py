@@ -1,0 +1,125 @@
+"""Plans a solver in the stagewise form."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..model.model import Model
+from ..problem.arrays import Array
+from ..problem.stages import ONE, Blocks
+from ..solver.padding import padded
+from ..solver.stagewise.cost import stage_arithmetic
+from ..solver.stagewise.form import StagewiseForm
+from ..solver.stagewise.layout import Layout, is_copied, is_exact
+from ..solver.wide_problem import HORIZON, output_tolerances
+from .network import plan_network
+from .plan import UNBOUNDED, WIDE_MULTIPLY_ADDS, Plan
+from .render import literal
+
+
+@dataclass(frozen=True)
+class Part:
+    """One of the stages' arrays. terms: how many depend on theta. copied: they take no rounding."""
+
+    name: str
+    size: int
+    terms: int
+    copied: bool
+    exact: bool
+
+
+def plan_stagewise(plan: Plan, model: Model) -> dict[str, Any]:
+    """Add the tables and buffers to `plan`, and return what the templates need besides."""
+    form, method, qp = model.method.form, model.method, model.qp
+    assert isinstance(form, StagewiseForm)
+    stages, layout, size = form.stages, Layout(form, method.compact), form.head * form.stages.rows
+    plan.two_parts = True
+    parts = [_plan_part(plan, name, blocks, qp.p) for name, blocks in layout.parts.items()]
+    starts = [blocks.which * blocks.offset[0].size for blocks in layout.parts.values()]
+    plan.indices("starts", np.column_stack(starts), "For each stage, where its block is in each of those.")
+    plan.reals("norms", form.norms, "For each stage and row, one over how far a unit force moves it, rooted.")
+    if stages.G.slopes.size:
+        plan.reals("lengths", form.lengths, "The rows' usual lengths.")
+        plan.reals("spreads", np.sqrt(form.variances), "What each variable counts for in those.")
+        plan.buffer("norms", form.norms.size)
+    if stages.weights is not None and stages.weights.size:
+        plan.indices("weights", stages.weights, "The parameters that are weights of the cost.")
+    network = plan_network(plan, method.predictor, qp.p, padded(size, 4))
+    plan.reals("rho", method.steps.rho * form.norms[: form.head].ravel() ** 2, "The step sizes.")
+    if model.iterations > 1:
+        plan.reals("alpha", method.steps.alpha, "The relaxation.")
+    plan.indices("output_places", np.column_stack(np.divmod(stages.outputs, stages.size)), "Each output's stage and place.")
+    plan.buffer("state", padded(size, 4))
+    plan.buffer("stages", stages.count * layout.stage_size)
+    steps = stages.count * (model.iterations + 2 + method.stopping.finish_steps)
+    narrow, wide, divisions = stage_arithmetic(form)
+    plan.multiply_adds += steps * (narrow + WIDE_MULTIPLY_ADDS * wide)
+    plan.divisions += steps * divisions
+    tolerances = output_tolerances(qp, model.tolerance, unique=model.unique)
+    return {
+        "headers": ["shape.h"],
+        "finish_step_words": "the Newton steps of the finish",
+        "vectors": [],
+        "parts": parts,
+        "stages": stages,
+        "layout": layout,
+        "network": network,
+        "state_size": size,
+        "shape": _shape(layout, parts, tolerances, plan.dtype),
+    }
+
+
+def _plan_part(plan: Plan, name: str, blocks: Blocks, p: int) -> Part:
+    part = Part(name, blocks.offset.size, blocks.slopes.size, is_copied(blocks), is_exact(blocks, plan.dtype))
+    plan.reals(name, blocks.offset, f"The stages' {name}, with equal blocks kept once.", split=not part.exact)
+    if part.terms:
+        places = blocks.places[:, :2] if part.copied else np.where(blocks.places == ONE, p, blocks.places)
+        plan.reals(f"{name}_slopes", blocks.slopes, "How they depend on the parameters.", split=not part.copied)
+        plan.indices(f"{name}_places", places, "Each slope's entry, and its parameters.")
+        for buffer in [name] if part.copied else [name, f"{name}_low"]:
+            plan.buffer(buffer, part.size)
+        plan.multiply_adds += part.terms * (1 if part.copied else 2 * WIDE_MULTIPLY_ADDS)
+    return part
+
+
+def _shape(layout: Layout, parts: list[Part], tolerances: Array, dtype: str) -> dict[str, object]:
+    """The macros of wq_shape.h."""
+    form, stages = layout.form, layout.form.stages
+    radius, moves = form.accuracy(tolerances)
+    linear = np.minimum(stages.linear, UNBOUNDED)
+    rests = np.where(layout.has_rest, np.cumsum(layout.has_rest) - 1, -1)
+    linear_low = np.where(linear < UNBOUNDED, linear - linear.astype(dtype), 0.0)
+
+    def braced(items: Iterable[Any]) -> str:
+        return "{ " + ", ".join(literal(item, dtype) if isinstance(item, float) else str(item) for item in items) + " }"
+
+    def records(*columns: Any) -> str:
+        return braced(map(braced, zip(*(np.asarray(column).tolist() for column in columns), strict=True)))
+
+    def shapes(blocks: Blocks) -> str:
+        ones = ((blocks.offset == 1) & ~blocks.varying).all(axis=0)
+        powers = 2 ** np.arange(stages.size)
+        return records(*([f"0x{bits:X}U" for bits in mask @ powers] for mask in (blocks.pattern, ones)))
+
+    return {
+        "STAGES": stages.count,
+        "HEAD": form.head,
+        "STATES": stages.states,
+        "INPUTS": stages.inputs,
+        "ROWS": stages.rows,
+        "RESTS": int(layout.has_rest.sum()),
+        "LINEAR_PRICES": int(layout.has_linear_prices),
+        "CAN_CONFLICT": int(form.can_conflict),
+        "UNROLL_STAGE": int(layout.unrolls_stage),
+        "UNROLL_ROWS": int(layout.unrolls_rows),
+        "INEXACT_PARTS": f"0x{sum(2**k for k, part in enumerate(parts) if not part.exact):X}U",
+        "RADIUS": literal(radius, dtype),
+        "DYNAMICS_SHAPES": shapes(stages.F),
+        "COST_SHAPES": shapes(stages.H),
+        "ROW_SHAPES": shapes(stages.G),
+        "ROW_KINDS": records(form.pivots, rests, stages.quadratic, linear, linear_low),
+        "INPUT_KINDS": records(layout.bounds, form.holders, 1 / moves, HORIZON * form.sizes),
+        "VARIANCES": braced(form.variances.tolist()),
+    }

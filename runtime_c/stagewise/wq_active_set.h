@@ -1,0 +1,296 @@
+/* SPDX-License-Identifier: 0BSD */
+/* Newton steps that hold a guess of the rows, and the check.
+ *
+ * "Solved" needs every row in its region, held rows' gaps closed, and short steps since the residual was wide. */
+#ifndef WQ_ACTIVE_SET_H
+#define WQ_ACTIVE_SET_H
+
+#include <stddef.h>
+
+#include "wq_conflict.h"
+#include "wq_riccati.h"
+#include "wq_sweeps.h"
+
+#define WQ_LEAST_GAP ((WQ_DEPENDENT * WQ_RADIUS) / WQ_FOUR)
+
+typedef struct {
+    wq_real moved;  /* the inputs' steps since the residual was wide, over their tolerances */
+    wq_real left;   /* the held rows' gaps after the last step, over WQ_LEAST_GAP */
+    int32_t source; /* of the next step's gradient */
+    int32_t stale;  /* the factor is not that of the regions */
+    int32_t wrong;  /* rows that the last step left in the wrong region */
+} wq_attempt;
+
+/* What one look at the rows finds. */
+typedef struct {
+    wq_real left;      /* the held rows' gaps, times their norms */
+    wq_real violation; /* the worst of a free row, likewise */
+    wq_real back;      /* the share of the step since the first multiplier left its region */
+    wq_row *first;     /* that row */
+    int32_t first_row;
+    int32_t to; /* its new region */
+    int32_t leaving;
+} wq_survey;
+
+WQ_INLINE int32_t wq_is_priced(int32_t r, const wq_row *row)
+{
+    return ((wq_is_hard(r) == 0) && ((row->region * row->region) > WQ_HELD)) ? 1 : 0;
+}
+
+/* Gives each row the weight of its region, and factors. */
+static inline void wq_factor_regions(wq_stagewise *qp)
+{
+    int32_t t;
+    int32_t r;
+    for (t = 0; t < qp->span; t++) {
+        WQ_EACH_ROW
+        for (r = 0; r < WQ_ROWS; r++) {
+            wq_row *row = &qp->stages[t].rows[r];
+            row->weight = WQ_ZERO;
+            if (row->region != WQ_FREE) {
+                const wq_real norm = qp->norms[(t * WQ_ROWS) + r];
+                row->weight = (wq_row_kinds[r].pivot >= 0) ? -row->stiffness : (row->stiffness * (norm * norm));
+                if (wq_is_priced(r, row) != 0) {
+                    row->weight = wq_row_kinds[r].quadratic;
+                }
+                qp->refactored = ((WQ_HEAD < WQ_STAGES) && (t >= WQ_HEAD)) ? WQ_STAGES : qp->refactored;
+            }
+        }
+    }
+    wq_factor(qp, qp->refactored);
+}
+
+/* How far y is beyond the row's linear price, on its side. */
+WQ_INLINE wq_real wq_over_price(int32_t r, wq_real side, wq_real y)
+{
+    const WQ_ROUNDED wq_real near = (side * y) - wq_row_kinds[r].linear;
+    return near - wq_row_kinds[r].linear_low;
+}
+
+/* Sets the force that would close each row's gap. With no new gradient, a held row's last force does that. */
+static inline void wq_set_forces(const wq_stagewise *qp, int32_t source)
+{
+    int32_t t;
+    int32_t r;
+    for (t = 0; t < qp->span; t++) {
+        WQ_EACH_ROW
+        for (r = 0; r < WQ_ROWS; r++) {
+            wq_row *row = &qp->stages[t].rows[r];
+            if ((row->region == WQ_FREE) || ((source == WQ_NO_GRADIENT) && (wq_is_priced(r, row) != 0))) {
+                row->force = WQ_ZERO;
+            } else if (source != WQ_NO_GRADIENT) {
+                row->force = row->weight * ((row->region > 0) ? row->gap[0] : -row->gap[1]);
+                if (wq_is_priced(r, row) != 0) {
+                    const wq_real side = (row->region > 0) ? WQ_ONE : -WQ_ONE;
+                    row->force -= side * wq_over_price(r, side, row->y);
+                }
+            } else {
+                /* It stays. */
+            }
+        }
+    }
+}
+
+static inline void wq_settle_multipliers(const wq_stagewise *qp)
+{
+    int32_t t;
+    int32_t r;
+    for (t = 0; t < qp->span; t++) {
+        WQ_EACH_ROW
+        for (r = 0; r < WQ_ROWS; r++) {
+            wq_row *row = &qp->stages[t].rows[r];
+            row->y += row->pending;
+            row->pending = WQ_ZERO;
+        }
+    }
+}
+
+static inline void wq_hold_step(wq_stagewise *qp, wq_attempt *attempt)
+{
+    if (attempt->stale != 0) {
+        wq_factor_regions(qp);
+    }
+    if (attempt->source != WQ_NO_GRADIENT) {
+        wq_settle_multipliers(qp);
+    }
+    if (attempt->source == WQ_WIDE) {
+        qp->span = WQ_STAGES;
+        qp->wide = 1;
+        attempt->moved = WQ_ZERO;
+        wq_wide_rollout(qp);
+        wq_wide_gradient(qp);
+    }
+    wq_set_forces(qp, attempt->source);
+    attempt->moved += wq_root(wq_newton(qp, attempt->source));
+    qp->steps++;
+}
+
+/* Notes a row that is held or priced, if its multiplier is more than `leeway` outside its region. */
+WQ_INLINE void wq_survey_row(int32_t r, wq_real leeway, wq_row *row, wq_survey *survey)
+{
+    const int32_t priced = wq_is_priced(r, row);
+    wq_real side = (row->region > 0) ? WQ_ONE : -WQ_ONE;
+    wq_real past = -side * (row->y + row->pending);
+    int32_t to = WQ_FREE;
+    if ((past > WQ_ZERO) && ((row->gap[0] + row->gap[1]) >= WQ_ZERO) && ((priced == 0) || (wq_is_square(r) != 0))) {
+        row->region = (int8_t)-row->region; /* Its two bounds are one. */
+        side = -side;
+        past = -past;
+    }
+    if ((WQ_LINEAR_PRICES != 0) && (wq_is_hard(r) == 0) && (wq_is_square(r) == 0)) {
+        const wq_real over = wq_over_price(r, side, row->y) + (side * row->pending);
+        if ((priced != 0) || (over > WQ_ZERO)) {
+            past = (priced != 0) ? -over : over;
+            to = (priced != 0) ? (row->region / WQ_PRICED) : (row->region * WQ_PRICED);
+        }
+    }
+    if (past > leeway) {
+        const wq_real back = past / (wq_abs(row->force) + WQ_TIE_BREAK);
+        if ((survey->leaving == 0) || (back > survey->back)) {
+            survey->back = back;
+            survey->first = row;
+            survey->first_row = r;
+            survey->to = to;
+        }
+        survey->leaving++;
+    }
+}
+
+/* The gap that a held row is left with, times its norm. */
+WQ_INLINE wq_real wq_gap_left(int32_t r, const wq_row *row, wq_real norm)
+{
+    return ((row->region != WQ_FREE) && (wq_is_priced(r, row) == 0)) ? ((wq_abs(row->force) / row->weight) * norm) : WQ_ZERO;
+}
+
+static inline void wq_survey_rows(const wq_stagewise *qp, wq_real leeway, wq_survey *survey)
+{
+    wq_real left = WQ_ZERO;
+    wq_real violation = WQ_ZERO;
+    int32_t t;
+    int32_t r;
+    survey->leaving = 0;
+    for (t = 0; t < qp->span; t++) {
+        WQ_EACH_ROW
+        for (r = 0; r < WQ_ROWS; r++) {
+            const wq_real norm = qp->norms[(t * WQ_ROWS) + r];
+            wq_row *row = &qp->stages[t].rows[r];
+            if (row->region == WQ_FREE) {
+                violation = wq_max(violation, wq_max(row->gap[0], row->gap[1]) * norm);
+            } else {
+                row->pending += row->force;
+                left += wq_gap_left(r, row, norm);
+                wq_survey_row(r, leeway * norm, row, survey);
+            }
+        }
+    }
+    survey->left = left;
+    survey->violation = violation;
+}
+
+/* If any multiplier has left its region, goes back to where the first did, and moves that row alone. Otherwise every
+ * row that is violated by more than `allowed` enters. Returns how many rows were wrong. */
+static inline int32_t wq_regroup(const wq_stagewise *qp, wq_real allowed, const wq_survey *survey)
+{
+    const wq_real back = (survey->leaving > 0) ? wq_min(survey->back, WQ_ONE) : WQ_ZERO;
+    int32_t wrong = survey->leaving;
+    int32_t t;
+    int32_t r;
+    for (t = 0; t < qp->span; t++) {
+        for (r = 0; r < WQ_ROWS; r++) {
+            wq_row *row = &qp->stages[t].rows[r];
+            if (row->region != WQ_FREE) {
+                row->pending -= back * row->force;
+            } else if ((wq_max(row->gap[0], row->gap[1]) * qp->norms[(t * WQ_ROWS) + r]) > allowed) {
+                const int32_t region = (survey->leaving > 0) ? WQ_FREE : (WQ_HELD + wq_is_square(r));
+                row->region = (int8_t)((row->gap[0] > WQ_ZERO) ? region : -region);
+                wrong++;
+            } else {
+                /* It stays free. */
+            }
+        }
+    }
+    if (survey->leaving > 0) {
+        const wq_real price = (survey->to == WQ_FREE) ? WQ_ZERO : wq_row_kinds[survey->first_row].linear;
+        survey->first->y = (survey->to < 0) ? -price : price;
+        survey->first->pending = WQ_ZERO;
+        survey->first->region = (int8_t)survey->to;
+    }
+    return wrong;
+}
+
+/* Makes the rows stiffer whose gaps, times their norms, are above `least`. */
+WQ_RARE void wq_stiffen(const wq_stagewise *qp, wq_real least)
+{
+    int32_t t;
+    int32_t r;
+    for (t = 0; t < qp->span; t++) {
+        for (r = 0; r < WQ_ROWS; r++) {
+            wq_row *row = &qp->stages[t].rows[r];
+            if (wq_gap_left(r, row, qp->norms[(t * WQ_ROWS) + r]) > least) {
+                row->stiffness *= WQ_STIFFENING;
+            }
+        }
+    }
+}
+
+/* The gaps close slowly: either the rows conflict, or they are too soft. */
+WQ_RARE wq_status wq_unstick(wq_stagewise *qp, wq_real spread, wq_attempt *attempt)
+{
+    const wq_real loosened = qp->loosened;
+    const int32_t proved = (WQ_CAN_CONFLICT != 0) ? wq_conflicts(qp, spread) : 0;
+    if (!(qp->loosened > loosened)) {
+        wq_stiffen(qp, (attempt->left * WQ_LEAST_GAP) / WQ_STIFFENING);
+    }
+    attempt->stale = 1;
+    attempt->source = ((qp->wide != 0) || (qp->loosened > loosened) || (attempt->left < ((wq_real)10 * WQ_NEAR))) ? WQ_WIDE : WQ_NARROW;
+    return (proved != 0) ? WQ_INFEASIBLE : WQ_INACCURATE;
+}
+
+/* Judges the point after a step, and decides what follows. */
+static inline wq_status wq_judge(wq_stagewise *qp, wq_real spread, wq_attempt *attempt)
+{
+    const wq_real lenient = WQ_LENIENT * WQ_RADIUS;
+    const wq_real before = attempt->left;
+    wq_status status = WQ_INACCURATE;
+    wq_survey survey = { WQ_ZERO, WQ_ZERO, WQ_ZERO, NULL, 0, 0, 0 };
+    wq_real allowed = lenient;
+    wq_survey_rows(qp, (qp->wide != 0) ? WQ_ZERO : lenient, &survey);
+    attempt->left = survey.left / WQ_LEAST_GAP;
+    if (qp->wide != 0) {
+        allowed = wq_min(lenient, WQ_FOUR * wq_max(survey.left, WQ_LEAST_GAP));
+    }
+    attempt->wrong = ((survey.leaving > 0) || (survey.violation > allowed)) ? wq_regroup(qp, allowed, &survey) : 0;
+    attempt->stale = attempt->wrong;
+    if (attempt->wrong > 0) {
+        attempt->source = (qp->wide != 0) ? WQ_WIDE : WQ_NARROW;
+    } else if ((attempt->source == WQ_NO_GRADIENT) && (attempt->left > wq_max(WQ_SLOW * before, WQ_ONE))) {
+        status = wq_unstick(qp, spread, attempt);
+    } else {
+        const int32_t sure = ((qp->wide != 0) && (qp->stiffest < WQ_UNBOUNDED) && ((attempt->moved * (WQ_TWO + wq_doubt(qp))) <= WQ_ONE)) ? 1 : 0;
+        attempt->source = ((sure == 0) && (attempt->left <= WQ_NEAR)) ? WQ_WIDE : WQ_NO_GRADIENT;
+        status = ((sure != 0) && (attempt->left <= WQ_ONE)) ? WQ_SOLVED : WQ_INACCURATE;
+    }
+    return status;
+}
+
+/* Steps until the instance is decided, or more than `patience` rows or changes show the guess to be poor.
+ * `residuals` are the held rows' gaps, and the last steps over the tolerances. */
+static inline wq_status wq_try_guess(wq_stagewise *qp, int32_t patience, int32_t max_steps, wq_real spread,
+                                     wq_real *residuals)
+{
+    wq_attempt attempt = { WQ_UNBOUNDED, WQ_UNBOUNDED, WQ_NARROW, 1, 0 };
+    wq_status status = WQ_INACCURATE;
+    int32_t changes = 0;
+    int32_t rounds = 0;
+    while ((status == WQ_INACCURATE) && (qp->steps < max_steps) && (attempt.wrong <= patience) && (changes <= patience) && (rounds < WQ_MOST_ROUNDS)) {
+        wq_hold_step(qp, &attempt);
+        status = wq_judge(qp, spread, &attempt);
+        changes += (attempt.wrong > 0) ? 1 : 0;
+        rounds += (attempt.wrong > 0) ? 0 : 1;
+        residuals[0] = attempt.left * WQ_LEAST_GAP;
+        residuals[1] = attempt.moved;
+    }
+    return status;
+}
+
+#endif

@@ -1,0 +1,277 @@
+/* SPDX-License-Identifier: 0BSD */
+/* Interior-point steps, which mend a bad guess of the rows that bind.
+ *
+ * Each is a whole Newton step, after which a multiplier or a slack that went too far is put back. That takes one solve
+ * and no line search, and moves any number of rows. No status rests on these steps. */
+#ifndef WQ_INTERIOR_H
+#define WQ_INTERIOR_H
+
+#include "wq_riccati.h"
+#include "wq_sweeps.h"
+
+typedef struct {
+    wq_real mu;       /* the mean product of a multiplier and its slack */
+    wq_real target;   /* for each such product */
+    wq_real tried_at; /* mu when a guess was last handed over */
+    int32_t sides;    /* how many bounds there are in the stages that are begun */
+    int32_t begun;
+} wq_interior;
+
+/* Sums over the rows, after a step. */
+typedef struct {
+    wq_real products;
+    wq_real overshoot;
+    int32_t changed; /* regions, since the step before */
+    int32_t untried; /* regions that differ from the last that were tried */
+} wq_progress;
+
+/* One side, linearised: its bound gives by `given + yields * dy`, and `dy = (target + y (gap - given)) * inverse`. */
+typedef struct {
+    wq_real given;
+    wq_real yields;
+    wq_real inverse;
+} wq_spring;
+
+WQ_INLINE int32_t wq_is_bounded(wq_real gap)
+{
+    return (gap > (-WQ_HALF * WQ_UNBOUNDED)) ? 1 : 0;
+}
+
+/* Moves a side onto the curve where its product is mu. It holds a multiplier and, in the place of the slack, a gap. */
+static inline void wq_centre_side(int32_t r, wq_real norm, wq_real mu, wq_real root, wq_side *side)
+{
+    const wq_real weight = WQ_START_WEIGHT * (norm * norm);
+    const wq_real inward = (side->y > WQ_ZERO) ? (side->y / weight) : wq_min(side->slack, WQ_ZERO);
+    const wq_real far = wq_abs(inward) + (root / norm);
+#if WQ_LINEAR_PRICES
+    const wq_row_kind *kind = &wq_row_kinds[r];
+    const wq_real given = (side->y > kind->linear) ? wq_max(side->slack, WQ_ZERO) : WQ_ZERO;
+#else
+    (void)r;
+#endif
+    side->slack = (inward > WQ_ZERO) ? (mu / (weight * far)) : far;
+    side->y = mu / side->slack;
+#if WQ_LINEAR_PRICES
+    side->room = wq_max((kind->linear + (kind->quadratic * given)) - side->y, (WQ_LEAST_SHARE * kind->linear) + WQ_TIE_BREAK);
+    side->excess = wq_max(given, mu / side->room);
+#endif
+}
+
+/* The mean product to start from, by the multipliers and gaps that the iterations left in the head's sides. */
+static inline wq_real wq_first_product(const wq_stagewise *qp)
+{
+    wq_real sum = WQ_ZERO;
+    int32_t count = 0;
+    int32_t t;
+    int32_t r;
+    int32_t k;
+    for (t = 0; t < WQ_HEAD; t++) {
+        for (r = 0; r < WQ_ROWS; r++) {
+            WQ_UNROLL
+            for (k = 0; k < 2; k++) {
+                const wq_side *side = &qp->stages[t].rows[r].side[k];
+                count += wq_is_bounded(side->slack);
+                if (side->y > WQ_ZERO) {
+                    const wq_real norm = qp->norms[(t * WQ_ROWS) + r];
+                    sum += side->y * (wq_abs(side->slack) + (side->y / (WQ_START_WEIGHT * (norm * norm))));
+                }
+            }
+        }
+    }
+    return (sum / (wq_real)((count > 0) ? count : 1)) + (WQ_RADIUS * WQ_RADIUS);
+}
+
+/* Starts the stages that are new in the span. A side with no bound gets a multiplier of zero. */
+static inline void wq_interior_begin(const wq_stagewise *qp, wq_interior *state)
+{
+    wq_real root;
+    int32_t r;
+    int32_t k;
+    if (state->begun == 0) {
+        state->mu = wq_first_product(qp);
+        state->tried_at = state->mu;
+        state->target = WQ_CENTRING * state->mu;
+    }
+    root = wq_root(state->mu / WQ_START_WEIGHT);
+    for (; state->begun < qp->span; state->begun++) {
+        for (r = 0; r < WQ_ROWS; r++) {
+            wq_row *row = &qp->stages[state->begun].rows[r];
+            for (k = 0; k < 2; k++) {
+                if (state->begun >= WQ_HEAD) {
+                    row->side[k].y = WQ_ZERO;
+                    row->side[k].slack = row->gap[k];
+                }
+                if (wq_is_bounded(row->side[k].slack) != 0) {
+                    wq_centre_side(r, qp->norms[(state->begun * WQ_ROWS) + r], state->mu, root, &row->side[k]);
+                    state->sides++;
+                }
+            }
+        }
+    }
+}
+
+/* A hard bound gives a little too, by `softness`, which caps its weight. */
+WQ_INLINE wq_spring wq_linearise(int32_t r, const wq_side *side, wq_real softness, wq_real target)
+{
+    wq_spring spring = { WQ_ZERO, WQ_EMPTY, WQ_ZERO };
+    if (wq_is_square(r) != 0) {
+        spring.yields = WQ_ONE / wq_row_kinds[r].quadratic;
+        spring.given = spring.yields * side->y;
+    }
+#if WQ_LINEAR_PRICES
+    if ((wq_is_square(r) == 0) && (wq_is_hard(r) == 0)) {
+        const wq_real stiffness = side->room + (wq_row_kinds[r].quadratic * side->excess);
+        spring.yields = side->excess / stiffness;
+        spring.given = (target + (side->excess * ((side->room - wq_row_kinds[r].linear) + side->y))) / stiffness;
+    }
+#else
+    (void)target;
+#endif
+    spring.inverse = WQ_ONE / (side->slack + ((spring.yields + softness) * side->y));
+    return spring;
+}
+
+WQ_INLINE wq_real wq_softness(int32_t r, wq_real norm)
+{
+    return (wq_is_square(r) != 0) ? WQ_EMPTY : (((wq_row_kinds[r].pivot >= 0) ? (WQ_ONE / WQ_HEAVIEST_MERGED) : (WQ_ONE / WQ_HEAVIEST)) / (norm * norm));
+}
+
+static inline void wq_interior_forces(wq_stagewise *qp, wq_real target)
+{
+    int32_t t;
+    int32_t r;
+    int32_t k;
+    for (t = 0; t < qp->span; t++) {
+        WQ_EACH_ROW
+        for (r = 0; r < WQ_ROWS; r++) {
+            const wq_real softness = wq_softness(r, qp->norms[(t * WQ_ROWS) + r]);
+            wq_row *row = &qp->stages[t].rows[r];
+            wq_real push[2] = { WQ_ZERO, WQ_ZERO };
+            wq_real weight = WQ_ZERO;
+            WQ_UNROLL
+            for (k = 0; k < 2; k++) {
+                const wq_side *side = &row->side[k];
+                if (side->y > WQ_ZERO) {
+                    const wq_spring spring = wq_linearise(r, side, softness, target);
+                    weight += side->y * spring.inverse;
+                    push[k] = (target + (side->y * (row->gap[k] - spring.given))) * spring.inverse;
+                }
+            }
+            row->y = row->side[0].y - row->side[1].y;
+            row->weight = weight;
+            row->force = push[0] - push[1];
+        }
+    }
+    qp->refactored = (qp->span > qp->refactored) ? qp->span : qp->refactored;
+}
+
+WQ_INLINE wq_real wq_kept_positive(wq_real value, wq_real old)
+{
+    const wq_real least = WQ_LEAST_SHARE * old;
+    return (value < least) ? wq_max(least, -WQ_REFLECTION * value) : value;
+}
+
+/* Takes side k of a row through the step. Sets *y to where the step alone leads, and returns the likely region. */
+WQ_INLINE int32_t wq_move_side(int32_t r, int32_t k, wq_real softness, wq_real target, wq_row *row, wq_real *y,
+                               wq_progress *progress)
+{
+    wq_side *side = &row->side[k];
+    const wq_spring spring = wq_linearise(r, side, softness, target);
+    const wq_real dy = (target + (side->y * (row->gap[k] - spring.given))) * spring.inverse;
+    const wq_real least = WQ_LEAST_SHARE * side->slack;
+    wq_real slack = (target - (side->slack * dy)) / side->y;
+    int32_t region;
+    *y = side->y + dy;
+    region = ((slack * side->y) < (*y * side->slack)) ? (WQ_HELD + wq_is_square(r)) : WQ_FREE;
+    progress->overshoot += wq_abs(*y * slack) - (*y * slack);
+#if WQ_LINEAR_PRICES
+    if ((wq_is_square(r) == 0) && (wq_is_hard(r) == 0)) {
+        const wq_real excess = spring.given + (spring.yields * dy);
+        const wq_real room = (wq_row_kinds[r].linear + (wq_row_kinds[r].quadratic * excess)) - *y;
+        region *= ((room * side->excess) < (excess * side->room)) ? WQ_PRICED : WQ_HELD;
+        progress->overshoot += wq_abs(excess * room) - (excess * room);
+        side->excess = wq_max(excess, WQ_LEAST_SHARE * side->excess);
+        side->room = wq_kept_positive(room, side->room);
+    }
+#endif
+    if (slack < least) {
+        slack = least;
+    } else if (wq_is_hard(r) != 0) { /* Beyond the other bound, a wider slack would let the next step swing back. */
+        slack = wq_min(slack, wq_abs(row->gap[0] + row->gap[1]) + least);
+    } else {
+        /* It stands. */
+    }
+    side->slack = slack;
+    side->y = wq_kept_positive(*y, side->y);
+    progress->products += side->y * slack;
+    return region;
+}
+
+static inline void wq_interior_move(const wq_stagewise *qp, wq_real target, wq_progress *progress)
+{
+    int32_t t;
+    int32_t r;
+    int32_t k;
+    for (t = 0; t < qp->span; t++) {
+        WQ_EACH_ROW
+        for (r = 0; r < WQ_ROWS; r++) {
+            const wq_real softness = wq_softness(r, qp->norms[(t * WQ_ROWS) + r]);
+            wq_row *row = &qp->stages[t].rows[r];
+            wq_real y[2] = { WQ_ZERO, WQ_ZERO };
+            int32_t regions[2] = { WQ_FREE, WQ_FREE };
+            int32_t region;
+            WQ_UNROLL
+            for (k = 0; k < 2; k++) {
+                if (row->side[k].y > WQ_ZERO) {
+                    regions[k] = wq_move_side(r, k, softness, target, row, &y[k], progress);
+                }
+            }
+            region = ((regions[0] != WQ_FREE) && ((regions[1] == WQ_FREE) || (y[1] <= y[0]))) ? regions[0] : -regions[1];
+            progress->changed += (region != row->guess) ? 1 : 0;
+            progress->untried += (region != row->tried) ? 1 : 0;
+            row->guess = (int8_t)region;
+            row->y = y[0] - y[1];
+        }
+    }
+}
+
+/* Makes the last step's guess the regions, for a new try. */
+static inline void wq_hand_over(const wq_stagewise *qp)
+{
+    int32_t t;
+    int32_t r;
+    for (t = 0; t < qp->span; t++) {
+        for (r = 0; r < WQ_ROWS; r++) {
+            wq_row *row = &qp->stages[t].rows[r];
+            row->region = row->guess;
+            row->tried = row->guess;
+            row->y = (row->guess == WQ_FREE) ? WQ_ZERO : row->y;
+            row->pending = WQ_ZERO;
+            row->stiffness = WQ_STIFF;
+        }
+    }
+}
+
+/* Steps until there is a guess that is worth trying. */
+static inline void wq_improve_guess(wq_stagewise *qp, int32_t max_steps, wq_interior *state)
+{
+    int32_t ready = 0;
+    wq_interior_begin(qp, state);
+    while (ready == 0) {
+        const wq_real sides = (wq_real)((state->sides > 0) ? state->sides : 1);
+        wq_progress progress = { WQ_ZERO, WQ_ZERO, 0, 0 };
+        wq_interior_forces(qp, state->target);
+        wq_factor(qp, qp->refactored);
+        (void)wq_newton(qp, WQ_NARROW);
+        wq_interior_move(qp, state->target, &progress);
+        qp->steps++;
+        state->mu = progress.products / sides;
+        state->target = (WQ_CENTRING * state->mu) + wq_min(((WQ_HALF * WQ_REFLECTION) * progress.overshoot) / sides, state->mu);
+        ready = ((progress.untried > 0) || !(state->mu >= (WQ_COOLING * state->tried_at))) ? 1 : 0;
+        ready = (((ready != 0) && (progress.changed <= WQ_STEADY_ROWS)) || (qp->steps >= max_steps)) ? 1 : 0;
+    }
+    state->tried_at = state->mu;
+    wq_hand_over(qp);
+}
+
+#endif

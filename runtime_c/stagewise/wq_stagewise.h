@@ -1,0 +1,197 @@
+/* SPDX-License-Identifier: 0BSD */
+/* Douglas-Rachford iterations of the stagewise form, and the finish that follows them.
+ *
+ * With s the state, an iteration minimises the cost plus `rho |G z - s|^2 / 2` along the dynamics, and reflects the
+ * rows' values through their bounds or prices. s, rho and alpha have an entry for each row of the head's stages. */
+#ifndef WQ_STAGEWISE_H
+#define WQ_STAGEWISE_H
+
+#include "wq_active_set.h"
+#include "wq_interior.h"
+
+/* Sets z to the closed loop's trajectory, which keeps an unstable plant in hand. */
+static inline void wq_rollout(const wq_stagewise *qp)
+{
+    wq_real z[WQ_SIZE] = { WQ_ZERO };
+    int32_t t;
+    int32_t i;
+    for (t = 0; t < WQ_STAGES; t++) {
+        const wq_real *drift = wq_block(qp, WQ_DRIFT, t);
+        wq_stage *stage = &qp->stages[t];
+        wq_advance_states(wq_block(qp, WQ_DYNAMICS, t), z);
+        WQ_EACH
+        for (i = 0; i < WQ_SIZE; i++) {
+            z[i] = (i < WQ_STATES) ? (z[i] + drift[i]) : -wq_leading_dot(i, stage->gains[i - WQ_STATES], z);
+            stage->z[0][i] = z[i];
+            stage->z[1][i] = WQ_ZERO;
+        }
+    }
+}
+
+static inline void wq_begin(wq_stagewise *qp, const wq_real *rho)
+{
+    int32_t t;
+    int32_t r;
+    qp->loosened = WQ_ZERO;
+    qp->span = WQ_STAGES;
+    qp->refactored = WQ_HEAD;
+    qp->wide = 0;
+    qp->steps = 0;
+    for (t = 0; t < WQ_STAGES; t++) {
+        WQ_EACH_ROW
+        for (r = 0; r < WQ_ROWS; r++) {
+            wq_row *row = &qp->stages[t].rows[r];
+            row->gap[0] = WQ_ZERO;
+            row->gap[1] = WQ_ZERO;
+            row->y = WQ_ZERO;
+            row->pending = WQ_ZERO;
+            row->weight = (t < WQ_HEAD) ? rho[(t * WQ_ROWS) + r] : WQ_ZERO;
+            row->force = WQ_ZERO;
+            row->stiffness = WQ_STIFF;
+            row->region = WQ_FREE;
+            row->guess = WQ_FREE;
+            row->tried = WQ_FREE;
+        }
+    }
+    wq_factor(qp, WQ_STAGES);
+    wq_rollout(qp);
+}
+
+/* How far the reflection of a row's value is beyond its bounds, and in *cut how far the price lets that be cut. */
+WQ_INLINE wq_real wq_reflect(const wq_stagewise *qp, int32_t t, int32_t r, wq_real reflected, wq_real *cut)
+{
+    const wq_real beyond = reflected - wq_clip(reflected, wq_block(qp, WQ_LOWER, t)[r], wq_block(qp, WQ_UPPER, t)[r]);
+    *cut = beyond;
+    if (wq_is_hard(r) == 0) {
+        const wq_row_kind *kind = &wq_row_kinds[r];
+        const wq_real most = (kind->linear + (kind->quadratic * wq_abs(beyond))) / (qp->stages[t].rows[r].weight + kind->quadratic);
+        *cut = wq_clip(beyond, -most, most);
+    }
+    return beyond;
+}
+
+/* One iteration. `alpha` is NULL in the first, which has no reflection before it. */
+WQ_SHARED void wq_iterate(wq_stagewise *qp, const wq_real *alpha, wq_real *s)
+{
+    int32_t t;
+    int32_t r;
+    for (t = 0; t < WQ_HEAD; t++) {
+        wq_stage *stage = &qp->stages[t];
+        WQ_EACH_ROW
+        for (r = 0; r < WQ_ROWS; r++) {
+            const int32_t i = (t * WQ_ROWS) + r;
+            const wq_real a = wq_row_times(WQ_EMPTY, wq_row_shape(r), wq_block(qp, WQ_COEFFICIENTS, t), r, stage->z[0]);
+            if (alpha != NULL) {
+                wq_real cut;
+                (void)wq_reflect(qp, t, r, (WQ_TWO * a) - s[i], &cut);
+                s[i] += alpha[i] * ((a - s[i]) - cut);
+            }
+            stage->rows[r].force = stage->rows[r].weight * (a - s[i]);
+        }
+    }
+    (void)wq_newton(qp, WQ_NARROW);
+    qp->span = WQ_HEAD;
+}
+
+/* Takes the regions and the multipliers from the last reflection. Each side notes them for the interior-point steps. */
+static inline void wq_first_guess(const wq_stagewise *qp, const wq_real *s)
+{
+    int32_t t;
+    int32_t r;
+    for (t = 0; t < WQ_HEAD; t++) {
+        wq_stage *stage = &qp->stages[t];
+        WQ_EACH_ROW
+        for (r = 0; r < WQ_ROWS; r++) {
+            const wq_real a = wq_row_times(WQ_EMPTY, wq_row_shape(r), wq_block(qp, WQ_COEFFICIENTS, t), r, stage->z[0]);
+            wq_row *row = &stage->rows[r];
+            wq_real cut;
+            const wq_real beyond = wq_reflect(qp, t, r, (WQ_TWO * a) - s[(t * WQ_ROWS) + r], &cut);
+            row->gap[0] = a - wq_block(qp, WQ_UPPER, t)[r];
+            row->gap[1] = wq_block(qp, WQ_LOWER, t)[r] - a;
+            row->side[0].y = WQ_ZERO;
+            row->side[1].y = WQ_ZERO;
+            row->side[0].slack = row->gap[0];
+            row->side[1].slack = row->gap[1];
+            if (wq_abs(beyond) > WQ_ZERO) {
+                const int32_t region = ((wq_is_hard(r) == 0) && (cut != beyond)) ? WQ_PRICED : WQ_HELD;
+                row->y = row->weight * cut;
+                row->side[(beyond > WQ_ZERO) ? 0 : 1].y = wq_abs(row->y);
+                row->region = (int8_t)((beyond > WQ_ZERO) ? region : -region);
+                row->guess = row->region;
+                row->tried = row->region;
+            }
+        }
+    }
+}
+
+/* Which variables the outputs are, as a stage and a place in it for each, and where they go. */
+typedef struct {
+    const wq_index *places;
+    wq_real *values;
+    int32_t count;
+} wq_outputs;
+
+WQ_SHARED void wq_take_outputs(const wq_stagewise *qp, const wq_outputs *outputs)
+{
+    int32_t i;
+    for (i = 0; i < outputs->count; i++) {
+        const wq_stage *stage = &qp->stages[outputs->places[2 * i]];
+        outputs->values[i] = stage->z[0][outputs->places[(2 * i) + 1]] + stage->z[1][outputs->places[(2 * i) + 1]];
+    }
+}
+
+/* Makes z one part again. */
+static inline void wq_narrow(wq_stagewise *qp)
+{
+    int32_t t;
+    int32_t i;
+    for (t = 0; (t < WQ_STAGES) && (qp->wide != 0); t++) {
+        for (i = 0; i < WQ_SIZE; i++) {
+            qp->stages[t].z[0][i] += qp->stages[t].z[1][i];
+            qp->stages[t].z[1][i] = WQ_ZERO;
+        }
+    }
+    qp->wide = 0;
+}
+
+/* Tries the guess and, while that fails, improves it and tries again. If the instance is not solved, the outputs are
+ * those of the last interior-point step, or else of the iterations. */
+static inline wq_status wq_finish(wq_stagewise *qp, int32_t max_steps, wq_real spread, const wq_outputs *outputs,
+                                  wq_real *residuals)
+{
+    wq_interior interior = { WQ_ZERO, WQ_ZERO, WQ_ZERO, 0, 0 };
+    wq_status status = WQ_INACCURATE;
+    int32_t patience = WQ_FIRST_CHANGES;
+    wq_take_outputs(qp, outputs);
+    while ((status == WQ_INACCURATE) && (qp->steps < max_steps)) {
+        if (patience > WQ_FIRST_CHANGES) {
+            wq_narrow(qp);
+            wq_improve_guess(qp, max_steps, &interior);
+            if (interior.mu < WQ_UNBOUNDED) {
+                wq_take_outputs(qp, outputs);
+            }
+        }
+        status = wq_try_guess(qp, patience, max_steps, spread, residuals);
+        patience++;
+    }
+    if (status == WQ_SOLVED) {
+        wq_take_outputs(qp, outputs);
+    }
+    return status;
+}
+
+/* Sets s to the state from which the iterations stand still at the solution. */
+static inline void wq_remember(const wq_stagewise *qp, const wq_real *rho, wq_real *s)
+{
+    int32_t t;
+    int32_t r;
+    for (t = 0; t < WQ_HEAD; t++) {
+        const wq_stage *stage = &qp->stages[t];
+        for (r = 0; r < WQ_ROWS; r++) {
+            const wq_real a = wq_row_times(WQ_EMPTY, wq_row_shapes[r], wq_block(qp, WQ_COEFFICIENTS, t), r, stage->z[0]);
+            s[(t * WQ_ROWS) + r] = a - ((stage->rows[r].y + stage->rows[r].pending) / rho[(t * WQ_ROWS) + r]);
+        }
+    }
+}
+
+#endif

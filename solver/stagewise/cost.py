@@ -1,0 +1,89 @@
+"""The stagewise form's part of the cost model."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...problem.arrays import Array
+from ...problem.qp import ParametricQP
+from ..cost import Cost, priced, with_interface
+from ..method import Method
+from ..padding import padded
+from .form import StagewiseForm
+from .layout import Layout, is_copied, is_exact
+
+
+@dataclass(frozen=True)
+class _Work:
+    """The multiply-adds of one stage: in the factor's two halves, in a sweep, and in the wide residual."""
+
+    future: int
+    elimination: int
+    sweep: int
+    wide: int
+
+
+def _work(layout: Layout) -> _Work:
+    stages = layout.form.stages
+    F, G, H = stages.F.pattern | (not layout.unrolls_stage), stages.G.pattern, stages.H.pattern
+    before = np.concatenate([np.arange(stages.states, stages.size), layout.form.pivots[layout.has_rest]])
+    rows = int((G | (not layout.unrolls_rows)).sum())
+    return _Work(
+        future=int(F.sum() * stages.states + F.sum(axis=0) @ np.arange(1, stages.size + 1)),
+        elimination=int((before * (before + 3) // 2).sum() + (G.sum(axis=1) ** 2).sum()),
+        sweep=int(2 * F.sum() + 2 * before.sum() + 3 * rows + H.sum()),
+        wide=int(2 * stages.F.pattern.sum() + 2 * G.sum() + H.sum()),
+    )
+
+
+def stage_arithmetic(form: StagewiseForm) -> tuple[int, int, int]:
+    """Caps for one stage of any step: plain multiply-adds, wide ones, and divisions."""
+    stages, work = form.stages, _work(Layout(form, compact=True))
+    size, rows = stages.size, stages.rows
+    narrow = work.future + (stages.inputs + 2 * rows + 4) * size * (size + 4) + 2 * work.sweep + 120 * rows
+    wide = work.wide + (size + rows) * (size + 6)
+    return narrow, wide, 4 * stages.inputs + 36 * rows
+
+
+def _prices(layout: Layout) -> dict[str, float]:
+    """Instructions for each stage of each kind of pass."""
+    stages, work = layout.form.stages, _work(layout)
+    size, rows, sides = stages.size, stages.rows, layout.form.sides.sum() / stages.count
+    rolled, slow = not layout.unrolls_stage, 2.5 if layout.compact else 1.0
+    linear = ((stages.linear > 0) & np.isfinite(stages.linear)).sum()
+    return {
+        "factored": slow * (30 + (1.7 + 1.3 * rolled) * work.future + (2.2 + 3 * rolled) * work.elimination + 25 * size),
+        "swept": slow * (50 + (2.2 + 0.8 * rolled) * work.sweep + 8 * size + 22 * rows),
+        "interior": 20 + 25 * rows + 62 * sides + 110 * linear,
+        "judged": 20 + 42 * rows,
+        "wide": 60 + (14 + 14 * (rolled or layout.compact)) * work.wide + 30 * size + 12 * rows + 6 * rolled * size**2,
+        "farkas": 100 + 30 * work.wide + 150 * size + 60 * rows,
+    }
+
+
+def stagewise_cost(qp: ParametricQP, method: Method, form: StagewiseForm) -> Cost:
+    stages, layout = form.stages, Layout(form, method.compact)
+    prices, work, state = _prices(layout), _work(layout), form.head * stages.rows
+    fixed, words, ram = 0.0, 2 * form.norms.size + 2 * state + stages.outputs.size, stages.count * layout.stage_size
+    for blocks in layout.parts.values():
+        size, terms, copied = blocks.offset.size, blocks.slopes.size, is_copied(blocks)
+        words += size * (2 - is_exact(blocks, "float32")) + (2 if copied else 4) * terms + stages.count // 2
+        if terms:
+            fixed += 4 * size + 13 * terms if copied else 8 * size + 60 * terms
+            words, ram = words + 30, ram + size * (2 - copied)
+    fixed += stages.count * (prices["factored"] + 1.3 * prices["swept"] + 12 * stages.rows) - form.head * prices["swept"]
+    fixed += 55 * state + 25 * form.norms.size * qp.bounds_can_cross + 300
+    ram += padded(state, 4) * 2 + form.norms.size * bool(stages.G.slopes.size) + 3 * stages.size**2
+    unrolled = 9 * work.future + 14 * work.elimination + 14 * work.sweep + 50 * work.wide
+    code = 8500 + 2200 * form.can_conflict + 1500 * layout.has_linear_prices
+    code += unrolled if layout.unrolls_stage else 0 if layout.compact else 1500 + 18 * stages.states**2 + 250 * stages.size
+    code += 1900 * stages.rows * layout.unrolls_rows
+    own = Cost(fixed, form.head * prices["swept"] + 35 * state, 0.0, 4 * words + code, 4 * ram + 300, code)
+    return with_interface(qp, method, own, padded(state, 4), crossing=False)
+
+
+def finish_instructions(method: Method, form: StagewiseForm, tallies: Sequence[Counter[str]]) -> Array:
+    begins = np.array([tally["interior"] > 0 for tally in tallies]) * 120 * form.head * form.stages.rows
+    return np.asarray(priced(_prices(Layout(form, method.compact)), tallies) + begins)

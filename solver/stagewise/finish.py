@@ -1,0 +1,24 @@
+"""The stagewise finish: try the iterations' guess, and while that fails, improve it and try again."""
+
+from itertools import count
+
+from ..batch import Batch
+from ..result import INACCURATE
+from .active_set import try_guess
+from .interior import improve_guess, unbegun
+from .iteration import StagewiseIteration
+from .point import Context
+
+
+def finish(iteration: StagewiseIteration, batch: Batch, max_steps: int) -> Context:
+    context = Context(iteration, batch, max_steps)
+    point = context.start(iteration)
+    interior = unbegun(context, point)
+    for earlier in count():
+        try_guess(context, point, earlier)
+        going = (context.status[point.index] == INACCURATE) & (context.steps[point.index] < max_steps)
+        if not going.any():
+            break
+        point, interior = point.of(going), interior.of(going)
+        improve_guess(context, point, interior)
+    return context
