@@ -32,7 +32,9 @@ def synthetic_returns(assets: int = 3000, days: int = 1000) -> Array:
     return rng.standard_normal((days, FACTORS)) @ loadings + 0.02 * rng.standard_normal((days, assets))
 
 
-def portfolio(returns: Array) -> tuple[wq.Family, Sampler]:
+def portfolio(
+    returns: Array, specific_risk: float = SPECIFIC_RISK, noise: float = FORECAST_NOISE
+) -> tuple[wq.Family, Sampler]:
     """The family, whose parameter is a forecast of the returns, and a sampler of noisy forecasts."""
     if returns.ndim != 2 or min(returns.shape) < 2 or not (np.abs(returns) < 10).all():
         raise ValueError("The returns need at least two days and two assets, as fractions such as 0.012.")
@@ -41,7 +43,7 @@ def portfolio(returns: Array) -> tuple[wq.Family, Sampler]:
     exposures = directions[:FACTORS] * strengths[:FACTORS, None] / np.sqrt(days - 1)
     factors = len(exposures)
     # The variables are the weights and then the factor exposures, which keeps P diagonal.
-    P = sp.diags_array(RISK * np.repeat([SPECIFIC_RISK, 1.0], [assets, factors]))
+    P = sp.diags_array(RISK * np.repeat([specific_risk, 1.0], [assets, factors]))
     equalities = np.block([[np.ones((1, assets)), np.zeros((1, factors))], [exposures, -np.eye(factors)]])
     A = sp.vstack([sp.csr_array(equalities), -sp.eye_array(assets, assets + factors, format="csr")])
     u = np.pad([1.0], (0, factors + assets))
@@ -51,11 +53,9 @@ def portfolio(returns: Array) -> tuple[wq.Family, Sampler]:
         return P, np.pad(-REWARD * forecast, (0, factors)), A, l, u
 
     def samples(rng: np.random.Generator, count: int) -> dict[str, Array]:
-        return {
-            "forecast": 2.4 * (rng.choice(returns, count) + rng.normal(0, FORECAST_NOISE, (count, assets)))
-        }
+        return {"forecast": 2.4 * (rng.choice(returns, count) + rng.normal(0, noise, (count, assets)))}
 
-    extent = 2.4 * (np.abs(returns).max(axis=0) + 6 * FORECAST_NOISE)
+    extent = 2.4 * (np.abs(returns).max(axis=0) + 6 * noise)
     return wq.Family(
         qp, {"forecast": wq.Box(-extent, extent)}, outputs={"weights": slice(0, assets)}
     ), samples

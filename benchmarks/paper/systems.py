@@ -1,6 +1,7 @@
 """The paper's three systems, taken from examples/, and the figures that it reports for them."""
 
 import runpy
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -28,6 +29,7 @@ class System:
     schedule: training runs, as (k, updates, Adam's peak rate). Each goes on from the one before.
     may_be_infeasible: draws are then solved, and replaced if they have no optimum.
     published: the paper's iteration counts at each tolerance.
+    varied: from the example's variables, another family and its sampler to use in their place.
     """
 
     name: str
@@ -38,10 +40,14 @@ class System:
     published: dict[str, tuple[int, ...]]
     factors: int = 0
     may_be_infeasible: bool = False
+    varied: Callable[[dict[str, Any]], tuple[Any, Any]] | None = None
 
     @cached_property
     def example(self) -> dict[str, Any]:
-        return runpy.run_path(str(Path(__file__).parents[2] / "examples" / f"{self.name}.py"))
+        example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / f"{self.name}.py"))
+        if self.varied:
+            example["family"], example["build_options"]["samples"] = self.varied(example)
+        return example
 
     @cached_property
     def setting(self) -> PaperSetting:
@@ -87,7 +93,7 @@ SYSTEMS = {
         training=1000,
         tests=200,
         neighbours=1000,
-        schedule=((5, 600, 1e-4), (15, 250, 1e-4), (50, 120, 1e-4)),
+        schedule=((5, 4000, 2e-4), (15, 4000, 2e-4), (50, 4000, 2e-4)),
         published=_table((14, 54, 186), (7, 24, 148), (7, 22, 147), (9, 16, 72), (11, 19, 61)),
         factors=15,
     ),

@@ -4,7 +4,8 @@ import json
 import resource
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +21,7 @@ from warmqp.solver.method import Predictor
 from warmqp.solver.sparse.iteration import SparseIteration
 from warmqp.trainer.fit import fit
 
+from .low_rank import low_rank_iterations
 from .method import paper_fit_settings
 from .systems import DEPTHS, TOLERANCES, System
 
@@ -97,7 +99,8 @@ class Experiment:
             def report(share: float, loss: float) -> None:
                 print(f"{self.system.name}, k = {run[0]}: {share:4.0%}, loss {loss:.4g}", file=sys.stderr)
 
-            self._predictors[index] = fit(training, paper_fit_settings(*run), 0, self.folder, report)[0]
+            with low_rank_iterations() if self.system.factors else nullcontext():
+                self._predictors[index] = fit(training, paper_fit_settings(*run), 0, self.folder, report)[0]
             spent = {
                 "cpu_minutes": (time.process_time() - began) / 60,
                 "peak_gb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2,
@@ -126,6 +129,13 @@ class Experiment:
         iteration.state = iteration.lifted(np.hstack([optima.x, optima.y]))
         return iteration
 
+    def baselines(self) -> dict[str, list[float]]:
+        """The curves that need no network."""
+        return {
+            "no learning": self.kept("unlearned", lambda: unlearned_curve(self.system, self.tests)),
+            "nearest neighbour": self.kept("nearest", lambda: residual_curve(self.nearest_start())),
+        }
+
     def curves(self) -> dict[str, list[float]]:
         def learned(depth: int) -> Any:
             return self.kept(
@@ -134,22 +144,18 @@ class Experiment:
             )
 
         trained = {f"k = {depth}": learned(depth) for depth in DEPTHS}
-        return {
-            "no learning": self.kept("unlearned", lambda: unlearned_curve(self.system, self.tests)),
-            "nearest neighbour": self.kept("nearest", lambda: residual_curve(self.nearest_start())),
-        } | trained
+        return self.baselines() | trained
+
+
+def cells(row: Sequence[int | None], base: Sequence[int | None]) -> list[str]:
+    """Each count, with its reduction against `base` unless it is that row."""
+    if row is base:
+        return [str(count) for count in row]
+    return [f"{a} ({1 - a / b:.0%})" if a and b else "not reached" for a, b in zip(row, base, strict=True)]
 
 
 def table(system: System, curves: dict[str, list[float]]) -> str:
     """Markdown: each count, with its reduction against no learning, beside the paper's."""
-
-    def cells(row: Any, base: Any) -> list[str]:
-        if row is base:
-            return [str(count) for count in row]
-        return [
-            f"{a} ({1 - a / b:.0%})" if a and b else "not reached" for a, b in zip(row, base, strict=True)
-        ]
-
     ours = {label: counts(curve) for label, curve in curves.items()}
     lines = ["| Start | 1e-2 | Paper | 1e-3 | Paper | 1e-4 | Paper |", "|---|---|---|---|---|---|---|"]
     for label, row in ours.items():
