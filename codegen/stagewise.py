@@ -12,7 +12,7 @@ from ..problem.stages import ONE, Blocks
 from ..solver.padding import padded
 from ..solver.stagewise.cost import stage_arithmetic
 from ..solver.stagewise.form import StagewiseForm
-from ..solver.stagewise.layout import Layout, is_copied, is_exact
+from ..solver.stagewise.layout import Layout, is_copied, is_exact, is_gathered
 from ..solver.wide_problem import HORIZON, output_tolerances
 from .network import plan_network
 from .plan import UNBOUNDED, WIDE_MULTIPLY_ADDS, Plan
@@ -21,21 +21,26 @@ from .render import literal
 
 @dataclass(frozen=True)
 class Part:
-    """One of the stages' arrays. terms: how many depend on theta. copied: they take no rounding."""
+    """One of the stages' arrays. terms: how many depend on theta. copied: they take no rounding.
+
+    gathered: each entry is a parameter, zero or one.
+    """
 
     name: str
     size: int
     terms: int
     copied: bool
     exact: bool
+    gathered: bool
 
 
 def plan_stagewise(plan: Plan, model: Model) -> dict[str, Any]:
     """Add the tables and buffers to `plan`, and return what the templates need besides."""
     form, method, qp = model.method.form, model.method, model.qp
     assert isinstance(form, StagewiseForm)
-    stages, layout, size = form.stages, Layout(form, method.compact), form.head * form.stages.rows
+    stages, layout, size = form.stages, Layout(form, method.compact), int(form.early.sum())
     plan.two_parts = True
+    plan.buffer("theta", qp.p + 2)
     parts = [_plan_part(plan, name, blocks, qp.p) for name, blocks in layout.parts.items()]
     starts = [blocks.which * blocks.offset[0].size for blocks in layout.parts.values()]
     plan.indices("starts", np.column_stack(starts), "For each stage, where its block is in each of those.")
@@ -47,10 +52,14 @@ def plan_stagewise(plan: Plan, model: Model) -> dict[str, Any]:
     if stages.weights is not None and stages.weights.size:
         plan.indices("weights", stages.weights, "The parameters that are weights of the cost.")
     network = plan_network(plan, method.predictor, qp.p, padded(size, 4))
-    plan.reals("rho", method.steps.rho * form.norms[: form.head].ravel() ** 2, "The step sizes.")
+    plan.reals("rho", method.steps.rho * form.norms[form.early] ** 2, "The step sizes.")
     if model.iterations > 1:
         plan.reals("alpha", method.steps.alpha, "The relaxation.")
-    plan.indices("output_places", np.column_stack(np.divmod(stages.outputs, stages.size)), "Each output's stage and place.")
+    plan.indices(
+        "output_places",
+        np.column_stack(np.divmod(stages.outputs, stages.size)),
+        "Each output's stage and place.",
+    )
     plan.buffer("state", padded(size, 4))
     plan.buffer("stages", stages.count * layout.stage_size)
     steps = stages.count * (model.iterations + 2 + method.stopping.finish_steps)
@@ -72,11 +81,27 @@ def plan_stagewise(plan: Plan, model: Model) -> dict[str, Any]:
 
 
 def _plan_part(plan: Plan, name: str, blocks: Blocks, p: int) -> Part:
-    part = Part(name, blocks.offset.size, blocks.slopes.size, is_copied(blocks), is_exact(blocks, plan.dtype))
+    gathered = is_gathered(blocks)
+    part = Part(
+        name,
+        blocks.offset.size,
+        blocks.slopes.size,
+        is_copied(blocks),
+        is_exact(blocks, plan.dtype),
+        gathered,
+    )
+    if gathered:
+        picks = np.where(blocks.offset.ravel() == 0, p, p + 1)
+        picks[blocks.places[:, 0]] = blocks.places[:, 1]
+        plan.indices(name, picks, f"For the stages' {name}, the parameter that each entry is.")
+        plan.buffer(name, part.size)
+        return part
     plan.reals(name, blocks.offset, f"The stages' {name}, with equal blocks kept once.", split=not part.exact)
     if part.terms:
         places = blocks.places[:, :2] if part.copied else np.where(blocks.places == ONE, p, blocks.places)
-        plan.reals(f"{name}_slopes", blocks.slopes, "How they depend on the parameters.", split=not part.copied)
+        plan.reals(
+            f"{name}_slopes", blocks.slopes, "How they depend on the parameters.", split=not part.copied
+        )
         plan.indices(f"{name}_places", places, "Each slope's entry, and its parameters.")
         for buffer in [name] if part.copied else [name, f"{name}_low"]:
             plan.buffer(buffer, part.size)
@@ -90,10 +115,15 @@ def _shape(layout: Layout, parts: list[Part], tolerances: Array, dtype: str) -> 
     radius, moves = form.accuracy(tolerances)
     linear = np.minimum(stages.linear, UNBOUNDED)
     rests = np.where(layout.has_rest, np.cumsum(layout.has_rest) - 1, -1)
+    slots = np.where(form.iterated, np.cumsum(form.iterated) - 1, -1)
     linear_low = np.where(linear < UNBOUNDED, linear - linear.astype(dtype), 0.0)
 
     def braced(items: Iterable[Any]) -> str:
-        return "{ " + ", ".join(literal(item, dtype) if isinstance(item, float) else str(item) for item in items) + " }"
+        return (
+            "{ "
+            + ", ".join(literal(item, dtype) if isinstance(item, float) else str(item) for item in items)
+            + " }"
+        )
 
     def records(*columns: Any) -> str:
         return braced(map(braced, zip(*(np.asarray(column).tolist() for column in columns), strict=True)))
@@ -109,6 +139,7 @@ def _shape(layout: Layout, parts: list[Part], tolerances: Array, dtype: str) -> 
         "STATES": stages.states,
         "INPUTS": stages.inputs,
         "ROWS": stages.rows,
+        "ITERATED": int(form.iterated.sum()),
         "RESTS": int(layout.has_rest.sum()),
         "LINEAR_PRICES": int(layout.has_linear_prices),
         "CAN_CONFLICT": int(form.can_conflict),
@@ -119,7 +150,7 @@ def _shape(layout: Layout, parts: list[Part], tolerances: Array, dtype: str) -> 
         "DYNAMICS_SHAPES": shapes(stages.F),
         "COST_SHAPES": shapes(stages.H),
         "ROW_SHAPES": shapes(stages.G),
-        "ROW_KINDS": records(form.pivots, rests, stages.quadratic, linear, linear_low),
+        "ROW_KINDS": records(form.pivots, rests, slots, stages.quadratic, linear, linear_low),
         "INPUT_KINDS": records(layout.bounds, form.holders, 1 / moves, HORIZON * form.sizes),
         "VARIANCES": braced(form.variances.tolist()),
     }

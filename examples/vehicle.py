@@ -3,13 +3,12 @@
 warmqp build examples/vehicle.py -o out/vehicle
 
 The state is sideslip, yaw rate, roll and roll rate, in radians. Inputs are in units of 10 kN or 10 kN m.
-The data are not affine in the speed v, so each term that holds v is a parameter of its own: see `parameters`.
+A and B are passed at run time. They follow from the speed alone, so `samples` draws that.
 """
 
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
 
 import warmqp as wq
@@ -21,7 +20,9 @@ SLOWEST, FASTEST = 2.0, 35.0
 STATE_RANGE, REFERENCE_RANGE = np.radians([25, 40, 15, 30]), np.radians([25, 40, 30])
 STEERING_RANGE = np.radians([45, 30])  # The driver's steering angle, and its rate.
 U_MAX, DU_MAX = np.array([0.1, 2, 3]), 3.5
-Q, R, TRACKED = np.array([0.03, 0.2, 0, 0.05]), np.array([1, 0.1, 0.6]), [0, 1, 3]
+Q, R, TRACKED = np.array([0.03, 0.2, 0.05]), np.array([1, 0.1, 0.6]), [0, 1, 3]
+E = DT * np.array([[0, 95.2569], [41.7399, 0], [0, 0], [66.5543, 0]])
+"""How the driver's steering angle, and that over the speed, enter the model."""
 
 
 def model(over_v: float, over_v2: float) -> tuple[Array, Array]:
@@ -41,52 +42,49 @@ def model(over_v: float, over_v2: float) -> tuple[Array, Array]:
     return np.eye(4) + DT * np.array(A), DT * np.array(B)
 
 
-def qp(speed: Array, drift: Array, steering: Array, u_prev: Array, reference: Array) -> tuple[Any, ...]:
-    """The variables are x[1] to x[30], then u[0] to u[29]."""
-    A, B = model(*speed)
-    now, before, inputs = sp.eye_array(HORIZON), sp.eye_array(HORIZON, k=-1), sp.eye_array(3 * HORIZON)
-    dynamics = [sp.kron(now, np.eye(4)) - sp.kron(before, A), -sp.kron(now, B)]
-    blocks: Any = [dynamics, [None, inputs], [None, inputs - sp.kron(before, np.eye(3))]]
-    angle, angle_over_v = steering[:, :1] + steering[:, 1:] * DT * np.arange(HORIZON)
-    forced = DT * (np.outer(angle_over_v, [95.2569, 0, 0, 0]) + np.outer(angle, [0, 41.7399, 0, 66.5543]))
-    forced[0] += drift
-    target, limit, previous = np.zeros((HORIZON, 4)), np.tile(U_MAX, HORIZON), np.pad(u_prev, (0, 87))
-    target[:, TRACKED] = reference
-    P = sp.diags_array(np.concatenate([np.tile(Q, HORIZON), np.tile(R, HORIZON)]))
-    q = np.pad(-(Q * target).ravel(), (0, 3 * HORIZON))
-    l = np.concatenate([forced.ravel(), -limit, previous - DU_MAX])
-    return P, q, sp.block_array(blocks), l, np.concatenate([forced.ravel(), limit, previous + DU_MAX])
-
-
 def parameters(v: float, x0: Array, steering: Array, u_prev: Array, reference: Array) -> dict[str, Array]:
     """What to pass to the solver, from what is measured."""
-    speed = np.array([1 / v, 1 / v**2])
-    derived = {"speed": speed, "drift": model(*speed)[0] @ x0, "steering": np.array([steering, steering / v])}
-    return derived | {"u_prev": u_prev, "reference": reference}
+    (A, B), angles = model(1 / v, 1 / v**2), steering[0] + steering[1] * DT * np.arange(HORIZON)
+    return {
+        "x0": x0,
+        "u_prev": u_prev,
+        "reference": reference,
+        "d": np.outer(angles, [1, 1 / v]),
+        "A": A,
+        "B": B,
+    }
+
+
+def measured(rng: np.random.Generator) -> list[Any]:
+    ranges = (STATE_RANGE, STEERING_RANGE, U_MAX, np.tile(REFERENCE_RANGE, (HORIZON, 1)))
+    return [rng.uniform(SLOWEST, FASTEST), *(rng.uniform(-extent, extent) for extent in ranges)]
+
+
+def stacked(rows: list[dict[str, Array]]) -> dict[str, Array]:
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
 def samples(rng: np.random.Generator, count: int) -> dict[str, Array]:
-    ranges = (STATE_RANGE, STEERING_RANGE, U_MAX, np.tile(REFERENCE_RANGE, (HORIZON, 1)))
-    rows = [
-        parameters(rng.uniform(SLOWEST, FASTEST), *(rng.uniform(-r, r) for r in ranges)) for _ in range(count)
-    ]
-    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    return stacked([parameters(*measured(rng)) for _ in range(count)])
 
 
 def around_zero(extent: Any) -> wq.Box:
     return wq.Box(-np.asarray(extent), extent)
 
 
-most_drift = np.max([np.abs(model(1 / v, 1 / v**2)[0]) @ STATE_RANGE for v in (SLOWEST, FASTEST)], axis=0)
-family = wq.Family(
-    qp,
-    parameters={
-        "speed": wq.Box([1 / FASTEST, 1 / FASTEST**2], [1 / SLOWEST, 1 / SLOWEST**2]),
-        "drift": around_zero(most_drift),
-        "steering": around_zero([STEERING_RANGE, STEERING_RANGE / SLOWEST]),
-        "u_prev": around_zero(U_MAX),
-        "reference": around_zero(np.tile(REFERENCE_RANGE, (HORIZON, 1))),
-    },
-    outputs={"u": np.arange(4 * HORIZON, 7 * HORIZON).reshape(HORIZON, 3)},
+As, Bs = (np.array(ends) for ends in zip(*(model(1 / v, 1 / v**2) for v in (SLOWEST, FASTEST)), strict=True))
+most_steering = (STEERING_RANGE[0] + STEERING_RANGE[1] * DT * HORIZON) * np.array([1, 1 / SLOWEST])
+family = wq.mpc(
+    wq.Box(As.min(axis=0), As.max(axis=0)),
+    wq.Box(Bs.min(axis=0), Bs.max(axis=0)),
+    Q=Q,
+    R=R,
+    horizon=HORIZON,
+    x0=around_zero(STATE_RANGE),
+    u_min=-U_MAX,
+    u_max=U_MAX,
+    tracking=wq.Tracking(C=np.eye(4)[TRACKED], reference=around_zero(REFERENCE_RANGE), preview=True),
+    rates=wq.Rates(du_min=-DU_MAX, du_max=DU_MAX),
+    disturbance=wq.Disturbance(E, around_zero(most_steering), preview=True),
 )
 build_options = {"name": "vehicle", "tol": 1e-3, "samples": samples}

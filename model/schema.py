@@ -51,7 +51,7 @@ PARTS = (
         "size pull iterated checked",
     ),
     kind("SparseForm", SparseForm, "scaling weights extent"),
-    kind("StagewiseForm", StagewiseForm, "stages norms lengths variances sizes can_conflict head"),
+    kind("StagewiseForm", StagewiseForm, "stages norms lengths variances sizes can_conflict head iterated"),
     kind("Stages", Stages, "F c H q G lower upper quadratic linear outputs weights"),
     kind("Blocks", Blocks, "which offset places slopes"),
     kind("Scaling", Scaling, "variables rows cost"),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Indices
 from .qp import Affine, AffineMatrix, ParametricQP
 from .stages import ONE, Blocks, Stages, blocks_of, check_stage_size
 
@@ -12,7 +12,7 @@ def single_stage(qp: ParametricQP) -> Stages:
     size = qp.n + 1
     check_stage_size(size, qp.m)
 
-    def blocks(vector: Affine, entries: Array, shape: tuple[int, ...]) -> Blocks:
+    def blocks(vector: Affine, entries: Indices, shape: tuple[int, ...]) -> Blocks:
         offset, slope = np.zeros((1, *shape)), vector.slope.tocoo()
         offset.flat[entries] = vector.offset
         places = np.column_stack([entries[slope.row], slope.col, np.full(slope.nnz, ONE)]).astype(np.int64)

@@ -49,9 +49,8 @@ class Blocks:
         terms = sp.csr_array(
             (self.slopes, (entries, np.arange(entries.size))), (self.offset.size, entries.size)
         )
-        return self.offset[..., None] + (terms @ (known[first] * known[second])).reshape(
-            *self.offset.shape, -1
-        )
+        sums = np.asarray(terms @ (known[first] * known[second]))
+        return np.asarray(self.offset[..., None] + sums.reshape(*self.offset.shape, len(theta)))
 
     @cached_property
     def varying(self) -> Mask:

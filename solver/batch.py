@@ -57,10 +57,11 @@ class Batch:
         return PRECISIONS[self.dtype]
 
     def part(self, rows: slice) -> "Batch":
-        which, theta, scale, spread = (part[rows] for part in (self.which, self.theta, self.scale, self.spread))
-        return replace(self, which=which, theta=theta, scale=scale, spread=spread, limit=self.limit[rows])
+        part = replace(self)
+        part.keep(rows)
+        return part
 
-    def keep(self, which: Mask) -> None:
+    def keep(self, which: Mask | slice) -> None:
         self.which, self.theta = self.which[which], self.theta[which]
         self.scale, self.spread, self.limit = self.scale[which], self.spread[which], self.limit[which]
 

@@ -34,7 +34,7 @@ def _scale(qp: ParametricQP, theta: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Reference:
-    """`dtype` picks the thresholds and the allowance for rounding. The dense form does not imitate float32."""
+    """`dtype` picks the thresholds and the allowance for rounding. The dense form only imitates that."""
 
     qp: ParametricQP
     method: Method
@@ -75,7 +75,10 @@ class Reference:
         answers.status[self._crossed(theta)] = INFEASIBLE
         answers.status[~usable.all(axis=1) | ~self._convex(theta)] = BAD_INPUT
         tallies: list[Counter[str]] = [Counter() for _ in range(count)]
-        tolerances, (scale, spread) = output_tolerances(qp, self.tolerance, unique=self.unique), _scale(qp, theta)
+        tolerances, (scale, spread) = (
+            output_tolerances(qp, self.tolerance, unique=self.unique),
+            _scale(qp, theta),
+        )
         rows = np.arange(count), theta, scale, spread, self._limit(scale, answers.outside_training)
         return Batch(answers, tallies, self.dtype, tolerances, self.unique, *rows)
 
@@ -99,5 +102,7 @@ class Reference:
         # Most costs that vary are diagonally dominant, which is quicker to see.
         margins = np.zeros((self.qp.n, len(theta)))
         np.add.at(margins, P.rows, np.where(P.rows == P.cols, values := P.values(theta), -np.abs(values)).T)
-        dominant = (margins >= 0).all(axis=0)
-        return np.array([seen or is_semidefinite(P(point)) for seen, point in zip(dominant, theta, strict=True)], bool)
+        dominant = np.asarray((margins >= 0).all(axis=0))
+        return np.array(
+            [seen or is_semidefinite(P(point)) for seen, point in zip(dominant, theta, strict=True)], bool
+        )

@@ -8,30 +8,21 @@ from ..model.model import Model
 from ..model.record import Curve, Record
 from ..solver.forms import solver_of
 from ..solver.method import Method, Steps, unlearned
-from .search_state import Candidate, SearchState, worst_of
+from .search_state import Candidate, SearchState
 
 
 def assemble(state: SearchState, chosen: Candidate) -> Model:
-    method, selection, trial = chosen.method, state.selection.first(500), chosen.trial
-    rounded, tallies = state.reference(method, "float32").traced(selection.theta)
-    exact = state.reference(method).answers(selection.theta)
-    if any(
-        tally["wide_starts"] for tally in tallies
-    ):  # Candidates are judged in float64, which seldom needs it.
-        counts = solver_of(state.qp, method).instructions(rounded.iterations, tallies)
-        worst = max(trial.worst_instructions, worst_of(counts))
-        trial = replace(trial, mean_instructions=int(counts.mean()), worst_instructions=worst)
-    kept = state.solved_share(rounded, selection) / (state.solved_share(exact, selection) or np.inf)
+    method, trial = chosen.method, chosen.trial
     record = Record(
         seed=state.options.seed,
         loss=chosen.settings.loss,
         source=state.samples.source,
         infeasible=state.infeasible,
         chosen=trial,
-        trials=tuple(trial if each is chosen.trial else each for each in state.trials),
+        trials=tuple(state.trials),
         curves=_curves(state, method),
         target=state.target,
-        float32_solved=min(kept, 1.0) * chosen.trial.solved,
+        float32_solved=trial.solved * (chosen.float32_share or 0.0),
     )
     return Model(state.qp, state.options.tolerance, state.unique, method, record, state.samples.held_out)
 

@@ -24,6 +24,7 @@ from .sparse.splitting import sparse_splitting
 from .stagewise.splitting import stagewise_splitting
 
 _SPLITTINGS = {"dense": dense_splitting, "sparse": sparse_splitting, "stagewise": stagewise_splitting}
+_LIGHT_COMPILING = {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
 _REPORTS = 20
 _STEP_SIZE_SPEED = 4.0
 """The step sizes are logarithms that must travel several units, so they learn this much faster."""
@@ -119,7 +120,8 @@ def fit(
         return jax.lax.scan(update, state, batches)
 
     replicated = NamedSharding(mesh, everywhere)
-    compiled = jax.jit(run, in_shardings=replicated, out_shardings=replicated)
+    options = _LIGHT_COMPILING if settings.light else None
+    compiled = jax.jit(run, in_shardings=replicated, out_shardings=replicated, compiler_options=options)
     qp = training.qp
     data = (qp.P.values, qp.q, qp.A.values, qp.l, qp.u)
     identity = [part for vector in data for part in (vector.offset, vector.slope.data, vector.slope.indices)]

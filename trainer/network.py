@@ -82,7 +82,8 @@ class Network:
         def on_scores(layer: Layer) -> Layer:
             first = layer.weights[:, :p]
             return Layer(
-                np.hstack([first * np.nan_to_num(self.spread, posinf=0.0), layer.weights[:, p:]]), layer.bias + first @ self.mean
+                np.hstack([first * np.nan_to_num(self.spread, posinf=0.0), layer.weights[:, p:]]),
+                layer.bias + first @ self.mean,
             )
 
         hidden = [*map(on_scores, predictor.hidden[:1]), *predictor.hidden[1:]]

@@ -41,7 +41,8 @@ def checked_options(qp: ParametricQP, **given: Any) -> Options:
             raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, but is {given[name]!r}.")
     if given["loss"] == "active_set" and (given["finish"] is False or given["form"] == "sparse"):
         raise InputError(
-            'loss="active_set" trains for the dense or the stagewise finish. Use "fixed_point" or "regression".'
+            'loss="active_set" trains for the finish of the dense or the stagewise form. '
+            'Use "fixed_point" or "regression".'
         )
     try:
         checkpoint = None if given["checkpoint"] is None else Path(given["checkpoint"])
@@ -53,13 +54,14 @@ def checked_options(qp: ParametricQP, **given: Any) -> Options:
     def optional(name: str, most: int) -> int | None:
         return None if given[name] is None else _whole(given[name], name, 1, most)
 
+    finishing_form = "stagewise" if qp.matrices_vary else "dense"
     return Options(
         tolerance=tolerance,
         seed=_whole(given["seed"], "seed", 0, 2**63 - 1),
         iterations=optional("iterations", _MAX_ITERATIONS),
         hidden=_widths(given["hidden"]),
         finish=True if given["loss"] == "active_set" else given["finish"],
-        form=given["form"] or ("dense" if given["loss"] == "active_set" and not qp.matrices_vary else None),
+        form=given["form"] or (finishing_form if given["loss"] == "active_set" else None),
         loss=given["loss"],
         max_flash=optional("max_flash", 2**40),
         max_ram=optional("max_ram", 2**40),

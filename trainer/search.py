@@ -1,25 +1,51 @@
 """Choosing the form and whether to finish, for the least worst-case cost within the budgets."""
 
 import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 from ..problem.errors import BudgetError, WarmQPWarning
 from ..problem.tolerance import in_words
-from .dense.search import search_dense
-from .search_state import Candidate, SearchState
-from .sparse.search import search_sparse
-from .stagewise.search import search_stagewise
+from .dense.search import promise_dense, search_dense
+from .search_state import Candidate, Promise, SearchState
+from .sparse.search import promise_sparse, search_sparse
+from .stagewise.search import promise_stagewise, search_stagewise
 
-_SEARCHES = {"dense": search_dense, "stagewise": search_stagewise, "sparse": search_sparse}
-"""Each returns its form's candidates. It is shown those of the forms before it, to spare hopeless fits."""
+
+@dataclass(frozen=True)
+class _Form:
+    """promise: about the best that training could make of it, found with none. None if it cannot be used.
+    search: its candidates. It is shown those of the forms before it, to spare hopeless fits.
+    """
+
+    promise: Callable[[SearchState], Promise | None]
+    search: Callable[[SearchState, Sequence[Candidate]], list[Candidate]]
+
+
+_FORMS = {
+    "dense": _Form(promise_dense, search_dense),
+    "stagewise": _Form(promise_stagewise, search_stagewise),
+    "sparse": _Form(promise_sparse, search_sparse),
+}
 _USABLE_SHARE = 0.98
 """A solver that solves less is an error, and not just a warning."""
 
 
 def search(state: SearchState) -> Candidate:
+    """The forms are trained in the order of their promise, for as long as one could still win."""
+    if state.options.form:
+        promises = {state.options.form: Promise(1.0, 0.0)}
+    else:
+        state.progress.working("Comparing the forms")
+        promises = {name: promise for name, form in _FORMS.items() if (promise := form.promise(state))}
     found: list[Candidate] = []
-    for form, search_form in _SEARCHES.items():
-        if state.options.form in (None, form):
-            found += search_form(state, found)
+    for name in sorted(promises, key=promises.__getitem__):
+        if not any(
+            state.is_enough(rival) and rival.trial.worst_instructions < promises[name].worst
+            for rival in found
+        ):
+            candidates = _FORMS[name].search(state, found)
+            found += [state.in_float32(min(candidates, key=state.rank))] if candidates else []
     best = min(found, key=state.rank)
     _insist(state, best)
     return best

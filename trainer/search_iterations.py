@@ -15,7 +15,7 @@ from .search_state import Candidate, SearchState
 def iterations_to_win(state: SearchState, rivals: Sequence[Candidate], method: Method, fewest: int) -> int:
     """The most iterations with which `method` could still beat the rivals, or 0 if that is below `fewest`."""
     best = min(rivals, key=state.rank, default=None)
-    if best is None or state.rank(best)[:2] != (0, 1):
+    if best is None or not state.is_enough(best):
         return MOST_ITERATIONS
     cost, fixed = solver_of(state.qp, method).static_cost(), state.options.iterations
     most = min(

@@ -1,7 +1,8 @@
 """What every candidate of a search is trained on and judged by."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,10 +43,20 @@ class Solved:
 
 @dataclass(frozen=True)
 class Candidate:
+    """float32_share: of the instances that its trial solved, those that float32 does too, once known."""
+
     method: Method
     settings: FitSettings
     trial: Trial
     check_flash: int
+    float32_share: float | None = None
+
+
+class Promise(NamedTuple):
+    """overshoot: as `SearchState.overshoot` gives it, for the smallest build. worst: in instructions."""
+
+    overshoot: float
+    worst: float
 
 
 @dataclass
@@ -115,7 +126,9 @@ class SearchState:
             )
         return self._judged
 
-    def judge(self, method: Method, settings: FitSettings, selection: Solved, dtype: str = "float64") -> tuple[Candidate, Answers]:
+    def judge(
+        self, method: Method, settings: FitSettings, selection: Solved, dtype: str = "float64"
+    ) -> tuple[Candidate, Answers]:
         self.progress.working("Judging it on the selection sample")
         answers, tallies = self.reference(method, dtype).traced(selection.theta)
         solver = solver_of(self.qp, method)
@@ -136,7 +149,28 @@ class SearchState:
         )
         self.trials.append(trial)
         self.progress.tried(trial)
-        return Candidate(method, settings, trial, memory.check_flash), answers
+        return Candidate(
+            method, settings, trial, memory.check_flash, 1.0 if dtype == "float32" else None
+        ), answers
+
+    def in_float32(self, candidate: Candidate) -> Candidate:
+        """With what float32 makes of it. Judged in float64, it seldom needed the wide finish."""
+        if candidate.float32_share is not None:
+            return candidate
+        method, trial, selection = candidate.method, candidate.trial, self.selection.first(_FEWEST_JUDGED)
+        rounded, tallies = self.reference(method, "float32").traced(selection.theta)
+        exact = self.reference(method).answers(selection.theta)
+        if any(tally["wide_starts"] for tally in tallies):
+            counts = solver_of(self.qp, method).instructions(rounded.iterations, tallies)
+            worst = max(trial.worst_instructions, worst_of(counts))
+            trial = replace(trial, mean_instructions=int(counts.mean()), worst_instructions=worst)
+            self.trials = [trial if each is candidate.trial else each for each in self.trials]
+        kept = self.solved_share(rounded, selection) / (self.solved_share(exact, selection) or np.inf)
+        return replace(candidate, trial=trial, float32_share=min(kept, 1.0))
+
+    def is_enough(self, candidate: Candidate) -> bool:
+        """Whether it solves enough, within the budgets."""
+        return self.rank(candidate)[:2] == (0, 1)
 
     @property
     def target(self) -> float:
@@ -166,7 +200,8 @@ class SearchState:
             # Steep at first, to keep under the size if that costs little. Then gentle: speed comes first.
             excess = max(1.0, flash / self.modest_flash)
             price *= min(excess**8, 1.2) * excess**1.5
-        shortfall, calibrated = max(self.target - trial.solved, 0.0), candidate.method.stopping.calibrated
+        solved = trial.solved * (1.0 if candidate.float32_share is None else candidate.float32_share)
+        shortfall, calibrated = max(self.target - solved, 0.0), candidate.method.stopping.calibrated
         return shortfall, self.overshoot(trial.flash, trial.ram), calibrated, price
 
 

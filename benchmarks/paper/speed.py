@@ -10,6 +10,7 @@ import scipy.sparse as sp
 import warmqp as wq
 from warmqp.problem.accuracy import output_errors
 from warmqp.problem.arrays import Array, Indices
+from warmqp.problem.family import qp_of
 from warmqp.problem.oracle import Optima, solve_exactly
 from warmqp.problem.qp import ParametricQP
 from warmqp.solver.method import Predictor, Stopping
@@ -23,7 +24,7 @@ _INSTANCES, _REPEATS, _MOST_ITERATIONS = 100, 3, 20_000
 
 
 def default_model(experiment: Experiment) -> wq.Model:
-    path, example = experiment.folder / "default.npz", experiment.system.example
+    path, example = experiment.folder / "default.npz", experiment.system.as_written()
     if not path.exists():
         options = {key: value for key, value in example["build_options"].items() if key != "name"}
         wq.train(example["family"], **options).save(path)
@@ -114,11 +115,21 @@ def _run_osqp(qp: ParametricQP, theta: Array, optima: Optima, **settings: float)
     return _figures(seconds, iterations, output_errors(qp, outputs, optima))
 
 
+def default_row(experiment: Experiment, default: wq.Model, theta: Array) -> Figures:
+    system = experiment.system
+    if system.converted:
+        theta = default.qp.pack(system.converted(system.example, system.setting.qp.named_parameters(theta)))[
+            0
+        ]
+    return in_c(default, theta, solve_exactly(default.qp, theta))
+
+
 def speed_table(experiment: Experiment) -> str:
-    default, theta = default_model(experiment), experiment.tests[:_INSTANCES]
+    ours, theta = default_model(experiment), experiment.tests[:_INSTANCES]
+    default = replace(ours, qp=qp_of(experiment.system.example["family"]))
     optima = solve_exactly(default.qp, theta)
     rows = {
-        "warmqp, default": in_c(default, theta, optima),
+        "warmqp, default": default_row(experiment, ours, theta),
         **paper_rows(experiment, default, theta, optima),
         "OSQP": with_osqp(default.qp, theta, optima, default.tolerance.least),
     }

@@ -15,6 +15,7 @@ from warmqp.problem.oracle import solve_exactly
 from warmqp.trainer.samples import TRAINING, open_samples
 
 from .method import PaperSetting, paper_setting
+from .vehicle import as_in_example, paper_vehicle
 
 TOLERANCES = (1e-2, 1e-3, 1e-4)
 DEPTHS = (5, 15, 50)
@@ -30,6 +31,7 @@ class System:
     may_be_infeasible: draws are then solved, and replaced if they have no optimum.
     published: the paper's iteration counts at each tolerance.
     varied: from the example's variables, another family and its sampler to use in their place.
+    converted: if that is the same problem posed otherwise, the map from its parameters to the example's.
     """
 
     name: str
@@ -41,10 +43,14 @@ class System:
     factors: int = 0
     may_be_infeasible: bool = False
     varied: Callable[[dict[str, Any]], tuple[Any, Any]] | None = None
+    converted: Callable[[dict[str, Any], dict[str, Array]], dict[str, Array]] | None = None
+
+    def as_written(self) -> dict[str, Any]:
+        return runpy.run_path(str(Path(__file__).parents[2] / "examples" / f"{self.name}.py"))
 
     @cached_property
     def example(self) -> dict[str, Any]:
-        example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / f"{self.name}.py"))
+        example = self.as_written()
         if self.varied:
             example["family"], example["build_options"]["samples"] = self.varied(example)
         return example
@@ -87,6 +93,8 @@ SYSTEMS = {
         published=_table(
             (639, 1348, 2126), (520, 1163, 1948), (203, 895, 1653), (48, 351, 1006), (48, 299, 882)
         ),
+        varied=paper_vehicle,
+        converted=as_in_example,
     ),
     "portfolio": System(
         "portfolio",

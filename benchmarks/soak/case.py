@@ -10,10 +10,11 @@ import numpy as np
 import warmqp as wq
 from warmqp.problem.qp import ParametricQP
 
-DENSE: Mapping[str, Any] = {"iterations": 2, "hidden": (8,)}
+DENSE: Mapping[str, Any] = {"iterations": 2, "hidden": (8,), "form": "dense"}
 """Fixed settings, which train in seconds. The status must be true however well the start is learned."""
-SEARCHED: Mapping[str, Any] = {"hidden": ()}
-"""With no finish, only the search can tell how many iterations reach the tolerance."""
+STAGEWISE: Mapping[str, Any] = {**DENSE, "form": "stagewise"}
+SPARSE: Mapping[str, Any] = {"hidden": (), "form": "sparse"}
+"""Only the search can tell how many iterations reach the tolerance."""
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,12 @@
 """The families that the soak test runs, by name."""
 
+from dataclasses import replace
 from functools import partial
 
 import warmqp as wq
 
-from . import allocation, control
-from .case import SEARCHED, Case
+from . import allocation, control, varying
+from .case import SPARSE, STAGEWISE, Case
 from .control import INF, axis, cart_pole, fenced_axis, pendulum, runtime_model, servo
 
 _SOFT_ANGLE = {"x_min": [-0.35, -INF], "x_max": [0.35, INF], "soft": 200}
@@ -40,12 +41,26 @@ CASES = {
     "battery_nearly_lp": Case(partial(allocation.battery, 1e-4)),
     "twin_generators": Case(allocation.twin_generators),
     "portfolio": Case(allocation.portfolio, feasible=True),
-    "runtime_model": Case(runtime_model, feasible=True, training=SEARCHED),
-    "runtime_model_bounds": Case(partial(runtime_model, **_HARD_SPEED), training=SEARCHED),
-    "runtime_rows": Case(allocation.steered_thrusters, training=SEARCHED),
+    "runtime_model": Case(runtime_model, feasible=True, training=SPARSE),
+    "runtime_model_bounds": Case(partial(runtime_model, **_HARD_SPEED), training=SPARSE),
+    "runtime_rows": Case(allocation.steered_thrusters, training=SPARSE),
     "runtime_weights": Case(
-        allocation.runtime_weights, feasible=True, training=SEARCHED, floors={"weights": 1e-3}
+        allocation.runtime_weights, feasible=True, training=SPARSE, floors={"weights": 1e-3}
     ),
-    "no_finish": Case(partial(axis, horizon=6), feasible=True, training={**SEARCHED, "finish": False}),
-    "sparse_form": Case(partial(fenced_axis, horizon=6), training={**SEARCHED, "form": "sparse"}),
+    "no_finish": Case(partial(axis, horizon=6), feasible=True, training={"hidden": (), "finish": False}),
+    "sparse_form": Case(partial(fenced_axis, horizon=6), training=SPARSE),
 }
+_NOT_STAGEWISE = ("battery_lp", "twin_generators", "no_finish", "sparse_form")
+"""The first two have a cost that is flat, and the others repeat a family."""
+_STAGEWISE_ALONE = {
+    "soft_1e8": Case(partial(fenced_axis, soft=1e8), feasible=True, share=0.3),
+    "soft_only_linear": Case(partial(fenced_axis, soft=wq.Soft(0, 300)), feasible=True, share=0.3),
+    "long_horizon": Case(partial(fenced_axis, horizon=60), share=0.05),
+    "each_step": Case(varying.matrices_for_each_step, share=0.2),
+    "lane": Case(varying.lane, tol=1e-4, share=0.1),
+    "tuned_tracking": Case(varying.tuned_tracking, share=0.2, floors={"Q": 0.0, "R": 1e-3, "du_weight": 0.0}),
+    "obstacle": Case(varying.obstacle, share=0.2),
+    "corridor": Case(varying.corridor, share=0.2),
+}
+_BOTH = {name: case for name, case in CASES.items() if name not in _NOT_STAGEWISE}
+CASES |= {f"stagewise_{name}": replace(case, training=STAGEWISE) for name, case in (_BOTH | _STAGEWISE_ALONE).items()}

@@ -63,7 +63,7 @@ def soak_family(name: str, count: int, settings: Settings) -> Tally:
         record = settings.folder / "results" / f"{name}.json"
         if record.exists() and (stored := json.loads(record.read_text()))["key"] == key:
             return Tally(**stored["tally"])
-        path = settings.folder / "instances" / f"{name}-{drawn}.npz"
+        path = settings.folder / "instances" / f"{drawn}.npz"
         instances = cached_instances(path, case, model.qp, count, settings.seed, settings.dtype)
         counted, kept = soak_solver(model, folder, instances, settings.dtype)
     record.parent.mkdir(parents=True, exist_ok=True)

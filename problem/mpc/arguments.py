@@ -81,7 +81,11 @@ def matrix(value: Any, name: str, size: Size, *, axis: int) -> Array:
 def matrices(value: Any, name: str, size: Size, steps: int, *, axis: int) -> Given:
     """A constant or a Box, shaped as by `matrix`, or with a leading axis that gives one for each step."""
     if isinstance(value, Box):
-        return Box(*(matrices(side, name, size, steps, axis=axis) for side in (value.low, value.high)))
+        return Box(*(_constant_matrices(side, name, size, steps, axis) for side in (value.low, value.high)))
+    return _constant_matrices(value, name, size, steps, axis)
+
+
+def _constant_matrices(value: Any, name: str, size: Size, steps: int, axis: int) -> Array:
     array = constant(value, name)
     if array.ndim != 3:
         return matrix(array, name, size, axis=axis)

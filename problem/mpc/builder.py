@@ -165,7 +165,9 @@ class _Parts:
         self.given[names[2]], self.given[names[3]] = F, G
         count = prices[0].size
         has_state, has_input = (
-            np.ones(count, bool) if isinstance(M, Box) else M.reshape(-1, *M.shape[-2:]).any(axis=(0, 2))
+            np.ones(count, bool)
+            if isinstance(M, Box)
+            else np.asarray(M.reshape(-1, *M.shape[-2:]).any(axis=(0, 2)))
             for M in (F, G)
         )
         return Limit(names, has_state, has_input, *prices)

@@ -43,16 +43,16 @@ def squares(cost: Cost, model: Dynamics, signals: Signals) -> Squares:
     steps, ny = signals.steps, len(cost.C)
     errors = each_step(cost.C, steps) @ signals.x_next - signals.known("reference", steps)
     check_nonzeros(cost.C.T @ last_weight(signals.given["Q"]) @ cost.C, steps)
-    terms = [("Q", errors[:-ny], np.s_[:-ny]), ("R", signals.u, np.s_[:])]
+    terms: list[tuple[str, Sparse, slice]] = [("Q", errors[:-ny], slice(-ny)), ("R", signals.u, slice(None))]
     if weighs_changes(signals):
-        terms.append(("du_weight", signals.du, np.s_[:]))
+        terms.append(("du_weight", signals.du, slice(None)))
     if cost.last:
-        terms.append((cost.last, errors[-ny:], np.s_[-ny:]))
+        terms.append((cost.last, errors[-ny:], slice(-ny, None)))
     H, varying, weights = sp.csr_array((signals.width, signals.width)), [errors[:0]], [np.zeros(0, np.int64)]
     for name, signal, part in terms:
         if isinstance(weight := signals.given[name], Box):
             varying.append(signal)
-            weights.append(signals.known(name, steps).indices[part] - signals.n)
+            weights.append(signals.known(name, steps).indices[part].astype(np.int64) - signals.n)
         else:
             H = H + signal.T @ (each_step(weight, steps)[part, part] @ signal)
     if not cost.last:

@@ -95,7 +95,7 @@ def each_step(matrix: Array, steps: int) -> Sparse:
     """The block diagonal that applies `matrix`, or each of them in turn, at each step."""
     check_nonzeros(matrix, steps)
     if matrix.ndim == 3:
-        return sp.csr_array(sp.block_diag([sp.coo_array(each) for each in matrix]), dtype=np.float64)
+        return sp.csr_array(sp.block_diag([sp.coo_array(each) for each in matrix])).astype(np.float64)
     return sp.csr_array(sp.kron(sp.eye_array(steps), sp.coo_array(matrix), format="csr")).astype(np.float64)
 
 

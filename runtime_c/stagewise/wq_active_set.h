@@ -5,8 +5,6 @@
 #ifndef WQ_ACTIVE_SET_H
 #define WQ_ACTIVE_SET_H
 
-#include <stddef.h>
-
 #include "wq_conflict.h"
 #include "wq_riccati.h"
 #include "wq_sweeps.h"
@@ -17,7 +15,7 @@ typedef struct {
     wq_real moved;  /* the inputs' steps since the residual was wide, over their tolerances */
     wq_real left;   /* the held rows' gaps after the last step, over WQ_LEAST_GAP */
     int32_t source; /* of the next step's gradient */
-    int32_t stale;  /* the factor is not that of the regions */
+    int32_t stale;  /* how many stages' factor is not that of the regions */
     int32_t wrong;  /* rows that the last step left in the wrong region */
 } wq_attempt;
 
@@ -26,8 +24,8 @@ typedef struct {
     wq_real left;      /* the held rows' gaps, times their norms */
     wq_real violation; /* the worst of a free row, likewise */
     wq_real back;      /* the share of the step since the first multiplier left its region */
-    wq_row *first;     /* that row */
-    int32_t first_row;
+    int32_t stage;     /* of that row */
+    int32_t row;
     int32_t to; /* its new region */
     int32_t leaving;
 } wq_survey;
@@ -37,12 +35,12 @@ WQ_INLINE int32_t wq_is_priced(int32_t r, const wq_row *row)
     return ((wq_is_hard(r) == 0) && ((row->region * row->region) > WQ_HELD)) ? 1 : 0;
 }
 
-/* Gives each row the weight of its region, and factors. */
-static inline void wq_factor_regions(wq_stagewise *qp)
+/* Gives each row of the first `count` stages the weight of its region, and factors them. */
+static inline void wq_factor_regions(const wq_stagewise *qp, int32_t count)
 {
     int32_t t;
     int32_t r;
-    for (t = 0; t < qp->span; t++) {
+    for (t = 0; t < count; t++) {
         WQ_EACH_ROW
         for (r = 0; r < WQ_ROWS; r++) {
             wq_row *row = &qp->stages[t].rows[r];
@@ -53,18 +51,17 @@ static inline void wq_factor_regions(wq_stagewise *qp)
                 if (wq_is_priced(r, row) != 0) {
                     row->weight = wq_row_kinds[r].quadratic;
                 }
-                qp->refactored = ((WQ_HEAD < WQ_STAGES) && (t >= WQ_HEAD)) ? WQ_STAGES : qp->refactored;
             }
         }
     }
-    wq_factor(qp, qp->refactored);
+    wq_factor(qp, count);
 }
 
 /* How far y is beyond the row's linear price, on its side. */
-WQ_INLINE wq_real wq_over_price(int32_t r, wq_real side, wq_real y)
+WQ_INLINE wq_real wq_over_price(int32_t r, wq_real side, wq_wide y)
 {
-    const WQ_ROUNDED wq_real near = (side * y) - wq_row_kinds[r].linear;
-    return near - wq_row_kinds[r].linear_low;
+    const WQ_ROUNDED wq_real near = (side * y.high) - wq_row_kinds[r].linear;
+    return near + ((side * y.low) - wq_row_kinds[r].linear_low);
 }
 
 /* Sets the force that would close each row's gap. With no new gradient, a held row's last force does that. */
@@ -91,30 +88,14 @@ static inline void wq_set_forces(const wq_stagewise *qp, int32_t source)
     }
 }
 
-static inline void wq_settle_multipliers(const wq_stagewise *qp)
-{
-    int32_t t;
-    int32_t r;
-    for (t = 0; t < qp->span; t++) {
-        WQ_EACH_ROW
-        for (r = 0; r < WQ_ROWS; r++) {
-            wq_row *row = &qp->stages[t].rows[r];
-            row->y += row->pending;
-            row->pending = WQ_ZERO;
-        }
-    }
-}
-
 static inline void wq_hold_step(wq_stagewise *qp, wq_attempt *attempt)
 {
     if (attempt->stale != 0) {
-        wq_factor_regions(qp);
-    }
-    if (attempt->source != WQ_NO_GRADIENT) {
-        wq_settle_multipliers(qp);
+        wq_factor_regions(qp, attempt->stale);
     }
     if (attempt->source == WQ_WIDE) {
         qp->span = WQ_STAGES;
+        qp->whole = 1;
         qp->wide = 1;
         attempt->moved = WQ_ZERO;
         wq_wide_rollout(qp);
@@ -125,12 +106,18 @@ static inline void wq_hold_step(wq_stagewise *qp, wq_attempt *attempt)
     qp->steps++;
 }
 
+WQ_INLINE void wq_add_to_multiplier(wq_real change, wq_row *row)
+{
+    const wq_wide sum = { row->y.high, row->y.low + change };
+    row->y = wq_settled(sum);
+}
+
 /* Notes a row that is held or priced, if its multiplier is more than `leeway` outside its region. */
-WQ_INLINE void wq_survey_row(int32_t r, wq_real leeway, wq_row *row, wq_survey *survey)
+WQ_INLINE void wq_survey_row(int32_t t, int32_t r, wq_real leeway, wq_row *row, wq_survey *survey)
 {
     const int32_t priced = wq_is_priced(r, row);
     wq_real side = (row->region > 0) ? WQ_ONE : -WQ_ONE;
-    wq_real past = -side * (row->y + row->pending);
+    wq_real past = -side * row->y.high;
     int32_t to = WQ_FREE;
     if ((past > WQ_ZERO) && ((row->gap[0] + row->gap[1]) >= WQ_ZERO) && ((priced == 0) || (wq_is_square(r) != 0))) {
         row->region = (int8_t)-row->region; /* Its two bounds are one. */
@@ -138,7 +125,7 @@ WQ_INLINE void wq_survey_row(int32_t r, wq_real leeway, wq_row *row, wq_survey *
         past = -past;
     }
     if ((WQ_LINEAR_PRICES != 0) && (wq_is_hard(r) == 0) && (wq_is_square(r) == 0)) {
-        const wq_real over = wq_over_price(r, side, row->y) + (side * row->pending);
+        const wq_real over = wq_over_price(r, side, row->y);
         if ((priced != 0) || (over > WQ_ZERO)) {
             past = (priced != 0) ? -over : over;
             to = (priced != 0) ? (row->region / WQ_PRICED) : (row->region * WQ_PRICED);
@@ -148,8 +135,8 @@ WQ_INLINE void wq_survey_row(int32_t r, wq_real leeway, wq_row *row, wq_survey *
         const wq_real back = past / (wq_abs(row->force) + WQ_TIE_BREAK);
         if ((survey->leaving == 0) || (back > survey->back)) {
             survey->back = back;
-            survey->first = row;
-            survey->first_row = r;
+            survey->stage = t;
+            survey->row = r;
             survey->to = to;
         }
         survey->leaving++;
@@ -172,14 +159,18 @@ static inline void wq_survey_rows(const wq_stagewise *qp, wq_real leeway, wq_sur
     for (t = 0; t < qp->span; t++) {
         WQ_EACH_ROW
         for (r = 0; r < WQ_ROWS; r++) {
-            const wq_real norm = qp->norms[(t * WQ_ROWS) + r];
+            const wq_real *norm = &qp->norms[(t * WQ_ROWS) + r];
             wq_row *row = &qp->stages[t].rows[r];
-            if (row->region == WQ_FREE) {
-                violation = wq_max(violation, wq_max(row->gap[0], row->gap[1]) * norm);
+            if (wq_is_looked_at(qp, r) == 0) {
+                /* Its gaps are not kept. */
+            } else if (row->region != WQ_FREE) {
+                wq_add_to_multiplier(row->force, row);
+                left += wq_gap_left(r, row, *norm);
+                wq_survey_row(t, r, leeway * *norm, row, survey);
+            } else if ((row->gap[0] > WQ_ZERO) || (row->gap[1] > WQ_ZERO)) {
+                violation = wq_max(violation, wq_max(row->gap[0], row->gap[1]) * *norm);
             } else {
-                row->pending += row->force;
-                left += wq_gap_left(r, row, norm);
-                wq_survey_row(r, leeway * norm, row, survey);
+                /* It is within its bounds. */
             }
         }
     }
@@ -187,39 +178,50 @@ static inline void wq_survey_rows(const wq_stagewise *qp, wq_real leeway, wq_sur
     survey->violation = violation;
 }
 
-/* If any multiplier has left its region, goes back to where the first did, and moves that row alone. Otherwise every
- * row that is violated by more than `allowed` enters. Returns how many rows were wrong. */
-static inline int32_t wq_regroup(const wq_stagewise *qp, wq_real allowed, const wq_survey *survey)
+/* Every row that is violated by more than `allowed` enters. */
+static inline void wq_enter(const wq_stagewise *qp, wq_real allowed, wq_attempt *attempt)
 {
-    const wq_real back = (survey->leaving > 0) ? wq_min(survey->back, WQ_ONE) : WQ_ZERO;
-    int32_t wrong = survey->leaving;
     int32_t t;
     int32_t r;
     for (t = 0; t < qp->span; t++) {
+        WQ_EACH_ROW
         for (r = 0; r < WQ_ROWS; r++) {
             wq_row *row = &qp->stages[t].rows[r];
-            if (row->region != WQ_FREE) {
-                row->pending -= back * row->force;
-            } else if ((wq_max(row->gap[0], row->gap[1]) * qp->norms[(t * WQ_ROWS) + r]) > allowed) {
-                const int32_t region = (survey->leaving > 0) ? WQ_FREE : (WQ_HELD + wq_is_square(r));
+            if ((wq_is_looked_at(qp, r) != 0) && (row->region == WQ_FREE) && ((wq_max(row->gap[0], row->gap[1]) * qp->norms[(t * WQ_ROWS) + r]) > allowed)) {
+                const int32_t region = WQ_HELD + wq_is_square(r);
                 row->region = (int8_t)((row->gap[0] > WQ_ZERO) ? region : -region);
-                wrong++;
-            } else {
-                /* It stays free. */
+                attempt->wrong++;
+                attempt->stale = t + 1;
             }
         }
     }
-    if (survey->leaving > 0) {
-        const wq_real price = (survey->to == WQ_FREE) ? WQ_ZERO : wq_row_kinds[survey->first_row].linear;
-        survey->first->y = (survey->to < 0) ? -price : price;
-        survey->first->pending = WQ_ZERO;
-        survey->first->region = (int8_t)survey->to;
-    }
-    return wrong;
 }
 
-/* Makes the rows stiffer whose gaps, times their norms, are above `least`. */
-WQ_RARE void wq_stiffen(const wq_stagewise *qp, wq_real least)
+/* Takes all the multipliers back to where the first left its region, and moves that row alone. */
+static inline void wq_leave(const wq_stagewise *qp, const wq_survey *survey, wq_attempt *attempt)
+{
+    const wq_real back = wq_min(survey->back, WQ_ONE);
+    const wq_real price = (survey->to == WQ_FREE) ? WQ_ZERO : wq_row_kinds[survey->row].linear;
+    wq_row *first = &qp->stages[survey->stage].rows[survey->row];
+    int32_t t;
+    int32_t r;
+    for (t = 0; t < qp->span; t++) {
+        WQ_EACH_ROW
+        for (r = 0; r < WQ_ROWS; r++) {
+            wq_row *row = &qp->stages[t].rows[r];
+            if (row->region != WQ_FREE) {
+                wq_add_to_multiplier(-back * row->force, row);
+            }
+        }
+    }
+    first->y = wq_widen((survey->to < 0) ? -price : price);
+    first->region = (int8_t)survey->to;
+    attempt->wrong += survey->leaving;
+    attempt->stale = (survey->stage >= attempt->stale) ? (survey->stage + 1) : attempt->stale;
+}
+
+/* Multiplies the stiffness of the rows whose gaps, times their norms, are above `least`. */
+WQ_RARE void wq_stiffen(const wq_stagewise *qp, wq_real least, wq_real factor)
 {
     int32_t t;
     int32_t r;
@@ -227,22 +229,27 @@ WQ_RARE void wq_stiffen(const wq_stagewise *qp, wq_real least)
         for (r = 0; r < WQ_ROWS; r++) {
             wq_row *row = &qp->stages[t].rows[r];
             if (wq_gap_left(r, row, qp->norms[(t * WQ_ROWS) + r]) > least) {
-                row->stiffness *= WQ_STIFFENING;
+                row->stiffness *= factor;
             }
         }
     }
 }
 
-/* The gaps close slowly: either the rows conflict, or they are too soft. */
-WQ_RARE wq_status wq_unstick(wq_stagewise *qp, wq_real spread, wq_attempt *attempt)
+/* The gaps close slowly, or a pivot was `lost`. Either the rows conflict, or they are too soft or too stiff. */
+WQ_RARE wq_status wq_unstick(wq_stagewise *qp, int32_t lost, wq_real spread, wq_attempt *attempt)
 {
-    const wq_real loosened = qp->loosened;
+    const wq_real before = qp->loosened;
     const int32_t proved = (WQ_CAN_CONFLICT != 0) ? wq_conflicts(qp, spread) : 0;
-    if (!(qp->loosened > loosened)) {
-        wq_stiffen(qp, (attempt->left * WQ_LEAST_GAP) / WQ_STIFFENING);
+    attempt->stale = qp->span;
+    attempt->source = (qp->wide != 0) ? WQ_WIDE : WQ_NARROW;
+    if (qp->loosened > before) {
+        attempt->source = WQ_WIDE;
+    } else if (lost != 0) {
+        wq_stiffen(qp, WQ_ZERO, WQ_ONE / WQ_STIFFENING);
+    } else {
+        wq_stiffen(qp, (attempt->left * WQ_LEAST_GAP) / WQ_STIFFENING, WQ_STIFFENING);
+        attempt->source = (attempt->left < ((wq_real)10 * WQ_NEAR)) ? WQ_WIDE : attempt->source;
     }
-    attempt->stale = 1;
-    attempt->source = ((qp->wide != 0) || (qp->loosened > loosened) || (attempt->left < ((wq_real)10 * WQ_NEAR))) ? WQ_WIDE : WQ_NARROW;
     return (proved != 0) ? WQ_INFEASIBLE : WQ_INACCURATE;
 }
 
@@ -251,38 +258,45 @@ static inline wq_status wq_judge(wq_stagewise *qp, wq_real spread, wq_attempt *a
 {
     const wq_real lenient = WQ_LENIENT * WQ_RADIUS;
     const wq_real before = attempt->left;
+    const int32_t lost = (qp->stages[0].stiffest >= WQ_UNBOUNDED) ? 1 : 0;
     wq_status status = WQ_INACCURATE;
-    wq_survey survey = { WQ_ZERO, WQ_ZERO, WQ_ZERO, NULL, 0, 0, 0 };
+    wq_survey survey = { WQ_ZERO, WQ_ZERO, WQ_ZERO, 0, 0, 0, 0 };
     wq_real allowed = lenient;
     wq_survey_rows(qp, (qp->wide != 0) ? WQ_ZERO : lenient, &survey);
     attempt->left = survey.left / WQ_LEAST_GAP;
     if (qp->wide != 0) {
         allowed = wq_min(lenient, WQ_FOUR * wq_max(survey.left, WQ_LEAST_GAP));
     }
-    attempt->wrong = ((survey.leaving > 0) || (survey.violation > allowed)) ? wq_regroup(qp, allowed, &survey) : 0;
-    attempt->stale = attempt->wrong;
+    attempt->wrong = 0;
+    attempt->stale = 0;
+    if (survey.violation > allowed) {
+        wq_enter(qp, allowed, attempt);
+    }
+    if (survey.leaving > 0) {
+        wq_leave(qp, &survey, attempt);
+    }
     if (attempt->wrong > 0) {
         attempt->source = (qp->wide != 0) ? WQ_WIDE : WQ_NARROW;
-    } else if ((attempt->source == WQ_NO_GRADIENT) && (attempt->left > wq_max(WQ_SLOW * before, WQ_ONE))) {
-        status = wq_unstick(qp, spread, attempt);
+    } else if ((lost != 0) || ((attempt->source == WQ_NO_GRADIENT) && (attempt->left > wq_max(WQ_SLOW * before, WQ_ONE)))) {
+        status = wq_unstick(qp, lost, spread, attempt);
     } else {
-        const int32_t sure = ((qp->wide != 0) && (qp->stiffest < WQ_UNBOUNDED) && ((attempt->moved * (WQ_TWO + wq_doubt(qp))) <= WQ_ONE)) ? 1 : 0;
+        const int32_t sure = ((qp->wide != 0) && ((attempt->moved * (WQ_TWO + wq_doubt(qp))) <= WQ_ONE)) ? 1 : 0;
         attempt->source = ((sure == 0) && (attempt->left <= WQ_NEAR)) ? WQ_WIDE : WQ_NO_GRADIENT;
         status = ((sure != 0) && (attempt->left <= WQ_ONE)) ? WQ_SOLVED : WQ_INACCURATE;
     }
     return status;
 }
 
-/* Steps until the instance is decided, or more than `patience` rows or changes show the guess to be poor.
- * `residuals` are the held rows' gaps, and the last steps over the tolerances. */
-static inline wq_status wq_try_guess(wq_stagewise *qp, int32_t patience, int32_t max_steps, wq_real spread,
+/* Steps until the instance is decided, or the guess proves poor. Each `earlier` try allows more. `residuals` are the
+ * held rows' gaps, and the last steps over the tolerances. */
+static inline wq_status wq_try_guess(wq_stagewise *qp, int32_t earlier, int32_t max_steps, wq_real spread,
                                      wq_real *residuals)
 {
-    wq_attempt attempt = { WQ_UNBOUNDED, WQ_UNBOUNDED, WQ_NARROW, 1, 0 };
+    wq_attempt attempt = { WQ_UNBOUNDED, WQ_UNBOUNDED, WQ_NARROW, qp->span, 0 };
     wq_status status = WQ_INACCURATE;
     int32_t changes = 0;
     int32_t rounds = 0;
-    while ((status == WQ_INACCURATE) && (qp->steps < max_steps) && (attempt.wrong <= patience) && (changes <= patience) && (rounds < WQ_MOST_ROUNDS)) {
+    while ((status == WQ_INACCURATE) && (qp->steps < max_steps) && (attempt.wrong <= (WQ_FIRST_WRONG + earlier)) && (changes <= (WQ_FIRST_CHANGES + earlier)) && (rounds < WQ_MOST_ROUNDS)) {
         wq_hold_step(qp, &attempt);
         status = wq_judge(qp, spread, &attempt);
         changes += (attempt.wrong > 0) ? 1 : 0;

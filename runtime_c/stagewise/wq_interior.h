@@ -6,6 +6,7 @@
 #ifndef WQ_INTERIOR_H
 #define WQ_INTERIOR_H
 
+#include "wq_conflict.h"
 #include "wq_riccati.h"
 #include "wq_sweeps.h"
 
@@ -13,14 +14,16 @@ typedef struct {
     wq_real mu;       /* the mean product of a multiplier and its slack */
     wq_real target;   /* for each such product */
     wq_real tried_at; /* mu when a guess was last handed over */
-    int32_t sides;    /* how many bounds there are in the stages that are begun */
-    int32_t begun;
+    wq_real unmet;    /* the violations of the hard rows that are not merged, times their norms */
+    int32_t sides;    /* how many bounds there are in the rows that are begun */
+    int32_t begun;    /* 1 once the rows that were iterated on are, and 2 once all are */
 } wq_interior;
 
 /* Sums over the rows, after a step. */
 typedef struct {
     wq_real products;
     wq_real overshoot;
+    wq_real unmet;
     int32_t changed; /* regions, since the step before */
     int32_t untried; /* regions that differ from the last that were tried */
 } wq_progress;
@@ -57,7 +60,8 @@ static inline void wq_centre_side(int32_t r, wq_real norm, wq_real mu, wq_real r
 #endif
 }
 
-/* The mean product to start from, by the multipliers and gaps that the iterations left in the head's sides. */
+/* The mean product to start from. Each side holds the multiplier and the gap that the iterations left, and gets the
+ * worse of that gap and the present one. */
 static inline wq_real wq_first_product(const wq_stagewise *qp)
 {
     wq_real sum = WQ_ZERO;
@@ -67,13 +71,17 @@ static inline wq_real wq_first_product(const wq_stagewise *qp)
     int32_t k;
     for (t = 0; t < WQ_HEAD; t++) {
         for (r = 0; r < WQ_ROWS; r++) {
-            WQ_UNROLL
-            for (k = 0; k < 2; k++) {
-                const wq_side *side = &qp->stages[t].rows[r].side[k];
-                count += wq_is_bounded(side->slack);
-                if (side->y > WQ_ZERO) {
-                    const wq_real norm = qp->norms[(t * WQ_ROWS) + r];
-                    sum += side->y * (wq_abs(side->slack) + (side->y / (WQ_START_WEIGHT * (norm * norm))));
+            if (wq_row_kinds[r].slot >= 0) {
+                const wq_real curvature = qp->norms[(t * WQ_ROWS) + r] * qp->norms[(t * WQ_ROWS) + r];
+                wq_row *row = &qp->stages[t].rows[r];
+                WQ_UNROLL
+                for (k = 0; k < 2; k++) {
+                    const wq_real y = row->side[k].y;
+                    const wq_real gap = wq_max(row->side[k].slack, row->gap[k]);
+                    const wq_real violation = WQ_HALF * (gap + wq_abs(gap));
+                    row->side[k].slack = gap;
+                    count += wq_is_bounded(gap);
+                    sum += (y * (wq_abs(gap) + (y / (WQ_START_WEIGHT * curvature)))) + ((violation * violation) * curvature);
                 }
             }
         }
@@ -81,10 +89,11 @@ static inline wq_real wq_first_product(const wq_stagewise *qp)
     return (sum / (wq_real)((count > 0) ? count : 1)) + (WQ_RADIUS * WQ_RADIUS);
 }
 
-/* Starts the stages that are new in the span. A side with no bound gets a multiplier of zero. */
+/* Starts the rows that are newly looked at. A side with no bound gets a multiplier of zero. */
 static inline void wq_interior_begin(const wq_stagewise *qp, wq_interior *state)
 {
     wq_real root;
+    int32_t t;
     int32_t r;
     int32_t k;
     if (state->begun == 0) {
@@ -93,21 +102,26 @@ static inline void wq_interior_begin(const wq_stagewise *qp, wq_interior *state)
         state->target = WQ_CENTRING * state->mu;
     }
     root = wq_root(state->mu / WQ_START_WEIGHT);
-    for (; state->begun < qp->span; state->begun++) {
+    for (t = 0; (t < qp->span) && (state->begun <= qp->whole); t++) {
         for (r = 0; r < WQ_ROWS; r++) {
-            wq_row *row = &qp->stages[state->begun].rows[r];
-            for (k = 0; k < 2; k++) {
-                if (state->begun >= WQ_HEAD) {
-                    row->side[k].y = WQ_ZERO;
-                    row->side[k].slack = row->gap[k];
-                }
-                if (wq_is_bounded(row->side[k].slack) != 0) {
-                    wq_centre_side(r, qp->norms[(state->begun * WQ_ROWS) + r], state->mu, root, &row->side[k]);
-                    state->sides++;
+            const int32_t late = ((t >= WQ_HEAD) || (wq_row_kinds[r].slot < 0)) ? 1 : 0;
+            wq_row *row = &qp->stages[t].rows[r];
+            if ((late != 0) ? (qp->whole != 0) : (state->begun == 0)) {
+                WQ_UNROLL
+                for (k = 0; k < 2; k++) {
+                    if (late != 0) {
+                        row->side[k].y = WQ_ZERO;
+                        row->side[k].slack = row->gap[k];
+                    }
+                    if (wq_is_bounded(row->side[k].slack) != 0) {
+                        wq_centre_side(r, qp->norms[(t * WQ_ROWS) + r], state->mu, root, &row->side[k]);
+                        state->sides++;
+                    }
                 }
             }
         }
     }
+    state->begun = 1 + qp->whole;
 }
 
 /* A hard bound gives a little too, by `softness`, which caps its weight. */
@@ -127,42 +141,46 @@ WQ_INLINE wq_spring wq_linearise(int32_t r, const wq_side *side, wq_real softnes
 #else
     (void)target;
 #endif
-    spring.inverse = WQ_ONE / (side->slack + ((spring.yields + softness) * side->y));
+    spring.inverse = WQ_ONE / ((wq_row_kinds[r].pivot >= 0) ? side->slack : (side->slack + ((spring.yields + softness) * side->y)));
     return spring;
 }
 
-WQ_INLINE wq_real wq_softness(int32_t r, wq_real norm)
+WQ_INLINE wq_real wq_softness(int32_t r, wq_real curvature)
 {
-    return (wq_is_square(r) != 0) ? WQ_EMPTY : (((wq_row_kinds[r].pivot >= 0) ? (WQ_ONE / WQ_HEAVIEST_MERGED) : (WQ_ONE / WQ_HEAVIEST)) / (norm * norm));
+    return (wq_is_square(r) != 0) ? WQ_EMPTY : ((WQ_ONE / WQ_HEAVIEST) / curvature);
 }
 
-static inline void wq_interior_forces(wq_stagewise *qp, wq_real target)
+WQ_INLINE void wq_interior_force(int32_t r, wq_real norm, wq_real target, wq_row *row)
+{
+    wq_real push[2] = { WQ_ZERO, WQ_ZERO };
+    wq_real weight = WQ_EMPTY;
+    int32_t k;
+    WQ_UNROLL
+    for (k = 0; k < 2; k++) {
+        const wq_side *side = &row->side[k];
+        if (side->y > WQ_ZERO) {
+            const wq_spring spring = wq_linearise(r, side, wq_softness(r, norm * norm), target);
+            weight += side->y * spring.inverse;
+            push[k] = (target + (side->y * (row->gap[k] - spring.given))) * spring.inverse;
+        }
+    }
+    row->y.high = row->side[0].y - row->side[1].y;
+    row->weight = weight;
+    row->force = push[0] - push[1];
+}
+
+static inline void wq_interior_forces(const wq_stagewise *qp, wq_real target)
 {
     int32_t t;
     int32_t r;
-    int32_t k;
     for (t = 0; t < qp->span; t++) {
         WQ_EACH_ROW
         for (r = 0; r < WQ_ROWS; r++) {
-            const wq_real softness = wq_softness(r, qp->norms[(t * WQ_ROWS) + r]);
-            wq_row *row = &qp->stages[t].rows[r];
-            wq_real push[2] = { WQ_ZERO, WQ_ZERO };
-            wq_real weight = WQ_ZERO;
-            WQ_UNROLL
-            for (k = 0; k < 2; k++) {
-                const wq_side *side = &row->side[k];
-                if (side->y > WQ_ZERO) {
-                    const wq_spring spring = wq_linearise(r, side, softness, target);
-                    weight += side->y * spring.inverse;
-                    push[k] = (target + (side->y * (row->gap[k] - spring.given))) * spring.inverse;
-                }
+            if (wq_is_looked_at(qp, r) != 0) {
+                wq_interior_force(r, qp->norms[(t * WQ_ROWS) + r], target, &qp->stages[t].rows[r]);
             }
-            row->y = row->side[0].y - row->side[1].y;
-            row->weight = weight;
-            row->force = push[0] - push[1];
         }
     }
-    qp->refactored = (qp->span > qp->refactored) ? qp->span : qp->refactored;
 }
 
 WQ_INLINE wq_real wq_kept_positive(wq_real value, wq_real old)
@@ -172,17 +190,27 @@ WQ_INLINE wq_real wq_kept_positive(wq_real value, wq_real old)
 }
 
 /* Takes side k of a row through the step. Sets *y to where the step alone leads, and returns the likely region. */
-WQ_INLINE int32_t wq_move_side(int32_t r, int32_t k, wq_real softness, wq_real target, wq_row *row, wq_real *y,
+WQ_INLINE int32_t wq_move_side(int32_t r, int32_t k, wq_real norm, wq_real target, wq_row *row, wq_real *y,
                                wq_progress *progress)
 {
+    const wq_real curvature = norm * norm;
+    const wq_real softness = wq_softness(r, curvature);
     wq_side *side = &row->side[k];
     const wq_spring spring = wq_linearise(r, side, softness, target);
     const wq_real dy = (target + (side->y * (row->gap[k] - spring.given))) * spring.inverse;
     const wq_real least = WQ_LEAST_SHARE * side->slack;
-    wq_real slack = (target - (side->slack * dy)) / side->y;
-    int32_t region;
+    wq_real slack = (wq_row_kinds[r].pivot >= 0) ? -row->gap[k] : (((spring.yields + softness) * dy) + (spring.given - row->gap[k]));
+    int32_t region = WQ_FREE;
+    int32_t violated = 0;
     *y = side->y + dy;
-    region = ((slack * side->y) < (*y * side->slack)) ? (WQ_HELD + wq_is_square(r)) : WQ_FREE;
+    if ((wq_is_hard(r) != 0) && (wq_row_kinds[r].pivot < 0) && (row->gap[k] > WQ_ZERO)) {
+        progress->unmet += row->gap[k] * norm;
+        violated = 1;
+    }
+    /* It is likely to bind if its weight is above its curvature, and grows or cannot. */
+    if (((slack * curvature) < *y) && ((violated != 0) || ((slack * side->y) < (*y * side->slack)))) {
+        region = WQ_HELD + wq_is_square(r);
+    }
     progress->overshoot += wq_abs(*y * slack) - (*y * slack);
 #if WQ_LINEAR_PRICES
     if ((wq_is_square(r) == 0) && (wq_is_hard(r) == 0)) {
@@ -196,7 +224,8 @@ WQ_INLINE int32_t wq_move_side(int32_t r, int32_t k, wq_real softness, wq_real t
 #endif
     if (slack < least) {
         slack = least;
-    } else if (wq_is_hard(r) != 0) { /* Beyond the other bound, a wider slack would let the next step swing back. */
+    } else if ((wq_is_hard(r) != 0) && (row->gap[1 - k] > WQ_ZERO)) {
+        /* It is beyond its other bound. A wider slack would let the next step swing back. */
         slack = wq_min(slack, wq_abs(row->gap[0] + row->gap[1]) + least);
     } else {
         /* It stands. */
@@ -207,64 +236,80 @@ WQ_INLINE int32_t wq_move_side(int32_t r, int32_t k, wq_real softness, wq_real t
     return region;
 }
 
+WQ_INLINE void wq_move_row(int32_t r, wq_real norm, wq_real target, wq_row *row, wq_progress *progress)
+{
+    wq_real y[2] = { WQ_ZERO, WQ_ZERO };
+    int32_t regions[2] = { WQ_FREE, WQ_FREE };
+    int32_t region;
+    int32_t k;
+    WQ_UNROLL
+    for (k = 0; k < 2; k++) {
+        if (row->side[k].y > WQ_ZERO) {
+            regions[k] = wq_move_side(r, k, norm, target, row, &y[k], progress);
+        }
+    }
+    region = ((regions[0] != WQ_FREE) && ((regions[1] == WQ_FREE) || (y[1] <= y[0]))) ? regions[0] : -regions[1];
+    if (region != row->guess) {
+        progress->changed++;
+        progress->untried += ((region != row->tried) ? 1 : 0) - ((row->guess != row->tried) ? 1 : 0);
+        row->guess = (int8_t)region;
+    }
+    row->region = (int8_t)region;
+    row->y.high = y[0] - y[1];
+}
+
 static inline void wq_interior_move(const wq_stagewise *qp, wq_real target, wq_progress *progress)
 {
     int32_t t;
     int32_t r;
-    int32_t k;
+    progress->products = WQ_ZERO;
+    progress->overshoot = WQ_ZERO;
+    progress->unmet = WQ_ZERO;
+    progress->changed = 0;
     for (t = 0; t < qp->span; t++) {
         WQ_EACH_ROW
         for (r = 0; r < WQ_ROWS; r++) {
-            const wq_real softness = wq_softness(r, qp->norms[(t * WQ_ROWS) + r]);
-            wq_row *row = &qp->stages[t].rows[r];
-            wq_real y[2] = { WQ_ZERO, WQ_ZERO };
-            int32_t regions[2] = { WQ_FREE, WQ_FREE };
-            int32_t region;
-            WQ_UNROLL
-            for (k = 0; k < 2; k++) {
-                if (row->side[k].y > WQ_ZERO) {
-                    regions[k] = wq_move_side(r, k, softness, target, row, &y[k], progress);
-                }
+            if (wq_is_looked_at(qp, r) != 0) {
+                wq_move_row(r, qp->norms[(t * WQ_ROWS) + r], target, &qp->stages[t].rows[r], progress);
             }
-            region = ((regions[0] != WQ_FREE) && ((regions[1] == WQ_FREE) || (y[1] <= y[0]))) ? regions[0] : -regions[1];
-            progress->changed += (region != row->guess) ? 1 : 0;
-            progress->untried += (region != row->tried) ? 1 : 0;
-            row->guess = (int8_t)region;
-            row->y = y[0] - y[1];
         }
     }
 }
 
-/* Makes the last step's guess the regions, for a new try. */
+/* Readies the rows for a try of the last step's guess. */
 static inline void wq_hand_over(const wq_stagewise *qp)
 {
     int32_t t;
     int32_t r;
     for (t = 0; t < qp->span; t++) {
+        WQ_EACH_ROW
         for (r = 0; r < WQ_ROWS; r++) {
             wq_row *row = &qp->stages[t].rows[r];
-            row->region = row->guess;
             row->tried = row->guess;
-            row->y = (row->guess == WQ_FREE) ? WQ_ZERO : row->y;
-            row->pending = WQ_ZERO;
+            row->y = wq_widen((row->guess == WQ_FREE) ? WQ_ZERO : row->y.high);
             row->stiffness = WQ_STIFF;
         }
     }
 }
 
-/* Steps until there is a guess that is worth trying. */
-static inline void wq_improve_guess(wq_stagewise *qp, int32_t max_steps, wq_interior *state)
+/* Steps until there is a guess that is worth trying. Returns whether the instance proved infeasible instead. */
+static inline int32_t wq_improve_guess(wq_stagewise *qp, int32_t max_steps, wq_real spread, wq_interior *state)
 {
+    wq_progress progress = { WQ_ZERO, WQ_ZERO, WQ_ZERO, 0, 0 };
     int32_t ready = 0;
+    int32_t proved = 0;
     wq_interior_begin(qp, state);
-    while (ready == 0) {
+    while ((ready + proved) == 0) {
         const wq_real sides = (wq_real)((state->sides > 0) ? state->sides : 1);
-        wq_progress progress = { WQ_ZERO, WQ_ZERO, 0, 0 };
         wq_interior_forces(qp, state->target);
-        wq_factor(qp, qp->refactored);
+        wq_factor(qp, qp->span);
         (void)wq_newton(qp, WQ_NARROW);
         wq_interior_move(qp, state->target, &progress);
         qp->steps++;
+        if ((WQ_CAN_CONFLICT != 0) && (wq_abs(progress.unmet - state->unmet) < (WQ_STAGNANT * (state->unmet - WQ_RADIUS)))) {
+            proved = wq_conflicts(qp, spread);
+        }
+        state->unmet = progress.unmet;
         state->mu = progress.products / sides;
         state->target = (WQ_CENTRING * state->mu) + wq_min(((WQ_HALF * WQ_REFLECTION) * progress.overshoot) / sides, state->mu);
         ready = ((progress.untried > 0) || !(state->mu >= (WQ_COOLING * state->tried_at))) ? 1 : 0;
@@ -272,6 +317,7 @@ static inline void wq_improve_guess(wq_stagewise *qp, int32_t max_steps, wq_inte
     }
     state->tried_at = state->mu;
     wq_hand_over(qp);
+    return proved;
 }
 
 #endif

@@ -17,16 +17,6 @@ WQ_INLINE wq_wide wq_datum(const wq_stagewise *qp, int32_t part, int32_t t, int3
     return datum;
 }
 
-/* The sum with its second part made small again. */
-WQ_INLINE wq_wide wq_settled(wq_wide sum)
-{
-#if WQ_DOUBLE
-    return wq_widen(sum.high + sum.low);
-#else
-    return wq_two_sum(sum.high, sum.low);
-#endif
-}
-
 /* sum + x times an entry of a matrix, if its shape has that. The result is not settled. */
 WQ_INLINE wq_wide wq_add_term(wq_wide sum, const wq_stagewise *qp, int32_t part, int32_t t, wq_shape shape,
                               int32_t row, int32_t column, wq_wide x)
@@ -160,8 +150,7 @@ WQ_SHARED void wq_wide_gradient(const wq_stagewise *qp)
             g[i] = wq_wide_row_times(wq_datum(qp, WQ_GRADIENT, t, i), qp, WQ_HESSIAN, t, wq_cost_shapes[i], i, z);
             WQ_EACH
             for (k = 0; k < WQ_ROWS; k++) {
-                const wq_wide y = { stage->rows[k].y, WQ_EMPTY };
-                g[i] = wq_add_term(g[i], qp, WQ_COEFFICIENTS, t, wq_row_shapes[k], k, i, y);
+                g[i] = wq_add_term(g[i], qp, WQ_COEFFICIENTS, t, wq_row_shapes[k], k, i, stage->rows[k].y);
             }
             WQ_EACH
             for (k = 0; k < WQ_STATES; k++) {

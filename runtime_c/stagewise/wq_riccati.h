@@ -48,39 +48,54 @@ WQ_INLINE void wq_own_hessian(const wq_real *cost, const wq_real *G, const wq_ro
     }
 }
 
-/* H += F' P F, where P is the next stage's cost to go. */
-WQ_INLINE void wq_add_future(const wq_real *F, const wq_hessian *P, wq_hessian *H)
+/* Whether a variable has any part in the next state. */
+WQ_INLINE int32_t wq_acts(int32_t j)
 {
-    int32_t i;
+    uint32_t used = 0U;
+    int32_t a;
+    WQ_UNROLL
+    for (a = 0; a < WQ_STATES; a++) {
+        used |= wq_dynamics_shape(a).used;
+    }
+    return wq_bit(used, j);
+}
+
+/* H += F' P F, where P is the next stage's cost to go. Each column of F is loaded once. */
+WQ_INLINE void wq_add_future(const wq_real *F, const wq_stage *next, wq_hessian *H)
+{
+    wq_real product[WQ_SIZE][WQ_STATES];
     int32_t j;
+    int32_t k;
     int32_t a;
     int32_t b;
     WQ_EACH
     for (j = 0; j < WQ_SIZE; j++) {
         wq_real column[WQ_STATES];
-        int32_t acts = 0;
         WQ_UNROLL
         for (a = 0; a < WQ_STATES; a++) {
-            column[a] = WQ_EMPTY;
+            column[a] = wq_entry(wq_dynamics_shape(a), F, a, j);
+        }
+        WQ_UNROLL
+        for (a = 0; a < WQ_STATES; a++) {
+            product[j][a] = WQ_EMPTY;
             WQ_UNROLL
             for (b = 0; b < WQ_STATES; b++) {
                 if (wq_bit(wq_dynamics_shape(b).used, j) != 0) {
-                    column[a] += ((a > b) ? P->at[a][b] : P->at[b][a]) * wq_entry(wq_dynamics_shape(b), F, b, j);
-                    acts = 1;
+                    product[j][a] += wq_to_go(next, a, b) * column[b];
                 }
             }
         }
         WQ_EACH
-        for (i = 0; i < WQ_SIZE; i++) {
-            if ((i >= j) && (acts != 0)) {
-                wq_real sum = H->at[i][j];
+        for (k = 0; k < WQ_SIZE; k++) {
+            if ((k <= j) && (wq_acts(k) != 0)) {
+                wq_real sum = H->at[j][k];
                 WQ_UNROLL
                 for (a = 0; a < WQ_STATES; a++) {
-                    if (wq_bit(wq_dynamics_shape(a).used, i) != 0) {
-                        sum += wq_entry(wq_dynamics_shape(a), F, a, i) * column[a];
+                    if (wq_bit(wq_dynamics_shape(a).used, j) != 0) {
+                        sum += column[a] * product[k][a];
                     }
                 }
-                H->at[i][j] = sum;
+                H->at[j][k] = sum;
             }
         }
     }
@@ -181,33 +196,27 @@ WQ_INLINE int32_t wq_eliminate(int32_t j, wq_real before, const wq_real *G, wq_s
     return sound;
 }
 
-/* Copies the states' lower triangle. */
-WQ_INLINE void wq_copy_states(const wq_hessian *from, wq_hessian *to)
+WQ_INLINE void wq_keep_to_go(const wq_hessian *H, wq_stage *stage)
 {
     int32_t i;
     int32_t k;
-    WQ_EACH
+    WQ_UNROLL
     for (i = 0; i < WQ_STATES; i++) {
         WQ_UNROLL
         for (k = 0; k < WQ_STATES; k++) {
             if (k <= i) {
-                to->at[i][k] = from->at[i][k];
+                stage->to_go[((i * (i + 1)) / 2) + k] = H->at[i][k];
             }
         }
     }
 }
 
-/* Factors the first `count` stages: all of them, or the head if the tail is as it was. */
-WQ_SHARED void wq_factor(wq_stagewise *qp, int32_t count)
+/* Factors the first `count` stages. The others' weights must be as they were. */
+WQ_SHARED void wq_factor(const wq_stagewise *qp, int32_t count)
 {
-    wq_hessian P = { { { WQ_ZERO } } };
-    wq_real stiffest = WQ_ZERO;
+    wq_real stiffest = (count < WQ_STAGES) ? qp->stages[count].stiffest : WQ_ZERO;
     int32_t t;
     int32_t j;
-    if ((WQ_HEAD < WQ_STAGES) && (count == WQ_HEAD)) {
-        wq_copy_states(&qp->tail.hessian, &P);
-        stiffest = qp->tail.stiffest;
-    }
     for (t = count - 1; t >= 0; t--) {
         const wq_real *G = wq_block(qp, WQ_COEFFICIENTS, t);
         wq_stage *stage = &qp->stages[t];
@@ -215,7 +224,7 @@ WQ_SHARED void wq_factor(wq_stagewise *qp, int32_t count)
         wq_hessian H;
         wq_own_hessian(wq_block(qp, WQ_HESSIAN, t), G, stage->rows, &H);
         if (t < (WQ_STAGES - 1)) {
-            wq_add_future(wq_block(qp, WQ_DYNAMICS, t + 1), &P, &H);
+            wq_add_future(wq_block(qp, WQ_DYNAMICS, t + 1), &qp->stages[t + 1], &H);
         }
         WQ_EACH
         for (j = 0; j < WQ_SIZE; j++) {
@@ -228,13 +237,9 @@ WQ_SHARED void wq_factor(wq_stagewise *qp, int32_t count)
                 stiffest = WQ_TWO * WQ_UNBOUNDED;
             }
         }
-        wq_copy_states(&H, &P);
-        if ((WQ_HEAD < WQ_STAGES) && (t == WQ_HEAD)) {
-            wq_copy_states(&P, &qp->tail.hessian);
-            qp->tail.stiffest = stiffest;
-        }
+        wq_keep_to_go(&H, stage);
+        stage->stiffest = stiffest;
     }
-    qp->stiffest = stiffest;
 }
 
 /* How many times too short rounding may have made a step: the roundoff times a scaled condition number. */
@@ -249,7 +254,7 @@ static inline wq_real wq_doubt(const wq_stagewise *qp)
             loosest = wq_max(loosest, qp->stages[t].inverses[j] / wq_variances[WQ_STATES + j]);
         }
     }
-    return (WQ_ROUNDOFF * qp->stiffest) * loosest;
+    return (WQ_ROUNDOFF * qp->stages[0].stiffest) * loosest;
 }
 
 #endif

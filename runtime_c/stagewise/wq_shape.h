@@ -12,6 +12,7 @@
 #define WQ_STATES 3
 #define WQ_INPUTS 1
 #define WQ_ROWS 3
+#define WQ_ITERATED 2
 #define WQ_RESTS 1
 #define WQ_LINEAR_PRICES 0
 #define WQ_CAN_CONFLICT 1
@@ -23,7 +24,7 @@
 #define WQ_DYNAMICS_SHAPES { { 0xBU, 0x1U }, { 0xAU, 0x2U }, { 0x8U, 0x8U } }
 #define WQ_COST_SHAPES { { 0x1U, 0x0U }, { 0x2U, 0x0U }, { 0x0U, 0x0U }, { 0x8U, 0x0U } }
 #define WQ_ROW_SHAPES { { 0x8U, 0x8U }, { 0xCU, 0x8U }, { 0x2U, 0x2U } }
-#define WQ_ROW_KINDS { { 3, -1, 0.0f, 1e30f, 0.0f }, { 3, 0, 0.0f, 1e30f, 0.0f }, { -1, -1, 0.0f, 1e30f, 0.0f } }
+#define WQ_ROW_KINDS { { 3, -1, 0, 0.0f, 1e30f, 0.0f }, { 3, 0, 1, 0.0f, 1e30f, 0.0f }, { -1, -1, -1, 0.0f, 1e30f, 0.0f } }
 #define WQ_INPUT_KINDS { { 0, 0, 1e4f, 1e5f } }
 #define WQ_VARIANCES { 0.01f, 0.1f, 1.0f, 1.0f }
 

@@ -50,6 +50,7 @@ typedef struct {
 typedef struct {
     int32_t pivot;      /* the variable with whose pivot it is merged, or -1 */
     int32_t rest;       /* its place among a stage's rests, or -1 */
+    int32_t slot;       /* its place among the rows that are iterated on, or -1 */
     wq_real quadratic;  /* breaking it by s costs quadratic s^2 / 2 + linear s */
     wq_real linear;     /* WQ_UNBOUNDED if it is hard */
     wq_real linear_low; /* what rounding left out of that */
@@ -82,8 +83,7 @@ typedef struct {
 
 typedef struct {
     wq_real gap[2];    /* above the upper bound, and below the lower. Kept apart from z, they keep their digits. */
-    wq_real y;         /* the multiplier, when the residual was last computed */
-    wq_real pending;   /* its change since then */
+    wq_wide y;         /* the multiplier */
     wq_real weight;    /* in the factor */
     wq_real force;     /* before a step, its push. After it, that plus the weight times the move. */
     wq_real stiffness; /* while it is held, its weight over its curvature */
@@ -100,6 +100,8 @@ typedef struct {
     wq_real step[WQ_SIZE];             /* a gradient, and then the inputs' feeds */
     wq_real gains[WQ_INPUTS][WQ_SIZE]; /* what an input subtracts for each unit of the variables before it */
     wq_real inverses[WQ_INPUTS];       /* of the pivots */
+    wq_real to_go[(WQ_STATES * (WQ_STATES + 1)) / 2]; /* the Hessian of the cost from here on, as a lower triangle */
+    wq_real stiffest; /* the curvatures from here on times their variances, summed; WQ_UNBOUNDED if a pivot was lost */
 #if WQ_RESTS
     wq_real firsts[WQ_INPUTS][WQ_SIZE]; /* the gains before any row with a rest was merged */
     wq_real rests[WQ_RESTS][WQ_SIZE];   /* what is left of such a row on the variables before its input */
@@ -112,23 +114,15 @@ typedef struct {
     wq_real at[WQ_SIZE][WQ_SIZE];
 } wq_hessian;
 
-/* The stages after the head seldom bind. Until one does, their cost is a quadratic in their first state. */
-typedef struct {
-    wq_hessian hessian;
-    wq_real gradient[WQ_STATES];
-    wq_real stiffest;
-} wq_tail;
-
 typedef struct {
     wq_split parts[WQ_PARTS];
     const wq_index *starts; /* for each stage, where its block is in each part */
     const wq_real *norms;   /* for each stage and row */
     wq_stage *stages;
-    wq_tail tail;
-    wq_real stiffest;   /* the factor's curvatures times their variances, summed; WQ_UNBOUNDED if a pivot was lost */
+    wq_real tail[WQ_STATES]; /* while the stages after the head are left out, their gradient in their first state */
     wq_real loosened;   /* how far the hard bounds have been moved out, over their rows' norms */
     int32_t span;       /* the stages that a step goes over */
-    int32_t refactored; /* those that a factor goes over */
+    int32_t whole;      /* whether all the rows are looked at, and not just those that were iterated on */
     int32_t wide;       /* whether z has two parts. Steps are then added to the second. */
     int32_t steps;
 } wq_stagewise;
@@ -217,12 +211,32 @@ WQ_INLINE const wq_real *wq_block(const wq_stagewise *qp, int32_t part, int32_t 
     return &qp->parts[part].high[qp->starts[(t * WQ_PARTS) + part]];
 }
 
+WQ_INLINE wq_real wq_to_go(const wq_stage *stage, int32_t i, int32_t k)
+{
+    return (i > k) ? stage->to_go[((i * (i + 1)) / 2) + k] : stage->to_go[((k * (k + 1)) / 2) + i];
+}
+
 WQ_INLINE wq_real *wq_firsts(wq_stage *stage, int32_t input)
 {
 #if WQ_RESTS
     return stage->firsts[input];
 #else
     return stage->gains[input];
+#endif
+}
+
+WQ_INLINE int32_t wq_is_looked_at(const wq_stagewise *qp, int32_t row)
+{
+    return ((wq_row_kinds[row].slot >= 0) || (qp->whole != 0)) ? 1 : 0;
+}
+
+/* The sum with its second part made small again. */
+WQ_INLINE wq_wide wq_settled(wq_wide sum)
+{
+#if WQ_DOUBLE
+    return wq_widen(sum.high + sum.low);
+#else
+    return wq_two_sum(sum.high, sum.low);
 #endif
 }
 

@@ -32,6 +32,15 @@ WQ_SHARED void wq_add_terms(const wq_terms *terms, const wq_real *theta, wq_real
     }
 }
 
+/* out[i] = theta[picks[i]] */
+WQ_INLINE void wq_gather_block(int32_t count, const wq_index *picks, const wq_real *theta, wq_real *out)
+{
+    int32_t i;
+    for (i = 0; i < count; i++) {
+        out[i] = theta[picks[i]];
+    }
+}
+
 static inline int32_t wq_any_negative(int32_t count, const wq_index *picks, const wq_real *theta)
 {
     int32_t found = 0;

@@ -2,12 +2,26 @@
 /* Douglas-Rachford iterations of the stagewise form, and the finish that follows them.
  *
  * With s the state, an iteration minimises the cost plus `rho |G z - s|^2 / 2` along the dynamics, and reflects the
- * rows' values through their bounds or prices. s, rho and alpha have an entry for each row of the head's stages. */
+ * rows' values through their bounds or prices. s, rho and alpha have an entry for each row that is iterated on, at each
+ * stage of the head. */
 #ifndef WQ_STAGEWISE_H
 #define WQ_STAGEWISE_H
 
+#include <stddef.h>
+
 #include "wq_active_set.h"
 #include "wq_interior.h"
+
+/* Where a row that is iterated on is in s, rho and alpha. */
+WQ_INLINE int32_t wq_place(int32_t t, int32_t r)
+{
+    return (t * WQ_ITERATED) + wq_row_kinds[r].slot;
+}
+
+WQ_INLINE wq_real wq_row_value(const wq_stagewise *qp, int32_t t, int32_t r)
+{
+    return wq_row_times(WQ_EMPTY, wq_row_shape(r), wq_block(qp, WQ_COEFFICIENTS, t), r, qp->stages[t].z[0]);
+}
 
 /* Sets z to the closed loop's trajectory, which keeps an unstable plant in hand. */
 static inline void wq_rollout(const wq_stagewise *qp)
@@ -34,7 +48,7 @@ static inline void wq_begin(wq_stagewise *qp, const wq_real *rho)
     int32_t r;
     qp->loosened = WQ_ZERO;
     qp->span = WQ_STAGES;
-    qp->refactored = WQ_HEAD;
+    qp->whole = 0;
     qp->wide = 0;
     qp->steps = 0;
     for (t = 0; t < WQ_STAGES; t++) {
@@ -43,9 +57,8 @@ static inline void wq_begin(wq_stagewise *qp, const wq_real *rho)
             wq_row *row = &qp->stages[t].rows[r];
             row->gap[0] = WQ_ZERO;
             row->gap[1] = WQ_ZERO;
-            row->y = WQ_ZERO;
-            row->pending = WQ_ZERO;
-            row->weight = (t < WQ_HEAD) ? rho[(t * WQ_ROWS) + r] : WQ_ZERO;
+            row->y = wq_widen(WQ_ZERO);
+            row->weight = ((t < WQ_HEAD) && (wq_row_kinds[r].slot >= 0)) ? rho[wq_place(t, r)] : WQ_ZERO;
             row->force = WQ_ZERO;
             row->stiffness = WQ_STIFF;
             row->region = WQ_FREE;
@@ -76,49 +89,59 @@ WQ_SHARED void wq_iterate(wq_stagewise *qp, const wq_real *alpha, wq_real *s)
     int32_t t;
     int32_t r;
     for (t = 0; t < WQ_HEAD; t++) {
-        wq_stage *stage = &qp->stages[t];
         WQ_EACH_ROW
         for (r = 0; r < WQ_ROWS; r++) {
-            const int32_t i = (t * WQ_ROWS) + r;
-            const wq_real a = wq_row_times(WQ_EMPTY, wq_row_shape(r), wq_block(qp, WQ_COEFFICIENTS, t), r, stage->z[0]);
-            if (alpha != NULL) {
-                wq_real cut;
-                (void)wq_reflect(qp, t, r, (WQ_TWO * a) - s[i], &cut);
-                s[i] += alpha[i] * ((a - s[i]) - cut);
+            if (wq_row_kinds[r].slot >= 0) {
+                const int32_t i = wq_place(t, r);
+                const wq_real a = wq_row_value(qp, t, r);
+                wq_row *row = &qp->stages[t].rows[r];
+                if (alpha != NULL) {
+                    wq_real cut;
+                    (void)wq_reflect(qp, t, r, (WQ_TWO * a) - s[i], &cut);
+                    s[i] += alpha[i] * ((a - s[i]) - cut);
+                }
+                row->force = row->weight * (a - s[i]);
             }
-            stage->rows[r].force = stage->rows[r].weight * (a - s[i]);
         }
     }
     (void)wq_newton(qp, WQ_NARROW);
     qp->span = WQ_HEAD;
 }
 
-/* Takes the regions and the multipliers from the last reflection. Each side notes them for the interior-point steps. */
+/* Takes a row's region and multiplier from the last reflection. Its sides note them for the interior-point steps. */
+WQ_INLINE void wq_guess_row(const wq_stagewise *qp, int32_t t, int32_t r, wq_real s)
+{
+    const wq_real a = wq_row_value(qp, t, r);
+    const wq_real above = a - wq_block(qp, WQ_UPPER, t)[r];
+    const wq_real below = wq_block(qp, WQ_LOWER, t)[r] - a;
+    wq_row *row = &qp->stages[t].rows[r];
+    wq_real cut;
+    const wq_real beyond = wq_reflect(qp, t, r, (WQ_TWO * a) - s, &cut);
+    row->gap[0] = above;
+    row->gap[1] = below;
+    row->side[0].y = WQ_ZERO;
+    row->side[1].y = WQ_ZERO;
+    row->side[0].slack = above;
+    row->side[1].slack = below;
+    if (wq_abs(beyond) > WQ_ZERO) {
+        const int32_t region = ((wq_is_hard(r) == 0) && (cut != beyond)) ? WQ_PRICED : WQ_HELD;
+        row->y.high = row->weight * cut;
+        row->side[(beyond > WQ_ZERO) ? 0 : 1].y = wq_abs(row->y.high);
+        row->region = (int8_t)((beyond > WQ_ZERO) ? region : -region);
+        row->guess = row->region;
+        row->tried = row->region;
+    }
+}
+
 static inline void wq_first_guess(const wq_stagewise *qp, const wq_real *s)
 {
     int32_t t;
     int32_t r;
     for (t = 0; t < WQ_HEAD; t++) {
-        wq_stage *stage = &qp->stages[t];
         WQ_EACH_ROW
         for (r = 0; r < WQ_ROWS; r++) {
-            const wq_real a = wq_row_times(WQ_EMPTY, wq_row_shape(r), wq_block(qp, WQ_COEFFICIENTS, t), r, stage->z[0]);
-            wq_row *row = &stage->rows[r];
-            wq_real cut;
-            const wq_real beyond = wq_reflect(qp, t, r, (WQ_TWO * a) - s[(t * WQ_ROWS) + r], &cut);
-            row->gap[0] = a - wq_block(qp, WQ_UPPER, t)[r];
-            row->gap[1] = wq_block(qp, WQ_LOWER, t)[r] - a;
-            row->side[0].y = WQ_ZERO;
-            row->side[1].y = WQ_ZERO;
-            row->side[0].slack = row->gap[0];
-            row->side[1].slack = row->gap[1];
-            if (wq_abs(beyond) > WQ_ZERO) {
-                const int32_t region = ((wq_is_hard(r) == 0) && (cut != beyond)) ? WQ_PRICED : WQ_HELD;
-                row->y = row->weight * cut;
-                row->side[(beyond > WQ_ZERO) ? 0 : 1].y = wq_abs(row->y);
-                row->region = (int8_t)((beyond > WQ_ZERO) ? region : -region);
-                row->guess = row->region;
-                row->tried = row->region;
+            if (wq_row_kinds[r].slot >= 0) {
+                wq_guess_row(qp, t, r, s[wq_place(t, r)]);
             }
         }
     }
@@ -159,20 +182,22 @@ static inline void wq_narrow(wq_stagewise *qp)
 static inline wq_status wq_finish(wq_stagewise *qp, int32_t max_steps, wq_real spread, const wq_outputs *outputs,
                                   wq_real *residuals)
 {
-    wq_interior interior = { WQ_ZERO, WQ_ZERO, WQ_ZERO, 0, 0 };
+    wq_interior interior = { WQ_ZERO, WQ_ZERO, WQ_ZERO, WQ_ZERO, 0, 0 };
     wq_status status = WQ_INACCURATE;
-    int32_t patience = WQ_FIRST_CHANGES;
+    int32_t tries = 0;
     wq_take_outputs(qp, outputs);
     while ((status == WQ_INACCURATE) && (qp->steps < max_steps)) {
-        if (patience > WQ_FIRST_CHANGES) {
+        if (tries > 0) {
             wq_narrow(qp);
-            wq_improve_guess(qp, max_steps, &interior);
+            status = (wq_improve_guess(qp, max_steps, spread, &interior) != 0) ? WQ_INFEASIBLE : status;
             if (interior.mu < WQ_UNBOUNDED) {
                 wq_take_outputs(qp, outputs);
             }
         }
-        status = wq_try_guess(qp, patience, max_steps, spread, residuals);
-        patience++;
+        if (status == WQ_INACCURATE) {
+            status = wq_try_guess(qp, tries, max_steps, spread, residuals);
+        }
+        tries++;
     }
     if (status == WQ_SOLVED) {
         wq_take_outputs(qp, outputs);
@@ -186,10 +211,10 @@ static inline void wq_remember(const wq_stagewise *qp, const wq_real *rho, wq_re
     int32_t t;
     int32_t r;
     for (t = 0; t < WQ_HEAD; t++) {
-        const wq_stage *stage = &qp->stages[t];
         for (r = 0; r < WQ_ROWS; r++) {
-            const wq_real a = wq_row_times(WQ_EMPTY, wq_row_shapes[r], wq_block(qp, WQ_COEFFICIENTS, t), r, stage->z[0]);
-            s[(t * WQ_ROWS) + r] = a - ((stage->rows[r].y + stage->rows[r].pending) / rho[(t * WQ_ROWS) + r]);
+            if (wq_row_kinds[r].slot >= 0) {
+                s[wq_place(t, r)] = wq_row_value(qp, t, r) - (qp->stages[t].rows[r].y.high / rho[wq_place(t, r)]);
+            }
         }
     }
 }

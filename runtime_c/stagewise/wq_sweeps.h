@@ -25,7 +25,9 @@ WQ_INLINE void wq_stage_gradient(const wq_stagewise *qp, int32_t t, int32_t sour
         }
         WQ_EACH_ROW
         for (i = 0; i < WQ_ROWS; i++) {
-            wq_add_row(stage->rows[i].y, wq_row_shape(i), G, i, g);
+            if (wq_is_looked_at(qp, i) != 0) {
+                wq_add_row(stage->rows[i].y.high, wq_row_shape(i), G, i, g);
+            }
         }
     } else {
         WQ_UNROLL
@@ -35,7 +37,7 @@ WQ_INLINE void wq_stage_gradient(const wq_stagewise *qp, int32_t t, int32_t sour
     }
     WQ_EACH_ROW
     for (i = 0; i < WQ_ROWS; i++) {
-        if (wq_row_kinds[i].pivot < 0) {
+        if ((wq_row_kinds[i].pivot < 0) && (wq_is_looked_at(qp, i) != 0)) {
             wq_add_row(stage->rows[i].force, wq_row_shape(i), G, i, g);
         }
     }
@@ -78,7 +80,7 @@ WQ_SHARED void wq_sweep_back(wq_stagewise *qp, int32_t source)
     int32_t i;
     WQ_UNROLL
     for (i = 0; i < WQ_STATES; i++) {
-        costate[i] = ((WQ_HEAD < WQ_STAGES) && (qp->span == WQ_HEAD) && (source == WQ_NARROW)) ? qp->tail.gradient[i] : WQ_ZERO;
+        costate[i] = ((WQ_HEAD < WQ_STAGES) && (qp->span == WQ_HEAD) && (source == WQ_NARROW)) ? qp->tail[i] : WQ_ZERO;
     }
     for (t = qp->span - 1; t >= 0; t--) {
         wq_real g[WQ_SIZE];
@@ -98,7 +100,7 @@ WQ_SHARED void wq_sweep_back(wq_stagewise *qp, int32_t source)
         for (i = 0; i < WQ_STATES; i++) {
             costate[i] = g[i];
             if ((WQ_HEAD < WQ_STAGES) && (t == WQ_HEAD)) {
-                qp->tail.gradient[i] = g[i];
+                qp->tail[i] = g[i];
             }
         }
     }
@@ -150,14 +152,14 @@ WQ_INLINE wq_real wq_respond(int32_t j, const wq_real *G, wq_stage *stage, const
 }
 
 /* Keeps the tail's gradient in step with a move of its first state. */
-WQ_INLINE void wq_move_tail(wq_tail *tail, const wq_real *dx)
+WQ_INLINE void wq_move_tail(wq_stagewise *qp, const wq_real *dx)
 {
     int32_t i;
     int32_t k;
     for (i = 0; i < WQ_STATES; i++) {
         WQ_UNROLL
         for (k = 0; k < WQ_STATES; k++) {
-            tail->gradient[i] += ((i > k) ? tail->hessian.at[i][k] : tail->hessian.at[k][i]) * dx[k];
+            qp->tail[i] += wq_to_go(&qp->stages[WQ_HEAD], i, k) * dx[k];
         }
     }
 }
@@ -182,19 +184,21 @@ WQ_SHARED wq_real wq_sweep_forward(wq_stagewise *qp)
         wq_add_leading(WQ_SIZE, WQ_ONE, dz, z);
         WQ_EACH_ROW
         for (i = 0; i < WQ_ROWS; i++) {
-            const wq_real move = wq_row_times(WQ_EMPTY, wq_row_shape(i), G, i, dz);
-            wq_row *row = &stage->rows[i];
-            row->gap[0] += move;
-            row->gap[1] -= move;
-            if (wq_row_kinds[i].pivot < 0) {
-                row->force += row->weight * move;
+            if (wq_is_looked_at(qp, i) != 0) {
+                const wq_real move = wq_row_times(WQ_EMPTY, wq_row_shape(i), G, i, dz);
+                wq_row *row = &stage->rows[i];
+                row->gap[0] += move;
+                row->gap[1] -= move;
+                if (wq_row_kinds[i].pivot < 0) {
+                    row->force += row->weight * move;
+                }
             }
         }
         if (t < (WQ_STAGES - 1)) {
             wq_advance_states(wq_block(qp, WQ_DYNAMICS, t + 1), dz);
         }
         if ((WQ_HEAD < WQ_STAGES) && (t == (WQ_HEAD - 1))) {
-            wq_move_tail(&qp->tail, dz);
+            wq_move_tail(qp, dz);
         }
     }
     return squares;

@@ -14,9 +14,10 @@
 
 /* The first weight of any other held row, over its curvature. A step then closes its gap to five digits, and the
  * factor keeps two. */
-#define WQ_STIFF ((wq_real)1e5)
+#define WQ_STIFF ((wq_real)2e5)
 
-/* A step that leaves more than the first share of the gaps is slow. The rows with the widest get that much stiffer. */
+/* A step that leaves more than the first share of the gaps is slow. The rows with the widest get that much stiffer.
+ * If a pivot is lost, they all get that much softer. */
 #define WQ_SLOW ((wq_real)0.03)
 #define WQ_STIFFENING ((wq_real)100)
 
@@ -32,8 +33,10 @@
 /* A row that is set at run time counts as at most this many times shorter than usual, so no weight overflows. */
 #define WQ_MOST_SHRINKING ((wq_real)1e8)
 
-/* A guess with more wrong rows is mended sooner by interior-point steps. Each later try allows one more. */
-#define WQ_FIRST_CHANGES 2
+/* A guess with more wrong rows, or that is still wrong after more changes, is mended sooner by interior-point steps.
+ * Each later try allows one more of each. */
+#define WQ_FIRST_WRONG 3
+#define WQ_FIRST_CHANGES 4
 
 /* Enough steps on one set of rows to make them stiffer four times. */
 #define WQ_MOST_ROUNDS 12
@@ -41,15 +44,14 @@
 /* Bounds that conflict only by rounding are moved out, if this share of the radius is enough. */
 #define WQ_MOST_LOOSENING ((wq_real)0.015625)
 
-/* The rest steer the interior-point steps, and cannot change a status. The count of steps on a dozen unlike plants
+/* The rest steer the interior-point steps, and cannot change a status. The cost on eight unlike plants
  * changed by a few percent when any one was halved or doubled. */
 
 /* A row that is just at its bound starts with this weight, over its curvature. */
-#define WQ_START_WEIGHT ((wq_real)10)
+#define WQ_START_WEIGHT ((wq_real)4)
 
-/* The most that a row's weight can be, over its curvature. A merged row costs the factor no digits. */
+/* The most that a row's weight can be, over its curvature. A merged row needs no cap. */
 #define WQ_HEAVIEST ((wq_real)1e6)
-#define WQ_HEAVIEST_MERGED ((wq_real)1e16)
 
 /* No multiplier or slack falls below this share of itself in one step. */
 #define WQ_LEAST_SHARE ((wq_real)0.1)
@@ -58,7 +60,10 @@
 #define WQ_REFLECTION ((wq_real)0.35)
 
 /* The next target for each product of a multiplier and a slack, over their mean. */
-#define WQ_CENTRING ((wq_real)0.05)
+#define WQ_CENTRING ((wq_real)0.03)
+
+/* Hard rows whose violation changes by less than this share in a step may be in conflict. */
+#define WQ_STAGNANT ((wq_real)0.05)
 
 /* A guess is tried once a step changes at most this many rows, and again once the products fall this far. */
 #define WQ_STEADY_ROWS 2

@@ -1,22 +1,23 @@
-"""The stagewise finish's thresholds. runtime_c/stagewise/wq_thresholds.h has the same, each with its reason."""
+"""The finish's thresholds. runtime_c/stagewise/wq_thresholds.h has the same, each with its reason."""
 
 PIVOT_FLOOR = 4.0
 RIGID = 1e12
-STIFF = 1e5
+STIFF = 2e5
 STIFFENING = 100.0
 DEPENDENT = 1e-6
 LENIENT = 0.02
 NEAR = 1e5
 SLOW = 0.03
 MOST_SHRINKING = 1e8
-FIRST_CHANGES = 2
+FIRST_WRONG = 3
+FIRST_CHANGES = 4
 MOST_ROUNDS = 12
-START_WEIGHT = 10.0
+START_WEIGHT = 4.0
 HEAVIEST = 1e6
-HEAVIEST_MERGED = 1e16
 LEAST_SHARE = 0.1
 REFLECTION = 0.35
-CENTRING = 0.05
+CENTRING = 0.03
 STEADY_ROWS = 2
 COOLING = 0.01
 MOST_LOOSENING = 0.015625
+STAGNANT = 0.05

@@ -12,7 +12,7 @@ from ..cost import Cost, priced, with_interface
 from ..method import Method
 from ..padding import padded
 from .form import StagewiseForm
-from .layout import Layout, is_copied, is_exact
+from .layout import Layout, is_copied, is_exact, is_gathered
 
 
 @dataclass(frozen=True)
@@ -50,40 +50,65 @@ def stage_arithmetic(form: StagewiseForm) -> tuple[int, int, int]:
 def _prices(layout: Layout) -> dict[str, float]:
     """Instructions for each stage of each kind of pass."""
     stages, work = layout.form.stages, _work(layout)
-    size, rows, sides = stages.size, stages.rows, layout.form.sides.sum() / stages.count
-    rolled, slow = not layout.unrolls_stage, 2.5 if layout.compact else 1.0
+    size, rows, sides = (
+        stages.size,
+        layout.form.iterated.sum(),
+        layout.form.sides[..., layout.form.iterated].sum() / stages.count,
+    )
+    rolled, slow = not layout.unrolls_stage, 4.0 if layout.compact else 1.0
     linear = ((stages.linear > 0) & np.isfinite(stages.linear)).sum()
     return {
-        "factored": slow * (30 + (1.7 + 1.3 * rolled) * work.future + (2.2 + 3 * rolled) * work.elimination + 25 * size),
-        "swept": slow * (50 + (2.2 + 0.8 * rolled) * work.sweep + 8 * size + 22 * rows),
-        "interior": 20 + 25 * rows + 62 * sides + 110 * linear,
-        "judged": 20 + 42 * rows,
-        "wide": 60 + (14 + 14 * (rolled or layout.compact)) * work.wide + 30 * size + 12 * rows + 6 * rolled * size**2,
+        "factored": slow
+        * (20 + (1.65 + 1.6 * rolled) * work.future + (2.2 + 3 * rolled) * work.elimination + 20 * size),
+        "swept": slow * (40 + (2.1 + 0.5 * rolled) * work.sweep + 7 * size + 18 * rows),
+        "interior": (1 + 2 * layout.compact) * (15 + 20 * rows + 42 * sides + 90 * linear),
+        "judged": 15 + 36 * rows,
+        "wide": 60
+        + (14 + 14 * (rolled or layout.compact)) * work.wide
+        + 20 * size
+        + 12 * rows
+        + 6 * rolled * size**2,
         "farkas": 100 + 30 * work.wide + 150 * size + 60 * rows,
     }
 
 
 def stagewise_cost(qp: ParametricQP, method: Method, form: StagewiseForm) -> Cost:
     stages, layout = form.stages, Layout(form, method.compact)
-    prices, work, state = _prices(layout), _work(layout), form.head * stages.rows
-    fixed, words, ram = 0.0, 2 * form.norms.size + 2 * state + stages.outputs.size, stages.count * layout.stage_size
+    prices, work, state = _prices(layout), _work(layout), int(form.early.sum())
+    fixed, words, ram = (
+        0.0,
+        2 * form.norms.size + 2 * state + stages.outputs.size,
+        stages.count * layout.stage_size,
+    )
     for blocks in layout.parts.values():
         size, terms, copied = blocks.offset.size, blocks.slopes.size, is_copied(blocks)
+        if is_gathered(blocks):
+            fixed, words, ram = fixed + 6 * size, words + (size + stages.count) // 2, ram + size
+            continue
         words += size * (2 - is_exact(blocks, "float32")) + (2 if copied else 4) * terms + stages.count // 2
         if terms:
             fixed += 4 * size + 13 * terms if copied else 8 * size + 60 * terms
             words, ram = words + 30, ram + size * (2 - copied)
-    fixed += stages.count * (prices["factored"] + 1.3 * prices["swept"] + 12 * stages.rows) - form.head * prices["swept"]
-    fixed += 55 * state + 25 * form.norms.size * qp.bounds_can_cross + 300
+    fixed += (
+        stages.count * (prices["factored"] + 1.25 * prices["swept"] + 10 * stages.rows)
+        - form.head * prices["swept"]
+    )
+    fixed += 30 * state + 25 * form.norms.size * qp.bounds_can_cross + 300
     ram += padded(state, 4) * 2 + form.norms.size * bool(stages.G.slopes.size) + 3 * stages.size**2
     unrolled = 9 * work.future + 14 * work.elimination + 14 * work.sweep + 50 * work.wide
-    code = 8500 + 2200 * form.can_conflict + 1500 * layout.has_linear_prices
-    code += unrolled if layout.unrolls_stage else 0 if layout.compact else 1500 + 18 * stages.states**2 + 250 * stages.size
-    code += 1900 * stages.rows * layout.unrolls_rows
-    own = Cost(fixed, form.head * prices["swept"] + 35 * state, 0.0, 4 * words + code, 4 * ram + 300, code)
+    code = 6000 + 2200 * form.can_conflict + 1500 * layout.has_linear_prices
+    code += (
+        unrolled
+        if layout.unrolls_stage
+        else 0
+        if layout.compact
+        else 3500 + 18 * stages.states**2 + 250 * stages.size
+    )
+    code += 1900 * stages.rows if layout.unrolls_rows else 4000
+    own = Cost(fixed, form.head * prices["swept"] + 28 * state, 0.0, 4 * words + code, 4 * ram + 300, code)
     return with_interface(qp, method, own, padded(state, 4), crossing=False)
 
 
 def finish_instructions(method: Method, form: StagewiseForm, tallies: Sequence[Counter[str]]) -> Array:
-    begins = np.array([tally["interior"] > 0 for tally in tallies]) * 120 * form.head * form.stages.rows
+    begins = np.array([tally["interior"] > 0 for tally in tallies]) * 120 * form.early.sum()
     return np.asarray(priced(_prices(Layout(form, method.compact)), tallies) + begins)

@@ -3,7 +3,7 @@
 Every array has the stage as its first axis and the instance as its last, which has length 1 if all share it.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -18,14 +18,14 @@ UNBOUNDED = 1e30
 class Batched:
     """A dataclass of arrays whose last axis is the instance, or of others like it."""
 
-    def of(self: Any, which: Mask | Indices) -> Self:
-        parts = {part.name: getattr(self, part.name) for part in fields(self)}
-        chosen: Self = replace(self, **{name: pick(values, which) for name, values in parts.items()})
-        return chosen
+    def of(self, which: Mask | Indices) -> Self:
+        return type(self)(**{name: pick(values, which) for name, values in vars(self).items()})
 
-    def put(self: Any, which: Mask | Indices, other: Self) -> None:
-        for part in fields(self):
-            getattr(self, part.name)[..., which] = getattr(other, part.name)
+    def put(self, which: Mask | Indices, other: Self) -> None:
+        """Write the arrays that `other` has for these instances. What is nested is the same in both."""
+        for name, values in vars(self).items():
+            if not isinstance(values, Batched):
+                values[..., which] = getattr(other, name)
 
 
 def pick(values: Any, which: Mask | Indices) -> Any:

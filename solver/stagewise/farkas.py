@@ -2,14 +2,33 @@
 
 import numpy as np
 
-from ...problem.arrays import Array
+from ...problem.arrays import Array, Mask
 from ..constants import WIDE_ROUNDOFF, WIDE_TABLE_NOISE
+from ..result import INFEASIBLE
 from ..wide_problem import HORIZON
+from .constants import MOST_LOOSENING
 from .data import UNBOUNDED, transposed_times
-from .point import Context, Point
+from .point import FREE, Context, Point
 
 
-def conflict(context: Context, point: Point, ray: Array) -> tuple[Array, Array]:
+def seek_conflict(context: Context, point: Point, dy: Array, which: Mask) -> Mask:
+    """Gaps that do not close make the multipliers run along a ray. Decides the instances that it proves
+    infeasible. Where rounded parameters could explain the conflict it loosens the bounds, and returns those.
+    """
+    loosens = np.zeros_like(which)
+    if context.form.can_conflict and which.any():
+        part, dy = point.of(which), dy[..., which]
+        is_one = (part.regions != FREE) & (part.gaps.sum(axis=0) >= 0)
+        usable = context.hard & ((part.regions * dy > 0) | is_one)
+        needed, rounding = _conflict(context, part, np.where(usable, dy, 0))
+        is_real = needed > np.minimum(rounding, MOST_LOOSENING * context.radius)
+        context.status[part.index[is_real]] = INFEASIBLE
+        loosens[which] = ~is_real & (needed > 0.75 * part.loosened)
+        point.loosened[which] = np.where(loosens[which], 2 * needed, part.loosened)
+    return loosens
+
+
+def _conflict(context: Context, point: Point, ray: Array) -> tuple[Array, Array]:
     """How far these weights prove that the hard bounds must move out, and how much of that rounded
     parameters could explain. Both are over the rows' norms. The first is at most zero if nothing is proved.
 

@@ -3,7 +3,6 @@
 from itertools import count
 
 from ..batch import Batch
-from ..result import INACCURATE
 from .active_set import try_guess
 from .interior import improve_guess, unbegun
 from .iteration import StagewiseIteration
@@ -16,7 +15,7 @@ def finish(iteration: StagewiseIteration, batch: Batch, max_steps: int) -> Conte
     interior = unbegun(context, point)
     for earlier in count():
         try_guess(context, point, earlier)
-        going = (context.status[point.index] == INACCURATE) & (context.steps[point.index] < max_steps)
+        going = context.undecided(point)
         if not going.any():
             break
         point, interior = point.of(going), interior.of(going)

@@ -12,9 +12,9 @@ from ...problem.stages import Stages
 
 @dataclass(frozen=True)
 class StagewiseForm:
-    """The state of the iterations has an entry for each row of the first `head` stages, in the row's units.
+    """The iterations have the `iterated` rows of the first `head` stages. The state is in their units.
 
-    The later rows seldom bind. They are left out until the rest is solved, and then checked.
+    The other rows seldom bind. They are left out until the rest is solved, and then checked.
 
     The scales are those of the problem with no bounds, for theta in the box. A quantity's variance is its
     entry of the cost's inverse Hessian: how far a unit force on it moves it.
@@ -37,10 +37,16 @@ class StagewiseForm:
     sizes: Array
     can_conflict: bool
     head: int
+    iterated: Mask
 
     @property
     def iterates_to_optimum(self) -> bool:
-        return self.head == self.stages.count
+        return bool(self.early.all())
+
+    @cached_property
+    def early(self) -> Mask:
+        """For each stage and row, whether it is iterated on."""
+        return np.outer(np.arange(self.stages.count) < self.head, self.iterated)
 
     @cached_property
     def pivots(self) -> Indices:
@@ -74,7 +80,10 @@ class StagewiseForm:
         """The distance in the cost's own norm, and the move in each input, that keep the outputs within
         their tolerances."""
         stages = self.stages
-        inputs, spreads = stages.outputs % stages.size - stages.states, np.sqrt(self.variances[stages.states :])
+        inputs, spreads = (
+            stages.outputs % stages.size - stages.states,
+            np.sqrt(self.variances[stages.states :]),
+        )
         radius = float((tolerances / spreads[inputs]).min())
         moves = np.where(np.isin(np.arange(stages.inputs), inputs), np.inf, radius * spreads)
         np.minimum.at(moves, inputs, tolerances)

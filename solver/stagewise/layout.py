@@ -40,7 +40,7 @@ class Layout:
 
     @cached_property
     def bounds(self) -> Indices:
-        """For each input, its first merged row if that has it alone, or else -1. Such a row leaves no rest."""
+        """For each input, its first merged row if that has it alone, which leaves no rest. Or else -1."""
         stages, found = self.form.stages, []
         for j in range(stages.states, stages.size):
             rows = np.flatnonzero(self.form.pivots == j)
@@ -61,7 +61,13 @@ class Layout:
         """The numbers that a wq_stage has room for."""
         stages, rests = self.form.stages, int(self.has_rest.sum())
         vectors = 3 + stages.inputs + (stages.inputs + rests if rests else 0)
-        return vectors * stages.size + stages.inputs + stages.rows * (14 + 4 * self.has_linear_prices)
+        return (
+            vectors * stages.size
+            + stages.inputs
+            + stages.states * (stages.states + 1) // 2
+            + 1
+            + stages.rows * (14 + 4 * self.has_linear_prices)
+        )
 
 
 def is_copied(blocks: Blocks) -> bool:
@@ -71,7 +77,15 @@ def is_copied(blocks: Blocks) -> bool:
     return bool(alone and (second == ONE).all() and (np.abs(np.frexp(blocks.slopes)[0]) == 0.5).all())
 
 
+def is_gathered(blocks: Blocks) -> bool:
+    """Whether each entry is a parameter, zero or one, and some are parameters."""
+    plain = (blocks.slopes == 1).all() and np.isin(blocks.offset, (0, 1)).all()
+    return bool(blocks.slopes.size and plain and is_copied(blocks))
+
+
 def is_exact(blocks: Blocks, dtype: str) -> bool:
     """Whether the entries need no second part."""
     with np.errstate(over="ignore"):
-        return dtype == "float64" or (is_copied(blocks) and bool((blocks.offset.astype(dtype) == blocks.offset).all()))
+        return dtype == "float64" or (
+            is_copied(blocks) and bool((blocks.offset.astype(dtype) == blocks.offset).all())
+        )

@@ -24,7 +24,8 @@ class Point(Batched):
     """index: each instance's place in the batch.
     z: in float64, which stands for the C's wide numbers.
     gaps: as `Vectors.gaps` gives them. They are kept apart from z, so small ones have all their digits.
-    span: how many stages' rows are looked at. refactored: how many stages a new factor goes over.
+    y: the multipliers, likewise in float64.
+    whole: all the rows are looked at, and not just those that were iterated on.
     loosened: how far the hard bounds have been moved out, over their rows' norms.
     """
 
@@ -37,22 +38,13 @@ class Point(Batched):
     gaps: Array
     y: Array
     regions: Indices
-    span: Indices
-    refactored: Indices
+    whole: Mask
     loosened: Array
 
-    def put(self, which: Mask | Indices, other: "Point") -> None:
-        for name in ("z", "gaps", "y", "regions", "span", "refactored", "loosened"):
-            getattr(self, name)[..., which] = getattr(other, name)
-
-    @property
-    def in_span(self) -> Mask:
-        return np.asarray(np.arange(len(self.z))[:, None, None] < self.span)
-
     def gradient(self) -> Array:
-        dtype, data = self.y.dtype, self.data
+        dtype, data = self.gaps.dtype, self.data
         cost = times(data.H, self.z.astype(dtype)) + self.vectors.q.astype(dtype)
-        return cost + transposed_times(data.G, self.y)
+        return cost + transposed_times(data.G, self.y.astype(dtype))
 
 
 class Context:
@@ -89,21 +81,32 @@ class Context:
             exact=iteration.exact,
             data=iteration.data,
             vectors=iteration.vectors,
-            norms=norms.astype(dtype),
+            norms=np.broadcast_to(norms, iteration.a.shape).astype(dtype),
             z=iteration.z.astype(np.float64),
             gaps=iteration.vectors.gaps(iteration.a).astype(dtype),
-            y=iteration.padded(iteration.y),
+            y=iteration.padded(iteration.y).astype(np.float64),
             regions=iteration.padded(np.sign(iteration.beyond) * (HELD + priced)).astype(np.int8),
-            span=np.full(count, form.head),
-            refactored=np.full(count, form.head),
+            whole=np.zeros(count, bool),
             loosened=np.zeros(count, dtype),
         )
 
-    def factor(self, point: Point, weights: Array, needed: Mask | bool = True) -> Factor:
-        """`needed` says for which instances the C has no such factor yet."""
-        later = (weights[self.form.head :] != 0).any(axis=(0, 1))
-        point.refactored = np.where(later, len(weights), point.refactored)
-        self.work["factored"][point.index] += point.refactored * needed
+    def undecided(self, point: Point) -> Mask:
+        """Which instances have no status yet, and steps left."""
+        return np.asarray((self.status == INACCURATE) & (self.steps < self.max_steps))[point.index]
+
+    def looked_at(self, point: Point) -> Mask:
+        return np.asarray(self.form.early[..., None] | point.whole)
+
+    def span(self, point: Point) -> Indices:
+        """How many stages are looked at."""
+        return np.where(point.whole, len(point.z), self.form.head)
+
+    def count(self, name: str, point: Point) -> None:
+        self.work[name][point.index] += self.span(point)
+
+    def factor(self, point: Point, weights: Array, stale: Indices) -> Factor:
+        """The C goes over only the `stale` first stages, after which no weight has changed."""
+        self.work["factored"][point.index] += stale
         return factor(point.data, self.form.pivots, weights)
 
     def advance(self, point: Point, factored: Factor, gradient: Array, forces: Array) -> Step:
@@ -111,7 +114,7 @@ class Context:
         point.z += step.dz
         point.gaps += self.signs * step.da
         self.steps[point.index] += 1
-        self.work["swept"][point.index] += point.span
+        self.count("swept", point)
         return step
 
     def offer(self, point: Point, which: Mask) -> None:

@@ -44,9 +44,15 @@ def factor(data: Matrices, pivots: Indices, weights: Array) -> Factor:
     plain, dtype = pivots < 0, data.H.dtype
     own = data.H + np.einsum("trib,trjb->tijb", data.G[:, plain] * weights[:, plain, None], data.G[:, plain])
     batch = max(own.shape[-1], data.F.shape[-1], weights.shape[-1])
-    shapes = [*[(size - states, size)] * 2, (size - states,), (pivots.size,), (pivots.size, size), *[(pivots.size,)] * 2]
+    shapes = [
+        *[(size - states, size)] * 2,
+        (size - states,),
+        (pivots.size,),
+        (pivots.size, size),
+        *[(pivots.size,)] * 2,
+    ]
     parts = [np.zeros((count, *shape, batch), dtype) for shape in shapes]
-    found = Factor(*parts, diagonal=np.zeros((size, batch), dtype))
+    found = Factor(*[*parts, np.zeros((size, batch), dtype)])
     found.weights[:] = weights
     P, floor = np.zeros((states, states, batch), dtype), PIVOT_FLOOR * np.finfo(dtype).eps / 2
     for t in reversed(range(count)):
@@ -87,7 +93,7 @@ class Step:
 
 
 def newton(data: Matrices, pivots: Indices, factor: Factor, gradient: Array, forces: Array) -> Step:
-    """The step for this gradient, where each row also pushes with its force plus its weight times its move."""
+    """The step for this gradient. Each row also pushes, with its force plus its weight times its move."""
     count, states, size, _ = data.F.shape
     plain, merged = pivots < 0, [np.flatnonzero(pivots == j) for j in range(size)]
     gradient = gradient + transposed_times(data.G[:, plain], forces[:, plain])

@@ -41,7 +41,7 @@ def stagewise_form(qp: ParametricQP, theta: Array, optima: Array) -> StagewiseFo
     of_rows = np.maximum(of_rows, np.where(largest > 0, _LEAST_VARIANCE * largest, 1.0))
     # The inputs come first among the variables.
     count = stages.inputs if qp.stages is None else qp.output_indices.max() + 1
-    sizes = np.abs(optima[:, : count]).reshape(-1, stages.inputs).max(axis=0)
+    sizes = np.abs(optima[:, :count]).reshape(-1, stages.inputs).max(axis=0)
     return StagewiseForm(
         stages=stages,
         norms=of_rows**-0.5,
@@ -50,6 +50,7 @@ def stagewise_form(qp: ParametricQP, theta: Array, optima: Array) -> StagewiseFo
         sizes=np.maximum(sizes, np.sqrt(variances[stages.states :])),
         can_conflict=bool(conflicting_rows(qp).any()),
         head=stages.count,
+        iterated=np.ones(stages.rows, bool),
     )
 
 

@@ -34,14 +34,20 @@ class StagewiseSolver:
         answers = batch.answers
         for rows, found in self._in_parts(batch):
             answers.status[rows], answers.outputs[rows] = found.status, found.outputs
-            answers.iterations[rows], answers.finish_steps[rows] = self.method.stopping.iterations, found.steps
+            answers.iterations[rows], answers.finish_steps[rows] = (
+                self.method.stopping.iterations,
+                found.steps,
+            )
             answers.residuals[rows] = np.nan_to_num(found.residuals, nan=UNBOUNDED, posinf=UNBOUNDED)
             for k, row in enumerate(rows):
                 batch.tallies[row] = Counter({name: int(counts[k]) for name, counts in found.work.items()})
 
     def labels(self, batch: Batch) -> tuple[Indices, Indices, Array]:
         """Each instance's status, the side (1, -1 or 0) at which each stage's rows bind, and its outputs."""
-        parts = [(found.status, np.sign(found.regions).transpose(2, 0, 1), found.outputs) for _, found in self._in_parts(batch)]
+        parts = [
+            (found.status, np.sign(found.regions).transpose(2, 0, 1), found.outputs)
+            for _, found in self._in_parts(batch)
+        ]
         status, sides, outputs = map(np.concatenate, zip(*parts, strict=True))
         return status, sides, outputs
 
@@ -73,4 +79,6 @@ class StagewiseSolver:
 
     def instructions(self, iterations: Indices, tallies: Sequence[Counter[str]]) -> Array:
         cost = self.static_cost()
-        return np.asarray(cost.fixed + cost.iteration * iterations + finish_instructions(self.method, self.form, tallies))
+        return np.asarray(
+            cost.fixed + cost.iteration * iterations + finish_instructions(self.method, self.form, tallies)
+        )

@@ -45,16 +45,15 @@ class Activity:
         return TrainingSet(state.qp, form, steps, self.theta, self.sides[:, rows[: self.form.iterated]])
 
 
+def reduced_form(state: SearchState) -> DenseForm:
+    pilot, weights = state.pilot, state.options.tolerance.weights
+    return reduce(state.qp, pilot.theta, pilot.optima.x, weights, unique=state.unique)
+
+
 def observe_activity(state: SearchState, wanted: int) -> Activity:
     """Run the finish from cold on about `wanted` samples, or fewer of a large family."""
     state.progress.working("Finding the rows that bind")
-    form = reduce(
-        state.qp,
-        state.pilot.theta,
-        state.pilot.optima.x,
-        state.options.tolerance.weights,
-        unique=state.unique,
-    )
+    form = reduced_form(state)
     theta = state.samples.draw(
         TRAINING, int(np.clip(2e4 * wanted / (form.n * form.m + 1), wanted / 6, wanted))
     )

@@ -1,6 +1,8 @@
 """The dense form's candidates: one with the finish and, if it could be cheaper, one without."""
 
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,18 +10,50 @@ from ...problem.arrays import Array
 from ...problem.errors import InputError
 from ...problem.tolerance import Tolerance
 from ...solver.dense.form import DenseForm
-from ...solver.method import Method, unlearned
+from ...solver.forms import solver_of
+from ...solver.method import Method, Steps, Stopping, unlearned
 from ..calibration import MOST_ITERATIONS, ResidualCheck, calibrate
 from ..fit_settings import FitSettings
 from ..search_iterations import IterationSearch, iterations_to_win
-from ..search_state import Candidate, SearchState
-from .activity import observe_activity
+from ..search_state import Candidate, Promise, SearchState
+from .activity import observe_activity, reduced_form
 from .search_finish import search_with_finish
 
 _MOST_VARIABLES = 600
 _MOST_ENTRIES = 30_000_000
+_TRIED_COLD = 40
+_LEFT_BY_LEARNING = 0.2
+"""About the least share of a cold start's worst case."""
+_WIDE_TAIL = 1.5
+"""The wide finish's worst case is at least this many times its worst on so few instances."""
 _FEWEST_ITERATIONS = 7
 """A solver with no finish hardly ever reaches a tolerance sooner, so it is tried only if that would win."""
+
+
+def promise_dense(state: SearchState) -> Promise | None:
+    """From a cold start in float32. Learning spares most of the first finish, and none of the wide one."""
+    if not _is_possible(state):
+        return None
+    form = reduced_form(state)
+    cold = unlearned(form, Steps(np.ones(form.iterated), np.zeros(0), np.full(form.iterated, 1.5)))
+    steps = 20 * (form.n + 10)
+    stopping = Stopping(2, False, steps, state.tol / form.gain, False, wide_steps=steps)
+    method = replace(cold, stopping=stopping)
+    answers, tallies = state.reference(method, "float32").traced(state.pilot.theta[:_TRIED_COLD])
+    narrow = [Counter({key: count for key, count in tally.items() if "wide" not in key}) for tally in tallies]
+    whole, first = (
+        solver_of(state.qp, method).instructions(answers.iterations, part) for part in (tallies, narrow)
+    )
+    fewest = form.regrouped(np.arange(form.m) < 4, np.arange(form.m) < form.checked)
+    smallest = replace(
+        unlearned(fewest, Steps(np.ones(4), np.zeros(0), np.ones(4))),
+        stopping=replace(stopping, wide_steps=0),
+    )
+    cost = solver_of(state.qp, smallest).static_cost()
+    return Promise(
+        state.overshoot(cost.flash, cost.ram),
+        float((_WIDE_TAIL * (whole - first) + _LEFT_BY_LEARNING * first).max()),
+    )
 
 
 def search_dense(state: SearchState, rivals: Sequence[Candidate]) -> list[Candidate]:

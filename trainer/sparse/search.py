@@ -1,5 +1,6 @@
 """The sparse form's candidates, with and without retuning."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -16,7 +17,7 @@ from ..calibration import ResidualCheck, calibrate
 from ..fit import TrainingSet
 from ..fit_settings import FitSettings
 from ..search_iterations import IterationSearch, iterations_to_win
-from ..search_state import Candidate, SearchState
+from ..search_state import Candidate, Promise, SearchState
 
 _EQUALITY_STIFFNESS = 100.0
 _MOST_RETUNED_ENTRIES = 20_000
@@ -27,13 +28,23 @@ _FEWEST_ITERATIONS = 20
 """The sparse form hardly ever reaches a tolerance sooner, so it is tried only if that would win."""
 
 
-def search_sparse(state: SearchState, rivals: Sequence[Candidate]) -> list[Candidate]:
-    if state.options.finish and rivals:
-        return []
+def promise_sparse(state: SearchState) -> Promise:
+    """A few iterations, and a few steps of the wide finish. It goes last, since its search is the slowest."""
+    tally = Counter(wide_starts=1, wide_steps=3, wide_residuals=8, wide_solves=8)
+    least = solver_of(state.qp, _cold(state)).instructions(np.full(1, CHECK_EVERY), [tally])[0]
+    return Promise(np.inf, 0.0 if state.options.finish is False else float(least))
+
+
+def _cold(state: SearchState) -> Method:
     qp = state.qp
     steps = Steps(np.ones(qp.m), np.ones(qp.n), np.ones(qp.n + qp.m))
-    cold = unlearned(SparseForm(unscaled(qp), steps.alpha, 1.0), steps)
-    most = iterations_to_win(state, rivals, cold, _FEWEST_ITERATIONS)
+    return unlearned(SparseForm(unscaled(qp), steps.alpha, 1.0), steps)
+
+
+def search_sparse(state: SearchState, rivals: Sequence[Candidate]) -> list[Candidate]:
+    if state.options.finish and any(map(state.is_enough, rivals)):
+        return []
+    most = iterations_to_win(state, rivals, _cold(state), _FEWEST_ITERATIONS)
     if not most:
         return []
     training, found = _training_set(state), []
@@ -60,7 +71,7 @@ class _Search(IterationSearch):
             steps = replace(method.steps, alpha=np.minimum(method.steps.alpha, 1.2))
             retuning = replace(method, steps=steps, stopping=replace(method.stopping, retunes=True))
             found.append(self.calibrated(retuning, settings, min(most, 400)))
-            if state.rank(found[0])[:2] == (0, 1):
+            if state.is_enough(found[0]):
                 cost = solver_of(state.qp, method).static_cost()
                 most = min(
                     most, int((1.5 * found[0].trial.worst_instructions - cost.fixed) / cost.iteration) + 8

@@ -14,7 +14,7 @@ _LEAST_SHARE = 0.02
 
 
 def unread_parameters(stages: Stages, theta: Array) -> Mask:
-    """Entries that follow from a few quantities are stood for by a few. Independent ones each matter little."""
+    """A few stand for entries that follow from a few quantities. Many independent ones each matter little."""
     places = np.concatenate([blocks.places[:, 1] for blocks in (stages.F, stages.H, stages.G)])
     entries, spread = np.unique(places[places != ONE]), theta.std(axis=0)
     unread = np.zeros(theta.shape[1], bool)

@@ -15,13 +15,18 @@ from ...solver.stagewise.solve import StagewiseSolver
 from ..fit import TrainingSet
 from ..fit_settings import FitSettings
 from ..samples import TRAINING
-from ..search_state import Candidate, SearchState
+from ..search_state import Candidate, Promise, SearchState
 from .inputs import unread_parameters
 
 _MOST_STEPS = 100
 _MOST_LABELLING_STEPS = 40
+_MOST_ITERATIONS = 30
+"""This form runs them all, so a user who asks for more means a cap on those of the sparse form."""
+_LEFT_BY_LEARNING = 0.6
+"""About the least share of a cold start's worst case."""
 _NETWORKS = ((), (16,), (32,), (32, 32), (48, 48), (64, 64))
-_MOST_FITS = 6
+_MOST_FITS = 4
+"""Compiling one takes as long as training it."""
 _HEAD_SAVING = 0.8
 """A head that is more than this share of the stages saves too little to risk missing a later row."""
 
@@ -32,49 +37,60 @@ class _Shape:
     iterations: int
 
 
-def cold_stagewise(state: SearchState) -> Method | None:
-    """With no learning. None if the form cannot hold the family, unless the user asked for it."""
-    options = state.options
+def promise_stagewise(state: SearchState) -> Promise | None:
+    """From a cold start in float32."""
     try:
-        if options.finish is False:
-            raise InputError("The stagewise form always has its finish. Leave out finish= or form=.")
-        return _cold(stagewise_form(state.qp, state.pilot.theta, state.pilot.optima.x), _MOST_STEPS)
+        cold = _cold(_form(state), _MOST_STEPS)
     except InputError:
-        if options.form == "stagewise":
-            raise
         return None
+    if (state.options.iterations or 0) > _MOST_ITERATIONS:
+        return None
+    answers, tallies = state.reference(cold, "float32").traced(state.pilot.theta)
+    counts = StagewiseSolver(state.qp, cold).instructions(answers.iterations, tallies)
+    cost = StagewiseSolver(state.qp, replace(cold, compact=True)).static_cost()
+    return Promise(state.overshoot(cost.flash, cost.ram), _LEFT_BY_LEARNING * float(counts.max()))
+
+
+def _form(state: SearchState) -> StagewiseForm:
+    if state.options.finish is False:
+        raise InputError("The stagewise form always has its finish. Leave out finish= or form=.")
+    return stagewise_form(state.qp, state.pilot.theta, state.pilot.optima.x)
 
 
 def _cold(form: StagewiseForm, steps: int) -> Method:
-    size = form.head * form.stages.rows
+    size = int(form.early.sum())
     method = unlearned(form, Steps(np.ones(size), np.zeros(0), np.full(size, 1.5)))
     return replace(method, stopping=Stopping(2, False, steps, 0.0, False))
 
 
 def search_stagewise(state: SearchState, rivals: Sequence[Candidate]) -> list[Candidate]:
-    cold, options = cold_stagewise(state), state.options
-    if cold is None:
-        return []
-    assert isinstance(cold.form, StagewiseForm)
+    options = state.options
     is_fixed = bool(options.iterations and options.hidden is not None)
-    training = _training_set(state, cold.form, 4000 if is_fixed else 30_000)
-    shape = _Shape((32,) if options.hidden is None else options.hidden, options.iterations or 2)
-    best, seen = _attempt(state, training, shape, 1), {shape}
-    while len(seen) < _MOST_FITS and (other := next((s for s in _neighbours(state, shape, best) if s not in seen), None)):
+    length = 1 if is_fixed else 5
+    training = _training_set(state, _form(state), 4000 if is_fixed else 30_000)
+    shape = _Shape((32, 32) if options.hidden is None else options.hidden, options.iterations or 2)
+    best, seen = _attempt(state, training, shape, length), {shape}
+    while len(seen) < _MOST_FITS and (
+        other := next((s for s in _neighbours(state, shape, best) if s not in seen), None)
+    ):
         seen.add(other)
-        candidate = _attempt(state, training, other, 1)
+        candidate = _attempt(state, training, other, length)
         if state.rank(candidate) < state.rank(best):
             shape, best = other, candidate
-    return [best] if is_fixed else [min(best, _attempt(state, training, shape, 8), key=state.rank)]
+    return [best]
 
 
 def _neighbours(state: SearchState, shape: _Shape, best: Candidate) -> Iterator[_Shape]:
     options, too_large = state.options, state.rank(best)[1] > 1 or best.method.compact
-    for move in (-1, 1) if too_large else (1, -1):
-        if options.hidden is None and 0 <= (index := _NETWORKS.index(shape.hidden) + move) < len(_NETWORKS):
-            yield replace(shape, hidden=_NETWORKS[index])
-        if not options.iterations and (iterations := int(shape.iterations * 2.0**move)):
-            yield replace(shape, iterations=iterations)
+    networks = (
+        [_NETWORKS.index(shape.hidden) + move for move in (-2, -1, 1)] if options.hidden is None else []
+    )
+    smaller = [replace(shape, hidden=_NETWORKS[k]) for k in networks[:2] if k >= 0]
+    larger = [replace(shape, hidden=_NETWORKS[k]) for k in networks[2:] if k < len(_NETWORKS)]
+    counts = [] if options.iterations else [max(shape.iterations // 2, 1), 2 * shape.iterations]
+    yield from smaller * too_large
+    yield from (replace(shape, iterations=count) for count in counts)
+    yield from larger + smaller
 
 
 def _effort(form: StagewiseForm) -> int:
@@ -84,7 +100,7 @@ def _effort(form: StagewiseForm) -> int:
 
 
 def _training_set(state: SearchState, form: StagewiseForm, wanted: int) -> TrainingSet:
-    """Samples, with the side at which each row binds. The head is the stages at which any ever does."""
+    """Samples, with the side at which each row binds. Only rows and stages that ever do are iterated on."""
     state.progress.working("Finding the rows that bind")
     theta = state.samples.draw(TRAINING, int(np.clip(800 * wanted / _effort(form), wanted / 16, wanted)))
     cold = _cold(form, _MOST_LABELLING_STEPS)
@@ -93,9 +109,10 @@ def _training_set(state: SearchState, form: StagewiseForm, wanted: int) -> Train
     solved = (status == SOLVED) | ((status == SOLVED).mean() < 0.02)  # If so few are, it will be judged so.
     theta, sides, outputs, count = theta[solved], sides[solved], outputs[solved], form.stages.count
     head = int(np.flatnonzero(sides.any(axis=(0, 2))).max(initial=0)) + 2
-    if state.options.loss != "regression" and head <= _HEAD_SAVING * count:
-        form = replace(form, head=head)
-    labels = outputs if state.options.loss == "regression" else sides[:, : form.head].reshape(len(theta), -1)
+    iterated = sides.any(axis=(0, 1)) | (np.arange(form.stages.rows) == 0) & ~sides.any()
+    if state.options.loss != "regression":
+        form = replace(form, head=head if head <= _HEAD_SAVING * count else count, iterated=iterated)
+    labels = outputs if state.options.loss == "regression" else sides[:, form.early]
     unread = unread_parameters(form.stages, theta)
     return TrainingSet(state.qp, form, _cold(form, 0).steps, theta, labels.astype(np.float64), unread=unread)
 
@@ -107,7 +124,9 @@ def _attempt(state: SearchState, training: TrainingSet, shape: _Shape, length: i
     passes = depth + (form.stages.size if form.stages.matrices_vary else 0) + 2
     updates = length * int(np.clip(1.2e7 / (_effort(form) * passes), 100, 2000))
     loss = state.options.loss or "active_set"
-    settings = FitSettings(depth, shape.hidden, not shape.hidden, nudge=False, loss=loss, updates=updates, batch=64)
+    settings = FitSettings(
+        depth, shape.hidden, not shape.hidden, nudge=False, loss=loss, updates=updates, batch=64, light=True
+    )
     stopping = Stopping(shape.iterations, False, _MOST_STEPS, 0.0, False)
     method = Method(form, *state.fit(training, settings), stopping)
     cost = StagewiseSolver(state.qp, method).static_cost()

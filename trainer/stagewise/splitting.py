@@ -23,7 +23,7 @@ _FAR = 1e15
 
 
 class _Loop(NamedTuple):
-    """An LQR's closed loop. With x the state and v the inputs' feed, `z = (x, K x + v)`, and the next state is
+    """An LQR's closed loop. With x the state and v the inputs' feed, `z = (x, K x + v)`. The next state is
     `closed x + B v`. `inverse` is that of the inputs' Hessian."""
 
     K: jax.Array
@@ -34,18 +34,21 @@ class _Loop(NamedTuple):
 
 def stagewise_splitting(qp: ParametricQP, form: Form, settings: FitSettings) -> Splitting:
     assert isinstance(form, StagewiseForm)
-    stages, norms = form.stages, form.norms[: form.head, :, None]
+    stages, early = form.stages, (slice(form.head), form.iterated)
+    norms = form.norms[early][..., None]
     parts = (stages.F, stages.H, stages.G, stages.c, stages.q, stages.lower, stages.upper)
     evaluators = [_evaluator(blocks) for blocks in parts]
-    quadratic, linear = stages.quadratic[:, None], np.minimum(stages.linear, _FAR)[:, None]
-    is_equality = np.equal(*(side(qp.centre[None])[side.which[: form.head]] for side in parts[5:]))
+    quadratic, linear = (
+        np.minimum(part, _FAR)[form.iterated, None] for part in (stages.quadratic, stages.linear)
+    )
+    is_equality = np.equal(*(side(qp.centre[None])[side.which][early] for side in parts[5:]))
 
     def run(start: Start, theta: jax.Array, iterations: int) -> End:
         F, H, G, c, q, lower, upper = (evaluate(theta) for evaluate in evaluators)
         rho, alpha = (part.reshape(norms.shape) for part in (start.rho, start.alpha))
         weights = rho * norms**2
         fixed, head = jax.lax.stop_gradient(weights), form.head
-        G, lower, upper = G[:head], lower[:head], upper[:head]
+        G, lower, upper = G[early], lower[early], upper[early]
         H = jnp.broadcast_to(H, (*H.shape[:-1], max(H.shape[-1], G.shape[-1])))
         H = H.at[:head].add(_product(_turned(G), G * fixed[:, :, None]))
         loop = _factor(jnp.roll(F, -1, axis=0), H)
@@ -63,8 +66,14 @@ def stagewise_splitting(qp: ParametricQP, form: Form, settings: FitSettings) -> 
             return z, 2 * a - s, a - s - jnp.clip(beyond, -priced, priced)
 
         s = start.state.T.reshape(*norms.shape[:2], -1)
-        s, _ = jax.lax.scan(lambda s, _: (s + alpha * reflect(s)[2], None), s, length=iterations - 1)
-        z, t, gap = reflect(s)
+
+        def step(carry: tuple[jax.Array, ...], _: None) -> tuple[tuple[jax.Array, ...], None]:
+            s = carry[0] + alpha * carry[3]
+            return (s, *reflect(s)), None
+
+        first: tuple[jax.Array, ...] = (s, free, s, jnp.zeros_like(s))
+        # One scan for all, since compiling takes longer than the updates do.
+        _, z, t, gap = jax.lax.scan(step, first, length=iterations)[0]
         above, below = (jnp.where(is_equality, -_FAR, side) for side in (t - upper, lower - t))
         squares = ((1 + rho**2) / 2 * (gap * norms) ** 2).sum(axis=(0, 1))
         outputs, above, below = (part.reshape(-1, len(theta)).T for part in (z, above, below))
@@ -82,7 +91,7 @@ def _evaluator(blocks: Blocks) -> Callable[[jax.Array], jax.Array]:
         known = jnp.vstack([theta.T, jnp.ones(len(theta))])
         terms = blocks.slopes[:, None] * known[first] * known[second]
         sums = jax.ops.segment_sum(terms, entries, offset.size, indices_are_sorted=True)
-        return (offset[..., None] + sums.reshape(*offset.shape, -1))[blocks.which]
+        return (sums.reshape(*offset.shape, -1) + offset[..., None])[blocks.which]
 
     return evaluate
 
