@@ -22,7 +22,7 @@ typedef struct {
 /* What one look at the rows finds. */
 typedef struct {
     wq_real left;      /* the held rows' gaps, times their norms */
-    wq_real violation; /* the worst of a free row, likewise */
+    wq_real violation; /* the worst crossing, likewise */
     wq_real back;      /* the share of the step since the first multiplier left its region */
     int32_t stage;     /* of that row */
     int32_t row;
@@ -124,11 +124,15 @@ WQ_INLINE void wq_survey_row(int32_t t, int32_t r, wq_real leeway, wq_row *row, 
         side = -side;
         past = -past;
     }
-    if ((WQ_LINEAR_PRICES != 0) && (wq_is_hard(r) == 0) && (wq_is_square(r) == 0)) {
+    if (wq_has_linear_price(r) != 0) {
         const wq_real over = wq_over_price(r, side, row->y);
-        if ((priced != 0) || (over > WQ_ZERO)) {
-            past = (priced != 0) ? -over : over;
-            to = (priced != 0) ? (row->region / WQ_PRICED) : (row->region * WQ_PRICED);
+        if (priced != 0) {
+            past = WQ_ZERO;
+        } else if (over > WQ_ZERO) {
+            past = over;
+            to = row->region * WQ_PRICED;
+        } else {
+            /* It is below its price. */
         }
     }
     if (past > leeway) {
@@ -141,6 +145,21 @@ WQ_INLINE void wq_survey_row(int32_t t, int32_t r, wq_real leeway, wq_row *row, 
         }
         survey->leaving++;
     }
+}
+
+/* How far a row's value has crossed the bound that ends its region, if it is the value that does. Beyond a linear
+ * price the multiplier may not move at all. */
+WQ_INLINE wq_real wq_crossing(int32_t r, const wq_row *row)
+{
+    wq_real crossing = WQ_ZERO;
+    if (row->region == WQ_FREE) {
+        crossing = (row->gap[0] > WQ_ZERO) ? row->gap[0] : row->gap[1];
+    } else if ((wq_has_linear_price(r) != 0) && (wq_is_priced(r, row) != 0)) {
+        crossing = -row->gap[(row->region > 0) ? 0 : 1];
+    } else {
+        /* Its multiplier ends its region. */
+    }
+    return crossing;
 }
 
 /* The gap that a held row is left with, times its norm. */
@@ -161,16 +180,15 @@ static inline void wq_survey_rows(const wq_stagewise *qp, wq_real leeway, wq_sur
         for (r = 0; r < WQ_ROWS; r++) {
             const wq_real *norm = &qp->norms[(t * WQ_ROWS) + r];
             wq_row *row = &qp->stages[t].rows[r];
-            if (wq_is_looked_at(qp, r) == 0) {
-                /* Its gaps are not kept. */
-            } else if (row->region != WQ_FREE) {
-                wq_add_to_multiplier(row->force, row);
-                left += wq_gap_left(r, row, *norm);
-                wq_survey_row(t, r, leeway * *norm, row, survey);
-            } else if ((row->gap[0] > WQ_ZERO) || (row->gap[1] > WQ_ZERO)) {
-                violation = wq_max(violation, wq_max(row->gap[0], row->gap[1]) * *norm);
-            } else {
-                /* It is within its bounds. */
+            if (wq_is_looked_at(qp, r) != 0) {
+                if (row->region != WQ_FREE) {
+                    wq_add_to_multiplier(row->force, row);
+                    left += wq_gap_left(r, row, *norm);
+                    wq_survey_row(t, r, leeway * *norm, row, survey);
+                }
+                if (wq_crossing(r, row) > WQ_ZERO) {
+                    violation = wq_max(violation, wq_crossing(r, row) * *norm);
+                }
             }
         }
     }
@@ -178,7 +196,7 @@ static inline void wq_survey_rows(const wq_stagewise *qp, wq_real leeway, wq_sur
     survey->violation = violation;
 }
 
-/* Every row that is violated by more than `allowed` enters. */
+/* Every row whose value has crossed a bound by more than `allowed` is held there, or priced. */
 static inline void wq_enter(const wq_stagewise *qp, wq_real allowed, wq_attempt *attempt)
 {
     int32_t t;
@@ -187,9 +205,10 @@ static inline void wq_enter(const wq_stagewise *qp, wq_real allowed, wq_attempt 
         WQ_EACH_ROW
         for (r = 0; r < WQ_ROWS; r++) {
             wq_row *row = &qp->stages[t].rows[r];
-            if ((wq_is_looked_at(qp, r) != 0) && (row->region == WQ_FREE) && ((wq_max(row->gap[0], row->gap[1]) * qp->norms[(t * WQ_ROWS) + r]) > allowed)) {
+            if ((wq_is_looked_at(qp, r) != 0) && ((wq_crossing(r, row) * qp->norms[(t * WQ_ROWS) + r]) > allowed)) {
                 const int32_t region = WQ_HELD + wq_is_square(r);
-                row->region = (int8_t)((row->gap[0] > WQ_ZERO) ? region : -region);
+                const int32_t upper = ((row->region > 0) || ((row->region == WQ_FREE) && (row->gap[0] > WQ_ZERO))) ? 1 : 0;
+                row->region = (int8_t)((upper != 0) ? region : -region);
                 attempt->wrong++;
                 attempt->stale = t + 1;
             }
@@ -296,7 +315,7 @@ static inline wq_status wq_try_guess(wq_stagewise *qp, int32_t earlier, int32_t 
     wq_status status = WQ_INACCURATE;
     int32_t changes = 0;
     int32_t rounds = 0;
-    while ((status == WQ_INACCURATE) && (qp->steps < max_steps) && (attempt.wrong <= (WQ_FIRST_WRONG + earlier)) && (changes <= (WQ_FIRST_CHANGES + earlier)) && (rounds < WQ_MOST_ROUNDS)) {
+    while ((status == WQ_INACCURATE) && (qp->steps < max_steps) && ((attempt.wrong <= (WQ_FIRST_WRONG + earlier)) || (qp->wide != 0)) && (changes <= (WQ_FIRST_CHANGES + earlier)) && (rounds < WQ_MOST_ROUNDS)) {
         wq_hold_step(qp, &attempt);
         status = wq_judge(qp, spread, &attempt);
         changes += (attempt.wrong > 0) ? 1 : 0;

@@ -14,7 +14,7 @@ typedef struct {
     wq_real mu;       /* the mean product of a multiplier and its slack */
     wq_real target;   /* for each such product */
     wq_real tried_at; /* mu when a guess was last handed over */
-    wq_real unmet;    /* the violations of the hard rows that are not merged, times their norms */
+    wq_real unmet;    /* the violations of the hard rows, times their norms */
     int32_t sides;    /* how many bounds there are in the rows that are begun */
     int32_t begun;    /* 1 once the rows that were iterated on are, and 2 once all are */
 } wq_interior;
@@ -133,7 +133,7 @@ WQ_INLINE wq_spring wq_linearise(int32_t r, const wq_side *side, wq_real softnes
         spring.given = spring.yields * side->y;
     }
 #if WQ_LINEAR_PRICES
-    if ((wq_is_square(r) == 0) && (wq_is_hard(r) == 0)) {
+    if (wq_has_linear_price(r) != 0) {
         const wq_real stiffness = side->room + (wq_row_kinds[r].quadratic * side->excess);
         spring.yields = side->excess / stiffness;
         spring.given = (target + (side->excess * ((side->room - wq_row_kinds[r].linear) + side->y))) / stiffness;
@@ -203,7 +203,7 @@ WQ_INLINE int32_t wq_move_side(int32_t r, int32_t k, wq_real norm, wq_real targe
     int32_t region = WQ_FREE;
     int32_t violated = 0;
     *y = side->y + dy;
-    if ((wq_is_hard(r) != 0) && (wq_row_kinds[r].pivot < 0) && (row->gap[k] > WQ_ZERO)) {
+    if ((wq_is_hard(r) != 0) && (row->gap[k] > WQ_ZERO)) {
         progress->unmet += row->gap[k] * norm;
         violated = 1;
     }
@@ -213,7 +213,7 @@ WQ_INLINE int32_t wq_move_side(int32_t r, int32_t k, wq_real norm, wq_real targe
     }
     progress->overshoot += wq_abs(*y * slack) - (*y * slack);
 #if WQ_LINEAR_PRICES
-    if ((wq_is_square(r) == 0) && (wq_is_hard(r) == 0)) {
+    if (wq_has_linear_price(r) != 0) {
         const wq_real excess = spring.given + (spring.yields * dy);
         const wq_real room = (wq_row_kinds[r].linear + (wq_row_kinds[r].quadratic * excess)) - *y;
         region *= ((room * side->excess) < (excess * side->room)) ? WQ_PRICED : WQ_HELD;
@@ -292,6 +292,12 @@ static inline void wq_hand_over(const wq_stagewise *qp)
     }
 }
 
+WQ_INLINE int32_t wq_is_stuck(const wq_interior *before, wq_real unmet, wq_real mu)
+{
+    const int32_t stagnant = (wq_abs(unmet - before->unmet) < (WQ_STAGNANT * before->unmet)) ? 1 : 0;
+    return ((unmet > (WQ_LENIENT * WQ_RADIUS)) && ((stagnant != 0) || (mu > (WQ_RUNAWAY * before->mu)))) ? 1 : 0;
+}
+
 /* Steps until there is a guess that is worth trying. Returns whether the instance proved infeasible instead. */
 static inline int32_t wq_improve_guess(wq_stagewise *qp, int32_t max_steps, wq_real spread, wq_interior *state)
 {
@@ -306,7 +312,7 @@ static inline int32_t wq_improve_guess(wq_stagewise *qp, int32_t max_steps, wq_r
         (void)wq_newton(qp, WQ_NARROW);
         wq_interior_move(qp, state->target, &progress);
         qp->steps++;
-        if ((WQ_CAN_CONFLICT != 0) && (wq_abs(progress.unmet - state->unmet) < (WQ_STAGNANT * (state->unmet - WQ_RADIUS)))) {
+        if ((WQ_CAN_CONFLICT != 0) && (wq_is_stuck(state, progress.unmet, progress.products / sides) != 0)) {
             proved = wq_conflicts(qp, spread);
         }
         state->unmet = progress.unmet;

@@ -251,4 +251,9 @@ WQ_INLINE int32_t wq_is_square(int32_t row)
     return (wq_row_kinds[row].linear > WQ_ZERO) ? 0 : 1;
 }
 
+WQ_INLINE int32_t wq_has_linear_price(int32_t row)
+{
+    return ((WQ_LINEAR_PRICES != 0) && (wq_is_hard(row) == 0) && (wq_is_square(row) == 0)) ? 1 : 0;
+}
+
 #endif

@@ -88,7 +88,7 @@ static inline int32_t wq_bounds_cross(const wq_stagewise *qp, int32_t priced)
         for (r = 0; r < WQ_ROWS; r++) {
             const wq_wide upper = wq_datum(qp, WQ_UPPER, t, r);
             const wq_real allowed = (priced != 0) ? WQ_ZERO : (((WQ_TWO * WQ_CROSSING_ROUNDINGS) * WQ_ROUNDOFF) * wq_abs(upper.high));
-            if ((wq_difference(wq_datum(qp, WQ_LOWER, t, r), upper) > allowed) && ((wq_is_hard(r) + wq_is_square(r)) != priced)) {
+            if ((wq_difference(wq_datum(qp, WQ_LOWER, t, r), upper) > allowed) && (wq_has_linear_price(r) == priced)) {
                 crossed = 1;
             }
         }

@@ -124,7 +124,7 @@ WQ_INLINE void wq_guess_row(const wq_stagewise *qp, int32_t t, int32_t r, wq_rea
     row->side[0].slack = above;
     row->side[1].slack = below;
     if (wq_abs(beyond) > WQ_ZERO) {
-        const int32_t region = ((wq_is_hard(r) == 0) && (cut != beyond)) ? WQ_PRICED : WQ_HELD;
+        const int32_t region = ((wq_is_square(r) != 0) || ((wq_is_hard(r) == 0) && (cut != beyond))) ? WQ_PRICED : WQ_HELD;
         row->y.high = row->weight * cut;
         row->side[(beyond > WQ_ZERO) ? 0 : 1].y = wq_abs(row->y.high);
         row->region = (int8_t)((beyond > WQ_ZERO) ? region : -region);
@@ -203,6 +203,22 @@ static inline wq_status wq_finish(wq_stagewise *qp, int32_t max_steps, wq_real s
         wq_take_outputs(qp, outputs);
     }
     return status;
+}
+
+/* Whether a remembered state is small enough to start from. The multipliers of a plant that was falling are not. */
+static inline int32_t wq_is_usable(const wq_stagewise *qp, const wq_real *s)
+{
+    int32_t usable = 1;
+    int32_t t;
+    int32_t r;
+    for (t = 0; t < WQ_HEAD; t++) {
+        for (r = 0; r < WQ_ROWS; r++) {
+            if ((wq_row_kinds[r].slot >= 0) && !((wq_abs(s[wq_place(t, r)]) * qp->norms[(t * WQ_ROWS) + r]) < (WQ_FARTHEST_START * WQ_RADIUS))) {
+                usable = 0;
+            }
+        }
+    }
+    return usable;
 }
 
 /* Sets s to the state from which the iterations stand still at the solution. */

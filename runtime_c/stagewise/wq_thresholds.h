@@ -34,12 +34,15 @@
 #define WQ_MOST_SHRINKING ((wq_real)1e8)
 
 /* A guess with more wrong rows, or that is still wrong after more changes, is mended sooner by interior-point steps.
- * Each later try allows one more of each. */
+ * Each later try allows one more of each. Once the residual is wide, only the changes count. */
 #define WQ_FIRST_WRONG 3
 #define WQ_FIRST_CHANGES 4
 
 /* Enough steps on one set of rows to make them stiffer four times. */
 #define WQ_MOST_ROUNDS 12
+
+/* Rounding moves a start that is this many radii from zero by about one, in float32. */
+#define WQ_FARTHEST_START ((wq_real)1e7)
 
 /* Bounds that conflict only by rounding are moved out, if this share of the radius is enough. */
 #define WQ_MOST_LOOSENING ((wq_real)0.015625)
@@ -62,8 +65,10 @@
 /* The next target for each product of a multiplier and a slack, over their mean. */
 #define WQ_CENTRING ((wq_real)0.03)
 
-/* Hard rows whose violation changes by less than this share in a step may be in conflict. */
+/* Violated hard rows may be in conflict if a step changes that by less than this share, or multiplies the mean
+ * product by this much. */
 #define WQ_STAGNANT ((wq_real)0.05)
+#define WQ_RUNAWAY ((wq_real)30)
 
 /* A guess is tried once a step changes at most this many rows, and again once the products fall this far. */
 #define WQ_STEADY_ROWS 2

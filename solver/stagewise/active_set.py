@@ -62,7 +62,7 @@ def try_guess(context: Context, whole: Point, earlier: int) -> None:
         attempt.rounds += wrong == 0
         whole.put(at, point)
         going = context.undecided(point)
-        going &= (wrong <= FIRST_WRONG + earlier) & (attempt.changes <= FIRST_CHANGES + earlier)
+        going &= ((wrong <= FIRST_WRONG + earlier) | np.isfinite(attempt.moved)) & (attempt.changes <= FIRST_CHANGES + earlier)
         going &= attempt.rounds < MOST_ROUNDS
 
 
@@ -137,7 +137,7 @@ def _judge(context: Context, point: Point, attempt: _Attempt, factored: Factor) 
 def _regroup(
     context: Context, point: Point, attempt: _Attempt, allowed: Array, leeway: Array
 ) -> tuple[Indices, Indices]:
-    """Every violated row enters. If any multiplier has left its region, all go back to where the first did,
+    """Every row whose value has crossed a bound is held there, or priced. If any multiplier has left its region, all go back to where the first did,
     and that row alone is moved. `allowed` and `leeway` are for gaps and multipliers, over the norms.
 
     Returns how many rows were wrong, and how many stages there are up to the last that changed.
@@ -145,18 +145,21 @@ def _regroup(
     regions, linear = point.regions, context.form.stages.linear[:, None]
     is_one = (point.gaps.sum(axis=0) >= 0) & ((np.abs(regions) == HELD) | (linear == 0))
     regions = np.where(is_one & (regions * point.y < 0), -regions, regions)
-    side, priced = np.sign(regions), np.abs(regions) == PRICED
+    side, kind = np.sign(regions), np.abs(regions)
+    # Beyond a linear price the multiplier may not move at all, so it is the gap that ends that region.
+    is_dear = (kind == PRICED) & (linear > 0)
     over = side * point.y - linear
-    dear = ~priced & (over > 0)
-    past = np.where(priced, -over, np.where(dear, over, -side * point.y))
-    leaves = (regions != FREE) & (past > leeway * point.norms)
-    violated = context.looked_at(point) & (point.gaps * point.norms > allowed) & (regions == FREE)
-    entering = np.where(violated[0], 1, -1 * violated[1]) * (HELD + (linear == 0))
+    rises = (kind == HELD) & (over > 0)
+    past = np.where(rises, over, -side * point.y)
+    leaves = (kind != FREE) & ~is_dear & (past > leeway * point.norms)
+    beyond = point.gaps * point.norms
+    violated = context.looked_at(point) & (beyond > allowed) & (kind == FREE)
+    returns = is_dear & (np.where(side > 0, beyond[0], beyond[1]) < -allowed)
+    entering = np.where(violated[0], 1, -1 * violated[1]) * (HELD + (linear == 0)) - side * returns
     back = np.where(leaves, past / (np.abs(attempt.dy) + TIE_BREAK), -1).reshape(-1, allowed.size)
     first = leaves & (np.arange(len(back))[:, None] == back.argmax(axis=0)).reshape(regions.shape)
-    to = np.where(dear, PRICED * side, np.where(priced & (linear > 0), HELD * side, FREE))
-    point.regions = np.where(first, to, regions + entering).astype(np.int8)
+    point.regions = np.where(first, PRICED * side * rises, regions + entering).astype(np.int8)
     rewound = point.y - np.clip(back.max(axis=0), 0, 1) * attempt.dy
-    point.y = np.where(first, np.where(to == FREE, 0, side * linear), rewound)
+    point.y = np.where(first, np.where(rises, side * linear, 0), rewound)
     changed = (point.regions != regions).any(axis=1) * np.arange(1, len(regions) + 1)[:, None]
-    return (leaves | violated.any(axis=0)).sum(_ROWS), changed.max(axis=0)
+    return (leaves | returns | violated.any(axis=0)).sum(_ROWS), changed.max(axis=0)

@@ -10,7 +10,9 @@ from .constants import (
     COOLING,
     HEAVIEST,
     LEAST_SHARE,
+    LENIENT,
     REFLECTION,
+    RUNAWAY,
     STAGNANT,
     START_WEIGHT,
     STEADY_ROWS,
@@ -32,7 +34,7 @@ class Interior(Batched):
     mu: the mean product of the first pair.
     begun: 1 once the rows that were iterated on are set, and 2 once all are.
     guess: the last step's regions. tried, tried_at: those that were last handed over, and mu then.
-    unmet: the violations of the hard rows that are not merged, times their norms.
+    unmet: the violations of the hard rows, times their norms.
     """
 
     y: Array
@@ -61,10 +63,12 @@ def improve_guess(context: Context, whole: Point, state: Interior) -> None:
     _begin(context, whole, state)
     point, inner, at = whole, state, np.arange(whole.index.size)
     while at.size:
-        dy, before = _step(context, point, inner), inner.unmet
-        unmet = np.maximum(point.gaps, 0) * point.norms * (context.hard & ~context.merged)
+        before, mu = inner.unmet, inner.mu
+        dy = _step(context, point, inner)
+        unmet = np.maximum(point.gaps, 0) * point.norms * context.hard
         inner.unmet = np.where(context.looked_at(point), unmet, 0).sum(_ROWS)
-        seek_conflict(context, point, dy, np.abs(inner.unmet - before) < STAGNANT * (before - context.radius))
+        stuck = (np.abs(inner.unmet - before) < STAGNANT * before) | (inner.mu > RUNAWAY * mu)
+        seek_conflict(context, point, dy, stuck & (inner.unmet > LENIENT * context.radius))
         context.offer(point, np.isfinite(inner.mu))
         steady = (point.regions != inner.guess).sum(axis=(0, 1)) <= STEADY_ROWS
         fresh = (point.regions != inner.tried).any(axis=(0, 1)) | ~(inner.mu >= COOLING * inner.tried_at)
@@ -138,7 +142,7 @@ def _step(context: Context, point: Point, state: Interior) -> Array:
     kinds = (
         live
         & (new_slack * point.norms**2 < new_y)
-        & ((new_slack * y < new_y * slack) | (context.hard & ~context.merged & (point.gaps > 0)))
+        & ((new_slack * y < new_y * slack) | (context.hard & (point.gaps > 0)))
     ) * (HELD + (is_square | (is_linear & (room * state.excess < excess * state.room))))
     upper = (kinds[0] > 0) & ~((kinds[1] > 0) & (new_y[1] > new_y[0]))
     point.regions = np.where(upper, kinds[0], -kinds[1]).astype(np.int8)

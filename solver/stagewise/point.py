@@ -75,7 +75,8 @@ class Context:
             lengths = row_lengths(iteration.exact.G, form.variances)
             shrunk = form.lengths[..., None] / np.where(lengths > 0, lengths, np.inf)
             norms = norms * np.clip(shrunk, 1, MOST_SHRINKING)
-        priced = iteration.y != iteration.rho * iteration.beyond
+        is_square = (form.stages.linear == 0)[np.nonzero(form.early)[1], None]
+        priced = is_square | (iteration.y != iteration.rho * iteration.beyond)
         return Point(
             index=np.arange(count),
             exact=iteration.exact,
