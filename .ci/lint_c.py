@@ -15,7 +15,7 @@ from pathlib import Path
 import warmqp as wq
 
 ROOT = Path(__file__).resolve().parents[1]
-FORMS = ("dense", "sparse")
+FORMS = ("dense", "sparse", "stagewise")
 CPPCHECK = (
     "cppcheck",
     "--addon=misra",

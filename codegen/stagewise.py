@@ -142,6 +142,7 @@ def _shape(layout: Layout, parts: list[Part], tolerances: Array, dtype: str) -> 
         "ITERATED": int(form.iterated.sum()),
         "RESTS": int(layout.has_rest.sum()),
         "LINEAR_PRICES": int(layout.has_linear_prices),
+        "COST_VARIES": int(stages.H.slopes.size > 0),
         "CAN_CONFLICT": int(form.can_conflict),
         "UNROLL_STAGE": int(layout.unrolls_stage),
         "UNROLL_ROWS": int(layout.unrolls_rows),

@@ -16,6 +16,7 @@ from warmqp.problem.tolerance import read_tolerance
 from warmqp.solver.dense.reduction import reduce
 from warmqp.solver.method import Steps, Stopping, unlearned
 from warmqp.solver.sparse.form import SparseForm
+from warmqp.solver.stagewise.scales import stagewise_form
 
 STRICT = ["-Wall", "-Wextra", "-Wconversion", "-Wdouble-promotion", "-pedantic-errors", "-Werror"]
 
@@ -53,8 +54,8 @@ KINDS = {
     "finish": (lambda: double_integrator(R=0.05), {"iterations": 2, "hidden": (6, 5)}),
     "pure": (lambda: double_integrator(R=0.05, x_max=None), {"finish": False, "hidden": ()}),
     "sparse": (lambda: double_integrator(R=0.05, x_max=None), {"form": "sparse", "hidden": ()}),
-    "varying": (varying_family, {"hidden": 8}),
-    "retuning": (relinearised, {"hidden": ()}),
+    "varying": (varying_family, {"hidden": 8, "form": "sparse"}),
+    "retuning": (relinearised, {"hidden": (), "form": "sparse"}),
     "singular": (linear_program, {"iterations": 2, "hidden": ()}),
 }
 
@@ -80,6 +81,10 @@ def untrained(family, tol=1e-3, wide=True, form="dense"):
         reduced = reduce(qp, theta, optima.x, tolerance.weights, unique=unique)
         steps = Steps(np.ones(reduced.iterated), np.zeros(0), np.ones(reduced.iterated))
         stopping = Stopping(2, False, 300, tolerance.least / reduced.gain, False, wide_steps=300 * wide)
+    elif form == "stagewise":
+        reduced = stagewise_form(qp, theta, optima.x)
+        steps = Steps(np.ones(reduced.norms.size), np.zeros(0), np.full(reduced.norms.size, 1.5))
+        stopping = Stopping(2, False, 100, 0.0, False)
     else:
         scaling, ones = equilibrate(qp), np.ones(qp.n + qp.m)
         reduced = SparseForm(scaling, ones, float(np.abs(optima.x / scaling.variables).max()))

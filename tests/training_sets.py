@@ -15,6 +15,9 @@ def training_set_in(form_name, family):
     if form_name == "dense":
         form = untrained(family).method.form
         rows, variables = form.iterated, 0
+    elif form_name == "stagewise":
+        form = untrained(family, form=form_name).method.form
+        rows, variables = form.norms.size, 0
     else:
         form, rows, variables = SparseForm(equilibrate(qp), np.ones(qp.n + qp.m), 1.0), qp.m, qp.n
     steps = Steps(

@@ -63,4 +63,7 @@ _STAGEWISE_ALONE = {
     "corridor": Case(varying.corridor, share=0.2),
 }
 _BOTH = {name: case for name, case in CASES.items() if name not in _NOT_STAGEWISE}
-CASES |= {f"stagewise_{name}": replace(case, training=STAGEWISE) for name, case in (_BOTH | _STAGEWISE_ALONE).items()}
+CASES |= {
+    f"stagewise_{name}": replace(case, training=STAGEWISE)
+    for name, case in (_BOTH | _STAGEWISE_ALONE).items()
+}

@@ -18,7 +18,16 @@ def matrices_for_each_step() -> wq.Family:
     A, B = (np.tile(matrix, (12, 1, 1)) for matrix in ([[1, 0.1], [0.15, 0.97]], [[0.005], [0.1]]))
     x0, limit = wq.Box([-0.9, -0.7], [0.9, 0.7]), np.array([INF, 0.7])
     return wq.mpc(
-        _around(A, 0.04), _around(B, 0.3), Q=[10, 1], R=0.1, horizon=12, x0=x0, u_min=-2, u_max=2, x_min=-limit, x_max=limit
+        _around(A, 0.04),
+        _around(B, 0.3),
+        Q=[10, 1],
+        R=0.1,
+        horizon=12,
+        x0=x0,
+        u_min=-2,
+        u_max=2,
+        x_min=-limit,
+        x_max=limit,
     )
 
 

@@ -13,22 +13,38 @@
 
 typedef struct {
     wq_real moved;  /* the inputs' steps since the residual was wide, over their tolerances */
+    wq_real noise;  /* what rounding has put into the multipliers since then, over the norms */
     wq_real left;   /* the held rows' gaps after the last step, over WQ_LEAST_GAP */
     int32_t source; /* of the next step's gradient */
     int32_t stale;  /* how many stages' factor is not that of the regions */
     int32_t wrong;  /* rows that the last step left in the wrong region */
 } wq_attempt;
 
+/* The row that is the most wrong in one way, and how many are. */
+typedef struct {
+    wq_real amount;
+    int32_t count;
+    int32_t stage;
+    int32_t row;
+    int32_t to; /* its new region */
+} wq_worst;
+
 /* What one look at the rows finds. */
 typedef struct {
     wq_real left;      /* the held rows' gaps, times their norms */
-    wq_real violation; /* the worst crossing, likewise */
-    wq_real back;      /* the share of the step since the first multiplier left its region */
-    int32_t stage;     /* of that row */
-    int32_t row;
-    int32_t to; /* its new region */
-    int32_t leaving;
+    wq_worst crossing; /* values that are beyond the bound of their region, times their norms */
+    wq_worst leaving;  /* multipliers that are outside theirs, by the share of the step since they left */
 } wq_survey;
+
+WQ_INLINE void wq_note(wq_worst *worst, wq_real amount, int32_t t, int32_t r, int32_t to)
+{
+    if (amount > worst->amount) {
+        worst->amount = amount;
+        worst->stage = t;
+        worst->row = r;
+        worst->to = to;
+    }
+}
 
 WQ_INLINE int32_t wq_is_priced(int32_t r, const wq_row *row)
 {
@@ -88,6 +104,45 @@ static inline void wq_set_forces(const wq_stagewise *qp, int32_t source)
     }
 }
 
+WQ_INLINE int32_t wq_is_held(int32_t r, const wq_row *row)
+{
+    return ((row->region != WQ_FREE) && (wq_is_priced(r, row) == 0)) ? 1 : 0;
+}
+
+/* The sum of the forces of the held rows that are not merged, over their norms. */
+static inline wq_real wq_stiff_forces(const wq_stagewise *qp)
+{
+    wq_real sum = WQ_ZERO;
+    int32_t t;
+    int32_t r;
+    for (t = 0; t < WQ_STAGES; t++) {
+        for (r = 0; r < WQ_ROWS; r++) {
+            const wq_row *row = &qp->stages[t].rows[r];
+            if ((wq_row_kinds[r].pivot < 0) && (wq_is_held(r, row) != 0)) {
+                sum += wq_abs(row->force) / qp->norms[(t * WQ_ROWS) + r];
+            }
+        }
+    }
+    return sum;
+}
+
+/* Whether every held inequality's multiplier is clear of the noise. That of a cost that has shrunk may not be. */
+static inline int32_t wq_signs_are_sure(const wq_stagewise *qp, wq_real noise)
+{
+    int32_t sure = 1;
+    int32_t t;
+    int32_t r;
+    for (t = 0; (t < WQ_STAGES) && (WQ_COST_VARIES != 0) && (noise > WQ_ZERO); t++) {
+        for (r = 0; r < WQ_ROWS; r++) {
+            const wq_row *row = &qp->stages[t].rows[r];
+            if ((wq_is_held(r, row) != 0) && ((row->gap[0] + row->gap[1]) < WQ_ZERO) && (wq_abs(row->y.high) < ((WQ_SIGN_MARGIN * noise) * qp->norms[(t * WQ_ROWS) + r]))) {
+                sure = 0;
+            }
+        }
+    }
+    return sure;
+}
+
 static inline void wq_hold_step(wq_stagewise *qp, wq_attempt *attempt)
 {
     if (attempt->stale != 0) {
@@ -98,10 +153,14 @@ static inline void wq_hold_step(wq_stagewise *qp, wq_attempt *attempt)
         qp->whole = 1;
         qp->wide = 1;
         attempt->moved = WQ_ZERO;
+        attempt->noise = WQ_ZERO;
         wq_wide_rollout(qp);
         wq_wide_gradient(qp);
     }
     wq_set_forces(qp, attempt->source);
+    if ((WQ_COST_VARIES != 0) && (qp->wide != 0)) {
+        attempt->noise += WQ_ROUNDOFF * wq_stiff_forces(qp);
+    }
     attempt->moved += wq_root(wq_newton(qp, attempt->source));
     qp->steps++;
 }
@@ -113,7 +172,7 @@ WQ_INLINE void wq_add_to_multiplier(wq_real change, wq_row *row)
 }
 
 /* Notes a row that is held or priced, if its multiplier is more than `leeway` outside its region. */
-WQ_INLINE void wq_survey_row(int32_t t, int32_t r, wq_real leeway, wq_row *row, wq_survey *survey)
+WQ_INLINE void wq_survey_multiplier(int32_t t, int32_t r, wq_real leeway, wq_row *row, wq_survey *survey)
 {
     const int32_t priced = wq_is_priced(r, row);
     wq_real side = (row->region > 0) ? WQ_ONE : -WQ_ONE;
@@ -136,14 +195,8 @@ WQ_INLINE void wq_survey_row(int32_t t, int32_t r, wq_real leeway, wq_row *row, 
         }
     }
     if (past > leeway) {
-        const wq_real back = past / (wq_abs(row->force) + WQ_TIE_BREAK);
-        if ((survey->leaving == 0) || (back > survey->back)) {
-            survey->back = back;
-            survey->stage = t;
-            survey->row = r;
-            survey->to = to;
-        }
-        survey->leaving++;
+        wq_note(&survey->leaving, past / (wq_abs(row->force) + WQ_TIE_BREAK), t, r, to);
+        survey->leaving.count++;
     }
 }
 
@@ -165,16 +218,23 @@ WQ_INLINE wq_real wq_crossing(int32_t r, const wq_row *row)
 /* The gap that a held row is left with, times its norm. */
 WQ_INLINE wq_real wq_gap_left(int32_t r, const wq_row *row, wq_real norm)
 {
-    return ((row->region != WQ_FREE) && (wq_is_priced(r, row) == 0)) ? ((wq_abs(row->force) / row->weight) * norm) : WQ_ZERO;
+    return (wq_is_held(r, row) != 0) ? ((wq_abs(row->force) / row->weight) * norm) : WQ_ZERO;
 }
 
-static inline void wq_survey_rows(const wq_stagewise *qp, wq_real leeway, wq_survey *survey)
+WQ_INLINE void wq_survey_value(int32_t t, int32_t r, wq_real crossing, const wq_row *row, wq_survey *survey)
 {
-    wq_real left = WQ_ZERO;
-    wq_real violation = WQ_ZERO;
+    const int32_t region = WQ_HELD + wq_is_square(r);
+    const int32_t upper = ((row->region > 0) || ((row->region == WQ_FREE) && (row->gap[0] > WQ_ZERO))) ? 1 : 0;
+    wq_note(&survey->crossing, crossing, t, r, (upper != 0) ? region : -region);
+    survey->crossing.count += (crossing > (WQ_LENIENT * WQ_RADIUS)) ? 1 : 0;
+}
+
+/* Adds the step to the multipliers, and looks for rows in the wrong region. */
+static inline wq_survey wq_survey_rows(const wq_stagewise *qp, wq_real leeway)
+{
+    wq_survey survey = { WQ_ZERO, { WQ_ZERO, 0, 0, 0, 0 }, { -WQ_ONE, 0, 0, 0, 0 } };
     int32_t t;
     int32_t r;
-    survey->leaving = 0;
     for (t = 0; t < qp->span; t++) {
         WQ_EACH_ROW
         for (r = 0; r < WQ_ROWS; r++) {
@@ -183,45 +243,30 @@ static inline void wq_survey_rows(const wq_stagewise *qp, wq_real leeway, wq_sur
             if (wq_is_looked_at(qp, r) != 0) {
                 if (row->region != WQ_FREE) {
                     wq_add_to_multiplier(row->force, row);
-                    left += wq_gap_left(r, row, *norm);
-                    wq_survey_row(t, r, leeway * *norm, row, survey);
+                    survey.left += wq_gap_left(r, row, *norm);
+                    wq_survey_multiplier(t, r, leeway * *norm, row, &survey);
                 }
                 if (wq_crossing(r, row) > WQ_ZERO) {
-                    violation = wq_max(violation, wq_crossing(r, row) * *norm);
+                    wq_survey_value(t, r, wq_crossing(r, row) * *norm, row, &survey);
                 }
             }
         }
     }
-    survey->left = left;
-    survey->violation = violation;
+    return survey;
 }
 
-/* Every row whose value has crossed a bound by more than `allowed` is held there, or priced. */
-static inline void wq_enter(const wq_stagewise *qp, wq_real allowed, wq_attempt *attempt)
+static inline void wq_regroup(const wq_stagewise *qp, const wq_worst *worst, wq_attempt *attempt)
 {
-    int32_t t;
-    int32_t r;
-    for (t = 0; t < qp->span; t++) {
-        WQ_EACH_ROW
-        for (r = 0; r < WQ_ROWS; r++) {
-            wq_row *row = &qp->stages[t].rows[r];
-            if ((wq_is_looked_at(qp, r) != 0) && ((wq_crossing(r, row) * qp->norms[(t * WQ_ROWS) + r]) > allowed)) {
-                const int32_t region = WQ_HELD + wq_is_square(r);
-                const int32_t upper = ((row->region > 0) || ((row->region == WQ_FREE) && (row->gap[0] > WQ_ZERO))) ? 1 : 0;
-                row->region = (int8_t)((upper != 0) ? region : -region);
-                attempt->wrong++;
-                attempt->stale = t + 1;
-            }
-        }
-    }
+    qp->stages[worst->stage].rows[worst->row].region = (int8_t)worst->to;
+    attempt->wrong += (worst->count > 0) ? worst->count : 1;
+    attempt->stale = (worst->stage >= attempt->stale) ? (worst->stage + 1) : attempt->stale;
 }
 
-/* Takes all the multipliers back to where the first left its region, and moves that row alone. */
-static inline void wq_leave(const wq_stagewise *qp, const wq_survey *survey, wq_attempt *attempt)
+/* Takes all the multipliers back to where the first left its region. */
+static inline void wq_go_back(const wq_stagewise *qp, const wq_worst *first)
 {
-    const wq_real back = wq_min(survey->back, WQ_ONE);
-    const wq_real price = (survey->to == WQ_FREE) ? WQ_ZERO : wq_row_kinds[survey->row].linear;
-    wq_row *first = &qp->stages[survey->stage].rows[survey->row];
+    const wq_real back = wq_min(first->amount, WQ_ONE);
+    const wq_real price = (first->to == WQ_FREE) ? WQ_ZERO : wq_row_kinds[first->row].linear;
     int32_t t;
     int32_t r;
     for (t = 0; t < qp->span; t++) {
@@ -233,10 +278,7 @@ static inline void wq_leave(const wq_stagewise *qp, const wq_survey *survey, wq_
             }
         }
     }
-    first->y = wq_widen((survey->to < 0) ? -price : price);
-    first->region = (int8_t)survey->to;
-    attempt->wrong += survey->leaving;
-    attempt->stale = (survey->stage >= attempt->stale) ? (survey->stage + 1) : attempt->stale;
+    qp->stages[first->stage].rows[first->row].y = wq_widen((first->to < 0) ? -price : price);
 }
 
 /* Multiplies the stiffness of the rows whose gaps, times their norms, are above `least`. */
@@ -278,28 +320,26 @@ static inline wq_status wq_judge(wq_stagewise *qp, wq_real spread, wq_attempt *a
     const wq_real lenient = WQ_LENIENT * WQ_RADIUS;
     const wq_real before = attempt->left;
     const int32_t lost = (qp->stages[0].stiffest >= WQ_UNBOUNDED) ? 1 : 0;
+    const wq_survey survey = wq_survey_rows(qp, (qp->wide != 0) ? WQ_ZERO : lenient);
+    const wq_real allowed = (qp->wide != 0) ? wq_min(lenient, WQ_FOUR * wq_max(survey.left, WQ_LEAST_GAP)) : lenient;
     wq_status status = WQ_INACCURATE;
-    wq_survey survey = { WQ_ZERO, WQ_ZERO, WQ_ZERO, 0, 0, 0, 0 };
-    wq_real allowed = lenient;
-    wq_survey_rows(qp, (qp->wide != 0) ? WQ_ZERO : lenient, &survey);
     attempt->left = survey.left / WQ_LEAST_GAP;
-    if (qp->wide != 0) {
-        allowed = wq_min(lenient, WQ_FOUR * wq_max(survey.left, WQ_LEAST_GAP));
-    }
     attempt->wrong = 0;
     attempt->stale = 0;
-    if (survey.violation > allowed) {
-        wq_enter(qp, allowed, attempt);
+    /* One row enters and one leaves. Many at once would make a set of rows that conflict. */
+    if (survey.leaving.count > 0) {
+        wq_go_back(qp, &survey.leaving);
+        wq_regroup(qp, &survey.leaving, attempt);
     }
-    if (survey.leaving > 0) {
-        wq_leave(qp, &survey, attempt);
+    if (survey.crossing.amount > allowed) {
+        wq_regroup(qp, &survey.crossing, attempt);
     }
     if (attempt->wrong > 0) {
         attempt->source = (qp->wide != 0) ? WQ_WIDE : WQ_NARROW;
     } else if ((lost != 0) || ((attempt->source == WQ_NO_GRADIENT) && (attempt->left > wq_max(WQ_SLOW * before, WQ_ONE)))) {
         status = wq_unstick(qp, lost, spread, attempt);
     } else {
-        const int32_t sure = ((qp->wide != 0) && ((attempt->moved * (WQ_TWO + wq_doubt(qp))) <= WQ_ONE)) ? 1 : 0;
+        const int32_t sure = ((qp->wide != 0) && ((attempt->moved * (WQ_TWO + wq_doubt(qp))) <= WQ_ONE)) ? wq_signs_are_sure(qp, attempt->noise) : 0;
         attempt->source = ((sure == 0) && (attempt->left <= WQ_NEAR)) ? WQ_WIDE : WQ_NO_GRADIENT;
         status = ((sure != 0) && (attempt->left <= WQ_ONE)) ? WQ_SOLVED : WQ_INACCURATE;
     }
@@ -311,7 +351,7 @@ static inline wq_status wq_judge(wq_stagewise *qp, wq_real spread, wq_attempt *a
 static inline wq_status wq_try_guess(wq_stagewise *qp, int32_t earlier, int32_t max_steps, wq_real spread,
                                      wq_real *residuals)
 {
-    wq_attempt attempt = { WQ_UNBOUNDED, WQ_UNBOUNDED, WQ_NARROW, qp->span, 0 };
+    wq_attempt attempt = { WQ_UNBOUNDED, WQ_UNBOUNDED, WQ_UNBOUNDED, WQ_NARROW, qp->span, 0 };
     wq_status status = WQ_INACCURATE;
     int32_t changes = 0;
     int32_t rounds = 0;

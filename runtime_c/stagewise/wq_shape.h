@@ -15,6 +15,7 @@
 #define WQ_ITERATED 2
 #define WQ_RESTS 1
 #define WQ_LINEAR_PRICES 0
+#define WQ_COST_VARIES 0
 #define WQ_CAN_CONFLICT 1
 #define WQ_UNROLL_STAGE 1
 #define WQ_UNROLL_ROWS 1

@@ -27,6 +27,10 @@
 /* Until the residual is wide, a row may be wrong by this share of the radius, which rounding could explain. */
 #define WQ_LENIENT ((wq_real)0.02)
 
+/* A held row's multiplier is its force plus its weight times its move, which cancel. Its sign is sure if it is this
+ * many roundings of those forces. */
+#define WQ_SIGN_MARGIN ((wq_real)8)
+
 /* One step can close gaps that are this many times too wide, so the wide residual is computed for it. */
 #define WQ_NEAR ((wq_real)1e5)
 
@@ -35,8 +39,8 @@
 
 /* A guess with more wrong rows, or that is still wrong after more changes, is mended sooner by interior-point steps.
  * Each later try allows one more of each. Once the residual is wide, only the changes count. */
-#define WQ_FIRST_WRONG 3
-#define WQ_FIRST_CHANGES 4
+#define WQ_FIRST_WRONG 12
+#define WQ_FIRST_CHANGES 16
 
 /* Enough steps on one set of rows to make them stiffer four times. */
 #define WQ_MOST_ROUNDS 12
@@ -71,7 +75,7 @@
 #define WQ_RUNAWAY ((wq_real)30)
 
 /* A guess is tried once a step changes at most this many rows, and again once the products fall this far. */
-#define WQ_STEADY_ROWS 2
+#define WQ_STEADY_ROWS 3
 #define WQ_COOLING ((wq_real)0.01)
 
 #endif

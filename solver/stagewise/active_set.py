@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...problem.arrays import Array, Indices
+from ...problem.arrays import Array, Indices, Mask
 from ..constants import TIE_BREAK
 from ..result import SOLVED
 from .constants import (
@@ -14,6 +14,7 @@ from .constants import (
     LENIENT,
     MOST_ROUNDS,
     NEAR,
+    SIGN_MARGIN,
     SLOW,
     STIFF,
     STIFFENING,
@@ -33,6 +34,7 @@ class _Attempt(Batched):
     """stiffness: of each held row, over its curvature.
     dy: the last step's change in the multipliers.
     moved: the inputs' steps since the residual was last wide, over their tolerances.
+    noise: what rounding has put into the multipliers since then, over the norms.
     left: the held rows' gaps after the last step, over what is allowed.
     stale: how many stages' factor is not that of the regions.
     changes, rounds: the steps that changed the regions, and those that did not.
@@ -42,6 +44,7 @@ class _Attempt(Batched):
     dy: Array
     residual: Indices
     moved: Array
+    noise: Array
     left: Array
     stale: Indices
     changes: Indices
@@ -53,7 +56,7 @@ def try_guess(context: Context, whole: Point, earlier: int) -> None:
     point, at = whole, np.arange(whole.index.size)
     dy, (moved, left) = np.zeros_like(point.gaps[0]), np.full((2, at.size), np.inf, point.gaps.dtype)
     residual, changes, rounds = np.zeros((3, at.size), np.int64)
-    attempt = _Attempt(STIFF + dy, dy, residual, moved, left, context.span(point), changes, rounds)
+    attempt = _Attempt(STIFF + dy, dy, residual, moved, moved.copy(), left, context.span(point), changes, rounds)
     going = context.undecided(point)
     while going.any():
         point, attempt, at = point.of(going), attempt.of(going), at[going]
@@ -62,7 +65,9 @@ def try_guess(context: Context, whole: Point, earlier: int) -> None:
         attempt.rounds += wrong == 0
         whole.put(at, point)
         going = context.undecided(point)
-        going &= ((wrong <= FIRST_WRONG + earlier) | np.isfinite(attempt.moved)) & (attempt.changes <= FIRST_CHANGES + earlier)
+        going &= ((wrong <= FIRST_WRONG + earlier) | np.isfinite(attempt.moved)) & (
+            attempt.changes <= FIRST_CHANGES + earlier
+        )
         going &= attempt.rounds < MOST_ROUNDS
 
 
@@ -77,10 +82,11 @@ def _step(context: Context, point: Point, attempt: _Attempt) -> Factor:
         part = point.of(wide)
         gradient[..., wide] = _wide_residual(context, part, factored.of(wide))
         point.put(wide, part)
-        attempt.moved[wide] = 0
+        attempt.moved[wide] = attempt.noise[wide] = 0
     pull = factored.weights * np.where(point.regions > 0, point.gaps[0], -point.gaps[1])
     price = (np.sign(point.regions) * context.form.stages.linear[:, None] - point.y).astype(pull.dtype)
     forces = np.where(anew, np.where(priced, price + pull, np.where(held, pull, 0)), held * attempt.dy)
+    attempt.noise += context.eps * np.where(held & ~context.merged, np.abs(forces) / point.norms, 0).sum(_ROWS)
     step = context.advance(point, factored, gradient, forces)
     attempt.dy, point.y = step.dy, point.y + step.dy
     inputs = step.dz[:, context.form.stages.states :] / context.moves[:, None].astype(pull.dtype)
@@ -120,6 +126,9 @@ def _judge(context: Context, point: Point, attempt: _Attempt, factored: Factor) 
     wrong, changed = _regroup(context, point, attempt, allowed, ~wide * lenient)
     lost = (wrong == 0) & np.isinf(factored.diagonal).any(axis=0)
     sure = attempt.moved * (2 + _doubt(context, factored)) <= 1
+    if context.form.stages.H.slopes.size:  # A cost that has shrunk has multipliers that noise can outweigh.
+        pushes = np.where(held & (point.gaps.sum(axis=0) < 0), np.abs(point.y) / point.norms, np.inf)
+        sure &= pushes.min(_ROWS) >= SIGN_MARGIN * attempt.noise
     solved = (wrong == 0) & sure & (left <= 1)
     slow = (wrong == 0) & ~lost & (attempt.residual == _NONE) & (left > np.maximum(SLOW * attempt.left, 1))
     context.status[point.index[solved]], context.regions[..., point.index] = SOLVED, point.regions
@@ -137,10 +146,11 @@ def _judge(context: Context, point: Point, attempt: _Attempt, factored: Factor) 
 def _regroup(
     context: Context, point: Point, attempt: _Attempt, allowed: Array, leeway: Array
 ) -> tuple[Indices, Indices]:
-    """Every row whose value has crossed a bound is held there, or priced. If any multiplier has left its region, all go back to where the first did,
-    and that row alone is moved. `allowed` and `leeway` are for gaps and multipliers, over the norms.
+    """The row whose value has crossed a bound the furthest is held there, or priced. If any multiplier has left
+    its region, all go back to where the first did, and that row is moved too.
 
-    Returns how many rows were wrong, and how many stages there are up to the last that changed.
+    `allowed` and `leeway` are for gaps and multipliers, over the norms. Returns how many rows were wrong, and
+    how many stages there are up to the last that changed.
     """
     regions, linear = point.regions, context.form.stages.linear[:, None]
     is_one = (point.gaps.sum(axis=0) >= 0) & ((np.abs(regions) == HELD) | (linear == 0))
@@ -152,14 +162,20 @@ def _regroup(
     rises = (kind == HELD) & (over > 0)
     past = np.where(rises, over, -side * point.y)
     leaves = (kind != FREE) & ~is_dear & (past > leeway * point.norms)
-    beyond = point.gaps * point.norms
-    violated = context.looked_at(point) & (beyond > allowed) & (kind == FREE)
-    returns = is_dear & (np.where(side > 0, beyond[0], beyond[1]) < -allowed)
-    entering = np.where(violated[0], 1, -1 * violated[1]) * (HELD + (linear == 0)) - side * returns
-    back = np.where(leaves, past / (np.abs(attempt.dy) + TIE_BREAK), -1).reshape(-1, allowed.size)
-    first = leaves & (np.arange(len(back))[:, None] == back.argmax(axis=0)).reshape(regions.shape)
-    point.regions = np.where(first, PRICED * side * rises, regions + entering).astype(np.int8)
-    rewound = point.y - np.clip(back.max(axis=0), 0, 1) * attempt.dy
+    upper = np.where(kind == FREE, point.gaps[0] > 0, side > 0)
+    crossing = np.where(upper, *point.gaps) * point.norms * ((kind == FREE) * 1 - is_dear)
+    crossing = np.where(context.looked_at(point) & (crossing > 0), crossing, 0)
+    enters = _first_largest(crossing) & (crossing > allowed)
+    regions_after = np.where(enters, np.where(upper, 1, -1) * (HELD + (linear == 0)), regions)
+    back = np.where(leaves, past / (np.abs(attempt.dy) + TIE_BREAK), -1)
+    first = leaves & _first_largest(back)
+    point.regions = np.where(first, PRICED * side * rises, regions_after).astype(np.int8)
+    rewound = point.y - np.clip(back.max(_ROWS), 0, 1) * attempt.dy
     point.y = np.where(first, np.where(rises, side * linear, 0), rewound)
     changed = (point.regions != regions).any(axis=1) * np.arange(1, len(regions) + 1)[:, None]
-    return (leaves | returns | violated.any(axis=0)).sum(_ROWS), changed.max(axis=0)
+    return (leaves | enters | (crossing > LENIENT * context.radius)).sum(_ROWS), changed.max(axis=0)
+
+
+def _first_largest(values: Array) -> Mask:
+    flat = values.reshape(-1, values.shape[-1])
+    return np.asarray(np.arange(len(flat))[:, None] == flat.argmax(axis=0)).reshape(values.shape)

@@ -83,7 +83,9 @@ def solve_in_rationals(matrix, right):
     return np.array([z[j] for j in range(len(z))])
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [name for name in CASES if name.removeprefix("stagewise_") not in CASES.keys() - {name}]
+)
 def test_the_reference_decides_everything_and_agrees_with_clarabel(name):
     qp, instances = drawn(name)
     assert len(instances.theta) == 300 and not (instances.verdict == UNDECIDED).any()

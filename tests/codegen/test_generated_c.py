@@ -6,17 +6,19 @@ import subprocess
 import numpy as np
 import pytest
 from places import FIXTURES, TESTS
-from solvers import KINDS, STRICT, draws, in_c
+from solvers import KINDS as FIRST_KINDS
+from solvers import STRICT, draws, in_c
 
 import warmqp as wq
 from warmqp.codegen.render import literal
 from warmqp.solver.forms import solver_of
 
 CALLERS = TESTS / "callers"
+KINDS = [*FIRST_KINDS, "stagewise", "one_stage"]
 
 
 def model_of(kind):
-    return wq.load(FIXTURES / f"model_v1_{kind}.npz")
+    return wq.load(FIXTURES / f"model_v{1 if kind in FIRST_KINDS else 3}_{kind}.npz")
 
 
 def source(kind, tmp_path, dtype="float32", name="ctl"):

@@ -59,6 +59,13 @@ def test_version_2_models_open_whole_and_validate(kind, tol, tmp_path):
     assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
 
 
+@pytest.mark.parametrize(("kind", "stages"), [("stagewise", 7), ("one_stage", 1)])
+def test_version_3_opens(kind, stages, tmp_path):
+    model = wq.load(FIXTURES / f"model_v3_{kind}.npz")
+    assert (model.summary()["form"], model.method.form.stages.count) == ("stagewise", stages)
+    assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
+
+
 def test_the_schema_stores_every_field():
     for each in SCHEMA:
         assert sorted(each.fields.values()) == sorted(field.name for field in fields(each.type)), each.name

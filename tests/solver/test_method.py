@@ -61,7 +61,7 @@ def test_rigid_factor_variables_give_the_iteration_on_the_dense_cost():
     np.testing.assert_allclose(setting.z_of(iteration)[0, setting.own == 1], wanted, atol=1e-3)
 
 
-@pytest.mark.parametrize("form", ["dense", "sparse"])
+@pytest.mark.parametrize("form", ["dense", "sparse", "stagewise"])
 def test_any_steps_converge_to_the_optimum(form):
     training = training_set_in(form, double_integrator(R=0.05))
     iteration = solver_of(training.qp, unlearned(training.form, training.steps)).start_iterating(

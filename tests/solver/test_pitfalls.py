@@ -169,10 +169,12 @@ def assert_compiles_and_gives(model, folder, theta, wanted):
     subprocess.run(["cc", "-std=c99", *STRICT, "-fsyntax-only", folder / "src/ctl.c"], check=True)
 
 
-@pytest.mark.parametrize("shape", SHAPES)
-def test_degenerate_shapes(shape, tmp_path):
+@pytest.mark.parametrize(
+    ("shape", "form"), [(s, form) for s in SHAPES for form in ("dense", "stagewise")[: 1 + (s != "P = 0")]]
+)
+def test_degenerate_shapes(shape, form, tmp_path):
     family, theta, wanted = shaped(shape)
-    assert_compiles_and_gives(untrained(family), tmp_path, theta, wanted)
+    assert_compiles_and_gives(untrained(family, form=form), tmp_path, theta, wanted)
 
 
 @pytest.mark.parametrize("form", ["dense", "sparse"])

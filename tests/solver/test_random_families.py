@@ -41,3 +41,10 @@ def test_the_sparse_forms_status_is_true(flaw):
     assert_truthful(
         wq.train(random_family(1, flaw), form="sparse", hidden=(), progress=False), "float32", 0.98
     )
+
+
+@pytest.mark.parametrize("flaw", FLAWS[:3])
+@settings(max_examples=2, derandomize=True, deadline=None, database=None)
+@given(seed=st.integers(0, 10**6))
+def test_as_one_stage_the_status_is_true(flaw, seed):
+    assert_truthful(untrained(random_family(seed, flaw), form="stagewise"), "float32", 0.98)

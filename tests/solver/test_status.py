@@ -13,6 +13,7 @@ from solvers import double_integrator, draws, in_c, untrained
 
 import warmqp as wq
 from warmqp.solver import constants
+from warmqp.solver.stagewise import constants as thresholds
 
 INF = np.inf
 
@@ -103,7 +104,7 @@ def test_in_a_sliver_between_nearly_equal_rows_solved_is_right(tilt, tmp_path):
     assert np.abs(answers.outputs - optimum(model, theta))[answers.status == 0].max() <= 2e-3
 
 
-@pytest.mark.parametrize("form", ["dense", "sparse"])
+@pytest.mark.parametrize("form", ["dense", "sparse", "stagewise"])
 def test_a_loose_bound_may_be_huge_or_infinite(form, tmp_path):
     family = double_integrator(
         box=(0.2, 0.3), x_max=wq.Box([0.4, 0.5], [1, 1]), u_min=wq.Box(-1, -0.5), R=0.05
@@ -122,7 +123,7 @@ def test_a_loose_bound_may_be_huge_or_infinite(form, tmp_path):
     assert (run.statuses == "solved").all()
 
 
-@pytest.mark.parametrize("form", ["dense", "sparse"])
+@pytest.mark.parametrize("form", ["dense", "sparse", "stagewise"])
 def test_a_state_that_rides_a_bound_is_solved_though_rounding_makes_it_infeasible(form, tmp_path):
     """Full braking takes each of these states exactly to the wall, in two steps."""
     family = double_integrator(box=(0.6, 0.6))
@@ -135,7 +136,7 @@ def test_a_state_that_rides_a_bound_is_solved_though_rounding_makes_it_infeasibl
     np.testing.assert_allclose(answers.outputs[:200, :2], -1, atol=1e-3)
 
 
-@pytest.mark.parametrize("form", ["dense", "sparse"])
+@pytest.mark.parametrize("form", ["dense", "sparse", "stagewise"])
 def test_crossed_bounds_are_infeasible_however_large_another_parameter_is(form, tmp_path):
     boxes = {"low": wq.Box(-1, 0), "high": wq.Box(0, 1), "c": wq.Box(-1e-3, 1e-3)}
     family = wq.Family(lambda low, high, c: (np.eye(2), [c, 1], [[1, 1]], [low], [high]), boxes)
@@ -144,12 +145,13 @@ def test_crossed_bounds_are_infeasible_however_large_another_parameter_is(form, 
         assert answers.status.tolist() == [2, 2, 0]
 
 
-def test_a_row_or_a_cost_that_shrinks_at_run_time_still_counts(tmp_path):
+@pytest.mark.parametrize("form", ["sparse", "stagewise"])
+def test_a_row_or_a_cost_that_shrinks_at_run_time_still_counts(form, tmp_path):
     def qp(row, bound, cost):
         return cost * np.eye(2), [cost, cost], [[row, row], [1, 0], [0, 1]], [bound, -2, -2], [INF, 1, 1]
 
     boxes = {"row": wq.Box(0.1, 1), "bound": wq.Box(-1, 0.1), "cost": wq.Box(0, 1)}
-    model, small = untrained(wq.Family(qp, boxes), form="sparse"), 10.0 ** -np.arange(2, 15)[:, None]
+    model, small = untrained(wq.Family(qp, boxes), form=form), 10.0 ** -np.arange(2, 15)[:, None]
     rows, costs = np.hstack([small, small, 1 + 0 * small]), np.hstack([1 + 0 * small, 1 + 0 * small, small])
     answers = in_c(model, tmp_path, np.vstack([rows, costs, rows * [1, 3, 1]]))
     status, outputs = answers.status.reshape(3, -1), answers.outputs.reshape(3, -1, 2)
@@ -220,8 +222,12 @@ def test_the_wide_finish_on_cores_with_and_without_a_fused_multiply(target, tmp_
     assert not answers.status.any() and np.abs(answers.outputs - optimum(model, theta)).max() < 1e-4
 
 
-def test_the_reference_has_the_thresholds_of_the_c():
-    text = (ROOT / "runtime_c/kernels/wq_constants.h").read_text()
+@pytest.mark.parametrize(
+    ("header", "constants"),
+    [("kernels/wq_constants.h", constants), ("stagewise/wq_thresholds.h", thresholds)],
+)
+def test_the_reference_has_the_thresholds_of_the_c(header, constants):
+    text = (ROOT / "runtime_c" / header).read_text()
     in_header = {name: float(value) for name, value in re.findall(r"#define WQ_(\w+) \D*([\d.e+-]+)", text)}
     in_python = {name: value for name, value in vars(constants).items() if name.isupper()}
     assert len(in_python) > 10 and in_python.items() <= in_header.items()

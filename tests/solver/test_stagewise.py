@@ -1,0 +1,147 @@
+"""The stagewise form holds all of wq.mpc, in float32, against an independent solver."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+from soak import control, varying
+from soak.reference import INFEASIBLE, OPTIMAL, Reference
+from solvers import double_integrator, draws, in_c, linear_program, untrained
+
+import warmqp as wq
+from warmqp.solver.forms import solver_of
+from warmqp.solver.method import Steps, unlearned
+
+INF = np.inf
+
+
+def everything():
+    """Three states and two inputs, with each group of options at once."""
+    A = np.array([[1.02, 0.2, 0], [0, 0.9, 0.1], [0.1, 0, 0.8]])
+    B, C = [[0.02, 0], [0.2, 0.1], [0, 0.3]], [[1, 0, 0.5], [0, 1, -1]]
+    rows = [
+        wq.Constraint(x=[0.5, 0, 0], u=[1, -1], low=-1.1, high=wq.Box(0.8, 2), name="mixed"),
+        wq.Constraint(x=[0, 0, 1], low=-0.2, high=0.2, terminal=True, soft=wq.Soft(1, 30)),
+    ]
+    return wq.mpc(
+        A,
+        B,
+        Q=[[3, 0.5], [0.5, 1]],
+        R=[0.1, 0.02],
+        Qf="lqr",
+        horizon=7,
+        x0=wq.Box(-0.8, 0.8),
+        u_min=wq.Box(-1, -0.7),
+        u_max=[1, INF],
+        soft=50,
+        tracking=wq.Tracking(C=C, reference=wq.Box(-1, 1), preview=True, y_max=[0.6, INF]),
+        rates=wq.Rates(weight=[0.2, 0], du_min=-0.5, du_max=0.4, u_prev=wq.Box(-0.3, 0.3)),
+        disturbance=wq.Disturbance([[0.1], [0], [-0.2]], wq.Box(-1, 1), preview=True),
+        constraints=rows,
+        moves=[1, 1, 2, 3],
+    )
+
+
+def many_states():
+    """Too large for its loops to be unrolled."""
+    rng = np.random.default_rng(0)
+    A, B = np.linalg.qr(rng.normal(size=(9, 9)))[0], rng.normal(size=(9, 2))
+    return wq.mpc(A, B, Q=1, R=0.1, horizon=4, x0=wq.Box(-1, 1), u_min=-0.3, u_max=0.3, x_max=1.3, soft=100)
+
+
+FAMILIES = {
+    "everything": everything,
+    "many states": many_states,
+    "a dear price": partial(control.fenced_axis, soft=1e8),
+    "only a linear price": partial(control.fenced_axis, soft=wq.Soft(0, 300), x0=wq.Box(-2.5, 2.5)),
+    "a falling pendulum": control.pendulum,
+    "rates and no R": partial(control.servo, R=0, horizon=20),
+    "a terminal equality": control.terminal_equality,
+    "matrices for each step": varying.matrices_for_each_step,
+    "weights at run time": varying.tuned_tracking,
+    "a moving obstacle": varying.obstacle,
+    "bounds for each step": varying.corridor,
+}
+
+
+def stagewise(family, **changes):
+    model = untrained(family, form="stagewise")
+    form = replace(model.method.form, **changes)
+    ones = np.ones(form.early.sum())
+    method = replace(unlearned(form, Steps(ones, ones[:0], 1.5 * ones)), stopping=model.method.stopping)
+    return replace(model, method=method)
+
+
+def assert_decided(model, theta, answers):
+    exact = Reference(model.qp).solve(theta)
+    feasible = exact.verdict == OPTIMAL
+    assert feasible.mean() > 0.5 and (exact.verdict[~feasible] == INFEASIBLE).all()
+    np.testing.assert_array_equal(answers.status, np.where(feasible, 0, 2))
+    assert np.abs(answers.outputs - exact.x[:, model.qp.output_indices])[feasible].max() < model.tol / 4
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_every_instance_is_decided_cold_and_warm(name, tmp_path):
+    model = stagewise(FAMILIES[name]())
+    theta = draws(model.qp, 200).astype(np.float32).astype(float)
+    with wq.connect(wq.generate(model, tmp_path), warm=True) as solver:
+        assert_decided(model, theta, solver.answers(theta))
+    assert_decided(model, theta, model.reference("float32").answers(theta))
+
+
+def test_a_start_that_pushes_little_on_a_dear_bound_does_not_hold_it(tmp_path):
+    model = stagewise(control.fenced_axis(soft=1e8))
+    theta = (
+        np.column_stack([np.full(200, 2.807145), np.linspace(-2.15, -2.13, 200)])
+        .astype(np.float32)
+        .astype(float)
+    )
+    with wq.connect(wq.generate(model, tmp_path), warm=True) as solver:
+        assert_decided(model, theta, solver.answers(theta))
+
+
+def test_rows_that_were_left_out_are_checked_and_enter(tmp_path):
+    model = stagewise(control.fenced_axis(), head=3, iterated=np.array([True, False, False]))
+    theta = draws(model.qp, 150).astype(np.float32).astype(float)
+    answers, reference = in_c(model, tmp_path, theta, "float64"), model.answers(theta)
+    assert_decided(model, theta, answers)
+    np.testing.assert_array_equal(answers.finish_steps, reference.finish_steps)
+
+
+def test_an_input_that_its_rate_cannot_bring_back_is_infeasible(tmp_path):
+    model = stagewise(control.servo())
+    beyond = 1.25 + 10.0 ** -np.arange(0.0, 5)
+    theta = np.column_stack([np.tile([0.3, -1], (5, 1)), beyond, np.zeros(5)])
+    assert in_c(model, tmp_path, theta).status.tolist() == [2] * 5
+
+
+def test_a_negative_weight_is_bad_input_and_a_flat_cost_is_not_solved(tmp_path):
+    model = stagewise(double_integrator(Q=wq.Box(0.5, 2), R=wq.Box(0.5, 2), x_max=None))
+    theta = np.array([[0.2, 0.1, *weights] for weights in ([1, -1e-3, 1], [0, 0, 0], [1, 0, 1e-6])])
+    for answers in (model.answers(theta), in_c(model, tmp_path, theta)):
+        assert answers.status.tolist() == [3, 1, 0]
+
+
+def test_memory_and_the_work_of_a_step_are_linear_in_the_horizon():
+    models = [stagewise(control.axis(horizon=horizon)) for horizon in (10, 20, 40)]
+    costs = [solver_of(model.qp, model.method).static_cost() for model in models]
+    for figures in ([cost.ram for cost in costs], [cost.iteration for cost in costs]):
+        assert figures[2] - figures[1] == pytest.approx(2 * (figures[1] - figures[0]), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("family", "options", "words"),
+    [
+        (linear_program, {}, "flat along some"),
+        (double_integrator, {"finish": False}, "always has its finish"),
+        (
+            lambda: wq.Family(lambda c: (np.eye(40), c, None, None, None), {"c": wq.Box([0] * 40, 1)}),
+            {},
+            "one stage",
+        ),
+    ],
+)
+def test_what_it_cannot_hold_is_refused_by_name(family, options, words):
+    with pytest.raises(wq.WarmQPError, match=words):
+        wq.train(family(), form="stagewise", progress=False, **options)
