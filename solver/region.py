@@ -16,6 +16,8 @@ _UNEVEN = 2.5
 """Kolmogorov's statistic, times the root of the count. Uniform samples pass it all but once in 100,000."""
 _CORRELATED = 5.5
 """In standard deviations of a correlation between independent entries."""
+_JUMPING_SHARE = 0.15
+"""Of the moves. These end on faces of the box."""
 _NEIGHBOURS = 200
 """A sample gives way to the nearest of up to this many others."""
 
@@ -47,6 +49,11 @@ class Region:
         if moving.size:
             which[np.arange(len(theta)), rng.choice(moving, len(theta))] = True
         moved = theta + which * steps[:, None] * width * rng.standard_normal(shape)
+        jumps = which & (rng.random((len(theta), 1)) < _JUMPING_SHARE)
+        # Half of those go to the nearer face, and half to either.
+        shares = (moved - self.low) / np.where(width > 0, width, 1.0)
+        shares = np.where(rng.random((len(theta), 1)) < 0.5, shares, rng.random(shape))
+        moved = np.where(jumps, self._face(shares), moved)
         moved = np.where(self.tied, theta, np.clip(moved, self.low, self.high))
         if self.tied.any():
             for k in np.flatnonzero(rng.random(len(theta)) < (0.3 if moving.size else 1)):
