@@ -101,9 +101,10 @@ class Plan:
         check_limit(count, MAX_TABLE_ENTRIES, "baked numbers", "Use a smaller network or a shorter horizon.")
 
     def buffer(self, name: str, size: int, kind: str = "real", stage: str | None = None) -> None:
-        """A second buffer of the same name takes the place of the first."""
-        others = [buffer for buffer in self.buffers if buffer.name != name]
-        self.buffers = [*others, Buffer(name, kind, max(1, size), stage if self.wide else None)]
+        """A second buffer of the same name and stage takes the place of the first."""
+        stage = stage if self.wide else None
+        others = [buffer for buffer in self.buffers if (buffer.name, buffer.stage) != (name, stage)]
+        self.buffers = [*others, Buffer(name, kind, max(1, size), stage)]
 
     def buffers_of(self, stage: str | None) -> list[Buffer]:
         return [buffer for buffer in self.buffers if buffer.stage == stage]
