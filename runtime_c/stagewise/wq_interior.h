@@ -26,7 +26,7 @@ typedef struct {
     wq_real unmet;
     int32_t changed; /* regions, since the step before */
     int32_t untried; /* regions that differ from the last that were tried */
-} wq_progress;
+} wq_headway;
 
 /* One side, linearised: its bound gives by `given + yields * dy`, and `dy = (target + y (gap - given)) * inverse`. */
 typedef struct {
@@ -191,7 +191,7 @@ WQ_INLINE wq_real wq_kept_positive(wq_real value, wq_real old)
 
 /* Takes side k of a row through the step. Sets *y to where the step alone leads, and returns the likely region. */
 WQ_INLINE int32_t wq_move_side(int32_t r, int32_t k, wq_real norm, wq_real target, wq_row *row, wq_real *y,
-                               wq_progress *progress)
+                               wq_headway *progress)
 {
     const wq_real curvature = norm * norm;
     const wq_real softness = wq_softness(r, curvature);
@@ -236,7 +236,7 @@ WQ_INLINE int32_t wq_move_side(int32_t r, int32_t k, wq_real norm, wq_real targe
     return region;
 }
 
-WQ_INLINE void wq_move_row(int32_t r, wq_real norm, wq_real target, wq_row *row, wq_progress *progress)
+WQ_INLINE void wq_move_row(int32_t r, wq_real norm, wq_real target, wq_row *row, wq_headway *progress)
 {
     wq_real y[2] = { WQ_ZERO, WQ_ZERO };
     int32_t regions[2] = { WQ_FREE, WQ_FREE };
@@ -258,7 +258,7 @@ WQ_INLINE void wq_move_row(int32_t r, wq_real norm, wq_real target, wq_row *row,
     row->y.high = y[0] - y[1];
 }
 
-static inline void wq_interior_move(const wq_stagewise *qp, wq_real target, wq_progress *progress)
+static inline void wq_interior_move(const wq_stagewise *qp, wq_real target, wq_headway *progress)
 {
     int32_t t;
     int32_t r;
@@ -301,7 +301,7 @@ WQ_INLINE int32_t wq_is_stuck(const wq_interior *before, wq_real unmet, wq_real 
 /* Steps until there is a guess that is worth trying. Returns whether the instance proved infeasible instead. */
 static inline int32_t wq_improve_guess(wq_stagewise *qp, int32_t max_steps, wq_real spread, wq_interior *state)
 {
-    wq_progress progress = { WQ_ZERO, WQ_ZERO, WQ_ZERO, 0, 0 };
+    wq_headway progress = { WQ_ZERO, WQ_ZERO, WQ_ZERO, 0, 0 };
     int32_t ready = 0;
     int32_t proved = 0;
     wq_interior_begin(qp, state);

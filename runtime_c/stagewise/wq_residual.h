@@ -65,8 +65,10 @@ WQ_INLINE wq_real wq_difference(wq_wide a, wq_wide b)
 
 WQ_INLINE void wq_measure_gaps(const wq_stagewise *qp, int32_t t, const wq_wide *z)
 {
-    const wq_wide nothing = { WQ_EMPTY, WQ_EMPTY };
+    wq_wide nothing;
     int32_t r;
+    nothing.high = WQ_EMPTY;
+    nothing.low = WQ_EMPTY;
     WQ_EACH_ROW
     for (r = 0; r < WQ_ROWS; r++) {
         const wq_wide value = wq_wide_row_times(nothing, qp, WQ_COEFFICIENTS, t, wq_row_shapes[r], r, z);
@@ -134,7 +136,7 @@ WQ_SHARED void wq_wide_gradient(const wq_stagewise *qp)
     int32_t i;
     int32_t k;
     for (t = WQ_STAGES - 1; t >= 0; t--) {
-        const int32_t after = (t < (WQ_STAGES - 1)) ? (t + 1) : t;
+        const int32_t after = t + (((t + 1) < WQ_STAGES) ? 1 : 0);
         wq_stage *stage = &qp->stages[t];
         wq_wide z[WQ_SIZE];
         wq_wide g[WQ_SIZE];

@@ -163,6 +163,7 @@ WQ_INLINE int32_t wq_eliminate(int32_t j, wq_real before, const wq_real *G, wq_s
     int32_t i;
     pivot.curvature = (sound != 0) ? H->at[j][j] : (wq_abs(H->at[j][j]) + least);
     pivot.value = pivot.curvature;
+    pivot.inverse = WQ_ZERO;
     pivot.rigid = 0;
     if (bound >= 0) {
         wq_merge(wq_entry(wq_row_shape(bound), G, bound, j), &stage->rows[bound], &pivot);

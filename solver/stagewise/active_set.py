@@ -146,8 +146,9 @@ def _judge(context: Context, point: Point, attempt: _Attempt, factored: Factor) 
 def _regroup(
     context: Context, point: Point, attempt: _Attempt, allowed: Array, leeway: Array
 ) -> tuple[Indices, Indices]:
-    """The row whose value has crossed a bound the furthest is held there, or priced. If any multiplier has left
-    its region, all go back to where the first did, and that row is moved too.
+    """The row whose value has crossed a bound the furthest is held there, or priced. So is every crossed
+    plain bound, while only those are held. If any multiplier has left its region, all go back to where the
+    first did, and that row is moved too.
 
     `allowed` and `leeway` are for gaps and multipliers, over the norms. Returns how many rows were wrong, and
     how many stages there are up to the last that changed.
@@ -166,6 +167,8 @@ def _regroup(
     crossing = np.where(upper, *point.gaps) * point.norms * ((kind == FREE) * 1 - is_dear)
     crossing = np.where(context.looked_at(point) & (crossing > 0), crossing, 0)
     enters = _first_largest(crossing) & (crossing > allowed)
+    is_tied = ((kind == HELD) & ~context.plain).any(_ROWS)
+    enters |= context.plain & ~is_tied & (crossing > LENIENT * context.radius)
     regions_after = np.where(enters, np.where(upper, 1, -1) * (HELD + (linear == 0)), regions)
     back = np.where(leaves, past / (np.abs(attempt.dy) + TIE_BREAK), -1)
     first = leaves & _first_largest(back)

@@ -11,6 +11,7 @@ from .constants import MOST_SHRINKING
 from .data import UNBOUNDED, Batched, Matrices, Vectors, times, transposed_times
 from .form import row_lengths
 from .iteration import StagewiseIteration
+from .layout import Layout
 from .riccati import Factor, Step, factor, newton
 
 FREE, HELD, PRICED = range(3)
@@ -51,6 +52,7 @@ class Context:
     """The batch's settings and its results.
 
     radius, moves: as `StagewiseForm.accuracy` gives them.
+    plain: the rows that are the hard bound on one input.
     regions: of the last point that was judged.
     """
 
@@ -62,6 +64,7 @@ class Context:
         self.quadratic = form.stages.quadratic[:, None].astype(dtype)
         self.linear = np.minimum(form.stages.linear[:, None], UNBOUNDED).astype(dtype)
         self.hard, self.merged = np.isinf(form.stages.linear)[:, None], (form.pivots >= 0)[:, None]
+        self.plain = self.merged & ~Layout(form, compact=False).has_rest[:, None]
         self.signs = np.array([1, -1], dtype)[:, None, None, None]
         self.status, self.steps = np.full(count, INACCURATE), np.zeros(count, np.int64)
         self.outputs, self.residuals = iteration.outputs(), np.zeros((count, 2))

@@ -1,4 +1,5 @@
-/* Calls a solver whose outputs lie within 1 with wild parameters, workspaces and starts. */
+/* Calls a solver whose outputs lie within 1 with wild parameters, workspaces and starts.
+ * The parameters in the bit mask KEPT stay at 1, as a weight or a bound on the outputs must. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -16,8 +17,9 @@ int main(void) {
         ctl_real theta[CTL_PARAMETER_COUNT], outputs[CTL_OUTPUT_COUNT];
         ctl_params params;
         ctl_result first, second;
+        const int wild = (KEPT >> k % CTL_PARAMETER_COUNT & 1) ? 0 : k % CTL_PARAMETER_COUNT;
         for (int i = 0; i < CTL_PARAMETER_COUNT; i++) {
-            theta[i] = scales[i == k % CTL_PARAMETER_COUNT ? k % 11 : 1] * (ctl_real)(rand() % 601 - 300) / 1000;
+            theta[i] = (KEPT >> i & 1) ? 1 : scales[i == wild ? k % 11 : 1] * (ctl_real)(rand() % 601 - 300) / 1000;
         }
         memcpy(&params, theta, sizeof params);
         memset(&first, 0, sizeof first);

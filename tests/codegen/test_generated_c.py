@@ -60,6 +60,7 @@ def test_hostile_calls_under_the_sanitizers(kind, simd, tmp_path):
         "-fsanitize=address,undefined",
         "-fno-sanitize-recover=all",
         f"-DNOT_UNIQUE={int(kind == 'singular')}",
+        f"-DKEPT={0b11 << 10 if kind == 'stagewise' else 0}ULL",
     ]
     run(
         "cc",
