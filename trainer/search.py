@@ -40,8 +40,9 @@ def search(state: SearchState) -> Candidate:
         promises = {name: promise for name, form in _FORMS.items() if (promise := form.promise(state))}
     found: list[Candidate] = []
     for name in sorted(promises, key=promises.__getitem__):
+        overshoot, worst = promises[name]
         if not any(
-            state.is_enough(rival) and rival.trial.worst_instructions < promises[name].worst
+            state.is_enough(rival) and (overshoot > 1 or rival.trial.worst_instructions < worst)
             for rival in found
         ):
             candidates = _FORMS[name].search(state, found)

@@ -48,6 +48,7 @@ def promise_dense(state: SearchState) -> Promise | None:
     smallest = replace(
         unlearned(fewest, Steps(np.ones(4), np.zeros(0), np.ones(4))),
         stopping=replace(stopping, wide_steps=0),
+        compact=True,
     )
     cost = solver_of(state.qp, smallest).static_cost()
     return Promise(

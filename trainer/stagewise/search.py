@@ -40,7 +40,7 @@ class _Shape:
 def promise_stagewise(state: SearchState) -> Promise | None:
     """From a cold start in float32."""
     try:
-        cold = _cold(_form(state), _MOST_STEPS)
+        cold = cold_method(_form(state), _MOST_STEPS)
     except InputError:
         return None
     if (state.options.iterations or 0) > _MOST_ITERATIONS:
@@ -57,7 +57,7 @@ def _form(state: SearchState) -> StagewiseForm:
     return stagewise_form(state.qp, state.pilot.theta, state.pilot.optima.x)
 
 
-def _cold(form: StagewiseForm, steps: int) -> Method:
+def cold_method(form: StagewiseForm, steps: int) -> Method:
     size = int(form.early.sum())
     method = unlearned(form, Steps(np.ones(size), np.zeros(0), np.full(size, 1.5)))
     return replace(method, stopping=Stopping(2, False, steps, 0.0, False))
@@ -103,7 +103,7 @@ def _training_set(state: SearchState, form: StagewiseForm, wanted: int) -> Train
     """Samples, with the side at which each row binds. Only rows and stages that ever do are iterated on."""
     state.progress.working("Finding the rows that bind")
     theta = state.samples.draw(TRAINING, int(np.clip(800 * wanted / _effort(form), wanted / 16, wanted)))
-    cold = _cold(form, _MOST_LABELLING_STEPS)
+    cold = cold_method(form, _MOST_LABELLING_STEPS)
     batch = Reference(state.qp, cold, state.options.tolerance, state.unique).batch(theta)
     status, sides, outputs = StagewiseSolver(state.qp, cold).labels(batch)
     solved = (status == SOLVED) | ((status == SOLVED).mean() < 0.02)  # If so few are, it will be judged so.
@@ -114,7 +114,7 @@ def _training_set(state: SearchState, form: StagewiseForm, wanted: int) -> Train
         form = replace(form, head=head if head <= _HEAD_SAVING * count else count, iterated=iterated)
     labels = outputs if state.options.loss == "regression" else sides[:, form.early]
     unread = unread_parameters(form.stages, theta)
-    return TrainingSet(state.qp, form, _cold(form, 0).steps, theta, labels.astype(np.float64), unread=unread)
+    return TrainingSet(state.qp, form, cold_method(form, 0).steps, theta, labels.astype(np.float64), unread=unread)
 
 
 def _attempt(state: SearchState, training: TrainingSet, shape: _Shape, length: int) -> Candidate:
