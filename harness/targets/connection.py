@@ -19,7 +19,7 @@ from ...problem.errors import InputError, TargetError
 from ...solver.result import Answers, Result
 from .catalogue import HOST, SERIAL_PREFIX, check_target
 from .emulator import Emulator
-from .firmware import build_firmware
+from .firmware import Firmware, build_firmware
 from .host import HostRunner
 from .layout import Footprint
 from .remote import RemoteRunner
@@ -41,8 +41,15 @@ class _Runner(Protocol):
 class Solver:
     """A generated solver that is ready to run. `wq.connect` makes one; use it in a `with` block."""
 
-    def __init__(self, folder: Folder, target: str, runner: _Runner, resources: contextlib.ExitStack) -> None:
-        self.folder, self.target = folder, target
+    def __init__(
+        self,
+        folder: Folder,
+        target: str,
+        runner: _Runner,
+        resources: contextlib.ExitStack,
+        firmware: Firmware | None = None,
+    ) -> None:
+        self.folder, self.target, self._firmware = folder, target, firmware
         self._runner: _Runner | None = runner
         self._resources = resources
         # There is one workspace and one wire, so threads take turns.
@@ -97,6 +104,11 @@ class Solver:
         return self._runner
 
 
+def firmware_of(solver: Solver) -> Firmware | None:
+    """What an emulated target is running, for the rest of the package. Its files go when it is closed."""
+    return solver._firmware
+
+
 def connect(
     folder: str | os.PathLike[str],
     target: str = HOST,
@@ -121,6 +133,7 @@ def connect(
     opened = open_folder(folder)
     seconds = float(timeout or _LEAST_TIMEOUT + _SLOWEST_MULTIPLY_ADD * opened.multiply_adds)
     runner: _Runner
+    firmware = None
     with contextlib.ExitStack() as resources:
         if target == HOST:
             runner = resources.enter_context(contextlib.closing(HostRunner(opened, warm=warm)))
@@ -133,4 +146,4 @@ def connect(
             firmware = build_firmware(opened, target, Path(scratch))
             emulator = resources.enter_context(contextlib.closing(Emulator(firmware)))
             runner = RemoteRunner(opened, emulator, timeout=seconds, warm=warm, firmware=firmware)
-        return Solver(opened, target, runner, resources.pop_all())
+        return Solver(opened, target, runner, resources.pop_all(), firmware)
