@@ -4,7 +4,8 @@ import tempfile
 from collections.abc import Iterable
 
 import warmqp as wq
-from warmqp.harness.validation.findings import Cost, Report
+from warmqp.harness.validation.costs import Cost
+from warmqp.harness.validation.findings import Report
 
 
 def on_cortex_m4f(model: wq.Model, samples: int = 1000) -> tuple[Report, Cost]:

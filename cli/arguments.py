@@ -60,6 +60,7 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     build.add_argument("problem", metavar="PROBLEM", type=_path, help=_PROBLEM)
     build.add_argument("--target", action="append", metavar="T", help=f"validate here too: {_TARGETS}")
     _add_sample_count(build)
+    _add_clock(build)
     _add_code_options(build)
     _add_training_options(build)
 
@@ -77,6 +78,7 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
         "--target", default="host", metavar="T", help=f"{_TARGETS} or serial:PORT; default: host"
     )
     _add_sample_count(validate)
+    _add_clock(validate)
     validate.add_argument("--seed", type=int, metavar="N", help="for drawing the instances")
     validate.add_argument("--confidence", type=float, metavar="C", help="of the certificate; default: 0.99")
     validate.add_argument("--baud", type=int, metavar="N", help="of a serial port; default: 115200")
@@ -92,6 +94,12 @@ def _add_code_options(parser: argparse.ArgumentParser) -> None:
 
 def _add_sample_count(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--samples", type=_count, metavar="N", help="instances to validate on; default: 1000")
+
+
+def _add_clock(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--clock", type=_rate, metavar="RATE", help="such as 168MHz, to estimate times on cortex-m4f"
+    )
 
 
 def _add_data(parser: "argparse._ActionsContainer", verb: str) -> None:
@@ -154,6 +162,13 @@ def _widths(text: str) -> tuple[int, ...]:
     return (
         () if text.lower() in ("", "0", "none") else tuple(_count(part.strip()) for part in text.split(","))
     )
+
+
+def _rate(text: str) -> float:
+    match = re.fullmatch(r"(\d+(?:\.\d+)?(?:e\+?\d+)?) ?([kmg]?)(?:hz)?", text.strip().lower(), re.ASCII)
+    if match is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a clock rate, such as 168MHz or 168e6")
+    return float(match[1]) * {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[match[2]]
 
 
 def _size(text: str) -> int:

@@ -93,7 +93,7 @@ def _generate(arguments: Namespace) -> Outcome:
 def _validate(arguments: Namespace) -> Outcome:
     from ..harness.validation.validate import validate
 
-    options = _given(arguments, "samples", "seed", "confidence", "baud", "timeout")
+    options = _given(arguments, "samples", "seed", "confidence", "baud", "timeout", "clock")
     if arguments.data:
         options["data"] = _logged(arguments.data, open_folder(arguments.folder).model.qp)[0]
     report = validate(arguments.folder, arguments.target, **options)
@@ -103,6 +103,7 @@ def _validate(arguments: Namespace) -> Outcome:
 def _pipeline(problem: ProblemFile, arguments: Namespace, targets: list[str]) -> Outcome:
     """Train, generate and validate. All that can be refused is refused before training."""
     from ..harness.report.page import write_report
+    from ..harness.validation.estimate import ESTIMATED_TARGET, check_clock
     from ..harness.validation.validate import validate
 
     folder, targets = Path(arguments.output), list(dict.fromkeys([HOST, *targets]))
@@ -111,6 +112,7 @@ def _pipeline(problem: ProblemFile, arguments: Namespace, targets: list[str]) ->
         check_name(code["name"], "solver")
     for target in targets:
         require_tools(target)
+    check_clock(getattr(arguments, "clock", None), targets)
     check_solver_folder(folder)
     model = _trained(problem, arguments)
     try:
@@ -123,7 +125,8 @@ def _pipeline(problem: ProblemFile, arguments: Namespace, targets: list[str]) ->
     for target in targets:
         if not arguments.quiet:
             print(f"Validating on {target}", file=sys.stderr)
-        reports.append(validate(folder, target, **_given(arguments, "samples")))
+        timing = _given(arguments, "clock") if target == ESTIMATED_TARGET else {}
+        reports.append(validate(folder, target, **_given(arguments, "samples"), **timing))
     page, passed = write_report(folder, reports), all(report.passed for report in reports)
     lines = [_describe(model), *map(str, reports), f"Wrote the solver to {folder / 'src'}, and {page}."]
     facts = {"passed": passed, **_solver_facts(folder), "report": str(page), "training": model.summary()}

@@ -4,6 +4,7 @@ Random draws almost never reach the dear instances, which lie at the box's faces
 So the dearest of many draws are moved at random, by large steps and small, and the dearest of those again.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -17,6 +18,7 @@ Pricing: TypeAlias = Callable[[Array], tuple[Array | Indices, Mask]]
 """For each row of theta: its cost, in any unit, and whether it was solved."""
 
 _DRAWN_SHARE = 0.15
+_DRAWN_AT_ONCE = 250
 _MOVES_PER_PARENT = 12
 _LEAST_STEP, _GREATEST_STEP = 0.0005, 0.5
 """As shares of the box."""
@@ -45,18 +47,22 @@ def search_worst(
     solves: int,
     keep: int,
     known: Array | None = None,
+    budget: float = math.inf,
 ) -> Priced:
     """Up to `keep` dear instances, shared between the dearest that were solved and the dearest of all.
 
     solves: about how many instances to price. known: more to start from, such as an earlier search's.
+    budget: about the most that their costs may add up to. Fewer are priced if they are that dear.
     """
     seen: set[int] = set()
+    spent: list[float] = []
 
     def merged(found: Priced, theta: Array, origin: Indices) -> Priced:
         fresh = _unseen(theta, seen)
         if not fresh.size:
             return found
         cost, solved = price(theta[fresh])
+        spent.append(float(cost.sum()))
         # New ones go first and so win ties, which lets the search drift across a plateau.
         both = Priced(
             np.vstack([theta[fresh], found.theta]),
@@ -67,14 +73,17 @@ def search_worst(
         return both[np.argsort(-both.cost, kind="stable")]
 
     rounds = int(np.clip(np.sqrt(solves) / 4, 1, 40))
-    moves = int((1 - _DRAWN_SHARE) * solves / rounds)
-    parents = max(2, moves // _MOVES_PER_PARENT)
+    most_moves = moves = int((1 - _DRAWN_SHARE) * solves / rounds)
     first = region.draw(max(1, int(_DRAWN_SHARE * solves)), rng)
     first = first if known is None else np.vstack([known, first])
     found = Priced(first[:0], np.zeros(0), np.zeros(0, bool), np.zeros(0, np.int64))
-    found = merged(found, first, np.arange(len(first)))
-    for _ in range(rounds):
-        chosen = _dearest(found, parents)
+    for rows in np.array_split(np.arange(len(first)), -(-len(first) // _DRAWN_AT_ONCE)):
+        if sum(spent) <= _DRAWN_SHARE * budget:
+            found = merged(found, first[rows], rows)
+    for left in range(rounds, 0, -1):
+        chosen = _dearest(found, max(2, moves // _MOVES_PER_PARENT))
+        affordable = (budget - sum(spent)) / left / max(float(found.cost[chosen].mean()), 1e-300)
+        moves = math.ceil(np.clip(affordable, 0, most_moves))
         picks = chosen[np.arange(moves) % chosen.size]
         steps = np.exp(rng.uniform(np.log(_LEAST_STEP), np.log(_GREATEST_STEP), moves))
         moved, origin = region.move(found.theta[picks], steps, rng), found.origin[picks]

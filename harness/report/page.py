@@ -23,7 +23,8 @@ from ..loop.simulation import simulate
 from ..loop.trajectory import Trajectory, figure_of
 from ..targets.catalogue import CORES, HOST, is_available
 from ..targets.connection import connect
-from ..validation.findings import Report, amount, percent
+from ..validation.costs import ESTIMATES
+from ..validation.findings import Report, amount, exact_values, percent, unit_title
 
 _MOST_LISTED = 12
 
@@ -94,7 +95,7 @@ def _page(folder: Folder, reports: list[Report]) -> str:
         summary=model.summary(),
         reports=reports,
         lead=lead,
-        units=[unit for unit in UNITS if any(getattr(report, unit) for report in reports)],
+        units=[unit for unit in (*UNITS, *ESTIMATES) if any(getattr(report, unit) for report in reports)],
         figures={name: figure and embedded(figure) for name, figure in figures.items()},
         run=run,
         ran_on=ran_on,
@@ -103,6 +104,8 @@ def _page(folder: Folder, reports: list[Report]) -> str:
         version=version("warmqp"),
         tol=in_words(model.tol),
         amount=amount,
+        exact_values=exact_values,
+        unit_title=unit_title,
         percent=percent,
         listing=_listing,
     )

@@ -4,20 +4,22 @@ import math
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from typing import Any
 
+import numpy as np
+
 from ...problem.tolerance import StatedTolerance, in_words
 from ...solver.result import UNITS
 from .certificate import Certificate
 from .comparison import Comparison
+from .costs import ESTIMATES, Cost, Dearest, Searched
 
-
-@dataclass(frozen=True)
-class Cost:
-    """Of one solve: over the feasible instances, if there were any, and over all."""
-
-    mean: float | None
-    worst: float | None
-    mean_of_all: float
-    worst_of_all: float
+_MOST_LISTED = 24
+_IN_WORDS = {
+    "instructions": "{} instructions",
+    "cycles": "{} cycles",
+    "seconds": "{}",
+    "estimated_cycles": "an estimated {} cycles",
+    "estimated_seconds": "or {}",
+}
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,10 @@ class Report:
     instructions: Cost | None
     cycles: Cost | None
     seconds: Cost | None
+    estimated_cycles: Cost | None
+    estimated_seconds: Cost | None
+    clock: float | None
+    searched: Searched
     max_multiply_adds: int
     max_divisions: int
     flash: int | None
@@ -91,9 +97,22 @@ def percent(share: float) -> str:
 
 
 def amount(value: float, unit: str) -> str:
-    if unit != "seconds":
+    if not unit.endswith("seconds"):
         return f"{value:,.0f}"
     return f"{value * 1e6:.3g} us" if value < 0.9995e-3 else f"{value * 1e3:,.2f} ms"
+
+
+def unit_title(unit: str, clock: float | None) -> str:
+    if unit == "estimated_seconds" and clock:
+        return f"Estimated time at {clock / 1e6:g} MHz"
+    return unit.replace("seconds", "time").replace("_", " ").capitalize()
+
+
+def exact_values(values: Any, dtype: str) -> str:
+    """With all the digits of the solver's type, since a worst case may lie on a knife's edge."""
+    if isinstance(values, list):
+        return f"[{', '.join(exact_values(value, dtype) for value in values)}]"
+    return str(np.dtype(dtype).type(values))
 
 
 def _plain(value: Any) -> Any:
@@ -101,6 +120,8 @@ def _plain(value: Any) -> Any:
         value = asdict(value)
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -140,7 +161,7 @@ def _accuracy(report: Report) -> list[str]:
 
 def _costs(report: Report) -> list[str]:
     lines = []
-    for unit in UNITS:
+    for unit in (*UNITS, *ESTIMATES):
         if (cost := getattr(report, unit)) is not None:
             figures = f"mean {amount(cost.mean_of_all, unit)}, worst {amount(cost.worst_of_all, unit)}"
             if 0 < report.feasible < report.samples:
@@ -148,9 +169,39 @@ def _costs(report: Report) -> list[str]:
                     f"mean {amount(cost.mean, unit)}, worst {amount(cost.worst, unit)} if feasible; "
                     f"{figures} over all"
                 )
-            lines.append(f"{'Time' if unit == 'seconds' else unit.capitalize()}: {figures}.")
+            lines.append(f"{unit_title(unit, report.clock)}: {figures}.")
+    if report.estimated_cycles is not None:
+        lines.append("Estimates are from Arm's timings for the Cortex-M4, with no wait states or interrupts.")
     caps = f"{report.max_multiply_adds:,} multiply-adds and {report.max_divisions:,} divisions"
-    return [*lines, f"Cap for any input: {caps}."]
+    return [*lines, *_searched(report), f"Cap for any input: {caps}."]
+
+
+def _searched(report: Report) -> list[str]:
+    searched = report.searched
+    lines = [f"Searched worst case, of {searched.tried:,} tried: {_dearest(report, searched.any)}."]
+    if searched.solved is not None and searched.any.status != "solved":
+        lines.append(f"Searched worst case with an answer: {_dearest(report, searched.solved)}.")
+    if searched.unsolved:
+        lines.append(f'Of the {searched.checked:,} dearest, {searched.unsolved:,} feasible but not "solved".')
+    return lines
+
+
+def _dearest(report: Report, dearest: Dearest) -> str:
+    figures = [
+        words.format(amount(value, unit))
+        for unit, words in _IN_WORDS.items()
+        if (value := getattr(dearest, unit)) is not None
+    ] or [f"{dearest.iterations + dearest.finish_steps:,} steps"]
+    where, unlisted, room = [], [], _MOST_LISTED
+    for name, values in dearest.parameters.items():
+        if np.size(values) <= room:
+            room -= np.size(values)
+            where.append(f"{name}={exact_values(values, report.dtype)}")
+        else:
+            unlisted.append(name)
+    if unlisted:
+        where.append(f"the {', '.join(unlisted)} that the JSON gives")
+    return f'{", ".join(figures)}; "{dearest.status}" at {", ".join(where)}'
 
 
 def _memory(report: Report) -> str:

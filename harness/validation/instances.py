@@ -18,15 +18,22 @@ _STREAM = (0x7661,)
 
 @dataclass(frozen=True)
 class Instances:
-    """theta: (count, p). distribution: in words. logged: whether the rows may depend on each other."""
+    """theta: (count, p). distribution: in words. logged: whether the rows may depend on each other.
+    pool: all the rows that they were taken from, or None if they are from the box.
+    """
 
     theta: Array
     distribution: str
     logged: bool
+    pool: Array | None = None
 
 
 def validation_stream(seed: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=_STREAM))
+
+
+def search_stream(seed: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*_STREAM, 1)))
 
 
 def draw_instances(model: Model, count: int, rng: np.random.Generator, data: Any) -> Instances:
@@ -52,4 +59,4 @@ def draw_instances(model: Model, count: int, rng: np.random.Generator, data: Any
         pool, logged = model.held_out, model.record.source == "logged"
         origin = "the logged samples" if logged else "the samples function"
         words = f"that of {origin}, {len(pool):,} of whose rows were held out from training"
-    return Instances(pool[rng.permutation(len(pool))[:count]], words, logged)
+    return Instances(pool[rng.permutation(len(pool))[:count]], words, logged, pool)

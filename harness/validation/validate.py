@@ -3,7 +3,7 @@
 import numbers
 import os
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,14 +22,24 @@ from ..targets.connection import Solver, connect
 from ..targets.layout import Footprint
 from .certificate import certify, falls_short
 from .comparison import Comparison, compare
+from .costs import Figures, Searched, cost_of, dearest_of, figures_of
 from .edges import rounded
-from .findings import Cost, Report, percent
-from .instances import Instances, draw_instances, validation_stream
+from .estimate import check_clock, estimate_cycles
+from .findings import Report, percent
+from .instances import Instances, draw_instances, search_stream, validation_stream
 from .probes import draw_probes
+from .search import search_dearest
 from .source_check import source_changes
 
 _HOST_RUNS = 3
 _FEWEST_FOR_EFFORT = 30
+
+
+@dataclass(frozen=True)
+class _Costs:
+    sampled: Figures
+    searched: Searched
+    clock: float | None
 
 
 def validate(
@@ -42,6 +52,7 @@ def validate(
     confidence: float = 0.99,
     baud: int = 115200,
     timeout: float | None = None,
+    clock: float | None = None,
 ) -> Report:
     """Compare the C in a generated folder with OSQP and with the Python reference. See `report.passed`.
 
@@ -49,9 +60,11 @@ def validate(
     samples: how many instances to run. They are drawn from the boxes or, if the model was trained on the
         user's samples, taken from those that were held out.
         Corners of the boxes, and edges where the active rows change or feasibility ends, are tried as well.
-    seed: for that draw. No seed repeats training's.
+        So is what a search for the worst case finds, whose effort is in proportion.
+    seed: for that draw and that search. No seed repeats training's.
     data: logged parameters to take the instances from, as `{"x0": rows}`.
     confidence: of the certificate.
+    clock: in Hz. On "cortex-m4f", the estimated cycles are also given as a time at this rate.
     """
     if not is_count(samples):
         raise InputError(
@@ -61,6 +74,7 @@ def validate(
         raise InputError(f"seed must be a whole number, at least 0, but is {seed!r}.")
     if not isinstance(confidence, numbers.Real) or not 0 < float(confidence) < 1:
         raise InputError(f"confidence must be between 0 and 1, such as 0.99, but is {confidence!r}.")
+    check_clock(clock, [target])
     opened, rng = open_folder(folder), validation_stream(int(seed))
     model, dtype = opened.model, opened.dtype
     instances = draw_instances(model, int(samples), rng, data)
@@ -71,11 +85,27 @@ def validate(
         changes, answers = source_changes(solver.folder), _run(solver, theta)
         optima = oracle.solve_exactly(model.qp, theta)
         probes = draw_probes(model.qp, theta, optima, dtype, rng)
-        at_probes, memory = solver.answers(probes), solver.footprint()
-        found = compare(model, dtype, theta, answers, optima)
-        probed = compare(model, dtype, probes, at_probes, oracle.Oracle(model.qp, strict=True).solve(probes))
-    failures = _wrong(model, probed, "corners and edges") | _failures(model, found, changes, memory)
-    return _report(opened, target, (found, probed), failures, memory, instances, int(seed), float(confidence))
+        finds, tried = search_dearest(solver, instances, answers, search_stream(int(seed)))
+        found, strict = compare(model, dtype, theta, answers, optima), oracle.Oracle(model.qp, strict=True)
+        probed = compare(model, dtype, probes, solver.answers(probes), strict.solve(probes))
+        dear = compare(model, dtype, finds, _run(solver, finds), strict.solve(finds))
+        costs, memory = _costs(solver, found, dear, tried, clock and float(clock)), solver.footprint()
+    failures = _wrong(model, dear, "searched instances") | _wrong(model, probed, "corners and edges")
+    failures |= _failures(model, found, changes, memory)
+    return _report(
+        opened, target, (found, probed), costs, failures, memory, instances, int(seed), float(confidence)
+    )
+
+
+def _costs(solver: Solver, found: Comparison, dear: Comparison, tried: int, clock: float | None) -> _Costs:
+    estimates = estimate_cycles(solver, (found, dear))
+    runs = [
+        (run, figures_of(run, cycles, clock)) for run, cycles in zip((found, dear), estimates, strict=True)
+    ]
+    solved, dearest = (dearest_of(solver.model.qp, runs, solved=only) for only in (True, False))
+    assert dearest is not None
+    unsolved = int((dear.feasible & ~dear.solved).sum())
+    return _Costs(runs[0][1], Searched(tried, dear.solved.size, unsolved, solved, dearest), clock)
 
 
 def _run(solver: Solver, theta: Array) -> Answers:
@@ -151,6 +181,7 @@ def _report(
     folder: Folder,
     target: str,
     comparisons: tuple[Comparison, Comparison],
+    costs: _Costs,
     failures: dict[str, str],
     memory: Footprint,
     instances: Instances,
@@ -190,9 +221,13 @@ def _report(
         worst_solved_error=_most(found.errors[feasible & found.solved]),
         reference_error=_most(found.gaps[found.both_solved]),
         status_differences=int((answers.status != found.reference.status).sum()),
-        instructions=_cost(answers.instructions, feasible),
-        cycles=_cost(answers.cycles, feasible),
-        seconds=_cost(answers.seconds, feasible),
+        instructions=cost_of(answers.instructions, feasible),
+        cycles=cost_of(answers.cycles, feasible),
+        seconds=cost_of(answers.seconds, feasible),
+        estimated_cycles=cost_of(costs.sampled.get("estimated_cycles"), feasible),
+        estimated_seconds=cost_of(costs.sampled.get("estimated_seconds"), feasible),
+        clock=costs.clock,
+        searched=costs.searched,
         max_multiply_adds=folder.multiply_adds,
         max_divisions=folder.divisions,
         flash=memory.flash,
@@ -211,9 +246,3 @@ def _mean(values: NDArray[Any]) -> float | None:
 
 def _most(values: NDArray[Any]) -> float | None:
     return values.max().item() if values.size else None
-
-
-def _cost(values: NDArray[Any] | None, feasible: Mask) -> Cost | None:
-    if values is None:
-        return None
-    return Cost(_mean(values[feasible]), _most(values[feasible]), float(values.mean()), values.max().item())

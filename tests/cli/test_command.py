@@ -103,6 +103,21 @@ def test_generate_then_validate_without_jax(built, tmp_path):
     assert "typedef double cart_real;" in (tmp_path / "c/src/cart.h").read_text()
 
 
+@pytest.mark.parametrize(
+    ("words", "reason"),
+    [
+        ("validate out --clock fast", "not a clock rate"),
+        ("validate out --clock 168 --target cortex-m4f", "168 MHz is 168e6"),
+        ("validate out --clock 1.5GHz", "target cortex-m4f"),
+        ("build plant.toml --clock 168MHz", "target cortex-m4f"),
+    ],
+)
+def test_a_clock_rate_that_cannot_be_used_is_refused_at_once(run, trains_as, words, reason):
+    calls = trains_as(None)
+    status, facts, _ = run(*words.split())
+    assert (status, calls) == (2, []) and reason in facts["error"]["message"]
+
+
 def test_validation_on_logged_values_and_of_a_broken_solver(run, built):
     shutil.copytree(built[0], "out")
     np.savetxt("log.csv", np.random.default_rng(0).uniform(-0.5, 0.5, (40, 2)), delimiter=",", header="p,v")

@@ -62,6 +62,17 @@ def test_what_is_known_is_never_lost(solves):
     assert search(needle, region_of(LOW, HIGH), solves, known=np.full((1, 10), 0.123)).cost[0] == 1
 
 
+def test_a_budget_cuts_the_effort_where_instances_are_dear():
+    costs = []
+
+    def price(theta):
+        costs.extend(100 + staircase(theta)[0])
+        return np.array(costs[-len(theta) :]), np.ones(len(theta), bool)
+
+    found = search(price, region_of(LOW, HIGH), 50_000, budget=300_000)
+    assert sum(costs) == pytest.approx(300_000, rel=0.02) and found.cost[0] > 180
+
+
 def test_entries_that_depend_on_each_other_stay_as_they_were_sampled():
     samples = by_speed(1000)
     region = region_of(-np.ones(6), np.ones(6), samples)

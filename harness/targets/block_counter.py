@@ -1,0 +1,58 @@
+"""Counts the basic blocks that each solve runs on the host.
+
+That is nearly in proportion to a microcontroller's instructions, and far quicker than an emulator. Unlike a
+time it is the same on every run, and unlike a count of steps it sees that some steps are far dearer.
+"""
+
+import tempfile
+from pathlib import Path
+
+import cffi
+import numpy as np
+
+from ...codegen.manifest import Folder
+from ...problem.arrays import Array, Indices, Mask
+from ...problem.errors import TargetError
+from ...solver.result import SOLVED
+from .catalogue import HOST, host_compiler, run_tool
+from .firmware import write_runtime
+
+# With these and no SIMD, the host rounds as the emulated cores do, and so takes their path on a close call.
+_FLAGS = ("-std=c99", "-O2", "-march=native", "-ffp-contract=fast", "-fPIC", "-fvisibility=hidden")
+_COUNTING = "-fsanitize-coverage=trace-pc"
+
+
+class BlockCounter:
+    """Compiles src/ as it is now. Raises TargetError if the host has no GCC or Clang that can."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._dtype, self._ffi = folder.dtype, cffi.FFI()
+        self._ffi.cdef(f"void {folder.name}_count_blocks(int64_t, void *, void *, void *);")
+        with tempfile.TemporaryDirectory(prefix="warmqp-") as scratch:
+            try:
+                self._library = self._ffi.dlopen(str(_compile(folder, Path(scratch))))
+            except OSError as error:
+                raise TargetError(f"The compiled solver cannot be loaded: {error}.") from None
+        self._count = getattr(self._library, f"{folder.name}_count_blocks")
+
+    def price(self, theta: Array) -> tuple[Indices, Mask]:
+        """The blocks of each solve from cold, and whether it was solved."""
+        with np.errstate(over="ignore"):
+            params = np.ascontiguousarray(theta, self._dtype)
+        counts, statuses = np.zeros((2, len(params)), np.int64)
+        self._count(len(params), *(self._ffi.from_buffer(a.data) for a in (params, counts, statuses)))
+        return counts, statuses == SOLVED
+
+    def close(self) -> None:
+        self._ffi.dlclose(self._library)
+
+
+def _compile(folder: Folder, scratch: Path) -> Path:
+    compiler = [*host_compiler(), *_FLAGS, "-iquote", str(folder.path / "src")]
+    objects = [scratch / f"{k}.o" for k in range(len(folder.sources))]
+    for source, compiled in zip(folder.sources, objects, strict=True):
+        counted = [*compiler, _COUNTING, f"-D{folder.name.upper()}_NO_SIMD"]
+        run_tool([*counted, "-c", source, "-o", compiled], scratch, HOST)
+    driver, library = write_runtime(("host/wq_blocks.c",), folder.name, scratch), scratch / "counted.so"
+    run_tool([*compiler, "-shared", *driver, *objects, "-lm", "-o", library], scratch, HOST)
+    return library
