@@ -3,7 +3,6 @@
 import re
 import shlex
 import sys
-import tempfile
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import asdict, replace
@@ -20,12 +19,13 @@ from ..files.sample_file import read_samples
 from ..harness.targets.catalogue import HOST, SERIAL_PREFIX, install_hint, is_available, require_tools
 from ..model.model import Model, load
 from ..problem.arrays import Array
-from ..problem.errors import InputError, WarmQPError
+from ..problem.errors import InputError
 from ..problem.family import qp_of
 from ..problem.names import check_name
 from ..problem.qp import ParametricQP
 from .demo import DESCRIPTION, demo_problem
 from .destination import check_folder, check_model_file, check_solver_folder
+from .keeping import kept_on_failure, room_held
 from .outcome import DONE, FAILED, Outcome
 
 _DEMO_TARGET = "cortex-m4f"
@@ -52,13 +52,25 @@ def _init(arguments: Namespace) -> Outcome:
         raise InputError(f"A problem file's name ends in .toml. Try {path}.toml.")
     check_folder(path.parent)
     path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        with path.open("xb") as stream:
-            stream.write(files("warmqp.templates").joinpath("plant.toml.j2").read_bytes())
-    except FileExistsError:
-        raise InputError(f"{path} exists, and is left as it is. Choose another name with -o.") from None
+    _create(path, files("warmqp.templates").joinpath("plant.toml.j2").read_bytes())
     text = f"Wrote {path}. Edit it, then run: warmqp build {shlex.quote(str(path))} -o out"
     return Outcome(text, {"problem": str(path)})
+
+
+def _create(path: Path, content: bytes) -> None:
+    """Write a new file whole, or leave none."""
+    try:
+        stream = path.open("xb")
+    except FileExistsError:
+        raise InputError(f"{path} exists, and is left as it is. Choose another name with -o.") from None
+    try:
+        with stream:
+            stream.write(content)
+    except BaseException as error:
+        path.unlink()
+        if isinstance(error, OSError):
+            raise InputError(f"Cannot write {path}: {error.strerror}. Free some space, and retry.") from None
+        raise
 
 
 def _build(arguments: Namespace) -> Outcome:
@@ -73,13 +85,13 @@ def _build(arguments: Namespace) -> Outcome:
 def _train(arguments: Namespace) -> Outcome:
     problem, path = _read(arguments), Path(arguments.output)
     check_model_file(path)
-    model = _trained(problem, arguments)
-    model.save(path)
+    with room_held(path.parent):
+        model = _trained(problem, arguments)
     # A model holds neither of these, and generate does not read the problem file.
-    flags = [
-        f" --{key} {value}" for key, value in (("name", problem.name), ("dtype", problem.dtype)) if value
-    ]
-    text = f"{_describe(model)}\nWrote {path}. Next: warmqp generate {shlex.quote(str(path))}{''.join(flags)}"
+    flags = _as_flags(_given(problem, "name", "dtype"))
+    with kept_on_failure(model, flags):
+        model.save(path)
+    text = f"{_describe(model)}\nWrote {path}. Next: warmqp generate {shlex.quote(str(path))}{flags}"
     facts = {"model": str(path), "training": model.summary(), "read": list(map(asdict, problem.sources))}
     return Outcome("\n".join([*_shapes(problem), text]), facts)
 
@@ -114,13 +126,10 @@ def _pipeline(problem: ProblemFile, arguments: Namespace, targets: list[str]) ->
         require_tools(target)
     check_clock(getattr(arguments, "clock", None), targets)
     check_solver_folder(folder)
-    model = _trained(problem, arguments)
-    try:
+    with room_held(folder):
+        model = _trained(problem, arguments)
+    with kept_on_failure(model, _as_flags(code)):
         generate(model, folder, **code)
-    except WarmQPError as error:
-        kept = Path(tempfile.mkdtemp(prefix="warmqp-")) / "model.npz"
-        model.save(kept)
-        raise type(error)(f"{error} The trained model is kept for `warmqp generate {kept}`.") from None
     reports = []
     for target in targets:
         if not arguments.quiet:
@@ -169,6 +178,10 @@ def _trained(problem: ProblemFile, arguments: Namespace) -> Model:
 def _given(source: object, *keys: str) -> dict[str, Any]:
     """The options that were set, so that the library's defaults hold for the rest."""
     return {key: getattr(source, key) for key in keys if getattr(source, key, None) is not None}
+
+
+def _as_flags(options: dict[str, Any]) -> str:
+    return "".join(f" --{key} {value}" for key, value in options.items())
 
 
 def _logged(items: list[str], qp: ParametricQP) -> tuple[dict[str, Array], list[Source]]:

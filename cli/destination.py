@@ -4,14 +4,20 @@ import os
 import tempfile
 from pathlib import Path
 
+from ..codegen.journal import read_journal
 from ..codegen.manifest import MANIFEST_FILE, read_manifest
 from ..model.model import load
 from ..problem.errors import InputError
 
 
+def nearest_folder(folder: Path) -> Path:
+    """`folder`, or the first of its parents that exists."""
+    return next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path))
+
+
 def check_folder(folder: Path) -> None:
     """Refuse a folder that cannot be written or made. Nothing is left behind."""
-    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path))
+    nearest = nearest_folder(folder)
     if not nearest.is_dir():
         raise InputError(f"Cannot write to {folder}: {nearest} is not a folder. Choose another path with -o.")
     try:
@@ -26,6 +32,7 @@ def check_solver_folder(folder: Path) -> None:
     check_folder(folder)
     if os.path.lexists(folder / MANIFEST_FILE):
         read_manifest(folder)
+    read_journal(folder)
 
 
 def check_model_file(path: Path) -> None:

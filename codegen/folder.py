@@ -25,6 +25,7 @@ def generate(
 
     `folder/src` holds exactly what goes onto the board. The files of an earlier generation are replaced,
     all or none. Files that you added or edited are never lost, and a warning says where any clash went.
+    If the process is killed midway, generating again completes the work.
     """
     if not isinstance(model, Model):
         raise InputError(
@@ -45,7 +46,12 @@ def generate(
 
 
 def _saved(model: Model) -> bytes:
-    with tempfile.TemporaryDirectory(prefix="warmqp-") as scratch:
-        file = Path(scratch) / MODEL_FILE
-        model.save(file)
-        return file.read_bytes()
+    try:
+        with tempfile.TemporaryDirectory(prefix="warmqp-") as scratch:
+            file = Path(scratch) / MODEL_FILE
+            model.save(file)
+            return file.read_bytes()
+    except (OSError, InputError) as error:
+        raise InputError(
+            f"The folder for temporary files cannot be used. Free some space, or set TMPDIR. ({error})"
+        ) from None

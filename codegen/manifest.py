@@ -14,6 +14,7 @@ from ..problem.names import check_name
 
 MANIFEST_FILE = "warmqp.json"
 MODEL_FILE = "model.npz"
+JOURNAL_FILE = "warmqp.unfinished"
 _FORMAT = 1
 _PLAIN_PATH = re.compile(r"\w[\w.-]*(/\w[\w.-]*)*", re.ASCII)
 
@@ -55,6 +56,11 @@ def digest(relative: str, content: bytes) -> str:
     return hashlib.sha256(content if relative == MODEL_FILE else content.replace(b"\r\n", b"\n")).hexdigest()
 
 
+def is_plain_path(path: str) -> bool:
+    """Listed paths are deleted on the next generation, so none may lead out of the folder."""
+    return bool(_PLAIN_PATH.fullmatch(path))
+
+
 def read_manifest(folder: Path) -> Manifest:
     """Read and check the manifest of a folder that has one."""
     file = folder / MANIFEST_FILE
@@ -76,14 +82,13 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def _checked(manifest: Manifest) -> Manifest:
-    # The paths are deleted on the next generation, so none may lead out of the folder.
     if not (
         check_name(manifest.name, "solver")
         and manifest.dtype in DTYPES
         and re.fullmatch(r"[0-9a-f]{16}", manifest.fingerprint)
         and type(manifest.multiply_adds) is type(manifest.divisions) is int
         and {MODEL_FILE, f"src/{manifest.name}.c"} <= manifest.files.keys()
-        and all(_PLAIN_PATH.fullmatch(path) for path in manifest.files)
+        and all(is_plain_path(path) and type(found) is str for path, found in manifest.files.items())
     ):
         raise ValueError
     return manifest
@@ -100,6 +105,8 @@ def folder_path(path: str | os.PathLike[str]) -> Path:
 def open_folder(path: str | os.PathLike[str]) -> Folder:
     """Read a folder that `generate` wrote. The C is taken as it is, edited or not."""
     folder = folder_path(path)
+    if os.path.lexists(folder / JOURNAL_FILE):
+        raise InputError(f"The last generation into {folder} did not finish. Generate again to complete it.")
     if not os.path.isfile(folder / MANIFEST_FILE):  # noqa: PTH113 (Path.is_file raises without permission)
         cause = f"has no {MANIFEST_FILE}" if os.path.isdir(folder) else "is not a folder"  # noqa: PTH112
         raise InputError(f"{folder} {cause}. Give the folder that `warmqp build` or `generate` wrote.")

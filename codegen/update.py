@@ -2,8 +2,6 @@
 
 import contextlib
 import os
-import shutil
-import tempfile
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -11,7 +9,9 @@ from pathlib import Path
 from typing import NoReturn
 
 from ..problem.errors import InputError, WarmQPWarning
-from .manifest import MANIFEST_FILE, MODEL_FILE, Manifest, digest, read_manifest
+from .journal import Digests, encoded_journal, read_journal, with_files
+from .manifest import JOURNAL_FILE, MANIFEST_FILE, MODEL_FILE, Manifest, digest, read_manifest
+from .swap import Step, take_steps, taking_turns
 
 
 @dataclass
@@ -27,17 +27,29 @@ class _Changes:
 def update_folder(
     folder: Path, files: Mapping[str, bytes], manifest_for: Callable[[dict[str, str]], Manifest]
 ) -> None:
-    """Write all of `files` and their manifest, or nothing. `manifest_for` is given the files' digests."""
+    """Write all of `files` and their manifest, or nothing. `manifest_for` is given the files' digests.
+
+    If the process is killed midway, the next call completes the work.
+    """
     try:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file. Give a folder to generate into.")
-        earlier = read_manifest(folder).files if os.path.lexists(folder / MANIFEST_FILE) else {}
-        changes = _plan(folder, files, earlier)
-        manifest = manifest_for({path: digest(path, data) for path, data in sorted(changes.owned.items())})
-        # Before any change, so that a filter which turns warnings into errors leaves the folder as it was.
-        for note in changes.notes:
-            warnings.warn(note, WarmQPWarning, stacklevel=3)
-        _apply(folder, changes.rescued | changes.owned | {MANIFEST_FILE: manifest.encoded()}, changes.removed)
+        folder.mkdir(parents=True, exist_ok=True)
+        with taking_turns(folder):
+            listed = read_manifest(folder).files if os.path.lexists(folder / MANIFEST_FILE) else {}
+            earlier = with_files(read_journal(folder), listed)
+            changes = _plan(folder, files, earlier)
+            manifest = manifest_for(
+                {path: digest(path, data) for path, data in sorted(changes.owned.items())}
+            )
+            # Before any change, so that a filter which makes warnings errors leaves the folder as it was.
+            for note in changes.notes:
+                warnings.warn(note, WarmQPWarning, stacklevel=3)
+            take_steps(folder, _steps(folder, changes, manifest, earlier))
+            for path in earlier.keys() - changes.owned.keys():
+                _prune(folder, path)
+            with contextlib.suppress(OSError):  # It is too late to undo, and open_folder will name it.
+                (folder / JOURNAL_FILE).unlink()
     except OSError as error:
         raise InputError(
             f"Cannot write to {folder}: {error.strerror}. Its files are as they were. "
@@ -45,7 +57,7 @@ def update_folder(
         ) from None
 
 
-def _plan(folder: Path, files: Mapping[str, bytes], earlier: Mapping[str, str]) -> _Changes:
+def _plan(folder: Path, files: Mapping[str, bytes], earlier: Digests) -> _Changes:
     for parent in sorted({parent for path in files for parent in Path(path).parents[:-1]}):
         if os.path.lexists(folder / parent) and not (folder / parent).is_dir():
             _refuse(folder / parent)
@@ -55,7 +67,7 @@ def _plan(folder: Path, files: Mapping[str, bytes], earlier: Mapping[str, str]) 
         if not (folder / path).is_file():
             return os.path.lexists(folder / path)
         found = digest(path, (folder / path).read_bytes())
-        return found != earlier.get(path) and (wanted is None or found != digest(path, wanted))
+        return found not in earlier.get(path, ()) and (wanted is None or found != digest(path, wanted))
 
     def rescue(path: str) -> None:
         if path not in earlier or not (folder / path).is_file():
@@ -96,46 +108,29 @@ def _is_solver(path: str) -> bool:
     return path == MODEL_FILE or path.startswith("src/")
 
 
-def _apply(folder: Path, written: Mapping[str, bytes], removed: list[str]) -> None:
-    """Stage everything, then swap it in by renaming, in order. Any failure undoes the renames."""
-    folder.mkdir(parents=True, exist_ok=True)
-    stage = Path(tempfile.mkdtemp(prefix=".warmqp-", dir=folder))
-    undo: list[Callable[[], object]] = []
+def _steps(folder: Path, changes: _Changes, manifest: Manifest, earlier: Digests) -> list[Step]:
+    """An order that can stop anywhere.
 
-    def move(source: Path, destination: Path) -> None:
-        undo.append(lambda: os.path.lexists(source) or destination.replace(source))
-        source.replace(destination)
-
-    try:
-        # An unchanged file keeps its date, so that the user's build does not start over.
-        changed = [path for path, content in written.items() if not _holds(folder / path, content)]
-        for number, path in enumerate(changed):
-            (stage / f"new{number}").write_bytes(written[path])
-        # Removals come first: where case is ignored, a stale name may be the same file as a new one.
-        for number, path in enumerate(removed):
-            move(folder / path, stage / f"stale{number}")
-        for number, path in enumerate(changed):
-            for parent in reversed(Path(path).parents):
-                if not (folder / parent).is_dir():
-                    (folder / parent).mkdir()
-                    undo.append((folder / parent).rmdir)
-            if os.path.lexists(folder / path):
-                move(folder / path, stage / f"old{number}")
-            move(stage / f"new{number}", folder / path)
-    except BaseException:
-        try:
-            for step in reversed(undo):
-                step()
-        except OSError as error:
-            raise InputError(
-                f"Writing to {folder} failed, and so did putting it back: {error.strerror}. "
-                f"The earlier files are in {stage}. Generate again once the folder can be written."
-            ) from None
-        shutil.rmtree(stage, ignore_errors=True)
-        raise
-    shutil.rmtree(stage, ignore_errors=True)
-    for path in removed:
-        _prune(folder, path)
+    The user's edits are saved before anything is touched. The journal then names all that may come to be in
+    the folder. The model is next, so that the work can be completed from it. The solver's header is absent
+    until the rest is in place, so that a mixture of two solvers does not compile.
+    """
+    # An unchanged file keeps its date, so that the user's build does not start over.
+    changed = {path: content for path, content in changes.owned.items() if not _holds(folder / path, content)}
+    header = f"src/{manifest.name}.h"
+    model = [Step(MODEL_FILE, changed.pop(MODEL_FILE), durable=True)] if MODEL_FILE in changed else []
+    # Removals come first: where case is ignored, a stale name may be the same file as a new one.
+    removed = [*changes.removed, *changed.keys() & {header}]
+    steps = [
+        *(Step(path, content, durable=True) for path, content in changes.rescued.items()),
+        Step(JOURNAL_FILE, encoded_journal(with_files(earlier, manifest.files)), durable=True),
+        *model,
+        *(Step(path, None) for path in removed),
+        *(Step(path, changed[path]) for path in sorted(changed, key=lambda path: path == header)),
+    ]
+    if not _holds(folder / MANIFEST_FILE, manifest.encoded()):
+        steps.append(Step(MANIFEST_FILE, manifest.encoded(), durable=True))
+    return steps
 
 
 def _holds(file: Path, content: bytes) -> bool:
@@ -144,6 +139,6 @@ def _holds(file: Path, content: bytes) -> bool:
 
 def _prune(folder: Path, path: str) -> None:
     """Remove the folders on the way to `path` that are empty."""
-    with contextlib.suppress(OSError):
-        for parent in Path(path).parents[:-1]:
+    for parent in Path(path).parents[:-1]:
+        with contextlib.suppress(OSError):
             (folder / parent).rmdir()

@@ -1,13 +1,17 @@
 """The warmqp command, as a user or a CI script sees it."""
 
+import contextlib
+import errno
 import json
 import os
 import re
+import resource
 import shutil
 import signal
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -172,7 +176,59 @@ def test_the_model_is_kept_when_generation_fails(run, built, trains_as, monkeypa
     Path("out/src/ctl.c").write_text("mine")
     status, facts, _ = run("build", "plant.toml")
     assert (status, Path("out/src/ctl.c").read_text()) == (2, "mine")
-    assert wq.load(re.search(r"`warmqp generate (.*)`", facts["error"]["message"])[1]).tol == 1e-3
+    assert wq.load(re.search(r"`warmqp generate (\S*) --name ctl", facts["error"]["message"])[1]).tol == 1e-3
+
+
+@contextlib.contextmanager
+def files_limited_to(size):
+    """Writes beyond this size fail in the system itself, as they do on a full disk."""
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+def test_a_full_disk_is_found_before_training_and_blocks_no_retry(run, trains_as):
+    calls = trains_as(None)
+    with files_limited_to(1000):
+        outcomes = [
+            run(*words.split()) for words in ("init new.toml", "train plant.toml", "build plant.toml")
+        ]
+    assert all(
+        status == 2 and "Free some space" in facts["error"]["message"] for status, facts, _ in outcomes
+    )
+    assert (calls, os.listdir()) == ([], ["plant.toml"])  # noqa: PTH208
+    assert run("init", "new.toml")[0] == 0
+
+
+@pytest.mark.parametrize("command", ["train", "build"])
+def test_the_model_is_kept_when_the_disk_fills_in_training(run, built, trains_as, monkeypatch, command):
+    full, original = Path("full").absolute(), os.fsync
+    full.mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(full))
+
+    def fsync(descriptor):
+        if any(os.path.samestat(os.fstat(descriptor), path.stat()) for path in full.rglob("*")):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        original(descriptor)
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    trains_as(wq.load(built[0] / "model.npz"))
+    status, facts, _ = run(command, "plant.toml", "-o", "full/result")
+    kept = re.search(r"No space left.*`warmqp generate (\S*)", facts["error"]["message"])[1]
+    assert (status, list(full.iterdir())) == (2, [])
+    assert Path(kept).read_bytes() == (built[0] / "model.npz").read_bytes()
+
+
+def test_the_model_is_kept_after_ctrl_c_in_generation(run, built, trains_as, monkeypatch, tmp_path):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    monkeypatch.setattr(commands, "generate", Mock(side_effect=KeyboardInterrupt))
+    trains_as(wq.load(built[0] / "model.npz"))
+    status, facts, _ = run("build", "plant.toml")
+    assert status == 130
+    assert wq.load(re.search(r"`warmqp generate (\S*)", facts["warnings"][0])[1]).tol == 1e-3
 
 
 def test_the_demo_is_the_oscillating_masses(run, built, trains_as, monkeypatch):

@@ -3,14 +3,20 @@
 import errno
 import json
 import shutil
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pytest
+from places import FIXTURES
 from small_solver import small_folder, small_model
 
 import warmqp as wq
-from warmqp.codegen.manifest import open_folder
+from warmqp.codegen.manifest import JOURNAL_FILE, open_folder, read_manifest
 from warmqp.codegen.solver import render_solver
+from warmqp.codegen.update import update_folder
 
 pytestmark = pytest.mark.filterwarnings("error::warmqp.WarmQPWarning")
 
@@ -124,6 +130,59 @@ def test_a_failure_halfway_leaves_the_earlier_output_whole(folder, monkeypatch, 
     with pytest.raises(wq.WarmQPError if isinstance(failure, OSError) else KeyboardInterrupt):
         small_folder(folder, "other")
     assert contents(folder) == before
+
+
+@pytest.mark.parametrize("name", ["ctl", "other"])
+def test_the_next_generation_recovers_from_a_kill_at_any_rename(folder, tmp_path, monkeypatch, name):
+    warnings.simplefilter("ignore", wq.WarmQPWarning)
+    edits = {"src/ctl.c": b"my solver", "README.md": b"my notes"}
+    for path, data in edits.items():
+        (folder / path).write_bytes(data)
+    # A kill runs no handler, so it leaves what a copy of the folder at that moment holds.
+    moments, original = [], Path.replace
+
+    def copying(path, destination):
+        if folder in path.parents:
+            moments.append(contents(folder))
+        return original(path, destination)
+
+    before = shutil.copytree(folder, tmp_path / "before")
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", copying)
+        small_folder(folder, name, "float64")
+    solvers = [contents(place / "src") for place in (before, folder)]
+    # It is another solver again, so that the interrupted one's files are not simply those that are wanted.
+    wanted = contents(wq.generate(wq.load(FIXTURES / "model_v1_pure.npz"), before, name="third"))
+    manifest = read_manifest(before)
+    files = {path.removesuffix(".new"): wanted[path] for path in manifest.files}
+    assert len(moments) > 10
+    for number, moment in enumerate(moments):
+        killed = tmp_path / str(number)
+        for path, data in moment.items():
+            if data is not None:
+                (killed / path).parent.mkdir(parents=True, exist_ok=True)
+                (killed / path).write_bytes(data)
+        assert set(edits.values()) <= {data for path, data in moment.items() if not path.startswith(".")}
+        if name == "ctl" and (killed / "src/ctl.h").exists():
+            assert contents(killed / "src") in solvers
+        if JOURNAL_FILE in moment:
+            with pytest.raises(wq.WarmQPError, match="did not finish"):
+                open_folder(killed)
+        update_folder(killed, files, lambda digests: replace(manifest, files=digests))
+        assert contents(killed) == wanted
+
+
+@pytest.mark.parametrize("text", ["[]", '{"../outside": []}', '{"a": [1]}', "mine"])
+def test_a_bad_journal_is_refused(folder, text):
+    (folder / JOURNAL_FILE).write_text(text)
+    with pytest.raises(wq.WarmQPError, match="unfinished is damaged"):
+        small_folder(folder)
+
+
+def test_two_generations_at_once_take_turns(folder, tmp_path):
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(partial(small_folder, folder), ["one", "two"]))
+    assert contents(folder) == contents(small_folder(tmp_path / "alone", open_folder(folder).name))
 
 
 @pytest.mark.parametrize(
