@@ -21,6 +21,7 @@ from ..model.model import Model, load
 from ..problem.arrays import Array
 from ..problem.errors import InputError
 from ..problem.family import qp_of
+from ..problem.name_clashes import warn_of_clashes
 from ..problem.names import check_name
 from ..problem.qp import ParametricQP
 from .demo import DESCRIPTION, demo_problem
@@ -85,6 +86,7 @@ def _build(arguments: Namespace) -> Outcome:
 def _train(arguments: Namespace) -> Outcome:
     problem, path = _read(arguments), Path(arguments.output)
     check_model_file(path)
+    warn_of_clashes(qp_of(problem.family), problem.name)
     with room_held(path.parent):
         model = _trained(problem, arguments)
     # A model holds neither of these, and generate does not read the problem file.
@@ -126,6 +128,7 @@ def _pipeline(problem: ProblemFile, arguments: Namespace, targets: list[str]) ->
         require_tools(target)
     check_clock(getattr(arguments, "clock", None), targets)
     check_solver_folder(folder)
+    warn_of_clashes(qp_of(problem.family), code.get("name"))
     with room_held(folder):
         model = _trained(problem, arguments)
     with kept_on_failure(model, _as_flags(code)):

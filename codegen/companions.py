@@ -8,10 +8,10 @@ import numpy as np
 
 from ..model.model import Model
 from ..problem.arrays import Array
-from ..problem.qp import Output, Parameter
+from ..problem.qp import Output, Parameter, ParametricQP
 from ..problem.tolerance import in_words
 from .render import literal, render, runtime_source
-from .selftest import choose_vectors
+from .selftest import choose_vectors, infeasible_vector
 from .solver import SolverSource
 
 LINK_FILES = ("link/wq_frame.h", "link/wq_frame.c", "link/wq_link.h", "link/wq_link.c")
@@ -61,6 +61,7 @@ def companion_files(model: Model, name: str, dtype: str, solver: SolverSource) -
     """The text of each file, by its path in the folder."""
     qp, vectors = model.qp, choose_vectors(model, dtype)
     example = qp.named_parameters(vectors.theta[-1])
+    infeasible = infeasible_vector(model, dtype)
     # The board and the reference may each be tol from the optimum, and the stored outputs are rounded.
     allowed = 2 * model.tolerance.each + np.finfo(dtype).eps * np.abs(vectors.outputs).max(axis=0)
     values = {
@@ -73,10 +74,9 @@ def companion_files(model: Model, name: str, dtype: str, solver: SolverSource) -
         "parameters": [_Member.of(parameter) for parameter in qp.parameters],
         "outputs": [_Member.of(output) for output in qp.outputs],
         "example": {key: _initialiser(array, dtype) for key, array in example.items()},
-        "vector_parameters": [
-            [_initialiser(array, dtype) for array in qp.named_parameters(row).values()]
-            for row in vectors.theta
-        ],
+        "vector_parameters": [_members(qp, row, dtype) for row in vectors.theta],
+        "infeasible_parameters": None if infeasible is None else _members(qp, infeasible, dtype),
+        "real_bytes": np.dtype(dtype).itemsize,
         "vector_outputs": [_initialiser(row, dtype) for row in vectors.outputs],
         "status_is_wrong": ("!= {}_SOLVED" if vectors.solved.all() else "== {}_BAD_INPUT").format(
             name.upper()
@@ -100,6 +100,12 @@ def companion_files(model: Model, name: str, dtype: str, solver: SolverSource) -
     return {path: rendered(path) for path in _SAME_NAME} | {
         f"{place}/{file}": text for place, files in places.items() for file, text in files.items()
     }
+
+
+def _members(qp: ParametricQP, theta: Array, dtype: str) -> str:
+    """The initialiser of a params struct."""
+    members = (_initialiser(array, dtype) for array in qp.named_parameters(theta).values())
+    return "{" + ",\n         ".join(members) + "}"
 
 
 def _initialiser(array: Array, dtype: str) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 from ..model.model import Model
 from ..problem.arrays import DTYPES
 from ..problem.errors import InputError
+from ..problem.name_clashes import warn_of_clashes
 from ..problem.names import check_name
 from .companions import companion_files
 from .manifest import MODEL_FILE, Manifest, folder_path
@@ -36,6 +37,7 @@ def generate(
     check_name(name, "solver")
     if not isinstance(dtype, str) or dtype not in DTYPES:
         raise InputError(f'dtype must be "float32" or "float64", but is {dtype!r}.')
+    warn_of_clashes(model.qp, name)
     solver = render_solver(model, name, dtype)
     texts = {f"src/{file}": text for file, text in solver.files.items()}
     texts |= companion_files(model, name, dtype, solver)

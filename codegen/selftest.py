@@ -6,11 +6,15 @@ import numpy as np
 
 from ..model.model import Model
 from ..problem.arrays import Array, Mask, largest
-from ..solver.result import SOLVED
+from ..problem.feasibility import conflicting_rows
+from ..solver.result import INFEASIBLE, SOLVED
 
 _MAX_VECTORS = 8
 _MAX_NUMBERS = 1024
 """Large solvers store fewer vectors, down to one."""
+_WIDENINGS = (1.5, 3.0, 10.0, 100.0)
+"""An infeasible instance is looked for in boxes this many times the training box."""
+_DRAWS_IN_EACH = 4
 
 
 @dataclass(frozen=True)
@@ -38,3 +42,17 @@ def choose_vectors(model: Model, dtype: str) -> Vectors:
     by_effort = safe[np.argsort(answers.finish_steps[safe], kind="stable")]
     chosen = by_effort[np.unique(np.linspace(len(safe) - 1, 0, count).round().astype(int))]
     return Vectors(theta[chosen], answers.outputs[chosen], solved[chosen])
+
+
+def infeasible_vector(model: Model, dtype: str) -> Array | None:
+    """Parameters that the reference soon proves infeasible, or None if no such are found."""
+    qp = model.qp
+    if not (qp.bounds_can_cross or conflicting_rows(qp).any()):
+        return None
+    offsets = np.random.default_rng(0).uniform(qp.low, qp.high, (_DRAWS_IN_EACH // 2, qp.p)) - qp.centre
+    # A bound may be on one side only, so each draw has its mirror image.
+    drawn = qp.centre + np.concatenate([sign * times * offsets for times in _WIDENINGS for sign in (1, -1)])
+    theta = drawn.astype(dtype).astype(np.float64)
+    answers = model.answers(theta)
+    proved = np.flatnonzero(answers.status == INFEASIBLE)
+    return theta[proved[np.argmin(answers.finish_steps[proved])]] if proved.size else None

@@ -15,7 +15,7 @@ WQ_SHARED wq_real wq_most_violation(const wq_finish *finish, const wq_real *a)
         most = wq_max(wq_max(most, a[row] - finish->set.upper[row]), finish->set.lower[row] - a[row]);
         sum += a[row];
     }
-    return (wq_abs(sum) < WQ_UNBOUNDED) ? most : WQ_UNBOUNDED;
+    return (wq_is_moderate(sum) != 0) ? most : WQ_UNBOUNDED;
 }
 
 /* The same at v, whose rows' values it leaves in `a`. */

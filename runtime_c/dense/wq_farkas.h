@@ -32,7 +32,7 @@ WQ_SHARED int32_t wq_proves_infeasible(const wq_finish *finish, const wq_real *r
         const wq_real weight = ((ray[slot] * set->side[slot]) < WQ_ZERO) ? WQ_ONE : WQ_ROUNDOFF;
         length += WQ_TWO * weight * wq_abs(ray[slot]);
     }
-    return (gap > (finish->radius * length)) ? 1 : 0;
+    return ((wq_is_moderate(length) != 0) && (wq_is_finite(gap) != 0) && (gap > WQ_ZERO) && (gap > (finish->radius * length))) ? 1 : 0;
 }
 
 /* The weights with which the last row and those that it nearly depends on cancel. */

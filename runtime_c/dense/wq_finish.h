@@ -138,7 +138,7 @@ WQ_INLINE void wq_solve_set(wq_finish *finish)
 
 WQ_INLINE int32_t wq_is_noisy(const wq_finish *finish)
 {
-    return (finish->residuals[1] <= finish->noise_limit) ? 0 : 1;
+    return ((wq_is_size(finish->residuals[1]) != 0) && (finish->residuals[1] <= finish->noise_limit)) ? 0 : 1;
 }
 
 /* Keeps only the set of a point that has drowned in rounding, since another method would be slow to leave it. */
@@ -211,7 +211,7 @@ static inline void wq_recall(int32_t count, const wq_real *sides, const wq_real 
 {
     int32_t i;
     for (i = 0; i < count; i++) {
-        t[i] = (wq_abs(sides[i]) == WQ_ONE) ? (sides[i] * WQ_UNBOUNDED) : lower[i];
+        t[i] = ((wq_bits_of(sides[i]) << 1U) == (WQ_ONE_BITS << 1U)) ? (sides[i] * WQ_UNBOUNDED) : lower[i];
     }
 }
 

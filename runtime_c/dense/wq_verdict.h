@@ -161,7 +161,7 @@ WQ_RARE wq_real wq_free_row_move(wq_finish *finish, int32_t row, wq_real side, w
         weight += wq_abs(ray[slot]);
     }
     move = hidden;
-    if (hidden > WQ_ZERO) {
+    if ((wq_is_finite(hidden) != 0) && (hidden > WQ_ZERO)) {
         if (independent != 0) {
             move = hidden * wq_root(set->factor.inverse[last]);
             set->target[last] = wq_abs(violation);
@@ -175,7 +175,7 @@ WQ_RARE wq_real wq_free_row_move(wq_finish *finish, int32_t row, wq_real side, w
         }
     }
     set->factor.count = last + kept;
-    return move;
+    return (wq_is_finite(move) != 0) ? move : WQ_UNBOUNDED;
 }
 
 /* The slot that holds a row, or -1. */

@@ -19,8 +19,11 @@ typedef struct {
 WQ_SHARED wq_real wq_read_outside(wq_real given, const wq_real *range, wq_real loose, wq_reading *reading)
 {
     const wq_real extent = wq_max(-range[0], range[1]);
-    const int32_t loosened = (((given - range[0]) * loose) > WQ_ZERO) ? 1 : 0;
-    wq_real value = (loosened != 0) ? wq_clip(given, -WQ_LARGEST_PARAMETER, WQ_LARGEST_PARAMETER) : given;
+    const uint32_t bits = wq_bits_of(given);
+    const wq_real far = (bits >= WQ_SIGN_BIT) ? -WQ_UNBOUNDED : WQ_UNBOUNDED;
+    const wq_real number = (wq_bits_are_below(bits, WQ_UNBOUNDED) != 0) ? given : far;
+    const int32_t loosened = (((bits & ~WQ_SIGN_BIT) <= WQ_INFINITE_BITS) && (((number - range[0]) * loose) > WQ_ZERO)) ? 1 : 0;
+    wq_real value = (loosened != 0) ? wq_clip(number, -WQ_LARGEST_PARAMETER, WQ_LARGEST_PARAMETER) : number;
     reading->outside = 1;
     if (wq_abs(value) <= WQ_LARGEST_PARAMETER) {
         const wq_real times = wq_abs(value) / ((extent > WQ_ZERO) ? extent : WQ_ONE);
@@ -44,7 +47,7 @@ static inline void wq_read(int32_t count, const wq_real *values, const wq_real *
         const wq_real high = box[(2 * i) + 1];
         wq_real value = values[i];
         clamped[i] = value;
-        if (!((value >= low) && (value <= high))) {
+        if ((wq_is_finite(value) == 0) || (value < low) || (value > high)) {
             value = wq_read_outside(value, &box[2 * i], (loose != NULL) ? loose[i] : WQ_ZERO, reading);
             clamped[i] = wq_clip(value, low, high);
         }
@@ -105,7 +108,7 @@ static inline void wq_clip_some(int32_t count, const wq_index *picks, const wq_r
 {
     int32_t k;
     for (k = 0; k < count; k++) {
-        const wq_real value = (wq_abs(values[picks[k]]) < WQ_UNBOUNDED) ? values[picks[k]] : WQ_ZERO;
+        const wq_real value = (wq_is_moderate(values[picks[k]]) != 0) ? values[picks[k]] : WQ_ZERO;
         values[picks[k]] = wq_clip(value, limits[2 * k], limits[(2 * k) + 1]);
     }
 }
@@ -117,8 +120,8 @@ static inline void wq_write(int32_t count, const wq_real *values, const wq_real 
     for (i = 0; i < count; i++) {
         const wq_real value = values[i];
         out[i] = value;
-        if (!((value >= limits[2 * i]) && (value <= limits[(2 * i) + 1]))) {
-            out[i] = wq_clip((wq_abs(value) < WQ_UNBOUNDED) ? value : WQ_ZERO, limits[2 * i], limits[(2 * i) + 1]);
+        if ((wq_is_size(limits[(2 * i) + 1] - value) == 0) || (value < limits[2 * i])) {
+            out[i] = wq_clip((wq_is_moderate(value) != 0) ? value : WQ_ZERO, limits[2 * i], limits[(2 * i) + 1]);
         }
     }
 }

@@ -1,46 +1,10 @@
 /* SPDX-License-Identifier: 0BSD */
-/* Scalar arithmetic without the maths library, and the compiler hints that the kernels use. */
+/* Scalar arithmetic without the maths library. */
 #ifndef WQ_SCALAR_H
 #define WQ_SCALAR_H
 
+#include "wq_compiler.h"
 #include "wq_constants.h"
-
-#if defined(__FINITE_MATH_ONLY__)
-#if __FINITE_MATH_ONLY__
-#error "The solver's checks rely on NaN and infinity. Compile it without -ffast-math, or add -fno-finite-math-only."
-#endif
-#endif
-
-/* Short loops of fixed length must be unrolled, so that their arrays can live in registers. */
-#if WQ_COMPACT
-#define WQ_UNROLL
-#elif defined(__clang__)
-#define WQ_UNROLL _Pragma("unroll")
-#elif defined(__GNUC__) && (__GNUC__ >= 8)
-#define WQ_UNROLL _Pragma("GCC unroll 32")
-#else
-#define WQ_UNROLL
-#endif
-
-/* WQ_SHARED is for a long kernel with several callers, where copies would cost more flash than the calls cost time.
- * WQ_RARE is for one that most solves never call, and has it compiled for size. A compact solver is all so. */
-#if defined(__GNUC__)
-#define WQ_INLINE static inline __attribute__((always_inline))
-#define WQ_RARE static __attribute__((noinline, unused, cold))
-#else
-#define WQ_INLINE static inline
-#define WQ_RARE static
-#endif
-#if defined(__GNUC__) && WQ_COMPACT
-#define WQ_SHARED WQ_RARE
-#define WQ_ENTRY __attribute__((cold))
-#elif defined(__GNUC__)
-#define WQ_SHARED static __attribute__((noinline, unused))
-#define WQ_ENTRY
-#else
-#define WQ_SHARED static
-#define WQ_ENTRY
-#endif
 
 #define WQ_ZERO ((wq_real)0)
 #define WQ_HALF ((wq_real)0.5)
@@ -60,7 +24,67 @@ WQ_INLINE wq_real wq_abs(wq_real x)
 #endif
 }
 
-/* These three return their first argument when it is NaN. */
+/* A compiler may be told that there is no NaN or infinity, and Keil's assumes so by default. A comparison with NaN may
+ * then go either way. So every verdict, and every value that enters or leaves the solver, passes a test of its bits.
+ * They are those of the nearest float. */
+typedef union {
+    float real;
+    uint32_t bits;
+} wq_bits;
+
+#define WQ_SIGN_BIT 0x80000000U
+#define WQ_ONE_BITS 0x3F800000U
+#define WQ_INFINITE_BITS 0x7F800000U
+
+/* It hides where the bits came from, or the compiler could apply its assumption to them too. */
+WQ_INLINE uint32_t wq_bits_of(wq_real x)
+{
+#if defined(__GNUC__)
+    wq_bits value;
+    uint32_t bits;
+    value.real = (float)x;
+    bits = value.bits;
+    __asm__("" : "+r"(bits));
+    return bits;
+#else
+    volatile wq_bits value;
+    value.real = (float)x;
+    return value.bits;
+#endif
+}
+
+/* Whether they are of a number that is smaller than `limit` in size. */
+WQ_INLINE int32_t wq_bits_are_below(uint32_t bits, wq_real limit)
+{
+    wq_bits most;
+    most.real = (float)limit;
+    return ((bits & ~WQ_SIGN_BIT) < most.bits) ? 1 : 0;
+}
+
+WQ_INLINE int32_t wq_is_finite(wq_real x)
+{
+    return ((wq_bits_of(x) << 1U) < (WQ_INFINITE_BITS << 1U)) ? 1 : 0;
+}
+
+/* Whether x is finite, and has no minus sign. */
+WQ_INLINE int32_t wq_is_size(wq_real x)
+{
+    return (wq_bits_of(x) < WQ_INFINITE_BITS) ? 1 : 0;
+}
+
+/* Whether x is a number, and smaller than WQ_UNBOUNDED in size. */
+WQ_INLINE int32_t wq_is_moderate(wq_real x)
+{
+    return wq_bits_are_below(wq_bits_of(x), WQ_UNBOUNDED);
+}
+
+/* x if it is moderate, and otherwise unbounded: an error in this form is safe to compare. */
+WQ_INLINE wq_real wq_capped(wq_real x)
+{
+    return (wq_is_moderate(x) != 0) ? x : WQ_UNBOUNDED;
+}
+
+/* With a NaN, these three may return any of their arguments. */
 WQ_INLINE wq_real wq_max(wq_real x, wq_real y)
 {
     return (y > x) ? y : x;
@@ -93,23 +117,14 @@ WQ_INLINE wq_real wq_scattered(int32_t index)
     return ((hash >> 31U) != 0U) ? -size : size;
 }
 
-typedef union {
-    float real;
-    uint32_t bits;
-} wq_bits;
-
-/* An upper bound on the square root of x >= 0, at most 6.1% too large. Halving the exponent field gives the
- * tangent to the root at the nearest even power of two. */
+/* An upper bound on the square root of x >= 0, at most 6.1% too large, or unbounded if x is or is NaN. Halving the
+ * exponent field gives the tangent to the root at the nearest even power of two. */
 static inline wq_real wq_root(wq_real x)
 {
-    wq_bits value;
-    wq_real root = x;
-    if (x < WQ_UNBOUNDED) {
-        value.real = (float)x;
-        value.bits = (value.bits >> 1U) + 0x1FC00001U;
-        root = (wq_real)value.real;
-    }
-    return root;
+    const uint32_t bits = wq_bits_of(x);
+    wq_bits root;
+    root.bits = (bits >> 1U) + 0x1FC00001U;
+    return (wq_bits_are_below(bits, WQ_UNBOUNDED) != 0) ? (wq_real)root.real : WQ_UNBOUNDED;
 }
 
 #endif

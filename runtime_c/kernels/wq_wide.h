@@ -4,18 +4,7 @@
 #ifndef WQ_WIDE_H
 #define WQ_WIDE_H
 
-#include <float.h>
-
 #include "wq_matvec.h"
-
-/* The error of a sum is found by undoing it, so each result must be rounded as written. */
-#if defined(__ASSOCIATIVE_MATH__) || defined(__FAST_MATH__)
-#define WQ_ROUNDED volatile
-#elif defined(FLT_EVAL_METHOD) && ((FLT_EVAL_METHOD == 1) || (FLT_EVAL_METHOD == 2))
-#define WQ_ROUNDED volatile
-#else
-#define WQ_ROUNDED
-#endif
 
 /* A table or a buffer of wide numbers, in two arrays. The first is also what the narrow kernels read. */
 typedef struct {
@@ -57,9 +46,6 @@ WQ_INLINE wq_wide wq_wide_fma(wq_wide sum, wq_wide a, wq_wide b)
 /* a + b, and exactly what rounding took from it (Knuth's two-sum). */
 WQ_INLINE wq_wide wq_two_sum(wq_real a, wq_real b)
 {
-#if defined(__clang__) && (__clang_major__ >= 13)
-#pragma clang fp reassociate(off)
-#endif
     const WQ_ROUNDED wq_real sum = a + b;
     const WQ_ROUNDED wq_real from_b = sum - a;
     const WQ_ROUNDED wq_real from_a = sum - from_b;
@@ -69,14 +55,30 @@ WQ_INLINE wq_wide wq_two_sum(wq_real a, wq_real b)
     return result;
 }
 
-#if defined(__GNUC__) && (defined(__FP_FAST_FMAF) || defined(__ARM_FEATURE_FMA) || defined(__FMA__)) && \
-    !defined(__ASSOCIATIVE_MATH__) && !defined(__FAST_MATH__)
+#if defined(__GNUC__) && (defined(__FP_FAST_FMAF) || defined(__ARM_FEATURE_FMA) || defined(__FMA__)) && WQ_ORDER_IS_KEPT
 
-/* Adding zero keeps the compiler from fusing the rounded product into whatever it is added to next. */
+/* The compiler must not fuse the rounded product into whatever it is added to next, so it is hidden, at no cost where
+ * the name of its registers is known. */
 WQ_INLINE wq_wide wq_two_product(wq_real a, wq_real b)
 {
-    const wq_real product = __builtin_fmaf(a, b, WQ_ZERO);
-    const wq_wide result = { product, __builtin_fmaf(a, b, -product) };
+    wq_wide result;
+#if defined(__arm__) && defined(__ARM_FP)
+    result.high = a * b;
+    __asm__("" : "+t"(result.high));
+#elif defined(__aarch64__)
+    result.high = a * b;
+    __asm__("" : "+w"(result.high));
+#elif defined(__SSE__)
+    result.high = a * b;
+    __asm__("" : "+x"(result.high));
+#elif defined(__riscv_flen)
+    result.high = a * b;
+    __asm__("" : "+f"(result.high));
+#else
+    const volatile wq_real product = a * b;
+    result.high = product;
+#endif
+    result.low = __builtin_fmaf(a, b, -result.high);
     return result;
 }
 
@@ -108,9 +110,6 @@ WQ_SHARED wq_wide wq_two_product(wq_real a, wq_real b)
 /* sum + a b, for inner loops. */
 WQ_INLINE wq_wide wq_wide_fma(wq_wide sum, wq_wide a, wq_wide b)
 {
-#if defined(__clang__) && (__clang_major__ >= 13)
-#pragma clang fp reassociate(off)
-#endif
     const wq_wide product = wq_two_product(a.high, b.high);
     const wq_wide head = wq_two_sum(sum.high, product.high);
     const WQ_ROUNDED wq_real tail = ((product.low + (a.high * b.low)) + (a.low * b.high)) + (sum.low + head.low);

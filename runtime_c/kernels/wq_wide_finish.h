@@ -20,7 +20,7 @@ static inline void wq_wide_begin(wq_wide_finish *finish, const wq_real *x)
         held->shift[i] = WQ_ZERO;
     }
     for (i = 0; i < held->variables; i++) {
-        finish->point[i] = wq_widen((wq_abs(x[i]) < WQ_UNBOUNDED) ? x[i] : WQ_ZERO);
+        finish->point[i] = wq_widen((wq_is_moderate(x[i]) != 0) ? x[i] : WQ_ZERO);
     }
     held->count = 0;
     finish->steps = 0;
@@ -41,7 +41,7 @@ WQ_SHARED void wq_hold(wq_wide_finish *finish, int32_t row, wq_real side, wq_rea
         held->row[slot] = row;
         held->side[row] = side;
         held->count++;
-        usable = (((multiplier * wq_required_sign(held, slot)) > WQ_ZERO) && (wq_abs(multiplier) < WQ_UNBOUNDED)) ? 1 : 0;
+        usable = (((multiplier * wq_required_sign(held, slot)) > WQ_ZERO) && (wq_is_moderate(multiplier) != 0)) ? 1 : 0;
         finish->point[held->variables + slot] = wq_widen((usable != 0) ? multiplier : WQ_ZERO);
         wq_system_add(&finish->system, finish->spare);
     } else {

@@ -71,10 +71,12 @@ WQ_SHARED wq_real wq_measure(const wq_wide_finish *finish)
         finish->residual[i] = finish->step[i].high;
         finish->noise[i] = WQ_WIDE_ROUNDOFF * terms;
         finish->step[i] = wq_negate(finish->step[i]);
-        if ((terms + wq_abs(finish->residual[i])) < WQ_UNBOUNDED) {
+        if (wq_is_moderate(terms + wq_abs(finish->residual[i])) == 0) {
+            most = WQ_UNBOUNDED;
+        } else if (finish->residual[i] != WQ_ZERO) {
             most = wq_max(most, wq_abs(finish->residual[i]) / finish->noise[i]);
         } else {
-            most = WQ_UNBOUNDED;
+            /* Its noise may be zero too. */
         }
     }
     return most;
@@ -112,7 +114,7 @@ WQ_SHARED wq_real wq_extent(const wq_wide_finish *finish, const wq_wide *z)
     wq_real most = WQ_ZERO;
     int32_t i;
     for (i = 0; i < finish->system.held.variables; i++) {
-        most = wq_max(most, wq_abs(z[i].high));
+        most = wq_max(most, wq_capped(wq_abs(z[i].high)));
     }
     return most;
 }
@@ -120,7 +122,7 @@ WQ_SHARED wq_real wq_extent(const wq_wide_finish *finish, const wq_wide *z)
 /* Whether each output is within its tolerance, after its own rounding and `weight` times its move along `step`. */
 WQ_SHARED int32_t wq_outputs_hold(const wq_wide_finish *finish, wq_real weight)
 {
-    int32_t hold = 1;
+    int32_t hold = wq_is_finite(weight);
     int32_t k;
     for (k = 0; (k < finish->outputs) && (hold != 0); k++) {
         wq_sum value;
@@ -131,7 +133,7 @@ WQ_SHARED int32_t wq_outputs_hold(const wq_wide_finish *finish, wq_real weight)
             wq_output_value(&finish->system, k, finish->step, 0, &value);
             error += weight * wq_abs(value.value.high);
         }
-        hold = (error <= finish->tolerances[k]) ? 1 : 0;
+        hold = (wq_capped(error) <= finish->tolerances[k]) ? 1 : 0;
     }
     return hold;
 }
@@ -167,7 +169,7 @@ static inline int32_t wq_wedge_holds(wq_wide_finish *finish)
     int32_t holds = 1;
     int32_t i;
     for (i = n; i < size; i++) {
-        holds = ((WQ_FOUR * shift.high * wq_abs(finish->step[i].high)) > finish->noise[i]) ? 0 : holds;
+        holds = (wq_capped(WQ_FOUR * shift.high * wq_abs(finish->step[i].high)) > finish->noise[i]) ? 0 : holds;
     }
     if (holds == 0) {
         wq_real weight = WQ_ZERO;
@@ -188,7 +190,9 @@ static inline int32_t wq_wedge_holds(wq_wide_finish *finish)
             largest = wq_max(largest, wq_abs(finish->step[i].high));
         }
         normal = wq_normal_of(finish, finish->spare, &terms);
-        if (normal <= (WQ_WIDE_DEPENDENT * terms)) {
+        if (wq_is_finite(normal + terms + weight) == 0) {
+            /* Nothing is known of the wedge. */
+        } else if (normal <= (WQ_WIDE_DEPENDENT * terms)) {
             /* They cancel exactly. If one has but a small part in that, the others form such a wedge without it. */
             wq_real least = weight;
             for (i = n; i < size; i++) {
@@ -228,7 +232,7 @@ static inline int32_t wq_signs_hold(const wq_wide_finish *finish)
     for (slot = 0; slot < held->count; slot++) {
         const int32_t i = held->variables + slot;
         const wq_real move = WQ_WIDE_SAFETY * wq_abs(finish->step[i].high * wq_required_sign(held, slot));
-        hold = (move > wq_abs(finish->point[i].high)) ? 0 : hold;
+        hold = (wq_capped(move) > wq_abs(finish->point[i].high)) ? 0 : hold;
     }
     return hold;
 }
@@ -258,7 +262,7 @@ static inline int32_t wq_is_accurate(wq_wide_finish *finish)
         if (accurate != 0) {
             /* A move that no output could show is not followed to each, and their own rounding is checked once. */
             const wq_real move = WQ_WIDE_SAFETY * (wq_real)finish->system.held.variables * wq_extent(finish, finish->step);
-            if (!(move <= finish->limit)) {
+            if (move > finish->limit) {
                 accurate = wq_outputs_hold(finish, WQ_WIDE_SAFETY);
             } else if (trial == 0) {
                 accurate = wq_outputs_hold(finish, WQ_ZERO);
@@ -303,7 +307,7 @@ static inline wq_conflict wq_find_conflict(const wq_wide_finish *finish)
         }
     }
     normal = wq_normal_of(finish, ray, &terms);
-    if ((largest > WQ_ZERO) && ((largest + terms) < WQ_UNBOUNDED)) {
+    if ((largest > WQ_ZERO) && (wq_is_moderate(largest + terms) != 0)) {
         const int32_t cancels = (normal <= (WQ_WIDE_DEPENDENT * terms)) ? 1 : 0;
         const wq_real radius = (cancels != 0) ? wq_min(finish->radius, finish->dependent_radius) : finish->radius;
         /* A feasible point would be at least gap / normal away from this one. */
@@ -311,7 +315,7 @@ static inline wq_conflict wq_find_conflict(const wq_wide_finish *finish)
         if ((cancels != 0) && (gap <= (WQ_WIDE_DATA_NOISE * noise)) &&
             ((WQ_WIDE_SAFETY * finish->system.dual_shift * largest) <= finish->limit)) {
             conflict = WQ_CONFLICT_ROUNDING;
-        } else if (gap > (excused + (WQ_WIDE_TABLE_NOISE * noise))) {
+        } else if ((wq_is_finite(gap - excused) != 0) && (gap > (excused + (WQ_WIDE_TABLE_NOISE * noise)))) {
             conflict = WQ_CONFLICT_PROVED;
         } else {
             conflict = WQ_CONFLICT_NONE;

@@ -104,7 +104,7 @@ static inline int32_t wq_ldl_factor(const wq_ldl *ldl, const wq_refactor *with, 
             pivot -= with->L[end] * known;
             with->next[column]++;
         }
-        if (((pivot * diagonal[row]) > WQ_ZERO) && (wq_abs(pivot) < WQ_UNBOUNDED)) {
+        if (((pivot * diagonal[row]) > WQ_ZERO) && (wq_is_moderate(pivot) != 0)) {
             with->inverse[row] = WQ_ONE / pivot;
         } else {
             good = 0;

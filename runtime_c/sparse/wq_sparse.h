@@ -105,30 +105,36 @@ static inline void wq_sparse_lift(const wq_sparse *qp)
 }
 
 /* The weighted KKT residuals of the point, from the problem's own data: primal (with complementarity), then
- * dual. They are never less than the rounding in their terms, and NaN if anything is not finite. */
+ * dual. They are never less than the rounding in their terms, and unbounded if anything is not finite. */
 WQ_SHARED void wq_sparse_residuals(const wq_sparse *qp, wq_real *residuals)
 {
     const int32_t n = qp->variables;
     wq_real primal = WQ_ZERO;
     wq_real dual = WQ_ZERO;
-    wq_real poison = WQ_ZERO;
+    wq_real total = WQ_ZERO; /* A sum keeps a NaN, which a maximum may drop. */
     int32_t i;
     wq_sparse_products(qp, qp->point);
     for (i = 0; i < n; i++) {
         const wq_real rounding = WQ_ROUNDOFF * (wq_abs(qp->q[i]) + wq_abs(qp->point[i]));
-        dual = wq_max(dual, qp->weights[i] * (wq_abs(qp->products[i]) + rounding));
-        poison += WQ_ZERO * (qp->products[i] + rounding);
+        const wq_real residual = qp->weights[i] * (wq_abs(qp->products[i]) + rounding);
+        dual = wq_max(dual, residual);
+        total += residual;
         qp->scratch[qp->position[i]] = (qp->step[i] * (qp->state[i] - qp->point[i])) - qp->products[i];
     }
     for (i = n; i < (n + qp->rows); i++) {
         const wq_real a = qp->products[i];
-        const wq_real gap = a - wq_clip(a + (qp->first_step[i] * qp->point[i]), qp->lower[i - n], qp->upper[i - n]);
+        const wq_real pushed = a + (qp->first_step[i] * qp->point[i]);
+        const wq_real gap = a - wq_clip(pushed, qp->lower[i - n], qp->upper[i - n]);
         primal = wq_max(primal, qp->weights[i] * (wq_abs(gap) + (WQ_ROUNDOFF * wq_abs(a))));
-        poison += WQ_ZERO * gap;
+        total += pushed;
         qp->scratch[qp->position[i]] = (qp->state[i] - a) + (qp->step[i] * qp->point[i]);
     }
-    residuals[0] = primal + poison;
-    residuals[1] = dual + poison;
+    if (wq_is_finite(total) == 0) {
+        primal = WQ_UNBOUNDED;
+        dual = WQ_UNBOUNDED;
+    }
+    residuals[0] = primal;
+    residuals[1] = dual;
 }
 
 /* After wq_sparse_residuals: the state whose first iteration returns the present point. */
@@ -147,7 +153,7 @@ static inline wq_real wq_sparse_side(const wq_sparse *qp, int32_t row)
     const int32_t i = qp->variables + row;
     const wq_real t = qp->products[i] + (qp->step[i] * qp->point[i]);
     const wq_real side = (t >= qp->upper[row]) ? WQ_ONE : ((t <= qp->lower[row]) ? -WQ_ONE : WQ_ZERO);
-    return (wq_abs(t) < WQ_UNBOUNDED) ? side : WQ_ZERO;
+    return (wq_is_moderate(t) != 0) ? side : WQ_ZERO;
 }
 
 /* Farkas' lemma, after wq_sparse_residuals: whether the direction in which y is moving shows that no x is
@@ -175,7 +181,7 @@ static inline int32_t wq_sparse_infeasible(const wq_sparse *qp, const wq_index *
     for (i = 0; i < n; i++) {
         support += radius * wq_abs(normal[i]);
     }
-    return (support < WQ_ZERO) ? 1 : 0;
+    return ((wq_is_finite(support) != 0) && (support < WQ_ZERO)) ? 1 : 0;
 }
 
 #endif

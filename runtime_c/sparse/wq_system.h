@@ -210,7 +210,7 @@ static inline int32_t wq_system_factor(const wq_system *system)
             }
             with->next[column]++;
         }
-        good = (((x[row].high * sign) > WQ_ZERO) && (wq_abs(x[row].high) < WQ_UNBOUNDED)) ? 1 : 0;
+        good = (((x[row].high * sign) > WQ_ZERO) && (wq_is_moderate(x[row].high) != 0)) ? 1 : 0;
         system->inverse[row] = x[row];
         wq_invert(&system->inverse[row]);
         x[row] = wq_widen(WQ_ZERO);

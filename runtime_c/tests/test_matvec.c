@@ -54,7 +54,7 @@ static void the_root_is_a_close_upper_bound(void)
     for (float x = 1e-30f; x < 1e29f; x *= 1.37f) {
         EXPECT(wq_root(x) >= sqrtf(x) && wq_root(x) <= 1.061f * sqrtf(x));
     }
-    EXPECT(wq_root(0) < 1e-18f && isnan(wq_root(NAN)) && isinf(wq_root(INFINITY)));
+    EXPECT(wq_root(0) < 1e-18f && wq_root(-NAN) == WQ_UNBOUNDED && wq_root(INFINITY) == WQ_UNBOUNDED);
 }
 
 int main(void)

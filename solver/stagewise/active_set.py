@@ -56,7 +56,9 @@ def try_guess(context: Context, whole: Point, earlier: int) -> None:
     point, at = whole, np.arange(whole.index.size)
     dy, (moved, left) = np.zeros_like(point.gaps[0]), np.full((2, at.size), np.inf, point.gaps.dtype)
     residual, changes, rounds = np.zeros((3, at.size), np.int64)
-    attempt = _Attempt(STIFF + dy, dy, residual, moved, moved.copy(), left, context.span(point), changes, rounds)
+    attempt = _Attempt(
+        STIFF + dy, dy, residual, moved, moved.copy(), left, context.span(point), changes, rounds
+    )
     going = context.undecided(point)
     while going.any():
         point, attempt, at = point.of(going), attempt.of(going), at[going]
@@ -86,7 +88,9 @@ def _step(context: Context, point: Point, attempt: _Attempt) -> Factor:
     pull = factored.weights * np.where(point.regions > 0, point.gaps[0], -point.gaps[1])
     price = (np.sign(point.regions) * context.form.stages.linear[:, None] - point.y).astype(pull.dtype)
     forces = np.where(anew, np.where(priced, price + pull, np.where(held, pull, 0)), held * attempt.dy)
-    attempt.noise += context.eps * np.where(held & ~context.merged, np.abs(forces) / point.norms, 0).sum(_ROWS)
+    attempt.noise += context.eps * np.where(held & ~context.merged, np.abs(forces) / point.norms, 0).sum(
+        _ROWS
+    )
     step = context.advance(point, factored, gradient, forces)
     attempt.dy, point.y = step.dy, point.y + step.dy
     inputs = step.dz[:, context.form.stages.states :] / context.moves[:, None].astype(pull.dtype)

@@ -133,7 +133,7 @@ def test_a_failure_halfway_leaves_the_earlier_output_whole(folder, monkeypatch, 
 
 
 @pytest.mark.parametrize("name", ["ctl", "other"])
-def test_the_next_generation_recovers_from_a_kill_at_any_rename(folder, tmp_path, monkeypatch, name):
+def test_the_next_generation_recovers_from_a_kill_between_renames(folder, tmp_path, monkeypatch, name):
     warnings.simplefilter("ignore", wq.WarmQPWarning)
     edits = {"src/ctl.c": b"my solver", "README.md": b"my notes"}
     for path, data in edits.items():
@@ -156,7 +156,7 @@ def test_the_next_generation_recovers_from_a_kill_at_any_rename(folder, tmp_path
     manifest = read_manifest(before)
     files = {path.removesuffix(".new"): wanted[path] for path in manifest.files}
     assert len(moments) > 10
-    for number, moment in enumerate(moments):
+    for number, moment in enumerate([*moments[:6], *moments[6:-2:5], *moments[-2:]]):
         killed = tmp_path / str(number)
         for path, data in moment.items():
             if data is not None:

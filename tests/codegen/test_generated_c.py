@@ -8,6 +8,7 @@ import pytest
 from places import FIXTURES, TESTS
 from solvers import KINDS as FIRST_KINDS
 from solvers import STRICT, draws, in_c
+from tools import run
 
 import warmqp as wq
 from warmqp.codegen.render import literal
@@ -23,12 +24,6 @@ def model_of(kind):
 
 def source(kind, tmp_path, dtype="float32", name="ctl"):
     return wq.generate(model_of(kind), tmp_path / name, name=name, dtype=dtype) / "src"
-
-
-def run(*command):
-    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
@@ -114,11 +109,6 @@ def test_two_solvers_share_one_translation_unit(tmp_path):
         }""")
     run("cc", *STRICT, f"-I{first}", f"-I{second}", tmp_path / "main.c", "-o", tmp_path / "main")
     assert run(tmp_path / "main") == ""
-
-
-def test_fast_math_is_refused(tmp_path):
-    command = ["cc", "-ffast-math", "-fsyntax-only", source("finish", tmp_path) / "ctl.c"]
-    assert "without -ffast-math" in subprocess.run(command, capture_output=True, text=True).stderr
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -49,7 +49,7 @@ def test_the_example_runs_and_ctest_catches_a_wrong_solver(tmp_path):
     run("cmake", "--build", build)
     failed = run("ctest", "--test-dir", build, "--output-on-failure", check=False)
     assert failed.returncode != 0
-    assert "8 of 8 stored vectors failed" in failed.stdout
+    assert "8 of 10 stored vectors failed" in failed.stdout
 
 
 def test_two_solvers_as_subdirectories_of_a_cpp_project(tmp_path):

@@ -1,0 +1,74 @@
+/* SPDX-License-Identifier: 0BSD */
+/* What the kernels ask of the compiler: arithmetic in the order that is written, and some hints. */
+#ifndef WQ_COMPILER_H
+#define WQ_COMPILER_H
+
+#include <float.h>
+
+#include "wq_config.h"
+
+/* The check finds the error of a sum by undoing it, which these modes may rewrite to zero. */
+#if defined(__ARMCC_VERSION) && (defined(__ARM_FP_FAST) || defined(__FP_FAST) || defined(__FAST_MATH__))
+#error "The solver's check needs exact sums. Compile it with -ffp-mode=std (armcc: --fpmode=std), and without -Ofast or -Omax."
+#elif defined(_M_FP_FAST)
+#error "The solver's check needs exact sums. Compile it with /fp:precise."
+#elif defined(__FAST_MATH__) || defined(__ARM_FP_FAST)
+#error "The solver's check needs exact sums. Compile it without -ffast-math or -Ofast, or add -fno-fast-math."
+#endif
+
+/* Reordering can also be allowed alone, and Clang does not announce that. It is switched off where there is a way.
+ * Otherwise, and where registers have extra digits, the sums that must be rounded as written go through memory. */
+#if defined(__clang__) && (__clang_major__ >= 13)
+#pragma clang fp reassociate(off)
+#define WQ_ORDER_IS_KEPT 1
+#elif defined(__GNUC__) && !defined(__clang__) && defined(__ASSOCIATIVE_MATH__)
+#pragma GCC optimize("no-associative-math")
+#define WQ_ORDER_IS_KEPT 0
+#elif defined(__GNUC__) && defined(__GCC_IEC_559)
+#define WQ_ORDER_IS_KEPT ((__GNUC__ >= 12) || (__GCC_IEC_559 > 0))
+#else
+#define WQ_ORDER_IS_KEPT 0
+#endif
+
+#if WQ_DOUBLE
+#define WQ_ROUNDED
+#elif !WQ_ORDER_IS_KEPT
+#define WQ_ROUNDED volatile
+#elif defined(FLT_EVAL_METHOD) && ((FLT_EVAL_METHOD == 1) || (FLT_EVAL_METHOD == 2))
+#define WQ_ROUNDED volatile
+#else
+#define WQ_ROUNDED
+#endif
+
+/* Short loops of fixed length must be unrolled, so that their arrays can live in registers. */
+#if WQ_COMPACT
+#define WQ_UNROLL
+#elif defined(__clang__)
+#define WQ_UNROLL _Pragma("unroll")
+#elif defined(__GNUC__) && (__GNUC__ >= 8)
+#define WQ_UNROLL _Pragma("GCC unroll 32")
+#else
+#define WQ_UNROLL
+#endif
+
+/* WQ_SHARED is for a long kernel with several callers, where copies would cost more flash than the calls cost time.
+ * WQ_RARE is for one that most solves never call, and has it compiled for size. A compact solver is all so. */
+#if defined(__GNUC__)
+#define WQ_INLINE static inline __attribute__((always_inline))
+#define WQ_RARE static __attribute__((noinline, unused, cold))
+#else
+#define WQ_INLINE static inline
+#define WQ_RARE static
+#endif
+#if defined(__GNUC__) && WQ_COMPACT
+#define WQ_SHARED WQ_RARE
+#define WQ_ENTRY __attribute__((cold))
+#elif defined(__GNUC__)
+#define WQ_SHARED static __attribute__((noinline, unused))
+#define WQ_ENTRY
+#else
+#define WQ_SHARED static
+#define WQ_ENTRY
+#endif
+
+#endif

@@ -1,0 +1,132 @@
+"""The generated C is right, or is refused, under each compiler and each of its floating-point modes."""
+
+import subprocess
+import warnings
+
+import numpy as np
+import pytest
+from places import FIXTURES, TESTS
+from solvers import STRICT, untrained
+from tools import need, run
+
+import warmqp as wq
+from warmqp.solver.result import BAD_INPUT, INFEASIBLE, SOLVED
+
+NO_NAN = {"clang": ["-fno-honor-nans", "-fno-honor-infinities"], "gcc": ["-ffinite-math-only"]}
+
+
+def generated(fixture, path, **options):
+    return wq.generate(wq.load(FIXTURES / f"model_{fixture}.npz"), path, name="ctl", **options)
+
+
+def wild_parameters(qp):
+    """In the box, far enough out to overflow inside a solve, and in the last 40 rows not finite."""
+    rng, count = np.random.default_rng(0), 400
+    theta = rng.uniform(qp.low, qp.high, (count, qp.p))
+    times = 10 ** rng.uniform(0, 18, (count - 100, 1))
+    theta[100:] *= np.where(rng.random((count - 100, qp.p)) < 0.5, times, 1)
+    bound = np.flatnonzero(qp.loose == 0)
+    theta[np.arange(-40, 0), rng.choice(bound, 40)] = np.resize([np.nan, -np.nan, np.inf, -np.inf], 40)
+    return theta.astype(np.float32)
+
+
+def outcomes(folder, theta, *compiler):
+    """The status, outputs and residuals of each instance, from cold and from a start that is not finite."""
+    src, program = folder / "src", folder / "main"
+    run(*compiler, "-ffp-contract=off", *STRICT, "-c", src / "ctl.c", "-o", folder / "ctl.o")
+    run("gcc", f"-I{src}", TESTS / "callers/not_finite.c", folder / "ctl.o", "-o", program)
+    written = subprocess.check_output(program, input=theta.tobytes(), timeout=60)
+    return np.frombuffer(written, np.float32).reshape(len(theta), 2, -1)
+
+
+@pytest.mark.parametrize("fixture", ["v1_finish", "v1_pure", "v1_retuning", "v3_stagewise"])
+def test_assuming_that_there_is_no_nan_changes_no_verdict(fixture, tmp_path):
+    need("clang")
+    folder = generated(fixture, tmp_path)
+    theta = wild_parameters(wq.load(folder / "model.npz").qp)
+    wanted = outcomes(folder, theta, "gcc")
+    solved = wanted[..., 0] == SOLVED
+    assert solved[:100, 0].sum() > 80 and (wanted[-40:, :, 0] == BAD_INPUT).all()
+    for compiler, flags in NO_NAN.items():
+        got = outcomes(folder, theta, compiler, "-O2", *flags)
+        assert np.isfinite(got).all()
+        np.testing.assert_array_equal(got[..., 0], wanted[..., 0])
+        np.testing.assert_array_equal(got[solved], wanted[solved])
+
+
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+def test_exact_sums_survive_leave_to_reorder(compiler, tmp_path):
+    need(compiler)
+    runtime = TESTS.parent / "runtime_c"
+    (tmp_path / "main.c").write_text("""
+        #include "wq_wide.h"
+        volatile float big = 1.0f, small = 1e-10f, third = 1.0f / 3.0f;
+        int main(void) {
+            const wq_wide sum = wq_two_sum(big, small);
+            const wq_wide square = wq_wide_fma(wq_widen(-big), wq_widen(third), wq_widen(3.0f * big));
+            return sum.low != 1e-10f || square.high != 0x1p-25f;
+        }""")
+    flags = ["-O2", "-march=native", "-funsafe-math-optimizations", "-ffp-contract=fast"]
+    run(compiler, *flags, f"-I{runtime / 'kernels'}", tmp_path / "main.c", "-o", tmp_path / "main")
+    run(tmp_path / "main")
+
+
+@pytest.mark.parametrize(
+    ("flags", "advice"),
+    [
+        ("-ffast-math", "without -ffast-math"),
+        ("-Ofast", "or -Ofast"),
+        ("-D__ARMCC_VERSION=6190004 -D__ARM_FP_FAST", "-ffp-mode=std"),
+        ("-D_M_FP_FAST", "/fp:precise"),
+    ],
+)
+def test_a_mode_that_may_rewrite_sums_is_refused_in_its_compilers_words(flags, advice):
+    header = TESTS.parent / "runtime_c/kernels/wq_scalar.h"
+    done = subprocess.run(["cc", *flags.split(), "-fsyntax-only", header], capture_output=True, text=True)
+    assert done.returncode != 0 and advice in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("fault", "failed"),
+    [
+        ("", 0),
+        (f"if (status == {BAD_INPUT}) status = CTL_SOLVED;", 1),
+        (f"if (status == {INFEASIBLE}) status = CTL_SOLVED;", 1),
+        ("memset(result->u, 0xFF, sizeof result->u[0]);", 10),
+    ],
+)
+def test_the_self_test_catches_a_wrong_status_and_a_nan(fault, failed, tmp_path):
+    need("clang")
+    folder = generated("v1_finish", tmp_path)
+    (folder / "faulty.c").write_text(f"""
+        #include <string.h>
+        #define ctl_solve ctl_right
+        #include "ctl.c"
+        #undef ctl_solve
+        ctl_status ctl_solve(const ctl_params *params, ctl_work *work, ctl_result *result) {{
+            ctl_status status = ctl_right(params, work, result);
+            {fault}
+            return status;
+        }}""")
+    include, program = f"-I{folder / 'src'}", folder / "main"
+    run("clang", include, "-c", folder / "faulty.c", "-o", folder / "faulty.o")
+    sources = folder.glob("selftest/*.c")
+    run("clang", "-O2", *NO_NAN["clang"], *STRICT, include, *sources, folder / "faulty.o", "-o", program)
+    printed = subprocess.run(program, capture_output=True, text=True).stdout
+    assert printed.startswith(f"{failed} of 10 stored vectors failed\nthe slowest took ")
+
+
+def named(*parameters):
+    boxes = dict.fromkeys(parameters, wq.Box(-1, 1))
+    return untrained(wq.Family(lambda **given: ([[1]], [sum(given.values())], [[1]], -1, 1), boxes))
+
+
+def test_names_that_common_headers_define_still_work_and_are_warned_of(tmp_path):
+    names = ["B0", "B1", "PI", "SP", "HIGH", "DEFAULT", "M_E"]
+    model = named(*names, "A", "B", "B2", "Q", "Qf", "P0", "x0", "setpoint")
+    for solver in ("timer", "clock", "uart", "ctl"):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            wq.generate(model, tmp_path, name=solver)
+        assert [str(note.message).split("'")[1] for note in caught] == names + [solver] * (solver != "ctl")
+    run("cc", "-fsyntax-only", tmp_path / "src/ctl.c")
