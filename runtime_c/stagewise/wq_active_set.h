@@ -189,7 +189,7 @@ static inline wq_status wq_judge(wq_stagewise *qp, wq_real spread, wq_attempt *a
     const wq_survey survey = wq_survey_rows(qp, (qp->wide != 0) ? WQ_ZERO : lenient);
     const wq_real allowed = (qp->wide != 0) ? wq_min(lenient, WQ_FOUR * wq_max(survey.left, WQ_LEAST_GAP)) : lenient;
     wq_status status = WQ_INACCURATE;
-    attempt->left = survey.left / WQ_LEAST_GAP;
+    attempt->left = wq_capped(survey.left / WQ_LEAST_GAP);
     attempt->wrong = 0;
     attempt->stale = 0;
     if (survey.leaving.count > 0) {
@@ -210,7 +210,7 @@ static inline wq_status wq_judge(wq_stagewise *qp, wq_real spread, wq_attempt *a
     } else if ((lost != 0) || ((attempt->source == WQ_NO_GRADIENT) && (attempt->left > wq_max(WQ_SLOW * before, WQ_ONE)))) {
         status = wq_unstick(qp, lost, spread, attempt);
     } else {
-        const int32_t sure = ((qp->wide != 0) && ((attempt->moved * (WQ_TWO + wq_doubt(qp))) <= WQ_ONE)) ? wq_signs_are_sure(qp, attempt->noise) : 0;
+        const int32_t sure = ((qp->wide != 0) && (wq_capped(attempt->moved * (WQ_TWO + wq_doubt(qp))) <= WQ_ONE)) ? wq_signs_are_sure(qp, attempt->noise) : 0;
         attempt->source = ((sure == 0) && (attempt->left <= WQ_NEAR)) ? WQ_WIDE : WQ_NO_GRADIENT;
         status = ((sure != 0) && (attempt->left <= WQ_ONE)) ? WQ_SOLVED : WQ_INACCURATE;
     }

@@ -46,7 +46,7 @@ WQ_RARE int32_t wq_take_up(const wq_stagewise *qp, int32_t t, int32_t j, wq_wide
         wq_invert(&extra);
         wq_multiply(&extra, &g[j]);
         wq_add_scaled(&total, WQ_ONE, &extra);
-        if ((wq_abs(extra.high) < WQ_UNBOUNDED) && (wq_abs(wq_bound_for(qp, t, row, total.high).high) < WQ_UNBOUNDED)) {
+        if ((wq_is_moderate(extra.high) != 0) && (wq_abs(wq_bound_for(qp, t, row, total.high).high) < WQ_UNBOUNDED)) {
             ray[row] = total;
             wq_wide_add_row(qp, WQ_COEFFICIENTS, t, row, &extra, g);
             usable = 1;
@@ -114,7 +114,9 @@ WQ_RARE int32_t wq_conflicts(wq_stagewise *qp, wq_real spread)
     wq_weigh_rows(qp, spread, &proof);
     needed = (proof.value.value.high - ((WQ_WIDE_TABLE_NOISE * WQ_WIDE_ROUNDOFF) * proof.value.terms)) / proof.weight;
     rounding = ((WQ_FOUR * WQ_ROUNDOFF) * proof.value.terms) / proof.weight;
-    if (needed > wq_min(rounding, WQ_MOST_LOOSENING * WQ_RADIUS)) {
+    if (wq_is_finite(needed) == 0) {
+        /* No row has a weight, or the ray has overflowed. */
+    } else if (needed > wq_min(rounding, WQ_MOST_LOOSENING * WQ_RADIUS)) {
         proved = 1;
     } else if (needed > ((wq_real)0.75 * qp->loosened)) {
         qp->loosened = WQ_TWO * needed;

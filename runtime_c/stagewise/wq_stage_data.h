@@ -68,7 +68,7 @@ static inline int32_t wq_is_convex(const wq_stagewise *qp)
         H.at[i][i] += (((wq_real)256 * WQ_ROUNDOFF) * size) + WQ_TIE_BREAK;
     }
     for (j = WQ_SIZE - 1; j >= 0; j--) {
-        convex = (H.at[j][j] > WQ_ZERO) ? convex : 0;
+        convex = ((wq_is_finite(H.at[j][j]) != 0) && (H.at[j][j] > WQ_ZERO)) ? convex : 0;
         for (i = 0; i < j; i++) {
             if (H.at[j][i] != WQ_ZERO) {
                 wq_add_leading(i + 1, -H.at[j][i] / H.at[j][j], H.at[j], H.at[i]);

@@ -190,7 +190,7 @@ static inline wq_status wq_finish(wq_stagewise *qp, int32_t max_steps, wq_real s
         if (tries > 0) {
             wq_narrow(qp);
             status = (wq_improve_guess(qp, max_steps, spread, &interior) != 0) ? WQ_INFEASIBLE : status;
-            if (interior.mu < WQ_UNBOUNDED) {
+            if (wq_is_moderate(interior.mu) != 0) {
                 wq_take_outputs(qp, outputs);
             }
         }
@@ -213,7 +213,7 @@ static inline int32_t wq_is_usable(const wq_stagewise *qp, const wq_real *s)
     int32_t r;
     for (t = 0; t < WQ_HEAD; t++) {
         for (r = 0; r < WQ_ROWS; r++) {
-            if ((wq_row_kinds[r].slot >= 0) && !((wq_abs(s[wq_place(t, r)]) * qp->norms[(t * WQ_ROWS) + r]) < (WQ_FARTHEST_START * WQ_RADIUS))) {
+            if ((wq_row_kinds[r].slot >= 0) && (wq_bits_are_below(wq_bits_of(s[wq_place(t, r)] * qp->norms[(t * WQ_ROWS) + r]), WQ_FARTHEST_START * WQ_RADIUS) == 0)) {
                 usable = 0;
             }
         }
