@@ -1,4 +1,6 @@
+import contextlib
 import os
+import socket
 import subprocess
 import sys
 
@@ -130,6 +132,13 @@ def test_an_interrupted_fit_resumes_to_the_same_result(tmp_path):
 
 SHARDED = """
 import sys, jax, numpy as np
+devices, *joining = sys.argv[1:]
+jax.config.update("jax_num_cpu_devices", int(devices))
+if joining:
+    address, rank = joining
+    jax.distributed.initialize(
+        address, 2, int(rank), coordinator_bind_address=address, cluster_detection_method="deactivate"
+    )
 from solvers import double_integrator, varying_family
 from training_sets import training_set_in
 from warmqp.trainer.fit import fit
@@ -140,20 +149,32 @@ print(jax.device_count(), *(value for p, s in fits for value in (*p.output.bias,
 """
 
 
-def test_several_devices_learn_what_one_does():
-    def learned(devices):
-        tests = TESTS
-        environment = os.environ | {
-            "XLA_FLAGS": f"--xla_force_host_platform_device_count={devices}",
-            "JAX_PLATFORMS": "cpu",
-            "PYTHONPATH": os.pathsep.join([str(tests), str(tests.parent / "benchmarks")]),
-        }
-        output = subprocess.check_output([sys.executable, "-c", SHARDED], env=environment, timeout=300)
-        count, *values = map(float, output.split())
-        assert count == devices
-        return values
-
-    np.testing.assert_allclose(learned(4), learned(1), rtol=1e-3, atol=1e-4)
+def test_two_processes_of_two_devices_learn_what_one_device_does():
+    if not socket.gethostbyname(socket.gethostname()).startswith("127."):
+        pytest.skip("JAX would listen on the address of this computer's name, which is not the loopback")
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = "{}:{}".format(*free.getsockname())
+    jobs = [(1,), (2, address, 0), (2, address, 1)]
+    with contextlib.ExitStack() as running:
+        processes = []
+        for job in jobs:
+            paths = [TESTS, TESTS.parent / "benchmarks", *filter(None, [os.environ.get("PYTHONPATH")])]
+            environment = os.environ | {
+                "JAX_PLATFORMS": "cpu",
+                "PYTHONPATH": os.pathsep.join(map(str, paths)),
+            }
+            command = [sys.executable, "-c", SHARDED, *map(str, job)]
+            process = running.enter_context(
+                subprocess.Popen(command, env=environment, stdout=subprocess.PIPE)
+            )
+            running.callback(process.kill)
+            processes.append(process)
+        # The library that joins the processes prints lines of its own.
+        lines = [process.communicate(timeout=300)[0].splitlines() for process in processes]
+    assert [process.returncode for process in processes] == [0, 0, 0]
+    alone, first, second = ([*map(float, printed[-1].split())] for printed in lines)
+    assert (alone[0], first[0]) == (1, 4) and first == second
+    np.testing.assert_allclose(first[1:], alone[1:], rtol=1e-3, atol=1e-4)
 
 
 def test_logged_samples_are_split_three_ways_and_widen_the_box():
