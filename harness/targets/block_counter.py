@@ -4,7 +4,7 @@ That is nearly in proportion to a microcontroller's instructions, and far quicke
 time it is the same on every run, and unlike a count of steps it sees that some steps are far dearer.
 """
 
-import tempfile
+from functools import partial
 from pathlib import Path
 
 import cffi
@@ -12,10 +12,10 @@ import numpy as np
 
 from ...codegen.manifest import Folder
 from ...problem.arrays import Array, Indices, Mask
-from ...problem.errors import TargetError
 from ...solver.result import SOLVED
 from .catalogue import HOST, host_compiler, run_tool
 from .firmware import write_runtime
+from .library import Library
 
 # With these and no SIMD, the host rounds as the emulated cores do, and so takes their path on a close call.
 _FLAGS = ("-std=c99", "-O2", "-march=native", "-ffp-contract=fast", "-fPIC", "-fvisibility=hidden")
@@ -28,12 +28,8 @@ class BlockCounter:
     def __init__(self, folder: Folder) -> None:
         self._dtype, self._ffi = folder.dtype, cffi.FFI()
         self._ffi.cdef(f"void {folder.name}_count_blocks(int64_t, void *, void *, void *);")
-        with tempfile.TemporaryDirectory(prefix="warmqp-") as scratch:
-            try:
-                self._library = self._ffi.dlopen(str(_compile(folder, Path(scratch))))
-            except OSError as error:
-                raise TargetError(f"The compiled solver cannot be loaded: {error}.") from None
-        self._count = getattr(self._library, f"{folder.name}_count_blocks")
+        self._library = Library(self._ffi, partial(_compile, folder))
+        self._count = getattr(self._library.symbols, f"{folder.name}_count_blocks")
 
     def price(self, theta: Array) -> tuple[Indices, Mask]:
         """The blocks of each solve from cold, and whether it was solved."""
@@ -44,7 +40,7 @@ class BlockCounter:
         return counts, statuses == SOLVED
 
     def close(self) -> None:
-        self._ffi.dlclose(self._library)
+        self._library.close()
 
 
 def _compile(folder: Folder, scratch: Path) -> Path:

@@ -4,6 +4,7 @@ import os
 import shlex
 import shutil
 import subprocess
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,10 @@ from ...problem.errors import InputError, TargetError
 
 HOST = "host"
 SERIAL_PREFIX = "serial:"
+_HOST_HINTS = {
+    "win32": "Install MinGW-w64, as MSYS2 does, and put its gcc on the PATH or in CC.",
+    "darwin": "Run: xcode-select --install",
+}
 
 
 @dataclass(frozen=True)
@@ -82,8 +87,12 @@ def check_target(target: object) -> str:
 
 def host_compiler() -> list[str]:
     """The command in the environment's CC, or else the first compiler found."""
+    command = os.environ.get("CC", "")
+    if shutil.which(command):  # A path, which may have spaces.
+        return [command]
     try:
-        chosen = shlex.split(os.environ.get("CC", ""))
+        # On Windows a backslash separates folders, and escapes nothing.
+        chosen = shlex.split(command.replace("\\", "\\\\") if sys.platform == "win32" else command)
     except ValueError as error:
         raise TargetError(f"The environment variable CC is not a command: {error}. Correct it.") from None
     return chosen or [next(filter(shutil.which, ("cc", "gcc", "clang")), "cc")]
@@ -109,6 +118,8 @@ def require_tools(target: str) -> None:
 
 
 def install_hint(target: str) -> str:
+    if target == HOST and sys.platform in _HOST_HINTS:
+        return _HOST_HINTS[sys.platform]
     packages = CORES[target].packages if target in CORES else "build-essential"
     return f"On Debian or Ubuntu, run: sudo apt install {packages}"
 

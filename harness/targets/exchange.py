@@ -6,12 +6,18 @@ import time
 from typing import Protocol
 
 from ...problem.errors import TargetError
-from .frames import FrameReader, encode_frame
+from .frames import FLAG, FrameReader, encode_frame
 
 _HEADER = struct.Struct("<BI")
 _REPLY_BIT = 0x80
 _LEAST_PATIENCE = 0.05
 _HEARD_BYTES = 80
+_LEAVE_BOOTLOADER = FLAG + 2 * bytes.fromhex("1b 01 0001 0e 11 04") + FLAG
+"""STK500v2's command to start the program, twice, since the bootloader may be partway into a false message.
+
+Opening the port resets an Arduino Mega. Once its bootloader has heard any byte, it waits for seconds of
+silence, which repeated requests never give it. To the link these bytes are one damaged frame.
+"""
 
 
 class Wire(Protocol):
@@ -56,7 +62,7 @@ class Exchange:
             if now >= resend_at:
                 if attempts:
                     self._patience = min(2 * self._patience, max(self._timeout / 8, _LEAST_PATIENCE))
-                self._wire.write(frame)
+                self._wire.write(frame if attempts < 2 else _LEAVE_BOOTLOADER + frame)
                 attempts += 1
                 resend_at = deadline if pace is None else now + transfer + self._patience
             data = self._wire.read(min(resend_at, deadline) - now)

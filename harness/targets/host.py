@@ -1,6 +1,7 @@
 """Runs the solver in this process, as a shared library."""
 
-import tempfile
+import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +15,19 @@ from ...solver.result import Answers
 from .catalogue import HOST, host_compiler, require_tools, run_tool
 from .firmware import write_runtime
 from .layout import Footprint, Layout
+from .library import Library
 
-_FLAGS = ("-std=c99", "-O3", "-ffp-contract=fast", "-shared", "-fPIC", "-fvisibility=hidden")
+DRIVER_FILES = ("host/wq_batch.h", "host/wq_batch.c", "host/wq_clock.h")
+_FLAGS = ("-std=c99", "-O3", "-ffp-contract=fast", "-shared")
+_LIBRARY, _SYSTEM_FLAGS = (
+    ("solver.dll", ()) if sys.platform == "win32" else ("solver.so", ("-fPIC", "-fvisibility=hidden"))
+)
 _COUNTS = ("status", "iterations", "finish_steps", "outside_training", "nanoseconds")
 _ROW = np.dtype([*((count, np.int64) for count in _COUNTS), ("residuals", np.float64, 2)])
 
 
 class HostRunner:
-    """Compiles src/ as it is now. Each library has a path of its own, so the loader reuses none."""
+    """Compiles src/ as it is now."""
 
     def __init__(self, folder: Folder, *, warm: bool) -> None:
         require_tools(HOST)
@@ -31,17 +37,10 @@ class HostRunner:
             f"void {folder.name}_batch_layout(int64_t *, char *);"
             f"void {folder.name}_batch_solve(int64_t, void *, void *, void *, void *, void *, void *);"
         )
-        with tempfile.TemporaryDirectory(prefix="warmqp-") as scratch:
-            try:
-                self._library = ffi.dlopen(str(_compile(folder, Path(scratch))))
-            except OSError as error:
-                raise TargetError(
-                    f"The compiled solver cannot be loaded: {error}. Check that CC builds for this computer, "
-                    "and that TMPDIR is a folder from which programs may run."
-                ) from None
-        self._solve = getattr(self._library, f"{folder.name}_batch_solve")
+        self._library = Library(ffi, partial(_compile, folder))
+        self._solve = getattr(self._library.symbols, f"{folder.name}_batch_solve")
         sizes, fingerprint = ffi.new("int64_t[6]"), ffi.new("char[17]")
-        getattr(self._library, f"{folder.name}_batch_layout")(sizes, fingerprint)
+        getattr(self._library.symbols, f"{folder.name}_batch_layout")(sizes, fingerprint)
         params, start, work, result, real, outputs = sizes
         stated = bytes(ffi.buffer(fingerprint, 16)).decode(errors="replace")
         self._layout = Layout(stated, real, params, start, work, result)
@@ -76,7 +75,7 @@ class HostRunner:
         return Footprint(flash=None, ram=self._layout.ram(warm=self._warm), stack=None, stack_bound=None)
 
     def close(self) -> None:
-        self._ffi.dlclose(self._library)
+        self._library.close()
 
 
 def _aligned(size: int) -> NDArray[np.uint8]:
@@ -86,9 +85,17 @@ def _aligned(size: int) -> NDArray[np.uint8]:
 
 
 def _compile(folder: Folder, scratch: Path) -> Path:
-    driver = write_runtime(("host/wq_batch.h", "host/wq_batch.c"), folder.name, scratch)
-    library = scratch / "solver.so"
-    command = [*host_compiler(), *_FLAGS, "-iquote", str(folder.path / "src"), "-o", str(library)]
+    driver = write_runtime(DRIVER_FILES, folder.name, scratch)
+    library = scratch / _LIBRARY
+    command = [
+        *host_compiler(),
+        *_FLAGS,
+        *_SYSTEM_FLAGS,
+        "-iquote",
+        str(folder.path / "src"),
+        "-o",
+        str(library),
+    ]
     try:
         run_tool([*command, "-march=native", *folder.sources, *driver, "-lm"], scratch, HOST)
     except TargetError as error:

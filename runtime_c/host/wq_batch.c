@@ -1,10 +1,17 @@
 /* SPDX-License-Identifier: 0BSD */
 /* Runs and times a batch of solves on the host, so that Python's overhead is in none of the times. */
-#define _POSIX_C_SOURCE 199309L
+#if !defined(__APPLE__)
+#define _POSIX_C_SOURCE 199309L /* On macOS this would hide the finest clock. */
+#endif
 #include "wq_batch.h"
 
 #include <string.h>
-#include <time.h>
+
+#include "wq_clock.h"
+
+/* On a coarse clock, a solve is repeated until it spans this many ticks, or has run this many times. */
+#define WQ_BATCH_TICKS 16
+#define WQ_BATCH_REPEATS 1000
 
 void wq_batch_layout(int64_t sizes[6], char fingerprint[16])
 {
@@ -17,25 +24,41 @@ void wq_batch_layout(int64_t sizes[6], char fingerprint[16])
     (void)memcpy(fingerprint, WQ_FINGERPRINT, 16u);
 }
 
+static void wq_batch_time(const wq_params *params, wq_start *start, wq_work *work, wq_result *result, int64_t step,
+                          wq_batch_row *row)
+{
+    wq_start first;
+    int64_t repeats = 0;
+    int64_t began;
+    int64_t elapsed;
+    if (start != NULL) {
+        first = *start;
+    }
+    began = wq_clock_read();
+    do {
+        if (start != NULL) {
+            if (repeats > 0) {
+                *start = first;
+            }
+            row->status = (int64_t)wq_solve_from(params, start, work, result);
+        } else {
+            row->status = (int64_t)wq_solve(params, work, result);
+        }
+        elapsed = wq_clock_read() - began;
+        repeats++;
+    } while ((elapsed < (WQ_BATCH_TICKS * step)) && (repeats < WQ_BATCH_REPEATS));
+    row->nanoseconds = elapsed / repeats;
+}
+
 void wq_batch_solve(int64_t count, const wq_params *params, wq_start *start, wq_work *work, wq_result *result,
                     wq_real *outputs, wq_batch_row *rows)
 {
+    const int64_t step = wq_clock_step();
     for (int64_t i = 0; i < count; i++) {
-        struct timespec before;
-        struct timespec after;
-        wq_status status;
-        (void)clock_gettime(CLOCK_MONOTONIC, &before);
-        if (start != NULL) {
-            status = wq_solve_from(&params[i], start, work, result);
-        } else {
-            status = wq_solve(&params[i], work, result);
-        }
-        (void)clock_gettime(CLOCK_MONOTONIC, &after);
-        rows[i].status = (int64_t)status;
+        wq_batch_time(&params[i], start, work, result, step, &rows[i]);
         rows[i].iterations = result->iterations;
         rows[i].finish_steps = result->finish_steps;
         rows[i].outside_training = result->outside_training;
-        rows[i].nanoseconds = ((after.tv_sec - before.tv_sec) * 1000000000) + (after.tv_nsec - before.tv_nsec);
         rows[i].residuals[0] = (double)result->residuals[0];
         rows[i].residuals[1] = (double)result->residuals[1];
         (void)memcpy(&outputs[i * WQ_OUTPUT_COUNT], (const void *)result, sizeof(wq_real) * (size_t)WQ_OUTPUT_COUNT);

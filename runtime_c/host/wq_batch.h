@@ -17,15 +17,17 @@ typedef struct {
 } wq_batch_row;
 
 /* Only these two are exported, so the solver's calls cannot bind to another library in the process. */
-#pragma GCC visibility push(default)
+#if defined(_WIN32)
+#define WQ_EXPORTED __declspec(dllexport)
+#else
+#define WQ_EXPORTED __attribute__((visibility("default")))
+#endif
 
 /* The bytes in the params, start, work and result structs and in a real, then the number of outputs. */
-void wq_batch_layout(int64_t sizes[6], char fingerprint[16]);
+WQ_EXPORTED void wq_batch_layout(int64_t sizes[6], char fingerprint[16]);
 
 /* Solves params[count] into outputs[count * WQ_OUTPUT_COUNT] and rows[count]. A NULL start means from cold. */
-void wq_batch_solve(int64_t count, const wq_params *params, wq_start *start, wq_work *work, wq_result *result,
-                    wq_real *outputs, wq_batch_row *rows);
-
-#pragma GCC visibility pop
+WQ_EXPORTED void wq_batch_solve(int64_t count, const wq_params *params, wq_start *start, wq_work *work,
+                                wq_result *result, wq_real *outputs, wq_batch_row *rows);
 
 #endif

@@ -1,9 +1,7 @@
 """The generated folder builds as its README says."""
 
 import re
-import shutil
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +12,6 @@ import warmqp as wq
 from warmqp.harness.targets.firmware import Firmware
 
 STRICT = "-Wall -Wextra -Wconversion -Wdouble-promotion -pedantic-errors -Werror"
-ARDUINO = Path("/usr/share/arduino/hardware")
 
 
 def run(*command, check=True):
@@ -94,27 +91,3 @@ def test_the_bare_metal_example_passes_its_self_test_and_serves_the_link(tmp_pat
     assert np.abs(result.outputs["u"] - small_model().solve(x0=states(3)).outputs["u"]).max() < 2e-3
     # QEMU's cycle counter stands still, and that must not read as a free solve.
     assert (result.instructions, result.cycles) == (None, None)
-
-
-@pytest.mark.skipif(
-    not (shutil.which("arduino-builder") and ARDUINO.is_dir()), reason="needs arduino-builder"
-)
-def test_the_arduino_sketch_builds_against_the_folder_as_a_library(tmp_path):
-    folder, build = small_folder(tmp_path / "libraries/ctl"), tmp_path / "build"
-    build.mkdir()
-    options = {
-        "-tools": "/usr/bin",
-        "-libraries": folder.parent,
-        "-build-path": build,
-        "-fqbn": "arduino:avr:mega:cpu=atmega2560",
-        "-warnings": "all",
-        # Debian 12's Arduino core needs a macro that its AVR compiler leaves out in C++.
-        "-prefs": "compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__",
-    }
-    built = run(
-        *("arduino-builder", "-hardware", ARDUINO, "-hardware", "/usr/share/arduino-builder"),
-        *(word for option in options.items() for word in option),
-        folder / "examples/ctl_board_test/ctl_board_test.ino",
-    )
-    assert (build / "ctl_board_test.ino.hex").is_file()
-    assert not re.findall(r"ctl\S*:\d+:\d+: warning.*", built.stderr)

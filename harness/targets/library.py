@@ -1,0 +1,41 @@
+"""Loading a shared library that is built for one use."""
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import cffi
+
+from ...problem.errors import TargetError
+
+
+class Library:
+    """`build` writes the library into the folder that it is given, and returns its path.
+
+    Each has a path of its own, so the loader reuses none. Its files go as soon as the system allows.
+    """
+
+    def __init__(self, ffi: cffi.FFI, build: Callable[[Path], Path]) -> None:
+        scratch = Path(tempfile.mkdtemp(prefix="warmqp-"))
+        try:
+            self.symbols: Any = ffi.dlopen(str(build(scratch)))
+        except OSError as error:
+            raise TargetError(
+                f"The compiled solver cannot be loaded: {error}. Check that CC builds for this computer, "
+                "and that TMPDIR is a folder from which programs may run."
+            ) from None
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+        self._release = weakref.finalize(self, _unload, ffi, self.symbols, scratch)
+        self._release.atexit = scratch.exists()  # Otherwise there is no need, and a thread may be solving.
+
+    def close(self) -> None:
+        self._release()
+
+
+def _unload(ffi: cffi.FFI, symbols: Any, scratch: Path) -> None:
+    ffi.dlclose(symbols)
+    shutil.rmtree(scratch, ignore_errors=True)  # Windows deletes no library while it is loaded.
