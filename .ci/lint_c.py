@@ -90,7 +90,7 @@ def main() -> int:
         (runtime / "boards/dwt.c").write_text('#include "wq_dwt.h"\n')
         programs = (
             ["link/*.c", "boards/dwt.c", "boards/cortex_m_start.c", "boards/qemu_mps2.c"],
-            ["boards/qemu_virt.c"],
+            *([f"boards/qemu_{machine}.c"] for machine in ("microbit", "mps3", "virt")),
             ["host/*.c"],
         )
         for program in programs:

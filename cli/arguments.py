@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from ..files.options import byte_count
 from ..problem.errors import InputError
 
-_TARGETS = "host, cortex-m3, cortex-m4f, cortex-m7, riscv32"
+_TARGETS = "host, cortex-m0, cortex-m3, cortex-m4f, cortex-m7, cortex-m33, cortex-m55, riscv32"
 _PROBLEM = "a .toml file, or a .py file that defines family"
 
 

@@ -20,7 +20,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         "--warmqp-target",
         action="append",
         metavar="T",
-        help="where warmqp_connect runs solvers: host (the default), cortex-m3, cortex-m4f, cortex-m7, "
+        help="where warmqp_connect runs solvers: host (the default), cortex-m0, cortex-m3, cortex-m4f, "
+        "cortex-m7, cortex-m33, cortex-m55, "
         "riscv32 or serial:PORT. Repeat it to run each test on several.",
     )
     group.addoption("--warmqp-baud", type=int, default=115200, metavar="N", help="of a serial port")

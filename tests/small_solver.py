@@ -7,7 +7,7 @@ import numpy as np
 import warmqp as wq
 
 BOX = np.array([0.2, 0.3])
-EMULATED = ["cortex-m3", "cortex-m4f", "cortex-m7", "riscv32"]
+EMULATED = ["cortex-m0", "cortex-m3", "cortex-m4f", "cortex-m7", "cortex-m33", "cortex-m55", "riscv32"]
 
 
 @cache

@@ -1,6 +1,7 @@
 """The places where generated C can run, and the tools that each needs."""
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -19,6 +20,20 @@ _HOST_HINTS = {
 }
 
 
+_OVERFLOW = re.compile(r"region `(FLASH|RAM)' overflowed by (\d+) byte")
+_KB, _MB = 1024, 1024**2
+
+
+@dataclass(frozen=True)
+class Memory:
+    """A machine's memory map. The names are symbols of the linker script."""
+
+    flash_origin: int
+    flash_bytes: int
+    ram_origin: int
+    ram_bytes: int
+
+
 @dataclass(frozen=True)
 class Core:
     """An emulated processor.
@@ -26,6 +41,7 @@ class Core:
     toolchain: the prefix of its GCC and binutils.
     board_files: in runtime_c/. The first is the linker script.
     packages: what Debian and Ubuntu call the tools.
+    announces: its UART loses what comes before it is started, so the firmware then sends one byte.
     """
 
     toolchain: str
@@ -33,6 +49,8 @@ class Core:
     board_files: tuple[str, ...]
     emulator: tuple[str, ...]
     packages: str
+    memory: Memory
+    announces: bool = False
 
     @property
     def compiler(self) -> str:
@@ -43,32 +61,59 @@ class Core:
         return f"{self.toolchain}objdump"
 
 
-def _cortex_m(machine: str, *flags: str) -> Core:
+_CMSDK_UART = ("boards/wq_mps2_uart.h", "boards/wq_qemu_uart.h")
+_MPS2_MEMORY = Memory(0, 4 * _MB, 0x2000_0000, 4 * _MB)
+
+
+def _cortex_m(
+    machine: str,
+    flags: str,
+    board: tuple[str, ...] = ("boards/qemu_mps2.c", *_CMSDK_UART),
+    memory: Memory = _MPS2_MEMORY,
+    shift: int = 7,
+) -> Core:
+    """An instruction takes 2^`shift` ns, which the board's firmware relies on."""
+    shared = ("boards/mps2.ld", "boards/cortex_m_start.c", "boards/wq_nvic.h", "boards/wq_stack_probe.h")
     return Core(
         toolchain="arm-none-eabi-",
-        flags=("-mthumb", *flags, "--specs=nano.specs"),
-        board_files=(
-            "boards/mps2.ld",
-            "boards/cortex_m_start.c",
-            "boards/qemu_mps2.c",
-            "boards/wq_mps2_uart.h",
-            "boards/wq_stack_probe.h",
-        ),
-        emulator=("qemu-system-arm", "-M", machine, "-icount", "shift=7"),
+        flags=("-mthumb", *flags.split(), "--specs=nano.specs"),
+        board_files=shared + board,
+        emulator=("qemu-system-arm", "-M", machine, "-icount", f"shift={shift}"),
         packages="gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm",
+        memory=memory,
+        announces=machine == "microbit",
     )
 
 
 CORES = {
-    "cortex-m3": _cortex_m("mps2-an385", "-mcpu=cortex-m3", "-mfloat-abi=soft"),
-    "cortex-m4f": _cortex_m("mps2-an386", "-mcpu=cortex-m4", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"),
-    "cortex-m7": _cortex_m("mps2-an500", "-mcpu=cortex-m7", "-mfloat-abi=hard", "-mfpu=fpv5-d16"),
+    "cortex-m3": _cortex_m("mps2-an385", "-mcpu=cortex-m3 -mfloat-abi=soft"),
+    "cortex-m4f": _cortex_m("mps2-an386", "-mcpu=cortex-m4 -mfloat-abi=hard -mfpu=fpv4-sp-d16"),
+    "cortex-m7": _cortex_m("mps2-an500", "-mcpu=cortex-m7 -mfloat-abi=hard -mfpu=fpv5-d16"),
+    "cortex-m0": _cortex_m(
+        "microbit",
+        "-mcpu=cortex-m0 -mfloat-abi=soft",
+        board=("boards/qemu_microbit.c",),
+        memory=Memory(0, 256 * _KB, 0x2000_0000, 16 * _KB),
+        shift=9,
+    ),
+    "cortex-m33": _cortex_m(
+        "mps2-an505",
+        "-mcpu=cortex-m33 -mfloat-abi=hard -mfpu=fpv5-sp-d16",
+        memory=Memory(0x1000_0000, 4 * _MB, 0x3800_0000, 4 * _MB),
+    ),
+    "cortex-m55": _cortex_m(
+        "mps3-an547",
+        "-mcpu=cortex-m55 -mfloat-abi=hard",
+        board=("boards/qemu_mps3.c", *_CMSDK_UART),
+        memory=Memory(0, 512 * _KB, 0x2100_0000, 4 * _MB),
+    ),
     "riscv32": Core(
         toolchain="riscv64-unknown-elf-",
         flags=("-march=rv32imafc", "-mabi=ilp32f", "--specs=picolibc.specs"),
         board_files=("boards/virt.ld", "boards/qemu_virt.c", "boards/wq_stack_probe.h"),
         emulator=("qemu-system-riscv32", "-M", "virt", "-m", "512M", "-bios", "none", "-icount", "shift=0"),
         packages="gcc-riscv64-unknown-elf picolibc-riscv64-unknown-elf qemu-system-misc",
+        memory=Memory(0x8000_0000, 256 * _MB, 0x9000_0000, 256 * _MB),
     ),
 }
 
@@ -139,13 +184,24 @@ def run_tool(command: Sequence[str | Path], directory: Path, target: str) -> str
         raise TargetError(f"Cannot run {command[0]}: {error.strerror}. {install_hint(target)}") from None
     if done.returncode == 0:
         return done.stdout
-    if "overflowed by" in done.stderr or "will not fit in region" in done.stderr:
-        remedy = (
-            "The solver is too large for this machine. Train with max_flash and max_ram, or use the host."
-        )
-    elif any(sign in done.stderr for sign in ("spec file", "cannot find -l", "stdint.h: No", "math.h: No")):
+    if target in CORES and (excess := dict(_OVERFLOW.findall(done.stderr))):
+        raise TargetError(_too_large(target, excess))
+    if any(sign in done.stderr for sign in ("spec file", "cannot find -l", "stdint.h: No", "math.h: No")):
         remedy = f"The compiler has no C library. {install_hint(target)}"
     else:
         remedy = "If the files in src/ were edited, correct them or generate the folder again."
     said = "\n".join(line[:200] for line in done.stderr.splitlines()[:20])
     raise TargetError(f"{command[0]} could not build the solver for {target}. {remedy}\n{said}")
+
+
+def _too_large(target: str, excess: dict[str, str]) -> str:
+    memory = CORES[target].memory
+    needs = [
+        f"{size + int(excess[word.upper()]):,} bytes of {word}, where the machine has {size:,}"
+        for word, size in (("flash", memory.flash_bytes), ("RAM", memory.ram_bytes))
+        if word.upper() in excess
+    ]
+    return (
+        f"The solver is too large for {target}. With the test firmware and the stack, it needs "
+        f"{', and '.join(needs)}. Train with max_flash and max_ram, or choose a larger target."
+    )

@@ -119,7 +119,8 @@ def connect(
 ) -> Solver:
     """Run the C in a generated folder, as it is on disk now.
 
-    target: "host", "cortex-m3", "cortex-m4f", "cortex-m7", "riscv32", or "serial:PORT" for a flashed board.
+    target: "host"; the emulated "cortex-m0", "cortex-m3", "cortex-m4f", "cortex-m7", "cortex-m33",
+        "cortex-m55" or "riscv32"; or "serial:PORT" for a flashed board.
     baud: the speed of a serial port.
     timeout: seconds to wait for one reply from an emulator or a board. By default 10, and more for a large
         solver.

@@ -20,6 +20,7 @@ _OPTIONS = ("-nodefaults", "-display", "none", "-no-reboot", "-serial", "chardev
 _UART = "socket,id=uart,mux=on,fd={}"
 _NO_ESCAPE = ("-echr", "256")
 _WRITE_SECONDS = 600
+_BOOT_SECONDS = 60
 
 
 class Emulator:
@@ -55,6 +56,8 @@ class Emulator:
                         f"Cannot start {machine[0]}: {error.strerror}. {install_hint(self._target)}"
                     ) from None
             self._release = weakref.finalize(self, resources.pop_all().close)
+        if CORES[firmware.target].announces:
+            self.read(_BOOT_SECONDS)
 
     def fileno(self) -> int:
         return self._socket.fileno()

@@ -1,6 +1,6 @@
 """Cross-compiles a generated solver into test firmware for an emulated core."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from elftools.elf.constants import SH_FLAGS
@@ -13,6 +13,8 @@ from .stack_bound import stack_bound
 
 _COMPILE = ("-std=c99", "-O2", "-g", "-ffp-contract=fast", "-ffunction-sections", "-fdata-sections")
 _LINK = ("-nostartfiles", "-Wl,--gc-sections")
+_OTHER_STACK = 768
+"""Bytes for the link above the solver, and for library routines below it."""
 
 
 @dataclass(frozen=True)
@@ -51,16 +53,31 @@ def build_firmware(folder: Folder, target: str, directory: Path) -> Firmware:
         run_tool([*compiler, "-fcallgraph-info=su", "-c", source, "-o", compiled], directory, target)
     support = write_runtime(LINK_FILES + core.board_files, folder.name, directory)
     elf = directory / "firmware.elf"
-    script = Path(core.board_files[0]).name
-    run_tool([*compiler, *_LINK, "-T", script, *support, *objects, "-lm", "-o", elf], directory, target)
+    graph = _call_graph(objects)
+    solver_stack = max(
+        stack_bound(f"{folder.name}_{entry}", graph, "") or 0 for entry in ("solve", "solve_from")
+    )
+    link = _link_options(target, solver_stack + _OTHER_STACK)
+    run_tool([*compiler, *link, *support, *objects, "-lm", "-o", elf], directory, target)
     return Firmware(target, elf, objects)
+
+
+def _link_options(target: str, stack_bytes: int) -> list[str]:
+    core = CORES[target]
+    symbols = asdict(core.memory) | {"stack_bytes": stack_bytes}
+    defined = [f"-Wl,--defsym={symbol}={value}" for symbol, value in symbols.items()]
+    return [*_LINK, *defined, "-T", Path(core.board_files[0]).name]
+
+
+def _call_graph(objects: tuple[Path, ...]) -> str:
+    return "\n".join(file.with_suffix(".ci").read_text(errors="replace") for file in objects)
 
 
 def measure_solver(firmware: Firmware, entry: str) -> SolverImage:
     """Link only what the function `entry` needs, and measure that."""
     core, directory = CORES[firmware.target], firmware.elf.parent
-    alone, script = directory / "alone.elf", Path(core.board_files[0]).name
-    link = [core.compiler, *core.flags, *_LINK, "-T", script, f"-Wl,--entry={entry}"]
+    alone = directory / "alone.elf"
+    link = [core.compiler, *core.flags, *_link_options(firmware.target, 0), f"-Wl,--entry={entry}"]
     run_tool([*link, *firmware.objects, "-lm", "-o", alone], directory, firmware.target)
     flash = static_ram = 0
     with alone.open("rb") as stream:
@@ -69,5 +86,4 @@ def measure_solver(firmware: Firmware, entry: str) -> SolverImage:
                 flash += section["sh_size"] if section["sh_type"] != "SHT_NOBITS" else 0
                 static_ram += section["sh_size"] if section.name in (".data", ".bss") else 0
     listing = run_tool([core.disassembler, "-d", "--no-show-raw-insn", alone], directory, firmware.target)
-    graphs = [file.with_suffix(".ci").read_text(errors="replace") for file in firmware.objects]
-    return SolverImage(flash, static_ram, stack_bound(entry, "\n".join(graphs), listing))
+    return SolverImage(flash, static_ram, stack_bound(entry, _call_graph(firmware.objects), listing))

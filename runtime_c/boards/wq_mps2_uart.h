@@ -5,10 +5,13 @@
 
 #include <stdint.h>
 
-#define WQ_UART_DATA (*(volatile uint32_t *)0x40004000u)
-#define WQ_UART_STATE (*(volatile uint32_t *)0x40004004u)
-#define WQ_UART_CTRL (*(volatile uint32_t *)0x40004008u)
-#define WQ_UART_BAUDDIV (*(volatile uint32_t *)0x40004010u)
+#ifndef WQ_UART_BASE
+#define WQ_UART_BASE 0x40004000u
+#endif
+#define WQ_UART_DATA (*(volatile uint32_t *)WQ_UART_BASE)
+#define WQ_UART_STATE (*(volatile uint32_t *)(WQ_UART_BASE + 0x4u))
+#define WQ_UART_CTRL (*(volatile uint32_t *)(WQ_UART_BASE + 0x8u))
+#define WQ_UART_BAUDDIV (*(volatile uint32_t *)(WQ_UART_BASE + 0x10u))
 
 static inline void wq_uart_start(void)
 {

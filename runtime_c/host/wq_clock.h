@@ -45,7 +45,9 @@ static inline int64_t wq_clock_step(void)
             while (next == first) {
                 next = wq_clock_read();
             }
-            step = ((step == 0) || ((next - first) < step)) ? (next - first) : step;
+            if ((step == 0) || ((next - first) < step)) {
+                step = next - first;
+            }
         }
     }
     return step;

@@ -165,6 +165,21 @@ def test_a_solve_that_outlasts_the_32_bit_timer_is_counted_exactly(tmp_path):
         assert list(count_down(solver, [loops, 5])) == [3 + 2 * loops, 13]
 
 
+@emulator
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("static const char x[300000] = {1};", r"30\d,\d{3} bytes of flash, where the machine has 262,144\."),
+        ("static volatile char x[20000];", r"2\d,\d{3} bytes of RAM, where the machine has 16,384\."),
+        ("volatile char x[15000]; x[0] = 1;", r"1\d,\d{3} bytes of RAM"),
+    ],
+)
+def test_a_solver_too_large_for_the_target_is_told_by_how_much(tmp_path, body, message):
+    folder = scripted_folder(tmp_path, f"{body} result->iterations = x[(int)params->x0[0]];")
+    with pytest.raises(wq.WarmQPError, match=f"too large for cortex-m0.*{message}"):
+        wq.connect(folder, "cortex-m0")
+
+
 def test_the_slow_timer_may_lag_or_lead_at_a_wrap():
     ticks = np.array([2**32 - 1, 2**32, 5 * 2**32 + 3, 77])
     for skew in (-9, 0, 9):
