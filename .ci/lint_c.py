@@ -26,6 +26,9 @@ CPPCHECK = (
     "--quiet",
     "--template={id}\t{file}\t{line}\t{message}",
 )
+# The kernels test more macros than cppcheck will combine, so it is told which compilers to be.
+GCC_ON_M4F = ("-D__GNUC__=12", "-D__GCC_IEC_559=2", "-D__arm__", "-D__ARM_FP=4", "-D__ARM_FEATURE_FMA")
+ANY_COMPILER = ("-D__STDC__",)
 
 
 @dataclass(frozen=True)
@@ -49,9 +52,9 @@ def read_deviations() -> list[tuple[str, str]]:
     ]
 
 
-def cppcheck(directory: Path, patterns: list[str], includes: list[str]) -> set[Finding]:
+def cppcheck(directory: Path, patterns: list[str], includes: list[str], *macros: str) -> set[Finding]:
     files = sorted(str(file.relative_to(directory)) for glob in patterns for file in directory.glob(glob))
-    command = [*CPPCHECK, *(f"-I{folder}" for folder in includes), *files]
+    command = [*CPPCHECK, *macros, *(f"-I{folder}" for folder in includes), *files]
     done = subprocess.run(command, cwd=directory, capture_output=True, text=True)
     lines = [line.split("\t") for line in done.stderr.splitlines()]
     if done.returncode or done.stdout.strip() or any(len(parts) != 4 for parts in lines):
@@ -86,7 +89,8 @@ def main() -> int:
                 header for folder in ("kernels", form) for header in (runtime / folder).glob("*.h")
             )
             (runtime / f"{form}.c").write_text("".join(f'#include "{header.name}"\n' for header in headers))
-            findings |= cppcheck(runtime, [f"{form}.c"], ["kernels", form])
+            for macros in (GCC_ON_M4F, ANY_COMPILER):
+                findings |= cppcheck(runtime, [f"{form}.c"], ["kernels", form], *macros)
         (runtime / "boards/dwt.c").write_text('#include "wq_dwt.h"\n')
         programs = (
             ["link/*.c", "boards/dwt.c", "boards/cortex_m_start.c", "boards/qemu_mps2.c"],
@@ -96,7 +100,7 @@ def main() -> int:
         for program in programs:
             findings |= cppcheck(runtime, program, ["kernels", "link", "tests/mock"])
         for folder in generate_each_form(Path(scratch)):
-            findings |= cppcheck(folder, ["src/*.c", "selftest/*_selftest.c"], ["src"])
+            findings |= cppcheck(folder, ["src/*.c", "selftest/*_selftest.c"], ["src"], *ANY_COMPILER)
     if not any(finding.check.startswith("misra") for finding in findings):
         sys.exit("The MISRA add-on reported none of the known deviations, so it did not run.")
     uncovered = set(findings)
