@@ -23,7 +23,7 @@ def _row(horizon: int, *figures: float) -> None:
 
 
 def stagewise() -> None:
-    """The dearest Newton steps: from an unlearned start, over the whole horizon, as a cap on them is raised."""
+    """The dearest Newton steps: from an unlearned start, over the whole horizon, as their cap is raised."""
     _heading("a Newton step")
     for horizon in (10, 25, 50, 100, 200):
         problem = replace(BENCHMARKS["aircraft"], horizon=horizon)

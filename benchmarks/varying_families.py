@@ -1,7 +1,10 @@
-"""Three MPC families whose A and B are passed at run time. Each returns the first input alone."""
+"""Four MPC families whose A and B are passed at run time. Each returns the first input alone."""
 
+import runpy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 from families import BENCHMARKS, Array, Sampler
@@ -183,4 +186,37 @@ def _hoisting_crane() -> Varying:
     )
 
 
-VARYING = {"varying_aircraft": _aircraft(), "lane_keeping": _lane_keeping(), "crane": _hoisting_crane()}
+_EXAMPLE = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[1] / "examples" / "vehicle.py")))
+
+
+def _vehicle_at(speeds: Array) -> Draws:
+    """Each input is in units of its limit."""
+    A, B = zip(*(_EXAMPLE.model(1 / speed, 1 / speed**2) for speed in speeds), strict=True)
+    return {"A": np.array(A), "B": np.array(B) * _EXAMPLE.U_MAX}
+
+
+def _vehicle_samples(rng: np.random.Generator, count: int) -> Draws:
+    return _vehicle_at(rng.uniform(_EXAMPLE.SLOWEST, _EXAMPLE.FASTEST, count))
+
+
+def _vehicle() -> Varying:
+    """The plant of `examples/vehicle.py`, as a regulator."""
+    grid = _vehicle_at(np.array([_EXAMPLE.SLOWEST, _EXAMPLE.FASTEST]))
+    return Varying(
+        {"x0": _within(*_EXAMPLE.STATE_RANGE)} | {name: _span(values) for name, values in grid.items()},
+        Q=_EXAMPLE.Q @ np.eye(4)[_EXAMPLE.TRACKED],
+        R=_EXAMPLE.R * _EXAMPLE.U_MAX**2,
+        u_max=1.0,
+        x_max=np.full(4, np.inf),
+        horizon=_EXAMPLE.HORIZON,
+        tol=1e-3,
+        samples=_vehicle_samples,
+    )
+
+
+VARYING = {
+    "varying_aircraft": _aircraft(),
+    "lane_keeping": _lane_keeping(),
+    "crane": _hoisting_crane(),
+    "vehicle": _vehicle(),
+}
