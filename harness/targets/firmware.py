@@ -11,7 +11,7 @@ from ...codegen.manifest import Folder
 from .catalogue import CORES, require_tools, run_tool
 from .stack_bound import stack_bound
 
-_COMPILE = ("-std=c99", "-O2", "-g", "-ffp-contract=fast", "-ffunction-sections", "-fdata-sections")
+COMPILE_FLAGS = ("-std=c99", "-O2", "-g", "-ffp-contract=fast", "-ffunction-sections", "-fdata-sections")
 _LINK = ("-nostartfiles", "-Wl,--gc-sections")
 _OTHER_STACK = 768
 """Bytes for the link above the solver, and for library routines below it."""
@@ -43,11 +43,11 @@ def write_runtime(paths: tuple[str, ...], name: str, directory: Path) -> list[Pa
     return [directory / file for file in files if file.endswith(".c")]
 
 
-def build_firmware(folder: Folder, target: str, directory: Path) -> Firmware:
-    """Build src/ as it is now, with the link and the board's support, in `directory`."""
+def build_firmware(folder: Folder, target: str, directory: Path, flags: tuple[str, ...] = ()) -> Firmware:
+    """Build src/ as it is now, with the link and the board's support, in `directory`. `flags` come last."""
     require_tools(target)
     core, directory = CORES[target], directory.absolute()
-    compiler = [core.compiler, *core.flags, *_COMPILE, "-iquote", str(folder.path / "src")]
+    compiler = [core.compiler, *core.flags, *COMPILE_FLAGS, *flags, "-iquote", str(folder.path / "src")]
     objects = tuple(directory / f"{source.stem}.o" for source in folder.sources)
     for source, compiled in zip(folder.sources, objects, strict=True):
         run_tool([*compiler, "-fcallgraph-info=su", "-c", source, "-o", compiled], directory, target)
