@@ -44,11 +44,20 @@
 #if WQ_COMPACT
 #define WQ_UNROLL
 #elif defined(__clang__)
-#define WQ_UNROLL _Pragma("unroll")
+/* A plain "unroll" would do it in part, before inlining has made the length known. Where it never is, no harm is done. */
+#pragma clang diagnostic ignored "-Wpass-failed"
+#define WQ_UNROLL _Pragma("clang loop unroll(full)")
 #elif defined(__GNUC__) && (__GNUC__ >= 8)
 #define WQ_UNROLL _Pragma("GCC unroll 32")
 #else
 #define WQ_UNROLL
+#endif
+
+/* For a loop whose body is long already. */
+#if defined(__clang__)
+#define WQ_ROLLED _Pragma("clang loop unroll(disable)")
+#else
+#define WQ_ROLLED
 #endif
 
 /* WQ_SHARED is for a long kernel with several callers, where copies would cost more flash than the calls cost time.
@@ -69,6 +78,23 @@
 #else
 #define WQ_SHARED static
 #define WQ_ENTRY
+#endif
+
+/* For a Cortex-M, Clang would clear short arrays by a call, never fuse a product with its sum, and unroll every loop.
+ * The first pair encloses the solver, and leaves fusing to -ffp-contract. The second has it compiled for size, which
+ * costs little time unless most of its loops are of a short, fixed length. */
+#if defined(__clang__) && (__clang_major__ >= 13) && defined(__ARM_ARCH_PROFILE) && (__ARM_ARCH_PROFILE == 'M')
+#define WQ_TUNING_BEGIN \
+    _Pragma("clang attribute push(__attribute__((no_builtin(\"memset\"))), apply_to = function)") \
+    _Pragma("clang attribute push(__attribute__((target(\"no-slowfpvfmx\"))), apply_to = function)")
+#define WQ_TUNING_END _Pragma("clang attribute pop") _Pragma("clang attribute pop")
+#define WQ_SMALL_BEGIN _Pragma("clang attribute push(__attribute__((cold)), apply_to = function)")
+#define WQ_SMALL_END _Pragma("clang attribute pop")
+#else
+#define WQ_TUNING_BEGIN
+#define WQ_TUNING_END
+#define WQ_SMALL_BEGIN
+#define WQ_SMALL_END
 #endif
 
 #endif

@@ -22,6 +22,7 @@ WQ_INLINE void wq_panel(int32_t width, int32_t used, int32_t columns, const wq_r
     for (i = 0; i < used; i += WQ_LANES) {
         sum[i / WQ_LANES] = WQ_LOAD(start[i]);
     }
+    WQ_ROLLED
     do {
         WQ_UNROLL
         for (i = 0; i < used; i += WQ_LANES) {
@@ -47,6 +48,7 @@ static inline void wq_matvec(int32_t rows, int32_t columns, const wq_real *matri
                              const wq_real *start, wq_real *out)
 {
     int32_t row = 0;
+    WQ_ROLLED
     while ((row + 16) <= rows) {
         wq_panel(16, 16, columns, &matrix[row * columns], x, &start[row], &out[row]);
         row += 16;

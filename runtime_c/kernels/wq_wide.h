@@ -62,23 +62,25 @@ WQ_INLINE wq_wide wq_two_sum(wq_real a, wq_real b)
 WQ_INLINE wq_wide wq_two_product(wq_real a, wq_real b)
 {
     wq_wide result;
-#if defined(__arm__) && defined(__ARM_FP)
     result.high = a * b;
+#if defined(__arm__) && defined(__ARM_FP)
     __asm__("" : "+t"(result.high));
 #elif defined(__aarch64__)
-    result.high = a * b;
     __asm__("" : "+w"(result.high));
 #elif defined(__SSE__)
-    result.high = a * b;
     __asm__("" : "+x"(result.high));
 #elif defined(__riscv_flen)
-    result.high = a * b;
     __asm__("" : "+f"(result.high));
 #else
-    const volatile wq_real product = a * b;
-    result.high = product;
+    __asm__("" : "+m"(result.high));
 #endif
+#if defined(__arm__) && defined(__ARM_FP) && defined(__clang__)
+    /* With no operating system, Clang would call the maths library for this one instruction. */
+    result.low = result.high;
+    __asm__("vfnms.f32 %0, %1, %2" : "+t"(result.low) : "t"(a), "t"(b));
+#else
     result.low = __builtin_fmaf(a, b, -result.high);
+#endif
     return result;
 }
 

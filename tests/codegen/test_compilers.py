@@ -1,15 +1,17 @@
 """The generated C is right, or is refused, under each compiler and each of its floating-point modes."""
 
+import re
 import subprocess
 import warnings
 
 import numpy as np
 import pytest
 from places import FIXTURES, TESTS
-from solvers import STRICT, untrained
+from solvers import STRICT, draws, untrained
 from tools import need, run
 
 import warmqp as wq
+from warmqp.harness.targets import firmware
 from warmqp.solver.result import BAD_INPUT, INFEASIBLE, SOLVED
 
 NO_NAN = {"clang": ["-fno-honor-nans", "-fno-honor-infinities"], "gcc": ["-ffinite-math-only"]}
@@ -114,6 +116,34 @@ def test_the_self_test_catches_a_wrong_status_and_a_nan(fault, failed, tmp_path)
     run("clang", "-O2", *NO_NAN["clang"], *STRICT, include, *sources, folder / "faulty.o", "-o", program)
     printed = subprocess.run(program, capture_output=True, text=True).stdout
     assert printed.startswith(f"{failed} of 10 stored vectors failed\nthe slowest took ")
+
+
+def cost_on_the_m4f(folder):
+    with wq.connect(folder, "cortex-m4f") as solver:
+        answers = solver.answers(draws(solver.model.qp, 20))
+        assert (answers.status == SOLVED).all()
+        return answers.outputs, answers.instructions.mean(), solver.footprint().flash
+
+
+@pytest.mark.emulator
+@pytest.mark.parametrize("fixture", ["v1_finish", "v3_one_stage"])
+def test_clang_is_within_15_percent_of_gcc_on_the_cortex_m4f(fixture, tmp_path, monkeypatch):
+    need("clang")
+    folder, run_tool = generated(fixture, tmp_path), firmware.run_tool
+    outputs, instructions, flash = cost_on_the_m4f(folder)
+
+    def with_clang(command, directory, target):
+        if "-fcallgraph-info=su" not in command:
+            return run_tool(command, directory, target)
+        options = [word for word in command[1:] if not str(word).startswith(("--specs", "-fcallgraph"))]
+        run("clang", "--target=arm-none-eabi", "-fshort-enums", "-nostdlibinc", *STRICT, *options)
+        assert not re.search("fma|__aeabi_[df]", run("arm-none-eabi-nm", "-u", command[-1]))
+        return command[-1].with_suffix(".ci").touch()
+
+    monkeypatch.setattr(firmware, "run_tool", with_clang)
+    by_clang = cost_on_the_m4f(folder)
+    np.testing.assert_allclose(by_clang[0], outputs, atol=1e-3)
+    assert by_clang[1] < 1.15 * instructions and by_clang[2] < 1.15 * flash
 
 
 def named(*parameters):
