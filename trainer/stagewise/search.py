@@ -114,7 +114,9 @@ def _training_set(state: SearchState, form: StagewiseForm, wanted: int) -> Train
         form = replace(form, head=head if head <= _HEAD_SAVING * count else count, iterated=iterated)
     labels = outputs if state.options.loss == "regression" else sides[:, form.early]
     unread = unread_parameters(form.stages, theta)
-    return TrainingSet(state.qp, form, cold_method(form, 0).steps, theta, labels.astype(np.float64), unread=unread)
+    return TrainingSet(
+        state.qp, form, cold_method(form, 0).steps, theta, labels.astype(np.float64), unread=unread
+    )
 
 
 def _attempt(state: SearchState, training: TrainingSet, shape: _Shape, length: int) -> Candidate:
