@@ -200,11 +200,11 @@ def _vehicle_samples(rng: np.random.Generator, count: int) -> Draws:
 
 
 def _vehicle() -> Varying:
-    """The plant of `examples/vehicle.py`, as a regulator."""
+    """The plant of `examples/vehicle.py`, as a regulator. With its own Q no input would reach a limit."""
     grid = _vehicle_at(np.array([_EXAMPLE.SLOWEST, _EXAMPLE.FASTEST]))
     return Varying(
         {"x0": _within(*_EXAMPLE.STATE_RANGE)} | {name: _span(values) for name, values in grid.items()},
-        Q=_EXAMPLE.Q @ np.eye(4)[_EXAMPLE.TRACKED],
+        Q=100 * _EXAMPLE.Q @ np.eye(4)[_EXAMPLE.TRACKED],
         R=_EXAMPLE.R * _EXAMPLE.U_MAX**2,
         u_max=1.0,
         x_max=np.full(4, np.inf),
