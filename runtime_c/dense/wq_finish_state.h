@@ -58,7 +58,18 @@ WQ_SHARED int32_t wq_scan(const wq_finish *finish, const wq_real *a, int32_t fir
     int32_t row;
     int32_t lane;
     for (row = first; row < last; row += 4) {
-#if WQ_LANES > 1
+#if WQ_HELIUM
+        /* GCC 12 miscompiles the plain comparison of vectors below, on this unit. The mask has four bits a lane. */
+        const wq_lanes values = WQ_LOAD(a[row]);
+        const uint32_t out = vcmpgtq_n_f32(vmaxnmq_f32(values - WQ_LOAD(upper[row]), WQ_LOAD(lower[row]) - values), allowed);
+        WQ_UNROLL
+        for (lane = 0; lane < 4; lane++) {
+            if ((out != 0U) && (((out >> (4 * lane)) & 1U) != 0U)) {
+                *next = row + lane;
+                next = &next[1];
+            }
+        }
+#elif WQ_LANES > 1
         /* A wrong guess of a branch costs more here than writing every row and counting the violated. */
         const wq_lanes values = WQ_LOAD(a[row]);
         const __typeof__(values > values) out =
