@@ -5,7 +5,7 @@
 
 #include <stddef.h>
 
-#include "wq_scalar.h"
+#include "wq_lanes.h"
 
 typedef struct {
     wq_real scale;   /* how many times larger than anywhere in the box a parameter is; at least 1 */
@@ -13,6 +13,39 @@ typedef struct {
     int32_t outside; /* a parameter is outside the box */
     int32_t bad;     /* a parameter is NaN, or beyond WQ_LARGEST_PARAMETER other than as a loose bound */
 } wq_reading;
+
+/* Copies values to `out` and to `also`, four at a time, for as long as they are finite and within their pairs of limits.
+ * Returns how many it copied, which without Helium is none. */
+WQ_INLINE int32_t wq_copy_within(int32_t count, const wq_real *values, const wq_real *limits, wq_real *out, wq_real *also)
+{
+    int32_t i = 0;
+#if WQ_HELIUM
+    const uint32x4_t pairs = { 0U, 2U, 4U, 6U };
+    const uint32x4_t infinite = vdupq_n_u32(WQ_INFINITE_BITS << 1U);
+    while ((i + 4) <= count) {
+        const wq_lanes four = WQ_LOAD(values[i]);
+        uint32x4_t bits = vreinterpretq_u32_f32(four);
+        mve_pred16_t within;
+        __asm__("" : "+w"(bits));
+        within = vcmphiq_u32(infinite, vshlq_n_u32(bits, 1));
+        within = vcmpgeq_m_f32(four, vldrwq_gather_shifted_offset_f32(&limits[2 * i], pairs), within);
+        within = vcmpleq_m_f32(four, vldrwq_gather_shifted_offset_f32(&limits[(2 * i) + 1], pairs), within);
+        if (within != 0xFFFFU) {
+            break;
+        }
+        WQ_STORE(out[i], four);
+        WQ_STORE(also[i], four);
+        i += 4;
+    }
+#else
+    (void)count;
+    (void)values;
+    (void)limits;
+    (void)out;
+    (void)also;
+#endif
+    return i;
+}
 
 /* Notes a value that is outside its range, and returns the one to solve with. `loose` is the direction in which it
  * only loosens bounds, or 0. That way it may be infinite. A bad value is replaced by the middle of its range. */
@@ -42,7 +75,7 @@ static inline void wq_read(int32_t count, const wq_real *values, const wq_real *
                            wq_real *theta, wq_real *clamped, wq_reading *reading)
 {
     int32_t i;
-    for (i = 0; i < count; i++) {
+    for (i = wq_copy_within(count, values, box, theta, clamped); i < count; i++) {
         const wq_real low = box[2 * i];
         const wq_real high = box[(2 * i) + 1];
         wq_real value = values[i];
@@ -97,8 +130,14 @@ static inline int32_t wq_uncross(int32_t count, wq_real *lower, const wq_real *u
 static inline void wq_gather(int32_t count, const wq_index *picks, const wq_real *scales,
                              const wq_real *values, wq_real *out)
 {
-    int32_t i;
-    for (i = 0; i < count; i++) {
+    int32_t i = 0;
+#if WQ_HELIUM
+    for (; (sizeof(wq_index) == 2U) && ((i + 4) <= count); i += 4) {
+        const uint32x4_t places = vldrhq_u32((const uint16_t *)(const void *)&picks[i]);
+        WQ_STORE(out[i], vmulq_f32(WQ_LOAD(scales[i]), vldrwq_gather_shifted_offset_f32(values, places)));
+    }
+#endif
+    for (; i < count; i++) {
         out[i] = scales[i] * values[picks[i]];
     }
 }
@@ -116,8 +155,20 @@ static inline void wq_clip_some(int32_t count, const wq_index *picks, const wq_r
 /* Copies `values` to out within `count` pairs of limits (lower, upper). What is not finite counts as zero. */
 static inline void wq_write(int32_t count, const wq_real *values, const wq_real *limits, wq_real *out)
 {
-    int32_t i;
-    for (i = 0; i < count; i++) {
+    int32_t i = 0;
+#if WQ_HELIUM
+    const uint32x4_t pairs = { 0U, 2U, 4U, 6U };
+    const uint32x4_t unbounded = vshlq_n_u32(vreinterpretq_u32_f32(vdupq_n_f32(WQ_UNBOUNDED)), 1);
+    for (; (i + 4) <= count; i += 4) {
+        uint32x4_t bits = vreinterpretq_u32_f32(WQ_LOAD(values[i]));
+        wq_lanes four;
+        __asm__("" : "+w"(bits));
+        four = vreinterpretq_f32_u32(vpselq_u32(bits, vdupq_n_u32(0U), vcmphiq_u32(unbounded, vshlq_n_u32(bits, 1))));
+        four = vmaxnmq_f32(four, vldrwq_gather_shifted_offset_f32(&limits[2 * i], pairs));
+        WQ_STORE(out[i], vminnmq_f32(four, vldrwq_gather_shifted_offset_f32(&limits[(2 * i) + 1], pairs)));
+    }
+#endif
+    for (; i < count; i++) {
         const wq_real value = values[i];
         out[i] = value;
         if ((wq_is_size(limits[(2 * i) + 1] - value) == 0) || (value < limits[2 * i])) {

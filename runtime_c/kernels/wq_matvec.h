@@ -26,7 +26,9 @@ WQ_INLINE void wq_panel(int32_t width, int32_t used, int32_t columns, const wq_r
     do {
         WQ_UNROLL
         for (i = 0; i < used; i += WQ_LANES) {
-#if WQ_LANES > 1
+#if WQ_HELIUM
+            sum[i / 4] = vfmaq_n_f32(vfmaq_n_f32(sum[i / 4], vld1q_f32(&entry[i]), input[0]), vld1q_f32(&entry[width + i]), input[1]);
+#elif WQ_LANES > 1
             /* One more operation, but a far shorter chain of them that wait for each other. */
             sum[i / WQ_LANES] += (WQ_LOAD(entry[i]) * input[0]) + (WQ_LOAD(entry[width + i]) * input[1]);
 #else
