@@ -3,7 +3,6 @@
 import argparse
 import json
 import shutil
-import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -12,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from families import BENCHMARKS, Benchmark, stored_model
 from peers.comparison import board, tables
+from peers.comparison.command import add_models, exit_status
 from peers.comparison.measure import OURS, Contest, Row
 from peers.comparison.plot import write_plot
 from peers.comparison.samples import CLOSED_LOOP, COLD, REPORTED_SEED, sample
@@ -21,7 +21,6 @@ from peers.osqp_peer import OSQP_CONDENSED, OSQP_SPARSE
 from peers.packages import BUILD, VERSIONS
 from peers.tinympc_peer import TINYMPC
 
-import warmqp as wq
 from warmqp.harness.targets.catalogue import HOST, require_tools
 
 PEERS = {"daqp": [DAQP], "osqp": [OSQP_CONDENSED, OSQP_SPARSE], "tinympc": [TINYMPC]}
@@ -35,9 +34,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--families", nargs="+", choices=BENCHMARKS, default=list(BENCHMARKS))
     parser.add_argument("--host-only", action="store_true", help="leave out the emulator")
     parser.add_argument("--cold-only", action="store_true", help="leave out the closed loop")
-    parser.add_argument(
-        "--models", type=Path, default=BUILD / "models", help="holds FAMILY.npz; a missing one is trained"
-    )
+    add_models(parser)
     parser.add_argument("-o", "--output", type=Path, default=BUILD, help="where the results are written")
     parser.add_argument("--write-docs", action="store_true", help="refresh the tables and the plot in docs/")
     options = parser.parse_args()
@@ -76,6 +73,7 @@ def report(rows: Sequence[Row], contests: Sequence[Contest[Benchmark]], setup: s
     pages = {
         "benchmarks.md": {
             "From cold": figures(rivals, COLD),
+            "Cycles, and the answers at the worst": tables.cycle_table(rivals),
             "Ratios against DAQP": tables.ratio_table(rows),
             "In closed loop": figures(rivals, CLOSED_LOOP),
             "The instances": sample_table(contests),
@@ -106,7 +104,7 @@ def compare(options: argparse.Namespace) -> None:
             contests.append(
                 Contest(family, scenario, benchmark, model, sample(benchmark, scenario, REPORTED_SEED))
             )
-            rows += contests[-1].rows(peers, emulate=emulate)
+            rows += contests[-1].rows(peers, emulate=emulate, search=True)
     setup = describe_setup(VERSIONS, emulate=emulate)
     pages = report(rows, contests, setup)
     text = "\n\n".join(pages.values())
@@ -123,14 +121,5 @@ def compare(options: argparse.Namespace) -> None:
         shutil.copyfile(options.output / PLOT, DOCS / PLOT)
 
 
-def main() -> int:
-    try:
-        compare(parse())
-    except (wq.WarmQPError, subprocess.CalledProcessError, OSError) as error:
-        print(error, file=sys.stderr)
-        return 2
-    return 0
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(exit_status(lambda: compare(parse())))

@@ -64,7 +64,7 @@ class Benchmark:
         return np.random.default_rng(seed).uniform(-self.box, self.box, (count, self.box.size))
 
 
-def _hold(A: Array, B: Array, dt: float) -> tuple[Array, Array]:
+def hold(A: Array, B: Array, dt: float) -> tuple[Array, Array]:
     nx, nu = B.shape
     step = np.asarray(expm(dt * np.block([[A, B], [np.zeros((nu, nx + nu))]])), dtype=np.float64)
     return step[:nx, :nx], step[:nx, nx:]
@@ -75,7 +75,7 @@ def _masses() -> Benchmark:
     forces = np.zeros((12, 3))
     for j, (pushed, pulled) in enumerate([(0, 1), (2, 4), (3, 5)]):
         forces[6 + pushed, j], forces[6 + pulled, j] = 1, -1
-    A, B = _hold(np.block([[np.zeros((6, 6)), np.eye(6)], [springs, np.zeros((6, 6))]]), forces, 0.5)
+    A, B = hold(np.block([[np.zeros((6, 6)), np.eye(6)], [springs, np.zeros((6, 6))]]), forces, 0.5)
     return Benchmark(
         A, B, np.eye(12), np.eye(3), np.eye(12), -0.5, 0.5, np.full(12, np.inf), np.ones(12), 1e-3
     )
@@ -85,7 +85,7 @@ def _aircraft() -> Benchmark:
     """The AFTI-16, which is unstable in open loop."""
     A = [[-0.0151, -60.5651, 0, -32.174], [-0.0001, -1.3411, 0.9929, 0], [0.00018, 43.2541, -0.86939, 0]]
     B = [[-2.516, -13.136], [-0.1689, -0.2514], [-17.251, -1.5766], [0, 0]]
-    Ad, Bd = _hold(np.array([*A, [0, 0, 1, 0]]), np.array(B), 0.05)
+    Ad, Bd = hold(np.array([*A, [0, 0, 1, 0]]), np.array(B), 0.05)
     Q, x_max = np.diag([1e-4, 100, 1e-3, 100]), np.array([np.inf, 0.5, np.inf, 100])
     return Benchmark(Ad, Bd, Q, 0.01 * np.eye(2), Q, -25, 25, x_max, np.array([20, 0.5, 5, 10]), 0.05)
 
@@ -96,7 +96,7 @@ def _quadrotor() -> Benchmark:
     A[6, 4], A[7, 3] = 9.81, -9.81
     mixer = np.array([[1, 1, 1, 1], [-1, -1, 1, 1], [-1, 1, 1, -1], [-1, 1, -1, 1]])
     B[8:] = np.array([[4.2], [288], [288], [4]]) * mixer
-    Ad, Bd = _hold(A, B, 0.02)
+    Ad, Bd = hold(A, B, 0.02)
     Q, R = np.diag([100.0, 100, 100, 4, 4, 400, 4, 4, 4, 2, 2, 4]), 4 * np.eye(4)
     x_max = np.full(12, np.inf)
     x_max[3:5] = 0.35

@@ -4,13 +4,18 @@ import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from types import SimpleNamespace
+from typing import Any, Generic, TypeVar, cast
 
 import jinja2
 import numpy as np
 from families import Array, Benchmark, Problem
 
+from warmqp.codegen.manifest import Folder
 from warmqp.codegen.render import literal
+from warmqp.codegen.solver import render_solver
+from warmqp.model.model import Model
+from warmqp.problem.qp import ParametricQP
 
 NAME = "ctl"
 PEER_FINGERPRINT = "0" * 16
@@ -22,11 +27,15 @@ P = TypeVar("P", bound=Problem)
 
 @dataclass(frozen=True)
 class Program:
-    """`files` and `library` map names to text. The library is the part that is the same for every family."""
+    """`files` and `library` map names to text. The library is the part that is the same for every family.
+
+    flags: for the board's compiler, after the usual ones.
+    """
 
     files: Mapping[str, str]
     library: Mapping[str, str]
     fingerprint: str = PEER_FINGERPRINT
+    flags: tuple[str, ...] = ()
 
     def write(self, directory: Path) -> tuple[Path, ...]:
         """Write all of it into `directory`, and return the files to compile."""
@@ -35,6 +44,12 @@ class Program:
         for name, text in texts.items():
             (directory / name).write_text(text, encoding="utf-8")
         return tuple(directory / name for name in texts if is_compiled(name))
+
+    def folder(self, directory: Path, qp: ParametricQP) -> Folder:
+        """Write it as a generated folder, for the harness."""
+        # The harness reads only a model's problem, so a peer can be measured with nothing trained.
+        model, sources = cast(Model, SimpleNamespace(qp=qp)), self.write(directory / "src")
+        return Folder(directory, NAME, "float32", self.fingerprint, model, 0, 0, sources)
 
 
 @dataclass(frozen=True)
@@ -57,6 +72,11 @@ class Peer(Generic[P]):
     is_slow: bool = False
     limit: Callable[[P, Settings], P] | None = None
     own_flags: tuple[str, ...] = ()
+
+
+def generated(model: Model) -> Program:
+    source = render_solver(model, NAME, "float32")
+    return Program(source.files, {}, source.fingerprint)
 
 
 def is_compiled(name: str) -> bool:

@@ -9,15 +9,19 @@ from families import BENCHMARKS
 from peers.comparison import tables
 from peers.comparison.measure import OURS, Row, emulated_runs
 from peers.comparison.samples import CLOSED_LOOP, COLD, Sample, trajectories
+from peers.comparison.search import with_feasibility
 from peers.comparison.tuning import Score, descend
 from peers.forms import condensed_form, sparse_form
 from peers.program import digest, ladder
 from scipy.optimize import nnls
+from tracking_families import TRACKERS
+
+from warmqp.problem.family import qp_of
 
 
-@pytest.mark.parametrize("name", ["masses_tight", "quadrotor"])
+@pytest.mark.parametrize("name", ["masses_tight", "quadrotor", *TRACKERS])
 def test_the_peers_are_given_the_problem_that_warmqp_solves(name):
-    benchmark = BENCHMARKS[name]
+    benchmark = (BENCHMARKS | TRACKERS)[name]
     flown = trajectories(benchmark, 0.2, seed=0, runs=2, steps=2)
     condensed, sparse = condensed_form(benchmark), sparse_form(benchmark)
     for x0, inputs in zip(flown.x0[:, 1], flown.optimum[:, 1], strict=True):
@@ -38,6 +42,19 @@ def test_trajectories_follow_the_plant_and_stay_feasible():
     nominal = flown.x0[:, :-1] @ benchmark.A.T + flown.optimum[:, :-1, :3] @ benchmark.B.T
     assert 0.25 < np.abs(flown.x0[:, 1:] - nominal).max() <= 0.3 + 1e-6
     assert flown.feasible.tolist() == [[False, True, True]] * 10
+
+
+def test_a_reference_is_held_and_then_steps():
+    flown = trajectories(TRACKERS["drone"], 0.002, seed=0, runs=1, steps=28).x0[0]
+    assert np.flatnonzero(np.diff(flown[:, -2:], axis=0).any(axis=1)).tolist() == [0, 25]
+    assert flown[25, [0, 3]] == pytest.approx(flown[25, -2:], abs=0.1)
+
+
+def test_the_search_is_told_of_feasibility_by_the_oracle():
+    theta = np.linspace(0, 3, 12)[:, None] * np.ones(12)
+    price = with_feasibility(lambda at: at[:, 0], qp_of(BENCHMARKS["masses_tight"].family()))
+    feasible = price(theta)[1].tolist()
+    assert feasible[0] and not feasible[-1] and feasible == sorted(feasible, reverse=True)
 
 
 def test_tuning_finds_the_cheapest_accurate_settings():

@@ -39,7 +39,7 @@ def write_plot(rows: Sequence[Row], file: Path) -> None:
     axes.hlines(
         [k + 0.5 for k in range(len(families) - 1)], 0, 1, "0.8", transform=axes.get_yaxis_transform()
     )
-    axes.set_xlabel("Cortex-M4F instructions from cold: mean (dot) to worst")
+    axes.set_xlabel("Cortex-M4F instructions from cold: mean (dot) to searched worst")
     axes.grid(axis="x", color="0.9")
     figure.legend(loc="outside upper center", ncols=len(solvers), frameon=False, columnspacing=1)
     # Text stays text, and the same figures give the same bytes.

@@ -1,10 +1,12 @@
 """The states that every solver is given, with their exact solutions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from families import Array, Benchmark, Problem
+from tracking_families import Tracker
 
 from warmqp.problem.arrays import Mask
 from warmqp.problem.family import qp_of
@@ -19,6 +21,7 @@ TUNING_SEED, REPORTED_SEED = 20_001, 20_002
 INSTANCES, TRAJECTORIES, STEPS = 1000, 40, 25
 _DISTURBANCES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.6)
 _LEAST_ACTIVE_SHARE = 0.8
+_TRACKED_RUNS, _REFERENCES, _HELD_STEPS, _TRACKING_NOISE = 5, 8, 25, 0.002
 
 
 @dataclass(frozen=True)
@@ -70,11 +73,19 @@ class Sample:
         return float((np.minimum(rows - form.l, form.u - rows).min(axis=1) < 1e-6).mean())
 
 
+def joined(samples: Sequence[Sample]) -> Sample:
+    return Sample(np.vstack([part.x0 for part in samples]), np.vstack([part.optimum for part in samples]))
+
+
 def sample(benchmark: Problem, scenario: str, seed: int) -> Sample:
     if scenario == COLD:
         x0 = _rounded(benchmark.draw(INSTANCES, seed))[:, None]
         return Sample(x0, x0).judged_by(benchmark)
     assert isinstance(benchmark, Benchmark), "Only a plant with fixed matrices is flown in closed loop."
+    if isinstance(benchmark, Tracker):
+        return _stored_trajectories(
+            benchmark, _TRACKING_NOISE, seed, _TRACKED_RUNS, _REFERENCES * _HELD_STEPS
+        )
     for size in _DISTURBANCES:
         if _stored_trajectories(benchmark, size, TUNING_SEED).active_share(benchmark) >= _LEAST_ACTIVE_SHARE:
             break
@@ -86,10 +97,15 @@ def trajectories(benchmark: Benchmark, size: float, seed: int, runs: int, steps:
     qp, rng, (nx, nu) = qp_of(benchmark.family()), np.random.default_rng(seed), benchmark.B.shape
     x0, optimum = np.zeros((runs, steps, nx)), np.full((runs, steps, benchmark.horizon * nu), np.nan)
     for step in range(steps):
-        centre, radius = np.zeros((runs, nx)), benchmark.box
+        centre, radius = np.zeros((runs, nx)), size * benchmark.box
         if step:
             centre = x0[:, step - 1] @ benchmark.A.T + optimum[:, step - 1, :nu] @ benchmark.B.T
-            radius = size * benchmark.box
+        if isinstance(benchmark, Tracker):  # It starts at rest, and its last states are the reference.
+            reference, moves = np.s_[benchmark.C.shape[1] :], step % _HELD_STEPS == 1
+            centre[:, reference] *= not moves
+            radius[reference] = moves * benchmark.box[reference]
+        elif not step:
+            radius = benchmark.box
         for _ in range(50):
             if not (open_ := np.isnan(optimum[:, step, 0])).any():
                 break
@@ -100,8 +116,10 @@ def trajectories(benchmark: Benchmark, size: float, seed: int, runs: int, steps:
     return Sample(x0, optimum, size)
 
 
-def _stored_trajectories(benchmark: Benchmark, size: float, seed: int) -> Sample:
-    arguments = (benchmark, size, seed, TRAJECTORIES, STEPS + 1)
+def _stored_trajectories(
+    benchmark: Benchmark, size: float, seed: int, runs: int = TRAJECTORIES, steps: int = STEPS
+) -> Sample:
+    arguments = (benchmark, size, seed, runs, steps + 1)
     stored = stored_arrays("trajectories", arguments, lambda: vars(trajectories(*arguments)))
     return Sample(stored["x0"], stored["optimum"], size)
 

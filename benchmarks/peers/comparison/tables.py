@@ -9,7 +9,10 @@ from .samples import COLD
 
 _RATIOS = {
     "worst": "Worst instructions",
+    "sampled_worst": "Worst instructions of the sample",
     "mean": "Mean instructions",
+    "worst_cycles": "Worst estimated cycles",
+    "mean_cycles": "Mean estimated cycles",
     "host_microseconds": "Host time",
     "own_flags_microseconds": "Host time, DAQP with its own flags",
     "flash": "Flash",
@@ -50,13 +53,14 @@ def ratio_table(rows: Sequence[Row]) -> str:
 
 
 def figure_table(rows: Sequence[Row]) -> str:
-    header = ["Family", "Solver", "Within tol", "Mean", "Worst", "Worst of all draws"]
+    worst = "Searched worst" if any(row.sampled_worst for row in rows) else "Worst"
+    header = ["Family", "Solver", "Within tol", "Mean", "Worst of the sample", worst, "With infeasible ones"]
     lines = [
         [
             row.family,
             label(row),
             _accuracy(row),
-            *(_shown(count, 1, ",.0f") for count in (row.mean, row.worst)),
+            *(_shown(count, 1, ",.0f") for count in (row.mean, row.sampled_worst, row.worst)),
             "" if row.worst_of_all == row.worst else _shown(row.worst_of_all, 1, ",.0f"),
             *(_shown(size, 1024, ".1f") for size in (row.flash, row.ram)),
             *(_shown(time, 1, ",.2f") for time in (row.host_microseconds, row.own_flags_microseconds)),
@@ -64,6 +68,21 @@ def figure_table(rows: Sequence[Row]) -> str:
         for row in rows
     ]
     return markdown([*header, "Flash, KB", "RAM, KB", "Host, µs", "With its own flags"], lines)
+
+
+def cycle_table(rows: Sequence[Row]) -> str:
+    lines = [
+        [
+            row.family,
+            row.solver,
+            *(_shown(count, 1, ",.0f") for count in (row.mean_cycles, row.worst_cycles)),
+            "" if row.searched_feasible is None else f"{row.searched_solved} of {row.searched_feasible}",
+        ]
+        for row in rows
+        if row.mean_cycles
+    ]
+    header = ["Family", "Solver", "Estimated cycles, mean", "Worst"]
+    return markdown([*header, 'Feasible finds that are "solved" and within tol'], lines)
 
 
 def settings_table(rows: Sequence[Row]) -> str:
