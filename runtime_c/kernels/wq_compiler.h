@@ -80,6 +80,18 @@
 #define WQ_ENTRY
 #endif
 
+/* Helium, the vector unit of the Cortex-M55 and M85, has float32 but no float64. Its header must come before
+ * WQ_TUNING_BEGIN, whose hints do not suit declarations. */
+#if defined(__GNUC__) && defined(__ARM_FEATURE_MVE) && !defined(WQ_NO_SIMD)
+#define WQ_HELIUM ((__ARM_FEATURE_MVE >= 2) && (WQ_DOUBLE == 0))
+#else
+#define WQ_HELIUM 0
+#endif
+
+#if WQ_HELIUM
+#include <arm_mve.h>
+#endif
+
 /* For a Cortex-M, Clang would clear short arrays by a call, never fuse a product with its sum, and unroll every loop.
  * The first pair encloses the solver, and leaves fusing to -ffp-contract. The second has it compiled for size, which
  * costs little time unless most of its loops are of a short, fixed length. */

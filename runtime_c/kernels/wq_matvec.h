@@ -8,6 +8,20 @@
 
 #define WQ_STAIR_ROWS 8
 
+#if WQ_HELIUM
+/* sum + weight times the four numbers at *entry, which it steps over. Left to itself, GCC loads a whole panel's first,
+ * and runs out of registers. */
+WQ_INLINE wq_lanes wq_add_next_four(wq_lanes sum, const wq_real **entry, wq_real weight)
+{
+    float32x4_t total = sum;
+    float32x4_t four;
+    __asm__("vldrw.u32 %q1, [%2], #16\n\tvfma.f32 %q0, %q1, %3"
+            : "+w"(total), "=&w"(four), "+r"(*entry)
+            : "r"(weight), "m"(WQ_LOAD(**entry)));
+    return total;
+}
+#endif
+
 /* out = start + panel * x, on the first `used` of a panel's `width` <= 16 rows, a multiple of 4, or on up to
  * three more. The number of columns is even, and at least two. */
 WQ_INLINE void wq_panel(int32_t width, int32_t used, int32_t columns, const wq_real *panel,
@@ -24,11 +38,15 @@ WQ_INLINE void wq_panel(int32_t width, int32_t used, int32_t columns, const wq_r
     }
     WQ_ROLLED
     do {
+#if WQ_HELIUM
+        WQ_UNROLL
+        for (i = 0; i < (2 * width); i += 4) {
+            sum[(i % width) / 4] = wq_add_next_four(sum[(i % width) / 4], &entry, input[i / width]);
+        }
+#else
         WQ_UNROLL
         for (i = 0; i < used; i += WQ_LANES) {
-#if WQ_HELIUM
-            sum[i / 4] = vfmaq_n_f32(vfmaq_n_f32(sum[i / 4], vld1q_f32(&entry[i]), input[0]), vld1q_f32(&entry[width + i]), input[1]);
-#elif WQ_LANES > 1
+#if WQ_LANES > 1
             /* One more operation, but a far shorter chain of them that wait for each other. */
             sum[i / WQ_LANES] += (WQ_LOAD(entry[i]) * input[0]) + (WQ_LOAD(entry[width + i]) * input[1]);
 #else
@@ -36,6 +54,7 @@ WQ_INLINE void wq_panel(int32_t width, int32_t used, int32_t columns, const wq_r
 #endif
         }
         entry = &entry[2 * width];
+#endif
         input = &input[2];
     } while (input != end);
     WQ_UNROLL
