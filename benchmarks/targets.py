@@ -14,6 +14,7 @@ from warmqp.harness.validation.findings import percent
 
 BUILDS = [*((core, "float32") for core in CORES), ("cortex-m7", "float64")]
 TIMED_TARGET, MOST_SECONDS = "cortex-m4f", 30
+SMALL_TARGET = "cortex-m0"
 COLUMNS = (
     "| Family | Target | Type | Instances | Passed | Solved within tol | From the reference "
     "| Statuses that differ | Mean instructions | Worst | Seconds |"
@@ -23,7 +24,13 @@ COLUMNS = (
 def print_row(folder: Path, family: str, target: str, samples: int) -> bool:
     """The seconds cover all of `validate`: compiling, booting, solving, OSQP and the reference."""
     began = time.monotonic()
-    report = wq.validate(folder, target, samples=samples)
+    try:
+        report = wq.validate(folder, target, samples=samples)
+    except wq.WarmQPError as error:
+        if target != SMALL_TARGET or "too large" not in str(error):
+            raise
+        print(f"| {family} | {target} | does not fit |", flush=True)
+        return True
     seconds, cost = time.monotonic() - began, report.instructions
     assert cost is not None
     gap = "-" if report.reference_error is None else f"{report.reference_error:.1e}"
