@@ -14,23 +14,34 @@ typedef struct {
     int32_t bad;     /* a parameter is NaN, or beyond WQ_LARGEST_PARAMETER other than as a loose bound */
 } wq_reading;
 
+#if WQ_HELIUM
+/* As wq_bits_of. */
+WQ_INLINE uint32x4_t wq_lane_bits(wq_lanes four)
+{
+    uint32x4_t bits = vreinterpretq_u32_f32(four);
+    __asm__("" : "+w"(bits));
+    return bits;
+}
+
+/* `limits` has a pair (lower, upper) for each. A NaN becomes a limit. */
+WQ_INLINE wq_lanes wq_clip_four(wq_lanes four, const wq_real *limits)
+{
+    const uint32x4_t pairs = { 0U, 2U, 4U, 6U };
+    return vminnmq_f32(vmaxnmq_f32(four, vldrwq_gather_shifted_offset_f32(limits, pairs)),
+                       vldrwq_gather_shifted_offset_f32(&limits[1], pairs));
+}
+#endif
+
 /* Copies values to `out` and to `also`, four at a time, for as long as they are finite and within their pairs of limits.
  * Returns how many it copied, which without Helium is none. */
 WQ_INLINE int32_t wq_copy_within(int32_t count, const wq_real *values, const wq_real *limits, wq_real *out, wq_real *also)
 {
     int32_t i = 0;
 #if WQ_HELIUM
-    const uint32x4_t pairs = { 0U, 2U, 4U, 6U };
-    const uint32x4_t infinite = vdupq_n_u32(WQ_INFINITE_BITS << 1U);
     while ((i + 4) <= count) {
         const wq_lanes four = WQ_LOAD(values[i]);
-        uint32x4_t bits = vreinterpretq_u32_f32(four);
-        mve_pred16_t within;
-        __asm__("" : "+w"(bits));
-        within = vcmphiq_u32(infinite, vshlq_n_u32(bits, 1));
-        within = vcmpgeq_m_f32(four, vldrwq_gather_shifted_offset_f32(&limits[2 * i], pairs), within);
-        within = vcmpleq_m_f32(four, vldrwq_gather_shifted_offset_f32(&limits[(2 * i) + 1], pairs), within);
-        if (within != 0xFFFFU) {
+        /* Clipping changes the bits of any other value, and of a NaN. */
+        if (vcmpneq_u32(wq_lane_bits(four), wq_lane_bits(wq_clip_four(four, &limits[2 * i]))) != 0U) {
             break;
         }
         WQ_STORE(out[i], four);
@@ -157,15 +168,12 @@ static inline void wq_write(int32_t count, const wq_real *values, const wq_real 
 {
     int32_t i = 0;
 #if WQ_HELIUM
-    const uint32x4_t pairs = { 0U, 2U, 4U, 6U };
-    const uint32x4_t unbounded = vshlq_n_u32(vreinterpretq_u32_f32(vdupq_n_f32(WQ_UNBOUNDED)), 1);
+    const uint32x4_t unbounded = wq_lane_bits(vdupq_n_f32(WQ_UNBOUNDED));
     for (; (i + 4) <= count; i += 4) {
-        uint32x4_t bits = vreinterpretq_u32_f32(WQ_LOAD(values[i]));
-        wq_lanes four;
-        __asm__("" : "+w"(bits));
-        four = vreinterpretq_f32_u32(vpselq_u32(bits, vdupq_n_u32(0U), vcmphiq_u32(unbounded, vshlq_n_u32(bits, 1))));
-        four = vmaxnmq_f32(four, vldrwq_gather_shifted_offset_f32(&limits[2 * i], pairs));
-        WQ_STORE(out[i], vminnmq_f32(four, vldrwq_gather_shifted_offset_f32(&limits[(2 * i) + 1], pairs)));
+        const uint32x4_t bits = wq_lane_bits(WQ_LOAD(values[i]));
+        /* The difference is negative for a moderate number, so its sign makes a mask. */
+        const int32x4_t moderate = vshrq_n_s32(vreinterpretq_s32_u32((bits & ~WQ_SIGN_BIT) - unbounded), 31);
+        WQ_STORE(out[i], wq_clip_four(vreinterpretq_f32_u32(bits & vreinterpretq_u32_s32(moderate)), &limits[2 * i]));
     }
 #endif
     for (; i < count; i++) {

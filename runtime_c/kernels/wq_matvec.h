@@ -39,9 +39,11 @@ WQ_INLINE void wq_panel(int32_t width, int32_t used, int32_t columns, const wq_r
     WQ_ROLLED
     do {
 #if WQ_HELIUM
+        wq_real pair[2];
+        __asm__("ldrd %0, %1, [%2], #8" : "=&r"(pair[0]), "=&r"(pair[1]), "+r"(input) : "m"(input[0]), "m"(input[1]));
         WQ_UNROLL
         for (i = 0; i < (2 * width); i += 4) {
-            sum[(i % width) / 4] = wq_add_next_four(sum[(i % width) / 4], &entry, input[i / width]);
+            sum[(i % width) / 4] = wq_add_next_four(sum[(i % width) / 4], &entry, pair[i / width]);
         }
 #else
         WQ_UNROLL
@@ -54,8 +56,8 @@ WQ_INLINE void wq_panel(int32_t width, int32_t used, int32_t columns, const wq_r
 #endif
         }
         entry = &entry[2 * width];
-#endif
         input = &input[2];
+#endif
     } while (input != end);
     WQ_UNROLL
     for (i = 0; i < used; i += WQ_LANES) {
