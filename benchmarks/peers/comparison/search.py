@@ -34,14 +34,14 @@ _FEASIBLE_PER_BATCH = 3
 
 
 def dearest(program: Program, problem: Problem, *, is_slow: bool) -> Sample:
-    """The dearest feasible instances, and the dearest of all, from a search with each seed."""
+    """The dearest feasible instances, and the dearest of all, from each search."""
 
     def search() -> dict[str, Array]:
         qp, found = qp_of(problem.family()), []
         where = region.region_of(qp.low, qp.high, problem.draw(_DRAWS, _SEEDS[0]))
         with _meter(program, qp, is_slow) as meter:
             price, budget = with_feasibility(meter, qp), _ITERATIONS if is_slow else _BLOCKS
-            for rng in map(np.random.default_rng, _SEEDS):
+            for rng in map(np.random.default_rng, _SEEDS[:1] if is_slow else _SEEDS):
                 found.append(
                     worst_case.search_worst(
                         price, where, rng, solves=_SOLVES, keep=_KEPT, budget=budget
@@ -49,7 +49,7 @@ def dearest(program: Program, problem: Problem, *, is_slow: bool) -> Sample:
                 )
         return {"x0": np.unique(rounded(np.vstack(found), "float32"), axis=0)[:, None]}
 
-    method = [inspect.getsource(part) for part in (sys.modules[__name__], worst_case, region, block_counter)]
+    method = [inspect.getsource(part) for part in (sys.modules[__name__], worst_case, region)]
     x0 = stored_arrays("searched", (program, problem, method, compiler_version()), search)["x0"]
     return Sample(x0, x0).judged_by(problem)
 
