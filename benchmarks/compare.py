@@ -104,7 +104,7 @@ def compare(options: argparse.Namespace) -> None:
             contests.append(
                 Contest(family, scenario, benchmark, model, sample(benchmark, scenario, REPORTED_SEED))
             )
-            rows += contests[-1].rows(peers, emulate=emulate, search=True)
+            rows += contests[-1].rows(peers, emulate=emulate)
     setup = describe_setup(VERSIONS, emulate=emulate)
     pages = report(rows, contests, setup)
     text = "\n\n".join(pages.values())

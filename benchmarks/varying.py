@@ -1,21 +1,19 @@
 """Measures warmqp beside DAQP on families whose matrices are passed at run time. See docs/benchmarks.md."""
 
 import argparse
-import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from families import model_at
 from peers.comparison import board, tables
+from peers.comparison.command import add_models, exit_status
 from peers.comparison.measure import Contest, Row
 from peers.comparison.samples import COLD, INSTANCES, REPORTED_SEED, sample
 from peers.comparison.toolchain import describe_setup
 from peers.daqp_varying import DAQP_VARYING
-from peers.packages import BUILD
 from varying_families import VARYING, Varying
 
-import warmqp as wq
 from warmqp.harness.targets.catalogue import require_tools
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"
@@ -25,9 +23,7 @@ SCRIPT = "varying.py"
 def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--families", nargs="+", choices=VARYING, default=list(VARYING))
-    parser.add_argument(
-        "--models", type=Path, default=BUILD / "models", help="holds FAMILY.npz; a missing one is trained"
-    )
+    add_models(parser)
     parser.add_argument("--daqp-only", action="store_true", help="leave out warmqp, and train nothing")
     parser.add_argument("--write-docs", action="store_true", help="refresh the tables in docs/benchmarks.md")
     options = parser.parse_args()
@@ -39,7 +35,13 @@ def parse() -> argparse.Namespace:
 def report(rows: Sequence[Row], contests: Sequence[Contest[Varying]]) -> str:
     counts = ", ".join(f"{contest.sample.feasible.sum():,} of `{contest.family}`" for contest in contests)
     notes = f"Feasible, of {INSTANCES:,} draws each: {counts}. {describe_setup(['daqp'], emulate=True)}"
-    parts = [tables.figure_table(rows), tables.ratio_table(rows), tables.settings_table(rows), notes]
+    parts = [
+        tables.figure_table(rows),
+        tables.cycle_table(rows),
+        tables.ratio_table(rows),
+        tables.settings_table(rows),
+        notes,
+    ]
     return "\n\n".join(part for part in parts if part)
 
 
@@ -62,14 +64,5 @@ def compare(options: argparse.Namespace) -> None:
         PAGE.write_text(tables.spliced(PAGE.read_text(encoding="utf-8"), text, SCRIPT), encoding="utf-8")
 
 
-def main() -> int:
-    try:
-        compare(parse())
-    except (wq.WarmQPError, subprocess.CalledProcessError, OSError) as error:
-        print(error, file=sys.stderr)
-        return 2
-    return 0
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(exit_status(lambda: compare(parse())))

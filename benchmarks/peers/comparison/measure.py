@@ -84,8 +84,8 @@ class Contest(Generic[P]):
     model: Model | None
     sample: Sample
 
-    def rows(self, peers: Sequence[Peer[P]], *, emulate: bool, search: bool = False) -> list[Row]:
-        """search: for the worst case, where the solvers are emulated from cold."""
+    def rows(self, peers: Sequence[Peer[P]], *, emulate: bool) -> list[Row]:
+        """Where the solvers are emulated from cold, their worst cases are searched for."""
         entries: list[_Entry[P]] = []
         if self.model is not None:
             entries.append(_Entry(generated(self.model), None, {}))
@@ -94,7 +94,7 @@ class Contest(Generic[P]):
             entries.append(_Entry(peer.program(self.benchmark, settings), peer, settings))
         rows = self._sampled([entry for entry in entries if not entry.is_slow], emulate)
         rows += [self._stored(entry, emulate) for entry in entries if entry.is_slow]
-        if not (search and emulate and self.scenario == COLD):
+        if not (emulate and self.scenario == COLD):
             return rows
         found = [dearest(entry.program, self.benchmark, is_slow=entry.is_slow) for entry in entries]
         # A solver's own come first, so that the stored runs of a slow one stay its longest.
