@@ -1,6 +1,8 @@
 """Saving a fit as it goes, so that an interrupted run resumes where it was."""
 
+import errno
 import hashlib
+import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -8,7 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..problem.errors import InputError
+from ..problem.errors import InputError, WarmQPWarning
 
 
 class Checkpoint:
@@ -45,4 +47,11 @@ class Checkpoint:
                 np.savez(file, *jax.device_get(jax.tree.leaves(state)), done=done)
             partial.replace(self.path)
         except OSError as error:
-            raise InputError(f"Cannot write the checkpoint {self.path}: {error.strerror}.") from None
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                raise InputError(f"Cannot write the checkpoint {self.path}: {error.strerror}.") from None
+            partial.unlink(missing_ok=True)
+            message = (
+                f"The disk of {self.path.parent} is full, so training goes on without saving its progress."
+            )
+            warnings.warn(message, WarmQPWarning, stacklevel=1)
+            self.path = None
