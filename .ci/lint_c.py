@@ -8,7 +8,8 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from fnmatch import fnmatch
 from pathlib import Path
 
@@ -16,6 +17,7 @@ import warmqp as wq
 
 ROOT = Path(__file__).resolve().parents[1]
 FORMS = ("dense", "sparse", "stagewise")
+METERED = ("model_v1_singular", "model_v1_retuning", "model_v3_one_stage")
 CPPCHECK = (
     "cppcheck",
     "--addon=misra",
@@ -69,12 +71,19 @@ def cppcheck(directory: Path, patterns: list[str], includes: list[str], *macros:
 
 def generate_each_form(scratch: Path) -> list[Path]:
     """The stored models cover each form, and need no training."""
-    return [
-        wq.generate(
-            wq.load(path), scratch / path.stem, dtype="float64" if "sparse" in path.stem else "float32"
-        )
-        for path in sorted((ROOT / "tests/fixtures").glob("model_v*.npz"))
-    ]
+    folders = []
+    for path in sorted((ROOT / "tests/fixtures").glob("model_v*.npz")):
+        model = wq.load(path)
+        if path.stem in METERED:
+            stopping = replace(model.method.stopping, max_instructions=10**6)
+            model = replace(model, method=replace(model.method, stopping=stopping))
+        dtype = "float64" if "sparse" in path.stem else "float32"
+        folders.append(wq.generate(model, scratch / path.stem, dtype=dtype))
+    return folders
+
+
+def check_generated(folder: Path) -> set[Finding]:
+    return cppcheck(folder, ["src/*.c", "selftest/*_selftest.c"], ["src"], *ANY_COMPILER)
 
 
 def main() -> int:
@@ -99,8 +108,8 @@ def main() -> int:
         )
         for program in programs:
             findings |= cppcheck(runtime, program, ["kernels", "link", "tests/mock"])
-        for folder in generate_each_form(Path(scratch)):
-            findings |= cppcheck(folder, ["src/*.c", "selftest/*_selftest.c"], ["src"], *ANY_COMPILER)
+        with ThreadPoolExecutor(2) as pool:
+            findings = findings.union(*pool.map(check_generated, generate_each_form(Path(scratch))))
     if not any(finding.check.startswith("misra") for finding in findings):
         sys.exit("The MISRA add-on reported none of the known deviations, so it did not run.")
     uncovered = set(findings)

@@ -128,6 +128,7 @@ def _add_training_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--max-flash", type=_size, metavar="SIZE", help="bytes, or a size such as 64K")
     group.add_argument("--max-ram", type=_size, metavar="SIZE", help="bytes, or a size such as 8K")
+    group.add_argument("--max-instructions", type=int, metavar="N", help="a cap that the C enforces")
     group.add_argument("--checkpoint", type=_path, metavar="FOLDER", help="save progress, and resume from it")
 
 

@@ -142,6 +142,7 @@ def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout)
     if judges_outputs:
         plan.reals("output_shares", shares, "How many times the limit on v each output's row may be off.")
     return {
+        "output_end": layout.end_of(form.output_rows) if layout.gathers else 0,
         "best_slots": best_slots,
         "judges_outputs": judges_outputs,
         "wide": settings,

@@ -16,6 +16,8 @@ from ..problem.output_limits import output_limits
 from ..problem.qp import Output, Parameter, ParametricQP
 from ..problem.tolerance import in_words
 from ..solver.dense.finish import REFINEMENTS
+from ..solver.forms import solver_of
+from ..solver.meter import Tariff
 from ..solver.method import OUTSIDE_TIGHTENING
 from ..solver.padding import STAIR_ROWS, padded
 from ..solver.precision import PRECISIONS
@@ -58,7 +60,12 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
     plan = Plan(dtype, wide, two_parts=wide)
     values = _plan_interface(plan, qp)
     values |= _PLANNERS[method.form.name](plan, model)
+    tariff = solver_of(qp, method).tariff() if method.stopping.max_instructions else None
+    if tariff:
+        _check_cap(qp, method.stopping.max_instructions, tariff)
+        plan.buffer("budget", 1, "int32")
     values |= {
+        "tariff": tariff,
         "name": name,
         "NAME": name.upper(),
         "model": model,
@@ -106,6 +113,16 @@ def _check_members(qp: ParametricQP, name: str) -> None:
                 f"The name {member!r} would clash with the types and macros of a solver named {name!r}. "
                 "Rename one of the two."
             )
+
+
+def _check_cap(qp: ParametricQP, cap: int, tariff: Tariff) -> None:
+    if any(part.name == "out_of_budget" for part in qp.outputs):
+        raise InputError("With max_instructions, the result has a member out_of_budget. Rename that output.")
+    if (least := tariff.fixed + tariff.outside) > cap:
+        raise InputError(
+            f"This solver can need {least:,} instructions before its first step, and its cap is {cap:,}. "
+            "Train it again."
+        )
 
 
 def _add_kernels(files: dict[str, str], name: str, form: str) -> None:

@@ -15,6 +15,7 @@ TRAINING_OPTIONS = (
     "loss",
     "max_flash",
     "max_ram",
+    "max_instructions",
 )
 
 

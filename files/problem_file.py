@@ -22,7 +22,7 @@ from .text_file import check_file
 from .toml_text import read_toml, whole
 
 FORMAT = 1
-_COUNTS = ("seed", "iterations", "hidden", "max_flash", "max_ram")
+_COUNTS = ("seed", "iterations", "hidden", "max_flash", "max_ram", "max_instructions")
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ def _from_version_1(model: dict[str, Any]) -> None:
 
 
 def _from_version_2(model: dict[str, Any]) -> None:
-    """Version 3 only adds the classes of the stagewise form."""
+    model["method"]["fields"]["stopping"]["fields"]["max_instructions"] = 0
 
 
 _STEPS = (_from_version_1, _from_version_2)

@@ -86,6 +86,7 @@ class Model:
             "infeasible_share": record.infeasible,
             "solved_share": chosen.solved,
             "estimated_instructions": {"mean": chosen.mean_instructions, "worst": chosen.worst_instructions},
+            "max_instructions": self.method.stopping.max_instructions or None,
             "estimated_flash": chosen.flash,
             "estimated_ram": chosen.ram,
             "tried": [asdict(trial) | {"hidden": list(trial.hidden)} for trial in record.trials],

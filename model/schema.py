@@ -58,7 +58,11 @@ PARTS = (
     kind("Predictor", Predictor, "hidden output direct gain primal_dual"),
     kind("Layer", Layer, "weights bias"),
     kind("Steps", Steps, "rho sigma alpha"),
-    kind("Stopping", Stopping, "iterations early finish_steps threshold calibrated retunes wide_steps"),
+    kind(
+        "Stopping",
+        Stopping,
+        "iterations early finish_steps threshold calibrated retunes wide_steps max_instructions",
+    ),
     kind("Record", Record, "seed loss source infeasible chosen trials curves float32_solved target"),
     kind(
         "Trial",

@@ -7,6 +7,7 @@ from typing import Protocol
 from ..problem.arrays import Array, Indices
 from .batch import Batch, Iteration
 from .cost import Cost
+from .meter import Tariff
 from .precision import Precision
 
 
@@ -27,3 +28,9 @@ class FormSolver(Protocol):
 
     def instructions(self, iterations: Indices, tallies: Sequence[Counter[str]]) -> Array:
         """For each instance, from the iterations that it ran and its tally of the finish's work."""
+
+    def tariff(self) -> Tariff:
+        """What the C's meter charges, if there is a cap on instructions."""
+
+    def charged(self, iterations: Indices, tallies: Sequence[Counter[str]]) -> Array:
+        """About what that meter would take from its budget for each instance, if it never ran out."""

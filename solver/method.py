@@ -76,6 +76,7 @@ class Stopping:
     calibrated: the threshold was measured on samples and not derived, so it is tightened outside the box.
     retunes: after each check that fails, the sparse form fits rho to the active rows, and refactors.
     wide_steps: the cap on the steps of the wide finish, or zero for none.
+    max_instructions: the cap that the C's meter enforces, or zero for no meter.
     """
 
     iterations: int
@@ -85,6 +86,7 @@ class Stopping:
     calibrated: bool
     retunes: bool = False
     wide_steps: int = 0
+    max_instructions: int = 0
 
 
 OUTSIDE_TIGHTENING = 0.1

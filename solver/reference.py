@@ -55,6 +55,11 @@ class Reference:
         with np.errstate(all="ignore"):
             for first in range(0, batch.which.size, chunk):
                 solver.solve(batch.part(np.s_[first : first + chunk]))
+        if cap := self.method.stopping.max_instructions:
+            # The C stops midway. Here the solve runs on, and only its status is what the meter would leave.
+            charged = solver.charged(answers.iterations, batch.tallies)
+            answers.out_of_budget[:] = charged > cap - solver.tariff().unmetered(answers.outside_training)
+            answers.status[answers.out_of_budget] = INACCURATE
         answers.outputs[:] = output_limits(qp).apply(theta, answers.outputs)
         return answers, batch.tallies
 
@@ -68,6 +73,7 @@ class Reference:
             finish_steps=np.zeros(count, np.int64),
             residuals=np.zeros((count, 2)),
             outside_training=np.asarray(~((theta >= qp.low) & (theta <= qp.high)).all(axis=1)),
+            out_of_budget=np.zeros(count, bool),
         )
         theta = qp.finite_bounds(theta)
         usable = np.abs(theta) <= LARGEST_PARAMETER

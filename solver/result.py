@@ -25,6 +25,7 @@ class Result:
     finish_steps: rows that the active-set finish added to or dropped from the iterations' guess.
     residuals: the primal and the dual residual that the status was judged on, in the solver's scaling.
     outside_training: whether a parameter was outside its box.
+    out_of_budget: whether it is "inaccurate" because the cap on instructions was reached.
     instructions: the exact count on an emulator, otherwise None.
     cycles: the count on a board, otherwise None.
     seconds: the time on the host, or on a board that states its clock rate, otherwise None.
@@ -39,6 +40,7 @@ class Result:
     instructions: Any = None
     cycles: Any = None
     seconds: Any = None
+    out_of_budget: Any = False
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class Answers:
     finish_steps: Indices
     residuals: Array
     outside_training: Mask
+    out_of_budget: Mask
     instructions: Indices | None = None
     cycles: Indices | None = None
     seconds: Array | None = None
@@ -68,6 +71,7 @@ class Answers:
             finish_steps=shown(self.finish_steps),
             residuals=self.residuals if batched else self.residuals[0],
             outside_training=shown(self.outside_training),
+            out_of_budget=shown(self.out_of_budget),
             instructions=shown(self.instructions),
             cycles=shown(self.cycles),
             seconds=shown(self.seconds),

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..problem.arrays import Array, Indices, largest
 from . import constants as c
+from .meter import Meter
 from .precision import Precision
 from .result import INACCURATE, INFEASIBLE, SOLVED
 from .wide_problem import WideProblem, WideSettings
@@ -34,10 +35,15 @@ class WideFinish:
     """
 
     def __init__(
-        self, problem: WideProblem, settings: WideSettings, precision: Precision, growth: tuple[float, float]
+        self,
+        problem: WideProblem,
+        settings: WideSettings,
+        precision: Precision,
+        growth: tuple[float, float],
+        meter: Meter,
     ) -> None:
         self.problem, self.settings, self.precision = problem, settings, precision
-        self.scale, self.spread = growth
+        (self.scale, self.spread), self.meter, self.is_factored = growth, meter, False
         self.n, self.floor = problem.gradient.offset.size, c.WIDE_FLOOR * settings.limit
         self.transposed = problem.rows.matrix.T, problem.rows.sizes.T
         self.held: Indices = np.zeros(0, np.int64)
@@ -66,6 +72,9 @@ class WideFinish:
         self.point = np.concatenate([x, np.where(y[room] * self.signs > 0, y[room], 0.0)])
         self.point[~np.isfinite(self.point)] = 0.0
         self.tally.update(wide_starts=1, wide_first_rows=self.held.size, wide_first_area=self.held.size**2)
+        self.meter.charge("wide_start")
+        for slot in range(self.held.size):
+            self.meter.charge("wide_hold", slot)
 
     def run(self) -> int:
         for _ in range(self.settings.max_rounds):
@@ -80,6 +89,7 @@ class WideFinish:
                 step = self.solve(-self.residual)
                 if not np.isfinite(step).all():
                     break
+                self.meter.charge("wide_move", self.held.size)
                 status = self.find_conflict(step) if self.rows_resist(step) else None
                 if status == INFEASIBLE:
                     return INFEASIBLE
@@ -91,6 +101,9 @@ class WideFinish:
 
     def solve(self, right: Array) -> Array:
         self.tally.update(wide_solves=1, wide_solved_rows=self.held.size, wide_area=self.held.size**2)
+        self.meter.charge("wide_solve", self.held.size)
+        self.meter.charge("wide_factor", times=not self.is_factored)
+        self.is_factored = True
         return self.problem.solve(self.held, right)
 
     def on_all_rows(self, weights: Array) -> Array:
@@ -119,6 +132,7 @@ class WideFinish:
         units = np.concatenate([np.full(self.n, problem.cost_size), problem.row_sizes[self.held]])
         self.noise = c.WIDE_ROUNDOFF * (np.concatenate(terms) + self.floor * units)
         self.tally.update(wide_residuals=1, wide_residual_rows=self.held.size)
+        self.meter.charge("wide_measure", self.held.size)
         return float(largest(self.residual / self.noise))
 
     def overshoot(self, x: Array, share: float = c.WIDE_VIOLATION) -> tuple[Array, Array]:
@@ -127,6 +141,7 @@ class WideFinish:
         above, below = values - self.problem.upper, self.problem.lower - values
         rounding = share * (self.problem.rows.terms(x) + self.floor * self.problem.row_sizes)
         self.tally["wide_scans"] += 1
+        self.meter.charge("wide_scan")
         return np.where(self.side == 0, np.maximum(above, below) - rounding, 0.0), np.where(
             above > below, 1.0, -1.0
         )
@@ -135,11 +150,13 @@ class WideFinish:
         self.steps, self.rounds_on_set = self.steps + 1, 0
         self.last_measure, self.last_product = np.inf, 0.0
         self.tally["wide_steps"] += 1
+        self.is_factored = False
 
     def hold(self, row: int, side: float) -> None:
         if self.held.size == self.settings.capacity:
             self.steps = self.settings.max_steps
             return
+        self.meter.charge("wide_hold", self.held.size)
         self.held, self.point, self.side[row] = np.append(self.held, row), np.append(self.point, 0.0), side
         self.count_step()
 
@@ -177,6 +194,7 @@ class WideFinish:
             else:
                 self.direction = step
             self.tally.update(wide_residuals=1, wide_residual_rows=self.held.size)
+            self.meter.charge("wide_measure", self.held.size)
         self.last_measure = measure if length < c.WIDE_RESTART else np.inf
         return length * self.direction
 
@@ -196,6 +214,7 @@ class WideFinish:
             if not self.settings.singular:
                 self.hold_worst(ignored)
         elif (first := int(stops.argmin())) < self.held.size:
+            self.meter.charge("wide_release", self.held.size - first)
             self.side[self.held[first]] = 0.0
             self.held, self.point = np.delete(self.held, first), np.delete(self.point, n + first)
             self.count_step()
@@ -236,6 +255,8 @@ class WideFinish:
     def is_accurate(self) -> bool:
         """Whether a residual as large as the noise would leave the outputs within their tolerances."""
         settings, outputs = self.settings, self.problem.outputs
+        self.meter.charge("wide_verdict", self.held.size)
+        self.meter.charge("wide_outputs", 2)
         rounding = c.WIDE_VIOLATION * outputs.terms(self.x) + 2 * self.precision.eps * np.abs(outputs(self.x))
         spare = settings.tolerances - rounding
         if settings.singular and largest(self.x) > self.spread * settings.horizon:

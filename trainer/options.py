@@ -9,6 +9,7 @@ from ..problem.errors import InputError
 from ..problem.qp import ParametricQP
 from ..problem.tolerance import Tolerance, read_tolerance
 from ..solver.forms import FORM_NAMES
+from ..solver.meter import MOST_INSTRUCTIONS
 from .fit_settings import LOSSES
 
 _MAX_ITERATIONS = 100_000
@@ -29,6 +30,7 @@ class Options:
     loss: str | None = None
     max_flash: int | None = None
     max_ram: int | None = None
+    max_instructions: int | None = None
     checkpoint: Path | None = None
 
 
@@ -65,6 +67,7 @@ def checked_options(qp: ParametricQP, **given: Any) -> Options:
         loss=given["loss"],
         max_flash=optional("max_flash", 2**40),
         max_ram=optional("max_ram", 2**40),
+        max_instructions=optional("max_instructions", MOST_INSTRUCTIONS),
         checkpoint=checkpoint,
     )
 

@@ -28,6 +28,7 @@ _PILOT = 100
 _ROUNDS_JUDGED = 20_000
 """Of the reference's finish, for each candidate. A count and not a time, so that training repeats."""
 _FEWEST_JUDGED = 500
+_METER_FLASH = 3000
 
 
 @dataclass(frozen=True)
@@ -179,6 +180,7 @@ class SearchState:
 
     def overshoot(self, flash: int, ram: int) -> float:
         """How many times too large for the budgets, and at least 1."""
+        flash += _METER_FLASH * bool(self.options.max_instructions)
         return max(1.0, flash / (self.options.max_flash or np.inf), ram / (self.options.max_ram or np.inf))
 
     @property

@@ -29,6 +29,7 @@ def train(
     loss: str | None = None,
     max_flash: int | None = None,
     max_ram: int | None = None,
+    max_instructions: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> Model:
@@ -45,6 +46,7 @@ def train(
     form: "dense", "sparse" or "stagewise".
     loss: "fixed_point", "regression" or, for the finish, "active_set".
     max_flash, max_ram: in bytes, for float32 on a Cortex-M. RAM includes the stack.
+    max_instructions: a cap on one solve that the C enforces, for float32 on a Cortex-M4F.
     checkpoint: a folder to save progress in. The same call then resumes from it.
     progress: whether to show the work on standard error.
     """
@@ -60,11 +62,13 @@ def train(
         loss=loss,
         max_flash=max_flash,
         max_ram=max_ram,
+        max_instructions=max_instructions,
         checkpoint=checkpoint,
     )
     source = open_samples(qp, samples, options.seed)
     # These load JAX, which takes a second that bad input need not wait for.
     from .assembly import assemble
+    from .deadline import with_cap
     from .search import search
     from .search_state import begin_search
 
@@ -77,4 +81,4 @@ def train(
             f"Chosen: the {trial.form} form on {trial.rows} rows, network {network_name(trial)}, "
             f"k = {trial.iterations}{', with the finish' * trial.finish}{', retuning rho' * trial.retunes}."
         )
-        return assemble(state, chosen)
+        return assemble(state, with_cap(state, chosen) if options.max_instructions else chosen)

@@ -22,7 +22,7 @@ _FLAGS = ("-std=c99", "-O3", "-ffp-contract=fast", "-shared")
 _LIBRARY, _SYSTEM_FLAGS = (
     ("solver.dll", ()) if sys.platform == "win32" else ("solver.so", ("-fPIC", "-fvisibility=hidden"))
 )
-_COUNTS = ("status", "iterations", "finish_steps", "outside_training", "nanoseconds")
+_COUNTS = ("status", "iterations", "finish_steps", "outside_training", "out_of_budget", "nanoseconds")
 _ROW = np.dtype([*((count, np.int64) for count in _COUNTS), ("residuals", np.float64, 2)])
 
 
@@ -65,6 +65,7 @@ class HostRunner:
             finish_steps=rows["finish_steps"].copy(),
             residuals=rows["residuals"].copy(),
             outside_training=rows["outside_training"] != 0,
+            out_of_budget=rows["out_of_budget"] != 0,
             seconds=rows["nanoseconds"] * 1e-9,
         )
 

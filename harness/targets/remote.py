@@ -49,7 +49,7 @@ class RemoteRunner:
         self._reply = np.dtype(
             [
                 ("status", "u1"),
-                ("outside_training", "u1"),
+                ("flags", "u1"),
                 *((word, "<u4") for word in _WORDS),
                 ("residuals", real, (2,)),
                 ("outputs", real, (folder.model.qp.output_indices.size,)),
@@ -69,7 +69,8 @@ class RemoteRunner:
             iterations=rows["iterations"].astype(np.int64),
             finish_steps=rows["finish_steps"].astype(np.int64),
             residuals=rows["residuals"].astype(np.float64),
-            outside_training=rows["outside_training"] != 0,
+            outside_training=rows["flags"] & 1 != 0,
+            out_of_budget=rows["flags"] & 2 != 0,
             **self._costs(unwrapped(rows["ticks"], rows["slow_ticks"]), rows["idle_ticks"].astype(np.int64)),
         )
 

@@ -87,6 +87,8 @@ def _differ(model: Model, dtype: str, answers: Answers, reference: Answers, gaps
     differ = np.zeros(len(gaps), bool)
     for status in (INFEASIBLE, BAD_INPUT):
         differ |= (answers.status == status) != (reference.status == status)
+    # The reference only estimates what the meter charges.
+    differ &= ~(answers.out_of_budget | reference.out_of_budget)
     if model.unique:
         settled = reference.status == SOLVED
         differ |= settled & (answers.status == SOLVED) & (gaps > 2 * model.tolerance.least)
@@ -95,7 +97,7 @@ def _differ(model: Model, dtype: str, answers: Answers, reference: Answers, gaps
                 model.tolerance.weights * reference.outputs
             )
             differ |= settled & (answers.iterations == reference.iterations) & (gaps > allowed)
-    return differ
+    return np.asarray(differ)
 
 
 def _rounding(vector: Affine, dtype: str, theta: Array) -> Array:

@@ -65,6 +65,8 @@ class Report:
     searched: Searched
     max_multiply_adds: int
     max_divisions: int
+    max_instructions: int | None
+    out_of_budget: int
     flash: int | None
     ram: int
     stack: int | None
@@ -173,6 +175,9 @@ def _costs(report: Report) -> list[str]:
     if report.estimated_cycles is not None:
         lines.append("Estimates are from Arm's timings for the Cortex-M4, with no wait states or interrupts.")
     caps = f"{report.max_multiply_adds:,} multiply-adds and {report.max_divisions:,} divisions"
+    if report.max_instructions:
+        caps = f"{report.max_instructions:,} instructions"
+        caps += f", which cut {report.out_of_budget:,} feasible instances short"
     return [*lines, *_searched(report), f"Cap for any input: {caps}."]
 
 

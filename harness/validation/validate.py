@@ -24,7 +24,7 @@ from .certificate import certify, falls_short
 from .comparison import Comparison, compare
 from .costs import Figures, Searched, cost_of, dearest_of, figures_of
 from .edges import rounded
-from .estimate import check_clock, estimate_cycles
+from .estimate import ESTIMATED_TARGET, check_clock, estimate_cycles
 from .findings import Report, percent
 from .instances import Instances, draw_instances, search_stream, validation_stream
 from .probes import draw_probes
@@ -92,6 +92,8 @@ def validate(
         costs, memory = _costs(solver, found, dear, tried, clock and float(clock)), solver.footprint()
     failures = _wrong(model, dear, "searched instances") | _wrong(model, probed, "corners and edges")
     failures |= _failures(model, found, changes, memory)
+    if (target, dtype) == (ESTIMATED_TARGET, "float32"):
+        failures |= _over_cap(model, (found, probed, dear))
     return _report(
         opened, target, (found, probed), costs, failures, memory, instances, int(seed), float(confidence)
     )
@@ -140,6 +142,18 @@ def _wrong(model: Model, found: Comparison, what: str) -> dict[str, str]:
     return {check: _on(which, what, fault) for check, (which, fault) in checks.items() if which.any()}
 
 
+def _over_cap(model: Model, runs: tuple[Comparison, ...]) -> dict[str, str]:
+    cap = model.method.stopping.max_instructions
+    counts = (run.answers.instructions for run in runs)
+    most = max(int(count.max(initial=0)) for count in counts if count is not None)
+    if not 0 < cap < most:
+        return {}
+    return {
+        "cap": f"A solve took {most:,} instructions, over the cap of {cap:,}. The meter's prices do not hold "
+        "for this solver with this compiler, so allow for the difference."
+    }
+
+
 def _on(which: Mask, what: str, fault: str) -> str:
     return f"On {which.sum():,} of {which.size:,} {what}, {fault}."
 
@@ -163,9 +177,10 @@ def _failures(model: Model, found: Comparison, changes: list[str], memory: Footp
                 "so it is not given the warm start that was learned."
             )
     misses, feasible, required = _misses(model, found), int(found.feasible.sum()), model.record.target
+    cut = int((found.feasible & found.answers.out_of_budget).sum())  # The user chose that, and is told of it.
     if not feasible:
         failures["share"] = "No instance has an optimum to compare with. Use more samples, or feasible data."
-    elif falls_short(misses, feasible, required):
+    elif feasible > cut and falls_short(misses - cut, feasible - cut, required):
         failures["share"] = (
             f'Only {percent(1 - misses / feasible)} of feasible instances are "solved" and within tol, where '
             f"{percent(required)} must be. If all else passes, use float64, a looser tol or more iterations."
@@ -230,6 +245,8 @@ def _report(
         searched=costs.searched,
         max_multiply_adds=folder.multiply_adds,
         max_divisions=folder.divisions,
+        max_instructions=summary["max_instructions"],
+        out_of_budget=int((feasible & answers.out_of_budget).sum()),
         flash=memory.flash,
         ram=memory.ram,
         stack=memory.stack,

@@ -32,14 +32,10 @@ WQ_RARE void wq_take_best_point(const wq_finish *finish)
     const int32_t n = finish->set.variables;
     const wq_real last = wq_violation_at(finish, finish->v) - finish->error_limit;
     const wq_real unconstrained = wq_most_violation(finish, finish->set.a0);
-    int32_t slot;
     if (unconstrained < last) {
         wq_fill(n, WQ_ZERO, finish->v);
     }
-    wq_fill(n, WQ_ZERO, finish->normal);
-    for (slot = 0; slot < finish->best.count; slot++) {
-        wq_stairs_subtract(&finish->set.M, finish->best.row[slot], finish->best.y[slot], finish->normal);
-    }
+    wq_best_v(finish, finish->normal);
     if (wq_violation_at(finish, finish->normal) < wq_min(last, unconstrained)) {
         wq_copy(n, finish->normal, finish->v);
     } else {

@@ -48,7 +48,7 @@ WQ_SHARED void wq_last_ray(const wq_set *set, wq_real *ray)
 WQ_INLINE int32_t wq_has_diverged(const wq_finish *finish)
 {
     int32_t diverged = 0;
-    if (finish->size > finish->radius) {
+    if ((finish->size > finish->radius) && WQ_AFFORDS(finish->set.budget, WQ_PRICE_PROOF(finish->set.factor.count))) {
         wq_combine_rows(&finish->set, finish->set.y, finish->normal);
         diverged = wq_proves_infeasible(finish, finish->set.y, finish->normal);
     }

@@ -19,7 +19,7 @@ static inline void wq_finish_start(wq_finish *finish, int32_t count, const wq_re
     finish->best.count = 0;
     finish->best.violation = WQ_UNBOUNDED;
     finish->error = WQ_ZERO;
-    for (k = 0; (k < guessed) && (set->factor.count < set->capacity); k++) {
+    for (k = 0; (k < guessed) && (set->factor.count < set->capacity) && WQ_AFFORDS_ROW(set, finish->violated[k]); k++) {
         const int32_t row = finish->violated[k];
         (void)wq_add_row(set, row, (t[row] > set->upper[row]) ? WQ_ONE : -WQ_ONE, 0);
     }
@@ -85,10 +85,10 @@ static inline wq_outcome wq_add_violated(wq_finish *finish, int32_t count)
     (void)wq_overshoot(finish, worst, &side);
     wq_keep_if_best(finish, most + wq_allowed(finish));
     set->steps++;
-    if (set->factor.count == set->capacity) {
+    if ((set->factor.count == set->capacity) || !WQ_AFFORDS_ROW(set, worst)) {
         outcome = WQ_GIVE_UP;
     } else if (wq_add_row(set, worst, side, 1) == 0) {
-        outcome = wq_admit_dependent(finish);
+        outcome = WQ_AFFORDS(set->budget, WQ_PRICE_DEPENDENT(set->factor.count)) ? wq_admit_dependent(finish) : WQ_GIVE_UP;
     } else {
         int32_t room = 1;
         for (k = 0; (k < count) && (room != 0) && (set->steps < set->max_steps); k++) {
@@ -96,7 +96,7 @@ static inline wq_outcome wq_add_violated(wq_finish *finish, int32_t count)
             if (row != worst) {
                 (void)wq_overshoot(finish, row, &side);
                 set->steps++;
-                room = (wq_make_room(set) != 0) ? wq_add_row(set, row, side, 0) : 0;
+                room = ((wq_make_room(set) != 0) && WQ_AFFORDS_ROW(set, row)) ? wq_add_row(set, row, side, 0) : 0;
             }
         }
     }
@@ -132,7 +132,9 @@ WQ_INLINE void wq_solve_set(wq_finish *finish)
     finish->crossed = WQ_ZERO;
     if ((finish->from_v != 0) || (finish->set.uncached != 0)) {
         finish->from_v = 1;
-        wq_combine_rows(&finish->set, finish->set.y, finish->v);
+        if (WQ_AFFORDS(finish->set.budget, WQ_PRICE_COMBINE(finish->set.factor.count))) {
+            wq_combine_rows(&finish->set, finish->set.y, finish->v);
+        }
     }
 }
 
@@ -150,6 +152,18 @@ static inline void wq_forget_noise(const wq_finish *finish)
     }
 }
 
+/* Out of budget, v is taken from the best set. If there is none, or proximal steps have moved a0 since, it is the last. */
+WQ_INLINE void wq_cut_short(wq_finish *finish)
+{
+    if ((finish->best.violation < WQ_UNBOUNDED) && (finish->drift == WQ_ZERO)) {
+        wq_best_v(finish, finish->v);
+    } else {
+        wq_combine_rows(&finish->set, finish->set.y, finish->v);
+    }
+    finish->from_v = 1;
+    wq_fill(2, WQ_UNBOUNDED, finish->residuals);
+}
+
 /* Runs from the present set. Leaves the last point in y and, if it is solved, in a. */
 static inline wq_status wq_finish_run(wq_finish *finish)
 {
@@ -162,9 +176,11 @@ static inline wq_status wq_finish_run(wq_finish *finish)
         if (changed != 0) {
             wq_solve_set(finish);
         }
-        count = wq_find_violated(finish);
+        count = WQ_AFFORDS(finish->set.budget, WQ_PRICE_ROUND(finish->set.factor.count)) ? wq_find_violated(finish) : 0;
         changed = count;
-        if (wq_has_diverged(finish) != 0) {
+        if (!WQ_AFFORDS(finish->set.budget, WQ_PRICE_VIOLATED(count))) {
+            outcome = WQ_GIVE_UP;
+        } else if (wq_has_diverged(finish) != 0) {
             outcome = WQ_DISPROVED;
         } else if ((finish->set.steps >= finish->set.max_steps) || (wq_is_noisy(finish) != 0)) {
             outcome = WQ_GIVE_UP;
@@ -173,9 +189,10 @@ static inline wq_status wq_finish_run(wq_finish *finish)
         } else {
             finish->error = wq_estimate_error(finish);
             if ((finish->error <= finish->error_limit) ||
-                ((WQ_COMPACT == 0) && (finish->outputs > 0) && (wq_outputs_are_certain(finish) != 0))) {
+                ((WQ_COMPACT == 0) && (finish->outputs > 0) && WQ_AFFORDS(finish->set.budget, WQ_PRICE_CERTAIN(finish->set.factor.count)) &&
+                 (wq_outputs_are_certain(finish) != 0))) {
                 status = WQ_SOLVED;
-            } else if (refinements < WQ_REFINEMENTS) {
+            } else if ((refinements < WQ_REFINEMENTS) && WQ_AFFORDS(finish->set.budget, WQ_PRICE_REFINE(finish->set.factor.count))) {
                 wq_refine(finish);
                 refinements++;
             } else {
@@ -183,7 +200,12 @@ static inline wq_status wq_finish_run(wq_finish *finish)
             }
         }
     }
-    return (outcome == WQ_DISPROVED) ? WQ_INFEASIBLE : status;
+    status = (outcome == WQ_DISPROVED) ? WQ_INFEASIBLE : status;
+    if (WQ_IS_SPENT(finish->set.budget)) {
+        wq_cut_short(finish);
+        status = WQ_INACCURATE;
+    }
+    return status;
 }
 
 /* Brings v up to date. */

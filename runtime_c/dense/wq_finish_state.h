@@ -48,16 +48,26 @@ typedef struct {
     wq_real amplification; /* the most that v moves for a unit error in the held rows' values */
 } wq_finish;
 
+WQ_INLINE void wq_best_v(const wq_finish *finish, wq_real *v)
+{
+    int32_t slot;
+    wq_fill(finish->set.variables, WQ_ZERO, v);
+    for (slot = 0; slot < finish->best.count; slot++) {
+        wq_stairs_subtract(&finish->set.M, finish->best.row[slot], finish->best.y[slot], v);
+    }
+}
+
 /* Lists the rows from first to last - 1 where `a` is out of bounds by more than `allowed`. Returns how many. */
 WQ_SHARED int32_t wq_scan(const wq_finish *finish, const wq_real *a, int32_t first, int32_t last,
                           wq_real allowed)
 {
     const wq_real *const lower = finish->set.lower;
     const wq_real *const upper = finish->set.upper;
+    const int32_t end = WQ_AFFORDS(finish->set.budget, WQ_PRICE_SCAN(last - first)) ? last : first;
     int32_t *next = finish->violated;
     int32_t row;
     int32_t lane;
-    for (row = first; row < last; row += 4) {
+    for (row = first; row < end; row += 4) {
 #if WQ_HELIUM
         /* GCC 12 miscompiles the plain comparison of vectors below, on this unit. The mask has four bits a lane. */
         const wq_lanes values = WQ_LOAD(a[row]);
@@ -100,9 +110,13 @@ WQ_SHARED void wq_values_at(const wq_finish *finish, const wq_real *v, int32_t f
 WQ_SHARED void wq_row_values(const wq_finish *finish, int32_t first, int32_t last)
 {
     if (finish->from_v != 0) {
-        wq_values_at(finish, finish->v, first, last);
+        if (WQ_AFFORDS(finish->set.budget, WQ_PRICE_ROWS(last - first) + WQ_PRICE_ENTRIES(finish->set.M.starts[last / WQ_STAIR_ROWS] - finish->set.M.starts[first / WQ_STAIR_ROWS]))) {
+            wq_values_at(finish, finish->v, first, last);
+        }
     } else {
-        wq_gram_values(&finish->set, first, last, finish->a);
+        if (WQ_AFFORDS(finish->set.budget, WQ_PRICE_ROWS(last - first) + WQ_PRICE_GRAM((last - first) * finish->set.factor.count))) {
+            wq_gram_values(&finish->set, first, last, finish->a);
+        }
     }
 }
 
@@ -179,7 +193,7 @@ WQ_SHARED int32_t wq_list_violated(wq_finish *finish, int32_t first, int32_t las
     int32_t k;
     finish->touching += near;
     /* Most often they are just the held rows. */
-    for (k = ((finish->touching == 0) && (finish->set.uncached == 0)) ? near : 0; k < near; k++) {
+    for (k = ((finish->touching == 0) && (finish->set.uncached == 0)) ? near : 0; (k < near) && WQ_AFFORDS(finish->set.budget, WQ_PRICE_NEAR); k++) {
         wq_real side;
         if (wq_overshoot(finish, finish->violated[k], &side) > allowed) {
             finish->violated[count] = finish->violated[k];

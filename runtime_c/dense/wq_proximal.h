@@ -72,9 +72,9 @@ static inline wq_status wq_proximal_run(const wq_proximal *proximal, wq_finish *
         wq_real noise;
         status = wq_finish_run(finish);
         wq_add(count, finish->v, WQ_ONE, proximal->centre, finish->v);
-        if (status != WQ_SOLVED) {
+        if ((status != WQ_SOLVED) || !WQ_AFFORDS(finish->set.budget, WQ_PRICE_PASS(finish->set.factor.count))) {
             /* Feasibility does not depend on the centre, so only the first pass can disprove it. */
-            status = (pass == 0) ? status : WQ_INACCURATE;
+            status = ((pass == 0) && (status == WQ_INFEASIBLE)) ? status : WQ_INACCURATE;
             break;
         }
         wq_add(count, proximal->offset, -WQ_ONE, proximal->centre, proximal->move);

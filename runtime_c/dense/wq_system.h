@@ -215,24 +215,26 @@ static inline void wq_system_drop(const wq_system *system, int32_t slot, wq_wide
     wq_wide_factor_remove(system->L, system->held.count, slot, scratch, more_scratch);
 }
 
-/* Solves in place. Returns 0 if the factor is unusable. */
+/* Solves in place. Returns 0 if the budget is spent. */
 WQ_SHARED int32_t wq_system_solve(const wq_system *system, wq_wide *right)
 {
     const wq_held *const held = &system->held;
     wq_wide *const dy = &right[held->variables];
+    const int32_t paid = WQ_AFFORDS(held->budget, WQ_PRICE_WIDE_SOLVE(held->count)) ? 1 : 0;
+    const int32_t count = paid * held->count;
     int32_t slot;
-    for (slot = 0; slot < held->count; slot++) {
+    for (slot = 0; slot < count; slot++) {
         wq_sum moved;
         wq_row_value(system, held->row[slot], right, 0, &moved);
         wq_add_scaled(&moved.value, -WQ_ONE, &dy[slot]);
         dy[slot] = moved.value;
     }
-    wq_wide_factor_solve(system->L, held->count, dy);
-    for (slot = 0; slot < held->count; slot++) {
+    wq_wide_factor_solve(system->L, count, dy);
+    for (slot = 0; slot < count; slot++) {
         const wq_wide weight = wq_negate(dy[slot]);
         wq_add_row_to(system, held->row[slot], &weight, right, NULL);
     }
-    return 1;
+    return paid;
 }
 
 #endif

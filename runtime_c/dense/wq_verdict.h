@@ -72,11 +72,13 @@ WQ_SHARED wq_real wq_held_move(wq_finish *finish, wq_real enough)
         errors[slot] = error;
     }
     length = wq_root(square_bound * squares);
-    if (wq_is_short(finish, length, least, wq_min(enough, WQ_WINDOW_ROUNDINGS * wq_most_noise(finish))) == 0) {
+    if ((wq_is_short(finish, length, least, wq_min(enough, WQ_WINDOW_ROUNDINGS * wq_most_noise(finish))) == 0) &&
+        WQ_AFFORDS(set->budget, WQ_PRICE_BOUND(set->factor.count))) {
         wq_forward_bound(&set->factor, errors, z);
         length = wq_move_length(&set->factor, z);
         if (wq_is_short(finish, length, least, enough) == 0) {
-            length = ((WQ_COMPACT == 0) && (finish->from_v != 0)) ? wq_estimate_move(&set->factor, errors, z) : WQ_UNBOUNDED;
+            length = ((WQ_COMPACT == 0) && (finish->from_v != 0) && WQ_AFFORDS(set->budget, WQ_PRICE_ESTIMATE(set->factor.count)))
+                         ? wq_estimate_move(&set->factor, errors, z) : WQ_UNBOUNDED;
             length = (wq_is_short(finish, length, least, enough) != 0) ? length : WQ_UNBOUNDED;
         }
     }
@@ -166,7 +168,7 @@ WQ_RARE wq_real wq_free_row_move(wq_finish *finish, int32_t row, wq_real side, w
             move = hidden * wq_root(set->factor.inverse[last]);
             set->target[last] = wq_abs(violation);
             kept = 1;
-        } else if (wq_rows_pin_each_other(finish, ray, weight) != 0) {
+        } else if (!WQ_AFFORDS(set->budget, WQ_PRICE_EXCHANGE(last)) || (wq_rows_pin_each_other(finish, ray, weight) != 0)) {
             move = WQ_TIE_BREAK;
         } else {
             wq_combine_rows(set, ray, finish->normal);
@@ -199,15 +201,16 @@ WQ_SHARED wq_real wq_free_rows_move(wq_finish *finish, wq_real held)
     wq_real total = WQ_ZERO;
     wq_real least_slack = WQ_UNBOUNDED;
     int32_t k;
-    for (k = 0; (k < count) && (total <= finish->error_limit); k++) {
+    for (k = 0; (k < count) && (total <= finish->error_limit) && WQ_AFFORDS(set->budget, WQ_PRICE_FIND(set->factor.count)); k++) {
         const int32_t row = finish->violated[k];
         /* A row that no variable reaches holds to within rounding, and cannot move v. */
-        if ((wq_slot_of(set, row) < 0) && (wq_stairs_dot(&set->M, row, row) > WQ_ZERO)) {
+        if ((wq_slot_of(set, row) < 0) && (wq_rows_dot(set, row, row) > WQ_ZERO)) {
             wq_real side;
             const wq_real violation = wq_overshoot(finish, row, &side);
             wq_real move = violation + held + wq_noise(finish, row, finish->a[row]);
             if (move > WQ_ZERO) {
-                move = (set->factor.count < set->capacity) ? wq_free_row_move(finish, row, side, violation) : WQ_UNBOUNDED;
+                move = ((set->factor.count < set->capacity) && WQ_AFFORDS_ROW(set, row) && WQ_AFFORDS(set->budget, WQ_PRICE_FREE_ROW(set->factor.count)))
+                           ? wq_free_row_move(finish, row, side, violation) : WQ_UNBOUNDED;
             }
             if (move <= WQ_ZERO) {
                 least_slack = wq_min(least_slack, -move);
@@ -264,7 +267,7 @@ WQ_RARE int32_t wq_outputs_are_certain(wq_finish *finish)
 WQ_INLINE wq_real wq_estimate_error(wq_finish *finish)
 {
     const wq_real own = wq_own_error(finish);
-    wq_real move = wq_held_move(finish, finish->error_limit - own);
+    wq_real move = WQ_AFFORDS(finish->set.budget, WQ_PRICE_VERDICT(finish->set.factor.count)) ? wq_held_move(finish, finish->error_limit - own) : WQ_UNBOUNDED;
     if ((move < WQ_UNBOUNDED) && ((finish->touching > 0) || (move > (WQ_WINDOW_ROUNDINGS * wq_most_noise(finish))))) {
         move += wq_free_rows_move(finish, move);
     }

@@ -6,6 +6,7 @@
 
 #include "wq_factor.h"
 #include "wq_matvec.h"
+#include "wq_meter.h"
 #include "wq_vector.h"
 
 typedef struct {
@@ -31,7 +32,13 @@ typedef struct {
     int32_t uncached; /* the set has held a row that `gram` lacks */
     int32_t steps;   /* rows added and dropped since the guess */
     int32_t max_steps;
+    int32_t *budget;
 } wq_set;
+
+WQ_INLINE wq_real wq_rows_dot(const wq_set *set, int32_t high, int32_t low)
+{
+    return WQ_AFFORDS(set->budget, WQ_PRICE_DOT) ? wq_stairs_dot(&set->M, high, low) : WQ_ONE;
+}
 
 /* Returns a row's entries of M M': in x those with each slot, and as the result the one with itself. */
 WQ_INLINE wq_real wq_gram_row(const wq_set *set, int32_t row)
@@ -49,14 +56,18 @@ WQ_INLINE wq_real wq_gram_row(const wq_set *set, int32_t row)
             const int32_t high = (row > set->row[slot]) ? row : set->row[slot];
             const int32_t low = (row + set->row[slot]) - high;
             set->x[slot] = ((low < set->known) && (high < set->stride)) ? set->gram[(low * set->stride) + high]
-                                                                        : wq_stairs_dot(&set->M, high, low);
+                                                                        : wq_rows_dot(set, high, low);
         }
         if (row >= set->known) {
-            diagonal = wq_stairs_dot(&set->M, row, row);
+            diagonal = wq_rows_dot(set, row, row);
         }
     }
     return diagonal;
 }
+
+#define WQ_AFFORDS_ROW(set, row)                                                                                      \
+    WQ_AFFORDS((set)->budget, WQ_PRICE_ADD((set)->factor.count) +                                                     \
+                                  ((((row) >= (set)->known) || ((set)->uncached != 0)) ? WQ_PRICE_LOOK_UP((set)->factor.count) : 0))
 
 /* Adds a row with a zero multiplier, if it is independent of the set or `forced`. There must be a free slot.
  * Returns whether it is independent; if not, its pivot is only a placeholder. */
@@ -84,7 +95,7 @@ static inline int32_t wq_add_row(wq_set *set, int32_t row, wq_real side, int32_t
 /* Returns whether a slot is free, after closing up the dropped rows' slots if the last is taken. */
 WQ_SHARED int32_t wq_make_room(wq_set *set)
 {
-    if (set->factor.count == set->capacity) {
+    if ((set->factor.count == set->capacity) && WQ_AFFORDS(set->budget, WQ_PRICE_COMPACT(set->capacity))) {
         int32_t kept = 0;
         int32_t slot;
         for (slot = 0; slot < set->capacity; slot++) {
@@ -183,7 +194,7 @@ WQ_INLINE int32_t wq_advance(wq_set *set)
             }
         }
     }
-    if (blocking >= 0) {
+    if ((blocking >= 0) && WQ_AFFORDS(set->budget, WQ_PRICE_DROP(set->factor.count - blocking))) {
         const int32_t moving = (y[blocking] != WQ_ZERO) ? set->factor.count : 0;
         for (slot = 0; slot < moving; slot++) {
             const wq_real moved = y[slot] + (least * (target[slot] - y[slot]));
@@ -198,7 +209,7 @@ WQ_INLINE int32_t wq_advance(wq_set *set)
 static inline void wq_settle(wq_set *set)
 {
     int32_t arrived = 0;
-    while ((arrived == 0) && (set->steps < set->max_steps)) {
+    while ((arrived == 0) && (set->steps < set->max_steps) && WQ_AFFORDS(set->budget, WQ_PRICE_SOLVE(set->factor.count))) {
         wq_complete(&set->factor, set->factor.z, set->target);
         arrived = wq_advance(set);
     }

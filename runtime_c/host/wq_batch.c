@@ -59,6 +59,11 @@ void wq_batch_solve(int64_t count, const wq_params *params, wq_start *start, wq_
         rows[i].iterations = result->iterations;
         rows[i].finish_steps = result->finish_steps;
         rows[i].outside_training = result->outside_training;
+#ifdef WQ_MAX_INSTRUCTIONS
+        rows[i].out_of_budget = result->out_of_budget;
+#else
+        rows[i].out_of_budget = 0;
+#endif
         rows[i].residuals[0] = (double)result->residuals[0];
         rows[i].residuals[1] = (double)result->residuals[1];
         (void)memcpy(&outputs[i * WQ_OUTPUT_COUNT], (const void *)result, sizeof(wq_real) * (size_t)WQ_OUTPUT_COUNT);

@@ -12,6 +12,7 @@ typedef struct {
     int64_t iterations;
     int64_t finish_steps;
     int64_t outside_training;
+    int64_t out_of_budget;
     int64_t nanoseconds;
     double residuals[2];
 } wq_batch_row;

@@ -3,6 +3,7 @@
 #ifndef WQ_HELD_H
 #define WQ_HELD_H
 
+#include "wq_meter.h"
 #include "wq_wide.h"
 
 typedef struct {
@@ -15,6 +16,7 @@ typedef struct {
     int32_t rows;
     int32_t capacity;
     int32_t count;
+    int32_t *budget;
 } wq_held;
 
 /* The sign that the multiplier in a slot must have, or 0 for an equality. */

@@ -36,7 +36,7 @@ WQ_SHARED void wq_hold(wq_wide_finish *finish, int32_t row, wq_real side, wq_rea
     const int32_t slot = held->count;
     if ((side == WQ_ZERO) || (held->side[row] != WQ_ZERO)) {
         /* There is nothing to hold. */
-    } else if (slot < held->capacity) {
+    } else if ((slot < held->capacity) && WQ_AFFORDS(held->budget, WQ_PRICE_WIDE_HOLD(slot))) {
         int32_t usable;
         held->row[slot] = row;
         held->side[row] = side;
@@ -61,6 +61,12 @@ static inline void wq_release(wq_wide_finish *finish, int32_t slot)
         y[next - 1] = y[next];
     }
     held->count--;
+}
+
+/* How many rows to look at: all, unless the budget is spent. */
+WQ_INLINE int32_t wq_rows_to_scan(const wq_held *held)
+{
+    return WQ_AFFORDS(held->budget, WQ_PRICE_WIDE_SCAN) ? held->rows : 0;
 }
 
 /* Where a move ends: at this share of its length, because of a slot or a row, or else with both -1. */
@@ -93,12 +99,13 @@ static inline void wq_stop_at_slots(const wq_wide_finish *finish, const wq_wide 
 static inline void wq_stop_at_rows(wq_wide_finish *finish, const wq_wide *end, wq_real ignored, wq_stop *stop)
 {
     const wq_held *const held = &finish->system.held;
+    const int32_t rows = wq_rows_to_scan(held);
     int32_t row;
-    for (row = 0; row < held->rows; row++) {
+    for (row = 0; row < rows; row++) {
         wq_real side = WQ_ZERO;
         const wq_real violation =
             (held->side[row] == WQ_ZERO) ? wq_wide_overshoot(finish, row, end, WQ_WIDE_VIOLATION, &side) : WQ_ZERO;
-        if (violation > ignored) {
+        if ((violation > ignored) && WQ_AFFORDS(held->budget, WQ_PRICE_WIDE_VALUE)) {
             wq_sum gap;
             wq_real share;
             wq_row_value(&finish->system, row, finish->point, 1, &gap);
@@ -119,9 +126,10 @@ WQ_SHARED int32_t wq_hold_worst(wq_wide_finish *finish, wq_real ignored)
     wq_real most = ignored;
     wq_real worst_side = WQ_ZERO;
     int32_t worst = -1;
+    const int32_t rows = wq_rows_to_scan(held);
     int32_t row;
     finish->touching = 0;
-    for (row = 0; row < held->rows; row++) {
+    for (row = 0; row < rows; row++) {
         wq_real side = WQ_ZERO;
         const wq_real violation =
             (held->side[row] == WQ_ZERO) ? wq_wide_overshoot(finish, row, finish->point, WQ_WIDE_VIOLATION, &side) : WQ_ZERO;
@@ -141,14 +149,17 @@ WQ_SHARED int32_t wq_hold_worst(wq_wide_finish *finish, wq_real ignored)
 static inline void wq_hold_touching(wq_wide_finish *finish)
 {
     const wq_held *const held = &finish->system.held;
+    const int32_t rows = wq_rows_to_scan(held);
     int32_t row;
-    for (row = 0; (row < held->rows) && (held->count < held->capacity); row++) {
+    for (row = 0; (row < rows) && (held->count < held->capacity); row++) {
         wq_real side = WQ_ZERO;
         if ((held->side[row] == WQ_ZERO) && (wq_wide_overshoot(finish, row, finish->point, -WQ_WIDE_ROUNDOFF, &side) > WQ_ZERO)) {
             wq_hold(finish, row, side, WQ_ZERO);
         }
     }
-    (void)wq_measure(finish);
+    if (WQ_AFFORDS(held->budget, WQ_PRICE_WIDE_MEASURE(held->count))) {
+        (void)wq_measure(finish);
+    }
 }
 
 /* Moves `length` times the direction, or as far as the first stop. Returns whether the held rows changed. */
@@ -175,7 +186,7 @@ static inline int32_t wq_move(wq_wide_finish *finish, wq_real length)
             finish->point[i] = wq_widen(WQ_ZERO);
         }
     }
-    if (stop.slot >= 0) {
+    if ((stop.slot >= 0) && WQ_AFFORDS(held->budget, WQ_PRICE_WIDE_RELEASE(held->count - stop.slot) + WQ_PRICE_WIDE_SHIFT((held->count - stop.slot) * stop.slot))) {
         wq_release(finish, stop.slot);
     } else if (stop.row >= 0) {
         wq_hold(finish, stop.row, stop.side, WQ_ZERO);
@@ -245,7 +256,8 @@ static inline wq_real wq_choose_move(const wq_wide_finish *finish, wq_progress *
         finish->direction[i] = next;
     }
     progress->product = WQ_ZERO;
-    if ((conjugate != 0) || (measure > (WQ_WIDE_SLOW * progress->measure))) {
+    if (((conjugate != 0) || (measure > (WQ_WIDE_SLOW * progress->measure))) &&
+        WQ_AFFORDS(finish->system.held.budget, WQ_PRICE_WIDE_MEASURE(finish->system.held.count))) {
         wq_real curvature = WQ_ZERO;
         wq_real ratio = WQ_WIDE_LONGEST;
         wq_kkt_residual(&finish->system, finish->direction, 0, finish->spare, finish->noise);
@@ -280,7 +292,7 @@ static inline wq_status wq_wide_run(wq_wide_finish *finish)
     int32_t going = 1;
     int32_t rounds_on_set = 0;
     int32_t round;
-    for (round = 0; (round < finish->max_rounds) && (going != 0); round++) {
+    for (round = 0; (round < finish->max_rounds) && (going != 0) && WQ_AFFORDS(finish->system.held.budget, WQ_PRICE_WIDE_MEASURE(finish->system.held.count)); round++) {
         const wq_real measure = wq_measure(finish);
         int32_t changed = 0;
         rounds_on_set++;
@@ -292,10 +304,11 @@ static inline wq_status wq_wide_run(wq_wide_finish *finish)
                     wq_hold_touching(finish);
                 }
                 finish->converged = 1;
-                status = (wq_is_accurate(finish) != 0) ? WQ_SOLVED : WQ_INACCURATE;
+                status = (WQ_AFFORDS(finish->system.held.budget, WQ_PRICE_WIDE_VERDICT(finish->system.held.count)) && (wq_is_accurate(finish) != 0)) ? WQ_SOLVED : WQ_INACCURATE;
             }
-        } else if ((measure < WQ_UNBOUNDED) && (wq_system_solve(&finish->system, finish->step) != 0)) {
-            const wq_conflict conflict = (wq_rows_resist(finish) != 0) ? wq_find_conflict(finish) : WQ_CONFLICT_NONE;
+        } else if ((measure < WQ_UNBOUNDED) && (wq_system_solve(&finish->system, finish->step) != 0) && WQ_AFFORDS(finish->system.held.budget, WQ_PRICE_WIDE_MOVE(finish->system.held.count))) {
+            const wq_conflict conflict =
+                ((wq_rows_resist(finish) != 0) && WQ_AFFORDS(finish->system.held.budget, WQ_PRICE_WIDE_CONFLICT(finish->system.held.count))) ? wq_find_conflict(finish) : WQ_CONFLICT_NONE;
             if (conflict == WQ_CONFLICT_PROVED) {
                 status = WQ_INFEASIBLE;
                 going = 0;
@@ -314,6 +327,10 @@ static inline wq_status wq_wide_run(wq_wide_finish *finish)
             finish->steps++;
         }
         going = ((finish->steps < finish->max_steps) && (rounds_on_set < WQ_WIDE_PATIENCE)) ? going : 0;
+    }
+    if (WQ_IS_SPENT(finish->system.held.budget)) {
+        finish->converged = 0;
+        status = WQ_INACCURATE;
     }
     return status;
 }

@@ -92,7 +92,7 @@ WQ_SHARED wq_real wq_wide_overshoot(wq_wide_finish *finish, int32_t row, const w
     wq_narrow_row_value(&finish->system, row, x, &value);
     above = (value.value.high - held->shift[row]) - held->upper.high[row];
     below = held->lower.high[row] - (value.value.high - held->shift[row]);
-    if (wq_abs(wq_max(above, below)) <= (WQ_WIDE_NEAR * (value.terms + finish->limit))) {
+    if ((wq_abs(wq_max(above, below)) <= (WQ_WIDE_NEAR * (value.terms + finish->limit))) && WQ_AFFORDS(held->budget, WQ_PRICE_WIDE_VALUE)) {
         wq_sum other;
         wq_real rounding;
         wq_row_value(&finish->system, row, x, 1, &value);
@@ -122,7 +122,7 @@ WQ_SHARED wq_real wq_extent(const wq_wide_finish *finish, const wq_wide *z)
 /* Whether each output is within its tolerance, after its own rounding and `weight` times its move along `step`. */
 WQ_SHARED int32_t wq_outputs_hold(const wq_wide_finish *finish, wq_real weight)
 {
-    int32_t hold = wq_is_finite(weight);
+    int32_t hold = WQ_AFFORDS(finish->system.held.budget, WQ_PRICE_WIDE_OUTPUTS((weight != WQ_ZERO) ? 2 : 1)) ? wq_is_finite(weight) : 0;
     int32_t k;
     for (k = 0; (k < finish->outputs) && (hold != 0); k++) {
         wq_sum value;

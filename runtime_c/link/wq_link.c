@@ -77,7 +77,11 @@ static void wq_link_put_result(wq_frame_writer *writer, const wq_link *state, ui
 {
     const wq_result *result = &state->result;
     wq_frame_put_byte(writer, (uint8_t)state->run.status);
+#ifdef WQ_MAX_INSTRUCTIONS
+    wq_frame_put_byte(writer, (uint8_t)((uint32_t)result->outside_training | ((uint32_t)result->out_of_budget << 1U)));
+#else
     wq_frame_put_byte(writer, (uint8_t)result->outside_training);
+#endif
     wq_frame_put_word(writer, (uint32_t)result->iterations);
     wq_frame_put_word(writer, (uint32_t)result->finish_steps);
     wq_frame_put_word(writer, state->run.ticks);

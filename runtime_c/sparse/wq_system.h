@@ -225,12 +225,15 @@ WQ_SHARED wq_wide *wq_in_order(const wq_system *system, int32_t i)
     return &system->x[system->position[(i < n) ? i : (n + system->held.row[i - n])]];
 }
 
-/* Solves in place. Returns 0 if the factor is unusable. */
+/* Solves in place. Returns 0 if the factor is unusable, or the budget is spent. */
 WQ_SHARED int32_t wq_system_solve(wq_system *system, wq_wide *right)
 {
     const wq_ldl *const ldl = &system->pattern;
     const int32_t size = system->held.variables + system->held.count;
-    if (system->factored == 0) {
+    if (!WQ_AFFORDS(system->held.budget, WQ_PRICE_WIDE_SOLVE(system->held.count))) {
+        system->factored = 0;
+    }
+    if ((system->factored == 0) && WQ_AFFORDS(system->held.budget, WQ_PRICE_WIDE_FACTOR)) {
         system->factored = wq_system_factor(system);
     }
     if (system->factored != 0) {

@@ -67,8 +67,9 @@ static inline void wq_set_forces(const wq_stagewise *qp, int32_t source)
     }
 }
 
-/* The sum of the forces of the held rows that are not merged, over their norms. */
-static inline wq_real wq_stiff_forces(const wq_stagewise *qp)
+/* The sum of the held rows' forces over their norms. `before` a step, only the share that a merged row
+ * keeps is rounded. */
+static inline wq_real wq_held_forces(const wq_stagewise *qp, int32_t before)
 {
     wq_real sum = WQ_ZERO;
     int32_t t;
@@ -76,8 +77,8 @@ static inline wq_real wq_stiff_forces(const wq_stagewise *qp)
     for (t = 0; t < WQ_STAGES; t++) {
         for (r = 0; r < WQ_ROWS; r++) {
             const wq_row *row = &qp->stages[t].rows[r];
-            if ((wq_row_kinds[r].pivot < 0) && (wq_is_held(r, row) != 0)) {
-                sum += wq_abs(row->force) / qp->norms[(t * WQ_ROWS) + r];
+            if (wq_is_held(r, row) != 0) {
+                sum += wq_abs(((wq_row_kinds[r].pivot >= 0) && (before != 0)) ? (row->kept * row->force) : row->force) / qp->norms[(t * WQ_ROWS) + r];
             }
         }
     }
@@ -117,9 +118,12 @@ static inline void wq_hold_step(wq_stagewise *qp, wq_attempt *attempt)
     }
     wq_set_forces(qp, attempt->source);
     if ((WQ_COST_VARIES != 0) && (qp->wide != 0)) {
-        attempt->noise += WQ_ROUNDOFF * wq_stiff_forces(qp);
+        attempt->noise += WQ_ROUNDOFF * wq_held_forces(qp, 1);
     }
     attempt->moved += wq_root(wq_newton(qp, attempt->source));
+    if ((WQ_COST_VARIES != 0) && (qp->wide != 0)) {
+        attempt->noise += WQ_ROUNDOFF * wq_held_forces(qp, 0);
+    }
     qp->steps++;
 }
 
@@ -166,7 +170,7 @@ WQ_RARE void wq_stiffen(const wq_stagewise *qp, wq_real least, wq_real factor)
 WQ_RARE wq_status wq_unstick(wq_stagewise *qp, int32_t lost, wq_real spread, wq_attempt *attempt)
 {
     const wq_real before = qp->loosened;
-    const int32_t proved = (WQ_CAN_CONFLICT != 0) ? wq_conflicts(qp, spread) : 0;
+    const int32_t proved = ((WQ_CAN_CONFLICT != 0) && WQ_AFFORDS(qp->budget, WQ_PRICE_FARKAS(WQ_STAGES))) ? wq_conflicts(qp, spread) : 0;
     attempt->stale = qp->span;
     attempt->source = (qp->wide != 0) ? WQ_WIDE : WQ_NARROW;
     if (qp->loosened > before) {
@@ -226,7 +230,8 @@ static inline wq_status wq_try_guess(wq_stagewise *qp, int32_t earlier, int32_t 
     wq_status status = WQ_INACCURATE;
     int32_t changes = 0;
     int32_t rounds = 0;
-    while ((status == WQ_INACCURATE) && (qp->steps < max_steps) && ((attempt.wrong <= (WQ_FIRST_WRONG + earlier)) || (qp->wide != 0)) && (changes <= (WQ_FIRST_CHANGES + earlier)) && (rounds < WQ_MOST_ROUNDS)) {
+    while ((status == WQ_INACCURATE) && (qp->steps < max_steps) && ((attempt.wrong <= (WQ_FIRST_WRONG + earlier)) || (qp->wide != 0)) && (changes <= (WQ_FIRST_CHANGES + earlier)) && (rounds < WQ_MOST_ROUNDS) &&
+           WQ_AFFORDS(qp->budget, WQ_PRICE_FACTORED(attempt.stale) + ((attempt.source == WQ_WIDE) ? (WQ_PRICE_WIDE(WQ_STAGES) + WQ_PRICE_JUDGED(WQ_STAGES)) : WQ_PRICE_JUDGED(qp->span)))) {
         wq_hold_step(qp, &attempt);
         status = wq_judge(qp, spread, &attempt);
         changes += (attempt.wrong > 0) ? 1 : 0;

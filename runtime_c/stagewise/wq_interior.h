@@ -305,14 +305,14 @@ static inline int32_t wq_improve_guess(wq_stagewise *qp, int32_t max_steps, wq_r
     int32_t ready = 0;
     int32_t proved = 0;
     wq_interior_begin(qp, state);
-    while ((ready + proved) == 0) {
+    while (((ready + proved) == 0) && WQ_AFFORDS(qp->budget, WQ_PRICE_FACTORED(qp->span) + WQ_PRICE_INTERIOR(qp->span))) {
         const wq_real sides = (wq_real)((state->sides > 0) ? state->sides : 1);
         wq_interior_forces(qp, state->target);
         wq_factor(qp, qp->span);
         (void)wq_newton(qp, WQ_NARROW);
         wq_interior_move(qp, state->target, &progress);
         qp->steps++;
-        if ((WQ_CAN_CONFLICT != 0) && (wq_is_stuck(state, progress.unmet, progress.products / sides) != 0)) {
+        if ((WQ_CAN_CONFLICT != 0) && (wq_is_stuck(state, progress.unmet, progress.products / sides) != 0) && WQ_AFFORDS(qp->budget, WQ_PRICE_FARKAS(WQ_STAGES))) {
             proved = wq_conflicts(qp, spread);
         }
         state->unmet = progress.unmet;

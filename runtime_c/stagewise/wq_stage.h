@@ -6,6 +6,7 @@
 #ifndef WQ_STAGE_H
 #define WQ_STAGE_H
 
+#include "wq_meter.h"
 #include "wq_shape.h"
 #include "wq_thresholds.h"
 #include "wq_wide.h"
@@ -125,6 +126,7 @@ typedef struct {
     int32_t whole;      /* whether all the rows are looked at, and not just those that were iterated on */
     int32_t wide;       /* whether z has two parts. Steps are then added to the second. */
     int32_t steps;
+    int32_t *budget;
 } wq_stagewise;
 
 WQ_INLINE int32_t wq_bit(uint32_t bits, int32_t index)

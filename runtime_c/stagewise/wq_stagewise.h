@@ -163,6 +163,18 @@ WQ_SHARED void wq_take_outputs(const wq_stagewise *qp, const wq_outputs *outputs
     }
 }
 
+/* Whether rounding the outputs to one part takes at most half of their tolerances. */
+static inline int32_t wq_outputs_fit(const wq_outputs *outputs)
+{
+    int32_t fit = 1;
+    int32_t i;
+    for (i = 0; i < outputs->count; i++) {
+        const wq_real per_tol = wq_input_kinds[(int32_t)outputs->places[(2 * i) + 1] - WQ_STATES].per_tol;
+        fit = (((WQ_ROUNDOFF * per_tol) * wq_abs(outputs->values[i])) <= WQ_HALF) ? fit : 0;
+    }
+    return fit;
+}
+
 /* Makes z one part again. */
 static inline void wq_narrow(wq_stagewise *qp)
 {
@@ -186,8 +198,8 @@ static inline wq_status wq_finish(wq_stagewise *qp, int32_t max_steps, wq_real s
     wq_status status = WQ_INACCURATE;
     int32_t tries = 0;
     wq_take_outputs(qp, outputs);
-    while ((status == WQ_INACCURATE) && (qp->steps < max_steps)) {
-        if (tries > 0) {
+    while ((status == WQ_INACCURATE) && (qp->steps < max_steps) && !WQ_IS_SPENT(qp->budget)) {
+        if ((tries > 0) && WQ_AFFORDS(qp->budget, WQ_PRICE_MENDED(WQ_STAGES))) {
             wq_narrow(qp);
             status = (wq_improve_guess(qp, max_steps, spread, &interior) != 0) ? WQ_INFEASIBLE : status;
             if (wq_is_moderate(interior.mu) != 0) {
@@ -201,6 +213,7 @@ static inline wq_status wq_finish(wq_stagewise *qp, int32_t max_steps, wq_real s
     }
     if (status == WQ_SOLVED) {
         wq_take_outputs(qp, outputs);
+        status = (wq_outputs_fit(outputs) != 0) ? status : WQ_INACCURATE;
     }
     return status;
 }

@@ -12,6 +12,7 @@ from scipy.linalg.lapack import dgeqrf, dtrtrs
 
 from ...problem.arrays import Array, Indices, Mask, largest
 from ..constants import SUM_SPREAD
+from ..meter import Meter
 from ..precision import Precision
 from ..result import INACCURATE, INFEASIBLE, SOLVED
 from ..wide_finish import shares
@@ -49,10 +50,13 @@ class Limits:
 class Finish:
     """A dual active-set method. `a0`, `lower` and `upper` cover the rows that this instance must check.
 
-    `tally` counts the work that the C code would do, for the cost model.
+    `tally` counts the work that the C code would do, for the cost model. `meter` is charged for most of it.
     """
 
-    def __init__(self, form: DenseForm, limits: Limits, a0: Array, lower: Array, upper: Array) -> None:
+    def __init__(
+        self, form: DenseForm, limits: Limits, a0: Array, lower: Array, upper: Array, meter: Meter
+    ) -> None:
+        self.meter = meter
         self.form, self.limits, self.eps = form, limits, limits.precision.eps
         self.M, self.a0, self.lower, self.upper = form.M[: a0.size], a0.copy(), lower, upper
         self.sizes, self.radius = limits.scale * form.sizes, limits.radius
@@ -70,6 +74,7 @@ class Finish:
     def start(self, reflected: Array) -> None:
         """Take as the working set the rows where the iterations' reflected point is out of bounds."""
         count = reflected.size
+        self.meter.charge("scan", count)
         sides = (reflected > self.upper[:count]) * 1.0 - (reflected < self.lower[:count])
         rows = np.flatnonzero(sides)
         self.add_independent(rows, sides[rows], stop=False)
@@ -122,7 +127,22 @@ class Finish:
             if self.from_v
             else violation.size * len(self.slots)
         )
+        if self.meter.tariff:
+            self.charge_round(violation.size, int((violation > allowed).sum()))
         return residual, violation, allowed
+
+    def charge_round(self, rows: int, violated: int) -> None:
+        charge, slots = self.meter.charge, len(self.slots)
+        charge("round", slots)
+        charge("rows", rows)
+        charge("scan", rows)
+        charge("violated", violated)
+        charge("near", times=violated + bool(violated) * self.rows.size)
+        if self.from_v:
+            charge("combine", slots)
+            charge("entries", int(self.form.lengths[:rows].sum()))
+        else:
+            charge("gram", rows * slots)
 
     def bounds(self) -> Array:
         return np.where(self.sides > 0, self.upper[self.rows], self.lower[self.rows])
@@ -162,10 +182,15 @@ class Finish:
     def count_add(self, row: int, *, kept: bool) -> None:
         if len(self.slots) == slot_count(self.form):
             self.tally["moved"] += len(self.slots) ** 2
+            self.meter.charge("compact", len(self.slots))
             self.slots = [slot for slot in self.slots if slot >= 0]
         self.count_sweep("forward")
         if row >= self.form.iterated or max(self.slots, default=0) >= self.form.iterated:
             self.tally["looked_up"] += len(self.slots)
+            self.meter.charge("look_up", len(self.slots))
+        if self.meter.tariff and row >= self.form.iterated:
+            self.meter.charge("dot", times=1 + sum(slot >= self.form.iterated for slot in self.slots))
+        self.meter.charge("add", len(self.slots))
         if kept:
             self.slots.append(row)
 
@@ -212,6 +237,7 @@ class Finish:
 
     def admit_dependent(self) -> int | None:
         """The last row nearly depends on the others: it is rounding, a proof, or about to push one out."""
+        self.meter.charge("dependent", len(self.slots))
         ray = self.last_ray()
         if self.excess(ray, self.a) > 0:
             return INFEASIBLE if self.proves_infeasible(ray) else None
@@ -240,6 +266,7 @@ class Finish:
     def settle(self) -> None:
         """Move y to the optimum of the working set, dropping rows whose multipliers would change sign."""
         while self.steps < self.limits.steps:
+            self.meter.charge("solve", len(self.slots))
             target = self.solve(self.a0[self.rows] - self.bounds())
             wrong = target * self.sides < 0
             if not wrong.any():
@@ -261,12 +288,14 @@ class Finish:
         while self.slots and self.slots[-1] < 0:
             self.slots.pop()
         behind = max(len(self.slots) - slot - 1, 0)
+        self.meter.charge("drop", behind + 1)
         self.tally.update(drops=1, drop_slots=behind, drop_area=behind**2)
         self.steps += 1
         self.keep(np.arange(self.rows.size) != place)
         self.factor()
 
     def refine(self, residual: Array) -> None:
+        self.meter.charge("refine", len(self.slots))
         if self.from_v:
             self.count_sweep("forward")
             step = self.solve(residual)

@@ -45,6 +45,10 @@ class DenseLayout:
         """Of M, between two rows."""
         return STAIR_ROWS * int(self.lengths[first // STAIR_ROWS : last // STAIR_ROWS].sum())
 
+    def end_of(self, rows: Indices) -> int:
+        """Where the panel ends that has the last of these rows of the form."""
+        return padded(int(self.position[rows].max(initial=0)) + 1, STAIR_ROWS)
+
     def spread(self, values: Array, fill: float = 0.0) -> Array:
         """Move what the form has for each row to the row's position."""
         result = np.full((self.rows, *values.shape[1:]), fill)

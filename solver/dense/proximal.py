@@ -25,6 +25,7 @@ def run_proximal(finish: Finish, pull: Array, offset: Array, vertex_rows: int) -
         if status != SOLVED:
             return status if index == 0 else INACCURATE
         finish.tally["passes"] += 1
+        finish.meter.charge("pass", len(finish.slots))
         move = offset + pull @ finish.v - centre
         length = float(np.linalg.norm(move))
         noise = finish.error + finish.eps * float(np.linalg.norm(finish.v))

@@ -9,7 +9,8 @@ import numpy as np
 from ...problem.arrays import Array, Indices
 from ...problem.qp import ParametricQP
 from ..batch import Batch
-from ..cost import Cost
+from ..cost import Cost, priced
+from ..meter import Meter, Tariff
 from ..method import Method
 from ..precision import Precision
 from ..result import INACCURATE, SOLVED
@@ -20,6 +21,7 @@ from .finish import Finish, Limits
 from .form import DenseForm
 from .iteration import DenseIteration
 from .proximal import run_proximal
+from .tariff import dense_tariff
 from .verdict import is_accurate, output_shares
 from .wide import DenseWide
 
@@ -40,17 +42,20 @@ class DenseSolver:
         if self.method.finishes:
             batch.answers.iterations[batch.which] = count
             settings = self.wide.settings(batch.tolerances)
+            tariff = self.tariff() if self.method.stopping.max_instructions else None
             for k in range(batch.which.size):
-                self._finish(batch, iteration, k, settings)
+                self._finish(batch, iteration, k, settings, Meter(tariff))
         else:
             batch.check(iteration, count, np.ones(batch.which.size, bool))
 
-    def _finish(self, batch: Batch, iteration: DenseIteration, k: int, settings: WideSettings) -> None:
+    def _finish(
+        self, batch: Batch, iteration: DenseIteration, k: int, settings: WideSettings, meter: Meter
+    ) -> None:
         form, answers, theta, row = self.form, batch.answers, batch.theta[k], batch.which[k]
         rows = np.s_[k, : form.m if answers.outside_training[row] else form.checked]
         radius, steps = batch.spread[k] * settings.radius, self.method.stopping.finish_steps
         limits = Limits(batch.precision, batch.limit[k], batch.scale[k], radius, steps)
-        finish = Finish(form, limits, iteration.a0[rows], iteration.lower[rows], iteration.upper[rows])
+        finish = Finish(form, limits, iteration.a0[rows], iteration.lower[rows], iteration.upper[rows], meter)
         finish.start(iteration.reflected[k])
         if form.pull is None:
             shares = output_shares(form, settings.tolerances, settings.limit, unique=batch.unique)
@@ -65,6 +70,7 @@ class DenseSolver:
                 settings,
                 batch.precision,
                 (batch.scale[k], batch.spread[k]),
+                meter,
             )
             kept = not finish.is_noisy
             wide.start(kept * finish.v, finish.rows, finish.sides, kept * finish.y)
@@ -75,6 +81,7 @@ class DenseSolver:
         v = finish.v if settled else finish.best_point(iteration.a0[rows])
         answers.outputs[row] = form.origin(theta) + form.basis @ v
         answers.residuals[row], batch.tallies[row] = finish.residuals, finish.tally
+        finish.tally["charged"] = int(meter.spent)
 
     def output_rounding(self, precision: Precision) -> float:
         form = self.form
@@ -85,6 +92,12 @@ class DenseSolver:
 
     def static_cost(self) -> Cost:
         return dense_cost(self.qp, self.method, self.form)
+
+    def tariff(self) -> Tariff:
+        return dense_tariff(self.qp, self.method, self.form)
+
+    def charged(self, iterations: Indices, tallies: Sequence[Counter[str]]) -> Array:
+        return priced({"charged": 1.0}, tallies)
 
     def instructions(self, iterations: Indices, tallies: Sequence[Counter[str]]) -> Array:
         cost = self.static_cost()

@@ -68,15 +68,18 @@ def _held_move(finish: Finish, gaps: Array, enough: float) -> float:
         return length <= most and finish.eps * finish.amplification**2 <= FACTOR_TRUST
 
     finish.tally["judged_slots"] += len(finish.slots)
+    finish.meter.charge("verdict", len(finish.slots))
     length = float(np.sqrt(np.e * (errors @ errors)) / max(np.abs(R.diagonal()).prod(), 1e-150))
     if is_short(length, min(enough, WINDOW_ROUNDINGS * _most_noise(finish))):
         return length
     finish.count_sweep("forward")
+    finish.meter.charge("bound", len(finish.slots))
     length = _move_length(2 * np.diag(np.abs(R.diagonal())) - np.abs(R), errors)
     if is_short(length, enough):
         return length
     if not finish.from_v:
         return np.inf
+    finish.meter.charge("estimate", len(finish.slots))
     z, length = scattered(errors.size) / R.diagonal(), 0.0
     for _ in range(2):
         finish.count_sweep("back")

@@ -9,7 +9,8 @@ import numpy as np
 from ...problem.arrays import Array, Indices, Mask
 from ...problem.qp import ParametricQP
 from ..batch import Batch
-from ..cost import Cost
+from ..cost import Cost, priced
+from ..meter import Meter, Tariff
 from ..method import Method
 from ..precision import Precision
 from ..result import INFEASIBLE
@@ -17,6 +18,7 @@ from ..wide_finish import WideFinish
 from .cost import sparse_cost, wide_instructions
 from .form import CHECK_EVERY, SparseForm
 from .iteration import SparseIteration
+from .tariff import sparse_tariff
 from .wide import SparseWide
 
 
@@ -55,16 +57,19 @@ class SparseSolver:
 
     def _finish(self, batch: Batch, iteration: SparseIteration, which: Mask) -> None:
         answers, settings, sides = batch.answers, self.wide.settings(batch.tolerances), iteration.sides()
+        tariff = self.tariff() if self.method.stopping.max_instructions else None
         for k in np.flatnonzero(which):
             problem, row, held = (
                 self.wide.problem(batch.theta[k], settings.limit),
                 batch.which[k],
                 np.flatnonzero(sides[k]),
             )
-            wide = WideFinish(problem, settings, batch.precision, (batch.scale[k], batch.spread[k]))
+            wide = WideFinish(
+                problem, settings, batch.precision, (batch.scale[k], batch.spread[k]), Meter(tariff)
+            )
             wide.start(iteration.x[k], held, sides[k, held], iteration.y[k, held])
             answers.status[row], answers.finish_steps[row] = wide.run(), wide.steps
-            batch.tallies[row] = wide.tally
+            batch.tallies[row] = wide.tally + Counter(charged=int(wide.meter.spent))
             if wide.converged:
                 answers.outputs[row], answers.residuals[row] = problem.outputs(wide.x), wide.residuals
 
@@ -74,6 +79,13 @@ class SparseSolver:
 
     def static_cost(self) -> Cost:
         return sparse_cost(self.qp, self.method)
+
+    def tariff(self) -> Tariff:
+        return sparse_tariff(self.qp, self.method)
+
+    def charged(self, iterations: Indices, tallies: Sequence[Counter[str]]) -> Array:
+        groups = self.method.stopping.early * np.maximum(np.ceil(iterations / CHECK_EVERY) - 1, 0)
+        return np.asarray(groups * self.tariff().steps["iterations"]() + priced({"charged": 1.0}, tallies))
 
     def instructions(self, iterations: Indices, tallies: Sequence[Counter[str]]) -> Array:
         cost = self.static_cost()

@@ -88,10 +88,9 @@ def _step(context: Context, point: Point, attempt: _Attempt) -> Factor:
     pull = factored.weights * np.where(point.regions > 0, point.gaps[0], -point.gaps[1])
     price = (np.sign(point.regions) * context.form.stages.linear[:, None] - point.y).astype(pull.dtype)
     forces = np.where(anew, np.where(priced, price + pull, np.where(held, pull, 0)), held * attempt.dy)
-    attempt.noise += context.eps * np.where(held & ~context.merged, np.abs(forces) / point.norms, 0).sum(
-        _ROWS
-    )
     step = context.advance(point, factored, gradient, forces)
+    rounded = np.abs(forces) * np.where(context.merged, factored.kept, 1) + np.abs(step.dy)
+    attempt.noise += context.eps * np.where(held, rounded / point.norms, 0).sum(_ROWS)
     attempt.dy, point.y = step.dy, point.y + step.dy
     inputs = step.dz[:, context.form.stages.states :] / context.moves[:, None].astype(pull.dtype)
     attempt.moved = attempt.moved + root((inputs**2).sum(_ROWS))

@@ -47,7 +47,7 @@ def stage_arithmetic(form: StagewiseForm) -> tuple[int, int, int]:
     return narrow, wide, 4 * stages.inputs + 36 * rows
 
 
-def _prices(layout: Layout) -> dict[str, float]:
+def pass_prices(layout: Layout) -> dict[str, float]:
     """Instructions for each stage of each kind of pass."""
     stages, work = layout.form.stages, _work(layout)
     size, rows, sides = (
@@ -57,7 +57,7 @@ def _prices(layout: Layout) -> dict[str, float]:
     )
     rolled, slow = not layout.unrolls_stage, 4.0 if layout.compact else 1.0
     linear = ((stages.linear > 0) & np.isfinite(stages.linear)).sum()
-    return {
+    prices = {
         "factored": slow
         * (20 + (1.65 + 1.6 * rolled) * work.future + (2.2 + 3 * rolled) * work.elimination + 20 * size),
         "swept": slow * (40 + (2.1 + 0.5 * rolled) * work.sweep + 7 * size + 18 * rows),
@@ -70,11 +70,21 @@ def _prices(layout: Layout) -> dict[str, float]:
         + 6 * rolled * size**2,
         "farkas": 100 + 30 * work.wide + 150 * size + 60 * rows,
     }
+    prices["factored"] += rolled * stages.inputs * (size + 4) ** 2 / 2
+    if not layout.unrolls_rows:
+        # Each row's kind is then looked up, and each input searches all the rows for those with a rest.
+        searches = layout.has_rest.any() * stages.inputs * stages.rows
+        entries = stages.G.pattern[layout.form.pivots < 0].sum(axis=1)
+        prices["factored"] += 14 * searches + 25 * stages.rows + size * (5 * entries + 12).sum()
+        prices["swept"] += 26 * searches + 25 * stages.rows
+        prices["judged"] += 70 * stages.rows
+        prices["interior"] += 40 * stages.rows
+    return prices
 
 
 def stagewise_cost(qp: ParametricQP, method: Method, form: StagewiseForm) -> Cost:
     stages, layout = form.stages, Layout(form, method.compact)
-    prices, work, state = _prices(layout), _work(layout), int(form.early.sum())
+    prices, work, state = pass_prices(layout), _work(layout), int(form.early.sum())
     fixed, words, ram = (
         0.0,
         2 * form.norms.size + 2 * state + stages.outputs.size,
@@ -93,7 +103,7 @@ def stagewise_cost(qp: ParametricQP, method: Method, form: StagewiseForm) -> Cos
         stages.count * (prices["factored"] + 1.25 * prices["swept"] + 10 * stages.rows)
         - form.head * prices["swept"]
     )
-    fixed += 30 * state + 25 * form.norms.size * qp.bounds_can_cross + 300
+    fixed += 30 * state + 25 * form.norms.size * qp.bounds_can_cross + 300 + 15 * stages.outputs.size
     ram += padded(state, 4) * 2 + form.norms.size * bool(stages.G.slopes.size) + 3 * stages.size**2
     unrolled = 9 * work.future + 14 * work.elimination + 14 * work.sweep + 50 * work.wide
     code = 6000 + 2200 * form.can_conflict + 1500 * layout.has_linear_prices
@@ -111,4 +121,4 @@ def stagewise_cost(qp: ParametricQP, method: Method, form: StagewiseForm) -> Cos
 
 def finish_instructions(method: Method, form: StagewiseForm, tallies: Sequence[Counter[str]]) -> Array:
     begins = np.array([tally["interior"] > 0 for tally in tallies]) * 120 * form.early.sum()
-    return np.asarray(priced(_prices(Layout(form, method.compact)), tallies) + begins)
+    return np.asarray(priced(pass_prices(Layout(form, method.compact)), tallies) + begins)

@@ -16,7 +16,7 @@ from .riccati import Factor, Step, factor, newton
 
 FREE, HELD, PRICED = range(3)
 """A row is within its bounds, at one, or soft and beyond one. Its region is negative on the lower side."""
-WORK = ("factored", "swept", "interior", "judged", "wide", "farkas")
+WORK = ("factored", "swept", "interior", "judged", "wide", "farkas", "mended")
 """What is tallied: the stages that each kind of pass went over."""
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from ...problem.arrays import Array, Indices, Mask
 from ...problem.qp import ParametricQP
 from ..batch import Batch
-from ..cost import Cost
+from ..cost import Cost, priced
+from ..meter import Tariff
 from ..method import Method
 from ..precision import Precision
 from ..result import INACCURATE
@@ -18,6 +19,7 @@ from .finish import finish
 from .form import StagewiseForm
 from .iteration import StagewiseIteration
 from .point import Context
+from .tariff import stagewise_tariff
 
 _CHUNK_ENTRIES = 3_000_000
 
@@ -71,11 +73,19 @@ class StagewiseSolver:
         return np.broadcast_to(crossed.any(axis=(0, 1)), iteration.s.shape[-1])
 
     def output_rounding(self, precision: Precision) -> float:
-        """The check is in wide numbers."""
+        """The check is in wide numbers, and allows for the last rounding itself."""
         return 0.0
 
     def static_cost(self) -> Cost:
         return stagewise_cost(self.qp, self.method, self.form)
+
+    def tariff(self) -> Tariff:
+        return stagewise_tariff(self.qp, self.method, self.form)
+
+    def charged(self, iterations: Indices, tallies: Sequence[Counter[str]]) -> Array:
+        """The tallies are sums of stages, so each price's fixed part is shared among a head's."""
+        steps, head = self.tariff().steps, self.form.head
+        return priced({name: price(head) / head for name, price in steps.items()}, tallies)
 
     def instructions(self, iterations: Indices, tallies: Sequence[Counter[str]]) -> Array:
         cost = self.static_cost()

@@ -173,7 +173,7 @@ def judged(model, theta, status, outputs):
     )
     outputs = outputs(instances.outputs) if callable(outputs) else np.array(outputs, float)
     unused = np.zeros(count, int)
-    answers = result.Answers(np.broadcast_to(status, count), outputs, unused, unused, unused, unused)
+    answers = result.Answers(np.broadcast_to(status, count), outputs, *[unused] * 5)
     return Judge(model, "float32")(instances, answers)
 
 

@@ -56,7 +56,7 @@ def test_the_condensed_problem_has_the_optimum_of_the_family(name, tmp_path):
         values, gradient, near = rows @ u, H @ u + f, 1e-5 * (np.abs(rows) @ np.abs(u) + problem.u_max / 100)
         excess = values - np.clip(values, lower, upper)
         at_lower, at_upper = values < lower + near, values > upper - near
-        binding += (at_lower | at_upper)[states].any()
+        binding += (at_lower | at_upper)[states if states.stop > n else slice(n)].any()
         if problem.soft:
             gradient += problem.soft * excess[states] @ rows[states]
             excess[states] = at_lower[states] = at_upper[states] = 0

@@ -19,7 +19,7 @@ class Exact(wq.Model):
     def answers(self, theta):
         optima, zeros = solve_exactly(self.qp, theta), np.zeros(len(theta), int)
         return Answers(
-            2 * ~optima.found, optima.x[:, self.qp.output_indices], zeros, zeros, theta[:, :2], zeros
+            2 * ~optima.found, optima.x[:, self.qp.output_indices], zeros, zeros, theta[:, :2], zeros, zeros
         )
 
 

@@ -68,7 +68,8 @@ def test_version_3_opens(kind, stages, tmp_path):
 
 def test_the_schema_stores_every_field():
     for each in SCHEMA:
-        assert sorted(each.fields.values()) == sorted(field.name for field in fields(each.type)), each.name
+        unstored = {"stages"} if each.name == "ParametricQP" else set()  # Only training calls it.
+        assert set(each.fields.values()) == {field.name for field in fields(each.type)} - unstored, each.name
 
 
 def test_renaming_a_class_or_a_field_changes_no_format(tmp_path):

@@ -145,3 +145,28 @@ def test_memory_and_the_work_of_a_step_are_linear_in_the_horizon():
 def test_what_it_cannot_hold_is_refused_by_name(family, options, words):
     with pytest.raises(wq.WarmQPError, match=words):
         wq.train(family(), form="stagewise", progress=False, **options)
+
+
+def test_an_output_that_float32_cannot_hold_to_tol_is_not_solved(tmp_path):
+    model = untrained(double_integrator(R=0.05, x_max=None), tol=1e-9, form="stagewise")
+    theta = np.array([[0.3, 0.1], [1e-4, 0]])
+    for answers in (model.reference("float32").answers(theta), in_c(model, tmp_path, theta)):
+        assert answers.status.tolist() == [1, 0]
+
+
+def test_a_cost_of_any_small_size_is_solved_rightly_or_not_at_all(tmp_path):
+    """Its multipliers are then below the rounding of the steps that found them."""
+    rows = [[1, 1, 0], [0, 1, -2], *np.eye(3)]
+
+    def qp(cost, pull, least):
+        return cost * np.eye(3), pull, rows, [least, -1, -1, -1, -1], [INF, 0.5, 1, 1, 1]
+
+    boxes = {"cost": wq.Box(0, 1), "pull": wq.Box([-2] * 3, 2), "least": wq.Box(-1, 1.5)}
+    model, rng = untrained(wq.Family(qp, boxes), form="stagewise"), np.random.default_rng(0)
+    unit = np.column_stack([np.ones(400), draws(model.qp, 400)[:, 1:]]).astype(np.float32).astype(float)
+    sizes = np.repeat(2.0 ** -rng.integers(0, 70, (50, 400, 1)), [4], axis=2)
+    theta = (unit * np.concatenate([sizes, np.ones((50, 400, 1))], axis=2)).reshape(-1, 5)
+    answers, exact = in_c(model, tmp_path, theta), np.tile(Reference(model.qp).solve(unit).x, (50, 1))
+    solved = answers.status == 0
+    assert solved[theta[:, 0] > 1e-4].mean() > 0.99 and not (answers.status == 2).any()
+    assert np.abs(answers.outputs - exact)[solved].max() < model.tol

@@ -8,6 +8,7 @@ from ...problem.arrays import Array, Mask
 from ...solver.dense.finish import Finish, Limits
 from ...solver.dense.form import DenseForm
 from ...solver.dense.reduction import reduce
+from ...solver.meter import Meter
 from ...solver.method import Steps
 from ...solver.precision import PRECISIONS
 from ...solver.result import SOLVED
@@ -61,7 +62,9 @@ def observe_activity(state: SearchState, wanted: int) -> Activity:
     precision = PRECISIONS["float64"]
     limits = Limits(precision, np.inf, 1.0, min(form.radius, precision.far * form.size), 20 * (form.n + 10))
     for k, point in enumerate(theta):
-        finish = Finish(form, limits, form.unconstrained(point), form.lower(point), form.upper(point))
+        finish = Finish(
+            form, limits, form.unconstrained(point), form.lower(point), form.upper(point), Meter()
+        )
         feasible[k] = finish.run(lambda finish, gaps: True) == SOLVED
         sides[k, finish.rows] = finish.sides
     if (

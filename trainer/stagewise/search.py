@@ -77,7 +77,15 @@ def search_stagewise(state: SearchState, rivals: Sequence[Candidate]) -> list[Ca
         candidate = _attempt(state, training, other, length)
         if state.rank(candidate) < state.rank(best):
             shape, best = other, candidate
-    return [best]
+    return [best if best.trial.solved >= state.target else _in_float64(state, best)]
+
+
+def _in_float64(state: SearchState, candidate: Candidate) -> Candidate:
+    """What float32 cannot reach is no error, since the C can be generated in float64."""
+    answers = state.reference(candidate.method).answers(state.selection.theta)
+    solved = max(state.solved_share(answers, state.selection), candidate.trial.solved)
+    share = candidate.trial.solved / solved if solved else 1.0
+    return replace(candidate, trial=replace(candidate.trial, solved=solved), float32_share=share)
 
 
 def _neighbours(state: SearchState, shape: _Shape, best: Candidate) -> Iterator[_Shape]:

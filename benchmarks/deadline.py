@@ -1,0 +1,117 @@
+"""Searches for a solve that takes more instructions than its meter allowed for. See docs/benchmarks.md."""
+
+import argparse
+import re
+import sys
+import tempfile
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from families import BENCHMARKS, stored_model
+from measure import print_heading, print_row
+from peers.packages import BUILD
+from soak.families import CASES
+from soak.models import trained_model
+
+import warmqp as wq
+from warmqp.harness.targets.connection import Solver
+from warmqp.problem.arrays import Array, Mask
+from warmqp.solver.forms import solver_of
+from warmqp.solver.meter import MOST_INSTRUCTIONS, Tariff
+from warmqp.solver.region import region_of
+from warmqp.solver.result import SOLVED
+from warmqp.solver.worst_case import search_worst
+
+_BUDGET = """    static uint32_t draw = 1U;
+    draw = (draw * 1664525U) + 1013904223U;
+    const int32_t small = (int32_t)((((draw >> 4) & 0xFFFFU) << 7) >> ((draw >> 20) % 12U));
+    const int32_t given = ((draw >> 31) != 0U) ? {most} : small;
+    work->budget[0] = given;
+"""
+_REPORT = "    result->finish_steps = given - ((work->budget[0] < 0) ? 0 : work->budget[0]);\n"
+_WILD = (0.0, 1e-30, 1e6, -1e9, 1e18, -1e18, np.inf, np.nan)
+
+
+def probe(model: wq.Model, folder: str) -> Tariff:
+    """Generate a solver that draws a new budget on each call, and gives what it used of it as `finish_steps`.
+
+    So one build tries every cap.
+    """
+    stopping = replace(model.method.stopping, max_instructions=MOST_INSTRUCTIONS)
+    model = replace(model, method=replace(model.method, stopping=stopping))
+    source, flag = wq.generate(model, folder) / "src/solver.c", "    result->out_of_budget ="
+    text, found = re.subn(r" *work->budget\[0\] = .*\n", _BUDGET.format(most=30_000_000), source.read_text())
+    assert found == 1 and flag in text
+    source.write_text(text.replace(flag, _REPORT + flag))
+    return solver_of(model.qp, model.method).tariff()
+
+
+class Ratios:
+    """Each solve's count over its allowance. solved: the count and the ratio of those in the box."""
+
+    def __init__(self, solver: Solver, tariff: Tariff) -> None:
+        self.solver, self.tariff, self.greatest = solver, tariff, 0.0
+        self.solved: list[Array] = []
+
+    def __call__(self, theta: Array) -> tuple[Array, Mask]:
+        """Every other solve is from cold, and the rest are from the one before."""
+        ratios, solved = [], []
+        for pair in np.array_split(theta, -(-len(theta) // 2)):
+            self.solver.reset()
+            run = self.solver.answers(pair)
+            assert run.instructions is not None
+            ratios.append(run.instructions / (self.tariff.unmetered(run.outside_training) + run.finish_steps))
+            solved.append(run.status == SOLVED)
+            self.solved.append(
+                np.column_stack([run.instructions, ratios[-1]])[solved[-1] & ~run.outside_training]
+            )
+            self.greatest = max(self.greatest, float(ratios[-1].max()))
+        return np.concatenate(ratios), np.concatenate(solved)
+
+
+def measure(model: wq.Model, solves: int) -> tuple[float, float, float]:
+    """The greatest ratio. Of the solved instances, the median ratio and that of the dearest."""
+    qp, rng = model.qp, np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as folder:
+        tariff = probe(model, folder)
+        with wq.connect(folder, "cortex-m4f", warm=True) as solver:
+            ratios, usual = Ratios(solver, tariff), rng.uniform(qp.low, qp.high, (solves // 6, qp.p))
+            is_wild = rng.random(usual.shape) < rng.random((len(usual), 1))
+            ratios(np.where(is_wild, rng.choice(_WILD, usual.shape), usual))
+            search_worst(ratios, region_of(qp.low, qp.high, model.held_out), rng, solves=solves // 2, keep=10)
+            for reach in np.multiply.outer([1.5, 50], qp.high - qp.low):
+                search_worst(
+                    ratios, region_of(qp.centre - reach, qp.centre + reach), rng, solves=solves // 6, keep=10
+                )
+    counts, ratio = np.vstack(ratios.solved).T
+    return ratios.greatest, float(np.median(ratio)), float(ratio[counts.argmax()])
+
+
+def main() -> int:
+    names = [*BENCHMARKS, *CASES]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--families", nargs="+", choices=names, default=names, metavar="NAME")
+    parser.add_argument("--models", type=Path, default=BUILD / "models", help="of the five families")
+    parser.add_argument("--soak-models", type=Path, default=BUILD.parent / "soak" / "models")
+    parser.add_argument("--solves", type=int, default=1500, help="for each family")
+    parser.add_argument("--compact", action="store_true", help="as under a tight max_flash")
+    options, most = parser.parse_args(), 0.0
+    warnings.simplefilter("ignore", wq.WarmQPWarning)
+    print_heading("Family", "Count / allowance: greatest", "Median if solved", "Of the dearest solved")
+    for name in options.families:
+        if name in BENCHMARKS:
+            model = stored_model(name, options.models)
+        else:
+            model = trained_model(name, CASES[name], options.soak_models)
+        ratios = measure(
+            replace(model, method=replace(model.method, compact=options.compact)), options.solves
+        )
+        print_row([name, *(f"{ratio:.2f}" for ratio in ratios)])
+        most = max(most, ratios[0])
+    return int(most > 1)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
