@@ -44,7 +44,7 @@ WQ_INLINE void wq_forward_inline(const wq_factor *factor, wq_real *x)
         wq_real sum[4];
         const wq_real *known;
         int32_t i;
-#if WQ_LANES > 1
+#if (WQ_LANES > 1) && !WQ_HELIUM
         wq_lanes lanes = { block[0], block[1], block[2], block[3] };
         for (known = x; known != block; known = &known[4]) {
             lanes -= ((WQ_LOAD(entry[0]) * known[0]) + (WQ_LOAD(entry[4]) * known[1])) +

@@ -48,9 +48,18 @@ WQ_INLINE wq_real wq_gram_row(const wq_set *set, int32_t row)
     wq_real diagonal = WQ_ONE;
     if ((row < set->known) && (set->uncached == 0)) {
         const wq_real *entries = &set->gram[row * set->stride];
+#if WQ_HELIUM
+        wq_real *const x = set->x;
+        const int32_t *const rows = set->row;
+        for (slot = 0; slot < count; slot += 4) {
+            const uint32x4_t places = vreinterpretq_u32_s32(vld1q_s32(&rows[slot]));
+            vst1q_f32(&x[slot], vldrwq_gather_shifted_offset_z_f32(entries, places, vctp32q((uint32_t)(count - slot))));
+        }
+#else
         for (slot = 0; slot < count; slot++) {
             set->x[slot] = entries[set->row[slot]];
         }
+#endif
     } else {
         for (slot = 0; slot < count; slot++) {
             const int32_t high = (row > set->row[slot]) ? row : set->row[slot];
@@ -149,11 +158,15 @@ WQ_INLINE void wq_gram_block(const wq_set *set, int32_t width, int32_t first, wq
         sum[i / WQ_LANES] = WQ_LOAD(set->a0[first + i]);
     }
     for (slot = 0; slot < set->factor.count; slot++) {
-        const wq_real *const entry = &block[set->row[slot] * set->stride];
+        const wq_real *entry = &block[set->row[slot] * set->stride];
         const wq_real y = set->y[slot];
         WQ_UNROLL
         for (i = 0; i < width; i += WQ_LANES) {
+#if WQ_HELIUM
+            sum[i / 4] = wq_add_next_four(sum[i / 4], &entry, -y);
+#else
             sum[i / WQ_LANES] -= WQ_LOAD(entry[i]) * y;
+#endif
         }
     }
     WQ_UNROLL
