@@ -76,6 +76,7 @@ def companion_files(model: Model, name: str, dtype: str, solver: SolverSource) -
         "example": {key: _initialiser(array, dtype) for key, array in example.items()},
         "vector_parameters": [_members(qp, row, dtype) for row in vectors.theta],
         "infeasible_parameters": None if infeasible is None else _members(qp, infeasible, dtype),
+        "metered": model.method.stopping.max_instructions > 0,
         "real_bytes": np.dtype(dtype).itemsize,
         "vector_outputs": [_initialiser(row, dtype) for row in vectors.outputs],
         "status_is_wrong": ("!= {}_SOLVED" if vectors.solved.all() else "== {}_BAD_INPUT").format(

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from places import FIXTURES
-from solvers import double_integrator, draws, in_c
+from solvers import STRICT, double_integrator, draws, in_c
+from tools import run
 
 import warmqp as wq
 from warmqp.solver.forms import solver_of
@@ -56,6 +57,15 @@ def test_a_solve_that_is_cut_short_repeats_and_the_reference_foresees_it(tmp_pat
     np.testing.assert_array_equal(answers.outputs, backwards.outputs[::-1])
     np.testing.assert_array_equal(answers.residuals, backwards.residuals[::-1])
     assert (answers.out_of_budget == model.answers(theta).out_of_budget).mean() > 0.85
+
+
+def test_the_self_test_passes_though_its_vectors_are_cut_short(tmp_path):
+    model, _ = half_affordable("v1_finish")
+    tariff = solver_of(model.qp, model.method).tariff()
+    folder = wq.generate(capped(model, tariff.fixed + tariff.outside), tmp_path, name="ctl")
+    sources = [folder / "src/ctl.c", *folder.glob("selftest/*.c")]
+    run("cc", *STRICT, f"-I{folder / 'src'}", *sources, "-o", tmp_path / "main")
+    assert run(tmp_path / "main").startswith("0 of")
 
 
 def test_a_generous_cap_changes_no_answer(tmp_path):
