@@ -11,8 +11,10 @@
 #ifdef WQ_MAX_INSTRUCTIONS
 WQ_INLINE int32_t wq_pay(int32_t *budget, int32_t price)
 {
-    const int32_t before = *budget;
-    const int32_t left = (before >= price) ? (before - price) : -1;
+    int32_t left = *budget - price;
+    if (left < 0) {
+        left = -1;
+    }
     *budget = left;
     return left;
 }
