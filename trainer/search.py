@@ -59,8 +59,9 @@ def _insist(state: SearchState, best: Candidate) -> None:
         asked = {"max_flash": options.max_flash, "max_ram": options.max_ram}
         budgets = " and ".join(f"{name}={size}" for name, size in asked.items() if size)
         raise BudgetError(
-            f"No solver was found within {budgets}. The nearest needs max_flash={trial.flash} and "
-            f"max_ram={trial.ram} (bytes). Allow that, or shorten the horizon."
+            f"No solver was found within {budgets}. The nearest needs "
+            f"max_flash={trial.flash + state.meter_flash} and max_ram={trial.ram} (bytes). "
+            "Allow that, or shorten the horizon."
         )
     if (
         options.finish is not False

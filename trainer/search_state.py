@@ -178,9 +178,14 @@ class SearchState:
         """The share of fresh instances that must be solved."""
         return 0.995 if self.options.finish is False else 0.999
 
+    @property
+    def meter_flash(self) -> int:
+        """Candidates are judged with no meter, so its bytes are added to theirs."""
+        return _METER_FLASH * bool(self.options.max_instructions)
+
     def overshoot(self, flash: int, ram: int) -> float:
         """How many times too large for the budgets, and at least 1."""
-        flash += _METER_FLASH * bool(self.options.max_instructions)
+        flash += self.meter_flash
         return max(1.0, flash / (self.options.max_flash or np.inf), ram / (self.options.max_ram or np.inf))
 
     @property

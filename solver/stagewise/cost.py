@@ -106,7 +106,8 @@ def stagewise_cost(qp: ParametricQP, method: Method, form: StagewiseForm) -> Cos
     fixed += 30 * state + 25 * form.norms.size * qp.bounds_can_cross + 300 + 15 * stages.outputs.size
     ram += padded(state, 4) * 2 + form.norms.size * bool(stages.G.slopes.size) + 3 * stages.size**2
     unrolled = 9 * work.future + 14 * work.elimination + 14 * work.sweep + 50 * work.wide
-    code = 6000 + 2200 * form.can_conflict + 1500 * layout.has_linear_prices
+    code = 6400 + 2200 * form.can_conflict + 1500 * layout.has_linear_prices
+    code += 500 * bool(stages.H.slopes.size)
     code += (
         unrolled
         if layout.unrolls_stage
