@@ -23,6 +23,8 @@ if _TYPE_CHECKING:
     from .problem.mpc.builder import mpc as mpc
     from .problem.mpc.options import Constraint as Constraint
     from .problem.mpc.options import Disturbance as Disturbance
+    from .problem.mpc.options import Observer as Observer
+    from .problem.mpc.options import OperatingPoint as OperatingPoint
     from .problem.mpc.options import Rates as Rates
     from .problem.mpc.options import Soft as Soft
     from .problem.mpc.options import Tracking as Tracking
@@ -35,6 +37,8 @@ _HOMES = {
     "Disturbance": "problem.mpc.options",
     "Family": "problem.family",
     "Model": "model.model",
+    "Observer": "problem.mpc.options",
+    "OperatingPoint": "problem.mpc.options",
     "Rates": "problem.mpc.options",
     "Result": "solver.result",
     "Soft": "problem.mpc.options",

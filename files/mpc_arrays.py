@@ -21,25 +21,38 @@ _ROLES: dict[str, tuple[Kind, str, str]] = {
     "A": ("square", "states", "states"),
     "B": ("matrix", "states", "inputs"),
     "C": ("matrix", "outputs", "states"),
+    "observer.C": ("matrix", "sensors", "states"),
+    "D": ("matrix", "outputs", "inputs"),
+    "observer.D": ("matrix", "sensors", "inputs"),
     "E": ("matrix", "states", "disturbances"),
     "x": ("matrix", "rows", "states"),
     "u": ("matrix", "rows", "inputs"),
     **dict.fromkeys(("Q", "Qf"), ("weight", "outputs", "")),
     **dict.fromkeys(("R", "weight"), ("weight", "inputs", "")),
     **dict.fromkeys(("x0", "x_min", "x_max"), ("vector", "states", "")),
-    **dict.fromkeys(("u_min", "u_max", "du_min", "du_max", "u_prev"), ("vector", "inputs", "")),
+    **dict.fromkeys(
+        ("u_min", "u_max", "du_min", "du_max", "u_prev", "input_reference"), ("vector", "inputs", "")
+    ),
     **dict.fromkeys(("reference", "y_min", "y_max"), ("vector", "outputs", "")),
     "d": ("vector", "disturbances", ""),
     **dict.fromkeys(("low", "high"), ("vector", "rows", "")),
+    "operating_point.x": ("vector", "states", ""),
+    "operating_point.u": ("vector", "inputs", ""),
+    "operating_point.y": ("vector", "outputs at rest", ""),
+    "observer.process_noise": ("weight", "states", ""),
+    "observer.measurement_noise": ("weight", "sensors", ""),
+    "observer.load_noise": ("weight", "loads", ""),
+    "observer.load": ("vector", "loads", ""),
 }
-_SIGNALS = ("reference", "d", "low", "high")
+_SIGNALS = ("reference", "input_reference", "d", "low", "high")
 """For these, a row for each step is as likely as one vector."""
-_WITHOUT_STEPS = ("C", "E", "Qf", "x0", "u_prev")
+_WITHOUT_STEPS = ("C", "D", "E", "Qf", "x0", "u_prev")
 
 
 @dataclass(eq=False)
 class Entry:
     """An array at `where`, which is the argument `key` of the table `group`, or a side of its box.
+    Where the key's meaning depends on its table, it has the table's name in front.
 
     `file` is empty if the problem file holds the numbers. Otherwise `value` is None until it is settled.
     """
@@ -72,7 +85,9 @@ class MpcArrays:
         self.sizes: dict[str, int] = {}
 
     def add(self, value: Any, group: str, key: str, side: str = "") -> Entry:
-        entry = Entry(".".join(filter(None, (group, key, side))), group, key, bool(side))
+        full = f"{group.removeprefix('mpc.')}.{key}"
+        role = full if full in _ROLES else key
+        entry = Entry(".".join(filter(None, (group, key, side))), group, role, bool(side))
         with located(entry.where):
             if not isinstance(value, str) or _infinity(value) is not None:
                 entry.value = _numbers(value)
@@ -80,7 +95,7 @@ class MpcArrays:
                 entry.value = read_matrix(split_lines(value.strip(), "the text").content, "the text")
             else:
                 entry.file, entry.mark = split_mark(value)
-                if entry.mark and not _may_have_steps(key):
+                if entry.mark and not _may_have_steps(role):
                     raise InputError(f"It cannot vary by step. Leave out {value.removeprefix(entry.file)}.")
                 entry.readings = readings_of(entry.file, self.folder, side or key)
         self.entries.append(entry)
@@ -157,7 +172,7 @@ class MpcArrays:
 
 
 def _may_have_steps(key: str) -> bool:
-    return key in _ROLES and key not in _WITHOUT_STEPS
+    return key in _ROLES and key not in _WITHOUT_STEPS and "." not in key
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from ..problem.box import Box
 from ..problem.errors import InputError
 from ..problem.family import Family
 from ..problem.mpc.builder import mpc
-from ..problem.mpc.options import Constraint, Disturbance, Rates, Soft, Tracking
+from ..problem.mpc.options import Constraint, Disturbance, Observer, OperatingPoint, Rates, Soft, Tracking
 from .data_file import Source
 from .matrix_text import starts_matrix
 from .mpc_arrays import Entry, MpcArrays, located
@@ -25,9 +25,12 @@ _GROUPS: dict[str, Callable[..., Any]] = {
     "rates": Rates,
     "disturbance": Disturbance,
     "soft": Soft,
+    "observer": Observer,
     "constraints": Constraint,
+    "operating_point": OperatingPoint,
 }
-_NEVER_FILES = ("name", "horizon", "moves", "preview", "terminal", "first_input_only")
+_NEVER_FILES = ("horizon", "moves", "delay", "preview", "terminal", "first_input_only", "offset_free")
+_TEXTS = ("name", "names", "units")
 _SYNONYMS = {
     "N": "horizon",
     "Ts": "dt",
@@ -111,6 +114,8 @@ def _argument(key: str, value: Any, group: str, arrays: MpcArrays) -> Any:
         return [_call(Constraint, table, f"{where}[{k}]", arrays) for k, table in enumerate(tables)]
     if key in _GROUPS and (key != "soft" or isinstance(value, dict)):
         return _call(_GROUPS[key], value, where, arrays)
+    if key in _TEXTS:
+        return value
     if key in _NEVER_FILES:
         return whole(value)
     if key == "Qf" and isinstance(value, str) and not ("." in value or starts_matrix(value)):

@@ -22,7 +22,12 @@ def _from_version_2(model: dict[str, Any]) -> None:
     model["method"]["fields"]["stopping"]["fields"]["max_instructions"] = 0
 
 
-_STEPS = (_from_version_1, _from_version_2)
+def _from_version_3(model: dict[str, Any]) -> None:
+    if plant := model["qp"]["fields"]["plant"]:
+        plant["fields"] |= {"D": None, "point": None, "labels": [], "controller": None}
+
+
+_STEPS = (_from_version_1, _from_version_2, _from_version_3)
 """Step k takes the fields of a model of version k + 1 to the next."""
 
 FORMAT_VERSION = len(_STEPS) + 1

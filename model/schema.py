@@ -6,7 +6,9 @@ Any other change needs a new version, and a step in migrations.py.
 
 from dataclasses import dataclass
 
-from ..problem.mpc.plant import Plant
+from ..problem.mpc.controller import Controller
+from ..problem.mpc.labels import Label, Labels
+from ..problem.mpc.plant import Plant, Point
 from ..problem.qp import Affine, AffineMatrix, Output, Parameter, ParametricQP
 from ..problem.scaling import Scaling
 from ..problem.stages import Blocks, Stages
@@ -41,7 +43,15 @@ PARTS = (
     kind("AffineMatrix", AffineMatrix, "shape rows cols values"),
     kind("Parameter", Parameter, "name low high"),
     kind("Output", Output, "name indices"),
-    kind("Plant", Plant, "A B E C u_min u_max x_min x_max y_min y_max du_min du_max dt"),
+    kind(
+        "Plant",
+        Plant,
+        "A B E C u_min u_max x_min x_max y_min y_max du_min du_max dt D point labels controller",
+    ),
+    kind("Point", Point, "x u y"),
+    kind("Labels", Labels, "kind entries"),
+    kind("Label", Label, "name unit"),
+    kind("Controller", Controller, "delay y_rest motion sensing gain inference first_estimate first_gain"),
     kind("Tolerance", Tolerance, "values"),
     kind("Method", Method, "form predictor steps stopping compact"),
     kind(

@@ -133,7 +133,15 @@ def weight(value: Any, name: str, size: Size, steps: int | None = None) -> Given
     return np.array([_semidefinite(each, f"{name}[{t}]") for t, each in enumerate(array)])
 
 
-def _semidefinite(array: Array, name: str) -> Array:
+def covariance(value: Any, name: str, size: Size) -> Array:
+    """A symmetric positive semidefinite matrix. A scalar or a vector is a diagonal."""
+    array, square = constant(value, name), (size.count, size.count)
+    if array.shape != square:
+        array = np.diag(_fitted(array, name, size, None, f", or a matrix of shape {square}"))
+    return _semidefinite(array, name, "it is no covariance")
+
+
+def _semidefinite(array: Array, name: str, fault: str = "the cost is not convex") -> Array:
     scale = np.sqrt(np.abs(np.diag(array)))
     allowed = 1e-6 * np.outer(scale, scale) + 1e-14 * np.abs(array).max()
     for i, j in np.argwhere(np.abs(array - array.T) > allowed)[:1]:
@@ -144,8 +152,8 @@ def _semidefinite(array: Array, name: str) -> Array:
     array = (array + array.T) / 2
     if not is_semidefinite(array):
         raise InputError(
-            f"{name} has the negative eigenvalue {np.linalg.eigvalsh(array)[0]:.3g}, so the cost is not "
-            "convex. It must be positive semidefinite: check its signs, and give all its digits."
+            f"{name} has the negative eigenvalue {np.linalg.eigvalsh(array)[0]:.3g}, so {fault}. "
+            "It must be positive semidefinite: check its signs, and give all its digits."
         )
     return array
 
@@ -155,6 +163,10 @@ def vector(value: Any, name: str, size: Size, *, steps: int | None = None) -> Gi
     if isinstance(value, Box):
         return Box(*(_fitted(side, name, size, steps) for side in (value.low, value.high)))
     return _fitted(constant(value, name), name, size, steps)
+
+
+def fixed_vector(value: Any, name: str, size: Size) -> Array:
+    return _fitted(constant(value, name), name, size, None)
 
 
 def signal(value: Any, name: str, size: Size, steps: int, preview: object) -> Given:

@@ -15,7 +15,7 @@ from ..qp import Affine, AffineMatrix, Output, ParametricQP
 from .cost import Cost, squares
 from .dynamics import Dynamics
 from .rows import Limit, Rows, equalities, join, limit_rows
-from .signals import Signals, each_step
+from .signals import Signals
 
 
 def assemble(model: Dynamics, cost: Cost, limits: list[Limit], signals: Signals, u: Output) -> ParametricQP:
@@ -57,9 +57,9 @@ def _picks(rows: Indices, cols: Indices, shape: tuple[int, int]) -> Sparse:
 
 
 def _dynamics(model: Dynamics, signals: Signals) -> list[Rows]:
-    """`x+ - A x - B u = E d`."""
+    """`x+ - A x - B u = drift`."""
     A, B = signals.times("A", signals.state_columns[:-1]), signals.times("B", signals.input_indices)
-    drift = each_step(model.E, signals.steps) @ signals.known("d", signals.steps)
+    drift = signals.total(model.drift, signals.nx)
     rows = [equalities(signals.x_next - A[0] - B[0], drift, -A[1] - B[1])]
     if signals.x0_is_variable:
         rows.append(equalities(signals.x_now[: signals.nx], signals.known("x0", 1)))

@@ -1,6 +1,6 @@
 """Linear model predictive control as a family of QPs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, TypeVar
@@ -12,7 +12,7 @@ from ..arrays import Array, Indices
 from ..box import Box
 from ..errors import InputError
 from ..family import Family, family_of
-from ..limits import MAX_STATES, MAX_VARIABLES, check_limit
+from ..limits import MAX_VARIABLES, check_limit
 from ..names import check_name
 from ..qp import Output
 from . import arguments as read
@@ -20,10 +20,13 @@ from .arguments import Given, Size
 from .assembly import assemble
 from .cost import Cost
 from .dynamics import Dynamics, read_dynamics
-from .options import Constraint, Disturbance, Rates, Soft, Tracking
-from .plant import Plant
+from .feedback import Feedback, read_delay, read_feedback
+from .labels import Labels
+from .options import Constraint, Disturbance, Observer, OperatingPoint, Rates, Soft, Tracking
+from .outputs import Outputs, plant_labels, read_outputs
+from .plant import Plant, Point
 from .rows import Limit
-from .signals import Signals
+from .signals import UNITY, Signals, Sum
 from .staging import stages_of
 
 _Group = TypeVar("_Group")
@@ -50,6 +53,11 @@ def mpc(
     constraints: Sequence[Constraint] = (),
     moves: int | Sequence[int] | None = None,
     first_input_only: bool = False,
+    operating_point: OperatingPoint | None = None,
+    delay: int = 0,
+    observer: Observer | None = None,
+    names: Mapping[str, str | Sequence[str]] | None = None,
+    units: Mapping[str, str | Sequence[str]] | None = None,
 ) -> Family:
     """The controller for `x+ = A x + B u`. Its output is "u", of shape (horizon, inputs).
 
@@ -67,17 +75,27 @@ def mpc(
     soft: makes the state and output bounds soft. A number is the weight of the squared violation.
     moves: the number of free inputs, of which the last is held, or how many steps each one lasts.
     first_input_only: return only the input to apply now, with shape (inputs,).
+    delay: an input acts this many steps after it is computed. The parameter "x0" is the state at that time.
+    observer: estimates the state from sensors. With one, or with a delay, the solver has `step`.
+    names, units: for the entries of "x", "u", "y", "d" and "sensors", as in `{"u": ["heater"]}`.
     """
     tracking = _group(tracking, Tracking, "tracking")
     rates = _group(rates, Rates, "rates")
     disturbance = _group(disturbance, Disturbance, "disturbance")
+    operating_point = _group(operating_point, OperatingPoint, "operating_point")
+    observer = _group(observer, Observer, "observer")
+    delay = read_delay(delay)
     if not read.is_count(horizon):
         raise InputError(f"horizon must be a whole number of steps, at least 1, but is {horizon!r}.")
     model = read_dynamics(A, B, disturbance.E if disturbance else None, dt, int(horizon))
     move_at = _moves(moves, int(horizon), model)
+    tracked, sensors, point = read_outputs(model, tracking, observer, operating_point)
+    labels = plant_labels(
+        model, tracked if tracking else None, sensors if observer or delay else None, names, units
+    )
 
-    parts = _Parts(model, _output_matrix(model, tracking), move_at.size)
-    cost = parts.add_weights(Q, R, Qf, rates.weight if rates else 0, tracked=bool(tracking))
+    parts = _Parts(model, tracked, point, move_at.size)
+    last = parts.add_weights(Q, R, Qf, rates.weight if rates else 0, tracked=bool(tracking))
     parts.add_signals(x0, tracking or Tracking(), disturbance)
     parts.add_bounds("u", (u_min, u_max), model.inputs)
     parts.add_bounds("du", (rates.du_min, rates.du_max) if rates else (None, None), model.inputs)
@@ -93,28 +111,31 @@ def mpc(
             "hard, and a Constraint takes its own soft."
         )
 
+    feedback = read_feedback(model, parts.given, (tracked, sensors), point, observer, (delay, parts.steps))
+    parts.given |= feedback.parameters
+    model, cost = model.with_drift(point.x, point.u, feedback.loads), parts.cost(last, feedback)
     signals = Signals(parts.in_order(), move_at, x0_is_variable=parts.multiplies_x0())
     first = read.flag(first_input_only, "first_input_only")
     output = Output("u", signals.input_indices[0] if first else signals.input_indices)
     qp = assemble(model, cost, parts.limits, signals, output)
     stages = partial(stages_of, model, cost, parts.limits, signals, output)
-    return family_of(replace(qp, plant=parts.plant(), stages=stages))
+    return family_of(replace(qp, plant=parts.plant(labels, feedback), stages=stages))
 
 
 class _Parts:
     """Collects the named constants and boxes of a problem, and its limits."""
 
-    def __init__(self, model: Dynamics, C: Array, steps: int) -> None:
-        self.model, self.C, self.steps = model, C, steps
-        self.outputs = Size(len(C), "output")
-        self.given: dict[str, Given] = {"A": model.A, "B": model.B}
+    def __init__(self, model: Dynamics, tracked: Outputs, point: Point, steps: int) -> None:
+        self.model, self.tracked, self.point, self.steps = model, tracked, point, steps
+        self.outputs = Size(len(tracked.C), "output")
+        self.given: dict[str, Given] = {"A": model.A, "B": model.B, UNITY: np.ones(1)}
         self.limits: list[Limit] = []
         # With one step, a single row is a vector.
         self.each = steps if steps > 1 else None
 
-    def add_weights(self, Q: Any, R: Any, Qf: Any, of_change: Any, *, tracked: bool) -> Cost:
-        size = Size(len(self.C), "tracked output") if tracked else self.model.states
-        check_limit(size.count, MAX_STATES, "outputs", "Track fewer.")
+    def add_weights(self, Q: Any, R: Any, Qf: Any, of_change: Any, *, tracked: bool) -> str | None:
+        """Returns the name of the last step's, or None for the LQR's cost."""
+        size = Size(self.outputs.count, "tracked output") if tracked else self.model.states
         self.given["Q"] = read.weight(Q, "Q", size, self.each)
         self.given["R"] = read.weight(R, "R", self.model.inputs, self.each)
         if isinstance(Qf, str) and Qf.lower() != "lqr":
@@ -122,13 +143,23 @@ class _Parts:
         if Qf is not None and not isinstance(Qf, str):
             self.given["Qf"] = read.weight(Qf, "Qf", size)
         self.given["du_weight"] = read.weight(of_change, "rates.weight", self.model.inputs, self.each)
-        return Cost(self.C, "Q" if Qf is None else None if isinstance(Qf, str) else "Qf")
+        return "Q" if Qf is None else None if isinstance(Qf, str) else "Qf"
+
+    def cost(self, last: str | None, feedback: Feedback) -> Cost:
+        tracked = self.tracked
+        reference: Sum = [(np.eye(len(tracked.C)), "reference"), (-tracked.offset[:, None], UNITY)]
+        target = feedback.target or [(np.eye(self.model.inputs.count), "input_reference")]
+        return Cost(tracked.C, tracked.D, reference, target, last)
 
     def add_signals(self, x0: Any, tracking: Tracking, disturbance: Disturbance | None) -> None:
         self.given["x0"] = read.vector(_box(x0, "x0"), "x0", self.model.states)
-        reference = 0.0 if tracking.reference is None else tracking.reference
+        reference = self.point.y if tracking.reference is None else tracking.reference
         self.given["reference"] = read.signal(
             reference, "reference", self.outputs, self.steps, tracking.preview
+        )
+        preferred = self.point.u if tracking.input_reference is None else tracking.input_reference
+        self.given["input_reference"] = read.vector(
+            preferred, "input_reference", self.model.inputs, steps=self.each
         )
         self.given["d"] = np.zeros(0)
         if disturbance:
@@ -153,11 +184,12 @@ class _Parts:
             raise InputError("du_min and du_max do not let the input stay as it is. Keep zero between them.")
         if np.isfinite(read.centre(low)).any() or np.isfinite(read.centre(high)).any():
             nx, nu = self.model.states.count, self.model.inputs.count
-            F = {"x": np.eye(nx), "y": self.C}.get(kind, np.zeros((nu, nx)))
-            G = np.eye(nu) if kind in ("u", "du") else np.zeros((size.count, nu))
+            F = {"x": np.eye(nx), "y": self.tracked.C}.get(kind, np.zeros((nu, nx)))
+            G = {"x": np.zeros((nx, nu)), "y": self.tracked.D}.get(kind, np.eye(nu))
             # No constraint's name has a space.
             limit = self.limit((*names, f"{kind} x", f"{kind} u"), F, G, _prices(soft, "soft", size))
-            self.limits.append(replace(limit, of_change=kind == "du"))
+            offset = self.tracked.offset if kind == "y" else 0.0
+            self.limits.append(replace(limit, of_change=kind == "du", offset=offset))
 
     def limit(
         self, names: tuple[str, str, str, str], F: Given, G: Given, prices: tuple[Array, Array]
@@ -221,13 +253,23 @@ class _Parts:
 
     def in_order(self) -> dict[str, Given]:
         """The order of the parameters in C: what changes at every step comes first."""
-        first = {name: self.given[name] for name in ("x0", "u_prev", "reference", "d") if name in self.given}
-        return first | self.given
+        names = ("x0", "u_prev", "reference", "input_reference", "d", "load")
+        return {name: self.given[name] for name in names if name in self.given} | self.given
 
-    def plant(self) -> Plant:
+    def plant(self, labels: tuple[Labels, ...], feedback: Feedback) -> Plant:
         names = [f"{kind}_{side}" for kind in ("u", "x", "y", "du") for side in ("min", "max")]
         centres = {name: np.atleast_2d(read.centre(self.given[name]))[0] for name in names}
-        return Plant(*self.model.at(0), C=self.C, dt=self.model.dt, **centres)
+        point, D = self.point, self.tracked.D
+        return Plant(
+            *self.model.at(0),
+            C=self.tracked.C,
+            dt=self.model.dt,
+            D=D if D.any() else None,
+            point=point if np.concatenate([point.x, point.u, point.y]).any() else None,
+            labels=labels + feedback.labels(labels),
+            controller=feedback.controller,
+            **centres,
+        )
 
 
 def _group(value: _Group | None, kind: type[_Group], name: str) -> _Group | None:
@@ -262,19 +304,6 @@ def _moves(moves: Any, horizon: int, model: Dynamics) -> Indices:
             "or a list of how many steps each lasts that adds up to the horizon."
         )
     return np.repeat(np.arange(len(lengths)), lengths)
-
-
-def _output_matrix(model: Dynamics, tracking: Tracking | None) -> Array:
-    if tracking and tracking.C is not None:
-        return read.matrix(tracking.C, "C", model.states, axis=1)
-    if not tracking or model.C is None:
-        return np.eye(model.states.count)
-    if read.constant(model.D, "D").any():
-        raise InputError(
-            "The model's D is not zero, and tracked outputs cannot depend directly on the input. "
-            "Give Tracking a C of its own, or add the input to the state as a delay."
-        )
-    return read.matrix(model.C, "C", model.states, axis=1)
 
 
 def _prices(soft: Any, name: str, size: Size) -> tuple[Array, Array]:

@@ -11,18 +11,22 @@ from ..box import Box
 from ..errors import InputError
 from .arguments import Given, centre, greatest
 from .dynamics import Dynamics
-from .signals import Signals, check_nonzeros, each_step, stack
+from .signals import UNITY, Signals, Sum, check_nonzeros, each_step, stack
 
 
 @dataclass(frozen=True)
 class Cost:
     """The weights are among the signals' `given`, as matrices or as boxes of diagonals.
 
-    "Q" weighs `C x - reference`, "R" the input and "du_weight" its change.
+    "Q" weighs `C x + D u - reference`, "R" `u - target`, and "du_weight" the input's change. With D, the
+    outputs at t = 0 are weighed like those at t = 1, and at t = N the last input is held.
     last: the name of the weight at the last step, or None for the LQR's cost.
     """
 
     C: Array
+    D: Array
+    reference: Sum
+    target: Sum
     last: str | None
 
 
@@ -41,9 +45,14 @@ def weighs_changes(signals: Signals) -> bool:
 
 def squares(cost: Cost, model: Dynamics, signals: Signals) -> Squares:
     steps, ny = signals.steps, len(cost.C)
-    errors = each_step(cost.C, steps) @ signals.x_next - signals.known("reference", steps)
+    reference, C, D = signals.total(cost.reference, ny), each_step(cost.C, steps), each_step(cost.D, steps)
+    u_next = signals.select(np.vstack([signals.input_indices[1:], signals.input_indices[-1:]]))
+    errors = C @ signals.x_next + D @ u_next - reference
     check_nonzeros(cost.C.T @ last_weight(signals.given["Q"]) @ cost.C, steps)
-    terms: list[tuple[str, Sparse, slice]] = [("Q", errors[:-ny], slice(-ny)), ("R", signals.u, slice(None))]
+    effort = signals.u - signals.total(cost.target, signals.nu)
+    terms: list[tuple[str, Sparse, slice]] = [("Q", errors[:-ny], slice(-ny)), ("R", effort, slice(None))]
+    if cost.D.any():
+        terms.append(("Q", (C @ signals.x_now + D @ signals.u - reference)[:ny], slice(ny)))
     if weighs_changes(signals):
         terms.append(("du_weight", signals.du, slice(None)))
     if cost.last:
@@ -68,37 +77,48 @@ def last_weight(weight: Given) -> Array:
     return matrices[-1] if matrices.ndim == 3 else matrices
 
 
+def held_sums(cost: Cost, model: Dynamics, signals: Signals) -> list[tuple[Sum, int]]:
+    """The reference, the drift and the target, with their sizes. Like the LQR, they take A and B as fixed."""
+    centres = dict(zip("AB", model.at(-1), strict=False))
+    drift = [
+        (M @ centres[name].reshape(-1, 1), UNITY) if name in centres else (M, name) for M, name in model.drift
+    ]
+    return [(cost.reference, len(cost.C)), (drift, signals.nx), (cost.target, signals.nu)]
+
+
 def _held(cost: Cost, model: Dynamics, signals: Signals) -> Sparse:
-    reference, d = (signals.known(name, signals.steps) for name in ("reference", "d"))
-    return stack([reference[-len(cost.C) :], d[d.shape[0] - model.disturbances.count :]])
+    return stack([signals.total(terms, size)[-size:] for terms, size in held_sums(cost, model, signals)])
 
 
 def lqr_weight(cost: Cost, model: Dynamics, signals: Signals) -> Array:
     """The cost of the unconstrained optimum from step N on, with the last model, weights, reference and
     disturbance held.
 
-    It weighs x, then the last input if changes of input have a cost, then that reference and disturbance.
+    It weighs x, then the last input if changes of input have a cost, then the three `held_sums`.
     """
-    (A, B, E), nx, nu = model.at(-1), signals.nx, signals.nu
+    (A, B, _), nx, nu = model.at(-1), signals.nx, signals.nu
     output_weight, R, S = (last_weight(signals.given[name]) for name in ("Q", "R", "du_weight"))
-    Q, cross = cost.C.T @ output_weight @ cost.C, np.zeros((nx, nu))
+    Q, cross = cost.C.T @ output_weight @ cost.C, cost.C.T @ output_weight @ cost.D
+    direct = cost.D.T @ output_weight @ cost.D
+    curvature = R + S + (direct + direct.T) / 2
     if weighs_changes(signals):
         A, B = block_diag(A, np.zeros((nu, nu))), np.vstack([B, np.eye(nu)])
         Q, cross = block_diag(Q, S), np.vstack([cross, -S])
-    ny, nd = len(cost.C), E.shape[1]
-    pull = np.zeros((len(A), ny + nd))
+    ny, held = len(cost.C), len(cost.C) + nx + nu
+    pull = np.zeros((len(A), held))
     try:
-        P = np.asarray(solve_discrete_are(A, B, (Q + Q.T) / 2, R + S, s=cross), dtype=np.float64)
+        P = np.asarray(solve_discrete_are(A, B, (Q + Q.T) / 2, curvature, s=cross), dtype=np.float64)
         if _held(cost, model, signals).count_nonzero():
-            gain = np.linalg.solve(R + S + B.T @ P @ B, B.T @ P @ A + cross.T)
+            gain = np.linalg.solve(curvature + B.T @ P @ B, B.T @ P @ A + cross.T)
             closed = A - B @ gain
             if np.abs(np.linalg.eigvals(closed)).max() > 1 - 1e-10:
                 raise np.linalg.LinAlgError
-            pull[:nx, :ny], pull[:, ny:] = -cost.C.T @ output_weight, closed.T @ P[:, :nx] @ E
+            pull = np.hstack([gain.T @ cost.D.T @ output_weight, closed.T @ P[:, :nx], gain.T @ R])
+            pull[:nx, :ny] -= cost.C.T @ output_weight
             pull = np.linalg.solve(np.eye(len(A)) - closed.T, pull).astype(np.float64)
     except (np.linalg.LinAlgError, ValueError):
         raise InputError(
             'Qf="lqr" has no stabilising solution: the inputs cannot steer an unstable mode, or Q does not '
             "weigh an undamped one. Check A, B and Q, or give Qf as a matrix."
         ) from None
-    return np.block([[P, pull], [pull.T, np.zeros((ny + nd, ny + nd))]])
+    return np.block([[P, pull], [pull.T, np.zeros((held, held))]])

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -14,21 +14,23 @@ from ..box import Box
 from ..errors import InputError, WarmQPWarning
 from ..limits import MAX_STATES, check_limit
 from .arguments import Given, Size, centre, constant, matrices, matrix
+from .signals import UNITY, Sum
 
 
 @dataclass(frozen=True)
 class Dynamics:
     """`x+ = A x + B u + E d`, where each matrix may have a leading axis of steps.
 
-    C and D are those of a state-space object, if one was given.
+    system: the state-space object, if one was given.
+    drift: all that is added to `A x + B u`, once the signals are known: E d, loads and an operating point.
     """
 
     A: Given
     B: Given
     E: Array
     dt: float | None
-    C: Any = None
-    D: Any = None
+    system: Any = None
+    drift: Sum = field(default_factory=list)
 
     @property
     def states(self) -> Size:
@@ -46,6 +48,16 @@ class Dynamics:
         """One step's A, B and E, at the centres of any boxes."""
         A, B, E = (M[step] if M.ndim == 3 else M for M in map(centre, (self.A, self.B, self.E)))
         return A, B, E
+
+    def with_drift(self, x: Array, u: Array, loads: Array) -> "Dynamics":
+        """For the operating point (x, u), and the matrix by which the parameter "load" acts."""
+        drift: Sum = [(self.E, "d"), (loads, "load"), (x[:, None], UNITY)]
+        for name, given, rest in (("A", self.A, x), ("B", self.B, u)):
+            if not isinstance(given, Box):
+                drift.append((-given @ rest[:, None], UNITY))
+            elif rest.any():
+                drift.append((np.asarray(-np.kron(np.eye(x.size), rest)), name))
+        return replace(self, drift=[term for term in drift if term[0].any()])
 
 
 def read_dynamics(A: Any, B: Any, E: Any, dt: Any, steps: int) -> Dynamics:
@@ -74,8 +86,10 @@ def _from_system(system: Any, B: Any, E: Any, dt: float | None) -> Dynamics:
         )
     if B is not None:
         raise InputError("A state-space object holds its own B. Leave out the second argument.")
-    model = replace(_from_matrices(system.A, system.B, E, 1), C=system.C, D=system.D)
+    model = replace(_from_matrices(system.A, system.B, E, 1), system=system)
     # Continuous time is None in SciPy and 0 in python-control. In both, True is an unstated sampling time.
+    if system.dt is None and hasattr(system, "isctime"):
+        _check_unspecified(dt)
     if not system.dt:
         if dt is None:
             raise InputError("The model is continuous. Give the controller's sampling time as dt.")
@@ -85,6 +99,20 @@ def _from_system(system: Any, B: Any, E: Any, dt: float | None) -> Dynamics:
     if dt is not None and not math.isclose(dt, system.dt):
         raise InputError(f"dt is {dt:g}, but the model is discrete with dt = {system.dt:g}. Leave dt out.")
     return replace(model, dt=float(system.dt))
+
+
+def _check_unspecified(dt: float | None) -> None:
+    """In python-control, None leaves it open whether the matrices are continuous or discrete."""
+    cause = "The model's time base is unspecified (dt=None)"
+    remedy = "Build it with control.ss(A, B, C, D, dt), where dt is its sampling time, or 0 if it has none."
+    if dt is None:
+        raise InputError(f"{cause}, so there is no telling what its matrices mean. {remedy}")
+    warnings.warn(
+        f"{cause}. As for plain matrices, dt={dt:g} has them sampled, which is wrong if they are discrete "
+        f"already. {remedy}",
+        WarmQPWarning,
+        stacklevel=5,
+    )
 
 
 def _from_matrices(A: Any, B: Any, E: Any, steps: int) -> Dynamics:

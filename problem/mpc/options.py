@@ -21,19 +21,58 @@ class Soft:
 
 @dataclass(frozen=True, kw_only=True)
 class Tracking:
-    """Makes Q and Qf weigh `y - reference`, where `y = C x`.
+    """Makes Q and Qf weigh `y - reference`, where `y = C x + D u`.
 
-    C: by default the state-space object's, or else the identity.
-    reference: a Box for the parameter "reference", or a constant. Zero by default.
+    C, D: by default the state-space object's, or else the identity and zero.
+    reference: a Box for the parameter "reference", or a constant. By default the operating point's y.
+    input_reference: R weighs `u - input_reference`. It is a Box or a constant too, and by default the
+        operating point's u.
     preview: whether the reference has a row for each step, t = 1..horizon.
-    y_min, y_max: bounds on y, for t = 1..horizon.
+    y_min, y_max: bounds on y, for t = 1..horizon, or for t = 0..horizon-1 where its row of D is not zero.
     """
 
     C: ArrayLike | None = None
+    D: ArrayLike | None = None
     reference: ArrayLike | Box | None = None
+    input_reference: ArrayLike | Box | None = None
     preview: bool = False
     y_min: ArrayLike | Box | None = None
     y_max: ArrayLike | Box | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class OperatingPoint:
+    """The state of rest that the model was linearised at. All else is then given in the plant's own units.
+
+    x, u: zero by default.
+    y: the tracked outputs there or, with no tracking, the sensors' readings. By default `C x + D u`.
+    """
+
+    x: ArrayLike | None = None
+    u: ArrayLike | None = None
+    y: ArrayLike | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observer:
+    """A steady-state Kalman filter for the sensors `y = C x + D u`. The solver then has `step`.
+
+    C, D: by default the state-space object's, or else the tracked outputs', or else the whole state.
+    process_noise, measurement_noise: the covariances of what each step adds to the state, and of the
+        readings' errors. A scalar or a vector is a diagonal.
+    offset_free: also estimate a constant load for each sensor, as the parameter "load", and have R weigh the
+        distance from the input that holds the reference against it.
+    load: the Box of those loads. By default, half of each input's reach from its middle.
+    load_noise: the covariance of their change in a step. By default they are followed in half a horizon.
+    """
+
+    C: ArrayLike | None = None
+    D: ArrayLike | None = None
+    process_noise: ArrayLike = 1e-3
+    measurement_noise: ArrayLike = 1e-2
+    offset_free: bool = False
+    load: Box | None = None
+    load_noise: ArrayLike | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

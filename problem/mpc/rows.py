@@ -8,12 +8,12 @@ import scipy.sparse as sp
 from ..arrays import Array, Mask, Sparse
 from ..limits import MAX_ROWS, check_limit
 from .arguments import varies_by_step
-from .signals import Signals, stack
+from .signals import UNITY, Signals, stack
 
 
 @dataclass(frozen=True)
 class Limit:
-    """`low <= F x + G u <= high` at each step. `names` are those of the two bounds, and then of F and G.
+    """`low <= F x + G u + offset <= high` at each step. `names` are the two bounds', and then F's and G's.
 
     has_state, has_input: which rows of F and G are used. A row with an input is about the state before it.
     `quadratic` and `linear` price each row's violation; infinity makes the row hard. `of_change` puts du in
@@ -27,6 +27,7 @@ class Limit:
     linear: Array
     terminal: bool = False
     of_change: bool = False
+    offset: Array | float = 0.0
 
     def needed(self, signals: Signals) -> Mask:
         """For each step and row, whether it says more than the one before. Blocked moves repeat a row."""
@@ -73,6 +74,8 @@ def limit_rows(limit: Limit, signals: Signals) -> Rows:
     quadratic, linear = np.tile(limit.quadratic, steps), np.tile(limit.linear, steps)
     kept = (np.isfinite(low.data) | np.isfinite(high.data)) & limit.needed(signals).ravel()
     value = signals.du if limit.of_change else value
+    if np.any(limit.offset):
+        value = value + signals.total([(np.reshape(limit.offset, (-1, 1)), UNITY)], limit.linear.size)
     return _soften(value[kept], varying[kept], low[kept], high[kept], quadratic[kept], linear[kept])
 
 

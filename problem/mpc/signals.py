@@ -1,6 +1,7 @@
 """The signals of an MPC problem over its horizon, as linear maps."""
 
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,6 +12,11 @@ from ..family import parameters_of
 from ..limits import MAX_NONZEROS, SMALLER, check_limit
 from ..qp import Affine
 from .arguments import Given, least
+
+Sum: TypeAlias = list[tuple[Array, str]]
+"""At each step, the sum of each matrix times the named constant or parameter. A matrix may have a leading
+axis of steps. The name UNITY is the number 1, and "A" and "B" are those matrices flattened."""
+UNITY = "the number 1"
 
 
 class Signals:
@@ -62,6 +68,18 @@ class Signals:
         signal = self.select(np.full(shape, self.width - 1))
         signal.data = np.broadcast_to(value, shape).flatten()
         return signal
+
+    def total(self, terms: Sum, size: int) -> Sparse:
+        """The value of a sum with `size` entries, at each step."""
+        total = sp.csr_array((self.steps * size, self.width))
+        for matrix, name in terms:
+            if name in ("A", "B"):
+                entries = self.columns[name].reshape(-1, matrix.shape[-1])
+                signal = self.select(np.broadcast_to(entries, (self.steps, matrix.shape[-1])))
+            else:
+                signal = self.known(name, self.steps)
+            total = total + each_step(matrix, self.steps) @ signal
+        return total
 
     def times(self, name: str, columns: Indices, rows: Mask | None = None) -> tuple[Sparse, Sparse]:
         """The named matrix, or these of its rows, times a signal whose `columns` have a row for each step.

@@ -1,6 +1,6 @@
 """An MPC problem stage by stage.
 
-There is a stage for each of t = 0..N. Where rates or blocked moves need the last input, it joins the state.
+There is a stage for each of t = 0..N. The last input joins the state if rates, blocked moves or D need it.
 The last stage, and one whose move is blocked, have an input that costs something and does nothing.
 """
 
@@ -13,10 +13,10 @@ from ..arrays import Array, Mask
 from ..box import Box
 from ..qp import Output
 from ..stages import ONE, Polynomial, Stages, blocks_of, check_stage_size
-from .cost import Cost, last_weight, lqr_weight, weighs_changes
+from .cost import Cost, held_sums, last_weight, lqr_weight, weighs_changes
 from .dynamics import Dynamics
 from .rows import Limit
-from .signals import Signals
+from .signals import Signals, Sum
 
 _WEIGHTS = ("Q", "R", "Qf", "du_weight")
 
@@ -54,7 +54,7 @@ class _Staging:
         self.model, self.cost, self.limits, self.signals = model, cost, limits, signals
         self.end, nx, nu = signals.steps, signals.nx, signals.nu
         rates = weighs_changes(signals) or any(limit.of_change for limit in limits)
-        self.remembers = rates or not signals.is_new_move.all()
+        self.remembers = rates or not signals.is_new_move.all() or bool(cost.last and cost.D.any())
         self.states = nx + nu * self.remembers
         self.size = self.states + nu
         self.x, self.last = np.eye(nx, self.size), np.eye(nu, self.size, nx) * self.remembers
@@ -65,7 +65,7 @@ class _Staging:
         self.needed = [limit.needed(signals) for limit in limits]
         # An idle input is weighed like a real one, so that it does not set the problem's scales.
         Q, R, S = (last_weight(signals.given[name]) for name in ("Q", "R", "du_weight"))
-        effect = cost.C @ model.at(-1)[1]
+        effect = cost.C @ model.at(-1)[1] + cost.D
         curvatures = 2 * np.diag(R + S + effect.T @ Q @ effect)
         self.idle_weights = np.where(curvatures > 0, curvatures, 1.0)
 
@@ -93,6 +93,14 @@ class _Staging:
         shaped = np.diag if is_weight else np.atleast_2d if rank == 2 else np.asarray
         return [(int(column), shaped(unit)) for column, unit in zip(columns.flat, units, strict=True)]
 
+    def total(self, terms: Sum, step: int) -> list[tuple[int, Array]]:
+        """The same for a sum."""
+        return [
+            (i, (matrix[step] if matrix.ndim == 3 else matrix) @ values.ravel())
+            for matrix, name in terms
+            for i, values in self.terms(name, step, 1 + (name in ("A", "B")))
+        ]
+
     def dynamics(self, t: int) -> Polynomial:
         step, into = max(t - 1, 0), self.x.T[: self.states]
 
@@ -104,23 +112,25 @@ class _Staging:
         return _total(terms())
 
     def drift(self, t: int) -> Polynomial:
-        into, E = self.x.T[: self.states], self.model.E
-        parts = [("d", into @ (E[t - 1] if E.ndim == 3 else E))] if t else [("x0", into)]
+        into = self.x.T[: self.states]
+        parts = [(into @ matrix, name) for matrix, name in self.model.drift] if t else [(into, "x0")]
         if t == 0 and "u_prev" in self.signals.given:
-            parts.append(("u_prev", self.last.T[: self.states]))
-        return _total((i, ONE, M @ v) for name, M in parts for i, v in self.terms(name, t - 1, 1))
+            parts.append((self.last.T[: self.states], "u_prev"))
+        return _total((i, ONE, values) for i, values in self.total(parts, t - 1))
 
-    def squares(self, t: int) -> Iterator[tuple[int, Array, Array, bool]]:
-        """The cost's terms at a stage: an entry of theta, a weight, a signal, and whether it tracks."""
+    def squares(self, t: int) -> Iterator[tuple[int, Array, Array, list[tuple[int, Array]]]]:
+        """The cost's terms at a stage: an entry of theta, a weight, a signal, and what that is to follow."""
+        cost = self.cost
         weighed = [
-            (name, t - 1, self.cost.C @ self.x)
-            for name in ["Q" if t < self.end else self.cost.last]
-            if t and name
+            (name, max(t - 1, 0), cost.C @ self.x + cost.D @ self.u(t), cost.reference)
+            for name in ["Q" if t < self.end else cost.last]
+            if (t or cost.D.any()) and name
         ]
         if t < self.end:
-            weighed += [("R", t, self.u(t)), ("du_weight", t, self.u(t) - self.last)]
-        for name, step, signal in weighed:
-            yield from ((i, W, signal, step < t) for i, W in self.terms(name, step, 2))
+            weighed += [("R", t, self.u(t), cost.target), ("du_weight", t, self.u(t) - self.last, [])]
+        for name, step, signal, wanted in weighed:
+            followed = self.total(wanted, step)
+            yield from ((i, W, signal, followed) for i, W in self.terms(name, step, 2))
 
     def tail(self) -> tuple[Array, Array]:
         """The LQR's weight on the last stage, and its gradient there for each unit of what is held."""
@@ -136,14 +146,11 @@ class _Staging:
         return _total((i, j, (H + H.T) / 2) for i, j, H in terms)
 
     def gradient(self, t: int) -> Polynomial:
-        targets = self.terms("reference", t - 1, 1)
-        terms = [
-            (i, j, -2 * S.T @ W @ r) for i, W, S, tracks in self.squares(t) if tracks for j, r in targets
-        ]
+        terms = [(i, j, -2 * S.T @ W @ r) for i, W, S, followed in self.squares(t) for j, r in followed]
         if t == self.end and not self.cost.last:
-            pulls = np.hsplit(self.tail()[1], [len(self.cost.C)])
-            for pull, held in zip(pulls, (targets, self.terms("d", -1, 1)), strict=True):
-                terms += [(i, ONE, pull @ values) for i, values in held]
+            sums, sizes = zip(*held_sums(self.cost, self.model, self.signals), strict=True)
+            for pull, held in zip(np.hsplit(self.tail()[1], np.cumsum(sizes[:-1])), sums, strict=True):
+                terms += [(i, ONE, pull @ values) for i, values in self.total(held, -1)]
         return _total(iter(terms))
 
     def steps_of(self, limit: Limit, t: int) -> list[tuple[int, Mask]]:
@@ -167,8 +174,10 @@ class _Staging:
         terms, live = [], np.zeros(int(self.kept.sum()), bool)
         for limit, place, needed in zip(self.limits, self.places, self.needed, strict=True):
             for step, rows in self.steps_of(limit, t):
+                bounded = np.zeros(rows.size, bool)
                 for i, values in self.terms(limit.names[side], step, 1) if 0 <= step < len(needed) else []:
-                    chosen = place * (rows & needed[step] & np.isfinite(values))
-                    terms.append((i, ONE, chosen @ np.where(np.isfinite(values), values, 0.0)))
-                    live |= chosen.any(axis=1)
+                    bounded = rows & needed[step] & np.isfinite(values)
+                    terms.append((i, ONE, place @ np.where(bounded, values, 0.0)))
+                terms.append((ONE, ONE, -place @ (bounded * limit.offset)))
+                live |= (place * bounded).any(axis=1)
         return _total(iter([*terms, (ONE, ONE, np.where(live, 0.0, absent))]))

@@ -252,7 +252,7 @@ def test_data_grow_linearly_with_the_horizon():
         ((control.tf([1], [1, 1]),), {}, "control.ss"),
         ((control.ss(A, B, C, 0),), {}, "continuous"),
         ((control.ss(A, B, C, 0, 0.1),), {"dt": 0.2}, "Leave dt out"),
-        ((control.ss(A, B, C, np.eye(2), 0.1),), {"tracking": wq.Tracking()}, "D is not zero"),
+        ((control.ss(A, B, C, 0, None),), {}, "time base is unspecified"),
         ((wq.Box(A, A + 1), B), {"dt": 0.1}, "dt cannot be used"),
         ((1e4 * A, B), {"dt": 1}, "overflows"),
         ((2 * np.eye(3), B), {"Qf": "lqr"}, "no stabilising solution"),

@@ -1,0 +1,28 @@
+"""One step of an MPC family's own model."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..arrays import Array
+from ..qp import ParametricQP
+
+
+def next_state(qp: ParametricQP, x: Array, u: Array, given: Mapping[str, Array]) -> Array:
+    """`given` holds parameters by name, of which A, B, d and load are read. A missing load is zero.
+
+    All may have the same leading axes. A parameter with a row for each step acts by its first.
+    """
+    assert qp.plant
+    lead, moved = x.shape[:-1], np.zeros(x.shape)
+    for name, fixed, signal in (("A", qp.plant.A, x), ("B", qp.plant.B, u)):
+        matrix = given[name].reshape(*lead, -1, *fixed.shape)[..., 0, :, :] if name in given else fixed
+        moved += np.einsum("...ij,...j->...i", matrix, signal)
+    # The first rows are the first step's dynamics. With no x0, their bound is the rest of that step.
+    theta = [
+        given[part.name].reshape(*lead, -1)
+        if part.name in given.keys() & {"A", "B", "d", "load"}
+        else np.zeros((*lead, part.size))
+        for part in qp.parameters
+    ]
+    return np.asarray(moved + qp.l(np.concatenate(theta, axis=-1))[..., : x.shape[-1]])

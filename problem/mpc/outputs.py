@@ -1,0 +1,114 @@
+"""The plant's outputs, tracked and measured, and the operating point that they are counted from."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Indices
+from ..errors import InputError
+from ..limits import MAX_STATES, check_limit
+from . import arguments as read
+from .arguments import Size
+from .dynamics import Dynamics
+from .labels import Label, Labels, read_labels, system_names
+from .options import Observer, OperatingPoint, Tracking
+from .plant import Point
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """`y = C x + D u + offset`, in the plant's own units."""
+
+    C: Array
+    D: Array
+    offset: Array
+
+    def __call__(self, x: Array, u: Array) -> Array:
+        return np.asarray(self.C @ x + self.D @ u + self.offset)
+
+    @property
+    def matrix(self) -> Array:
+        return np.hstack([self.C, self.D])
+
+
+def twins(rows: Array, others: Array) -> Indices:
+    """For each row, the first of the others that is the same, or -1."""
+    first = {(row + 0.0).tobytes(): k for k, row in reversed(list(enumerate(others)))}
+    return np.array([first.get((row + 0.0).tobytes(), -1) for row in rows], np.int64)
+
+
+def read_outputs(
+    model: Dynamics, tracking: Tracking | None, observer: Observer | None, given: OperatingPoint | None
+) -> tuple[Outputs, Outputs, Point]:
+    """The tracked outputs, the sensors and the operating point. Without their group, each is the state."""
+    nx, nu = model.states.count, model.inputs.count
+    state = Outputs(np.eye(nx), np.zeros((nx, nu)), np.zeros(nx))
+    tracked = _outputs(model, tracking, "", state) if tracking else state
+    sensors = _outputs(model, observer, "observer.", tracked) if observer else state
+    given = given or OperatingPoint()
+    x, u = (
+        read.fixed_vector(0.0 if value is None else value, f"operating_point.{name}", size)
+        for name, value, size in (("x", given.x, model.states), ("u", given.u, model.inputs))
+    )
+    if given.y is not None:
+        if not tracking and not observer:
+            raise InputError("operating_point has y, but there are no outputs. Give tracking or an observer.")
+        named, noun = (tracked, "tracked output") if tracking else (sensors, "sensor")
+        offset = read.fixed_vector(given.y, "operating_point.y", Size(len(named.C), noun)) - named(x, u)
+        if tracking:
+            tracked = replace(tracked, offset=offset)
+        if observer:
+            places = twins(sensors.matrix, named.matrix) if tracking else np.arange(offset.size)
+            sensors = replace(sensors, offset=np.append(offset, 0.0)[places])
+    return tracked, sensors, Point(x, u, tracked(x, u))
+
+
+def _outputs(model: Dynamics, group: Tracking | Observer, prefix: str, default: Outputs) -> Outputs:
+    C: Any = group.C
+    D: Any = 0.0
+    if C is None:
+        C, D = (default.C, default.D) if model.system is None else (model.system.C, model.system.D)
+    C = read.matrix(C, f"{prefix}C", model.states, axis=1)
+    check_limit(len(C), MAX_STATES, "outputs", "Use fewer.")
+    D = read.constant(D if group.D is None else group.D, f"{prefix}D")
+    shape = (len(C), model.inputs.count)
+    if D.size == 1 and not D.any():
+        D = np.zeros(shape)
+    if D.shape != shape and not (D.ndim < 2 and min(shape) == 1 and D.size == max(shape)):
+        raise InputError(
+            f"{prefix}D has shape {D.shape}. It must have a row for each row of C and a column for each "
+            f"input, which is shape {shape}."
+        )
+    return Outputs(C, D.reshape(shape), np.zeros(len(C)))
+
+
+def plant_labels(
+    model: Dynamics, tracked: Outputs | None, sensors: Outputs | None, names: Any, units: Any
+) -> tuple[Labels, ...]:
+    """An output with no label of its own takes that of another output or a state that is the same."""
+    outputs = {"y": tracked or sensors, "sensors": sensors}
+    sizes = {"x": model.states.count, "u": model.inputs.count, "d": model.disturbances.count}
+    labels = read_labels(names, units, sizes | {kind: len(y.C) if y else 0 for kind, y in outputs.items()})
+
+    def borrow(kind: str, others: list[Label], places: Any) -> None:
+        for k, (own, place) in enumerate(zip(labels[kind], places, strict=True)):
+            if 0 <= place < len(others):
+                labels[kind][k] = Label(own.name or others[place].name, own.unit or others[place].unit)
+
+    def of_system(attribute: str) -> list[Label]:
+        return [Label(name) for name in system_names(model.system, attribute)]
+
+    borrow("x", of_system("state_labels"), range(sizes["x"]))
+    borrow("u", of_system("input_labels"), range(sizes["u"]))
+    present = {kind: y for kind, y in outputs.items() if y}
+    for kind, y in present.items():
+        for other, z in present.items():
+            borrow(kind, labels[other], twins(y.matrix, z.matrix))
+        if own := of_system("output_labels"):
+            borrow(kind, own, twins(y.matrix, np.hstack([model.system.C, model.system.D])))
+        states = twins(y.matrix, np.eye(sizes["x"], y.matrix.shape[1]))
+        borrow(kind, labels["x"], np.where(y.offset == 0, states, -1))
+    if not tracked:
+        labels["y"] = labels["x"]
+    return tuple(Labels(kind, tuple(each)) for kind, each in labels.items() if set(each) - {Label()})
