@@ -175,6 +175,13 @@ class Plan:
         return "uint16_t" if most < 2**16 else "uint32_t"
 
 
+def rounded_towards(values: Array, dtype: str, *, up: bool) -> Any:
+    """Round to `dtype` in one direction."""
+    near = values.astype(dtype)
+    wrong = near < values if up else near > values
+    return np.where(wrong, np.nextafter(near, np.array(np.inf if up else -np.inf, dtype)), near)
+
+
 def pad(values: Array, *shape: int, fill: float = 0.0) -> Array:
     result = np.full(shape, fill)
     result[tuple(slice(extent) for extent in values.shape)] = values

@@ -19,12 +19,12 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
-        autoescape=jinja2.select_autoescape(["html.j2"]),
+        autoescape=jinja2.select_autoescape(["html.j2", "xml.j2"]),
     )
 
 
 def render(template: str, /, **values: Any) -> str:
-    """Fill in a file of templates/. Values are escaped in HTML, and nowhere else."""
+    """Fill in a file of templates/. Values are escaped in HTML and XML, and nowhere else."""
     return _environment().get_template(template).render(**values)
 
 
@@ -35,8 +35,10 @@ def runtime_source(path: str, name: str) -> str:
 
 def kernel_source(file: str, name: str, form: str) -> str:
     """The same for a header that is known by its name alone: the form's own, or else a shared one."""
-    own = files(f"{_PACKAGE}.runtime_c").joinpath(f"{form}/{file}").is_file()
-    return runtime_source(f"{form if own else 'kernels'}/{file}", name)
+    paths = [f"{folder}/{file}" for folder in (form, "kernels", "controller")]
+    return runtime_source(
+        next(p for p in paths if files(f"{_PACKAGE}.runtime_c").joinpath(p).is_file()), name
+    )
 
 
 def prefixed(text: str, name: str) -> str:

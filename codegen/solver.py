@@ -15,6 +15,7 @@ from ..problem.errors import InputError, WarmQPWarning
 from ..problem.output_limits import output_limits
 from ..problem.qp import Output, Parameter, ParametricQP
 from ..problem.tolerance import in_words
+from ..solver.controller import has_controller
 from ..solver.dense.finish import REFINEMENTS
 from ..solver.forms import solver_of
 from ..solver.meter import Tariff
@@ -22,8 +23,9 @@ from ..solver.method import OUTSIDE_TIGHTENING
 from ..solver.padding import STAIR_ROWS, padded
 from ..solver.precision import PRECISIONS
 from ..solver.reference import rounding_share
+from .controller import legend, plan_controller
 from .dense import plan_dense
-from .plan import UNBOUNDED, Plan
+from .plan import UNBOUNDED, Plan, rounded_towards
 from .render import kernel_source, literal, render
 from .sparse import plan_sparse
 from .stagewise import plan_stagewise
@@ -66,6 +68,8 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
         plan.buffer("budget", 1, "int32")
     values |= {
         "tariff": tariff,
+        "controller": plan_controller(plan, qp, name) if has_controller(qp) else None,
+        "legend": partial(legend, qp),
         "name": name,
         "NAME": name.upper(),
         "model": model,
@@ -139,13 +143,6 @@ def _with_offsets(parts: tuple[Parameter, ...] | tuple[Output, ...]) -> list[tup
     return list(zip(parts, np.cumsum([0] + [part.size for part in parts]).tolist(), strict=False))
 
 
-def _rounded(values: Any, dtype: str, *, up: bool) -> Any:
-    """Round to `dtype` in one direction."""
-    near = values.astype(dtype)
-    wrong = near < values if up else near > values
-    return np.where(wrong, np.nextafter(near, np.array(np.inf if up else -np.inf, dtype)), near)
-
-
 def _plan_interface(plan: Plan, qp: ParametricQP) -> dict[str, Any]:
     plan.reals("box", np.column_stack([qp.low, qp.high]), "The training box: each parameter's low and high.")
     if qp.loose.any():
@@ -154,8 +151,8 @@ def _plan_interface(plan: Plan, qp: ParametricQP) -> dict[str, Any]:
     plan.buffer("outputs", padded(qp.output_indices.size, STAIR_ROWS))
     limits = output_limits(qp)
     # Rounded inwards, so that an output at its limit is within the limit that the user wrote.
-    lower = _rounded(limits.fixed[:, 0], plan.dtype, up=True)
-    upper = _rounded(limits.fixed[:, 1], plan.dtype, up=False)
+    lower = rounded_towards(limits.fixed[:, 0], plan.dtype, up=True)
+    upper = rounded_towards(limits.fixed[:, 1], plan.dtype, up=False)
     plan.reals("limits", np.column_stack([lower, upper]), "Each output's lower and upper limit.")
     moving = None
     if limits.picks.size:

@@ -13,6 +13,7 @@ from ..problem.errors import InputError
 from ..problem.names import check_name
 from ..problem.qp import ParametricQP
 from ..problem.tolerance import StatedTolerance, Tolerance, in_words
+from ..solver.controller import check_tables
 from ..solver.forms import solver_of
 from ..solver.method import Method
 from ..solver.reference import Reference
@@ -115,6 +116,7 @@ def load(path: str | os.PathLike[str]) -> Model:
         if not (model.tolerance.each + np.zeros(model.qp.output_indices.size) > 0).all():
             raise ValueError("its tolerance is not positive")
         solver_of(model.qp, model.method).start_iterating(model.qp.centre[None]).step()
+        check_tables(model.qp)
     except (AttributeError, IndexError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error}. Restore it from a copy, or train again.") from None
     return model

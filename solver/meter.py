@@ -13,6 +13,7 @@ import numpy as np
 from ..problem.arrays import Indices, Mask
 from ..problem.output_limits import output_limits
 from ..problem.qp import ParametricQP
+from .controller_cost import step_cost
 
 MOST_INSTRUCTIONS = 10**9
 """Of a cap, and of one price. The sum of two then fits the C's integers."""
@@ -56,7 +57,8 @@ class Price:
 
 @dataclass(frozen=True)
 class Tariff:
-    """fixed: all that is not metered, which is the set-up, the warm start, and the way out of any step.
+    """fixed: all that is not metered, which is the set-up, the warm start, the way out of any step, and
+        what a controller adds to its solve.
 
     outside: what parameters outside their box can add to that.
     """
@@ -74,6 +76,7 @@ def tariff_of(
 ) -> Tariff:
     """A form's own prices, with the most that clipped outputs and wild parameters add to the usual cost."""
     fixed += 400 + 15 * qp.output_indices.size + 30 * output_limits(qp).picks.size
+    fixed += step_cost(qp).instructions
     return Tariff(
         math.ceil(slowdown * fixed),
         math.ceil(slowdown * (outside + 75 * qp.p)),

@@ -44,6 +44,17 @@ def read_schedule(
     return lambda t, x: np.asarray(array[np.minimum(t + window, len(array) - 1)])
 
 
+def read_noise(value: Any, shape: tuple[int, ...], steps: int) -> Schedule:
+    """Like any other, but it may hold NaN."""
+    if callable(value):
+        return read_schedule(value, "noise", shape, steps)
+    array = real_array(value, "noise")
+    size, lost = (
+        read_schedule(part, "noise", shape, steps) for part in (np.nan_to_num(array), np.isnan(array))
+    )
+    return lambda t, x: np.where(lost(t, x), np.nan, size(t, x))
+
+
 def _returned(array: Array, what: str, shape: tuple[int, ...], t: int) -> Array:
     if array.shape not in ((), shape, shape[1:]):
         raise InputError(

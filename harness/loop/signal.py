@@ -12,6 +12,7 @@ class Signal:
     """One kind of quantity over time, with the bounds that held at each of its rows.
 
     kind: "x", "y", "u" or "du". States and outputs start at step 0 and have one row more than inputs.
+    estimate: an observer's, at the start of each step.
     """
 
     kind: str
@@ -19,6 +20,7 @@ class Signal:
     low: Array
     high: Array
     reference: Array | None = None
+    estimate: Array | None = None
 
     @property
     def excess(self) -> Array:

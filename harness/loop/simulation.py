@@ -9,26 +9,31 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model.model import Model
-from ...problem.arrays import LARGEST_PARAMETER, Array, finite_array, real_array
+from ...problem.arrays import Array, finite_array, real_array
 from ...problem.errors import InputError, WarmQPWarning
+from ...problem.family import Family
 from ...problem.mpc.arguments import is_count
-from ...problem.mpc.plant import Plant
-from ...problem.qp import ParametricQP
+from ...problem.mpc.feedback import read_delay
+from ...problem.mpc.motion import next_state
+from ...problem.qp import Parameter, ParametricQP
+from ...solver.controller import controller_of, has_controller, resting_input, signal_parts
 from ...solver.result import UNITS, Result
 from ..targets.connection import Solver
-from .schedule import Schedule, read_schedule
-from .signal import Signal
+from .python_solver import PythonSolver
+from .recording import Log, trajectory_of
+from .schedule import Schedule, read_noise, read_schedule
 from .trajectory import Trajectory
 
 _PREVIEW_LEAD = {
     **dict.fromkeys(("reference", "Q", "x_min", "x_max", "y_min", "y_max"), 1),
     **dict.fromkeys(("d", "A", "B", "R", "du_weight", "u_min", "u_max", "du_min", "du_max"), 0),
+    "input_reference": 0,
 }
 """Where a parameter has a row for each step of the horizon, row 0 is for this many steps from now."""
 
 
 def simulate(
-    solver: Solver | Model,
+    solver: Solver | Model | Family,
     x0: ArrayLike,
     steps: int,
     *,
@@ -37,54 +42,115 @@ def simulate(
     disturbance: Any = None,
     control: Callable[[Result], ArrayLike] | None = None,
     deadline: Mapping[str, float] | None = None,
+    noise: Any = None,
+    delay: int | None = None,
 ) -> Trajectory:
-    """Close the loop from the state `x0`, with a connected solver or with a model's Python reference.
+    """Close the loop from the state `x0`, with a connected solver, a model's Python reference or, for a
+    family, exact solves. One with an observer or a delay is run by its `step`.
 
     plant: a function `(t, x, u)` that returns the next state, where t counts steps. By default, the linear
         model that `mpc` was given.
     parameters: the solver's, by name. Each is a constant, has a row for each step, or is a function `(t, x)`.
         The parameter "x0" is the state unless it is given here. For `mpc`, "u_prev" is the input applied
-        last, and a value here is only its first.
+        last, and a value here is only its first. A controller's "y" is what the model's sensors would read.
+        If both it and `plant` are given, the state may be any vector.
     disturbance: added to each next state, unknown to the solver. It is given in the same three ways.
     control: a function from a solve's result to the input to apply. By default the output "u", or its first
         row, whatever the status.
     deadline: the most that a solve may cost in each unit, as in `{"instructions": 50_000, "seconds": 1e-3}`.
         A miss is recorded, and its input is still applied.
+    noise: added to what is measured, and given in the same three ways. NaN loses a reading.
+    delay: the steps that an input takes to reach the plant. By default, those that `mpc` was given.
     """
-    if not isinstance(solver, Solver | Model):
+    if not isinstance(solver, Solver | Model | Family):
         raise InputError(
-            f"simulate needs what wq.connect or wq.train returns, but got a {type(solver).__name__}."
+            f"simulate needs what wq.connect, wq.train or wq.mpc returns, but got a {type(solver).__name__}."
         )
     if not is_count(steps):
         raise InputError(f"steps must be a whole number, at least 1, but is {steps!r}.")
-    qp = (solver.model if isinstance(solver, Solver) else solver).qp
+    if not isinstance(parameters := {} if parameters is None else parameters, Mapping):
+        raise InputError('parameters must give values by name, as in {"reference": 1.0}.')
+    runner = solver if isinstance(solver, Solver) else PythonSolver(solver)
+    qp = runner.model.qp if isinstance(runner, Solver) else runner.qp
     _check_functions(qp, plant, control)
-    x, limits = _initial_state(qp, x0), _read_deadline(deadline)
-    schedules = _schedules(qp, {} if parameters is None else parameters, steps, x.size)
+    is_foreign = has_controller(qp) and plant is not None and "y" in parameters
+    x = _vector(finite_array(x0, "x0"), "x0", len(qp.plant.A) if qp.plant and not is_foreign else None)
+    log, limits = Log([x], is_foreign), _read_deadline(deadline)
+    feed = _Feed(qp, parameters, noise, steps, x)
+    lag = (controller_of(qp)[1].delay if has_controller(qp) else 0) if delay is None else read_delay(delay)
     push = read_schedule(0.0 if disturbance is None else disturbance, "disturbance", x.shape, steps)
-    if isinstance(solver, Solver):
-        solver.reset()
-    states, inputs, results, given = [x], list[Array](), list[Result](), list[dict[str, Array]]()
+    runner.reset()
     for t in range(steps):
-        if qp.plant and inputs and "u_prev" in schedules:
-            schedules["u_prev"] = lambda t, x: inputs[-1]
-        given.append({name: np.array(schedule(t, x)) for name, schedule in schedules.items()})
-        results.append(result := solver.solve(**given[-1]))
+        # Sensors are read before the new input is there.
+        given = feed.values(t, log, feed.input_of(t - max(lag, 1), log))
+        applied = feed.input_of(t - 1, log) if control or t == 0 else None
+        result = runner.step(applied=applied, **given) if has_controller(qp) else runner.solve(**given)
         if t == 0:
             _check_measured(limits, result)
-        inputs.append(u := _input(qp, result, control))
-        moved = plant(t, x.copy(), u.copy()) if plant else _own_step(qp, given[-1], x, u)
-        states.append(x := _vector(moved, "What plant returns", x.size) + push(t, x))
-        if _is_lost(x):
+        log.given.append(given)
+        log.results.append(result)
+        log.inputs.append(_input(qp, result, control))
+        log.acting.append(u := feed.input_of(t - lag, log))
+        moved = plant(t, x.copy(), u.copy()) if plant else next_state(qp, x, u, given)
+        log.states.append(x := _vector(moved, "What plant returns", x.size) + push(t, x))
+        if log.has_diverged:
             warnings.warn(
                 f"The state diverged at step {t}, so the run ends there.", WarmQPWarning, stacklevel=2
             )
             break
-    return _record(qp, np.array(states), np.array(inputs), results, given, limits)
+    return trajectory_of(qp, log, limits)
 
 
-def _is_lost(x: Array) -> bool:
-    return not (np.abs(x) <= LARGEST_PARAMETER).all()
+class _Feed:
+    """What the solver is given at each step."""
+
+    def __init__(self, qp: ParametricQP, given: Mapping[str, Any], noise: Any, steps: int, x0: Array) -> None:
+        self.qp, self.measured, values = qp, "y" if has_controller(qp) else "x0", dict(given)
+        parts = {part.name: part for part in (signal_parts(qp) if has_controller(qp) else qp.parameters)}
+        self.remembers = bool(qp.plant and "u_prev" in parts)
+        self.first_input = np.zeros(0)
+        if qp.plant:
+            self.first_input = resting_input(qp) if has_controller(qp) else qp.plant.rest.u
+            if self.remembers:
+                box = parts.pop("u_prev")
+                self.first_input = np.clip(self.first_input, box.low, box.high)
+            if "u_prev" in values and (self.remembers or has_controller(qp)):
+                first = read_schedule(
+                    values.pop("u_prev"), "parameters['u_prev']", self.first_input.shape, steps
+                )
+                self.first_input = np.array(first(0, x0))
+        for name in values.keys() - parts.keys():
+            known = ", ".join([*parts, *["u_prev"] * (self.remembers or has_controller(qp))])
+            raise InputError(f"There is no parameter {name!r}. The parameters are: {known}.")
+        if "x0" in parts and parts["x0"].size == x0.size:
+            values.setdefault("x0", lambda t, x: x.reshape(parts["x0"].shape))
+        if noise is not None and self.measured not in parts:
+            raise InputError('noise is added to "y" or "x0", and this solver takes neither.')
+        self.noise = None if noise is None else read_noise(noise, parts[self.measured].shape, steps)
+        self.names = [part.name for part in (signal_parts(qp) if has_controller(qp) else qp.parameters)]
+        if has_controller(qp) and "y" not in values:
+            del parts["y"]
+        self.schedules = {name: _schedule(qp, part, values, steps) for name, part in parts.items()}
+
+    def input_of(self, t: int, log: Log) -> Array:
+        """The input that was computed at step t, which may be before the run."""
+        if t >= 0:
+            return log.inputs[t]
+        return self.first_input if self.qp.plant or not log.inputs else np.zeros_like(log.inputs[0])
+
+    def values(self, t: int, log: Log, acting: Array) -> dict[str, Array]:
+        x = log.states[-1]
+        values = {name: np.array(schedule(t, x)) for name, schedule in self.schedules.items()}
+        if self.remembers:
+            values["u_prev"] = self.input_of(t - 1, log)
+        if has_controller(self.qp):
+            plant, controller = controller_of(self.qp)
+            if "y" not in values:
+                values["y"] = controller.readings(x - plant.rest.x, acting - plant.rest.u)
+            log.readings.append(values["y"])
+        if self.noise:
+            values[self.measured] = values[self.measured] + self.noise(t, x)
+        return {name: values[name] for name in self.names}
 
 
 def _check_functions(qp: ParametricQP, plant: Any, control: Any) -> None:
@@ -106,10 +172,6 @@ def _vector(value: Any, what: str, size: int | None) -> Array:
             f"{what} has shape {array.shape}. It must be a vector{f' of {size}' if size else ''}."
         )
     return array.ravel()
-
-
-def _initial_state(qp: ParametricQP, x0: Any) -> Array:
-    return _vector(finite_array(x0, "x0"), "x0", len(qp.plant.A) if qp.plant else None)
 
 
 def _read_deadline(deadline: Any) -> dict[str, float]:
@@ -139,30 +201,16 @@ def _check_measured(deadline: dict[str, float], result: Result) -> None:
         )
 
 
-def _schedules(qp: ParametricQP, given: Any, steps: int, states: int) -> dict[str, Schedule]:
-    known = {parameter.name: parameter for parameter in qp.parameters}
-    if not isinstance(given, Mapping):
-        raise InputError('parameters must give values by name, as in {"reference": 1.0}.')
-    for name in given.keys() - known.keys():
-        raise InputError(f"There is no parameter {name!r}. The parameters are: {', '.join(known)}.")
-    values = dict(given)
-    if "x0" in known and known["x0"].size == states:
-        values.setdefault("x0", lambda t, x: x.reshape(known["x0"].shape))
-    if qp.plant and "u_prev" in known:
-        values.setdefault("u_prev", np.clip(0.0, known["u_prev"].low, known["u_prev"].high))
-    schedules = {}
-    for name, parameter in known.items():
-        if name not in values:
-            raise InputError(
-                f"The parameter {name!r} is missing. Give it in parameters=, as a constant of shape "
-                f"{parameter.shape}, a row for each step, or a function of (t, x)."
-            )
-        lead = (
-            _PREVIEW_LEAD.get(name) if qp.plant and len(parameter.shape) == 2 + (name in ("A", "B")) else None
+def _schedule(qp: ParametricQP, part: Parameter, given: Mapping[str, Any], steps: int) -> Schedule:
+    name = part.name
+    if name not in given:
+        raise InputError(
+            f"The parameter {name!r} is missing. Give it in parameters=, as a constant of shape "
+            f"{part.shape}, a row for each step, or a function of (t, x)."
         )
-        what, is_bound = f"parameters[{name!r}]", bool(qp.named_parameters(qp.loose)[name].all())
-        schedules[name] = read_schedule(values[name], what, parameter.shape, steps, lead, infinite=is_bound)
-    return schedules
+    lead = _PREVIEW_LEAD.get(name) if qp.plant and len(part.shape) == 2 + (name in ("A", "B")) else None
+    is_bound = bool(qp.named_parameters(qp.loose).get(name, np.zeros(1)).all())
+    return read_schedule(given[name], f"parameters[{name!r}]", part.shape, steps, lead, infinite=is_bound)
 
 
 def _input(qp: ParametricQP, result: Result, control: Callable[[Result], ArrayLike] | None) -> Array:
@@ -170,89 +218,3 @@ def _input(qp: ParametricQP, result: Result, control: Callable[[Result], ArrayLi
         return _vector(control(result), "What control returns", qp.plant.B.shape[1] if qp.plant else None)
     u = result.outputs["u"]
     return np.ravel(u[0] if u.ndim > 1 else u)
-
-
-def _own_step(qp: ParametricQP, given: dict[str, Array], x: Array, u: Array) -> Array:
-    assert qp.plant
-    # The first rows are the first step's dynamics, so their constant term is E d for a d that is fixed.
-    drift = qp.plant.E @ np.atleast_2d(given["d"])[0] if "d" in given else qp.l.offset[: x.size]
-    A, B = (
-        _now(given.get(name, fixed), fixed.shape)[0] for name, fixed in (("A", qp.plant.A), ("B", qp.plant.B))
-    )
-    return np.asarray(A @ x + B @ u + drift)
-
-
-def _now(values: Array, shape: tuple[int, ...], count: int = 1) -> Array:
-    """Of `count` values that may each have a leading axis for the horizon, the parts for its first step."""
-    return values.reshape(count, -1, *shape)[:, 0]
-
-
-def _record(
-    qp: ParametricQP,
-    states: Array,
-    inputs: Array,
-    results: list[Result],
-    given: list[dict[str, Array]],
-    deadline: dict[str, float],
-) -> Trajectory:
-    def column(name: str) -> Any:
-        values = [getattr(result, name) for result in results]
-        return None if any(value is None for value in values) else np.array(values)
-
-    samples = {name: np.array([values[name] for values in given]) for name in given[0]}
-    costs = {unit: column(unit) for unit in UNITS}
-    late = [costs[unit] > most for unit, most in deadline.items() if costs[unit] is not None]
-    if qp.plant:
-        signals = _bounded_signals(qp.plant, states, inputs, samples)
-        violations = np.max([signal.excess[-len(inputs) :] for signal in signals], axis=0)
-    else:
-        violations = None
-        signals = [
-            Signal(kind, values, np.full(values.shape, -np.inf), np.full(values.shape, np.inf))
-            for kind, values in (("x", states), ("u", inputs))
-        ]
-    return Trajectory(
-        states=states,
-        inputs=inputs,
-        statuses=column("status"),
-        violations=violations,
-        iterations=column("iterations"),
-        finish_steps=column("finish_steps"),
-        outside_training=column("outside_training"),
-        **costs,
-        missed_deadlines=np.asarray(np.any(late, axis=0)) if late else None,
-        samples=samples,
-        diverged=_is_lost(states[-1]),
-        _signals=tuple(signals),
-        _deadline=deadline,
-        _dt=qp.plant.dt if qp.plant else None,
-    )
-
-
-def _bounded_signals(plant: Plant, states: Array, inputs: Array, samples: dict[str, Array]) -> list[Signal]:
-    steps = len(inputs)
-
-    def aligned(rows: Array, values: Array) -> Array:
-        """What was given at a step is about the state after it. The first state borrows the first row."""
-        rows = np.broadcast_to(rows, (steps, values.shape[1]))
-        return np.vstack([rows[: len(values) - steps], rows])
-
-    with np.errstate(invalid="ignore", over="ignore"):
-        series = {"y": states @ plant.C.T, "x": states, "u": inputs}
-    if "u_prev" in samples:
-        series["du"] = inputs - samples["u_prev"]
-    signals = []
-    for kind, values in series.items():
-        names = (f"{kind}_min", f"{kind}_max")
-        low, high = (
-            aligned(
-                _now(samples[name], values.shape[1:], steps) if name in samples else getattr(plant, name),
-                values,
-            )
-            for name in names
-        )
-        reference = None
-        if kind == "y" and "reference" in samples:
-            reference = aligned(_now(samples["reference"], values.shape[1:], steps), values)
-        signals.append(Signal(kind, values, low, high, reference))
-    return signals

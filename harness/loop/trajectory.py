@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ...problem.arrays import Array, Indices, Mask
 from ...problem.errors import InputError
+from ...problem.mpc.labels import Labels, label_of
 from ...solver.result import UNITS
 from .signal import Signal
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 class Trajectory:
     """What `simulate` returns. Each array has a row for each step, and `states` has the last state too.
 
+    outputs: the tracked outputs, for each row of `states`. None unless the family is from `mpc`.
+    measurements, estimates: what a controller was given as y, and the state that it made of that.
     violations: how far each step's input, its change, or the state or output that it led to is outside its
         bounds. None unless the family is from `mpc`.
     instructions, cycles, seconds: the cost of each solve, where the target measures it in that unit.
@@ -30,6 +33,9 @@ class Trajectory:
 
     states: Array
     inputs: Array
+    outputs: Array | None
+    measurements: Array | None
+    estimates: Array | None
     statuses: NDArray[np.str_]
     violations: Array | None
     iterations: Indices
@@ -44,19 +50,15 @@ class Trajectory:
     _signals: tuple[Signal, ...] = field(compare=False)
     _deadline: dict[str, float] = field(compare=False)
     _dt: float | None = field(compare=False)
+    _labels: tuple[Labels, ...] = field(compare=False)
 
     def plot(self, path: str | os.PathLike[str], *, labels: Any = ()) -> None:
         """Save a figure of the run, in the format of the path's suffix, such as .png, .svg or .pdf.
 
-        labels: a dict of titles for the panels, by their default ones, as in `{"x[0]": "position (m)"}`.
+        labels: a dict of titles for the panels, as in `{"x[0]": "position (m)"}`. By default they are
+            the names and units that `mpc` was given.
         """
-        figure = figure_of(self, dict(labels))
-        try:
-            figure.savefig(path, dpi=130)
-        except OSError as error:
-            raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
-        except ValueError as error:
-            raise InputError(f"Cannot write {path}: {error}.") from None
+        save_figure(figure_of(self, dict(labels)), path)
 
     def __repr__(self) -> str:
         names, counts = np.unique(self.statuses, return_counts=True)
@@ -68,6 +70,15 @@ class Trajectory:
         return f"<Trajectory of {len(self.inputs)} steps: {', '.join(parts + ['diverged'] * self.diverged)}>"
 
 
+def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
+    try:
+        figure.savefig(path, dpi=130)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
+    except ValueError as error:
+        raise InputError(f"Cannot write {path}: {error}.") from None
+
+
 def figure_of(run: Trajectory, labels: dict[str, str]) -> "Figure":
     """The cost is shown in the unit of a deadline, or else in the first that the target measures."""
     from .trajectory_chart import Effort, trajectory_chart  # Matplotlib is slow to load.
@@ -75,4 +86,14 @@ def figure_of(run: Trajectory, labels: dict[str, str]) -> "Figure":
     unit = next((unit for unit in (*run._deadline, *UNITS) if getattr(run, unit) is not None), None)
     cost = np.asarray(getattr(run, unit) if unit else run.iterations + run.finish_steps, np.float64)
     effort = Effort(cost, unit, run._deadline.get(unit or ""), run.missed_deadlines, run.statuses)
-    return trajectory_chart(run._signals, effort, run._dt, labels)
+    titles = {
+        f"{signal.kind}[{k}]": title_of(run, signal.kind, k)
+        for signal in run._signals
+        for k in range(signal.values.shape[1])
+    }
+    return trajectory_chart(run._signals, effort, run._dt, titles | labels)
+
+
+def title_of(run: Trajectory, kind: str, entry: int) -> str:
+    label = label_of(run._labels, kind, entry)
+    return "change of " * bool(kind == "du" and label.name) + label.title(f"{kind}[{entry}]")

@@ -59,7 +59,7 @@ def _panels(signals: tuple[Signal, ...]) -> tuple[list[tuple[Signal, int]], int]
     """Which entries to show, and how many are left out. Those nearest to a bound are shown first."""
     by_kind = {signal.kind: signal for signal in signals}
     y, x = by_kind.get("y"), by_kind["x"]
-    if y and np.array_equal(y.values[:-1], x.values[:-1]):
+    if y and y.values.shape == x.values.shape and np.allclose(y.values[:-1], x.values[:-1], 1e-12, 0.0):
         low, high = np.maximum(x.low, y.low), np.minimum(x.high, y.high)
         by_kind["x"] = replace(x, low=low, high=high, reference=by_kind.pop("y").reference)
     panels, hidden = [], 0
@@ -89,6 +89,10 @@ def _draw_signal(axes: Axes, time: Array, signal: Signal, k: int) -> None:
     if signal.reference is not None:
         draw(signal.reference, GREY, ":", "reference")
     draw(signal.values, ORANGE if held else BLUE, "-")
+    if signal.estimate is not None:
+        axes.plot(
+            time[:-1], _drawable(signal.estimate[:, k]), "--", color=GREY, linewidth=1, label="estimate"
+        )
     bottom, top = axes.get_ylim()
     for bound in (signal.low, signal.high):
         # A bound that is far away would flatten the signal.

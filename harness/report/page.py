@@ -17,8 +17,13 @@ from ...codegen.manifest import Folder, open_folder
 from ...codegen.render import render
 from ...problem.arrays import Array, largest
 from ...problem.errors import InputError, WarmQPWarning
+from ...problem.mpc.controller import OWN_PARAMETERS
+from ...problem.mpc.labels import labels_of
+from ...problem.qp import ParametricQP
 from ...problem.tolerance import in_words
+from ...solver.controller import has_controller
 from ...solver.result import UNITS
+from ..loop.responses import BAND, MISMATCH, Response, step_responses
 from ..loop.simulation import simulate
 from ..loop.trajectory import Trajectory, figure_of
 from ..targets.catalogue import CORES, HOST, is_available
@@ -73,6 +78,7 @@ def _is_free(path: Path) -> bool:
 
 def _page(folder: Folder, reports: list[Report]) -> str:
     # These load Matplotlib, which takes a while that other commands need not wait for.
+    from ..loop.response_chart import response_chart
     from .charts import convergence_chart, cost_chart, embedded, error_chart
 
     # The page leads with a failure if there is one, and otherwise with the target most like the product.
@@ -80,12 +86,13 @@ def _page(folder: Folder, reports: list[Report]) -> str:
         reports, key=lambda report: (not report.passed, report.target != HOST, report.target not in CORES)
     )
     model = folder.model
-    run, ran_on = _closed_loop(folder, lead)
+    run, responses, ran_on = _closed_loop(folder, lead)
     figures = {
         "convergence": convergence_chart(model),
         "errors": error_chart(lead),
         "cost": cost_chart(reports),
         "loop": figure_of(run, {}) if run else None,
+        "responses": response_chart(responses) if responses else None,
     }
     return render(
         "report.html.j2",
@@ -99,6 +106,11 @@ def _page(folder: Folder, reports: list[Report]) -> str:
         figures={name: figure and embedded(figure) for name, figure in figures.items()},
         run=run,
         ran_on=ran_on,
+        responses=responses,
+        mismatch=MISMATCH,
+        band=BAND,
+        own=OWN_PARAMETERS,
+        legend=lambda member: _legend(model.qp, member),
         run_statuses=dict(zip(*np.unique(run.statuses, return_counts=True), strict=True)) if run else {},
         header=(folder.path / "src" / f"{folder.name}.h").read_text(encoding="utf-8", errors="replace"),
         version=version("warmqp"),
@@ -111,17 +123,21 @@ def _page(folder: Folder, reports: list[Report]) -> str:
     )
 
 
-def _closed_loop(folder: Folder, report: Report) -> tuple[Trajectory | None, str]:
-    """Run the family's own plant from a hard instance of the validation, with its other parameters held."""
+def _closed_loop(folder: Folder, report: Report) -> tuple[Trajectory | None, list[Response], str]:
+    """Run the family's own plant from a hard instance of the validation, with its other parameters held.
+
+    A controller, or a solver that takes a reference, also gets its step responses.
+    """
     qp, found = folder.model.qp, report._instances
     if qp.plant is None or not report.feasible:
-        return None, ""
+        return None, [], ""
     theta, reference = found.theta[found.feasible], found.reference
     spread = np.where(qp.high > qp.low, qp.high - qp.low, 1.0)
     effort = (reference.iterations + reference.finish_steps)[found.feasible]
     by_effort = np.lexsort((largest((theta - qp.centre) / spread), effort))
     parameters: dict[str, Any] = qp.named_parameters(theta[by_effort[9 * len(theta) // 10]])
     x0 = parameters.pop("x0")
+    parameters.pop("load", None)
     for name in parameters.keys() & {"reference", "d"}:
         parameters[name] = np.atleast_2d(parameters[name])[0]  # A preview that never arrives would mislead.
     horizon = int(qp.equalities.sum()) // x0.size
@@ -132,7 +148,12 @@ def _closed_loop(folder: Folder, report: Report) -> tuple[Trajectory | None, str
         warnings.catch_warnings(action="ignore", category=WarmQPWarning),
     ):
         run = simulate(solver, x0, int(np.clip(8 * horizon, 50, 200)), parameters=parameters)
-    return run, target or "the Python reference"
+        wanted = has_controller(qp) or "reference" in parameters
+        return run, step_responses(solver, qp) if wanted else [], target or "the Python reference"
+
+
+def _legend(qp: ParametricQP, member: str) -> str:
+    return ", ".join(label.title() or "?" for label in labels_of(qp.plant.labels if qp.plant else (), member))
 
 
 def _listing(values: Array) -> str:

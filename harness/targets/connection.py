@@ -16,6 +16,7 @@ from ...codegen.manifest import Folder, open_folder
 from ...model.model import Model
 from ...problem.arrays import Array
 from ...problem.errors import InputError, TargetError
+from ...solver.controller import Step, Stepped, controller_of, pack_signals, state_sizes
 from ...solver.result import Answers, Result
 from .catalogue import HOST, SERIAL_PREFIX, check_target
 from .emulator import Emulator
@@ -32,6 +33,8 @@ _SLOWEST_MULTIPLY_ADD = 5e-6
 
 class _Runner(Protocol):
     def run(self, params: NDArray[Any]) -> Answers: ...
+
+    def step(self, signals: NDArray[Any], applied: NDArray[Any]) -> Stepped: ...
 
     def reset(self) -> None: ...
 
@@ -73,8 +76,26 @@ class Solver:
         with self._lock:
             return self._open().run(params)
 
+    def step(self, /, *, applied: Any = None, **signals: Any) -> Step:
+        """One sample of a controller: from the readings `y` and the other signals, the input `u` to apply.
+
+        applied: what was really sent to the plant, if that was not the last step's input.
+        """
+        return self.stepped(*pack_signals(self.model.qp, signals, applied)).result(self.model.qp)
+
+    def stepped(self, signals: Array, applied: Array) -> Stepped:
+        """The same for flat signals, as `pack_signals` gives them."""
+        qp = self.model.qp
+        shapes = [(state_sizes(qp)["signals"],), controller_of(qp)[0].B.shape[1:]]
+        with np.errstate(over="ignore"):
+            arrays = [np.ascontiguousarray(part, dtype=self.folder.dtype) for part in (signals, applied)]
+        if [array.shape for array in arrays] != shapes:
+            raise InputError(f"The flat signals and the applied input must have the shapes {shapes}.")
+        with self._lock:
+            return self._open().step(*arrays)
+
     def reset(self) -> None:
-        """Forget the previous solution, so that the next solve starts from cold."""
+        """Forget the previous solution, and start a controller again from rest."""
         with self._lock:
             self._open().reset()
 

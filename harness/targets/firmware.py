@@ -55,7 +55,7 @@ def build_firmware(folder: Folder, target: str, directory: Path, flags: tuple[st
     elf = directory / "firmware.elf"
     graph = _call_graph(objects)
     solver_stack = max(
-        stack_bound(f"{folder.name}_{entry}", graph, "") or 0 for entry in ("solve", "solve_from")
+        stack_bound(f"{folder.name}_{entry}", graph, "") or 0 for entry in ("solve", "solve_from", "step")
     )
     link = _link_options(target, solver_stack + _OTHER_STACK)
     run_tool([*compiler, *link, *support, *objects, "-lm", "-o", elf], directory, target)

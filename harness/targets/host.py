@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...codegen.manifest import Folder
 from ...problem.errors import TargetError
+from ...solver.controller import Stepped, controller_of, has_controller
 from ...solver.result import Answers
 from .catalogue import HOST, host_compiler, require_tools, run_tool
 from .firmware import write_runtime
@@ -19,7 +20,7 @@ from .library import Library
 
 DRIVER_FILES = ("host/wq_batch.h", "host/wq_batch.c", "host/wq_clock.h")
 _FLAGS = ("-std=c99", "-O3", "-ffp-contract=fast", "-shared")
-_LIBRARY, _SYSTEM_FLAGS = (
+_LIBRARY, SYSTEM_FLAGS = (
     ("solver.dll", ()) if sys.platform == "win32" else ("solver.so", ("-fPIC", "-fvisibility=hidden"))
 )
 _COUNTS = ("status", "iterations", "finish_steps", "outside_training", "out_of_budget", "nanoseconds")
@@ -31,11 +32,14 @@ class HostRunner:
 
     def __init__(self, folder: Folder, *, warm: bool) -> None:
         require_tools(HOST)
+        self._folder = folder
         self._outputs, self._warm = folder.model.qp.output_indices.size, warm
         self._ffi = ffi = cffi.FFI()
         ffi.cdef(
             f"void {folder.name}_batch_layout(int64_t *, char *);"
             f"void {folder.name}_batch_solve(int64_t, void *, void *, void *, void *, void *, void *);"
+            f"void {folder.name}_batch_step_layout(int64_t *);"
+            f"int64_t {folder.name}_batch_step(void *, void *, void *, void *, void *, void *, void *);"
         )
         self._library = Library(ffi, partial(_compile, folder))
         self._solve = getattr(self._library.symbols, f"{folder.name}_batch_solve")
@@ -44,13 +48,24 @@ class HostRunner:
         params, start, work, result, real, outputs = sizes
         stated = bytes(ffi.buffer(fingerprint, 16)).decode(errors="replace")
         self._layout = Layout(stated, real, params, start, work, result)
-        if stated != folder.fingerprint or outputs != self._outputs or not self._layout.fits(folder):
+        is_ours = stated == folder.fingerprint and outputs == self._outputs and self._layout.fits(folder)
+        if not is_ours or not self._controller_fits():
             self.close()
             raise TargetError(
                 f"The C in {folder.path / 'src'} is not the solver of the model beside it: its fingerprint "
                 "or its structs differ. Generate the folder again."
             )
         self._start, self._work, self._result = (_aligned(size) for size in (start, work, result))
+        self._state = _aligned(self._layout.controller(folder)[1] if has_controller(folder.model.qp) else 0)
+
+    def _controller_fits(self) -> bool:
+        folder, sizes = self._folder, self._ffi.new("int64_t[4]")
+        if not has_controller(folder.model.qp):
+            return True
+        if describe := getattr(self._library.symbols, f"{folder.name}_batch_step_layout", None):
+            describe(sizes)
+        states, inputs = controller_of(folder.model.qp)[0].B.shape
+        return list(sizes) == [*self._layout.controller(folder), inputs, states]
 
     def run(self, params: NDArray[Any]) -> Answers:
         outputs, rows = np.empty((len(params), self._outputs), params.dtype), np.empty(len(params), _ROW)
@@ -58,25 +73,41 @@ class HostRunner:
         self._solve(
             len(params), *(self._ffi.NULL if a is None else self._ffi.from_buffer(a.data) for a in arrays)
         )
-        return Answers(
-            status=rows["status"].copy(),
-            outputs=outputs.astype(np.float64),
-            iterations=rows["iterations"].copy(),
-            finish_steps=rows["finish_steps"].copy(),
-            residuals=rows["residuals"].copy(),
-            outside_training=rows["outside_training"] != 0,
-            out_of_budget=rows["out_of_budget"] != 0,
-            seconds=rows["nanoseconds"] * 1e-9,
-        )
+        return _answers(rows, outputs)
+
+    def step(self, signals: NDArray[Any], applied: NDArray[Any]) -> Stepped:
+        qp, rows = self._folder.model.qp, np.empty(1, _ROW)
+        outputs = np.empty(self._outputs + controller_of(qp)[1].states, signals.dtype)
+        arrays = (signals, applied, self._state, self._work, self._result, outputs, rows)
+        step = getattr(self._library.symbols, f"{self._folder.name}_batch_step")
+        skipped = step(*(self._ffi.from_buffer(array.data) for array in arrays))
+        theta = self._state.view(signals.dtype)[: qp.p].astype(np.float64)
+        estimate = outputs[self._outputs :].astype(np.float64)
+        return Stepped(_answers(rows, outputs[None, : self._outputs]), theta, estimate, skipped)
 
     def reset(self) -> None:
-        self._start[:] = 0
+        self._start[:] = self._state[:] = 0
 
     def footprint(self) -> Footprint:
-        return Footprint(flash=None, ram=self._layout.ram(warm=self._warm), stack=None, stack_bound=None)
+        return Footprint(
+            flash=None, ram=self._layout.ram(self._folder, warm=self._warm), stack=None, stack_bound=None
+        )
 
     def close(self) -> None:
         self._library.close()
+
+
+def _answers(rows: NDArray[Any], outputs: NDArray[Any]) -> Answers:
+    return Answers(
+        status=rows["status"].copy(),
+        outputs=outputs.astype(np.float64),
+        iterations=rows["iterations"].copy(),
+        finish_steps=rows["finish_steps"].copy(),
+        residuals=rows["residuals"].copy(),
+        outside_training=rows["outside_training"] != 0,
+        out_of_budget=rows["out_of_budget"] != 0,
+        seconds=rows["nanoseconds"] * 1e-9,
+    )
 
 
 def _aligned(size: int) -> NDArray[np.uint8]:
@@ -91,7 +122,7 @@ def _compile(folder: Folder, scratch: Path) -> Path:
     command = [
         *host_compiler(),
         *_FLAGS,
-        *_SYSTEM_FLAGS,
+        *SYSTEM_FLAGS,
         "-iquote",
         str(folder.path / "src"),
         "-o",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...codegen.manifest import Folder
+from ...solver.controller import has_controller, state_sizes
 
 
 @dataclass(frozen=True)
@@ -23,13 +24,21 @@ class Layout:
         qp, real = folder.model.qp, np.dtype(folder.dtype).itemsize
         return (self.real, self.params) == (real, real * qp.p) and self.result > real * qp.output_indices.size
 
-    def ram(self, *, warm: bool) -> int:
+    def controller(self, folder: Folder) -> tuple[int, int]:
+        """The bytes in a controller's signals and in its state, whose members need no padding."""
+        sizes = state_sizes(folder.model.qp)
+        return self.real * sizes["signals"], self.real * sum(sizes.values()) + self.start + 8
+
+    def ram(self, folder: Folder, *, warm: bool) -> int:
+        if has_controller(folder.model.qp):
+            return sum(self.controller(folder)) + self.work + self.result
         return self.params + self.work + self.result + (self.start if warm else 0)
 
 
 @dataclass(frozen=True)
 class Footprint:
     """The solver's memory in bytes, without link or start-up code. Only emulated targets know all of it.
+    For a controller it is that of the whole step.
 
     flash: code and tables, with the library routines that they call.
     ram: the structs that the caller owns, and any static data of those routines. The stack is not in it.

@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from ...codegen.manifest import Folder
 from ...problem.arrays import Indices
 from ...problem.errors import TargetError, WarmQPWarning
+from ...solver.controller import Stepped, controller_of, has_controller
 from ...solver.result import STATUS_NAMES, Answers
 from .exchange import Exchange, Wire
 from .firmware import Firmware, measure_solver
 from .layout import Footprint, Layout
 
 _VERSION = 1
-HELLO, SOLVE, SOLVE_FROM, IDENTITY, RESULT = 0x01, 0x02, 0x03, 0x81, 0x82
+HELLO, SOLVE, SOLVE_FROM, STEP, IDENTITY, RESULT = 0x01, 0x02, 0x03, 0x04, 0x81, 0x82
 _CYCLES, _CLOCK, _INSTRUCTIONS = 1, 2, 3
 _IDENTITY = struct.Struct("<4B5I16s")
 _WORDS = ("iterations", "finish_steps", "ticks", "slow_ticks", "idle_ticks", "stack")
@@ -45,7 +46,10 @@ class RemoteRunner:
         self._identity = _checked_identity(folder, *self._exchange.ask(HELLO, b"", _IDENTITY.size + 64))
         self._stack = 0
         self._start = bytes(self._identity.layout.start if warm else 0)
-        real = np.dtype(folder.dtype).newbyteorder("<")
+        self._state = bytes(
+            self._identity.layout.controller(folder)[1] if has_controller(folder.model.qp) else 0
+        )
+        self._real = real = np.dtype(folder.dtype).newbyteorder("<")
         self._reply = np.dtype(
             [
                 ("status", "u1"),
@@ -59,8 +63,23 @@ class RemoteRunner:
     def run(self, params: NDArray[Any]) -> Answers:
         replies = bytearray()
         for row in params:
-            reply, self._start = self._solve(row, self._start)
+            kind = SOLVE_FROM if self._warm else SOLVE
+            reply, self._start = self._ask(kind, row, self._start, len(self._start))
             replies += reply
+        return self._answers(bytes(replies))
+
+    def step(self, signals: NDArray[Any], applied: NDArray[Any]) -> Stepped:
+        qp = self._folder.model.qp
+        states = controller_of(qp)[1].states
+        found = 4 + states * self._real.itemsize
+        reply, rest = self._ask(STEP, np.append(signals, applied), self._state, found + len(self._state))
+        self._state = rest[found:]
+        reals = np.frombuffer(rest, self._real, states + qp.p, 4).astype(np.float64)
+        return Stepped(
+            self._answers(reply), reals[states:], reals[:states], int.from_bytes(rest[:4], "little")
+        )
+
+    def _answers(self, replies: bytes) -> Answers:
         rows = np.frombuffer(replies, self._reply)
         self._stack = max(self._stack, int(rows["stack"].max(initial=0)))
         return Answers(
@@ -74,15 +93,14 @@ class RemoteRunner:
             **self._costs(unwrapped(rows["ticks"], rows["slow_ticks"]), rows["idle_ticks"].astype(np.int64)),
         )
 
-    def _solve(self, params: NDArray[Any], start: bytes) -> tuple[bytes, bytes]:
-        """Return the fixed part of the reply, and the next start."""
-        little = params.astype(params.dtype.newbyteorder("<"))
-        request = self._folder.fingerprint.encode() + little.tobytes() + start
+    def _ask(self, kind: int, reals: NDArray[Any], kept: bytes, more: int) -> tuple[bytes, bytes]:
+        """Send the reals and what is kept between calls. Return the reply's fixed part, and `more` bytes."""
+        request = self._folder.fingerprint.encode() + reals.astype(self._real).tobytes() + kept
         size, began = self._reply.itemsize, time.monotonic()
-        kind, reply = self._exchange.ask(SOLVE_FROM if self._warm else SOLVE, request, size + len(start))
+        kind, reply = self._exchange.ask(kind, request, size + more)
         if kind == IDENTITY:  # The board was flashed with something else since the handshake.
             _checked_identity(self._folder, kind, reply)
-        if kind != RESULT or len(reply) != size + len(start) or reply[0] >= len(STATUS_NAMES):
+        if kind != RESULT or len(reply) != size + more or reply[0] >= len(STATUS_NAMES):
             _refuse_reply(self._folder)
         if self._identity.timer_kind in (_CYCLES, _CLOCK):
             self._warn_of_wrap(time.monotonic() - began, reply)
@@ -110,10 +128,10 @@ class RemoteRunner:
         return {"cycles": net if kind == _CYCLES else None, "seconds": net / rate if rate else None}
 
     def reset(self) -> None:
-        self._start = bytes(len(self._start))
+        self._start, self._state = bytes(len(self._start)), bytes(len(self._state))
 
     def footprint(self) -> Footprint:
-        ram = self._identity.layout.ram(warm=self._warm)
+        ram = self._identity.layout.ram(self._folder, warm=self._warm)
         if self._firmware is None:
             return Footprint(flash=None, ram=ram, stack=self._stack or None, stack_bound=None)
         if not self._stack:
@@ -123,9 +141,8 @@ class RemoteRunner:
                 self.run(probes.astype(self._folder.dtype))
             finally:
                 self._start = kept
-        image = measure_solver(
-            self._firmware, self._folder.name + ("_solve_from" if self._warm else "_solve")
-        )
+        entry = "step" if self._state else "solve_from" if self._warm else "solve"
+        image = measure_solver(self._firmware, f"{self._folder.name}_{entry}")
         return Footprint(image.flash, ram + image.static_ram, self._stack, image.stack_bound)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ...problem.tolerance import StatedTolerance, in_words
 from ...solver.result import UNITS
 from .certificate import Certificate
+from .closed_loop import LoopCheck
 from .comparison import Comparison
 from .costs import ESTIMATES, Cost, Dearest, Searched
 
@@ -63,6 +64,7 @@ class Report:
     estimated_seconds: Cost | None
     clock: float | None
     searched: Searched
+    closed_loop: LoopCheck | None
     max_multiply_adds: int
     max_divisions: int
     max_instructions: int | None
@@ -86,7 +88,8 @@ class Report:
         return {"passed": self.passed, **facts}
 
     def __str__(self) -> str:
-        lines = [*self.failures.values(), _counts(self), *_accuracy(self), *_costs(self), _memory(self)]
+        lines = [*self.failures.values(), _counts(self), *_accuracy(self), *_loop(self), *_costs(self)]
+        lines.append(_memory(self))
         if self.feasible and self.passed:
             lines += [self.certificate.claim, self.certificate.caveat]
         title = f"{self.name} ({self.dtype}) on {self.target}: {'passed' if self.passed else 'FAILED'}"
@@ -159,6 +162,20 @@ def _accuracy(report: Report) -> list[str]:
             f"Against the float64 reference: outputs differ by at most {report.reference_error:.2g}."
         )
     return lines
+
+
+def _loop(report: Report) -> list[str]:
+    if (loop := report.closed_loop) is None:
+        return []
+    worst = [
+        f", at most {_IN_WORDS[unit].format(amount(value, unit))} a step"
+        for unit in UNITS
+        if (value := getattr(loop, unit)) is not None
+    ]
+    return [
+        f'In closed loop: {loop.steps:,} steps, {loop.unsolved:,} feasible but not "solved", '
+        f"estimates within {loop.estimate_error:.2g} of the reference's{''.join(worst[:1])}."
+    ]
 
 
 def _costs(report: Report) -> list[str]:

@@ -16,11 +16,13 @@ from ...problem import oracle
 from ...problem.arrays import Array, Mask
 from ...problem.errors import InputError
 from ...problem.mpc.arguments import is_count
+from ...solver.controller import has_controller
 from ...solver.result import INFEASIBLE, Answers
 from ..targets.catalogue import HOST
 from ..targets.connection import Solver, connect
 from ..targets.layout import Footprint
 from .certificate import certify, falls_short
+from .closed_loop import LoopCheck, check_loops
 from .comparison import Comparison, compare
 from .costs import Figures, Searched, cost_of, dearest_of, figures_of
 from .edges import rounded
@@ -40,6 +42,7 @@ class _Costs:
     sampled: Figures
     searched: Searched
     clock: float | None
+    loop: LoopCheck | None = None
 
 
 def validate(
@@ -60,7 +63,8 @@ def validate(
     samples: how many instances to run. They are drawn from the boxes or, if the model was trained on the
         user's samples, taken from those that were held out.
         Corners of the boxes, and edges where the active rows change or feasibility ends, are tried as well.
-        So is what a search for the worst case finds, whose effort is in proportion.
+        So is what a search for the worst case finds, whose effort is in proportion. A controller is also run
+        in closed loops.
     seed: for that draw and that search. No seed repeats training's.
     data: logged parameters to take the instances from, as `{"x0": rows}`.
     confidence: of the certificate.
@@ -89,11 +93,16 @@ def validate(
         found, strict = compare(model, dtype, theta, answers, optima), oracle.Oracle(model.qp, strict=True)
         probed = compare(model, dtype, probes, solver.answers(probes), strict.solve(probes))
         dear = compare(model, dtype, finds, _run(solver, finds), strict.solve(finds))
+        loops = check_loops(solver, theta, rng) if has_controller(model.qp) else None
         costs, memory = _costs(solver, found, dear, tried, clock and float(clock)), solver.footprint()
     failures = _wrong(model, dear, "searched instances") | _wrong(model, probed, "corners and edges")
+    runs = [answers, probed.answers, dear.answers]
+    if loops:
+        failures = _wrong(model, loops.solves, "steps in closed loop") | loops.failures | failures
+        costs, runs = replace(costs, loop=loops.figures), [*runs, loops.answers]
     failures |= _failures(model, found, changes, memory)
     if (target, dtype) == (ESTIMATED_TARGET, "float32"):
-        failures |= _over_cap(model, (found, probed, dear))
+        failures |= _over_cap(model, runs)
     return _report(
         opened, target, (found, probed), costs, failures, memory, instances, int(seed), float(confidence)
     )
@@ -142,9 +151,9 @@ def _wrong(model: Model, found: Comparison, what: str) -> dict[str, str]:
     return {check: _on(which, what, fault) for check, (which, fault) in checks.items() if which.any()}
 
 
-def _over_cap(model: Model, runs: tuple[Comparison, ...]) -> dict[str, str]:
+def _over_cap(model: Model, runs: list[Answers]) -> dict[str, str]:
     cap = model.method.stopping.max_instructions
-    counts = (run.answers.instructions for run in runs)
+    counts = (run.instructions for run in runs)
     most = max(int(count.max(initial=0)) for count in counts if count is not None)
     if not 0 < cap < most:
         return {}
@@ -243,6 +252,7 @@ def _report(
         estimated_seconds=cost_of(costs.sampled.get("estimated_seconds"), feasible),
         clock=costs.clock,
         searched=costs.searched,
+        closed_loop=costs.loop,
         max_multiply_adds=folder.multiply_adds,
         max_divisions=folder.divisions,
         max_instructions=summary["max_instructions"],

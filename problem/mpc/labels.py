@@ -39,10 +39,14 @@ class Labels:
     entries: tuple[Label, ...]
 
 
-def label_of(labels: Sequence[Labels], member: str, entry: int) -> Label:
-    """For an entry along the last axis of a kind of signal, or of a parameter or an output that holds one."""
+def labels_of(labels: Sequence[Labels], member: str) -> tuple[Label, ...]:
+    """Any along the last axis of a kind of signal, or of a parameter or an output that holds one."""
     kind = _KIND_OF_MEMBER.get(member, member)
-    return next((each.entries[entry] for each in labels if each.kind == kind), Label())
+    return next((each.entries for each in labels if each.kind == kind), ())
+
+
+def label_of(labels: Sequence[Labels], member: str, entry: int) -> Label:
+    return next(iter(labels_of(labels, member)[entry:]), Label())
 
 
 def read_labels(names: Any, units: Any, sizes: Mapping[str, int]) -> dict[str, list[Label]]:

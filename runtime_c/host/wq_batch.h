@@ -17,7 +17,7 @@ typedef struct {
     double residuals[2];
 } wq_batch_row;
 
-/* Only these two are exported, so the solver's calls cannot bind to another library in the process. */
+/* Only these are exported, so the solver's calls cannot bind to another library in the process. */
 #if defined(_WIN32)
 #define WQ_EXPORTED __declspec(dllexport)
 #else
@@ -30,5 +30,14 @@ WQ_EXPORTED void wq_batch_layout(int64_t sizes[6], char fingerprint[16]);
 /* Solves params[count] into outputs[count * WQ_OUTPUT_COUNT] and rows[count]. A NULL start means from cold. */
 WQ_EXPORTED void wq_batch_solve(int64_t count, const wq_params *params, wq_start *start, wq_work *work,
                                 wq_result *result, wq_real *outputs, wq_batch_row *rows);
+
+#ifdef WQ_SENSOR_COUNT
+/* The bytes in the signals and the state structs, then the numbers of inputs and of states. */
+WQ_EXPORTED void wq_batch_step_layout(int64_t sizes[4]);
+
+/* One step of a controller, told what was applied. `outputs` also takes the estimate. Returns the readings skipped. */
+WQ_EXPORTED int64_t wq_batch_step(const wq_signals *signals, const wq_real *applied, wq_state *state, wq_work *work,
+                                  wq_result *result, wq_real *outputs, wq_batch_row *row);
+#endif
 
 #endif

@@ -1,21 +1,26 @@
 /* SPDX-License-Identifier: 0BSD */
-/* A reply depends on its request alone: the host keeps the previous solution and sends it along.
+/* A reply depends on its request alone: the host keeps the previous solution, or a controller's state, and sends it along.
  * So neither a repeated request nor a reset of the board can change a result. */
 #include "wq_link.h"
 
 #define WQ_LINK_VERSION 1u
 #define WQ_LINK_SOLVE 0x02u
 #define WQ_LINK_SOLVE_FROM 0x03u
+#define WQ_LINK_STEP 0x04u
 #define WQ_LINK_IDENTITY 0x81u
 #define WQ_LINK_RESULT 0x82u
-#define WQ_LINK_PARAMS_AT (WQ_LINK_HEADER_BYTES + WQ_LINK_FINGERPRINT_BYTES)
 
-typedef wq_status (*wq_link_cold)(const wq_params *params, wq_work *work, wq_result *result);
-typedef wq_status (*wq_link_warm)(const wq_params *params, wq_start *start, wq_work *work, wq_result *result);
+typedef struct {
+    wq_status (*cold)(const wq_params *params, wq_work *work, wq_result *result);
+    wq_status (*warm)(const wq_params *params, wq_start *start, wq_work *work, wq_result *result);
+#ifdef WQ_SENSOR_COUNT
+    wq_status (*step)(const wq_signals *signals, wq_state *state, wq_work *work, wq_result *result);
+#endif
+} wq_link_entries;
 
 static const uint8_t wq_link_fingerprint[] = WQ_FINGERPRINT;
 
-/* Timing these two gives the cost of the timing itself. */
+/* Timing these gives the cost of the timing itself. */
 static wq_status wq_link_idle(const wq_params *params, wq_work *work, wq_result *result)
 {
     (void)params;
@@ -33,8 +38,19 @@ static wq_status wq_link_idle_from(const wq_params *params, wq_start *start, wq_
     return WQ_SOLVED;
 }
 
-/* Calls `warm`, or `cold` if that is NULL. */
-static void wq_link_measure(wq_link *state, const wq_port *port, wq_link_cold cold, wq_link_warm warm)
+#ifdef WQ_SENSOR_COUNT
+static wq_status wq_link_idle_step(const wq_signals *signals, wq_state *state, wq_work *work, wq_result *result)
+{
+    (void)signals;
+    (void)state;
+    (void)work;
+    (void)result;
+    return WQ_SOLVED;
+}
+#endif
+
+/* Calls the entry for this kind of request. */
+static void wq_link_measure(wq_link *state, const wq_port *port, uint8_t kind, const wq_link_entries *entries)
 {
     const uint32_t slow_before = (port->read_slow_timer != NULL) ? port->read_slow_timer() : 0u;
     uint32_t before;
@@ -42,10 +58,14 @@ static void wq_link_measure(wq_link *state, const wq_port *port, wq_link_cold co
         (void)port->probe_stack();
     }
     before = port->read_timer();
-    if (warm != NULL) {
-        state->run.status = warm(&state->params, &state->start, &state->work, &state->result);
+    if (kind == WQ_LINK_SOLVE_FROM) {
+        state->run.status = entries->warm(&state->params, &state->start, &state->work, &state->result);
+#ifdef WQ_SENSOR_COUNT
+    } else if (kind == WQ_LINK_STEP) {
+        state->run.status = entries->step(&state->sample.signals, &state->sample.state, &state->work, &state->result);
+#endif
     } else {
-        state->run.status = cold(&state->params, &state->work, &state->result);
+        state->run.status = entries->cold(&state->params, &state->work, &state->result);
     }
     state->run.ticks = port->read_timer() - before;
     state->run.stack_bytes = (port->probe_stack != NULL) ? port->probe_stack() : 0u;
@@ -61,16 +81,31 @@ static void wq_link_copy(uint8_t *to, const uint8_t *from, uint32_t count)
 
 static void wq_link_solve(wq_link *state, const wq_port *port, uint8_t kind)
 {
+#ifdef WQ_SENSOR_COUNT
+    static const wq_link_entries idle = { &wq_link_idle, &wq_link_idle_from, &wq_link_idle_step };
+    static const wq_link_entries solver = { &wq_solve, &wq_solve_from, &wq_step };
+#else
+    static const wq_link_entries idle = { &wq_link_idle, &wq_link_idle_from };
+    static const wq_link_entries solver = { &wq_solve, &wq_solve_from };
+#endif
     /* Through a volatile pointer, both runs go through the very same instructions around the call. */
-    void (*volatile const measure)(wq_link *, const wq_port *, wq_link_cold, wq_link_warm) = &wq_link_measure;
-    const uint8_t *params = &state->request[WQ_LINK_PARAMS_AT];
-    wq_link_copy((uint8_t *)&state->params, params, (uint32_t)sizeof(wq_params));
-    if (kind == WQ_LINK_SOLVE_FROM) {
-        wq_link_copy((uint8_t *)&state->start, &params[sizeof(wq_params)], (uint32_t)sizeof(wq_start));
+    void (*volatile const measure)(wq_link *, const wq_port *, uint8_t, const wq_link_entries *) = &wq_link_measure;
+    const uint8_t *payload = &state->request[WQ_LINK_PAYLOAD_AT];
+    if (kind != WQ_LINK_STEP) {
+        wq_link_copy((uint8_t *)&state->params, payload, (uint32_t)sizeof(wq_params));
     }
-    measure(state, port, &wq_link_idle, (kind == WQ_LINK_SOLVE_FROM) ? &wq_link_idle_from : NULL);
+    if (kind == WQ_LINK_SOLVE_FROM) {
+        wq_link_copy((uint8_t *)&state->start, &payload[sizeof(wq_params)], (uint32_t)sizeof(wq_start));
+    }
+#ifdef WQ_SENSOR_COUNT
+    if (kind == WQ_LINK_STEP) {
+        wq_link_copy((uint8_t *)&state->sample, payload, (uint32_t)sizeof(wq_link_sample));
+        wq_set_applied(&state->sample.state, state->sample.applied);
+    }
+#endif
+    measure(state, port, kind, &idle);
     state->idle_ticks = state->run.ticks;
-    measure(state, port, &wq_solve, (kind == WQ_LINK_SOLVE_FROM) ? &wq_solve_from : NULL);
+    measure(state, port, kind, &solver);
 }
 
 static void wq_link_put_result(wq_frame_writer *writer, const wq_link *state, uint8_t kind)
@@ -93,6 +128,13 @@ static void wq_link_put_result(wq_frame_writer *writer, const wq_link *state, ui
     if (kind == WQ_LINK_SOLVE_FROM) {
         wq_frame_put(writer, (const uint8_t *)&state->start, (uint32_t)sizeof(wq_start));
     }
+#ifdef WQ_SENSOR_COUNT
+    if (kind == WQ_LINK_STEP) {
+        wq_frame_put_word(writer, (uint32_t)result->skipped);
+        wq_frame_put(writer, (const uint8_t *)result->estimate, (uint32_t)sizeof(result->estimate));
+        wq_frame_put(writer, (const uint8_t *)&state->sample.state, (uint32_t)sizeof(wq_state));
+    }
+#endif
 }
 
 static void wq_link_put_identity(wq_frame_writer *writer, const wq_port *port)
@@ -112,13 +154,16 @@ static void wq_link_put_identity(wq_frame_writer *writer, const wq_port *port)
     wq_frame_put(writer, name, (uint32_t)sizeof(name) - 1u);
 }
 
-/* Whether the request asks for a solve, has the right length, and is meant for this solver. */
+/* Whether the request asks for a solve or a step, has the right length, and is meant for this solver. */
 static uint8_t wq_link_can_solve(const uint8_t *request, uint32_t length)
 {
-    const uint32_t warm_length = (uint32_t)WQ_LINK_REQUEST_BYTES;
-    const uint32_t cold_length = warm_length - (uint32_t)sizeof(wq_start);
+    const uint32_t cold_length = WQ_LINK_PAYLOAD_AT + (uint32_t)sizeof(wq_params);
+    const uint32_t warm_length = cold_length + (uint32_t)sizeof(wq_start);
     uint8_t fits = 0u;
     if (((request[0] == WQ_LINK_SOLVE) && (length == cold_length)) ||
+#ifdef WQ_SENSOR_COUNT
+        ((request[0] == WQ_LINK_STEP) && (length == (uint32_t)WQ_LINK_REQUEST_BYTES)) ||
+#endif
         ((request[0] == WQ_LINK_SOLVE_FROM) && (length == warm_length))) {
         fits = 1u;
         for (uint32_t i = 0u; i < WQ_LINK_FINGERPRINT_BYTES; i++) {

@@ -40,8 +40,20 @@ typedef struct {
 
 #define WQ_LINK_HEADER_BYTES 5u
 #define WQ_LINK_FINGERPRINT_BYTES 16u
-#define WQ_LINK_REQUEST_BYTES \
-    (WQ_LINK_HEADER_BYTES + WQ_LINK_FINGERPRINT_BYTES + sizeof(wq_params) + sizeof(wq_start))
+#define WQ_LINK_PAYLOAD_AT (WQ_LINK_HEADER_BYTES + WQ_LINK_FINGERPRINT_BYTES)
+
+#ifdef WQ_SENSOR_COUNT
+/* What a controller's step is sent. It is longer than what a solve is, since the state has the params and the start. */
+typedef struct {
+    wq_signals signals;
+    wq_real applied[WQ_INPUT_COUNT];
+    wq_state state;
+} wq_link_sample;
+
+#define WQ_LINK_REQUEST_BYTES (WQ_LINK_PAYLOAD_AT + sizeof(wq_link_sample))
+#else
+#define WQ_LINK_REQUEST_BYTES (WQ_LINK_PAYLOAD_AT + sizeof(wq_params) + sizeof(wq_start))
+#endif
 
 typedef struct {
     uint32_t ticks;
@@ -54,6 +66,9 @@ typedef struct {
 typedef struct {
     wq_params params;
     wq_start start;
+#ifdef WQ_SENSOR_COUNT
+    wq_link_sample sample;
+#endif
     wq_work work;
     wq_result result;
     wq_link_run run;

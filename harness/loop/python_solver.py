@@ -1,0 +1,63 @@
+"""What a simulation runs in the place of generated C: a model's reference, or exact solves of a family."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...model.model import Model
+from ...problem import oracle
+from ...problem.arrays import LARGEST_PARAMETER, Array
+from ...problem.family import Family, qp_of
+from ...problem.output_limits import OutputLimits, output_limits
+from ...problem.qp import ParametricQP
+from ...solver.controller import ReferenceController, Step, has_controller, pack_signals
+from ...solver.result import BAD_INPUT, INACCURATE, INFEASIBLE, SOLVED, Answers, Result
+
+
+class PythonSolver:
+    """It has a connected solver's `solve`, `step` and `reset`."""
+
+    def __init__(self, source: Model | Family) -> None:
+        self._answers: Callable[[Array], Answers]
+        if isinstance(source, Model):
+            self.qp, self._answers = source.qp, source.answers
+        else:
+            self.qp = qp = qp_of(source)
+            self._answers = partial(_exact_answers, qp, oracle.Oracle(qp), output_limits(qp))
+        self.reset()
+
+    def solve(self, /, **parameters: Any) -> Result:
+        theta, batched = self.qp.pack(parameters)
+        return self._answers(theta).result(self.qp, batched=batched)
+
+    def step(self, /, *, applied: Any = None, **signals: Any) -> Step:
+        flat = pack_signals(self.qp, signals, applied)
+        assert self._controller
+        return self._controller.step(*flat).result(self.qp)
+
+    def reset(self) -> None:
+        self._controller = ReferenceController(self.qp, self._answers) if has_controller(self.qp) else None
+
+
+def _exact_answers(qp: ParametricQP, exact: oracle.Oracle, limits: OutputLimits, theta: Array) -> Answers:
+    optima, count = exact.solve(theta), len(theta)
+    usable = np.abs(qp.finite_bounds(theta)) <= LARGEST_PARAMETER
+    verdicts = (
+        optima.verdict == verdict for verdict in (oracle.OPTIMAL, oracle.INFEASIBLE, oracle.NONCONVEX)
+    )
+    status = np.select(
+        [~usable.all(axis=1), *verdicts], [BAD_INPUT, SOLVED, INFEASIBLE, BAD_INPUT], INACCURATE
+    )
+    return Answers(
+        status=status,
+        outputs=limits.apply(
+            np.where(usable, qp.finite_bounds(theta), qp.centre), optima.x[:, qp.output_indices]
+        ),
+        iterations=np.zeros(count, np.int64),
+        finish_steps=np.zeros(count, np.int64),
+        residuals=np.zeros((count, 2)),
+        outside_training=np.asarray(~((theta >= qp.low) & (theta <= qp.high)).all(axis=1)),
+        out_of_budget=np.zeros(count, bool),
+    )
