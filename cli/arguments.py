@@ -56,6 +56,9 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
         "file", metavar="FILE", nargs="?", type=_path, help="the same as -o"
     )
 
+    draft = command("draft", "simulate a design's step responses, with no training", ("FIGURE", "draft.png"))
+    draft.add_argument("problem", metavar="PROBLEM", type=_path, help=_PROBLEM)
+
     build = command("build", "train, generate and validate", ("FOLDER", "out"))
     build.add_argument("problem", metavar="PROBLEM", type=_path, help=_PROBLEM)
     build.add_argument("--target", action="append", metavar="T", help=f"validate here too: {_TARGETS}")
@@ -84,6 +87,12 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     validate.add_argument("--baud", type=int, metavar="N", help="of a serial port; default: 115200")
     validate.add_argument("--timeout", type=float, metavar="S", help="seconds to wait for each reply")
     _add_data(validate, "validate")
+
+    export = command("export", "pack generated C as an FMI 2.0 co-simulation FMU", None)
+    export.add_argument("folder", metavar="FOLDER", type=_path, help="a folder from build or generate")
+    export.add_argument(
+        "-o", "--output", metavar="FMU", type=_path, help="default: the solver's name and .fmu"
+    )
     return parser.parse_args(words)
 
 

@@ -114,6 +114,21 @@ def _validate(arguments: Namespace) -> Outcome:
     return Outcome(str(report), report.as_dict(), DONE if report.passed else FAILED)
 
 
+def _draft(arguments: Namespace) -> Outcome:
+    from .draft import draft
+
+    return draft(_read(arguments).family, Path(arguments.output))
+
+
+def _export(arguments: Namespace) -> Outcome:
+    from ..harness.targets.fmu import PLATFORM, write_fmu
+
+    folder = open_folder(arguments.folder)
+    write_fmu(folder, path := Path(arguments.output or f"{folder.name}.fmu"))
+    text = f"Wrote {path}, with the C sources and a binary for {PLATFORM}."
+    return Outcome(text, {"fmu": str(path), "platform": PLATFORM, **_solver_facts(Path(arguments.folder))})
+
+
 def _pipeline(problem: ProblemFile, arguments: Namespace, targets: list[str]) -> Outcome:
     """Train, generate and validate. All that can be refused is refused before training."""
     from ..harness.report.page import write_report
@@ -150,7 +165,7 @@ def _pipeline(problem: ProblemFile, arguments: Namespace, targets: list[str]) ->
 def _read(arguments: Namespace) -> ProblemFile:
     """The problem with its --data. Each file's shape is shown now, before the wait for training."""
     problem = read_problem(arguments.problem)
-    if arguments.data:
+    if getattr(arguments, "data", None):
         samples, logs = _logged(arguments.data, qp_of(problem.family))
         kept = [source for source in problem.sources if not source.key.startswith("samples.")]
         problem = replace(problem, options=problem.options | {"samples": samples}, sources=(*kept, *logs))
@@ -218,8 +233,10 @@ def _solver_facts(folder: Path) -> dict[str, Any]:
 COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
     "demo": _demo,
     "init": _init,
+    "draft": _draft,
     "build": _build,
     "train": _train,
     "generate": _generate,
     "validate": _validate,
+    "export": _export,
 }

@@ -1,0 +1,52 @@
+"""`warmqp draft`: the step responses of a design, by exact solves and with no training."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from ..harness.loop.responses import BAND, MISMATCH, Figures, Response, step_responses
+from ..harness.loop.trajectory import save_figure
+from ..problem.errors import InputError
+from ..problem.family import Family, qp_of
+from .destination import check_folder
+from .outcome import Outcome
+
+_FORMATS = (".png", ".svg", ".pdf")
+
+
+def draft(family: Family, path: Path) -> Outcome:
+    from ..harness.loop.response_chart import response_chart  # Matplotlib is slow to load.
+
+    qp = qp_of(family)
+    if qp.plant is None:
+        raise InputError(
+            "Only a family from wq.mpc has a plant. For any other, call wq.simulate with plant=."
+        )
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"The figure's name must end in {', '.join(_FORMATS)}. Choose another with -o.")
+    check_folder(path.parent)
+    responses = step_responses(family, qp)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    save_figure(response_chart(responses), path)
+    lines, facts = [], []
+    for response in responses:
+        figures = {name: response.figures(run) for name, run in response.runs.items()}
+        lines.append(f"{response.title}, from {response.start:.4g} to {response.goal:.4g}:")
+        lines += [f"  {name + ':':9} {_in_words(found)}." for name, found in figures.items()]
+        facts.append(_facts(response) | {name: asdict(found) for name, found in figures.items()})
+    lines += [f"The mismatch is {MISMATCH}.", f"Wrote {path}."]
+    return Outcome("\n".join(lines), {"figure": str(path), "responses": facts})
+
+
+def _facts(response: Response) -> dict[str, object]:
+    return {"output": response.output, "start": response.start, "goal": response.goal}
+
+
+def _in_words(found: Figures) -> str:
+    steps = found.settling_steps
+    parts = [
+        f"overshoot {found.overshoot:.1%}",
+        f"not within {BAND:.0%} by halfway" if steps is None else f"within {BAND:.0%} after {steps} steps",
+        f"final error {found.final_error:.2%}",
+    ]
+    parts += [f"a bound broken by {found.violation:.2g}"] * (found.violation > 1e-6)
+    return ", ".join(parts + [f"{found.unsolved} steps not solved"] * bool(found.unsolved))
