@@ -95,19 +95,24 @@ def main() -> int:
         runtime = shutil.copytree(ROOT / "runtime_c", Path(scratch) / "runtime_c")
         for form in FORMS:  # Each has a wq_system.h of its own.
             headers = sorted(
-                header for folder in ("kernels", form) for header in (runtime / folder).glob("*.h")
+                header
+                for folder in ("kernels", "controller", form)
+                for header in (runtime / folder).glob("*.h")
             )
             (runtime / f"{form}.c").write_text("".join(f'#include "{header.name}"\n' for header in headers))
             for macros in (GCC_ON_M4F, ANY_COMPILER):
-                findings |= cppcheck(runtime, [f"{form}.c"], ["kernels", form], *macros)
+                findings |= cppcheck(runtime, [f"{form}.c"], ["kernels", "controller", form], *macros)
         (runtime / "boards/dwt.c").write_text('#include "wq_dwt.h"\n')
         programs = (
             ["link/*.c", "boards/dwt.c", "boards/cortex_m_start.c", "boards/qemu_mps2.c"],
             *([f"boards/qemu_{machine}.c"] for machine in ("microbit", "mps3", "virt")),
             ["host/*.c"],
+            ["fmi/*.c"],
         )
         for program in programs:
             findings |= cppcheck(runtime, program, ["kernels", "link", "tests/mock"])
+        for program in ("link/*.c", "host/*.c", "fmi/*.c"):  # Again, for a solver that has a controller.
+            findings |= cppcheck(runtime, [program], ["link", "tests/mock"], "-DWQ_SENSOR_COUNT=1")
         with ThreadPoolExecutor(2) as pool:
             findings = findings.union(*pool.map(check_generated, generate_each_form(Path(scratch))))
     if not any(finding.check.startswith("misra") for finding in findings):

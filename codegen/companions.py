@@ -10,6 +10,7 @@ from ..model.model import Model
 from ..problem.arrays import Array
 from ..problem.qp import Output, Parameter, ParametricQP
 from ..problem.tolerance import in_words
+from ..solver.controller import has_controller, signal_parts
 from .render import literal, render, runtime_source
 from .selftest import choose_vectors, infeasible_vector
 from .solver import SolverSource
@@ -72,6 +73,7 @@ def companion_files(model: Model, name: str, dtype: str, solver: SolverSource) -
         "fingerprint": solver.fingerprint,
         "sources": sorted(file for file in solver.files if file.endswith(".c")),
         "parameters": [_Member.of(parameter) for parameter in qp.parameters],
+        "signals": [part.name for part in signal_parts(qp)] if has_controller(qp) else [],
         "outputs": [_Member.of(output) for output in qp.outputs],
         "example": {key: _initialiser(array, dtype) for key, array in example.items()},
         "vector_parameters": [_members(qp, row, dtype) for row in vectors.theta],

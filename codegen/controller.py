@@ -67,6 +67,10 @@ class ControllerPlan:
     sizes: dict[str, int]
     observer_tables: tuple[str, ...] = (*_OBSERVER_TABLES, "u_rest")
 
+    @property
+    def lower_wins(self) -> bool:
+        return all(signal.name != "u_min" for signal in self.signals)
+
 
 def plan_controller(plan: Plan, qp: ParametricQP, name: str) -> ControllerPlan:
     (plant, tables), parts = controller_of(qp), signal_parts(qp)

@@ -208,7 +208,8 @@ class ReferenceController:
     def limited(self, u: Array) -> Array:
         """Within the rate limits and then within the bounds, which win if the two conflict."""
         low, high, fall, rise = input_limits(self._plant, self._signals)
-        return np.asarray(np.clip(np.clip(u, self.last_input + fall, self.last_input + rise), low, high))
+        within = np.clip(np.clip(u, self.last_input + fall, self.last_input + rise), low, high)
+        return np.asarray(within if "u_min" in self._signals else np.maximum(within, low))
 
     def record(self, u: Array) -> None:
         self._inputs = np.vstack([self._inputs[1:], u])

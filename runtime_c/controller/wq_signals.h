@@ -52,12 +52,13 @@ WQ_INLINE wq_real wq_safe_change(wq_real last, wq_real most)
     return (most >= WQ_ZERO) ? wq_max(less, WQ_ZERO) : less;
 }
 
-/* Each has an entry for each input. */
+/* Each array has an entry for each input. */
 typedef struct {
     const wq_real *u_min;
     const wq_real *u_max;
     const wq_real *du_min;
     const wq_real *du_max;
+    int32_t lower_wins; /* if the bounds cross: one that is fixed wins over one that is set at run time */
 } wq_input_limits;
 
 /* Brings `wanted` within the rate limits, and then within the bounds, which win if the two conflict. */
@@ -68,7 +69,8 @@ static inline void wq_limit_input(int32_t count, const wq_input_limits *limits, 
     for (i = 0; i < count; i++) {
         const wq_real lowest = last[i] - wq_safe_change(last[i], -limits->du_min[i]);
         const wq_real highest = last[i] + wq_safe_change(last[i], limits->du_max[i]);
-        out[i] = wq_clip(wq_clip(wanted[i], lowest, highest), limits->u_min[i], limits->u_max[i]);
+        const wq_real within = wq_clip(wq_clip(wanted[i], lowest, highest), limits->u_min[i], limits->u_max[i]);
+        out[i] = (limits->lower_wins != 0) ? wq_max(within, limits->u_min[i]) : within;
     }
 }
 

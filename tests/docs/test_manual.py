@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from solvers import STRICT
+from solvers import STRICT, untrained
 from test_problem_docs import DOCS, blocks
 
 import warmqp as wq
@@ -28,7 +28,7 @@ def test_the_readme(tmp_path, monkeypatch):
     exec("\n".join(blocks("../README.md", "python")), variables)
     assert variables["report"].passed
     (tmp_path / "main.c").write_text(
-        blocks("../README.md", "c")[0] + "int main(void) { return control(1, 0) > -0.9f; }\n"
+        blocks("../README.md", "c")[0] + "int main(void) { return control(1) > -0.9f; }\n"
     )
     shell(f"cc {' '.join(STRICT)} -Iout/src main.c out/src/ctl.c && ./a.out", tmp_path)
 
@@ -36,18 +36,28 @@ def test_the_readme(tmp_path, monkeypatch):
 @pytest.mark.emulator
 def test_the_tutorial(tmp_path):
     make_plant, closed_loop = blocks("tutorial.md", "python")
-    _, build, test, _ = blocks("tutorial.md", "sh")
+    _, build, test, on_a_rig = blocks("tutorial.md", "sh")
     files = {
         "make_plant.py": make_plant,
-        "cart.toml": blocks("tutorial.md", "toml")[0],
-        "test_cart.py": closed_loop,
-        "main.c": blocks("tutorial.md", "c")[0] + "int main(void) { return control(-1, 0, 1) < 0.29f; }\n",
+        "oven.toml": blocks("tutorial.md", "toml")[0],
+        "test_oven.py": closed_loop,
+        "main.c": blocks("tutorial.md", "c")[0] + "int main(void) { return control(60, 68) < 49.9f; }\n",
     }
     for name, text in files.items():
         (tmp_path / name).write_text(text)
-    assert "cortex-m4f: passed" in shell(f"python make_plant.py && {build}", tmp_path)
+    printed = shell(f"python make_plant.py && {build}", tmp_path)
+    assert "air (°C), from 60 to 65" in printed and "cortex-m4f: passed" in printed
+    assert "Wrote oven.fmu" in shell(on_a_rig.splitlines()[-1], tmp_path)
     assert "1 passed" in shell(test, tmp_path)
-    shell(f"cc {' '.join(STRICT)} -Iout/src main.c out/src/cart.c && ./a.out", tmp_path)
+    shell(f"cc {' '.join(STRICT)} -Iout/src main.c out/src/oven.c && ./a.out", tmp_path)
+
+
+def test_the_controllers_page(tmp_path):
+    variables = {}
+    exec(blocks("controller.md", "python")[0], variables)
+    wq.generate(untrained(variables["family"]), tmp_path, name="ctl")
+    (tmp_path / "main.c").write_text(blocks("controller.md", "c")[0])
+    shell(f"cc {' '.join(STRICT)} -Isrc -c main.c", tmp_path)
 
 
 def test_every_public_name_is_in_the_reference():

@@ -178,7 +178,31 @@ def test_the_starting_file_reads_with_its_options_switched_on_too(read, tmp_path
     assert repr(read(text).family).startswith("<Family x0[2] -> u[10, 1]")
     (tmp_path / "log.csv").write_text("0.5,1\n")
     everything = read(re.sub(r"(?m)^# (?!dt)(\w+ = |\[)", r"\1", text))
-    assert [part.name for part in qp_of(everything.family).parameters] == ["x0", "u_prev", "reference", "d"]
+    assert [part.name for part in qp_of(everything.family).parameters] == [
+        "x0",
+        "u_prev",
+        "reference",
+        "input_reference",
+        "d",
+    ]
+    assert qp_of(everything.family).plant.controller.delay == 1
+
+
+def test_a_controllers_arrays_may_be_files(read, tmp_path):
+    """Beside `x` and `C` of other tables, which have other shapes."""
+    for name, text in (("x.csv", "20\n0\n"), ("C.csv", "1,0\n0,2\n1,1\n"), ("noise.csv", "0,1;0,2;0,3\n")):
+        (tmp_path / name).write_text(text)
+    tables = """
+        names = { u = "force.csv" }
+        delay = 2.0
+        tracking = { C = [1, 0], D = 0.5 }
+        operating_point = { x = "x.csv", u = 3, y = 7 }
+        observer = { C = "C.csv", measurement_noise = "noise.csv", offset_free = true }
+    """
+    plant = qp_of(read(re.sub("Q = .*", "Q = 1", PLAIN) + tables).family).plant
+    assert (plant.rest.x.tolist(), plant.rest.y.tolist(), plant.D.tolist()) == ([20, 0], [7], [[0.5]])
+    assert (plant.controller.y_rest.tolist(), plant.controller.delay) == ([20, 0, 20], 2)
+    assert plant.labels[0].entries[0].name == "force.csv"
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,8 @@
+/* SPDX-License-Identifier: 0BSD */
+/* What an export generates beside the solver, for linting the FMU's wrapper. */
+#ifndef WQ_FMI_STARTS_H
+#define WQ_FMI_STARTS_H
+
+static const double wq_fmi_starts[7] = { 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0 };
+
+#endif

@@ -1,0 +1,156 @@
+"""`warmqp export` and `warmqp draft`. FMPy is the importer."""
+
+import json
+import shutil
+import subprocess
+import sys
+import zipfile
+from contextlib import contextmanager
+
+import fmpy
+import numpy as np
+import pytest
+from controllers import REST, mismatched, oven, oven_model
+from fmpy.validation import validate_fmu
+from places import ROOT
+from solvers import STRICT, untrained
+from tools import need, run
+
+import warmqp as wq
+from warmqp.cli.main import main
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = wq.generate(oven_model(), tmp_path_factory.mktemp("oven"), name="oven")
+    assert main(["export", str(folder), "-o", str(folder / "oven.fmu")]) == 0
+    return folder
+
+
+@contextmanager
+def running(path, scratch):
+    description = fmpy.read_model_description(str(path))
+    fmu = fmpy.instantiate_fmu(fmpy.extract(str(path), str(scratch / "unpacked")), description)
+    fmu.setupExperiment(startTime=10.0)
+    fmu.enterInitializationMode()
+    fmu.exitInitializationMode()
+    yield fmu, {variable.name: [variable.valueReference] for variable in description.modelVariables}
+    fmu.terminate()
+    fmu.freeInstance()
+
+
+def test_it_passes_fmpys_validation_and_has_names_and_units(folder):
+    assert validate_fmu(str(folder / "oven.fmu")) == []
+    assert fmpy.supported_platforms(str(folder / "oven.fmu")) == ["c-code", fmpy.platform]
+    variables = fmpy.read_model_description(str(folder / "oven.fmu")).modelVariables
+    found = {each.name: (each.causality, each.description, each.unit, each.start) for each in variables}
+    assert (found["y[1]"], found["u[1]"]) == (
+        ("input", "air", "°C", "60.0"),
+        ("output", "power", "%", "40.0"),
+    )
+
+
+@pytest.mark.parametrize("parts", [1, 7])
+def test_in_closed_loop_it_gives_the_same_trajectory_at_any_communication_step(folder, tmp_path, parts):
+    plant, lost = mismatched(oven_model()), np.where(np.arange(80) == 9, np.nan, 0.0)
+    expected = wq.simulate(oven(), REST, 80, plant=plant, parameters={"reference": 68}, noise=lost)
+    x, inputs, skipped, time = np.array(REST, float), [[40.0], [40.0]], [], 10.0
+    with running(folder / "oven.fmu", tmp_path) as (fmu, names):
+        for t in range(80):
+            fmu.setReal(names["y[1]"] + names["reference[1]"], [x[1] + lost[t], 68])
+            for _ in range(parts):
+                fmu.doStep(time, 2 / parts)
+                time += 2 / parts
+            inputs.append(fmu.getReal(names["u[1]"]))
+            skipped += fmu.getInteger(names["skipped"])
+            x = plant(t, x, np.array(inputs[t]))
+    assert abs(np.array(inputs[2:]) - expected.inputs).max() < 0.02 and np.flatnonzero(skipped).tolist() == [
+        9
+    ]
+
+
+def test_manual_mode_saved_states_resets_and_bad_calls(folder, tmp_path):
+    with running(folder / "oven.fmu", tmp_path) as (fmu, names):
+
+        def step(time):
+            fmu.setReal(names["reference[1]"] + names["applied[1]"], [70, 10])
+            fmu.doStep(time, 2.0)
+            return round(fmu.getReal(names["u[1]"])[0], 2)
+
+        first, saved = step(10.0), fmu.getFMUstate()
+        fmu.setBoolean(names["use_applied"], [True])
+        manual = step(12.0)
+        fmu.setFMUstate(saved)
+        fmu.freeFMUstate(saved)
+        assert (first, manual, step(12.0)) == (47.3, 17.3, 54.6)
+        fmu.reset()
+        assert step(0.0) == first
+        for call in (
+            lambda: fmu.getReal([99]),
+            lambda: fmu.doStep(2.0, -1.0),
+            lambda: fmu.doStep(2.0, np.inf),
+        ):
+            with pytest.raises(Exception, match="failed with status 3"):
+                call()
+
+
+@pytest.mark.parametrize("compiler", ["gcc", "clang", "x86_64-w64-mingw32-gcc"])
+def test_its_sources_build_alone_and_take_a_prefix(folder, tmp_path, compiler):
+    need(compiler)
+    sources = zipfile.ZipFile(folder / "oven.fmu")
+    sources.extractall(tmp_path)
+    flags = ["-std=c99", *STRICT, "-DFMI2_FUNCTION_PREFIX=oven_", "-c", "-o", tmp_path / "fmi.o"]
+    run(compiler, *flags, tmp_path / "sources/oven_fmi.c")
+    assert (tmp_path / "fmi.o").read_bytes().count(b"oven_fmi2DoStep") and b"\0fmi2" not in (
+        tmp_path / "fmi.o"
+    ).read_bytes()
+
+
+def test_a_bare_solver_in_float64_with_names_that_clash(tmp_path):
+    def qp(status, x):
+        return np.eye(4), -x.ravel() - status, np.eye(4), 0, 1
+
+    family = wq.Family(qp, {"status": wq.Box(-1, 1), "x": wq.Box(-np.ones((2, 2)), 1)})
+    wq.generate(untrained(family), tmp_path / "out", dtype="float64")
+    assert main(["export", str(tmp_path / "out"), "-o", str(tmp_path / "s.fmu")]) == 0
+    assert validate_fmu(str(tmp_path / "s.fmu")) == []
+    given = {"params.status": 0.25, "x[1,2]": 0.5, "x[2,1]": 1.0, "x[2,2]": -1.0}
+    last = fmpy.simulate_fmu(str(tmp_path / "s.fmu"), stop_time=1, output_interval=1, start_values=given)[-1]
+    assert [last[f"result.x[{k}]"] for k in (1, 2, 3, 4)] == pytest.approx([0.25, 0.75, 1, 0], abs=1e-9)
+    assert last["status"] == 0
+
+
+def test_it_replaces_only_its_own_and_names_stay_text(folder, tmp_path, capfd):
+    nasty = '"/><x a="&amp;'
+    wq.generate(untrained(oven(names={"u": nasty}, units={"u": nasty})), tmp_path / "out")
+    with zipfile.ZipFile(tmp_path / "plant.fmu", "w") as archive:
+        archive.writestr("modelDescription.xml", '<fmiModelDescription generationTool="another"/>')
+    theirs = (tmp_path / "plant.fmu").read_bytes()
+    ours = shutil.copy(folder / "oven.fmu", tmp_path)
+    for name, status in (("plant.fmu", 2), ("out/model.npz", 2), ("oven.fmu", 0)):
+        assert main(["export", str(tmp_path / "out"), "-o", str(tmp_path / name)]) == status
+    assert "not an FMU that warmqp wrote" in capfd.readouterr().err
+    assert (tmp_path / "plant.fmu").read_bytes() == theirs and validate_fmu(str(ours)) == []
+    u = next(each for each in fmpy.read_model_description(ours).modelVariables if each.name == "u[1]")
+    assert (u.description, u.unit) == (nasty, nasty)
+
+
+def test_an_fmu_of_the_plant_drives_a_simulation(folder, tmp_path):
+    pytest.importorskip("pythonfmu")
+    command = [sys.executable, ROOT / "examples/plant_fmu.py", folder]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert "250 solved, worst violation 0>" in done.stdout and "are [68.]" in done.stdout, done.stderr
+
+
+def test_a_draft_of_a_regulator_needs_no_training(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    script = (
+        "import sys; from warmqp.cli.main import main; main(sys.argv[1:]); assert 'jax' not in sys.modules"
+    )
+    assert main(["init"]) == 0
+    facts = json.loads(run(sys.executable, "-c", script, "draft", "plant.toml", "--json"))
+    position = facts["responses"][0]
+    assert (position["start"], round(position["goal"], 3), position["model"]["unsolved"]) == (1, 0, 0)
+    # Nothing here is offset-free, so the load leaves an error.
+    assert position["mismatch"]["final_error"] > 0.005 and (tmp_path / "draft.png").stat().st_size > 1000
+    assert main(["draft", "plant.toml", "-o", "plant.toml"]) == 2
