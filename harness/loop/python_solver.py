@@ -50,11 +50,13 @@ def _exact_answers(qp: ParametricQP, exact: oracle.Oracle, limits: OutputLimits,
     status = np.select(
         [~usable.all(axis=1), *verdicts], [BAD_INPUT, SOLVED, INFEASIBLE, BAD_INPUT], INACCURATE
     )
+    theta, outputs = np.where(usable, qp.finite_bounds(theta), qp.centre), optima.x[:, qp.output_indices]
+    if qp.plant:  # With no optimum there is no best point either, and zero may be a long way off.
+        held = qp.named_parameters(theta).get("u_prev", qp.plant.rest.u)
+        outputs = np.where(optima.found[:, None], outputs, np.tile(held, outputs.shape[1] // held.shape[-1]))
     return Answers(
         status=status,
-        outputs=limits.apply(
-            np.where(usable, qp.finite_bounds(theta), qp.centre), optima.x[:, qp.output_indices]
-        ),
+        outputs=limits.apply(theta, outputs),
         iterations=np.zeros(count, np.int64),
         finish_steps=np.zeros(count, np.int64),
         residuals=np.zeros((count, 2)),

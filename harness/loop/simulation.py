@@ -15,21 +15,15 @@ from ...problem.family import Family
 from ...problem.mpc.arguments import is_count
 from ...problem.mpc.feedback import read_delay
 from ...problem.mpc.motion import next_state
-from ...problem.qp import Parameter, ParametricQP
-from ...solver.controller import controller_of, has_controller, resting_input, signal_parts
+from ...problem.qp import ParametricQP
+from ...solver.controller import controller_of, has_controller
 from ...solver.result import UNITS, Result
 from ..targets.connection import Solver
+from .feed import Feed
 from .python_solver import PythonSolver
 from .recording import Log, trajectory_of
-from .schedule import Schedule, read_noise, read_schedule
+from .schedule import read_schedule
 from .trajectory import Trajectory
-
-_PREVIEW_LEAD = {
-    **dict.fromkeys(("reference", "Q", "x_min", "x_max", "y_min", "y_max"), 1),
-    **dict.fromkeys(("d", "A", "B", "R", "du_weight", "u_min", "u_max", "du_min", "du_max"), 0),
-    "input_reference": 0,
-}
-"""Where a parameter has a row for each step of the horizon, row 0 is for this many steps from now."""
 
 
 def simulate(
@@ -68,7 +62,8 @@ def simulate(
         )
     if not is_count(steps):
         raise InputError(f"steps must be a whole number, at least 1, but is {steps!r}.")
-    if not isinstance(parameters := {} if parameters is None else parameters, Mapping):
+    parameters = {} if parameters is None else parameters
+    if not isinstance(parameters, Mapping):
         raise InputError('parameters must give values by name, as in {"reference": 1.0}.')
     runner = solver if isinstance(solver, Solver) else PythonSolver(solver)
     qp = runner.model.qp if isinstance(runner, Solver) else runner.qp
@@ -76,7 +71,7 @@ def simulate(
     is_foreign = has_controller(qp) and plant is not None and "y" in parameters
     x = _vector(finite_array(x0, "x0"), "x0", len(qp.plant.A) if qp.plant and not is_foreign else None)
     log, limits = Log([x], is_foreign), _read_deadline(deadline)
-    feed = _Feed(qp, parameters, noise, steps, x)
+    feed = Feed(qp, parameters, noise, steps, x)
     lag = (controller_of(qp)[1].delay if has_controller(qp) else 0) if delay is None else read_delay(delay)
     push = read_schedule(0.0 if disturbance is None else disturbance, "disturbance", x.shape, steps)
     runner.reset()
@@ -99,58 +94,6 @@ def simulate(
             )
             break
     return trajectory_of(qp, log, limits)
-
-
-class _Feed:
-    """What the solver is given at each step."""
-
-    def __init__(self, qp: ParametricQP, given: Mapping[str, Any], noise: Any, steps: int, x0: Array) -> None:
-        self.qp, self.measured, values = qp, "y" if has_controller(qp) else "x0", dict(given)
-        parts = {part.name: part for part in (signal_parts(qp) if has_controller(qp) else qp.parameters)}
-        self.remembers = bool(qp.plant and "u_prev" in parts)
-        self.first_input = np.zeros(0)
-        if qp.plant:
-            self.first_input = resting_input(qp) if has_controller(qp) else qp.plant.rest.u
-            if self.remembers:
-                box = parts.pop("u_prev")
-                self.first_input = np.clip(self.first_input, box.low, box.high)
-            if "u_prev" in values and (self.remembers or has_controller(qp)):
-                first = read_schedule(
-                    values.pop("u_prev"), "parameters['u_prev']", self.first_input.shape, steps
-                )
-                self.first_input = np.array(first(0, x0))
-        for name in values.keys() - parts.keys():
-            known = ", ".join([*parts, *["u_prev"] * (self.remembers or has_controller(qp))])
-            raise InputError(f"There is no parameter {name!r}. The parameters are: {known}.")
-        if "x0" in parts and parts["x0"].size == x0.size:
-            values.setdefault("x0", lambda t, x: x.reshape(parts["x0"].shape))
-        if noise is not None and self.measured not in parts:
-            raise InputError('noise is added to "y" or "x0", and this solver takes neither.')
-        self.noise = None if noise is None else read_noise(noise, parts[self.measured].shape, steps)
-        self.names = [part.name for part in (signal_parts(qp) if has_controller(qp) else qp.parameters)]
-        if has_controller(qp) and "y" not in values:
-            del parts["y"]
-        self.schedules = {name: _schedule(qp, part, values, steps) for name, part in parts.items()}
-
-    def input_of(self, t: int, log: Log) -> Array:
-        """The input that was computed at step t, which may be before the run."""
-        if t >= 0:
-            return log.inputs[t]
-        return self.first_input if self.qp.plant or not log.inputs else np.zeros_like(log.inputs[0])
-
-    def values(self, t: int, log: Log, acting: Array) -> dict[str, Array]:
-        x = log.states[-1]
-        values = {name: np.array(schedule(t, x)) for name, schedule in self.schedules.items()}
-        if self.remembers:
-            values["u_prev"] = self.input_of(t - 1, log)
-        if has_controller(self.qp):
-            plant, controller = controller_of(self.qp)
-            if "y" not in values:
-                values["y"] = controller.readings(x - plant.rest.x, acting - plant.rest.u)
-            log.readings.append(values["y"])
-        if self.noise:
-            values[self.measured] = values[self.measured] + self.noise(t, x)
-        return {name: values[name] for name in self.names}
 
 
 def _check_functions(qp: ParametricQP, plant: Any, control: Any) -> None:
@@ -199,18 +142,6 @@ def _check_measured(deadline: dict[str, float], result: Result) -> None:
         raise InputError(
             f"This solver does not measure {' or '.join(deadline)}. {remedy}, or use another target."
         )
-
-
-def _schedule(qp: ParametricQP, part: Parameter, given: Mapping[str, Any], steps: int) -> Schedule:
-    name = part.name
-    if name not in given:
-        raise InputError(
-            f"The parameter {name!r} is missing. Give it in parameters=, as a constant of shape "
-            f"{part.shape}, a row for each step, or a function of (t, x)."
-        )
-    lead = _PREVIEW_LEAD.get(name) if qp.plant and len(part.shape) == 2 + (name in ("A", "B")) else None
-    is_bound = bool(qp.named_parameters(qp.loose).get(name, np.zeros(1)).all())
-    return read_schedule(given[name], f"parameters[{name!r}]", part.shape, steps, lead, infinite=is_bound)
 
 
 def _input(qp: ParametricQP, result: Result, control: Callable[[Result], ArrayLike] | None) -> Array:

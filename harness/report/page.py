@@ -86,7 +86,8 @@ def _page(folder: Folder, reports: list[Report]) -> str:
         reports, key=lambda report: (not report.passed, report.target != HOST, report.target not in CORES)
     )
     model = folder.model
-    run, responses, ran_on = _closed_loop(folder, lead)
+    run, ran_on = _closed_loop(folder, lead)
+    responses = _step_responses(folder)
     figures = {
         "convergence": convergence_chart(model),
         "errors": error_chart(lead),
@@ -123,14 +124,11 @@ def _page(folder: Folder, reports: list[Report]) -> str:
     )
 
 
-def _closed_loop(folder: Folder, report: Report) -> tuple[Trajectory | None, list[Response], str]:
-    """Run the family's own plant from a hard instance of the validation, with its other parameters held.
-
-    A controller, or a solver that takes a reference, also gets its step responses.
-    """
+def _closed_loop(folder: Folder, report: Report) -> tuple[Trajectory | None, str]:
+    """Run the family's own plant from a hard instance of the validation, with its other parameters held."""
     qp, found = folder.model.qp, report._instances
     if qp.plant is None or not report.feasible:
-        return None, [], ""
+        return None, ""
     theta, reference = found.theta[found.feasible], found.reference
     spread = np.where(qp.high > qp.low, qp.high - qp.low, 1.0)
     effort = (reference.iterations + reference.finish_steps)[found.feasible]
@@ -148,8 +146,16 @@ def _closed_loop(folder: Folder, report: Report) -> tuple[Trajectory | None, lis
         warnings.catch_warnings(action="ignore", category=WarmQPWarning),
     ):
         run = simulate(solver, x0, int(np.clip(8 * horizon, 50, 200)), parameters=parameters)
-        wanted = has_controller(qp) or "reference" in parameters
-        return run, step_responses(solver, qp) if wanted else [], target or "the Python reference"
+    return run, target or "the Python reference"
+
+
+def _step_responses(folder: Folder) -> list[Response]:
+    """For a controller, or a solver that takes a reference. They are long, so they run on the host."""
+    qp = folder.model.qp
+    if not (has_controller(qp) or (qp.plant and any(part.name == "reference" for part in qp.parameters))):
+        return []
+    with connect(folder.path) if is_available(HOST) else contextlib.nullcontext(folder.model) as solver:
+        return step_responses(solver, qp)
 
 
 def _legend(qp: ParametricQP, member: str) -> str:

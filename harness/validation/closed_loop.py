@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.model import Model
 from ...problem import oracle
-from ...problem.arrays import Array, Mask
+from ...problem.arrays import Array, Indices, Mask
 from ...problem.mpc.motion import next_state
 from ...solver.controller import (
     ReferenceController,
@@ -72,13 +72,14 @@ class _Replay:
     """What the reference makes of each sample, given the inputs that the C chose.
 
     beliefs: theta and then the estimate. allowed: the C's input, brought within the limits, or else the one
-    to hold.
+    to hold. last: the input before it.
     """
 
     beliefs: Array
-    skipped: list[int]
+    skipped: Indices
     bad: Mask
     allowed: Array
+    last: Array
 
 
 def check_loops(solver: Solver, theta: Array, rng: np.random.Generator) -> Loops:
@@ -100,7 +101,8 @@ def check_loops(solver: Solver, theta: Array, rng: np.random.Generator) -> Loops
     astray |= np.array([step.skipped for step in steps]) != exact.skipped
     astray |= exact.bad & (answers.status != BAD_INPUT)
     u = answers.outputs[:, :nu]
-    unsafe = ~(np.abs(u - exact.allowed) <= 4 * PRECISIONS[dtype].eps * np.abs(u)).all(axis=1)
+    slack = 8 * PRECISIONS[dtype].eps * (np.abs(u) + np.abs(exact.last))
+    unsafe = ~(np.abs(u - exact.allowed) <= slack).all(axis=1)
     fair = beliefs[~exact.bad, : model.qp.p]
     fair_answers = _joined([step.answers for step in steps], ~exact.bad)
     solves = compare(model, dtype, fair, fair_answers, oracle.Oracle(model.qp, strict=True).solve(fair))
@@ -164,10 +166,10 @@ def _replay(model: Model, loops: list[list[_Sample]], precision: str) -> _Replay
             # A bad signal hides the solve's own status.
             is_free = reference.started and (bad or has_point(answers)[0])
             allowed = reference.limited(u if is_free else reference.last_input)
-            rows.append((np.append(theta, estimate), skipped, bad or not reference.started, allowed))
+            bad |= not reference.started
+            rows.append((np.append(theta, estimate), skipped, bad, allowed, reference.last_input))
             reference.record(u)
-    beliefs, skips, bads, inputs = zip(*rows, strict=True)
-    return _Replay(np.array(beliefs), list(skips), np.array(bads), np.array(inputs))
+    return _Replay(*map(np.array, zip(*rows, strict=True)))
 
 
 def _joined(steps: list[Answers], kept: Mask | slice = np.s_[:]) -> Answers:

@@ -1,5 +1,6 @@
 """Linear model predictive control as a family of QPs."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, Indices
 from ..box import Box
-from ..errors import InputError
+from ..errors import InputError, WarmQPWarning
 from ..family import Family, family_of
 from ..limits import MAX_VARIABLES, check_limit
 from ..names import check_name
@@ -111,6 +112,8 @@ def mpc(
             "hard, and a Constraint takes its own soft."
         )
 
+    if operating_point:
+        parts.warn_of_other_units()
     feedback = read_feedback(model, parts.given, (tracked, sensors), point, observer, (delay, parts.steps))
     parts.given |= feedback.parameters
     model, cost = model.with_drift(point.x, point.u, feedback.loads), parts.cost(last, feedback)
@@ -245,6 +248,18 @@ class _Parts:
         }
         F, G = (found.get(key, np.zeros((count, size.count))) for key, size in sizes.items())
         return F, G, Size(count, "row")
+
+    def warn_of_other_units(self) -> None:
+        """Boxes and bounds that miss the operating point were most likely given as distances from it."""
+        for name, rest, ends in (("x", self.point.x, ["x0"]), ("u", self.point.u, ["u_min", "u_max"])):
+            low, high = read.least(self.given[ends[0]]), read.greatest(self.given[ends[-1]])
+            if rest.any() and ((rest < low) | (rest > high)).any():
+                warnings.warn(
+                    f"operating_point.{name} is outside the range of {' and '.join(ends)}. Give boxes and "
+                    "bounds in the plant's own units, and not as distances from that point.",
+                    WarmQPWarning,
+                    stacklevel=3,
+                )
 
     def multiplies_x0(self) -> bool:
         """Whether a parameter multiplies the measured state."""

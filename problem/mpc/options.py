@@ -58,6 +58,7 @@ class Observer:
     """A steady-state Kalman filter for the sensors `y = C x + D u`. The solver then has `step`.
 
     C, D: by default the state-space object's, or else the tracked outputs', or else the whole state.
+        A row of C that is one of those outputs has its row of D by default.
     process_noise, measurement_noise: the covariances of what each step adds to the state, and of the
         readings' errors. A scalar or a vector is a diagonal.
     offset_free: also estimate a constant load for each sensor, as the parameter "load", and have R weigh the

@@ -46,6 +46,8 @@ def read_outputs(
     state = Outputs(np.eye(nx), np.zeros((nx, nu)), np.zeros(nx))
     tracked = _outputs(model, tracking, "", state) if tracking else state
     sensors = _outputs(model, observer, "observer.", tracked) if observer else state
+    if observer and observer.C is not None and observer.D is None:
+        sensors = replace(sensors, D=_known_feedthrough(model, sensors.C, tracked if tracking else None))
     given = given or OperatingPoint()
     x, u = (
         read.fixed_vector(0.0 if value is None else value, f"operating_point.{name}", size)
@@ -81,6 +83,15 @@ def _outputs(model: Dynamics, group: Tracking | Observer, prefix: str, default: 
             f"input, which is shape {shape}."
         )
     return Outputs(C, D.reshape(shape), np.zeros(len(C)))
+
+
+def _known_feedthrough(model: Dynamics, C: Array, tracked: Outputs | None) -> Array:
+    """A sensor whose row of C is a tracked output's, or else the state-space object's, is that output."""
+    known = [each for each in (tracked, model.system) if each is not None]
+    if not known:
+        return np.zeros((len(C), model.inputs.count))
+    rows = np.vstack([*(each.D for each in known), np.zeros(model.inputs.count)])
+    return np.asarray(rows[twins(C, np.vstack([each.C for each in known], dtype=np.float64))])
 
 
 def plant_labels(

@@ -130,6 +130,16 @@ def test_an_unspecified_time_base_with_dt_is_sampled_with_a_warning():
     np.testing.assert_array_equal(sampled.A, qp_of(build(control.ss(A, B, C, 0), dt=0.1)).plant.A)
 
 
+def test_a_sensor_of_a_tracked_output_has_its_feedthrough_and_its_operating_point():
+    controller = qp_of(everything(observer=wq.Observer(C=[C[1], [1, 0, 0]]))).plant.controller
+    np.testing.assert_allclose(controller.readings(np.zeros(3), np.ones(2)), [YO[1] + D[1].sum(), XO[0]])
+
+
+def test_a_box_of_distances_from_the_operating_point_is_noticed():
+    with pytest.warns(wq.WarmQPWarning, match=r"operating_point\.x is outside the range of x0"):
+        everything(x0=WIDE)
+
+
 def test_the_gain_is_the_kalman_filters():
     observer = wq.Observer(C=C, process_noise=Q, measurement_noise=R)
     predictor_gain = control.dlqe(A, np.eye(3), C, Q, R)[0]
