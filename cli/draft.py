@@ -42,6 +42,8 @@ def _facts(response: Response) -> dict[str, object]:
 
 
 def _in_words(found: Figures) -> str:
+    if found.diverged:
+        return "it diverged"
     steps = found.settling_steps
     parts = [
         f"overshoot {found.overshoot:.1%}",

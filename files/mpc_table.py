@@ -39,6 +39,8 @@ _SYNONYMS = {
     "min": "low",
     "max": "high",
     "ref": "reference",
+    "Q": "process_noise",
+    "R": "measurement_noise",
 }
 
 

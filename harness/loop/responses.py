@@ -19,8 +19,8 @@ from .trajectory import Trajectory, title_of
 GAIN, LOAD, BAND = 0.8, 0.1, 0.02
 MISMATCH = f"a gain {1 - GAIN:.0%} low and, from halfway, a load of {LOAD:.0%} of each input's reach"
 _MOST_OUTPUTS = 3
-_FEWEST_STEPS, _MOST_STEPS = 40, 320
-"""Of half a run."""
+_FEWEST_STEPS, _ENOUGH_STEPS = 40, 300
+"""Of half a run. It is doubled until the response has ended, or there are enough."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Figures:
     final_error: float
     violation: float
     unsolved: int
+    diverged: bool
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ class Response:
             final_error=float(abs(errors[-1])),
             violation=float(run.violations.max()),
             unsolved=int((run.statuses != "solved").sum()),
+            diverged=run.diverged,
         )
 
 
@@ -100,8 +102,9 @@ def _runs(
     solver: Solver | Model | Family, qp: ParametricQP, x0: Array, held: dict[str, Array]
 ) -> tuple[Trajectory, Trajectory]:
     assert qp.plant
-    steps, rest = _FEWEST_STEPS, qp.plant.rest
-    while not _has_ended(nominal := simulate(solver, x0, steps, parameters=held)) and steps < _MOST_STEPS:
+    rest, controller = qp.plant.rest, qp.plant.controller
+    steps = _FEWEST_STEPS + 2 * (controller.delay if controller else 0)
+    while not _has_ended(nominal := simulate(solver, x0, steps, parameters=held)) and steps < _ENOUGH_STEPS:
         steps *= 2
     reach = (qp.plant.u_max - qp.plant.u_min) / 2
     load = LOAD * np.where(np.isfinite(reach), reach, np.abs(nominal.inputs - rest.u).max(axis=0))

@@ -1,7 +1,7 @@
 """Holding a controller's step against the Python reference, along closed loops in which things go wrong."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from ...solver.controller import (
 )
 from ...solver.precision import PRECISIONS
 from ...solver.result import BAD_INPUT, UNITS, Answers
+from ..targets.catalogue import HOST
 from ..targets.connection import Solver
 from .comparison import Comparison, compare
 from .edges import rounded
@@ -116,6 +117,8 @@ def check_loops(solver: Solver, theta: Array, rng: np.random.Generator) -> Loops
         for check, (which, fault) in checks.items()
         if which.any()
     }
+    if solver.target == HOST:  # One run of a step says more of the operating system than of the step.
+        answers = replace(answers, seconds=None)
     worst = (None if (costs := getattr(answers, unit)) is None else costs.max().item() for unit in UNITS)
     unsolved = int((solves.feasible & ~solves.solved).sum())
     return Loops(

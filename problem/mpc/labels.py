@@ -1,6 +1,7 @@
 """The names and units of a plant's signals. They are for people, and change no number."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -62,7 +63,12 @@ def system_names(system: Any, attribute: str) -> list[str]:
 
 
 def _is_text(value: object) -> bool:
-    return isinstance(value, str) and value.isprintable() and len(value) <= _LONGEST
+    return isinstance(value, str) and len(value) <= _LONGEST and _plain_spaces(value).isprintable()
+
+
+def _plain_spaces(text: str) -> str:
+    """Text that was pasted from a document may have spaces that do not break."""
+    return "".join(" " if unicodedata.category(each) == "Zs" else each for each in text).strip(" ")
 
 
 def _texts(given: Any, what: str, sizes: Mapping[str, int]) -> dict[str, list[str]]:
@@ -85,5 +91,5 @@ def _texts(given: Any, what: str, sizes: Mapping[str, int]) -> dict[str, list[st
                     f"{what}[{kind!r}] has {entry!r:.60}. Each must be one line of text, of at most "
                     f"{_LONGEST} characters."
                 )
-        texts[kind] = [entry.strip() for entry in entries]
+        texts[kind] = [_plain_spaces(entry) for entry in entries]
     return texts
