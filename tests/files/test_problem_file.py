@@ -190,7 +190,7 @@ def test_the_starting_file_reads_with_its_options_switched_on_too(read, tmp_path
 
 def test_a_controllers_arrays_may_be_files(read, tmp_path):
     """Beside `x` and `C` of other tables, which have other shapes."""
-    for name, text in (("x.csv", "20\n0\n"), ("C.csv", "1,0\n0,2\n1,1\n"), ("noise.csv", "0,1;0,2;0,3\n")):
+    for name, text in (("x.csv", "0.5\n0\n"), ("C.csv", "1,0\n0,2\n1,1\n"), ("noise.csv", "0,1;0,2;0,3\n")):
         (tmp_path / name).write_text(text)
     tables = """
         names = { u = "force.csv" }
@@ -200,8 +200,8 @@ def test_a_controllers_arrays_may_be_files(read, tmp_path):
         observer = { C = "C.csv", measurement_noise = "noise.csv", offset_free = true }
     """
     plant = qp_of(read(re.sub("Q = .*", "Q = 1", PLAIN) + tables).family).plant
-    assert (plant.rest.x.tolist(), plant.rest.y.tolist(), plant.D.tolist()) == ([20, 0], [7], [[0.5]])
-    assert (plant.controller.y_rest.tolist(), plant.controller.delay) == ([20, 0, 20], 2)
+    assert (plant.rest.x.tolist(), plant.rest.y.tolist(), plant.D.tolist()) == ([0.5, 0], [7], [[0.5]])
+    assert (plant.controller.y_rest.tolist(), plant.controller.delay) == ([7, 0, 0.5], 2)
     assert plant.labels[0].entries[0].name == "force.csv"
 
 
