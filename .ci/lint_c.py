@@ -75,8 +75,7 @@ def generate_each_form(scratch: Path) -> list[Path]:
     for path in sorted((ROOT / "tests/fixtures").glob("model_v*.npz")):
         model = wq.load(path)
         if path.stem in METERED:
-            stopping = replace(model.method.stopping, max_instructions=10**6)
-            model = replace(model, method=replace(model.method, stopping=stopping))
+            model = replace(model, method=model.method.stopped(max_instructions=10**6))
         dtype = "float64" if "sparse" in path.stem else "float32"
         folders.append(wq.generate(model, scratch / path.stem, dtype=dtype))
     return folders

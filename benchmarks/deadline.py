@@ -39,8 +39,7 @@ def probe(model: wq.Model, folder: str) -> Tariff:
 
     So one build tries every cap.
     """
-    stopping = replace(model.method.stopping, max_instructions=MOST_INSTRUCTIONS)
-    model = replace(model, method=replace(model.method, stopping=stopping))
+    model = replace(model, method=model.method.stopped(max_instructions=MOST_INSTRUCTIONS))
     source, flag = wq.generate(model, folder) / "src/solver.c", "    result->out_of_budget ="
     text, found = re.subn(r" *work->budget\[0\] = .*\n", _BUDGET.format(most=30_000_000), source.read_text())
     assert found == 1 and flag in text

@@ -34,7 +34,7 @@ def stagewise() -> None:
         cold = cold_method(replace(model.method.form, head=horizon + 1), 0)
         counts = []
         for steps in (2, 4):
-            method = replace(cold, stopping=replace(cold.stopping, finish_steps=steps))
+            method = cold.stopped(finish_steps=steps)
             with (
                 tempfile.TemporaryDirectory() as folder,
                 wq.connect(wq.generate(replace(model, method=method), folder), "cortex-m4f") as solver,

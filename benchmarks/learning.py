@@ -1,7 +1,7 @@
 """What learning contributes, in instructions on the emulated Cortex-M4F.
 
 pure:   masses_inputs with finish=False, each variant with the k that it needs.
-finish: each family's default solver, against the same rows and k with less learned.
+finish: each family's default solver, against the same shape with less learned.
 """
 
 import argparse
@@ -13,6 +13,7 @@ from families import BENCHMARKS, stored_model
 from measure import on_cortex_m4f, print_heading, print_row
 
 import warmqp as wq
+from warmqp.harness.targets.gauge import CompiledGauge
 from warmqp.problem.family import qp_of
 from warmqp.problem.tolerance import Tolerance
 from warmqp.solver.method import Method, Steps, cold_predictor, unlearned
@@ -21,14 +22,16 @@ from warmqp.trainer.dense.search import with_stopping
 from warmqp.trainer.fit_settings import FitSettings
 from warmqp.trainer.options import Options
 from warmqp.trainer.progress import Progress
-from warmqp.trainer.samples import open_samples
+from warmqp.trainer.samples import TRAINING, open_samples
 from warmqp.trainer.search_state import SearchState, begin_search
 
 
 def search_state_of(name: str, *, finish: bool) -> SearchState:
     benchmark = BENCHMARKS[name]
     samples = open_samples(qp_of(benchmark.family()), None, 0)
-    return begin_search(samples, Options(Tolerance((benchmark.tol,)), finish=finish), Progress(shown=False))
+    return begin_search(
+        samples, Options(Tolerance((benchmark.tol,)), finish=finish), Progress(shown=False), CompiledGauge
+    )
 
 
 def uniform(steps: Steps, rho: float, alpha: float) -> Steps:
@@ -63,28 +66,26 @@ def pure() -> None:
 
 
 def finish(models: Path) -> None:
-    print_heading("Family", "Rows", "k", "Network", "No learning", "Learned step sizes", "And the network")
+    print_heading("Family", "Rows", "k", "Network", "No learning", "Trained on the box", "By default")
     for name in BENCHMARKS:
-        model, state = stored_model(name, models), search_state_of(name, finish=True)
-        method, activity = model.method, observe_activity(state, 24_000)
-        rows = method.steps.rho.size
-        chosen = next(
-            mask for share in np.geomspace(1e-6, 1, 200) if (mask := activity.rows(share)).sum() <= rows
+        # With no cap, so that a poor guess is not cut short.
+        model = stored_model(name, models)
+        method, state = model.method.stopped(max_instructions=0), search_state_of(name, finish=True)
+        activity, rows = observe_activity(state, 24_000), method.steps.rho.size
+        usual = activity.on(state.samples.draw(TRAINING, len(activity.theta)))
+        shares = np.geomspace(1e-6, 1, 200)
+        training = usual.training_set(
+            state, next(mask for mask in map(usual.rows, shares) if mask.sum() <= rows), "active_set"
         )
-        training = activity.training_set(state, chosen, "active_set")
-        settings = FitSettings(
-            model.iterations, direct=False, nudge=False, learn_start=False, loss="active_set"
-        )
-        cold = cold_predictor(training.steps.rho.size, training.steps.rho.size)
-        methods = [
-            Method(training.form, cold, s, method.stopping)
-            for s in (training.steps, state.fit(training, settings)[1])
-        ]
-        costs = [on_cortex_m4f(replace(model, method=variant))[1] for variant in (*methods, method)]
-        network = "x".join(map(str, method.predictor.widths)) or "affine"
-        print_row(
-            [name, rows, model.iterations, network, *(f"{cost.mean:,.0f} / {cost.worst:,}" for cost in costs)]
-        )
+        hidden, size = method.predictor.widths, training.steps.rho.size
+        settings = FitSettings(model.iterations, hidden, direct=not hidden, loss="active_set", updates=15_000)
+        starts = [(cold_predictor(size, size), training.steps), state.fit(training, settings)]
+        cells = []
+        for variant in (*(Method(training.form, *start, method.stopping) for start in starts), method):
+            report, cost = on_cortex_m4f(replace(model, method=variant))
+            assert report.searched and report.searched.solved
+            cells.append(f"{cost.mean:,.0f} / {cost.worst:,} / {report.searched.solved.instructions:,}")
+        print_row([name, rows, model.iterations, "x".join(map(str, hidden)) or "affine", *cells])
 
 
 if __name__ == "__main__":

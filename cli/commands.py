@@ -185,7 +185,7 @@ def _shapes(problem: ProblemFile) -> list[str]:
 
 
 def _trained(problem: ProblemFile, arguments: Namespace) -> Model:
-    from ..trainer.train import train
+    from ..harness.train import train
 
     # On the command line, --samples counts instances for validation, and logged values come as --data.
     flags = [key for key in TRAINING_OPTIONS if key != "samples"]

@@ -6,8 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..model.model import Model
+from ..problem.arrays import Indices
 from ..problem.qp import Affine
-from ..solver.dense.finish import REFINEMENTS, priority_rows
+from ..solver.constants import FINE_REFINEMENTS
+from ..solver.dense.finish import REFINEMENTS
 from ..solver.dense.form import DenseForm
 from ..solver.dense.layout import DenseLayout, dense_layout
 from ..solver.dense.proximal import MAX_PASSES
@@ -16,7 +18,7 @@ from ..solver.dense.wide import DenseWide
 from ..solver.padding import STAIR_ROWS, padded, stair_lengths
 from ..solver.wide_problem import WideSettings, output_tolerances
 from .network import plan_network
-from .plan import Plan, pad
+from .plan import WIDE_MULTIPLY_ADDS, Plan, pad
 from .wide import WideWork, plan_wide
 
 
@@ -101,8 +103,8 @@ def _plan_iterations(plan: Plan, model: Model, form: DenseForm, layout: DenseLay
 
 def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> dict[str, Any]:
     slots, n = layout.slots, layout.variables
-    gram = form.M[: form.iterated] @ layout.spread(form.M)[: layout.checked].T
-    plan.reals("gram", gram, "M M': how each iterated row's multiplier moves each checked row.")
+    gram = form.M[: form.iterated] @ layout.spread(form.M)[: layout.priority].T
+    plan.reals("gram", gram, "M M': how each iterated row's multiplier moves the first rows.")
     plan.reals("sizes", layout.spread(form.sizes), "How large each row's terms get: a measure of rounding.")
     plan.buffer("normal", n)
     plan.buffer("L", slots * (slots + 4) // 2, stage="narrow")
@@ -115,6 +117,13 @@ def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout)
     plan.buffer("best_y", best_slots)
     plan.buffer("best_row", best_slots, "int32")
     plan.buffer("row", slots, "int32")
+    plan.buffer("list", slots, "int32")
+    if (recall := model.method.recall) and recall.successor.bias.size:
+        plan.indices(
+            "earlier",
+            _earlier(recall.later, layout),
+            "Where each row moves with time: see the lists of rows.",
+        )
     plan.buffer("violated", layout.rows, "int32", "narrow")
     passes = 1
     if form.pull is not None:
@@ -132,7 +141,18 @@ def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout)
             n * (n + 8) + layout.entries(0, layout.rows) + slots**2
         )
         plan.divisions += passes
-    _cap_finish(plan, layout, model.method.stopping.finish_steps, passes)
+    recentres = model.method.stopping.recentres and plan.dtype == "float32"
+    if recentres:
+        for name, size in (("lower_slack", layout.rows), ("upper_slack", layout.rows), ("move", n)):
+            plan.buffer(name, size, stage="narrow")
+        plan.multiply_adds += 2 * WIDE_MULTIPLY_ADDS * layout.rows * (n + 3 * padded(model.qp.p, 2) + 2)
+    # There are two attempts then, and several rounds may follow each step.
+    _cap_finish(
+        plan,
+        layout,
+        model.method.stopping.finish_steps * (2 * FINE_REFINEMENTS + 3 if recentres else 1),
+        passes + 5 * recentres,
+    )
     wide = DenseWide(model.qp, model.method, form)
     settings = wide.settings(output_tolerances(model.qp, model.tolerance, unique=model.unique))
     if plan.wide:
@@ -143,14 +163,24 @@ def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout)
         plan.reals("output_shares", shares, "How many times the limit on v each output's row may be off.")
     return {
         "output_end": layout.end_of(form.output_rows) if layout.gathers else 0,
+        "state_size": slots,
+        "keeps_rows": True,
         "best_slots": best_slots,
         "judges_outputs": judges_outputs,
         "wide": settings,
         "can_conflict": int(wide.can_conflict),
         "vertex_rows": form.n * model.unique,
         "passes": passes,
-        "priority": layout.checked if priority_rows(form) >= form.checked else layout.iterated,
+        "recentres": recentres,
     }
+
+
+def _earlier(later: Indices, layout: DenseLayout) -> Indices:
+    """As wq_copy_list takes it."""
+    table, moves = np.zeros(layout.rows, np.int64), later != np.arange(later.size)
+    table[layout.position[later[moves]]] = 2 * (layout.position[moves] + 1)
+    table[layout.position[~moves]] += 1
+    return table
 
 
 def _plan_wide(plan: Plan, model: Model, layout: DenseLayout, settings: WideSettings) -> None:
@@ -179,19 +209,14 @@ def _cap_finish(plan: Plan, layout: DenseLayout, max_steps: int, passes: int) ->
     drop = slots * slots + 6 * slots
     solve = sweep + 4 * slots
     # A round that adds no row is a refinement or the last of its pass. One that adds any takes a step.
-    rounds = max_steps + passes * (REFINEMENTS + 2)
-    evaluate = (
-        max(layout.entries(0, layout.rows), slots * layout.checked)
-        + spare * slots * STAIR_ROWS * n
-        + 3 * slots
-        + n
-    )
+    rounds = max_steps + passes * (REFINEMENTS + 4)
+    evaluate = layout.entries(0, layout.rows) + slots * layout.priority + combine + 3 * slots + n
     farkas = 8 * slots + 2 * n + 8
     each_round = evaluate + 2 * farkas + 2 * solve + 3 * combine + 6 * slots + n + 16 + layout.rows
     plan.multiply_adds += (
-        layout.state * (add + 1) + max_steps * (max(add, drop) + solve) + rounds * each_round
+        layout.state * (add + 1) + max_steps * (add + drop + solve + combine) + rounds * each_round
     )
-    verdicts = 2 * passes * (REFINEMENTS + 1)
+    verdicts = 2 * passes * (REFINEMENTS + 2)
     plan.multiply_adds += verdicts * (
         6 * solve + layout.rows * (add + 3 * solve + combine + 2 * n + 8 * slots + 16)
     )

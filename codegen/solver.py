@@ -26,6 +26,7 @@ from ..solver.reference import rounding_share
 from .controller import legend, plan_controller
 from .dense import plan_dense
 from .plan import UNBOUNDED, Plan, rounded_towards
+from .recall import plan_recall
 from .render import kernel_source, literal, render
 from .sparse import plan_sparse
 from .stagewise import plan_stagewise
@@ -59,9 +60,10 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
             stacklevel=3,
         )
     wide = method.stopping.wide_steps > 0
-    plan = Plan(dtype, wide, two_parts=wide)
+    plan = Plan(dtype, wide, two_parts=wide or method.stopping.recentres)
     values = _plan_interface(plan, qp)
     values |= _PLANNERS[method.form.name](plan, model)
+    values["recall"] = plan_recall(plan, method.recall)
     tariff = solver_of(qp, method).tariff() if method.stopping.max_instructions else None
     if tariff:
         _check_cap(qp, method.stopping.max_instructions, tariff)
@@ -94,6 +96,7 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
             "LARGEST_PARAMETER": LARGEST_PARAMETER,
             "UNBOUNDED": UNBOUNDED,
             "WIDE_DATA_NOISE": PRECISIONS[dtype].data_noise,
+            "OVERHANG": method.predictor.overhang,
         },
         "refinements": REFINEMENTS,
     }
@@ -162,7 +165,7 @@ def _plan_interface(plan: Plan, qp: ParametricQP) -> dict[str, Any]:
             "moving_limits", both[pairs], "Limits that depend on the parameters, in pairs.", split=False
         )
         plan.indices("limited", limits.picks, "The output that each pair limits.")
-    plan.multiply_adds += qp.p + 8
+    plan.multiply_adds += 3 * qp.p + 8
     plan.divisions += qp.p
     return {
         "parameters": _with_offsets(qp.parameters),

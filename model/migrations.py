@@ -25,6 +25,10 @@ def _from_version_2(model: dict[str, Any]) -> None:
 def _from_version_3(model: dict[str, Any]) -> None:
     if plant := model["qp"]["fields"]["plant"]:
         plant["fields"] |= {"D": None, "point": None, "labels": [], "controller": None}
+    method = model["method"]["fields"]
+    model["record"]["fields"]["dearest"] = method["recall"] = None
+    method["predictor"]["fields"]["overhang"] = 0.0
+    method["stopping"]["fields"]["recentres"] = False
 
 
 _STEPS = (_from_version_1, _from_version_2, _from_version_3)

@@ -41,6 +41,7 @@ class Record:
     """source: "box", "logged" or "function". infeasible: the share of draws dropped as having no optimum.
     float32_solved: the share that is still solved with float32's allowance for rounding.
     target: the share of feasible instances that training aimed to solve, and that validation requires.
+    dearest: the feasible instances in the box on which the last search found it to work longest, if any.
     """
 
     seed: int
@@ -52,3 +53,4 @@ class Record:
     curves: tuple[Curve, ...]
     float32_solved: float
     target: float
+    dearest: Array | None = None

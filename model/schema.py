@@ -15,7 +15,7 @@ from ..problem.stages import Blocks, Stages
 from ..problem.tolerance import Tolerance
 from ..solver.dense.form import DenseForm
 from ..solver.layer import Layer
-from ..solver.method import Method, Predictor, Steps, Stopping
+from ..solver.method import Method, Predictor, Recall, Steps, Stopping
 from ..solver.sparse.form import SparseForm
 from ..solver.stagewise.form import StagewiseForm
 from .record import Curve, Record, Trial
@@ -53,7 +53,8 @@ PARTS = (
     kind("Label", Label, "name unit"),
     kind("Controller", Controller, "delay y_rest motion sensing gain inference first_estimate first_gain"),
     kind("Tolerance", Tolerance, "values"),
-    kind("Method", Method, "form predictor steps stopping compact"),
+    kind("Method", Method, "form predictor steps stopping compact recall"),
+    kind("Recall", Recall, "nearness successor inputs later"),
     kind(
         "DenseForm",
         DenseForm,
@@ -65,15 +66,15 @@ PARTS = (
     kind("Stages", Stages, "F c H q G lower upper quadratic linear outputs weights"),
     kind("Blocks", Blocks, "which offset places slopes"),
     kind("Scaling", Scaling, "variables rows cost"),
-    kind("Predictor", Predictor, "hidden output direct gain primal_dual"),
+    kind("Predictor", Predictor, "hidden output direct gain primal_dual overhang"),
     kind("Layer", Layer, "weights bias"),
     kind("Steps", Steps, "rho sigma alpha"),
     kind(
         "Stopping",
         Stopping,
-        "iterations early finish_steps threshold calibrated retunes wide_steps max_instructions",
+        "iterations early finish_steps threshold calibrated retunes wide_steps max_instructions recentres",
     ),
-    kind("Record", Record, "seed loss source infeasible chosen trials curves float32_solved target"),
+    kind("Record", Record, "seed loss source infeasible chosen trials curves float32_solved target dearest"),
     kind(
         "Trial",
         Trial,

@@ -122,6 +122,7 @@ class ParametricQP:
 
     theta is the parameters, each flattened row-major, in order. Flat outputs are laid out the same way.
     stages: writes the same problems stage by stage, if the front end knows how. It is not stored.
+    later_rows: for each row, the same constraint a step later, or else itself. Nor is this stored.
     """
 
     P: AffineMatrix
@@ -133,6 +134,7 @@ class ParametricQP:
     outputs: tuple[Output, ...]
     plant: Plant | None = None
     stages: Callable[[], Stages] | None = None
+    later_rows: Indices | None = None
 
     @property
     def n(self) -> int:

@@ -1,11 +1,20 @@
 """The finish's thresholds. runtime_c/kernels/wq_constants.h has the same, each with its reason."""
 
+PIVOT_ROUNDINGS = 64.0
 CROSSING_ROUNDINGS = 8.0
 SUM_SPREAD = 1.5
 FACTOR_TRUST = 0.25
 WINDOW_ROUNDINGS = 64.0
 LEEWAY = 0.0625
 RAY_ROUNDINGS = 4.0
+IGNORED = 2.0**-8
+FINE_ROUNDING = 2.0**-17
+FINE_FLOOR = 2.0**-16
+FINE_REFINEMENTS = 6
+REACH = 16.0
+SUSPICION = 32.0
+HOPEFUL = 8.0
+FAINT = 2.0**-10
 TIE_BREAK = 1e-20
 WIDE_ROUNDOFF = 2.0**-44
 WIDE_VIOLATION = 2.0**-40

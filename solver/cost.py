@@ -13,7 +13,8 @@ import numpy as np
 from ..problem.arrays import Array
 from ..problem.output_limits import output_limits
 from ..problem.qp import Affine, ParametricQP
-from .method import Method
+from .controller_cost import step_cost
+from .method import Method, Recall
 from .padding import STAIR_ROWS, padded
 
 _STACK = 640
@@ -29,6 +30,7 @@ class Cost:
     """Instructions for setting up, predicting and writing outputs, for one iteration, and for one check.
 
     check_flash: how much of the flash is the derived check's and the wide finish's.
+    network: how much of `fixed` is the prediction. recall: the most that a start from the last solution adds.
     """
 
     fixed: float
@@ -37,10 +39,14 @@ class Cost:
     flash: int
     ram: int
     check_flash: int = 0
+    network: float = 0.0
+    recall: float = 0.0
 
 
 def matvec_instructions(rows: int, columns: int) -> float:
-    return 30 + rows * (2.2 * columns + 3.5)
+    """As wq_matvec, whose panels have 16 rows, then 8, then 4."""
+    panels = rows // 16 + (rows % 16 >= 8) + (rows % 8 > 0)
+    return 35 + rows * (1.13 * columns + 2) + panels * (2.5 * columns + 14)
 
 
 def with_interface(qp: ParametricQP, method: Method, form: Cost, size: int, *, crossing: bool = True) -> Cost:
@@ -65,18 +71,37 @@ def with_interface(qp: ParametricQP, method: Method, form: Cost, size: int, *, c
     if crossing and qp.bounds_can_cross:  # They are checked in a buffer.
         rows = qp.m + 3 * STAIR_ROWS
         moving = Cost(moving.fixed + 10 * rows, 0, 0, moving.flash + 300, moving.ram + 4 * rows)
+    recall, step = _recall_cost(qp, method.recall, size), step_cost(qp)
     return Cost(
         fixed=form.fixed + moving.fixed + network + 150 + 18 * qp.p + 30 * outputs,
         iteration=form.iteration,
         check=form.check,
         flash=form.flash
         + moving.flash
+        + recall.flash
+        + step.flash
         + 4 * (sum(rows * (columns + 1) for rows, columns in layers) + size + 2 * qp.p + 4 * outputs)
         + 300 * len(layers)
         + 160 * (len(qp.parameters) + len(qp.outputs)),
-        ram=form.ram + moving.ram + 4 * (3 * padded(qp.p, 2) + sum(widths) + 2 * outputs + 16) + _STACK,
+        ram=form.ram
+        + moving.ram
+        + recall.ram
+        + step.ram
+        + 4 * (3 * padded(qp.p, 2) + sum(widths) + 2 * outputs + 16)
+        + _STACK,
         check_flash=form.check_flash,
+        network=float(network),
+        recall=recall.fixed,
     )
+
+
+def _recall_cost(qp: ParametricQP, recall: Recall | None, size: int) -> Cost:
+    if recall is None:
+        return Cost(0, 0, 0, 0, 0)
+    moving, columns = recall.successor.weights.shape
+    rows, columns = padded(moving, 4), padded(columns, 2)
+    instructions = 200 + matvec_instructions(rows, columns) + 14 * qp.p + 8 * moving
+    return Cost(instructions, 0, 0, 700 + 4 * (rows * (columns + 1) + qp.p) + 2 * size, 4 * (rows + qp.p + 8))
 
 
 def vectors_cost(vectors: list[Affine], padding: int = 0) -> Cost:

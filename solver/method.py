@@ -1,11 +1,12 @@
 """What training decides: how a solve starts, steps and stops."""
 
-from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from ..problem.arrays import Array, Indices
+from ..problem.qp import ParametricQP
 from .layer import Layer
 
 
@@ -21,14 +22,19 @@ class Form(Protocol):
         """Whether the iterations would get there with no finish."""
 
 
+def overhung(qp: ParametricQP, overhang: float) -> tuple[Array, Array]:
+    return qp.low - overhang * (qp.high - qp.low), qp.high + overhang * (qp.high - qp.low)
+
+
 @dataclass(frozen=True)
 class Predictor:
-    """The warm start, from theta clamped to its box. All scaling is folded into the weights.
+    """The warm start, from theta clamped to its box and an overhang. All scaling is folded into the weights.
 
     hidden: ReLU layers.
     output: reads theta if `direct`, followed by the last hidden layer if there is one.
     gain: each row also starts at this multiple of its violation with no constraint pushing.
     primal_dual: the output is a guess (x, y), to be turned into a state, as in the paper. Sparse form only.
+    overhang: how far beyond the box it was trained, as a share of the box's width.
     """
 
     hidden: tuple[Layer, ...]
@@ -36,6 +42,10 @@ class Predictor:
     direct: bool
     gain: Array
     primal_dual: bool = False
+    overhang: float = 0.0
+
+    def at(self, qp: ParametricQP, theta: Array) -> Array:
+        return self(np.clip(theta, *overhung(qp, self.overhang)))
 
     def __call__(self, clamped: Array) -> Array:
         features = clamped
@@ -77,6 +87,7 @@ class Stopping:
     retunes: after each check that fails, the sparse form fits rho to the active rows, and refactors.
     wide_steps: the cap on the steps of the wide finish, or zero for none.
     max_instructions: the cap that the C's meter enforces, or zero for no meter.
+    recentres: in float32, the dense finish goes on about a point that rounding keeps it from being sure of.
     """
 
     iterations: int
@@ -87,6 +98,24 @@ class Stopping:
     retunes: bool = False
     wide_steps: int = 0
     max_instructions: int = 0
+    recentres: bool = False
+
+
+@dataclass(frozen=True)
+class Recall:
+    """When a solve starts from the last solution, and not from the network: see templates/src/recall.c.j2.
+
+    nearness: a weight for each entry of theta. It must be within a distance of 1 of where it was, or of where
+        it was expected next.
+    successor: from the first `inputs` outputs and then the first entries of theta, where the first of those
+        are expected next. It has no rows unless the family is of a plant.
+    later: for each row of the dense form, the same a step later, or else itself. Otherwise empty.
+    """
+
+    nearness: Array
+    successor: Layer
+    inputs: int
+    later: Indices
 
 
 OUTSIDE_TIGHTENING = 0.1
@@ -95,13 +124,20 @@ OUTSIDE_TIGHTENING = 0.1
 
 @dataclass(frozen=True)
 class Method:
-    """compact: the C is built for size, to fit a budget of flash that it would otherwise miss."""
+    """compact: the C is built for size, to fit a budget of flash that it would otherwise miss.
+    recall: with None, the last solution is always the start, as it is.
+    """
 
     form: Form
     predictor: Predictor
     steps: Steps
     stopping: Stopping
     compact: bool = False
+    recall: Recall | None = None
+
+    def stopped(self, **changes: Any) -> "Method":
+        """With these changes to `stopping`."""
+        return replace(self, stopping=replace(self.stopping, **changes))
 
     @property
     def finishes(self) -> bool:

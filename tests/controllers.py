@@ -49,8 +49,7 @@ def mismatched(family, gain=0.8, load=-8.0):
 
 
 def capped(model, most):
-    stopping = replace(model.method.stopping, max_instructions=most)
-    return replace(model, method=replace(model.method, stopping=stopping))
+    return replace(model, method=model.method.stopped(max_instructions=most))
 
 
 def random_controller(seed, most_states=4):

@@ -14,7 +14,7 @@ ALLOWED = {
     "model": {"problem", "solver"},
     "trainer": {"problem", "solver", "model", "jax", "optax"},
     "codegen": {"problem", "solver", "model"},
-    "harness": {"problem", "solver", "model", "codegen"},
+    "harness": {"problem", "solver", "model", "trainer", "codegen"},
     "cli": {"problem", "files", "solver", "model", "trainer", "codegen", "harness"},
 }
 MODULES = {

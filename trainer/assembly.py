@@ -6,23 +6,32 @@ import numpy as np
 
 from ..model.model import Model
 from ..model.record import Curve, Record
+from ..problem.arrays import Array
 from ..solver.forms import solver_of
 from ..solver.method import Method, Steps, unlearned
 from .search_state import Candidate, SearchState
 
 
-def assemble(state: SearchState, chosen: Candidate) -> Model:
+def assemble(state: SearchState, chosen: Candidate, dearest: Array | None) -> Model:
     method, trial = chosen.method, chosen.trial
+    # Its figures were settled after it was listed.
+    alike = [
+        k
+        for k, each in enumerate(state.trials)
+        if (each.form, each.mean_instructions) == (trial.form, trial.mean_instructions)
+    ]
+    trials = [trial if k in alike[-1:] else each for k, each in enumerate(state.trials)]
     record = Record(
         seed=state.options.seed,
         loss=chosen.settings.loss,
         source=state.samples.source,
         infeasible=state.infeasible,
         chosen=trial,
-        trials=tuple(state.trials),
+        trials=tuple(trials),
         curves=_curves(state, method),
         target=state.target,
         float32_solved=trial.solved * (chosen.float32_share or 0.0),
+        dearest=dearest,
     )
     return Model(state.qp, state.options.tolerance, state.unique, method, record, state.samples.held_out)
 

@@ -14,7 +14,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from ..problem.arrays import Array, Mask
 from ..problem.qp import ParametricQP
 from ..solver.forms import solver_of
-from ..solver.method import Form, Predictor, Steps, unlearned
+from ..solver.method import Form, Predictor, Steps, overhung, unlearned
 from .checkpoint import Checkpoint
 from .dense.splitting import dense_splitting
 from .fit_settings import FitSettings
@@ -37,6 +37,7 @@ class TrainingSet:
     scale: what each of the network's outputs is multiplied by. By default, that entry's usual size.
     earlier: a predictor of the same shape to go on from.
     unread: the entries of theta that the network is not given.
+    overhang: as `Predictor` has it.
     """
 
     qp: ParametricQP
@@ -47,6 +48,7 @@ class TrainingSet:
     scale: Array | None = None
     earlier: Predictor | None = None
     unread: Mask | None = None
+    overhang: float = 0.0
 
 
 def _state_scale(qp: ParametricQP, form: Form, steps: Steps, theta: Array) -> Array:
@@ -68,15 +70,17 @@ def objective(
         if training.scale is None
         else training.scale
     )
+    low, high = overhung(training.qp, training.overhang)
+    theta = np.clip(theta, low, high)
     spread = np.where(np.ptp(theta, axis=0) > 0, theta.std(axis=0), 1.0)
     if training.unread is not None:
         spread[training.unread] = np.inf
-    network = Network(settings, theta.mean(axis=0), spread, scale, training.steps)
+    network = Network(settings, theta.mean(axis=0), spread, scale, training.steps, training.overhang)
     splitting = _SPLITTINGS[form.name](training.qp, form, settings)
     row_scale = np.maximum(scale[scale.size - training.steps.rho.size :], 1e-30)
 
     def losses(weights: Weights, theta: jax.Array, labels: jax.Array) -> jax.Array:
-        end = splitting(network.start(weights, theta), theta, settings.iterations)
+        end = splitting(network.start(weights, jnp.clip(theta, low, high)), theta, settings.iterations)
         return instance_loss(settings.loss, end, labels, 10 * jnp.exp(weights["loss"]) / row_scale)
 
     return network, losses

@@ -30,6 +30,7 @@ class Network:
     spread: Array
     scale: Array
     steps: Steps
+    overhang: float = 0.0
 
     def initial(self, rng: np.random.Generator) -> Weights:
         settings, size, p = self.settings, self.scale.size, self.mean.size
@@ -107,5 +108,7 @@ class Network:
 
         hidden[:1] = map(on_raw_theta, hidden[:1])
         output = on_raw_theta(output) if settings.direct else output
-        predictor = Predictor(tuple(hidden), output, settings.direct, learned["gain"], settings.primal_dual)
+        predictor = Predictor(
+            tuple(hidden), output, settings.direct, learned["gain"], settings.primal_dual, self.overhang
+        )
         return predictor, Steps(*(np.asarray(values, np.float64) for values in self.step_sizes(weights)))

@@ -33,6 +33,11 @@ class Options:
     max_instructions: int | None = None
     checkpoint: Path | None = None
 
+    @property
+    def fixes_shape(self) -> bool:
+        """With nothing to choose, training is brief."""
+        return bool(self.iterations) and self.hidden is not None
+
 
 def checked_options(qp: ParametricQP, **given: Any) -> Options:
     tolerance = read_tolerance(given["tol"], qp.outputs)
@@ -46,6 +51,8 @@ def checked_options(qp: ParametricQP, **given: Any) -> Options:
             'loss="active_set" trains for the finish of the dense or the stagewise form. '
             'Use "fixed_point" or "regression".'
         )
+    if given["max_instructions"] is not None and any(part.name == "out_of_budget" for part in qp.outputs):
+        raise InputError("With max_instructions, the result has a member out_of_budget. Rename that output.")
     try:
         checkpoint = None if given["checkpoint"] is None else Path(given["checkpoint"])
     except TypeError:

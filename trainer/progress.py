@@ -4,6 +4,7 @@ from rich.console import Console
 
 from ..model.record import Trial
 
+NO_WIDE_FINISH = "The budget leaves no room for the wide finish, which settles ill-conditioned instances."
 _HEADING = "  form       finish  network   rows      k   solved   mean instr.  worst instr.  flash KB  RAM KB"
 
 

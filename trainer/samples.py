@@ -14,7 +14,7 @@ from ..problem.errors import InputError
 from ..problem.qp import Parameter, ParametricQP
 from ..problem.sample_rows import completed
 
-TRAINING, SELECTION, HELD_OUT = range(3)
+TRAINING, SELECTION, HELD_OUT, DEADLINE = range(4)
 
 _FEWEST_LOGGED = 10
 _MOST_HELD_OUT = 10_000
@@ -31,17 +31,20 @@ class Samples:
     held_out: Array | None
 
 
-def open_samples(qp: ParametricQP, given: Any, seed: int) -> Samples:
-    def stream(purpose: int) -> np.random.Generator:
-        # The spawn key keeps these streams apart from any that a user or validation seeds with a number.
-        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0x7761, purpose)))
+def stream(seed: int, *purpose: int) -> np.random.Generator:
+    """The spawn key keeps these streams apart from any that a user or validation seeds with a number."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0x7761, *purpose)))
 
+
+def open_samples(qp: ParametricQP, given: Any, seed: int) -> Samples:
     if given is None:
-        return Samples(qp, "box", lambda purpose, count: completed(qp, {}, stream(purpose), count), None)
+        return Samples(
+            qp, "box", lambda purpose, count: completed(qp, {}, stream(seed, purpose), count), None
+        )
     if callable(given):
 
         def draw(purpose: int, count: int) -> Array:
-            rng = stream(purpose)
+            rng = stream(seed, purpose)
             return completed(qp, _called(given, rng, count), rng, count)
 
         held_out = draw(HELD_OUT, int(np.clip(_HELD_OUT_ENTRIES // qp.p, 1000, _MOST_HELD_OUT)))
@@ -50,7 +53,7 @@ def open_samples(qp: ParametricQP, given: Any, seed: int) -> Samples:
         raise InputError(
             'samples must be logged values, as in {"x0": array}, or a function (rng, count) of them.'
         )
-    rng = stream(HELD_OUT)
+    rng = stream(seed, HELD_OUT)
     logged = rng.permutation(np.unique(completed(qp, given, rng, None), axis=0))
     if len(logged) < _FEWEST_LOGGED:
         raise InputError(f"samples has {len(logged)} distinct rows. Give at least {_FEWEST_LOGGED}, or none.")
@@ -58,7 +61,7 @@ def open_samples(qp: ParametricQP, given: Any, seed: int) -> Samples:
     held_out, *pools = logged[:fifth], logged[2 * fifth :], logged[fifth : 2 * fifth]
 
     def from_log(purpose: int, count: int) -> Array:
-        return _stretched(pools[purpose], stream(purpose), count)
+        return _stretched(pools[purpose], stream(seed, purpose), count)
 
     return Samples(_widened(qp, logged[fifth:]), "logged", from_log, held_out)
 

@@ -4,9 +4,16 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from ..problem.arrays import Indices
 from ..problem.errors import BudgetError, WarmQPWarning
+from ..problem.qp import ParametricQP
 from ..problem.tolerance import in_words
-from .dense.search import promise_dense, search_dense
+from ..solver.method import Method
+from .deadline import Settled, settle
+from .dense.search import later_dense, promise_dense, search_dense
+from .judging import in_float32
 from .search_state import Candidate, Promise, SearchState
 from .sparse.search import promise_sparse, search_sparse
 from .stagewise.search import promise_stagewise, search_stagewise
@@ -16,39 +23,48 @@ from .stagewise.search import promise_stagewise, search_stagewise
 class _Form:
     """promise: about the best that training could make of it, found with none. None if it cannot be used.
     search: its candidates. It is shown those of the forms before it, to spare hopeless fits.
+    later: as `Recall` has it, or None for a candidate that is always to start from its last solution.
     """
 
     promise: Callable[[SearchState], Promise | None]
     search: Callable[[SearchState, Sequence[Candidate]], list[Candidate]]
+    later: Callable[[ParametricQP, Method], Indices | None] = lambda qp, method: None
 
 
 _FORMS = {
-    "dense": _Form(promise_dense, search_dense),
-    "stagewise": _Form(promise_stagewise, search_stagewise),
+    "dense": _Form(promise_dense, search_dense, later_dense),
+    "stagewise": _Form(promise_stagewise, search_stagewise, lambda qp, method: np.zeros(0, np.int64)),
     "sparse": _Form(promise_sparse, search_sparse),
 }
 _USABLE_SHARE = 0.98
 """A solver that solves less is an error, and not just a warning."""
 
+_SEARCH_FINDS = 5.0
+"""A search seldom finds more than this many times a sample's worst, unless the wide finish is called."""
 
-def search(state: SearchState) -> Candidate:
+
+def search(state: SearchState) -> Settled:
     """The forms are trained in the order of their promise, for as long as one could still win."""
     if state.options.form:
         promises = {state.options.form: Promise(1.0, 0.0)}
     else:
         state.progress.working("Comparing the forms")
         promises = {name: promise for name, form in _FORMS.items() if (promise := form.promise(state))}
-    found: list[Candidate] = []
+    found: list[Settled] = []
     for name in sorted(promises, key=promises.__getitem__):
-        overshoot, worst = promises[name]
+        (overshoot, worst), rivals = promises[name], [each.candidate for each in found]
         if not any(
-            state.is_enough(rival) and (overshoot > 1 or rival.trial.worst_instructions < worst)
-            for rival in found
-        ):
-            candidates = _FORMS[name].search(state, found)
-            found += [state.in_float32(min(candidates, key=state.rank))] if candidates else []
-    best = min(found, key=state.rank)
-    _insist(state, best)
+            state.is_enough(rival)
+            and (
+                overshoot > 1
+                or max(rival.sampled_worst, rival.trial.worst_instructions / _SEARCH_FINDS) < worst
+            )
+            for rival in rivals
+        ) and (candidates := _FORMS[name].search(state, rivals)):
+            leader = in_float32(state, min(candidates, key=state.rank))
+            found.append(settle(state, leader, _FORMS[name].later(state.qp, leader.method)))
+    best = min(found, key=lambda each: state.rank(each.candidate))
+    _insist(state, best.candidate)
     return best
 
 
@@ -63,15 +79,6 @@ def _insist(state: SearchState, best: Candidate) -> None:
             f"max_flash={trial.flash + state.meter_flash} and max_ram={trial.ram} (bytes). "
             "Allow that, or shorten the horizon."
         )
-    if (
-        options.finish is not False
-        and best.method.form.has_wide_finish
-        and not best.method.stopping.wide_steps
-        and (options.max_flash or options.max_ram)
-    ):
-        state.progress.say(
-            "The budget leaves no room for the wide finish, which settles ill-conditioned instances."
-        )
     if trial.solved >= state.target:
         return
     remedies = ["loosen tol"] + ["allow more iterations"] * bool(options.iterations)
@@ -84,4 +91,4 @@ def _insist(state: SearchState, best: Candidate) -> None:
     )
     if trial.solved < _USABLE_SHARE and not options.iterations:
         raise BudgetError(f"{message} To take such a solver all the same, give iterations=.")
-    warnings.warn(message, WarmQPWarning, stacklevel=4)
+    warnings.warn(message, WarmQPWarning, stacklevel=5)

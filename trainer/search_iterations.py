@@ -18,9 +18,7 @@ def iterations_to_win(state: SearchState, rivals: Sequence[Candidate], method: M
     if best is None or not state.is_enough(best):
         return MOST_ITERATIONS
     cost, fixed = solver_of(state.qp, method).static_cost(), state.options.iterations
-    most = min(
-        int((best.trial.worst_instructions - cost.fixed - cost.check) / cost.iteration), MOST_ITERATIONS
-    )
+    most = min(int((best.sampled_worst - cost.fixed - cost.check) / cost.iteration), MOST_ITERATIONS)
     # Only the finish reliably tells infeasible from slow, so it stays where that will be needed.
     may_win = not (best.method.finishes and (state.infeasible or fixed))
     return most if may_win and most >= (fixed or fewest) else 0

@@ -1,34 +1,39 @@
 """What every candidate of a search is trained on and judged by."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..model.record import Trial
+from ..model.model import Model
+from ..model.record import Record, Trial
 from ..problem import oracle
 from ..problem.accuracy import has_unique_outputs, output_errors
 from ..problem.arrays import Array
-from ..problem.errors import InputError
+from ..problem.errors import InputError, WarmQPError
 from ..problem.oracle import Optima, solve_exactly
 from ..problem.qp import ParametricQP
-from ..solver.forms import solver_of
+from ..problem.tolerance import Tolerance
+from ..solver.meter import MOST_INSTRUCTIONS
 from ..solver.method import Method, Predictor, Steps
 from ..solver.reference import Reference
 from ..solver.result import SOLVED, Answers
 from .feasible_part import FEWEST_FEASIBLE, NO_OPTIMUM, feasible_part
 from .fit import TrainingSet, fit
 from .fit_settings import FitSettings
+from .gauge import Gauge, GaugeOf, Readings
+from .loops import Runs, run_loops
 from .options import Options
 from .progress import Progress
 from .samples import SELECTION, TRAINING, Samples
+from .tail import Tail
 
 _PILOT = 100
 _ROUNDS_JUDGED = 20_000
 """Of the reference's finish, for each candidate. A count and not a time, so that training repeats."""
-_FEWEST_JUDGED = 500
-_METER_FLASH = 3000
+FEWEST_JUDGED = 500
+METER_FLASH = 3000
 
 
 @dataclass(frozen=True)
@@ -44,13 +49,20 @@ class Solved:
 
 @dataclass(frozen=True)
 class Candidate:
-    """float32_share: of the instances that its trial solved, those that float32 does too, once known."""
+    """float32_share: of the instances that its trial solved, those that float32 does too, once known.
+    sampled_worst: of the selection sample. The trial's is the searched one, if there was a search.
+    most_steps: of the finish, on any instance that it was judged on.
+    metered: its C, and its instructions for each that the meter charges, if it was searched.
+    """
 
     method: Method
     settings: FitSettings
     trial: Trial
     check_flash: int
+    sampled_worst: int
+    most_steps: int
     float32_share: float | None = None
+    metered: tuple[Gauge, float] | None = None
 
 
 class Promise(NamedTuple):
@@ -62,7 +74,11 @@ class Promise(NamedTuple):
 
 @dataclass
 class SearchState:
-    """pilot: a few training samples, solved. selection: the samples that choices are made on."""
+    """pilot: a few training samples, solved. selection: the samples that choices are made on.
+    no_gauge: why no candidate can be compiled, once that is known.
+    needs_wide: whether float32 was found to solve too little with no wide finish.
+    beyond_float32: the forms in which it solves far too little even with that.
+    """
 
     samples: Samples
     options: Options
@@ -71,12 +87,40 @@ class SearchState:
     selection: Solved
     infeasible: float
     unique: bool
+    gauge_of: GaugeOf
+    no_gauge: str | None = None
     trials: list[Trial] = field(default_factory=list)
     _judged: Solved | None = None
+    needs_wide: bool = False
+    beyond_float32: set[str] = field(default_factory=set)
 
     @property
     def qp(self) -> ParametricQP:
         return self.samples.qp
+
+    @cached_property
+    def tail(self) -> Tail:
+        return Tail(self.samples, self.options.seed, self.pilot.theta.mean(axis=0))
+
+    def gauge(self, method: Method, stricter: float = 1.0) -> Gauge | None:
+        """The method's C, with a meter that does not run out, and tol divided by `stricter`."""
+        if self.no_gauge is None:
+            trial = Trial(method.form.name, method.finishes, False, (), False, 1, 0, 1.0, 0, 0, 0, 0)
+            record = Record(self.options.seed, "", self.samples.source, 0.0, trial, (), (), 1.0, self.target)
+            metered = method.stopped(
+                max_instructions=MOST_INSTRUCTIONS, threshold=method.stopping.threshold / stricter
+            )
+            tolerance = Tolerance(tuple(value / stricter for value in self.options.tolerance.values))
+            try:
+                return self.gauge_of(Model(self.qp, tolerance, self.unique, metered, record, None))
+            except WarmQPError as error:
+                self.no_gauge = str(error)
+        return None
+
+    def loops(self, gauge: Gauge, purpose: int) -> Runs:
+        drawn = self.samples.draw(TRAINING if purpose == TRAINING else SELECTION, 1000)
+        feasible = np.vstack([drawn[gauge.measure(drawn).solved], self.pilot.theta[:1]])
+        return run_loops(self.qp, gauge, feasible, self.tail.stream(purpose))
 
     @cached_property
     def solved_training(self) -> Solved:
@@ -105,7 +149,7 @@ class SearchState:
     def errors(self, outputs: Array, optima: Optima) -> Array:
         return output_errors(self.qp, outputs, optima, self.options.tolerance.weights)
 
-    def solved_share(self, answers: Answers, selection: Solved) -> float:
+    def solved_share(self, answers: Answers | Readings, selection: Solved) -> float:
         within = self.errors(answers.outputs, selection.optima) <= self.tol
         return float(((answers.status == SOLVED) & (within | (not self.unique))).mean())
 
@@ -123,51 +167,9 @@ class SearchState:
                 [tally["rounds"] + tally["drops"] / 2 + 3 * tally["wide_solves"] for tally in tallies]
             )
             self._judged = self.selection.first(
-                max(int(_ROUNDS_JUDGED / max(float(effort), 1.0)), _FEWEST_JUDGED)
+                max(int(_ROUNDS_JUDGED / max(float(effort), 1.0)), FEWEST_JUDGED)
             )
         return self._judged
-
-    def judge(
-        self, method: Method, settings: FitSettings, selection: Solved, dtype: str = "float64"
-    ) -> tuple[Candidate, Answers]:
-        self.progress.working("Judging it on the selection sample")
-        answers, tallies = self.reference(method, dtype).traced(selection.theta)
-        solver = solver_of(self.qp, method)
-        counts, memory = solver.instructions(answers.iterations, tallies), solver.static_cost()
-        trial = Trial(
-            form=method.form.name,
-            finish=method.finishes,
-            retunes=method.stopping.retunes,
-            hidden=method.predictor.widths,
-            direct=method.predictor.direct,
-            iterations=method.stopping.iterations,
-            rows=method.steps.rho.size,
-            solved=self.solved_share(answers, selection),
-            mean_instructions=int(counts.mean()),
-            worst_instructions=worst_of(counts),
-            flash=memory.flash,
-            ram=memory.ram,
-        )
-        self.trials.append(trial)
-        self.progress.tried(trial)
-        return Candidate(
-            method, settings, trial, memory.check_flash, 1.0 if dtype == "float32" else None
-        ), answers
-
-    def in_float32(self, candidate: Candidate) -> Candidate:
-        """With what float32 makes of it. Judged in float64, it seldom needed the wide finish."""
-        if candidate.float32_share is not None:
-            return candidate
-        method, trial, selection = candidate.method, candidate.trial, self.selection.first(_FEWEST_JUDGED)
-        rounded, tallies = self.reference(method, "float32").traced(selection.theta)
-        exact = self.reference(method).answers(selection.theta)
-        if any(tally["wide_starts"] for tally in tallies):
-            counts = solver_of(self.qp, method).instructions(rounded.iterations, tallies)
-            worst = max(trial.worst_instructions, worst_of(counts))
-            trial = replace(trial, mean_instructions=int(counts.mean()), worst_instructions=worst)
-            self.trials = [trial if each is candidate.trial else each for each in self.trials]
-        kept = self.solved_share(rounded, selection) / (self.solved_share(exact, selection) or np.inf)
-        return replace(candidate, trial=trial, float32_share=min(kept, 1.0))
 
     def is_enough(self, candidate: Candidate) -> bool:
         """Whether it solves enough, within the budgets."""
@@ -181,7 +183,7 @@ class SearchState:
     @property
     def meter_flash(self) -> int:
         """Candidates are judged with no meter, so its bytes are added to theirs."""
-        return _METER_FLASH * bool(self.options.max_instructions)
+        return METER_FLASH * bool(self.options.max_instructions)
 
     def overshoot(self, flash: int, ram: int) -> float:
         """How many times too large for the budgets, and at least 1."""
@@ -212,12 +214,7 @@ class SearchState:
         return shortfall, self.overshoot(trial.flash, trial.ram), calibrated, price
 
 
-def worst_of(counts: Array) -> int:
-    """The mean of the top 0.3% is near the worst of a thousand, and far steadier than a maximum."""
-    return int(np.sort(counts)[-max(1, 3 * counts.size // 1000) :].mean())
-
-
-def begin_search(samples: Samples, options: Options, progress: Progress) -> SearchState:
+def begin_search(samples: Samples, options: Options, progress: Progress, gauge_of: GaugeOf) -> SearchState:
     """Refuses a family that is almost all infeasible, or that mostly has no optimum for another reason."""
     qp = samples.qp
     progress.working("Solving samples with OSQP")
@@ -234,9 +231,7 @@ def begin_search(samples: Samples, options: Options, progress: Progress) -> Sear
         theta = samples.draw(TRAINING, _PILOT)
         optima = solve_exactly(qp, theta)
     pilot = Solved(theta[optima.found], optima[optima.found])
-    drawn = samples.draw(
-        SELECTION, _affordable(qp, 1000 if options.iterations and options.hidden is not None else 4000)
-    )
+    drawn = samples.draw(SELECTION, _affordable(qp, 1000 if options.fixes_shape else 4000))
     selection = _solved(qp, drawn)
     if min(len(pilot.theta), len(selection.theta)) < FEWEST_FEASIBLE / 4:
         raise InputError(
@@ -251,7 +246,7 @@ def begin_search(samples: Samples, options: Options, progress: Progress) -> Sear
         progress.say(f"Training on the feasible part, which is {1 - infeasible:.2%} of them.")
     if not unique:
         progress.say("The optimum is not unique, so tol bounds the KKT residuals.")
-    return SearchState(samples, options, progress, pilot, selection, infeasible, unique)
+    return SearchState(samples, options, progress, pilot, selection, infeasible, unique, gauge_of)
 
 
 def _affordable(qp: ParametricQP, wanted: int) -> int:

@@ -13,12 +13,9 @@ import numpy as np
 from ...codegen.manifest import Folder
 from ...problem.arrays import Array, Indices, Mask
 from ...solver.result import SOLVED
-from .catalogue import HOST, host_compiler, run_tool
 from .firmware import write_runtime
-from .library import Library
+from .library import Library, compile_natively, link_natively
 
-# With these and no SIMD, the host rounds as the emulated cores do, and so takes their path on a close call.
-_FLAGS = ("-std=c99", "-O2", "-march=native", "-ffp-contract=fast", "-fPIC", "-fvisibility=hidden")
 _COUNTING = "-fsanitize-coverage=trace-pc"
 
 
@@ -44,11 +41,13 @@ class BlockCounter:
 
 
 def _compile(folder: Folder, scratch: Path) -> Path:
-    compiler = [*host_compiler(), *_FLAGS, "-iquote", str(folder.path / "src")]
+    flags = ["-O2", "-iquote", str(folder.path / "src")]
     objects = [scratch / f"{k}.o" for k in range(len(folder.sources))]
     for source, compiled in zip(folder.sources, objects, strict=True):
-        counted = [*compiler, _COUNTING, f"-D{folder.name.upper()}_NO_SIMD"]
-        run_tool([*counted, "-c", source, "-o", compiled], scratch, HOST)
-    driver, library = write_runtime(("host/wq_blocks.c",), folder.name, scratch), scratch / "counted.so"
-    run_tool([*compiler, "-shared", *driver, *objects, "-lm", "-o", library], scratch, HOST)
-    return library
+        # With no SIMD the host rounds as the emulated cores do, and so takes their path on a close call.
+        compile_natively(
+            scratch, *flags, _COUNTING, f"-D{folder.name.upper()}_NO_SIMD", "-c", source, "-o", compiled
+        )
+    return link_natively(
+        scratch, *flags, *write_runtime(("host/wq_blocks.c",), folder.name, scratch), *objects
+    )

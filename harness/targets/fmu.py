@@ -12,7 +12,7 @@ from ...codegen.fmu import DESCRIPTION_FILE, TOOL, fmu_files
 from ...codegen.manifest import Folder, read_manifest
 from ...problem.errors import InputError
 from .catalogue import HOST, host_compiler, require_tools, run_tool
-from .host import SYSTEM_FLAGS
+from .library import SYSTEM_FLAGS
 
 _SYSTEM, _SUFFIX = {"win32": ("win", "dll"), "darwin": ("darwin", "dylib")}.get(sys.platform, ("linux", "so"))
 PLATFORM = f"{_SYSTEM}{8 * struct.calcsize('P')}"

@@ -1,6 +1,5 @@
 """Runs the solver in this process, as a shared library."""
 
-import sys
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,16 +12,12 @@ from ...codegen.manifest import Folder
 from ...problem.errors import TargetError
 from ...solver.controller import Stepped, controller_of, has_controller
 from ...solver.result import Answers
-from .catalogue import HOST, host_compiler, require_tools, run_tool
+from .catalogue import HOST, require_tools
 from .firmware import write_runtime
 from .layout import Footprint, Layout
-from .library import Library
+from .library import Library, link_natively
 
 DRIVER_FILES = ("host/wq_batch.h", "host/wq_batch.c", "host/wq_clock.h")
-_FLAGS = ("-std=c99", "-O3", "-ffp-contract=fast", "-shared")
-_LIBRARY, SYSTEM_FLAGS = (
-    ("solver.dll", ()) if sys.platform == "win32" else ("solver.so", ("-fPIC", "-fvisibility=hidden"))
-)
 _COUNTS = ("status", "iterations", "finish_steps", "outside_training", "out_of_budget", "nanoseconds")
 _ROW = np.dtype([*((count, np.int64) for count in _COUNTS), ("residuals", np.float64, 2)])
 
@@ -118,20 +113,4 @@ def _aligned(size: int) -> NDArray[np.uint8]:
 
 def _compile(folder: Folder, scratch: Path) -> Path:
     driver = write_runtime(DRIVER_FILES, folder.name, scratch)
-    library = scratch / _LIBRARY
-    command = [
-        *host_compiler(),
-        *_FLAGS,
-        *SYSTEM_FLAGS,
-        "-iquote",
-        str(folder.path / "src"),
-        "-o",
-        str(library),
-    ]
-    try:
-        run_tool([*command, "-march=native", *folder.sources, *driver, "-lm"], scratch, HOST)
-    except TargetError as error:
-        if "native" not in str(error):  # Compilers for some processors do not know that flag.
-            raise
-        run_tool([*command, *folder.sources, *driver, "-lm"], scratch, HOST)
-    return library
+    return link_natively(scratch, "-O3", "-iquote", folder.path / "src", *folder.sources, *driver)

@@ -1,6 +1,7 @@
 """Loading a shared library that is built for one use."""
 
 import shutil
+import sys
 import tempfile
 import weakref
 from collections.abc import Callable
@@ -10,6 +11,28 @@ from typing import Any
 import cffi
 
 from ...problem.errors import TargetError
+from .catalogue import HOST, host_compiler, run_tool
+
+_LIBRARY, SYSTEM_FLAGS = (
+    ("solver.dll", ()) if sys.platform == "win32" else ("solver.so", ("-fPIC", "-fvisibility=hidden"))
+)
+
+
+def compile_natively(scratch: Path, *arguments: str | Path) -> None:
+    """Run the host's compiler for this very processor, with its fused multiply-adds."""
+    command = [*host_compiler(), "-std=c99", "-ffp-contract=fast", *SYSTEM_FLAGS, *arguments]
+    try:
+        run_tool([*command, "-march=native"], scratch, HOST)
+    except TargetError as error:
+        if "native" not in str(error):  # Compilers for some processors do not know that flag.
+            raise
+        run_tool(command, scratch, HOST)
+
+
+def link_natively(scratch: Path, *arguments: str | Path) -> Path:
+    """Compile the same way into a shared library, and return its path."""
+    compile_natively(scratch, "-shared", "-o", scratch / _LIBRARY, *arguments, "-lm")
+    return scratch / _LIBRARY
 
 
 class Library:

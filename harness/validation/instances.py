@@ -20,12 +20,14 @@ _STREAM = (0x7661,)
 class Instances:
     """theta: (count, p). distribution: in words. logged: whether the rows may depend on each other.
     pool: all the rows that they were taken from, or None if they are from the box.
+    dearest: what training's search found among the like, for validation's own to go on from.
     """
 
     theta: Array
     distribution: str
     logged: bool
     pool: Array | None = None
+    dearest: Array | None = None
 
 
 def validation_stream(seed: int) -> np.random.Generator:
@@ -54,9 +56,11 @@ def draw_instances(model: Model, count: int, rng: np.random.Generator, data: Any
         if model.held_out is not None:  # The box is mostly infeasible, and these are uniform in the rest.
             kept = rng.permutation(model.held_out)[: 3 * count // 4]
             theta[: len(kept)] = kept
-        return Instances(theta, "uniform in the parameters' boxes", False)
+        return Instances(theta, "uniform in the parameters' boxes", False, None, model.record.dearest)
     else:
         pool, logged = model.held_out, model.record.source == "logged"
         origin = "the logged samples" if logged else "the samples function"
         words = f"that of {origin}, {len(pool):,} of whose rows were held out from training"
-    return Instances(pool[rng.permutation(len(pool))[:count]], words, logged, pool)
+    return Instances(
+        pool[rng.permutation(len(pool))[:count]], words, logged, pool, None if data else model.record.dearest
+    )

@@ -36,6 +36,7 @@ def search_dearest(
     qp, work, tried = solver.model.qp, _work(answers), []
     samples = len(instances.theta)
     keep = max(2, samples // _SAMPLES_PER_FIND)
+    known = instances.theta[np.argsort(-work, kind="stable")[:keep]]
 
     def search(price: Pricing, effort: float, budget: float) -> tuple[Array, int]:
         def counted(theta: Array) -> tuple[Array | Indices, Mask]:
@@ -48,7 +49,7 @@ def search_dearest(
             rng,
             solves=min(int(effort * samples), _MOST_ENTRIES // qp.p),
             keep=keep,
-            known=instances.theta[np.argsort(-work, kind="stable")[:keep]],
+            known=known if instances.dearest is None else np.vstack([instances.dearest, known]),
             budget=budget,
         )
         with np.errstate(over="ignore"):

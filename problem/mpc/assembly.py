@@ -49,6 +49,7 @@ def assemble(model: Dynamics, cost: Cost, limits: list[Limit], signals: Signals,
         u=high,
         parameters=signals.parameters,
         outputs=(u,),
+        later_rows=rows.later,
     )
 
 

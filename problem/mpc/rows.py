@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array, Mask, Sparse
+from ..arrays import Array, Indices, Mask, Sparse
 from ..limits import MAX_ROWS, check_limit
 from .arguments import varies_by_step
 from .signals import UNITY, Signals, stack
@@ -44,6 +44,7 @@ class Rows:
 
     `value`, `low` and `high` are signals. `varying` has the value's coefficients that are parameters, as
     `Signals.times` gives them, and is negative where they are subtracted.
+    later: for each row, the same one a step later, or else itself.
     """
 
     value: Sparse
@@ -53,11 +54,13 @@ class Rows:
     slacks: Sparse
     quadratic: Array
     linear: Array
+    later: Indices
 
 
 def equalities(value: Sparse, target: Sparse, varying: "Sparse | None" = None) -> Rows:
     varying = sp.csr_array(value.shape) if varying is None else varying
-    return Rows(value, varying, target, target, sp.csr_array((value.shape[0], 0)), np.zeros(0), np.zeros(0))
+    count, prices = value.shape[0], np.zeros(0)
+    return Rows(value, varying, target, target, sp.csr_array((count, 0)), prices, prices, np.arange(count))
 
 
 def limit_rows(limit: Limit, signals: Signals) -> Rows:
@@ -76,16 +79,24 @@ def limit_rows(limit: Limit, signals: Signals) -> Rows:
     value = signals.du if limit.of_change else value
     if np.any(limit.offset):
         value = value + signals.total([(np.reshape(limit.offset, (-1, 1)), UNITY)], limit.linear.size)
-    return _soften(value[kept], varying[kept], low[kept], high[kept], quadratic[kept], linear[kept])
+    places, prices = (np.flatnonzero(kept), limit.quadratic.size), (quadratic[kept], linear[kept])
+    return _soften(value[kept], varying[kept], low[kept], high[kept], prices, places)
 
 
 def _soften(
-    value: Sparse, varying: Sparse, low: Sparse, high: Sparse, quadratic: Array, linear: Array
+    value: Sparse,
+    varying: Sparse,
+    low: Sparse,
+    high: Sparse,
+    prices: tuple[Array, Array],
+    places: tuple[Indices, int],
 ) -> Rows:
     """A purely quadratic price needs one row, `low <= value - s <= high`, with s of either sign.
 
     A linear one needs up to three: `value - s <= high`, `low <= value + s` and `0 <= s`.
+    prices: quadratic and linear. places: each row's among those of all steps, and how many a step has.
     """
+    (quadratic, linear), (place, each) = prices, places
     soft = np.isfinite(quadratic + linear)
     split = soft & (linear > 0)
     wanted = [~split | np.isfinite(high.data), split & np.isfinite(low.data), split]
@@ -100,10 +111,15 @@ def _soften(
     at = np.flatnonzero(soft[source])
     entries = (np.where(kind[at], 1.0, -1.0), (at, (np.cumsum(soft) - 1)[source[at]]))
     slacks = sp.csr_array(entries, shape=(source.size, int(soft.sum())))
-    return Rows(value, varying, low, high, slacks, quadratic[soft], linear[soft])
+    keys = 3 * place[source] + kind
+    later = np.where(
+        np.isin(keys + 3 * each, keys), np.searchsorted(keys, keys + 3 * each), np.arange(keys.size)
+    )
+    return Rows(value, varying, low, high, slacks, quadratic[soft], linear[soft], later)
 
 
 def join(parts: list[Rows]) -> Rows:
+    firsts = np.cumsum([0, *(part.later.size for part in parts)])
     return Rows(
         stack([part.value for part in parts]),
         stack([part.varying for part in parts]),
@@ -112,4 +128,5 @@ def join(parts: list[Rows]) -> Rows:
         sp.csr_array(sp.block_diag([part.slacks for part in parts], format="csr")),
         np.concatenate([part.quadratic for part in parts]),
         np.concatenate([part.linear for part in parts]),
+        np.concatenate([first + part.later for first, part in zip(firsts, parts, strict=False)]),
     )

@@ -21,7 +21,7 @@ WQ_SHARED wq_real wq_most_violation(const wq_finish *finish, const wq_real *a)
 /* The same at v, whose rows' values it leaves in `a`. */
 WQ_SHARED wq_real wq_violation_at(const wq_finish *finish, const wq_real *v)
 {
-    wq_values_at(finish, v, 0, finish->rows);
+    wq_values_at(finish, v, finish->rows);
     return wq_most_violation(finish, finish->a);
 }
 

@@ -34,6 +34,21 @@ WQ_INLINE int32_t wq_factor_pad(const wq_factor *factor, wq_real *x)
     return slot;
 }
 
+/* Returns the four columns of a panel that start at *entry, or a copy if that is quicker, and steps over them. */
+WQ_INLINE const wq_real *wq_next_square(const wq_real **entry, wq_real *copy)
+{
+    const wq_real *square = *entry;
+#if WQ_BURSTS
+    wq_next_eight(entry, copy);
+    wq_second_eight(entry, &copy[8]);
+    square = copy;
+#else
+    (void)copy;
+    *entry = &square[16];
+#endif
+    return square;
+}
+
 /* x = L^-1 x, to be copied into the one caller that spends most of the time. */
 WQ_INLINE void wq_forward_inline(const wq_factor *factor, wq_real *x)
 {
@@ -58,11 +73,12 @@ WQ_INLINE void wq_forward_inline(const wq_factor *factor, wq_real *x)
             sum[i] = block[i];
         }
         for (known = x; known != block; known = &known[4]) {
+            wq_real copy[16];
+            const wq_real *const square = wq_next_square(&entry, copy);
             WQ_UNROLL
             for (i = 0; i < 16; i++) {
-                sum[i % 4] -= entry[i] * known[i / 4];
+                sum[i % 4] -= square[i] * known[i / 4];
             }
-            entry = &entry[16];
         }
 #endif
         sum[1] -= entry[1] * sum[0];
@@ -96,11 +112,12 @@ static inline void wq_forward_bound(const wq_factor *factor, wq_real *sizes, wq_
             sum[i] = sizes[first + i];
         }
         for (known = out; known != &out[first]; known = &known[4]) {
+            wq_real copy[16];
+            const wq_real *const square = wq_next_square(&entry, copy);
             WQ_UNROLL
             for (i = 0; i < 16; i++) {
-                sum[i % 4] += wq_abs(entry[i]) * known[i / 4];
+                sum[i % 4] += wq_abs(square[i]) * known[i / 4];
             }
-            entry = &entry[16];
         }
         sum[1] += wq_abs(entry[1]) * sum[0];
         sum[2] += (wq_abs(entry[2]) * sum[0]) + (wq_abs(entry[6]) * sum[1]);
@@ -114,7 +131,7 @@ static inline void wq_forward_bound(const wq_factor *factor, wq_real *sizes, wq_
 }
 
 /* x = L^-T x */
-static inline void wq_backward(const wq_factor *factor, wq_real *x)
+WQ_SHARED void wq_backward(const wq_factor *factor, wq_real *x)
 {
     int32_t first;
     for (first = wq_factor_pad(factor, x) - 4; first >= 0; first -= 4) {
@@ -131,12 +148,13 @@ static inline void wq_backward(const wq_factor *factor, wq_real *x)
         block[1] = x1;
         block[2] = x2;
         for (rest = x; rest != block; rest = &rest[4]) {
+            wq_real copy[16];
+            const wq_real *const square = wq_next_square(&entry, copy);
             WQ_UNROLL
             for (j = 0; j < 4; j++) {
-                const wq_real *column = &entry[4 * j];
+                const wq_real *column = &square[4 * j];
                 rest[j] = (((rest[j] - (column[3] * x3)) - (column[2] * x2)) - (column[1] * x1)) - (column[0] * x0);
             }
-            entry = &entry[16];
         }
     }
 }

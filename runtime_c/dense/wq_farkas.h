@@ -5,8 +5,9 @@
 
 #include "wq_finish_state.h"
 
-/* How far the set's rows, combined by `ray`, are violated at the values `a`, beyond what rounding explains. */
-WQ_SHARED wq_real wq_excess(const wq_finish *finish, const wq_real *ray, const wq_real *a)
+/* How far the set's rows, combined by `ray`, are violated at the values `a`, beyond what rounding explains.
+ * `size` is of the terms that were added to a0. */
+WQ_SHARED wq_real wq_excess(const wq_finish *finish, const wq_real *ray, const wq_real *a, wq_real size)
 {
     const wq_set *const set = &finish->set;
     wq_real sum = WQ_ZERO;
@@ -15,7 +16,7 @@ WQ_SHARED wq_real wq_excess(const wq_finish *finish, const wq_real *ray, const w
         const int32_t row = set->row[slot];
         if (set->side[slot] != WQ_ZERO) {
             sum += ray[slot] * (a[row] - set->bound[slot]);
-            sum -= WQ_FOUR * wq_abs(ray[slot]) * wq_noise(finish, row, set->bound[slot]);
+            sum -= WQ_FOUR * wq_abs(ray[slot]) * wq_noise_with(finish, row, set->bound[slot], size);
         }
     }
     return sum;
@@ -25,7 +26,7 @@ WQ_SHARED wq_real wq_excess(const wq_finish *finish, const wq_real *ray, const w
 WQ_SHARED int32_t wq_proves_infeasible(const wq_finish *finish, const wq_real *ray, const wq_real *normal)
 {
     const wq_set *const set = &finish->set;
-    const wq_real gap = wq_excess(finish, ray, set->a0);
+    const wq_real gap = wq_excess(finish, ray, set->a0, WQ_ZERO);
     wq_real length = wq_root(wq_dot(set->variables, normal, normal));
     int32_t slot;
     for (slot = 0; slot < set->factor.count; slot++) {
@@ -48,8 +49,8 @@ WQ_SHARED void wq_last_ray(const wq_set *set, wq_real *ray)
 WQ_INLINE int32_t wq_has_diverged(const wq_finish *finish)
 {
     int32_t diverged = 0;
-    if ((finish->size > finish->radius) && WQ_AFFORDS(finish->set.budget, WQ_PRICE_PROOF(finish->set.factor.count))) {
-        wq_combine_rows(&finish->set, finish->set.y, finish->normal);
+    if ((finish->size > finish->radius) && WQ_AFFORDS(finish->set.budget, WQ_PRICE_COMBINE(finish->set.factor.count) + WQ_PRICE_PROOF(finish->set.factor.count))) {
+        (void)wq_combine_rows(&finish->set, finish->set.y, finish->normal);
         diverged = wq_proves_infeasible(finish, finish->set.y, finish->normal);
     }
     return diverged;

@@ -4,51 +4,8 @@
 #ifndef WQ_FINISH_H
 #define WQ_FINISH_H
 
-#include "wq_verdict.h"
-
-/* Starts from the rows where the iterations' reflection t, of `count` rows, is out of bounds. */
-static inline void wq_finish_start(wq_finish *finish, int32_t count, const wq_real *t)
-{
-    wq_set *const set = &finish->set;
-    const int32_t guessed = wq_scan(finish, t, 0, count, WQ_ZERO);
-    int32_t k;
-    set->factor.count = 0;
-    set->uncached = 0;
-    set->steps = 0;
-    finish->drift = WQ_ZERO;
-    finish->best.count = 0;
-    finish->best.violation = WQ_UNBOUNDED;
-    finish->error = WQ_ZERO;
-    for (k = 0; (k < guessed) && (set->factor.count < set->capacity) && WQ_AFFORDS_ROW(set, finish->violated[k]); k++) {
-        const int32_t row = finish->violated[k];
-        (void)wq_add_row(set, row, (t[row] > set->upper[row]) ? WQ_ONE : -WQ_ONE, 0);
-    }
-}
-
-typedef enum { WQ_GO_ON, WQ_GIVE_UP, WQ_DISPROVED } wq_outcome;
-
-/* The last row nearly depends on the others. Its violation may be rounding, or a proof of infeasibility, or else it
- * stays and will push another row out. */
-static inline wq_outcome wq_admit_dependent(wq_finish *finish)
-{
-    wq_set *const set = &finish->set;
-    const int32_t last = set->factor.count - 1;
-    wq_real *const ray = set->target;
-    wq_outcome outcome = WQ_GO_ON;
-    wq_last_ray(set, ray);
-    if (wq_excess(finish, ray, finish->a) <= WQ_ZERO) {
-        outcome = (finish->from_v != 0) ? WQ_GIVE_UP : WQ_GO_ON;
-        finish->from_v = 1;
-        set->factor.count = last;
-    } else {
-        wq_combine_rows(set, ray, finish->normal);
-        outcome = (wq_proves_infeasible(finish, ray, finish->normal) != 0) ? WQ_DISPROVED : WQ_GO_ON;
-        /* The normal's length gives the pivot to twice the digits that the elimination did. */
-        set->factor.inverse[last] = WQ_ONE / wq_clip(wq_dot(set->variables, finish->normal, finish->normal),
-                                                     WQ_FOUR * WQ_ROUNDOFF * WQ_ROUNDOFF, WQ_TWO);
-    }
-    return outcome;
-}
+#include "wq_dependent.h"
+#include "wq_guess.h"
 
 /* Keeps the set if its point is the least violated so far. */
 WQ_INLINE void wq_keep_if_best(wq_finish *finish, wq_real violation)
@@ -67,7 +24,7 @@ WQ_INLINE void wq_keep_if_best(wq_finish *finish, wq_real violation)
 
 /* Adds the worst of the `count` violated rows, then the others until one depends on the set. At least one
  * survives the next wq_settle, so the dual cost rises and no set recurs. */
-static inline wq_outcome wq_add_violated(wq_finish *finish, int32_t count)
+WQ_SHARED wq_outcome wq_add_violated(wq_finish *finish, int32_t count)
 {
     wq_set *const set = &finish->set;
     int32_t worst = finish->violated[0];
@@ -85,10 +42,11 @@ static inline wq_outcome wq_add_violated(wq_finish *finish, int32_t count)
     (void)wq_overshoot(finish, worst, &side);
     wq_keep_if_best(finish, most + wq_allowed(finish));
     set->steps++;
+    set->least_pivot = (most < finish->error_limit) ? (WQ_SUSPICION * WQ_SMALL_PIVOT) : WQ_SMALL_PIVOT;
     if ((set->factor.count == set->capacity) || !WQ_AFFORDS_ROW(set, worst)) {
         outcome = WQ_GIVE_UP;
     } else if (wq_add_row(set, worst, side, 1) == 0) {
-        outcome = WQ_AFFORDS(set->budget, WQ_PRICE_DEPENDENT(set->factor.count)) ? wq_admit_dependent(finish) : WQ_GIVE_UP;
+        outcome = WQ_AFFORDS(set->budget, WQ_PRICE_DEPENDENT(set->factor.count)) ? wq_admit_dependent(finish, most) : WQ_GIVE_UP;
     } else {
         int32_t room = 1;
         for (k = 0; (k < count) && (room != 0) && (set->steps < set->max_steps); k++) {
@@ -100,6 +58,7 @@ static inline wq_outcome wq_add_violated(wq_finish *finish, int32_t count)
             }
         }
     }
+    set->least_pivot = WQ_SMALL_PIVOT;
     return outcome;
 }
 
@@ -118,10 +77,9 @@ WQ_INLINE void wq_refine(wq_finish *finish)
                 set->y[slot] = WQ_ZERO;
             }
         }
-        wq_subtract_rows(set, set->target, finish->v);
+        (void)wq_subtract_rows(set, set->target, finish->v);
     } else {
         finish->from_v = 1;
-        wq_combine_rows(set, set->y, finish->v);
     }
 }
 
@@ -130,12 +88,8 @@ WQ_INLINE void wq_solve_set(wq_finish *finish)
     wq_settle(&finish->set);
     (void)wq_make_room(&finish->set);
     finish->crossed = WQ_ZERO;
-    if ((finish->from_v != 0) || (finish->set.uncached != 0)) {
-        finish->from_v = 1;
-        if (WQ_AFFORDS(finish->set.budget, WQ_PRICE_COMBINE(finish->set.factor.count))) {
-            wq_combine_rows(&finish->set, finish->set.y, finish->v);
-        }
-    }
+    finish->length = 0;
+    finish->from_v = (finish->set.uncached != 0) ? 1 : finish->from_v;
 }
 
 WQ_INLINE int32_t wq_is_noisy(const wq_finish *finish)
@@ -158,9 +112,9 @@ WQ_INLINE void wq_cut_short(wq_finish *finish)
     if ((finish->best.violation < WQ_UNBOUNDED) && (finish->drift == WQ_ZERO)) {
         wq_best_v(finish, finish->v);
     } else {
-        wq_combine_rows(&finish->set, finish->set.y, finish->v);
+        (void)wq_combine_rows(&finish->set, finish->set.y, finish->v);
     }
-    finish->from_v = 1;
+    finish->length = finish->set.variables;
     wq_fill(2, WQ_UNBOUNDED, finish->residuals);
 }
 
@@ -170,14 +124,12 @@ static inline wq_status wq_finish_run(wq_finish *finish)
     wq_status status = WQ_INACCURATE;
     wq_outcome outcome = WQ_GO_ON;
     int32_t refinements = 0;
-    int32_t changed = 1;
-    while ((outcome == WQ_GO_ON) && (status != WQ_SOLVED)) {
+    while (((outcome == WQ_GO_ON) || (outcome == WQ_LOOK_AGAIN)) && (status != WQ_SOLVED)) {
         int32_t count;
-        if (changed != 0) {
+        if (outcome == WQ_GO_ON) {
             wq_solve_set(finish);
         }
         count = WQ_AFFORDS(finish->set.budget, WQ_PRICE_ROUND(finish->set.factor.count)) ? wq_find_violated(finish) : 0;
-        changed = count;
         if (!WQ_AFFORDS(finish->set.budget, WQ_PRICE_VIOLATED(count))) {
             outcome = WQ_GIVE_UP;
         } else if (wq_has_diverged(finish) != 0) {
@@ -186,18 +138,15 @@ static inline wq_status wq_finish_run(wq_finish *finish)
             outcome = WQ_GIVE_UP;
         } else if (count > 0) {
             outcome = wq_add_violated(finish, count);
+        } else if (wq_is_certain(finish) != 0) {
+            status = WQ_SOLVED;
+        } else if (((finish->from_v == 0) || (refinements < finish->refinements)) && WQ_AFFORDS(finish->set.budget, WQ_PRICE_REFINE(finish->set.factor.count))) {
+            refinements += finish->from_v;
+            wq_refine(finish);
+            outcome = WQ_LOOK_AGAIN;
         } else {
-            finish->error = wq_estimate_error(finish);
-            if ((finish->error <= finish->error_limit) ||
-                ((WQ_COMPACT == 0) && (finish->outputs > 0) && WQ_AFFORDS(finish->set.budget, WQ_PRICE_CERTAIN(finish->set.factor.count)) &&
-                 (wq_outputs_are_certain(finish) != 0))) {
-                status = WQ_SOLVED;
-            } else if ((refinements < WQ_REFINEMENTS) && WQ_AFFORDS(finish->set.budget, WQ_PRICE_REFINE(finish->set.factor.count))) {
-                wq_refine(finish);
-                refinements++;
-            } else {
-                outcome = WQ_GIVE_UP;
-            }
+            finish->evaluated = finish->from_v;
+            outcome = WQ_GIVE_UP;
         }
     }
     status = (outcome == WQ_DISPROVED) ? WQ_INFEASIBLE : status;
@@ -206,35 +155,6 @@ static inline wq_status wq_finish_run(wq_finish *finish)
         status = WQ_INACCURATE;
     }
     return status;
-}
-
-/* Brings v up to date. */
-static inline void wq_finish_v(const wq_finish *finish)
-{
-    if (finish->from_v == 0) {
-        wq_combine_rows(&finish->set, finish->set.y, finish->v);
-    }
-}
-
-/* Records the side at which each of the first `count` rows is held: 1, -1 or 0. */
-static inline void wq_remember(const wq_set *set, int32_t count, wq_real *sides)
-{
-    int32_t slot;
-    wq_fill(count, WQ_ZERO, sides);
-    for (slot = 0; slot < set->factor.count; slot++) {
-        if (set->row[slot] < count) {
-            sides[set->row[slot]] += set->side[slot];
-        }
-    }
-}
-
-/* A point t from which wq_finish_start takes those rows again. */
-static inline void wq_recall(int32_t count, const wq_real *sides, const wq_real *lower, wq_real *t)
-{
-    int32_t i;
-    for (i = 0; i < count; i++) {
-        t[i] = ((wq_bits_of(sides[i]) << 1U) == (WQ_ONE_BITS << 1U)) ? (sides[i] * WQ_UNBOUNDED) : lower[i];
-    }
 }
 
 #endif

@@ -37,7 +37,7 @@ WQ_INLINE void wq_move_centre(const wq_proximal *proximal, wq_finish *finish, wq
         proximal->centre[i] += proximal->move[i];
     }
     finish->drift += wq_root(wq_dot(set->variables, proximal->move, proximal->move)) + finish->size;
-    wq_stairs_matvec(&set->M, 0, finish->rows, proximal->move, set->a0, set->a0);
+    wq_stairs_matvec(&set->M, 0, finish->rows, proximal->move, set->variables, set->a0, set->a0);
     for (i = 0; i < set->factor.count; i++) {
         set->factor.z[i] = set->a0[set->row[i]] - set->bound[i];
     }
@@ -65,6 +65,7 @@ static inline wq_status wq_proximal_run(const wq_proximal *proximal, wq_finish *
     wq_real longest = WQ_ONE;
     int32_t pass;
     finish->from_v = 1;
+    finish->ignored = WQ_ZERO;
     wq_fill(count, WQ_ZERO, proximal->centre);
     for (pass = 0; pass < proximal->max_passes; pass++) {
         const int32_t steps = finish->set.steps;

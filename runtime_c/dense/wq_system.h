@@ -11,25 +11,10 @@
 
 #include "wq_held.h"
 #include "wq_wide_factor.h"
-
-/* A matrix laid out for wq_matvec, and its offset. */
-typedef struct {
-    wq_split weights;
-    wq_split offset;
-    int32_t rows;
-    int32_t columns;
-} wq_wide_map;
-
-/* A matrix laid out as a wq_stairs. */
-typedef struct {
-    wq_split entries;
-    const int32_t *starts;
-} wq_wide_stairs;
+#include "wq_wide_rows.h"
 
 typedef struct {
-    wq_wide_stairs M;
-    wq_wide_map a0;         /* of theta, on the first rows */
-    wq_wide_map a0_outside; /* on the rest */
+    wq_wide_rows rows;
     const wq_real *sizes;   /* how large the terms of each a0 get in the box */
 
     wq_wide_map pull; /* of v, with no rows unless the cost is singular */
@@ -58,14 +43,7 @@ typedef struct {
 WQ_SHARED void wq_sum_add_product(wq_sum *sum, const wq_wide_map *map, int32_t row, const wq_wide *x)
 {
     wq_slice slice;
-    int32_t width = 16;
-    while (((row - (row % width)) + width) > map->rows) {
-        width /= 2;
-    }
-    slice.table = map->weights;
-    slice.first = ((row - (row % width)) * map->columns) + (row % width);
-    slice.stride = width;
-    slice.length = map->columns;
+    wq_map_slice(map, row, &slice);
     wq_sum_add_dot(sum, &slice, x);
 }
 
@@ -75,22 +53,13 @@ WQ_SHARED void wq_sum_add_map(wq_sum *sum, const wq_wide_map *map, int32_t row, 
     wq_sum_add_product(sum, map, row, x);
 }
 
-WQ_SHARED void wq_stairs_slice(const wq_wide_stairs *matrix, int32_t row, wq_slice *slice)
-{
-    const int32_t *span = &matrix->starts[row / WQ_STAIR_ROWS];
-    slice->table = matrix->entries;
-    slice->first = span[0] + (row % WQ_STAIR_ROWS);
-    slice->stride = WQ_STAIR_ROWS;
-    slice->length = (span[1] - span[0]) / WQ_STAIR_ROWS;
-}
-
 /* out += weight times a row of M. If there are `terms`, they take the products' magnitudes. */
 WQ_SHARED void wq_add_row_to(const wq_system *system, int32_t row, const wq_wide *weight, wq_wide *out, wq_real *terms)
 {
     const wq_wide factor = *weight;
     wq_slice slice;
     int32_t i;
-    wq_stairs_slice(&system->tables.M, row, &slice);
+    wq_stairs_slice(&system->tables.rows.M, row, &slice);
     for (i = 0; i < slice.length; i++) {
         const wq_wide entry = wq_split_at(&slice.table, slice.first + (WQ_STAIR_ROWS * i));
         out[i] = wq_wide_fma(out[i], entry, factor);
@@ -106,18 +75,18 @@ WQ_SHARED void wq_row_value(const wq_system *system, int32_t row, const wq_wide 
     wq_slice slice;
     wq_sum_clear(value);
     if (affine != 0) {
-        const int32_t beyond = row - system->tables.a0.rows;
-        wq_sum_add_map(value, (beyond < 0) ? &system->tables.a0 : &system->tables.a0_outside,
+        const int32_t beyond = row - system->tables.rows.a0.rows;
+        wq_sum_add_map(value, (beyond < 0) ? &system->tables.rows.a0 : &system->tables.rows.a0_outside,
                        (beyond < 0) ? row : beyond, system->theta);
     }
-    wq_stairs_slice(&system->tables.M, row, &slice);
+    wq_stairs_slice(&system->tables.rows.M, row, &slice);
     wq_sum_add_dot(value, &slice, x);
 }
 
 /* The same in narrow numbers, which is enough for a row that is far from its bounds. */
 WQ_INLINE void wq_narrow_row_value(const wq_system *system, int32_t row, const wq_wide *x, wq_sum *value)
 {
-    const wq_stairs M = { system->tables.M.entries.high, system->tables.M.starts };
+    const wq_stairs M = { system->tables.rows.M.entries.high, system->tables.rows.M.starts };
     int32_t length;
     const wq_real *const entry = wq_stairs_row(&M, row, &length);
     wq_real sum = system->narrow_a0[row];
@@ -195,13 +164,13 @@ static inline void wq_system_add(const wq_system *system, wq_wide *scratch)
     int32_t slot;
     wq_wide_clear(held->variables, scratch);
     wq_add_row_to(system, held->row[last], &one, scratch, NULL);
-    wq_stairs_slice(&system->tables.M, held->row[last], &added);
+    wq_stairs_slice(&system->tables.rows.M, held->row[last], &added);
     for (slot = 0; slot <= last; slot++) {
         wq_sum product;
         wq_slice slice;
         wq_sum_clear(&product);
         product.value.high = (slot == last) ? system->dual_shift : WQ_ZERO;
-        wq_stairs_slice(&system->tables.M, held->row[slot], &slice);
+        wq_stairs_slice(&system->tables.rows.M, held->row[slot], &slice);
         slice.length = (slice.length < added.length) ? slice.length : added.length;
         wq_sum_add_dot(&product, &slice, scratch);
         entries[slot] = product.value;

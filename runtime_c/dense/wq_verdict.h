@@ -9,15 +9,20 @@
 
 #include "wq_farkas.h"
 
-/* The length of the move whose effect on the rows is b, given z = L^-1 b. */
-WQ_SHARED wq_real wq_move_length(const wq_factor *factor, const wq_real *z)
+/* The squared length of the move whose effect on the rows is b, given z = L^-1 b. */
+WQ_SHARED wq_real wq_move_square(const wq_factor *factor, const wq_real *z)
 {
     wq_real sum = WQ_ZERO;
     int32_t slot;
     for (slot = 0; slot < factor->count; slot++) {
         sum += factor->inverse[slot] * (z[slot] * z[slot]);
     }
-    return wq_root(sum);
+    return sum;
+}
+
+WQ_SHARED wq_real wq_move_length(const wq_factor *factor, const wq_real *z)
+{
+    return wq_root(wq_move_square(factor, z));
 }
 
 /* The longest move for errors of these sizes and any signs, by Hager's method: each solve gives the next its signs.
@@ -77,7 +82,7 @@ WQ_SHARED wq_real wq_held_move(wq_finish *finish, wq_real enough)
         wq_forward_bound(&set->factor, errors, z);
         length = wq_move_length(&set->factor, z);
         if (wq_is_short(finish, length, least, enough) == 0) {
-            length = ((WQ_COMPACT == 0) && (finish->from_v != 0) && WQ_AFFORDS(set->budget, WQ_PRICE_ESTIMATE(set->factor.count)))
+            length = ((WQ_COMPACT == 0) && ((finish->from_v != 0) || ((WQ_HOPEFUL * wq_root(squares)) < enough)) && WQ_AFFORDS(set->budget, WQ_PRICE_ESTIMATE(set->factor.count)))
                          ? wq_estimate_move(&set->factor, errors, z) : WQ_UNBOUNDED;
             length = (wq_is_short(finish, length, least, enough) != 0) ? length : WQ_UNBOUNDED;
         }
@@ -85,23 +90,31 @@ WQ_SHARED wq_real wq_held_move(wq_finish *finish, wq_real enough)
     return length;
 }
 
-/* The set's last row nearly depends on the others, by `ray`, and may be violated by `hidden`. Returns how far v
- * moves if it takes the place of the row that the ratio test picks. `normal` bounds the length of M' ray. As in
- * Harris's test, a multiplier may pass zero by `leeway`, so that an entry which is only rounding is not picked. */
-static inline wq_real wq_exchange_move(const wq_set *set, wq_real *ray, wq_real hidden, wq_real normal, wq_real leeway)
+/* The slot whose multiplier first reaches zero along the ray of the last, or -1. As in Harris's test, a multiplier may
+ * pass zero by `leeway`, so that an entry which is only rounding is not picked. */
+WQ_SHARED int32_t wq_ratio_test(const wq_set *set, const wq_real *ray, wq_real leeway)
 {
-    const int32_t last = set->factor.count - 1;
     wq_real least = WQ_UNBOUNDED;
-    wq_real length = WQ_UNBOUNDED;
     int32_t leaving = -1;
     int32_t slot;
-    for (slot = 0; slot < last; slot++) {
+    for (slot = 0; slot < (set->factor.count - 1); slot++) {
         if (((ray[slot] * set->side[slot]) < WQ_ZERO) && ((wq_abs(set->y[slot]) + leeway) < (least * wq_abs(ray[slot])))) {
             least = (wq_abs(set->y[slot]) + leeway) / wq_abs(ray[slot]);
             leaving = slot;
         }
     }
+    return leaving;
+}
+
+/* The set's last row nearly depends on the others, by `ray`, and may be violated by `hidden`. Returns how far v
+ * moves if it takes the place of the row that the ratio test picks. `normal` bounds the length of M' ray. */
+static inline wq_real wq_exchange_move(const wq_set *set, wq_real *ray, wq_real hidden, wq_real normal, wq_real leeway)
+{
+    const int32_t last = set->factor.count - 1;
+    const int32_t leaving = wq_ratio_test(set, ray, leeway);
+    wq_real length = WQ_UNBOUNDED;
     if (leaving >= 0) {
+        int32_t slot;
         wq_factor others = set->factor;
         const wq_real release = hidden / wq_abs(ray[leaving]);
         const wq_real along = wq_abs(set->y[leaving] / ray[leaving]);
@@ -120,15 +133,13 @@ static inline wq_real wq_exchange_move(const wq_set *set, wq_real *ray, wq_real 
 
 /* Whether the rows that clearly take part in `ray` all oppose each other, and are too many to be independent, since
  * they have fewer columns than that. If the last is then violated at all, the instance is infeasible by a rounding.
- * That is how a controller rides a bound. */
-static inline int32_t wq_rows_pin_each_other(const wq_finish *finish, const wq_real *ray, wq_real weight)
+ * That is how a controller rides a bound. A weight up to `unclear` takes no part. */
+WQ_RARE int32_t wq_rows_pin_each_other(const wq_set *set, const wq_real *ray, wq_real unclear)
 {
-    const wq_set *const set = &finish->set;
-    const wq_real unclear = WQ_RAY_ROUNDINGS * WQ_ROUNDOFF * weight * finish->amplification * finish->amplification;
     int32_t rows = 0;
     int32_t columns = 0;
     int32_t slot;
-    for (slot = 0; slot < set->factor.count; slot++) {
+    for (slot = 0; (slot < set->factor.count) && (rows >= 0); slot++) {
         if ((wq_abs(ray[slot]) > unclear) || (slot == (set->factor.count - 1))) {
             int32_t length;
             const wq_real *const entry = wq_stairs_row(&set->M, set->row[slot], &length);
@@ -152,6 +163,7 @@ WQ_RARE wq_real wq_free_row_move(wq_finish *finish, int32_t row, wq_real side, w
     const int32_t independent = wq_add_row(set, row, side, 1);
     wq_real *const ray = &set->x[set->capacity];
     wq_real hidden = violation;
+    wq_real noise = WQ_ZERO;
     wq_real weight = WQ_ZERO;
     wq_real move;
     int32_t kept = 0;
@@ -159,19 +171,23 @@ WQ_RARE wq_real wq_free_row_move(wq_finish *finish, int32_t row, wq_real side, w
     set->target[last] = WQ_ZERO;
     wq_last_ray(set, ray);
     for (slot = 0; slot <= last; slot++) {
-        hidden += wq_abs(ray[slot]) * (wq_abs(set->target[slot]) + wq_noise(finish, set->row[slot], set->bound[slot]));
+        hidden += wq_abs(ray[slot] * set->target[slot]);
+        noise += wq_abs(ray[slot]) * wq_noise(finish, set->row[slot], set->bound[slot]);
         weight += wq_abs(ray[slot]);
     }
+    hidden += noise;
     move = hidden;
     if ((wq_is_finite(hidden) != 0) && (hidden > WQ_ZERO)) {
         if (independent != 0) {
             move = hidden * wq_root(set->factor.inverse[last]);
             set->target[last] = wq_abs(violation);
             kept = 1;
-        } else if (!WQ_AFFORDS(set->budget, WQ_PRICE_EXCHANGE(last)) || (wq_rows_pin_each_other(finish, ray, weight) != 0)) {
-            move = WQ_TIE_BREAK;
+        } else if (!WQ_AFFORDS(set->budget, WQ_PRICE_EXCHANGE(last) + WQ_PRICE_PIN(last + 1)) ||
+                   (wq_rows_pin_each_other(set, ray, WQ_RAY_ROUNDINGS * WQ_ROUNDOFF * weight * finish->amplification * finish->amplification) != 0)) {
+            /* More than rounding explains is a conflict, which the finish must go on to prove. */
+            move = (hidden <= ((WQ_FOUR * noise) + (weight * wq_explained(finish)))) ? WQ_TIE_BREAK : WQ_UNBOUNDED;
         } else {
-            wq_combine_rows(set, ray, finish->normal);
+            (void)wq_combine_rows(set, ray, finish->normal);
             move = wq_root(wq_dot(set->variables, finish->normal, finish->normal)) + (WQ_ROUNDOFF * weight);
             move = wq_exchange_move(set, ray, hidden, move, WQ_LEEWAY * finish->error_limit);
         }
@@ -201,16 +217,20 @@ WQ_SHARED wq_real wq_free_rows_move(wq_finish *finish, wq_real held)
     wq_real total = WQ_ZERO;
     wq_real least_slack = WQ_UNBOUNDED;
     int32_t k;
-    for (k = 0; (k < count) && (total <= finish->error_limit) && WQ_AFFORDS(set->budget, WQ_PRICE_FIND(set->factor.count)); k++) {
+    for (k = 0; (k < count) && (total <= wq_min(least_slack, WQ_HALF * finish->error_limit)) && WQ_AFFORDS(set->budget, WQ_PRICE_FIND(set->factor.count)); k++) {
         const int32_t row = finish->violated[k];
-        /* A row that no variable reaches holds to within rounding, and cannot move v. */
-        if ((wq_slot_of(set, row) < 0) && (wq_rows_dot(set, row, row) > WQ_ZERO)) {
+        if (wq_slot_of(set, row) < 0) {
             wq_real side;
             const wq_real violation = wq_overshoot(finish, row, &side);
             wq_real move = violation + held + wq_noise(finish, row, finish->a[row]);
-            if (move > WQ_ZERO) {
+            if (wq_rows_dot(set, row, row) == WQ_ZERO) {
+                /* A row that no variable reaches cannot move v, but must hold to within rounding. */
+                move = (violation > wq_explained(finish)) ? WQ_UNBOUNDED : -WQ_UNBOUNDED;
+            } else if (move > WQ_ZERO) {
                 move = ((set->factor.count < set->capacity) && WQ_AFFORDS_ROW(set, row) && WQ_AFFORDS(set->budget, WQ_PRICE_FREE_ROW(set->factor.count)))
                            ? wq_free_row_move(finish, row, side, violation) : WQ_UNBOUNDED;
+            } else {
+                /* It is too far from its bounds. */
             }
             if (move <= WQ_ZERO) {
                 least_slack = wq_min(least_slack, -move);
@@ -263,15 +283,19 @@ WQ_RARE int32_t wq_outputs_are_certain(wq_finish *finish)
     return certain;
 }
 
-/* Estimates the error in v. The held rows' gaps must be in `target`, and stay there. */
-WQ_INLINE wq_real wq_estimate_error(wq_finish *finish)
+/* Whether the point, at which no row is violated by more than is allowed, is the answer. If not, none is ignored again.
+ * The held rows' gaps must be in `target`, and stay there. */
+WQ_SHARED int32_t wq_is_certain(wq_finish *finish)
 {
     const wq_real own = wq_own_error(finish);
-    wq_real move = WQ_AFFORDS(finish->set.budget, WQ_PRICE_VERDICT(finish->set.factor.count)) ? wq_held_move(finish, finish->error_limit - own) : WQ_UNBOUNDED;
-    if ((move < WQ_UNBOUNDED) && ((finish->touching > 0) || (move > (WQ_WINDOW_ROUNDINGS * wq_most_noise(finish))))) {
-        move += wq_free_rows_move(finish, move);
-    }
-    return own + move;
+    const wq_real held = WQ_AFFORDS(finish->set.budget, WQ_PRICE_VERDICT(finish->set.factor.count)) ? wq_held_move(finish, finish->error_limit - own) : WQ_UNBOUNDED;
+    const wq_real further =
+        ((held < WQ_UNBOUNDED) && ((finish->touching > 0) || (held > (WQ_WINDOW_ROUNDINGS * wq_most_noise(finish))))) ? wq_free_rows_move(finish, held) : WQ_ZERO;
+    finish->error = own + held + further;
+    finish->ignored = WQ_ZERO;
+    return ((finish->error <= finish->error_limit) ||
+            ((WQ_COMPACT == 0) && (finish->outputs > 0) && (further == WQ_ZERO) && WQ_AFFORDS(finish->set.budget, WQ_PRICE_CERTAIN(finish->set.factor.count)) &&
+             (wq_outputs_are_certain(finish) != 0))) ? 1 : 0;
 }
 
 #endif

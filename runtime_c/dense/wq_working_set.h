@@ -16,6 +16,7 @@ typedef struct {
     const wq_real *lower;
     const wq_real *upper;
     wq_real *a0;
+    const wq_real *base; /* the rows' values that the factor's right-hand side is taken from: a0, unless recentred */
     int32_t variables; /* a multiple of 4 */
     int32_t known;
     int32_t stride; /* a multiple of 8 */
@@ -29,6 +30,7 @@ typedef struct {
     wq_real *target;
     wq_real *x;
     int32_t capacity;
+    wq_real least_pivot; /* of a row that counts as independent */
     int32_t uncached; /* the set has held a row that `gram` lacks */
     int32_t steps;   /* rows added and dropped since the guess */
     int32_t max_steps;
@@ -80,14 +82,14 @@ WQ_INLINE wq_real wq_gram_row(const wq_set *set, int32_t row)
 
 /* Adds a row with a zero multiplier, if it is independent of the set or `forced`. There must be a free slot.
  * Returns whether it is independent; if not, its pivot is only a placeholder. */
-static inline int32_t wq_add_row(wq_set *set, int32_t row, wq_real side, int32_t forced)
+WQ_SHARED int32_t wq_add_row(wq_set *set, int32_t row, wq_real side, int32_t forced)
 {
     const int32_t slot = set->factor.count;
     const wq_real bound = (side > WQ_ZERO) ? set->upper[row] : set->lower[row];
     const wq_real diagonal = wq_gram_row(set, row);
     wq_real pivot;
-    const wq_real surely = wq_propose(&set->factor, set->x, diagonal, set->a0[row] - bound, &pivot);
-    const int32_t independent = (surely >= WQ_SMALL_PIVOT) ? 1 : 0;
+    const wq_real surely = wq_propose(&set->factor, set->x, diagonal, set->base[row] - bound, &pivot);
+    const int32_t independent = (surely >= set->least_pivot) ? 1 : 0;
     if ((independent != 0) || (forced != 0)) {
         wq_accept(&set->factor, wq_clip(pivot, WQ_ROUNDOFF, WQ_TWO));
         set->row[slot] = row;
@@ -121,7 +123,7 @@ WQ_SHARED int32_t wq_make_room(wq_set *set)
     return (set->factor.count < set->capacity) ? 1 : 0;
 }
 
-static inline void wq_drop_row(wq_set *set, int32_t slot)
+WQ_SHARED void wq_drop_row(wq_set *set, int32_t slot)
 {
     set->side[slot] = WQ_ZERO;
     set->y[slot] = WQ_ZERO;
@@ -129,22 +131,25 @@ static inline void wq_drop_row(wq_set *set, int32_t slot)
     wq_remove(&set->factor, slot, set->x);
 }
 
-/* out -= M' weights, over the set's rows. */
-WQ_SHARED void wq_subtract_rows(const wq_set *set, const wq_real *weights, wq_real *out)
+/* out -= M' weights, over the set's rows. Returns how many entries that reaches, and at least two. */
+WQ_SHARED int32_t wq_subtract_rows(const wq_set *set, const wq_real *weights, wq_real *out)
 {
+    int32_t longest = 2;
     int32_t slot;
     for (slot = 0; slot < set->factor.count; slot++) {
         if (set->side[slot] != WQ_ZERO) {
-            wq_stairs_subtract(&set->M, set->row[slot], weights[slot], out);
+            const int32_t length = wq_stairs_subtract(&set->M, set->row[slot], weights[slot], out);
+            longest = (length > longest) ? length : longest;
         }
     }
+    return longest;
 }
 
-/* out = -M' weights */
-WQ_SHARED void wq_combine_rows(const wq_set *set, const wq_real *weights, wq_real *out)
+/* out = -M' weights, with the same result. */
+WQ_SHARED int32_t wq_combine_rows(const wq_set *set, const wq_real *weights, wq_real *out)
 {
     wq_fill(set->variables, WQ_ZERO, out);
-    wq_subtract_rows(set, weights, out);
+    return wq_subtract_rows(set, weights, out);
 }
 
 WQ_INLINE void wq_gram_block(const wq_set *set, int32_t width, int32_t first, wq_real *a)
@@ -160,10 +165,18 @@ WQ_INLINE void wq_gram_block(const wq_set *set, int32_t width, int32_t first, wq
     for (slot = 0; slot < set->factor.count; slot++) {
         const wq_real *entry = &block[set->row[slot] * set->stride];
         const wq_real y = set->y[slot];
+#if WQ_BURSTS
+        wq_real eight[8];
+#endif
         WQ_UNROLL
         for (i = 0; i < width; i += WQ_LANES) {
 #if WQ_HELIUM
             sum[i / 4] = wq_add_next_four(sum[i / 4], &entry, -y);
+#elif WQ_BURSTS
+            if ((i % 8) == 0) {
+                wq_next_eight(&entry, eight);
+            }
+            wq_add_now(&sum[i], eight[i % 8], -y);
 #else
             sum[i / WQ_LANES] -= WQ_LOAD(entry[i]) * y;
 #endif

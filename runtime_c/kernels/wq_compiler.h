@@ -92,6 +92,13 @@
 #include <arm_mve.h>
 #endif
 
+/* Any other Cortex-M with a floating-point unit can load eight numbers with one instruction, which no compiler uses. */
+#if defined(__GNUC__) && defined(__ARM_FP) && defined(__thumb2__) && !defined(__ARM_NEON) && !defined(WQ_NO_SIMD)
+#define WQ_BURSTS ((WQ_HELIUM == 0) && (WQ_DOUBLE == 0) && (WQ_COMPACT == 0))
+#else
+#define WQ_BURSTS 0
+#endif
+
 /* For a Cortex-M, Clang would clear short arrays by a call, never fuse a product with its sum, and unroll every loop.
  * The first pair encloses the solver, and leaves fusing to -ffp-contract. The second has it compiled for size, which
  * costs little time unless most of its loops are of a short, fixed length. */

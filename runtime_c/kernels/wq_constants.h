@@ -31,6 +31,36 @@
  * on that, for its sign to be trusted. */
 #define WQ_RAY_ROUNDINGS ((wq_real)4)
 
+/* A row that is violated by this share of the allowed error is left to the verdict, unless that has failed. Where many
+ * rows nearly meet in one point, their violations can take dozens of steps to die away. */
+#define WQ_IGNORED ((wq_real)0.00390625)
+
+/* Once recentred, a row's value is known to this share of its narrow rounding: 32 times the wide roundoff. */
+#define WQ_FINE_ROUNDING ((wq_real)0.00000762939453125)
+
+/* The verdict then takes each row as no better known than this share of the allowed error. It compares a move with the
+ * least of the errors that cause it, so those must be alike. No bound is tightened by more. */
+#define WQ_FINE_FLOOR ((wq_real)0.0000152587890625)
+
+/* A violation within this many times the held rows' gaps may vanish with them, so those are closed first. */
+#define WQ_GAP_GROWTH ((wq_real)16)
+
+/* Each round that only closes gaps gains the factor's digits. If this many in a row have not done it, it has too few. */
+#define WQ_FINE_REFINEMENTS 6
+
+/* How many times the allowed error a recentred point may move. */
+#define WQ_REACH ((wq_real)16)
+
+/* Rows that are violated by less than the allowed error tend to pass through one point. A pivot must then be this many
+ * times larger to be believed, since long chains of such rows magnify its rounding. */
+#define WQ_SUSPICION ((wq_real)32)
+
+/* The longest move is estimated only once the rows' values are from v, unless their errors could be magnified this much. */
+#define WQ_HOPEFUL ((wq_real)8)
+
+/* With no estimate of the factor's condition, a weight in a combination of rows is taken as zero below this share. */
+#define WQ_FAINT ((wq_real)0.0009765625)
+
 /* Added to both sides of a ratio, so that among zero multipliers the one that is most wrong leaves first. */
 #define WQ_TIE_BREAK ((wq_real)1e-20)
 

@@ -45,6 +45,19 @@ WQ_INLINE void wq_panel(int32_t width, int32_t used, int32_t columns, const wq_r
         for (i = 0; i < (2 * width); i += 4) {
             sum[(i % width) / 4] = wq_add_next_four(sum[(i % width) / 4], &entry, pair[i / width]);
         }
+#elif WQ_BURSTS
+        const wq_real pair[2] = { input[0], input[1] };
+        wq_real eight[8];
+        WQ_UNROLL
+        for (i = 0; i < (2 * width); i++) {
+            if ((i % 8) == 0) {
+                wq_next_eight(&entry, eight);
+            }
+            if ((i % width) < used) {
+                wq_add_now(&sum[i % width], eight[i % 8], pair[i / width]);
+            }
+        }
+        input = &input[2];
 #else
         WQ_UNROLL
         for (i = 0; i < used; i += WQ_LANES) {
@@ -107,16 +120,22 @@ typedef struct {
     const int32_t *starts;
 } wq_stairs;
 
-/* out = start + matrix * x on rows first to last - 1, both multiples of 8. out may be start. */
-static inline void wq_stairs_matvec(const wq_stairs *matrix, int32_t first, int32_t last, const wq_real *x,
-                                    const wq_real *start, wq_real *out)
+WQ_INLINE int32_t wq_stair_length(const int32_t *starts, int32_t panel)
 {
-    const int32_t *span = &matrix->starts[first / WQ_STAIR_ROWS];
-    int32_t row;
-    for (row = first; row < last; row += WQ_STAIR_ROWS) {
-        const int32_t columns = (span[1] - span[0]) / WQ_STAIR_ROWS;
-        wq_panel(WQ_STAIR_ROWS, WQ_STAIR_ROWS, columns, &matrix->entries[span[0]], x, &start[row], &out[row]);
-        span = &span[1];
+    const uint32_t length = ((uint32_t)starts[panel + 1] - (uint32_t)starts[panel]) / 8U;
+    return (int32_t)length;
+}
+
+/* out = start + matrix * x on rows first to last - 1, both multiples of 8. x is zero beyond `length`, which is even and
+ * positive. out may be start. */
+WQ_SHARED void wq_stairs_matvec(const wq_stairs *matrix, int32_t first, int32_t last, const wq_real *x, int32_t length,
+                                const wq_real *start, wq_real *out)
+{
+    int32_t panel;
+    for (panel = first / WQ_STAIR_ROWS; (panel * WQ_STAIR_ROWS) < last; panel++) {
+        const int32_t row = panel * WQ_STAIR_ROWS;
+        const int32_t columns = wq_stair_length(matrix->starts, panel);
+        wq_panel(WQ_STAIR_ROWS, WQ_STAIR_ROWS, (columns < length) ? columns : length, &matrix->entries[matrix->starts[panel]], x, &start[row], &out[row]);
     }
 }
 
@@ -125,43 +144,78 @@ WQ_INLINE const wq_real *wq_stairs_row(const wq_stairs *matrix, int32_t row, int
 {
     const uint32_t panel = (uint32_t)row / 8U;
     const uint32_t lane = (uint32_t)row % 8U;
-    const int32_t *span = &matrix->starts[panel];
-    *length = (span[1] - span[0]) / WQ_STAIR_ROWS;
-    return &matrix->entries[span[0] + (int32_t)lane];
+    *length = wq_stair_length(matrix->starts, (int32_t)panel);
+    return &matrix->entries[matrix->starts[panel] + (int32_t)lane];
 }
 
-/* out -= weight * row */
-WQ_INLINE void wq_stairs_subtract(const wq_stairs *matrix, int32_t row, wq_real weight, wq_real *out)
+/* out -= weight * row. Returns the row's length. */
+WQ_INLINE int32_t wq_stairs_subtract(const wq_stairs *matrix, int32_t row, wq_real weight, wq_real *out)
 {
     int32_t length;
     const wq_real *entry = wq_stairs_row(matrix, row, &length);
     wq_real *target = out;
-    const wq_real *const end = &out[length];
-    do {
+    int32_t left;
+    int32_t i;
+    WQ_ROLLED
+    for (left = length; left >= 8; left -= 8) {
+#if WQ_BURSTS
+        const wq_real *from = target;
+        wq_real eight[8];
+        wq_next_eight(&from, eight);
+#else
+        const wq_real *const eight = target;
+#endif
+        WQ_UNROLL
+        for (i = 0; i < 8; i++) {
+            target[i] = eight[i] - (weight * entry[WQ_STAIR_ROWS * i]);
+        }
+        entry = &entry[8 * WQ_STAIR_ROWS];
+        target = &target[8];
+    }
+    WQ_ROLLED
+    for (; left > 0; left -= 2) {
         target[0] -= weight * entry[0];
         target[1] -= weight * entry[WQ_STAIR_ROWS];
         entry = &entry[2 * WQ_STAIR_ROWS];
         target = &target[2];
-    } while (target != end);
+    }
+    return length;
+}
+
+/* The product of a row and `length` numbers that lie `stride` apart. */
+WQ_INLINE wq_real wq_strided_dot(const wq_real *row, const wq_real *other, int32_t stride, int32_t length)
+{
+    const wq_real *left = row;
+    const wq_real *right = other;
+    wq_real even = WQ_ZERO;
+    wq_real odd = WQ_ZERO;
+    int32_t left_over = length;
+    WQ_ROLLED
+    do {
+        even += left[0] * right[0];
+        odd += left[WQ_STAIR_ROWS] * right[stride];
+        left = &left[2 * WQ_STAIR_ROWS];
+        right = &right[2 * stride];
+        left_over -= 2;
+    } while (left_over > 0);
+    return even + odd;
+}
+
+WQ_INLINE wq_real wq_stairs_times(const wq_stairs *matrix, int32_t row, const wq_real *x)
+{
+    int32_t length;
+    const wq_real *const entry = wq_stairs_row(matrix, row, &length);
+    return wq_strided_dot(entry, x, 1, length);
 }
 
 /* The product of two rows. */
-static inline wq_real wq_stairs_dot(const wq_stairs *matrix, int32_t row, int32_t other)
+WQ_SHARED wq_real wq_stairs_dot(const wq_stairs *matrix, int32_t row, int32_t other)
 {
     int32_t length;
     int32_t other_length;
-    const wq_real *left = wq_stairs_row(matrix, row, &length);
-    const wq_real *right = wq_stairs_row(matrix, other, &other_length);
-    wq_real even = WQ_ZERO;
-    wq_real odd = WQ_ZERO;
-    int32_t left_over;
-    for (left_over = (length < other_length) ? length : other_length; left_over > 0; left_over -= 2) {
-        even += left[0] * right[0];
-        odd += left[WQ_STAIR_ROWS] * right[WQ_STAIR_ROWS];
-        left = &left[2 * WQ_STAIR_ROWS];
-        right = &right[2 * WQ_STAIR_ROWS];
-    }
-    return even + odd;
+    const wq_real *const left = wq_stairs_row(matrix, row, &length);
+    const wq_real *const right = wq_stairs_row(matrix, other, &other_length);
+    return wq_strided_dot(left, right, WQ_STAIR_ROWS, (length < other_length) ? length : other_length);
 }
 
 #endif

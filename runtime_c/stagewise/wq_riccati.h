@@ -126,7 +126,7 @@ WQ_INLINE void wq_merge(wq_real c, wq_row *row, wq_pivot *pivot)
     row->taken = (weight * c) * pivot->inverse;
 }
 
-#if WQ_RESTS
+#if WQ_RESTS > 0
 /* Merges a row that has earlier variables too. What the input cannot take of it goes into their Hessian. */
 WQ_INLINE void wq_merge_rest(int32_t j, int32_t r, const wq_real *G, wq_stage *stage, wq_pivot *pivot, wq_real *gain,
                              wq_hessian *H)
@@ -179,7 +179,7 @@ WQ_INLINE int32_t wq_eliminate(int32_t j, wq_real before, const wq_real *G, wq_s
         }
     }
     wq_add_outer(j, -WQ_ONE, gain, H->at[j], H);
-#if WQ_RESTS
+#if WQ_RESTS > 0
     WQ_EACH_ROW
     for (i = 0; i < WQ_ROWS; i++) {
         if ((wq_row_kinds[i].pivot == j) && (wq_row_kinds[i].rest >= 0) && (stage->rows[i].weight != WQ_ZERO)) {

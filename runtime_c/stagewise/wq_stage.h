@@ -103,7 +103,7 @@ typedef struct {
     wq_real inverses[WQ_INPUTS];       /* of the pivots */
     wq_real to_go[(WQ_STATES * (WQ_STATES + 1)) / 2]; /* the Hessian of the cost from here on, as a lower triangle */
     wq_real stiffest; /* the curvatures from here on times their variances, summed; WQ_UNBOUNDED if a pivot was lost */
-#if WQ_RESTS
+#if WQ_RESTS > 0
     wq_real firsts[WQ_INPUTS][WQ_SIZE]; /* the gains before any row with a rest was merged */
     wq_real rests[WQ_RESTS][WQ_SIZE];   /* what is left of such a row on the variables before its input */
 #endif
@@ -220,7 +220,7 @@ WQ_INLINE wq_real wq_to_go(const wq_stage *stage, int32_t i, int32_t k)
 
 WQ_INLINE wq_real *wq_firsts(wq_stage *stage, int32_t input)
 {
-#if WQ_RESTS
+#if WQ_RESTS > 0
     return stage->firsts[input];
 #else
     return stage->gains[input];

@@ -11,6 +11,7 @@
 
 #include "wq_active_set.h"
 #include "wq_interior.h"
+#include "wq_vector.h"
 
 /* Where a row that is iterated on is in s, rho and alpha. */
 WQ_INLINE int32_t wq_place(int32_t t, int32_t r)
@@ -232,6 +233,26 @@ static inline int32_t wq_is_usable(const wq_stagewise *qp, const wq_real *s)
         }
     }
     return usable;
+}
+
+/* Copies a state of `size` entries. If it `shifts`, each stage's part is taken from the next, and the last keeps its own. */
+WQ_INLINE void wq_copy_state(int32_t size, int32_t shifts, const wq_real *from, wq_real *to)
+{
+    const int32_t later = size - WQ_ITERATED;
+    const int32_t moved = (shifts != 0) ? later : 0;
+    wq_copy(moved, &from[WQ_ITERATED], to);
+    wq_copy(size - moved, &from[moved], &to[moved]);
+}
+
+/* Whether the last state, shifted, is no further from this one than it is as it stands. */
+WQ_INLINE int32_t wq_has_shifted(int32_t size, const wq_real *last, const wq_real *s)
+{
+    wq_real gain = WQ_ZERO;
+    int32_t i;
+    for (i = WQ_ITERATED; i < size; i++) {
+        gain += wq_abs(s[i - WQ_ITERATED] - last[i - WQ_ITERATED]) - wq_abs(s[i - WQ_ITERATED] - last[i]);
+    }
+    return (gain >= WQ_ZERO) ? 1 : 0;
 }
 
 /* Sets s to the state from which the iterations stand still at the solution. */

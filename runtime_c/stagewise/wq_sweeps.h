@@ -61,7 +61,7 @@ WQ_INLINE void wq_pass_back(int32_t j, const wq_real *G, wq_stage *stage, wq_rea
         wq_share_force(wq_entry(wq_row_shape(bound), G, bound, j), &stage->rows[bound], &own);
     }
     wq_add_leading(j, -own, wq_firsts(stage, input), g);
-#if WQ_RESTS
+#if WQ_RESTS > 0
     WQ_EACH_ROW
     for (int32_t r = 0; r < WQ_ROWS; r++) {
         if ((wq_row_kinds[r].pivot == j) && (wq_row_kinds[r].rest >= 0) && (stage->rows[r].weight != WQ_ZERO)) {
@@ -130,7 +130,7 @@ WQ_INLINE wq_real wq_respond(int32_t j, const wq_real *G, wq_stage *stage, const
     const wq_real feedback = wq_leading_dot(j, stage->gains[input], dz);
     wq_real first = feedback;
     wq_real later = WQ_EMPTY;
-#if WQ_RESTS
+#if WQ_RESTS > 0
     WQ_EACH_ROW
     for (int32_t r = WQ_ROWS - 1; r >= 0; r--) {
         wq_row *row = &stage->rows[r];

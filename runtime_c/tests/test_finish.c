@@ -9,7 +9,7 @@
 #define DIAGONAL 0.70710678f
 
 static const float entries[16] = { 1, 0, DIAGONAL, 1, 0, 0, 0, 0, 0, 1, DIAGONAL, 0, 0, 0, 0, 0 };
-static const int32_t starts[2] = { 0, 16 };
+static const int32_t starts[2] = { 0, 16 }, none = 0;
 static const float sizes[8] = { 1, 1, 1, 1, 1, 1, 1, 1 };
 static float gram[32], lower[8], upper[8], guess[8], a0[8];
 static struct {
@@ -24,7 +24,7 @@ static wq_finish unbounded(void)
                  .variables = 4, .known = 4, .stride = 8, .factor = { work.L, work.inverse, work.z, 0 },
                  .row = work.row, .side = work.side, .bound = work.bound, .y = work.y, .target = work.target,
                  .x = work.x, .capacity = 8, .max_steps = 20 },
-        .sizes = sizes, .priority = 8, .rows = 8, .scale = 1, .largest = 1, .radius = 100, .noise_limit = 1,
+        .sizes = sizes, .rows = 8, .refinements = 3, .scale = 1, .largest = 1, .radius = 100, .noise_limit = 1,
         .best = { work.best_row, work.best_y, 8, 0, 0 }, .error_limit = 1e-4f,
         .v = work.v, .normal = work.normal, .a = work.a, .violated = work.violated
     };
@@ -42,7 +42,7 @@ static wq_finish unbounded(void)
 static wq_status run(wq_finish *finish)
 {
     wq_status status;
-    wq_finish_start(finish, 4, guess);
+    wq_finish_start(finish, 4, guess, &none);
     status = wq_finish_run(finish);
     wq_finish_v(finish);
     return status;
@@ -124,7 +124,7 @@ static void dropped_rows_give_their_slots_back(void)
     wq_finish finish = unbounded();
     lower[0] = 1;
     lower[1] = 2;
-    wq_finish_start(&finish, 0, guess);
+    wq_finish_start(&finish, 0, guess, &none);
     for (int32_t slot = 0; slot < 8; slot++) {
         EXPECT(wq_add_row(&finish.set, slot % 2, -1, 0) == 1);
         if (slot > 0) {

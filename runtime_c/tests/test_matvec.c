@@ -41,7 +41,7 @@ static void stairs_skip_their_zeros(void)
     for (int k = 0; k < 48; k++) {
         table[k] = (k < 16) ? entry(k % 8, k / 8) : entry(8 + k % 8, k / 8 - 2);
     }
-    wq_stairs_matvec(&matrix, 0, 16, x, zeros, out);
+    wq_stairs_matvec(&matrix, 0, 16, x, 4, zeros, out);
     EXPECT(out[3] == entry(3, 0) + 2 * entry(3, 1));
     EXPECT(out[9] == entry(9, 0) + 2 * entry(9, 1) + 3 * entry(9, 2) + 4 * entry(9, 3));
     EXPECT(wq_stairs_dot(&matrix, 9, 3) == entry(9, 0) * entry(3, 0) + entry(9, 1) * entry(3, 1));

@@ -1,6 +1,6 @@
 """The dense form: with the equalities eliminated and the cost whitened, a least-distance problem."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -27,6 +27,7 @@ class DenseForm:
     radius: for theta in the box, a bound on |v| at every feasible point. Infinite if there is none.
     size: the larger of the length of the rows' data and that of any v seen at an optimum.
     pull: for a singular cost, the map from (theta, v) to the next proximal centre, else None.
+    sources: each row's place among the family's. It is not stored.
     """
 
     name: ClassVar[str] = "dense"
@@ -48,6 +49,7 @@ class DenseForm:
     pull: Layer | None
     iterated: int
     checked: int
+    sources: Indices = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @property
     def m(self) -> int:
@@ -87,6 +89,7 @@ class DenseForm:
             upper=self.upper[order],
             sizes=self.sizes[order],
             output_rows=new_position[self.output_rows],
+            sources=self.sources[order] if self.sources.size else self.sources,
             iterated=int(iterated.sum()),
             checked=int((iterated | checked).sum()),
         )

@@ -17,8 +17,10 @@ class DenseIteration:
         self.lower = np.minimum(self.form.lower(theta), self.upper)
         self.rows = np.s_[:, : self.form.iterated]
         self.V = self.form.step_matrix(self.steps.rho)
-        self.state = method.predictor(np.clip(theta, qp.low, qp.high))
-        self.state += method.predictor.gain * (self.clip(self.a0[self.rows]) - self.a0[self.rows])
+        self.state = method.predictor.at(qp, theta)
+        pushes = self.clip(self.a0[self.rows]) - self.a0[self.rows]
+        self.state += method.predictor.gain * pushes
+        self.is_slack = np.asarray(~pushes.any(axis=1))
 
     def clip(self, values: Array) -> Array:
         return np.minimum(np.maximum(values, self.lower[self.rows]), self.upper[self.rows])

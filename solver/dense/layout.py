@@ -6,8 +6,8 @@ import numpy as np
 
 from ...problem.arrays import Array, Indices
 from ..padding import STAIR_ROWS, padded, stair_lengths
-from .finish import slot_count
 from .form import DenseForm
+from .working_set import priority_rows, slot_count
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,7 @@ class DenseLayout:
     state: where the iterated rows end, at a multiple of 4.
     active: how many of those an iteration works on. The finish reads them four at a time.
     iterated, checked, rows: where the last panel of each run ends.
+    priority: where those end that every round of the finish checks. The others wait, unless they are few.
     position: where each row of the form goes.
     lengths: the columns of each panel of M.
     factored: whether an iteration is cheaper through v than with the square matrix.
@@ -28,6 +29,7 @@ class DenseLayout:
     state: int
     active: int
     iterated: int
+    priority: int
     checked: int
     rows: int
     position: Indices
@@ -74,6 +76,7 @@ def dense_layout(form: DenseForm, *, finishes: bool) -> DenseLayout:
         state=state,
         active=state if finishes else max(form.iterated, 1),
         iterated=int(ends[0]),
+        priority=int(ends[1] if priority_rows(form) >= form.checked else ends[0]),
         checked=int(ends[1]),
         rows=int(ends[2]),
         position=position,

@@ -113,6 +113,7 @@ def reduce(qp: ParametricQP, theta: Array, solutions: Array, weights: Array, *, 
         pull=pull,
         iterated=rows.size,
         checked=rows.size,
+        sources=rows,
     )
     return form.regrouped(~slack & ~constant, ~slack)
 

@@ -17,10 +17,11 @@ from ..result import INACCURATE, SOLVED
 from ..wide_finish import WideFinish
 from ..wide_problem import WideSettings
 from .cost import COMPACT_SLOWDOWN, dense_cost, finish_instructions
-from .finish import Finish, Limits
+from .finish import REFINEMENTS, Finish, Limits
 from .form import DenseForm
 from .iteration import DenseIteration
 from .proximal import run_proximal
+from .recentre import run_recentred
 from .tariff import dense_tariff
 from .verdict import is_accurate, output_shares
 from .wide import DenseWide
@@ -40,26 +41,33 @@ class DenseSolver:
         for _ in range(count):
             iteration.step()
         if self.method.finishes:
-            batch.answers.iterations[batch.which] = count
             settings = self.wide.settings(batch.tolerances)
+            shares = output_shares(self.form, settings.tolerances, settings.limit, unique=batch.unique)
             tariff = self.tariff() if self.method.stopping.max_instructions else None
             for k in range(batch.which.size):
-                self._finish(batch, iteration, k, settings, Meter(tariff))
+                self._finish(batch, iteration, k, (settings, shares), Meter(tariff))
         else:
             batch.check(iteration, count, np.ones(batch.which.size, bool))
 
     def _finish(
-        self, batch: Batch, iteration: DenseIteration, k: int, settings: WideSettings, meter: Meter
+        self, batch: Batch, iteration: DenseIteration, k: int, aims: tuple[WideSettings, Array], meter: Meter
     ) -> None:
+        (settings, shares), stopping = aims, self.method.stopping
         form, answers, theta, row = self.form, batch.answers, batch.theta[k], batch.which[k]
         rows = np.s_[k, : form.m if answers.outside_training[row] else form.checked]
-        radius, steps = batch.spread[k] * settings.radius, self.method.stopping.finish_steps
-        limits = Limits(batch.precision, batch.limit[k], batch.scale[k], radius, steps)
+        radius, recentres = batch.spread[k] * settings.radius, stopping.recentres and batch.dtype == "float32"
+        refinements = 0 if recentres else REFINEMENTS
+        limits = Limits(
+            batch.precision, batch.limit[k], batch.scale[k], radius, stopping.finish_steps, refinements
+        )
         finish = Finish(form, limits, iteration.a0[rows], iteration.lower[rows], iteration.upper[rows], meter)
-        finish.start(iteration.reflected[k])
+        if not iteration.is_slack[k]:
+            answers.iterations[row] = stopping.iterations
+            finish.start(iteration.reflected[k])
         if form.pull is None:
-            shares = output_shares(form, settings.tolerances, settings.limit, unique=batch.unique)
             status = finish.run(partial(is_accurate, shares=shares))
+            if status == INACCURATE and recentres and not finish.is_noisy:
+                status = run_recentred(finish, shares)
         else:
             offset = form.pull(np.concatenate([theta, np.zeros(form.n)]))
             status = run_proximal(finish, form.pull.weights[:, theta.size :], offset, form.n * batch.unique)
@@ -101,6 +109,6 @@ class DenseSolver:
 
     def instructions(self, iterations: Indices, tallies: Sequence[Counter[str]]) -> Array:
         cost = self.static_cost()
-        total = cost.fixed + cost.iteration * iterations + cost.check
+        total = cost.fixed - cost.network * (iterations == 0) + cost.iteration * iterations + cost.check
         total = total + (finish_instructions(self.qp, self.form, tallies) if self.method.finishes else 0.0)
         return np.asarray(total * (COMPACT_SLOWDOWN if self.method.compact else 1.0))

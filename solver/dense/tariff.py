@@ -20,26 +20,31 @@ from .cost import dense_cost
 from .form import DenseForm
 from .layout import DenseLayout, dense_layout
 
-_COMPACT_SLOWDOWN = 2.0
+_COMPACT_SLOWDOWN = 2.7
+_FORWARD, _BACK = Price(50, 11, 0.8), Price(50, 13, 0.92)
 
 
 def dense_tariff(qp: ParametricQP, method: Method, form: DenseForm) -> Tariff:
     layout, cost = dense_layout(form, finishes=method.finishes), dense_cost(qp, method, form)
     inputs = padded(qp.p, 2)
-    fixed = 1.12 * (cost.fixed + cost.iteration * method.stopping.iterations + cost.check)
+    fixed = 1.12 * (cost.fixed + cost.iteration * method.stopping.iterations + cost.check + cost.recall)
     crossing, outside = crossing_excess(qp)
     fixed += crossing
     outside += 1.1 * matvec_instructions(layout.rows - layout.checked, inputs)
     steps: dict[str, Price] = {}
     if method.finishes:
-        steps = _finish(qp, layout)
+        steps = _finish(qp, form, layout)
+        if method.stopping.recentres:
+            steps |= _recentred(qp, form, layout)
         if method.stopping.wide_steps:
             steps |= _wide(qp, form, layout)
         # On the way out v is computed once, and from it the outputs.
         lengths = np.sort(layout.lengths[layout.position // STAIR_ROWS])[::-1]
-        fixed += 300 + 6 * layout.variables + 45 * layout.slots + 6.5 * lengths[: layout.slots].sum()
-        fixed += 16 * layout.state + (
-            _values(layout, layout.end_of(form.output_rows)) if layout.gathers else 0
+        fixed += 400 + 3 * layout.variables + 48 * layout.slots + 3.75 * lengths[: layout.slots].sum()
+        fixed += (
+            12 * layout.state
+            + (170 if method.recall else 100) * layout.slots
+            + (_values(layout, layout.end_of(form.output_rows)) if layout.gathers else 0)
         )
         if form.pull is not None:
             fixed += 1.1 * matvec_instructions(layout.rows + layout.variables, inputs) + 20 * layout.variables
@@ -51,42 +56,64 @@ def dense_tariff(qp: ParametricQP, method: Method, form: DenseForm) -> Tariff:
 
 
 def _values(layout: DenseLayout, rows: int) -> float:
-    return 40 + 2.4 * layout.entries(0, rows) + 6 * rows
+    return 50 + 1.47 * layout.entries(0, rows) + 4.3 * rows
 
 
-def _finish(qp: ParametricQP, layout: DenseLayout) -> dict[str, Price]:
-    n, longest, rows = layout.variables, int(layout.lengths.max()), layout.rows
-    forward, back = Price(70, 16, 1.3), Price(90, 25, 1.3)
-    combine = Price(50 + 5 * n, 35 + 6.5 * longest)
-    proof = combine + Price(150 + 7 * n, 70)
-    verdict = Price(220, 36)
+def _combine(layout: DenseLayout) -> Price:
+    return Price(70 + 2 * layout.variables, 48 + 3.75 * int(layout.lengths.max()))
+
+
+def _finish(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[str, Price]:
+    n, longest, rows, outputs = (
+        layout.variables,
+        int(layout.lengths.max()),
+        layout.rows,
+        qp.output_indices.size,
+    )
+    zeros = int((layout.lengths[layout.position // STAIR_ROWS] - form.lengths).max(initial=0))
+    combine, verdict = _combine(layout), Price(260, 40)
     return {
-        "add": forward + Price(120, 26),
-        "look_up": Price(20, 26),
-        "dot": Price(50 + 6 * longest),
-        "solve": back + Price(50, 20),
-        "drop": Price(60, 36, 5.5),
-        "compact": Price(80, 60, 5),
+        "add": _FORWARD + Price(150, 24),
+        "look_up": Price(20, 22),
+        "dot": Price(50 + 5.5 * longest),
+        "solve": _BACK + Price(70, 28),
+        "drop": Price(70, 36, 5.5),
+        "compact": Price(80, 60, 4.5),
         "combine": combine,
-        "round": Price(300 + 7 * n, 36),
-        "rows": Price(50, 5),
-        "gram": Price(0, 2.7),
-        "entries": Price(0, 2.4),
-        "scan": Price(40, 14.5),
-        "near": Price(32),
-        "violated": Price(10, 70),
-        "proof": proof,
-        "dependent": back + proof + Price(200 + 7 * n, 50),
-        "refine": forward + back + combine + Price(50, 36),
+        "round": Price(300 + 3 * n, 31),
+        "rows": Price(60, 4.3),
+        "gram": Price(0, 1.5 + 3.2 * (layout.priority % 16 > 0) / layout.priority),
+        "entries": Price(0, 1.47),
+        "scan": Price(60, 11),
+        "violated": Price(10, 55),
+        "proof": Price(150 + 3 * n, 48),
+        "dependent": _BACK + Price(320 + 3 * n, 70),
+        "pin": Price(40, 34 + 7 * zeros),
+        "refine_ray": _FORWARD + _BACK + Price(200, 62 + 5.5 * longest),
+        "refine": _FORWARD + _BACK + combine + Price(50, 26),
         "verdict": verdict,
-        "bound": Price(150, 32, 2.1),
-        "estimate": (forward + back + Price(60, 36)) * 2 + Price(60, 30),
-        "certain": verdict + Price(100 + 70 * qp.output_indices.size, 15 + 11 * qp.output_indices.size),
-        "find": Price(110, 11),
-        "free_row": back + Price(200, 45),
-        "exchange": combine + forward + Price(300 + 7 * n, 120 + 7 * longest),
-        "pass": forward + Price(500 + 1.1 * matvec_instructions(n, n) + 95 * n + _values(layout, rows), 30),
+        "bound": Price(150, 24, 1.35),
+        "estimate": (_FORWARD + _BACK + Price(60, 30)) * 2 + Price(60, 24),
+        "certain": verdict + Price(100 + 60 * outputs, 12 + 8 * outputs),
+        "find": Price(100, 8),
+        "free_row": _BACK + Price(220, 44),
+        "exchange": combine + _FORWARD + Price(250 + 3 * n, 50),
+        "pass": _FORWARD + Price(500 + 1.1 * matvec_instructions(n, n) + 95 * n + _values(layout, rows), 30),
         "best_point": Price(3 * _values(layout, rows) + 4 * 24 * rows + 12 * n + combine(layout.slots) + 200),
+    }
+
+
+def _recentred(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[str, Price]:
+    n, rows, slopes = layout.variables, layout.rows, form.lower.slope.nnz + form.upper.slope.nnz
+    combine, answer = _combine(layout), layout.end_of(form.output_rows) if layout.gathers else 0
+    return {
+        "recentre": combine
+        + Price(650 + _values(layout, answer) + 32 * rows + 12 * n + 95 * slopes + 32 * layout.slots, 14),
+        "afresh": Price(300 + 45 * layout.slots),
+        "exact": Price(450 + 20 * padded(qp.p, 2), 20),
+        "fine_round": _FORWARD + Price(350 + 3 * n + 4 * rows, 38),
+        "correct": _BACK + combine + Price(60, 52),
+        "stationary": combine + Price(300 + 24 * n),
     }
 
 

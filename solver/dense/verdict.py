@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg.lapack import dtrtrs
 
 from ...problem.arrays import Array
-from ..constants import FACTOR_TRUST, LEEWAY, RAY_ROUNDINGS, TIE_BREAK, WINDOW_ROUNDINGS
+from ..constants import FACTOR_TRUST, HOPEFUL, LEEWAY, RAY_ROUNDINGS, TIE_BREAK, WINDOW_ROUNDINGS
 from ..wide_finish import scattered
 from .finish import Finish
 from .form import DenseForm
@@ -21,9 +21,10 @@ def is_accurate(finish: Finish, gaps: Array, shares: Array) -> bool:
     """Also sets the finish's `error`. gaps: of the held rows. shares: from `output_shares`."""
     own = finish.residuals[1] + finish.eps * finish.size
     move = _held_move(finish, gaps, finish.limits.error - own)
-    finish.error = own + move + (_free_rows_move(finish, gaps, move) if np.isfinite(move) else 0.0)
+    further = _free_rows_move(finish, gaps, move) if np.isfinite(move) else 0.0
+    finish.error = own + move + further
     return finish.error <= finish.limits.error or (
-        shares.size > 0 and _outputs_are_certain(finish, gaps, shares, own)
+        shares.size > 0 and not further and _outputs_are_certain(finish, gaps, shares, own)
     )
 
 
@@ -48,8 +49,8 @@ def _outputs_are_certain(finish: Finish, gaps: Array, shares: Array, own: float)
     )
 
 
-def _most_noise(finish: Finish) -> float:
-    return float(4 * finish.eps * (finish.sizes.max(initial=0.0) + finish.size + finish.drift))
+def most_noise(finish: Finish) -> float:
+    return float(4 * finish.row_eps * (finish.sizes.max(initial=0.0) + finish.size + finish.drift))
 
 
 def _move_length(R: Array, errors: Array) -> float:
@@ -70,14 +71,14 @@ def _held_move(finish: Finish, gaps: Array, enough: float) -> float:
     finish.tally["judged_slots"] += len(finish.slots)
     finish.meter.charge("verdict", len(finish.slots))
     length = float(np.sqrt(np.e * (errors @ errors)) / max(np.abs(R.diagonal()).prod(), 1e-150))
-    if is_short(length, min(enough, WINDOW_ROUNDINGS * _most_noise(finish))):
+    if is_short(length, min(enough, WINDOW_ROUNDINGS * most_noise(finish))):
         return length
     finish.count_sweep("forward")
     finish.meter.charge("bound", len(finish.slots))
     length = _move_length(2 * np.diag(np.abs(R.diagonal())) - np.abs(R), errors)
     if is_short(length, enough):
         return length
-    if not finish.from_v:
+    if not (finish.from_v or HOPEFUL * np.linalg.norm(errors) < enough):
         return np.inf
     finish.meter.charge("estimate", len(finish.slots))
     z, length = scattered(errors.size) / R.diagonal(), 0.0
@@ -93,15 +94,20 @@ def _free_rows_move(finish: Finish, gaps: Array, held: float) -> float:
     """How much further v moves for the free rows that may be violated."""
     above, below = finish.a - finish.upper, finish.lower - finish.a
     violations, count = np.maximum(above, below), finish.rows.size
-    near = violations > -(max(finish.limits.error, held) + _most_noise(finish))
+    near = violations > -(max(finish.limits.error, held) + most_noise(finish))
     near[finish.rows] = False
     rows, total, least_slack = np.flatnonzero(near), 0.0, np.inf
-    for row, move in zip(rows, violations[rows] + held + finish.noise(rows, finish.a[rows]), strict=True):
-        if total > finish.limits.error or not finish.M[row].any():
-            continue
-        if move > 0:
+    for row, move in zip(
+        rows, violations[rows] + held + finish.noise(rows, finish.a[rows], finish.size), strict=True
+    ):
+        if total > min(least_slack, finish.limits.error / 2):
+            break
+        if not finish.M[row].any():
+            move = np.inf if violations[row] > finish.rounded + finish.rounding else -np.inf
+        elif move > 0:
             finish.append(np.array([row]), np.array([1.0 if above[row] > below[row] else -1.0]))
             finish.count_add(int(row), kept=False)
+            finish.meter.charge("free_row", len(finish.slots))
             move, kept = _last_row_move(finish, np.append(gaps, 0.0), violations[row])
             if kept:
                 gaps = np.append(gaps, violations[row])
@@ -116,30 +122,23 @@ def _free_rows_move(finish: Finish, gaps: Array, held: float) -> float:
 def _last_row_move(finish: Finish, gaps: Array, violation: float) -> tuple[float, bool]:
     """Minus the row's least slack if it cannot be violated, and whether it stays in the set for the next."""
     pivot, ray = finish.factor()[-1], finish.last_ray()
-    hidden = float(violation + np.abs(ray) @ (np.abs(gaps) + finish.held_noise()))
+    noise = float(np.abs(ray) @ finish.held_noise())
+    hidden = float(violation + np.abs(ray) @ np.abs(gaps)) + noise
     if hidden <= 0:
         return hidden, False
     if pivot >= finish.limits.precision.small_pivot:
         return hidden / float(np.sqrt(pivot)), True
-    if _rows_pin_each_other(finish, ray):
-        return TIE_BREAK, False
-    normal = np.linalg.norm(finish.combine(ray)) + finish.eps * np.abs(ray).sum()
-    blocking = np.flatnonzero(ray * finish.sides < 0)
-    if not blocking.size:
+    weight = float(np.abs(ray).sum())
+    finish.meter.charge("exchange", len(finish.slots))
+    if finish.rows_pin_each_other(ray, RAY_ROUNDINGS * finish.eps * weight * finish.amplification**2):
+        explained = 4 * noise + weight * (finish.rounded + finish.rounding)
+        return TIE_BREAK if hidden <= explained else np.inf, False
+    normal = np.linalg.norm(finish.combine(ray)) + finish.eps * weight
+    leaving = finish.ratio_test(ray, LEEWAY * finish.limits.error)
+    if leaving is None:
         return np.inf, False
-    pushes, entries = np.abs(finish.y[blocking]), np.abs(ray[blocking])
-    first = ((pushes + LEEWAY * finish.limits.error) / entries).argmin()
-    along = pushes[first] / entries[first]
+    along = abs(finish.y[leaving] / ray[leaving])
     finish.count_sweep("forward")
-    release = (
-        hidden / entries[first] * _move_length(finish.R[:-1, :-1], np.eye(ray.size - 1)[blocking[first]])
-    )
-    return float(release + along * normal + np.maximum(along * entries - pushes, 0.0).sum()), False
-
-
-def _rows_pin_each_other(finish: Finish, ray: Array) -> bool:
-    """Whether the rows that clearly take part all oppose each other, and outnumber their columns."""
-    clear = np.abs(ray) > RAY_ROUNDINGS * finish.eps * np.abs(ray).sum() * finish.amplification**2
-    clear[-1] = True
-    opposed = (ray * finish.sides > 0)[clear].all()
-    return bool(opposed and clear.sum() > finish.form.lengths[finish.rows[clear]].max())
+    release = hidden / abs(ray[leaving]) * _move_length(finish.R[:-1, :-1], np.eye(ray.size - 1)[leaving])
+    crossed = np.maximum(-(finish.y + along * ray) * finish.sides, 0.0).sum()
+    return float(release + along * normal + crossed), False

@@ -26,7 +26,7 @@ class SparseIteration:
         self.q, self.upper = self.qp.q(theta), self.qp.u(theta)
         self.lower = np.minimum(self.qp.l(theta), self.upper)
         self.diagonal = np.concatenate([self.steps.sigma, -1 / self.steps.rho])
-        self.state = method.predictor(np.clip(theta, qp.low, qp.high))
+        self.state = method.predictor.at(qp, theta)
         self.state[:, self.n :] += method.predictor.gain * self.clip(np.zeros(qp.m))
         if method.predictor.primal_dual:
             self.state = self.lifted(self.state)

@@ -27,7 +27,7 @@ class StagewiseIteration:
         self.data = self.exact.astype(dtype)
         self.rho = (method.steps.rho[:, None] * self.norms**2).astype(dtype)
         self.alpha = method.steps.alpha[:, None].astype(dtype)
-        self.s = method.predictor(np.clip(theta, qp.low, qp.high)).T.astype(dtype)
+        self.s = method.predictor.at(qp, theta).T.astype(dtype)
         self.factor = factor(self.data, form.pivots, self.padded(self.rho))
         feeds = np.zeros((form.stages.count, form.stages.inputs, len(theta)), dtype)
         self.z = forward(self.data.F, self.factor, feeds, self.vectors.c.astype(dtype))

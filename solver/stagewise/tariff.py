@@ -35,8 +35,9 @@ def stagewise_tariff(qp: ParametricQP, method: Method, form: StagewiseForm) -> T
         "farkas": Price(300, each["farkas"]),
         "mended": Price(300 + outputs, 12 * size + 200 * rows),
     }
-    fixed = cost.fixed + cost.iteration * method.stopping.iterations + 3 * outputs
-    fixed += 60 * form.early.sum() + 40 * form.norms.size * (qp.bounds_can_cross + (stages.G.slopes.size > 0))
+    fixed = cost.fixed + cost.recall + cost.iteration * method.stopping.iterations + 3 * outputs
+    fixed += 2 * method.compact * (cost.network + cost.recall)
+    fixed += 85 * form.early.sum() + 40 * form.norms.size * (qp.bounds_can_cross + (stages.G.slopes.size > 0))
     fixed += (stages.weights is None) * (300 + 5 * size**3 + 40 * size**2)
     fixed += stages.count * each["factored"] * spilled * _SPILLING["factored"]
     margin = _MARGIN if layout.unrolls_stage else _ROLLED_MARGIN

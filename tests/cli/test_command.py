@@ -74,7 +74,7 @@ def trains_as(monkeypatch):
                 raise result
             return result
 
-        monkeypatch.setattr("warmqp.trainer.train.train", train)
+        monkeypatch.setattr("warmqp.harness.train.train", train)
         return calls
 
     return install

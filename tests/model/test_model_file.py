@@ -66,9 +66,24 @@ def test_version_3_opens(kind, stages, tmp_path):
     assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
 
 
+def test_a_cap_of_version_3_is_kept(tmp_path):
+    model = wq.load(FIXTURES / "model_v3_capped.npz")
+    report = wq.validate(wq.generate(model, tmp_path), samples=40)
+    assert report.passed and (report.max_instructions, report.out_of_budget) == (20_000, 0)
+    assert wq.load(FIXTURES / "model_v3_stagewise.npz").summary()["max_instructions"] is None
+
+
+def test_version_4_opens_with_its_controller_and_its_start(tmp_path):
+    model = wq.load(FIXTURES / "model_v4_controller.npz")
+    assert model.method.stopping.recentres and model.method.recall.inputs == 1
+    assert model.record.dearest.shape == (4, model.qp.p) and model.qp.plant.controller.delay == 2
+    assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
+
+
 def test_the_schema_stores_every_field():
     for each in SCHEMA:
-        unstored = {"stages"} if each.name == "ParametricQP" else set()  # Only training calls it.
+        # Only training reads these.
+        unstored = {"ParametricQP": {"stages", "later_rows"}, "DenseForm": {"sources"}}.get(each.name, set())
         assert set(each.fields.values()) == {field.name for field in fields(each.type)} - unstored, each.name
 
 

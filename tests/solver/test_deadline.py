@@ -15,9 +15,7 @@ MODELS = ["v1_finish", "v1_singular", "v1_retuning", "v3_stagewise"]
 
 
 def capped(model, cap):
-    return replace(
-        model, method=replace(model.method, stopping=replace(model.method.stopping, max_instructions=cap))
-    )
+    return replace(model, method=model.method.stopped(max_instructions=cap))
 
 
 def half_affordable(name):

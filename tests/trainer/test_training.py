@@ -63,18 +63,21 @@ def test_the_default_search_shows_its_work_and_keeps_a_budget(capsys):
     assert len(summary["tried"]) == shown.err.count("\n  dense") + shown.err.count("\n  sparse") > 3
     fitting_budget = [trial for trial in summary["tried"] if trial["flash"] <= 13_000]
     assert summary["estimated_flash"] <= 13_000 and model.iterations >= 1 and summary["finish"]
-    assert summary["estimated_instructions"]["worst"] < 1.1 * min(
+    shape = (model.iterations, model.method.steps.rho.size)
+    chosen = [trial for trial in fitting_budget if (trial["iterations"], trial["rows"]) == shape]
+    assert min(t["worst_instructions"] for t in chosen) < 1.1 * min(
         t["worst_instructions"] for t in fitting_budget
     )
 
 
-def test_a_budget_costs_first_the_wide_finish_and_then_speed():
+def test_a_budget_costs_first_the_wide_finish_then_recentring_and_then_speed():
     family, builds, budget = double_integrator(R=0.05), [], None
-    for _ in range(3):
-        model = wq.train(family, max_flash=budget, finish=True, **QUICK)
-        builds.append((model.method.stopping.wide_steps > 0, model.method.compact))
-        budget = model.summary()["estimated_flash"] - 1000
-    assert builds == [(True, False), (False, False), (False, True)]
+    for _ in range(4):
+        model = wq.train(family, max_flash=budget, max_instructions=10**9, finish=True, **QUICK)
+        stopping = model.method.stopping
+        builds.append((stopping.wide_steps > 0, stopping.recentres, model.method.compact))
+        budget = model.summary()["estimated_flash"] - 1500
+    assert builds == [(True, True, False), (False, True, False), (False, False, False), (False, False, True)]
 
 
 def test_a_box_that_is_mostly_infeasible_is_trained_on_its_feasible_part(tmp_path, capsys):

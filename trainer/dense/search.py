@@ -1,4 +1,4 @@
-"""The dense form's candidates: one with the finish and, if it could be cheaper, one without."""
+"""The dense form's candidates: one with the finish or, if that will not do, one without."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,17 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...problem.arrays import Array
+from ...problem.arrays import Array, Indices
 from ...problem.errors import InputError
+from ...problem.qp import ParametricQP
 from ...problem.tolerance import Tolerance
 from ...solver.dense.form import DenseForm
 from ...solver.forms import solver_of
-from ...solver.method import Method, Steps, Stopping, unlearned
+from ...solver.method import Method, Steps, unlearned
 from ..calibration import MOST_ITERATIONS, ResidualCheck, calibrate
 from ..fit_settings import FitSettings
-from ..search_iterations import IterationSearch, iterations_to_win
+from ..judging import judge
+from ..search_iterations import IterationSearch
 from ..search_state import Candidate, Promise, SearchState
-from .activity import observe_activity, reduced_form
+from .activity import QUICK, cold_method, observe_activity, reduced_form
 from .search_finish import search_with_finish
 
 _MOST_VARIABLES = 600
@@ -26,8 +28,6 @@ _LEFT_BY_LEARNING = 0.2
 """About the least share of a cold start's worst case."""
 _WIDE_TAIL = 1.5
 """The wide finish's worst case is at least this many times its worst on so few instances."""
-_FEWEST_ITERATIONS = 7
-"""A solver with no finish hardly ever reaches a tolerance sooner, so it is tried only if that would win."""
 
 
 def promise_dense(state: SearchState) -> Promise | None:
@@ -35,10 +35,7 @@ def promise_dense(state: SearchState) -> Promise | None:
     if not _is_possible(state):
         return None
     form = reduced_form(state)
-    cold = unlearned(form, Steps(np.ones(form.iterated), np.zeros(0), np.full(form.iterated, 1.5)))
-    steps = 20 * (form.n + 10)
-    stopping = Stopping(2, False, steps, state.tol / form.gain, False, wide_steps=steps)
-    method = replace(cold, stopping=stopping)
+    method = cold_method(state, form)
     answers, tallies = state.reference(method, "float32").traced(state.pilot.theta[:_TRIED_COLD])
     narrow = [Counter({key: count for key, count in tally.items() if "wide" not in key}) for tally in tallies]
     whole, first = (
@@ -47,7 +44,7 @@ def promise_dense(state: SearchState) -> Promise | None:
     fewest = form.regrouped(np.arange(form.m) < 4, np.arange(form.m) < form.checked)
     smallest = replace(
         unlearned(fewest, Steps(np.ones(4), np.zeros(0), np.ones(4))),
-        stopping=replace(stopping, wide_steps=0),
+        stopping=replace(method.stopping, wide_steps=0, recentres=False),
         compact=True,
     )
     cost = solver_of(state.qp, smallest).static_cost()
@@ -61,21 +58,30 @@ def search_dense(state: SearchState, rivals: Sequence[Candidate]) -> list[Candid
     options = state.options
     if not _is_possible(state):
         return []
-    quick = options.finish is False or (options.iterations and options.hidden is not None)
-    activity = observe_activity(state, 4000 if quick else 24_000)
+    quick = options.finish is False or options.fixes_shape
+    activity = observe_activity(state, QUICK if quick else 24_000)
     found = [] if options.finish is False else search_with_finish(state, activity)
     if not options.finish and activity.form.pull is None and state.unique:
         rows = activity.rows(0.0) | np.isin(np.arange(activity.form.m), activity.form.output_rows)
         rows[activity.form.iterated :] = False
         training = activity.training_set(state, rows, options.loss or "fixed_point")
-        cold = unlearned(training.form, training.steps)
-        most = iterations_to_win(state, [*rivals, *found], cold, _FEWEST_ITERATIONS)
-        # With dependent or omitted rows its check is only calibrated, and cannot rival a finish that works.
-        if most == MOST_ITERATIONS or (most and activity.form.m == rows.sum() <= activity.form.n):
-            found.append(_WithoutFinish(state, training, most).best())
+        # Its k is set by samples, and leaves rare instances unsolved. So it cannot rival a finish that works.
+        if not any(map(state.is_enough, [*rivals, *found])):
+            found.append(_WithoutFinish(state, training, MOST_ITERATIONS).best())
     elif options.finish is False and options.form == "dense":
         raise InputError('The cost is singular, so the dense form needs its finish. Use form="sparse".')
     return found
+
+
+def later_dense(qp: ParametricQP, method: Method) -> Indices | None:
+    form = method.form
+    assert isinstance(form, DenseForm)
+    if not method.finishes:
+        return None
+    rows, place = form.sources, np.full(qp.m, -1)
+    place[rows] = np.arange(form.m)
+    later = place[rows if qp.later_rows is None else qp.later_rows[rows]]
+    return np.where(later < 0, np.arange(form.m), later)
 
 
 def _is_possible(state: SearchState) -> bool:
@@ -104,7 +110,7 @@ class _WithoutFinish(IterationSearch):
 
     def judge(self, method: Method, settings: FitSettings) -> list[Candidate]:
         state = self.state
-        return [state.judge(with_stopping(state, method, self.most), settings, state.selection)[0]]
+        return [judge(state, with_stopping(state, method, self.most), settings, state.selection)]
 
 
 def with_stopping(state: SearchState, method: Method, most: int = MOST_ITERATIONS) -> Method:

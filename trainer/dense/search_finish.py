@@ -4,9 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+from ...solver.dense.form import DenseForm
 from ...solver.forms import solver_of
 from ...solver.method import Method, Stopping, unlearned
 from ..fit_settings import FitSettings
+from ..judging import better, judge, judge_searching
+from ..progress import NO_WIDE_FINISH
 from ..search_state import Candidate, SearchState
 from .activity import Activity
 
@@ -26,19 +29,23 @@ class _Shape:
 @dataclass(frozen=True)
 class _Build:
     wide: bool
-    compact: bool
+    recentres: bool
+    compact: bool = False
 
     def method(self, trained: Method, stopping: Stopping) -> Method:
-        stopping = replace(stopping, wide_steps=self.wide * stopping.finish_steps)
+        assert isinstance(trained.form, DenseForm)
+        recentres = self.recentres and trained.form.pull is None
+        stopping = replace(stopping, wide_steps=self.wide * stopping.finish_steps, recentres=recentres)
         return replace(trained, stopping=stopping, compact=self.compact)
 
 
 _BUILDS = (
-    _Build(wide=True, compact=False),
-    _Build(wide=False, compact=False),
-    _Build(wide=False, compact=True),
+    _Build(wide=True, recentres=True),
+    _Build(wide=False, recentres=True),
+    _Build(wide=False, recentres=False),
+    _Build(wide=False, recentres=False, compact=True),
 )
-"""A budget first costs the wide finish, and then speed."""
+"""A budget first costs the wide finish, then recentring, and then speed."""
 
 
 def search_with_finish(state: SearchState, activity: Activity) -> list[Candidate]:
@@ -52,17 +59,23 @@ def search_with_finish(state: SearchState, activity: Activity) -> list[Candidate
         if needed or state.overshoot(least.flash, least.ram) == 1:
             found.append(_climb(state, activity, build))
             if state.rank(found[-1])[1] == 1:
+                if not build.wide:
+                    state.progress.say(NO_WIDE_FINISH)
                 break
     return found
 
 
 def _climb(state: SearchState, activity: Activity, build: _Build) -> Candidate:
-    attempt = partial(_attempt, state, activity, build)
+    attempt = partial(_attempt, state, build)
     options, size = state.options, activity.form.n * activity.form.iterated
     shape = _Shape(2, (32,) if options.hidden is None else options.hidden, options.iterations or 2)
-    best = attempt(shape, 3000)
-    if options.iterations and options.hidden is not None and state.rank(best)[1] == 1:
-        return best
+    if options.fixes_shape:
+        best = _attempt(state, build, activity, shape, 3000, searching=False)
+        if state.rank(best)[1] == 1:
+            return best
+    elif activity.labeller:
+        activity = activity.with_dear(state, _fitted(state, build, activity, shape, 3000)[0])
+    best = attempt(activity, shape, 3000)
     seen = {_identity(activity, shape)}
     while len(seen) < (_MOST_FITS if size < 20_000 else _MOST_FITS // 2):
         other = next(
@@ -71,10 +84,15 @@ def _climb(state: SearchState, activity: Activity, build: _Build) -> Candidate:
         if other is None:
             break
         seen.add(_identity(activity, other))
-        candidate = attempt(other, 3000)
-        if state.rank(candidate) < state.rank(best):
-            shape, best = other, candidate
-    return min(best, attempt(shape, 15_000 if size < 20_000 else 6000), key=state.rank)
+        candidate = attempt(activity, other, 3000)
+        best = better(state, best, candidate)
+        shape = other if best is candidate else shape
+    updates = 15_000 if size < 20_000 else 6000
+    if activity.labeller:
+        activity = activity.with_dear(state, best.method)
+        longer = attempt(activity, shape, updates)
+        best, activity = better(state, best, longer), activity.with_dear(state, longer.method)
+    return better(state, best, attempt(activity, shape, updates))
 
 
 def _identity(activity: Activity, shape: _Shape) -> _Shape:
@@ -97,7 +115,9 @@ def _neighbours(state: SearchState, activity: Activity, shape: _Shape) -> Iterat
         yield from (replace(shape, hidden=hidden) for hidden in ((), (32, 32)))
 
 
-def _attempt(state: SearchState, activity: Activity, build: _Build, shape: _Shape, updates: int) -> Candidate:
+def _fitted(
+    state: SearchState, build: _Build, activity: Activity, shape: _Shape, updates: int
+) -> tuple[Method, FitSettings]:
     loss = state.options.loss or "active_set"
     training = activity.training_set(state, activity.rows(_ROW_SHARES[shape.rows]), loss)
     settings = FitSettings(
@@ -105,8 +125,21 @@ def _attempt(state: SearchState, activity: Activity, build: _Build, shape: _Shap
     )
     form = activity.form
     stopping = Stopping(shape.iterations, False, 20 * (form.n + 10), state.tol / form.gain, False)
-    method = build.method(Method(training.form, *state.fit(training, settings), stopping), stopping)
-    candidate, answers = state.judge(method, settings, state.selection_for(method))
+    return build.method(Method(training.form, *state.fit(training, settings), stopping), stopping), settings
+
+
+def _attempt(
+    state: SearchState,
+    build: _Build,
+    activity: Activity,
+    shape: _Shape,
+    updates: int,
+    *,
+    searching: bool = True,
+) -> Candidate:
+    method, settings = _fitted(state, build, activity, shape, updates)
+    candidate = judge_searching(state, method, settings) if searching else None
+    candidate = candidate or judge(state, method, settings, state.selection_for(method))
     # Infeasible and far-off parameters take more steps than any in the sample.
-    cap = max(3 * int(answers.finish_steps.max()), 3 * form.n) + 10
-    return replace(candidate, method=build.method(method, replace(stopping, finish_steps=cap)))
+    cap = 3 * max(candidate.most_steps, activity.form.n) + 10
+    return replace(candidate, method=build.method(method, replace(method.stopping, finish_steps=cap)))

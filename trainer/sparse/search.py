@@ -16,6 +16,8 @@ from ...solver.sparse.wide import wide_steps
 from ..calibration import ResidualCheck, calibrate
 from ..fit import TrainingSet
 from ..fit_settings import FitSettings
+from ..judging import judge
+from ..progress import NO_WIDE_FINISH
 from ..search_iterations import IterationSearch, iterations_to_win
 from ..search_state import Candidate, Promise, SearchState
 
@@ -51,6 +53,8 @@ def search_sparse(state: SearchState, rivals: Sequence[Candidate]) -> list[Candi
     if state.options.finish is not False:
         found.append(_WithFinish(state, training, min(most, _MOST_BEFORE_FINISH)).best())
     if not found or (state.rank(found[0])[1] > 1 and not state.options.finish):
+        if found:
+            state.progress.say(NO_WIDE_FINISH)
         found.append(_Search(state, training, most).best())
     return found
 
@@ -69,7 +73,7 @@ class _Search(IterationSearch):
         if _may_retune(state):
             # With rho very large or very small, over-relaxation only makes a row oscillate.
             steps = replace(method.steps, alpha=np.minimum(method.steps.alpha, 1.2))
-            retuning = replace(method, steps=steps, stopping=replace(method.stopping, retunes=True))
+            retuning = replace(method, steps=steps).stopped(retunes=True)
             found.append(self.calibrated(retuning, settings, min(most, 400)))
             if state.is_enough(found[0]):
                 cost = solver_of(state.qp, method).static_cost()
@@ -84,13 +88,12 @@ class _Search(IterationSearch):
         method = replace(method, form=replace(form, weights=_weights(state, form, method.steps.rho)))
         every = 0 if state.options.finish is False else CHECK_EVERY
         check = ResidualCheck(float(form.scaling.variables.max()), every=every)
-        return state.judge(calibrate(state, method, check, selection, most), settings, selection)[0]
+        return judge(state, calibrate(state, method, check, selection, most), settings, selection)
 
 
 class _WithFinish(_Search):
     def judge(self, method: Method, settings: FitSettings) -> list[Candidate]:
-        stopping = replace(method.stopping, wide_steps=wide_steps(self.state.qp.m))
-        return super().judge(replace(method, stopping=stopping), settings)
+        return super().judge(method.stopped(wide_steps=wide_steps(self.state.qp.m)), settings)
 
 
 def _may_retune(state: SearchState) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...problem.arrays import Array
 from ...problem.errors import InputError
 from ...solver.method import Method, Steps, Stopping, unlearned
 from ...solver.reference import Reference
@@ -14,7 +15,8 @@ from ...solver.stagewise.scales import stagewise_form
 from ...solver.stagewise.solve import StagewiseSolver
 from ..fit import TrainingSet
 from ..fit_settings import FitSettings
-from ..samples import TRAINING
+from ..judging import better, judge, judge_searching
+from ..mixture import mixture, overhang_of
 from ..search_state import Candidate, Promise, SearchState
 from .inputs import unread_parameters
 
@@ -65,9 +67,16 @@ def cold_method(form: StagewiseForm, steps: int) -> Method:
 
 def search_stagewise(state: SearchState, rivals: Sequence[Candidate]) -> list[Candidate]:
     options = state.options
-    is_fixed = bool(options.iterations and options.hidden is not None)
+    is_fixed = options.fixes_shape
     length = 1 if is_fixed else 5
-    training = _training_set(state, _form(state), 4000 if is_fixed else 30_000)
+    form, wanted = _form(state), 4000 if is_fixed else 30_000
+    count = int(np.clip(800 * wanted / _effort(form), wanted / 16, wanted))
+    cold = None if is_fixed else state.gauge(cold_method(form, _MOST_STEPS))
+    theta = mixture(state, cold, count)
+    if cold:
+        state.progress.working("Searching for dear instances to train on")
+        theta = np.vstack([theta, state.tail.mined(cold, count)])
+    training = _training_set(state, form, theta)
     shape = _Shape((32, 32) if options.hidden is None else options.hidden, options.iterations or 2)
     best, seen = _attempt(state, training, shape, length), {shape}
     while len(seen) < _MOST_FITS and (
@@ -75,8 +84,8 @@ def search_stagewise(state: SearchState, rivals: Sequence[Candidate]) -> list[Ca
     ):
         seen.add(other)
         candidate = _attempt(state, training, other, length)
-        if state.rank(candidate) < state.rank(best):
-            shape, best = other, candidate
+        best = better(state, best, candidate)
+        shape = other if best is candidate else shape
     return [best if best.trial.solved >= state.target else _in_float64(state, best)]
 
 
@@ -107,10 +116,9 @@ def _effort(form: StagewiseForm) -> int:
     return stages.count * stages.size * (stages.size + stages.rows + 4)
 
 
-def _training_set(state: SearchState, form: StagewiseForm, wanted: int) -> TrainingSet:
+def _training_set(state: SearchState, form: StagewiseForm, theta: Array) -> TrainingSet:
     """Samples, with the side at which each row binds. Only rows and stages that ever do are iterated on."""
     state.progress.working("Finding the rows that bind")
-    theta = state.samples.draw(TRAINING, int(np.clip(800 * wanted / _effort(form), wanted / 16, wanted)))
     cold = cold_method(form, _MOST_LABELLING_STEPS)
     batch = Reference(state.qp, cold, state.options.tolerance, state.unique).batch(theta)
     status, sides, outputs = StagewiseSolver(state.qp, cold).labels(batch)
@@ -122,8 +130,9 @@ def _training_set(state: SearchState, form: StagewiseForm, wanted: int) -> Train
         form = replace(form, head=head if head <= _HEAD_SAVING * count else count, iterated=iterated)
     labels = outputs if state.options.loss == "regression" else sides[:, form.early]
     unread = unread_parameters(form.stages, theta)
+    steps, overhang = cold_method(form, 0).steps, overhang_of(state.qp, theta)
     return TrainingSet(
-        state.qp, form, cold_method(form, 0).steps, theta, labels.astype(np.float64), unread=unread
+        state.qp, form, steps, theta, labels.astype(np.float64), unread=unread, overhang=overhang
     )
 
 
@@ -141,7 +150,8 @@ def _attempt(state: SearchState, training: TrainingSet, shape: _Shape, length: i
     method = Method(form, *state.fit(training, settings), stopping)
     cost = StagewiseSolver(state.qp, method).static_cost()
     method = replace(method, compact=cost.flash > (state.options.max_flash or np.inf))
-    candidate, answers = state.judge(method, settings, state.selection, "float32")
+    candidate = judge_searching(state, method, settings) if length > 1 else None
+    candidate = candidate or judge(state, method, settings, state.selection, "float32")
     # Infeasible and far-off parameters take more steps than any in the sample.
-    steps = min(2 * int(answers.finish_steps.max()) + 40, _MOST_STEPS)
-    return replace(candidate, method=replace(method, stopping=replace(stopping, finish_steps=steps)))
+    steps = min(2 * candidate.most_steps + 40, _MOST_STEPS)
+    return replace(candidate, method=method.stopped(finish_steps=steps))

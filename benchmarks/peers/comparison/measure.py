@@ -8,6 +8,7 @@ from typing import Any, Generic
 
 import numpy as np
 
+from warmqp.harness.validation.edges import rounded
 from warmqp.model.model import Model
 from warmqp.problem.arrays import Indices
 from warmqp.problem.family import qp_of
@@ -38,6 +39,7 @@ class Row:
     mean, worst, worst_of_all: instructions on the emulator. The last has the infeasible ones too.
     sampled_worst: `worst` without what the searches found, or None if there were none.
     mean_cycles, worst_cycles: estimates. searched_solved: of the feasible finds, those solved within tol.
+    inner_feasible, inner_solved: the same, of those that are feasible 0.5% further from the box's centre too.
     flash, ram: bytes.
     """
 
@@ -59,6 +61,8 @@ class Row:
     worst_cycles: int | None = None
     searched_feasible: int | None = None
     searched_solved: int | None = None
+    inner_feasible: int | None = None
+    inner_solved: int | None = None
     flash: int | None = None
     ram: int | None = None
 
@@ -97,6 +101,9 @@ class Contest(Generic[P]):
         if not (emulate and self.scenario == COLD):
             return rows
         found = [dearest(entry.program, self.benchmark, is_slow=entry.is_slow) for entry in entries]
+        if self.model is not None and self.model.record.dearest is not None:
+            x0 = rounded(self.model.record.dearest, "float32")[:, None]
+            found[0] = joined([found[0], Sample(x0, x0).judged_by(self.benchmark)])
         # A solver's own come first, so that the stored runs of a slow one stay its longest.
         return [
             self._searched(row, entry, joined([found[k], *found[:k], *found[k + 1 :]]))
@@ -175,8 +182,12 @@ class Contest(Generic[P]):
             solved = found.within(board.outputs, self.benchmark.tol) & (
                 board.status[found.feasible] == SOLVED
             )
+            further = replace(found, x0=qp.centre + 1.005 * (found.x0 - qp.centre)).judged_by(self.benchmark)
+            inner = further.feasible[found.feasible]
             row = replace(
                 row,
+                inner_feasible=int(inner.sum()),
+                inner_solved=int(solved[inner].sum()),
                 worst_cycles=int(cycles.max(initial=row.worst_cycles)),
                 searched_feasible=solved.size,
                 searched_solved=int(solved.sum()),

@@ -77,12 +77,20 @@ def cycle_table(rows: Sequence[Row]) -> str:
             row.solver,
             *(_shown(count, 1, ",.0f") for count in (row.mean_cycles, row.worst_cycles)),
             "" if row.searched_feasible is None else f"{row.searched_solved} of {row.searched_feasible}",
+            "" if row.inner_feasible is None else f"{row.inner_solved} of {row.inner_feasible}",
         ]
         for row in rows
         if row.mean_cycles
     ]
     header = ["Family", "Solver", "Estimated cycles, mean", "Worst"]
-    return markdown([*header, 'Feasible finds that are "solved" and within tol'], lines)
+    return markdown(
+        [
+            *header,
+            'Feasible finds that are "solved" and within tol',
+            "Of those not within 0.5% of infeasible",
+        ],
+        lines,
+    )
 
 
 def settings_table(rows: Sequence[Row]) -> str:

@@ -1,0 +1,83 @@
+"""Float32 settles, with no wide finish, the instances that rounding keeps the first verdict from."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from families import BENCHMARKS
+from solvers import draws, in_c, untrained
+
+import warmqp as wq
+from warmqp.problem.oracle import solve_exactly
+
+# Roll and pitch ride their limits while the motors saturate, so some 48 rows nearly meet in 40 dimensions.
+CROWDED = [
+    [-0.45, 0.5, 0.5, 0.3, 0.3, -0.3, -0.499, 0.478, -0.5, -1, -1, -0.993],
+    [-0.493, 0.499, -0.499, 0.3, 0.3, -0.288, -0.493, 0.5, -0.492, 0.999, 0.989, 0.904],
+    [0.5, -0.5, -0.5, -0.3, -0.3, 0.3, 0.5, -0.5, -0.5, -1, -1, 1],
+    [-0.5, -0.5, 0.5, -0.3, 0.3, 0.3, -0.5, -0.5, 0.5, -1, 1, 1],
+]
+
+
+def recentred(model):
+    return replace(model, method=model.method.stopped(recentres=True))
+
+
+def worst_error(model, theta, answers):
+    solved = answers.status == 0
+    optima = solve_exactly(model.qp, theta[solved])
+    assert optima.found.all()
+    return np.abs(answers.outputs[solved] - optima.x[:, model.qp.output_indices]).max()
+
+
+def test_many_rows_through_one_point(tmp_path):
+    model, rng = untrained(BENCHMARKS["quadrotor"].family(), wide=False), np.random.default_rng(0)
+    moved = np.repeat(CROWDED, 25, axis=0) * (
+        1 - 1e-3 * rng.random((100, 12)) * (rng.random((100, 12)) < 0.3)
+    )
+    theta = moved.astype(np.float32).astype(float)
+    plain, fine = in_c(model, tmp_path / "plain", theta), in_c(recentred(model), tmp_path / "fine", theta)
+    assert (plain.status == 0).mean() < 0.8 and (fine.status == 0).all()
+    assert worst_error(model, theta, fine) <= model.tol
+
+
+@pytest.mark.parametrize("bound", [1, wq.Box(0.8, 1.2)])
+def test_a_tolerance_near_the_rounding_of_the_rows(tmp_path, bound):
+    family = wq.mpc(
+        [[1, 0.1], [0, 1]],
+        [[0.005], [0.1]],
+        Q=[10, 1],
+        R=0.1,
+        horizon=12,
+        x0=wq.Box([-1, -0.4], [1, 0.4]),
+        u_min=-1,
+        u_max=bound,
+        x_min=[-np.inf, -0.4],
+        x_max=[np.inf, 0.4],
+        rates=wq.Rates(du_min=-0.7, du_max=0.7, u_prev=wq.Box([-0.3], [0.3])),
+    )
+    model = untrained(family, tol=2e-5, wide=False)
+    theta = draws(model.qp, 300).astype(np.float32).astype(float)
+    plain, fine = in_c(model, tmp_path / "plain", theta), in_c(recentred(model), tmp_path / "fine", theta)
+    assert (plain.status == 0).mean() < 0.9 and (fine.status == 0).mean() > 0.99
+    assert worst_error(model, theta, fine) <= model.tol
+    imitated = recentred(model).reference("float32").answers(theta)
+    assert (imitated.status == fine.status).mean() > 0.95
+
+
+@pytest.mark.parametrize(
+    ("rows", "lower"),
+    [
+        ([[1, 0], [0, 1], [1, 1]], [1, 1]),
+        ([[1, 0], [0, 1], [1, 0]], [0, 0]),
+        ([[1, 0], [0, 1], [0, 0]], [0, 0]),
+    ],
+    ids=["held", "free", "constant"],
+)
+def test_a_conflict_is_not_hidden_among_the_violations_that_are_ignored(tmp_path, rows, lower):
+    def qp(gap):
+        edge = np.dot(rows[2], lower) + gap[0]
+        return np.eye(2), [0, 0], rows, [*np.add(lower, 5e-5), -np.inf], [np.inf, np.inf, edge]
+
+    model = recentred(untrained(wq.Family(qp, {"gap": wq.Box([-0.1], [1])}), tol=0.1))
+    assert in_c(model, tmp_path, [[2e-4], [-3e-5]]).status.tolist() == [0, 2]
