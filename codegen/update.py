@@ -120,7 +120,7 @@ def _steps(folder: Path, changes: _Changes, manifest: Manifest, earlier: Digests
     header = f"src/{manifest.name}.h"
     model = [Step(MODEL_FILE, changed.pop(MODEL_FILE), durable=True)] if MODEL_FILE in changed else []
     # Removals come first: where case is ignored, a stale name may be the same file as a new one.
-    removed = [*changes.removed, *changed.keys() & {header}]
+    removed = [*changed.keys() & {header}, *changes.removed]
     steps = [
         *(Step(path, content, durable=True) for path, content in changes.rescued.items()),
         Step(JOURNAL_FILE, encoded_journal(with_files(earlier, manifest.files)), durable=True),
