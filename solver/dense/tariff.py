@@ -38,14 +38,8 @@ def dense_tariff(qp: ParametricQP, method: Method, form: DenseForm) -> Tariff:
             steps |= _recentred(qp, form, layout)
         if method.stopping.wide_steps:
             steps |= _wide(qp, form, layout)
-        # On the way out v is computed once, and from it the outputs.
-        lengths = np.sort(layout.lengths[layout.position // STAIR_ROWS])[::-1]
-        fixed += 400 + 3 * layout.variables + 48 * layout.slots + 3.75 * lengths[: layout.slots].sum()
-        fixed += (
-            12 * layout.state
-            + (170 if method.recall else 100) * layout.slots
-            + (_values(layout, layout.end_of(form.output_rows)) if layout.gathers else 0)
-        )
+        guess = 1.12 * (cost.network + cost.iteration * method.stopping.iterations)
+        fixed += _ends(method, form, layout, guess)
         if form.pull is not None:
             fixed += 1.1 * matvec_instructions(layout.rows + layout.variables, inputs) + 20 * layout.variables
     else:
@@ -53,6 +47,21 @@ def dense_tariff(qp: ParametricQP, method: Method, form: DenseForm) -> Tariff:
             layout.rows - layout.checked
         )
     return tariff_of(qp, fixed, steps, outside=outside, slowdown=_COMPACT_SLOWDOWN if method.compact else 1.0)
+
+
+def _ends(method: Method, form: DenseForm, layout: DenseLayout, guess: float) -> float:
+    """What the finish takes on its way in and out, beyond the `guess` that a warm start replaces."""
+    way_in = 12 * layout.state + max(85 * layout.slots - guess, 0)
+    # On the way out v is computed at most once, and from it the outputs. Only a success lists its rows.
+    v, lists = _all_of_v(layout), (165 if method.recall else 50) * layout.slots
+    if layout.gathers:
+        return way_in + max(v + _values(layout, layout.end_of(form.output_rows)), 400 + lists)
+    return way_in + v + lists
+
+
+def _all_of_v(layout: DenseLayout) -> float:
+    lengths = np.sort(layout.lengths[layout.position // STAIR_ROWS])[::-1]
+    return float(400 + 3 * layout.variables + 48 * layout.slots + 3.75 * lengths[: layout.slots].sum())
 
 
 def _values(layout: DenseLayout, rows: int) -> float:
@@ -128,7 +137,7 @@ def _wide(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[str, P
     )
     start = 700 + vectors + 8 * (layout.rows + inputs + layout.state) + 50 * (n + layout.slots)
     return {
-        "wide_start": Price(start + 60 * layout.slots + qp.output_indices.size * output),
+        "wide_start": Price(start + _all_of_v(layout) + 60 * layout.slots + qp.output_indices.size * output),
         "wide_hold": Price(500 + 6 * n + 2 * along, 250 + WIDE * longest, WIDE / 2),
         "wide_release": Price(300, 12 * WIDE_CALL, WIDE_CALL + 12),
         "wide_shift": Price(0, 8),

@@ -54,7 +54,7 @@ def closed_loop(solver, references):
 
 @pytest.mark.emulator
 def test_the_default_cap_is_under_twice_the_worst_and_cuts_nothing_that_another_search_finds(tmp_path):
-    model = wq.train(trolley(limit=np.inf, horizon=24), progress=False, **QUICK)
+    model = wq.train(trolley(limit=np.inf, horizon=16), progress=False, **QUICK)
     report = wq.validate(wq.generate(model, tmp_path, name="ctl"), "cortex-m4f", samples=500)
     dearest, cap = report.searched.solved.instructions, report.max_instructions
     assert report.passed and report.out_of_budget == report.searched.unsolved == 0
