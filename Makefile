@@ -12,7 +12,7 @@ demo: $(VENV)/.installed
 test: test-c test-python
 
 test-python: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 test-c: $(VENV)/.installed-dev
 	cmake -S . -B build/c
@@ -33,7 +33,7 @@ types: $(VENV)/.installed-dev
 	mkdir -p $(TYPED)/warmqp
 	ln -sfn $(abspath api/__init__.py api/py.typed $(PACKAGES)) $(TYPED)/warmqp/
 	MYPYPATH=$(TYPED):benchmarks $(BIN)/mypy -p warmqp
-	MYPYPATH=$(TYPED):benchmarks:examples $(BIN)/mypy --cache-dir=build/mypy-scripts benchmarks examples
+	MYPYPATH=$(TYPED):benchmarks:examples $(BIN)/mypy benchmarks examples
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

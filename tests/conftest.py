@@ -1,8 +1,20 @@
 import os
+import tempfile
 
 import pytest
+from shared_work import STORE, compiling_once
 
+from warmqp.harness.targets import firmware, library
 from warmqp.harness.targets.catalogue import CORES, missing_tools
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):
+        store = tempfile.TemporaryDirectory(prefix="warmqp-tests-")
+        config.add_cleanup(store.cleanup)
+        os.environ[STORE] = store.name
+    for module in (firmware, library):
+        module.run_tool = compiling_once(module.run_tool)
 
 
 def pytest_runtest_setup(item):

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from shared_work import once
 
 import warmqp as wq
 
@@ -24,7 +25,7 @@ def small_model():
         u_max=1,
         x_max=[0.5, np.inf],
     )
-    return wq.train(family, iterations=2, hidden=(), finish=True, progress=False)
+    return once("small", lambda: wq.train(family, iterations=2, hidden=(), finish=True, progress=False))
 
 
 def small_folder(path, name="ctl", dtype="float32"):

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from shared_work import once
 
 import warmqp as wq
 from warmqp.model.record import Record, Trial
@@ -63,7 +64,7 @@ KINDS = {
 @cache
 def trained(kind):
     family, options = KINDS[kind]
-    return wq.train(family(), progress=False, **options)
+    return once(kind, lambda: wq.train(family(), progress=False, **options))
 
 
 def draws(qp, count, scale=1.0):

@@ -39,7 +39,8 @@ def test_the_tutorial(tmp_path):
     _, build, test, on_a_rig = blocks("tutorial.md", "sh")
     files = {
         "make_plant.py": make_plant,
-        "oven.toml": blocks("tutorial.md", "toml")[0],
+        # The README's test runs the whole search, which would take most of this one's time.
+        "oven.toml": "iterations = 2\nhidden = []\n" + blocks("tutorial.md", "toml")[0],
         "test_oven.py": closed_loop,
         "main.c": blocks("tutorial.md", "c")[0] + "int main(void) { return control(60, 68) < 49.9f; }\n",
     }

@@ -106,8 +106,9 @@ def test_too_few_iterations_are_said_plainly():
 
 
 def test_a_tolerance_beyond_reach_is_an_error():
+    family = double_integrator(x_max=None, horizon=2)
     with pytest.raises(BudgetError, match="tol=1e-20 cannot be reached"):
-        wq.train(double_integrator(x_max=None), tol=1e-20, hidden=(), finish=True, progress=False)
+        wq.train(family, tol=1e-20, hidden=(), form="dense", finish=True, progress=False)
 
 
 def test_the_same_seed_gives_the_same_file(tmp_path):
