@@ -14,8 +14,6 @@ class Form(Protocol):
     """A family, arranged for one kind of linear algebra. Each stage looks up its own part by `name`."""
 
     name: ClassVar[str]
-    has_wide_finish: ClassVar[bool]
-    """Whether it needs one for ill-conditioned instances."""
 
     @property
     def iterates_to_optimum(self) -> bool:

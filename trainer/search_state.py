@@ -199,16 +199,18 @@ class SearchState:
     def rank(self, candidate: Candidate) -> tuple[float, float, bool, float]:
         """Least is best: accuracy, then the budgets, then a check that is derived, then the worst-case cost.
 
-        The mean cost and flash have small weights, so that they do not pay for a sliver of the worst case.
+        The usual costs and flash have small weights, so that they do not pay for a sliver of the worst case,
+        which a search finds only roughly.
         With no budget, flash beyond a modest size is dear. A true status is no choice, so the flash of the
         check and the wide finish is free.
         """
         trial, flash = candidate.trial, candidate.trial.flash - candidate.check_flash
-        price = trial.worst_instructions * trial.mean_instructions**0.3 * flash**0.15
+        usual = candidate.sampled_worst * trial.mean_instructions
+        price = trial.worst_instructions * usual**0.3 * flash**0.15
         if self.options.max_flash is None:
             # Steep at first, to keep under the size if that costs little. Then gentle: speed comes first.
             excess = max(1.0, flash / self.modest_flash)
-            price *= min(excess**8, 1.2) * excess**1.5
+            price *= min(excess**8, 1.2) * excess
         solved = trial.solved * (1.0 if candidate.float32_share is None else candidate.float32_share)
         shortfall, calibrated = max(self.target - solved, 0.0), candidate.method.stopping.calibrated
         return shortfall, self.overshoot(trial.flash, trial.ram), calibrated, price

@@ -33,7 +33,6 @@ typedef union {
 } wq_bits;
 
 #define WQ_SIGN_BIT 0x80000000U
-#define WQ_ONE_BITS 0x3F800000U
 #define WQ_INFINITE_BITS 0x7F800000U
 
 /* It hides where the bits came from, or the compiler could apply its assumption to them too. */

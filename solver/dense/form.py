@@ -31,7 +31,6 @@ class DenseForm:
     """
 
     name: ClassVar[str] = "dense"
-    has_wide_finish: ClassVar[bool] = True
 
     M: Array
     unconstrained: Layer

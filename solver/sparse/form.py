@@ -19,7 +19,6 @@ class SparseForm:
     """
 
     name: ClassVar[str] = "sparse"
-    has_wide_finish: ClassVar[bool] = True
     iterates_to_optimum: ClassVar[bool] = True
 
     scaling: Scaling

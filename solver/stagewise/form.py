@@ -28,7 +28,6 @@ class StagewiseForm:
     """
 
     name: ClassVar[str] = "stagewise"
-    has_wide_finish: ClassVar[bool] = False
 
     stages: Stages
     norms: Array
