@@ -18,7 +18,8 @@ from .table import Tally, ending, heading, row
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parse(arguments)
     names = list(dict.fromkeys(options.families))
-    settings = Settings(options.seed, options.dtype, options.o, options.models or options.o / "models")
+    models = options.models or options.o / "models"
+    settings = Settings(options.seed, options.dtype, options.o, models, options.capped)
     shares = [CASES[name].share for name in names]
     counts = [math.ceil(options.solves / 2 * share / sum(shares)) for share in shares]
     tallies = {}
@@ -50,6 +51,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     )
     parser.add_argument("--seed", type=int, default=0, help="of the draws")
     parser.add_argument("--dtype", choices=DTYPES, default="float32")
+    parser.add_argument("--capped", action="store_true", help="keep each solver's cap on its instructions")
     parser.add_argument("--jobs", type=int, default=1, help="families to run at once")
     parser.add_argument("--models", type=Path, help="where trained models are kept; by default O/models")
     parser.add_argument("-o", type=Path, default=Path("build/soak"), help="for the instances and the results")

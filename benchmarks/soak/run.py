@@ -5,7 +5,7 @@ import json
 import tempfile
 import warnings
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -40,12 +40,15 @@ _UNSOLVED_KEPT = 100
 
 @dataclass(frozen=True)
 class Settings:
-    """folder: for the cached instances, the results and the instances to replay."""
+    """folder: for the cached instances, the results and the instances to replay.
+    capped: otherwise the cap is taken off, so that the hardest instances get a verdict too.
+    """
 
     seed: int
     dtype: str
     folder: Path
     models: Path
+    capped: bool = False
 
 
 def soak_family(name: str, count: int, settings: Settings) -> Tally:
@@ -55,6 +58,8 @@ def soak_family(name: str, count: int, settings: Settings) -> Tally:
         model = trained_model(name, case, settings.models)
     except (InputError, BudgetError) as error:
         return Tally(refusal=" ".join(str(error).split()))
+    if not settings.capped:
+        model = replace(model, method=model.method.stopped(max_instructions=0))
     drawn = digest(model.qp, count, settings.seed, settings.dtype, dict(case.floors), _hash(_DRAWING))
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
         with warnings.catch_warnings(action="ignore", category=wq.WarmQPWarning):  # The table says more.
