@@ -105,11 +105,14 @@ WQ_SHARED wq_outcome wq_admit_dependent(wq_finish *finish, wq_real violation)
     wq_real *const ray = set->target;
     wq_outcome outcome = WQ_LOOK_AGAIN;
     wq_leaving leaving = { -1, WQ_ZERO };
+    wq_real size = finish->size;
     wq_last_ray(set, ray);
 #if !WQ_COMPACT
     wq_find_leaving(finish, ray, &leaving);
+    /* Once recentred, the margin covers the slacks' own errors, so those need not hold back an exchange. */
+    size -= ((finish->rounding > WQ_ZERO) && (leaving.slot >= 0)) ? finish->drift : WQ_ZERO;
 #endif
-    if ((wq_excess(finish, ray, finish->a, finish->size) <= WQ_ZERO) ||
+    if ((wq_excess(finish, ray, finish->a, size) <= WQ_ZERO) ||
         ((finish->rounding > WQ_ZERO) && (leaving.slot < 0) && WQ_AFFORDS(set->budget, WQ_PRICE_PIN(set->factor.count)) && (wq_rows_pin_each_other(set, ray, WQ_FAINT) != 0))) {
         finish->ignored = (finish->from_v != 0) ? (WQ_TWO * violation) : finish->ignored;
         finish->from_v = 1;

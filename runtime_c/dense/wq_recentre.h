@@ -160,6 +160,21 @@ WQ_INLINE int32_t wq_correct(wq_set *set, wq_real *move, int32_t length)
     return longest;
 }
 
+/* Factors the held rows again, and keeps their multipliers. */
+WQ_INLINE void wq_refactor(wq_set *set)
+{
+    const int32_t slots = set->factor.count;
+    int32_t slot;
+    set->factor.count = 0;
+    for (slot = 0; (slot < slots) && !WQ_IS_SPENT(set->budget); slot++) {
+        if ((set->side[slot] != WQ_ZERO) && WQ_AFFORDS_ROW(set, set->row[slot])) {
+            const wq_real y = set->y[slot];
+            (void)wq_add_row(set, set->row[slot], set->side[slot], 1);
+            set->y[set->factor.count - 1] = y;
+        }
+    }
+}
+
 /* Judges the point by its margin, and failing that by the verdict. How far it is from stationary is computed afresh. */
 WQ_INLINE int32_t wq_is_certain_about(wq_finish *finish, const wq_real *centre, wq_real margin)
 {
@@ -191,7 +206,9 @@ WQ_INLINE wq_status wq_run_about(wq_finish *finish, const wq_real *centre, wq_re
     wq_status status = WQ_INACCURATE;
     wq_real ignored = WQ_HALF * margin;
     int32_t chances = WQ_FINE_REFINEMENTS;
-    int32_t length = 0; /* the move is zero from here on */
+    int32_t length = 0;   /* the move is zero from here on */
+    int32_t refused = 0;  /* the verdict has failed on this set */
+    int32_t factored = 0; /* the count of steps when the factor was new */
     while ((chances > 0) && (status != WQ_SOLVED) && ((length == 0) || WQ_AFFORDS_VALUES(finish, 0, finish->rows)) &&
            WQ_AFFORDS(set->budget, WQ_PRICE_FINE_ROUND(set->factor.count))) {
         wq_outcome outcome = WQ_LOOK_AGAIN;
@@ -214,6 +231,7 @@ WQ_INLINE wq_status wq_run_about(wq_finish *finish, const wq_real *centre, wq_re
         }
         if (outcome != WQ_LOOK_AGAIN) {
             chances = (outcome == WQ_GO_ON) ? WQ_FINE_REFINEMENTS : 0;
+            refused = 0;
         } else if ((finish->residuals[0] > wq_most_noise(finish)) && ((count > 0) || (finish->ignored > ignored))) {
             chances--;
         } else if (count > 0) {
@@ -222,11 +240,17 @@ WQ_INLINE wq_status wq_run_about(wq_finish *finish, const wq_real *centre, wq_re
             chances = 0;
         } else {
             status = (WQ_AFFORDS(set->budget, WQ_PRICE_STATIONARY(set->factor.count)) && (wq_is_certain_about(finish, centre, margin) != 0)) ? WQ_SOLVED : status;
-            chances = ((status != WQ_SOLVED) && (ignored > WQ_ZERO)) ? chances : 0;
+            chances = ((status != WQ_SOLVED) && (ignored > WQ_ZERO) && (refused == 0)) ? chances : 0;
+            refused = 1;
             ignored = WQ_ZERO;
         }
         if (chances > 0) {
+            const int32_t is_worn = ((length > 0) && (finish->residuals[0] > (WQ_WORN * finish->size))) ? 1 : 0;
             length = wq_correct(set, finish->v, length);
+            if ((is_worn != 0) && ((set->steps - factored) >= WQ_WEARING_STEPS)) {
+                wq_refactor(set);
+                factored = set->steps;
+            }
         }
     }
     return WQ_IS_SPENT(set->budget) ? WQ_INACCURATE : status;

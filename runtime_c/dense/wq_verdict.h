@@ -216,14 +216,21 @@ WQ_SHARED wq_real wq_free_rows_move(wq_finish *finish, wq_real held)
     const int32_t uncached = set->uncached;
     wq_real total = WQ_ZERO;
     wq_real least_slack = WQ_UNBOUNDED;
+    int32_t next = 0; /* Most rows entered in order, so the next that is held is often in this slot. */
     int32_t k;
-    for (k = 0; (k < count) && (total <= wq_min(least_slack, WQ_HALF * finish->error_limit)) && WQ_AFFORDS(set->budget, WQ_PRICE_FIND(set->factor.count)); k++) {
+    for (k = 0; (k < count) && (total <= wq_min(least_slack, WQ_HALF * finish->error_limit)) && WQ_AFFORDS(set->budget, WQ_PRICE_NEAR); k++) {
         const int32_t row = finish->violated[k];
-        if (wq_slot_of(set, row) < 0) {
+        int32_t slot = next;
+        if (((slot >= slots) || (set->row[slot] != row) || (set->side[slot] == WQ_ZERO)) && WQ_AFFORDS(set->budget, WQ_PRICE_FIND(set->factor.count))) {
+            slot = wq_slot_of(set, row);
+        }
+        if (slot >= 0) {
+            next = slot + 1;
+        } else {
             wq_real side;
             const wq_real violation = wq_overshoot(finish, row, &side);
             wq_real move = violation + held + wq_noise(finish, row, finish->a[row]);
-            if (wq_rows_dot(set, row, row) == WQ_ZERO) {
+            if ((move > -least_slack) && (row >= set->known) && (wq_rows_dot(set, row, row) == WQ_ZERO)) {
                 /* A row that no variable reaches cannot move v, but must hold to within rounding. */
                 move = (violation > wq_explained(finish)) ? WQ_UNBOUNDED : -WQ_UNBOUNDED;
             } else if (move > WQ_ZERO) {

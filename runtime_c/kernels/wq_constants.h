@@ -48,6 +48,11 @@
 /* Each round that only closes gaps gains the factor's digits. If this many in a row have not done it, it has too few. */
 #define WQ_FINE_REFINEMENTS 6
 
+/* A factor that leaves gaps of this share of the move is worn. It would take a dependent row for an independent one, and
+ * the steps could then cycle. It is made anew if it has had the second number of steps; after fewer, the rows are to blame. */
+#define WQ_WORN ((wq_real)0.000244140625)
+#define WQ_WEARING_STEPS 8
+
 /* How many times the allowed error a recentred point may move. */
 #define WQ_REACH ((wq_real)16)
 

@@ -41,6 +41,28 @@ def test_many_rows_through_one_point(tmp_path):
     assert worst_error(model, theta, fine) <= model.tol
 
 
+# Near the first, a dependent row is violated by less than its slack is known to, yet by more than the margin.
+# Near the second, the exchanges wear the factor until it takes a dependent row for an independent one.
+@pytest.mark.parametrize(
+    ("position", "speed"),
+    [
+        ([-0.4972, -0.4994, -0.0653, -0.3, 0.3, 0.3], [-0.4962, -0.4956, -0.4991, 1, -1, 0.9732]),
+        (
+            [-0.497515, -0.5, -0.058226, -0.3, 0.3, 0.294599],
+            [-0.496053, -0.5, -0.46515, 1, -0.999929, 0.904955],
+        ),
+    ],
+    ids=["ignored", "worn"],
+)
+def test_the_steps_do_not_cycle(tmp_path, position, speed):
+    model = recentred(untrained(BENCHMARKS["quadrotor"].family(), wide=False))
+    moved = np.append(position, speed) * (1 - 1e-6 * np.random.default_rng(0).random((300, 12)))
+    theta = moved.astype(np.float32).astype(float)
+    answers = in_c(model, tmp_path, theta)
+    assert not answers.status.any() and answers.finish_steps.max() < model.method.stopping.finish_steps
+    assert worst_error(model, theta, answers) <= model.tol
+
+
 @pytest.mark.parametrize("bound", [1, wq.Box(0.8, 1.2)])
 def test_a_tolerance_near_the_rounding_of_the_rows(tmp_path, bound):
     family = wq.mpc(
