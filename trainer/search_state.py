@@ -29,7 +29,7 @@ from .progress import Progress
 from .samples import SELECTION, TRAINING, Samples
 from .tail import Tail
 
-_PILOT = 100
+_PILOT, _SELECTED = 100, 4000
 _ROUNDS_JUDGED = 20_000
 """Of the reference's finish, for each candidate. A count and not a time, so that training repeats."""
 FEWEST_JUDGED = 500
@@ -233,7 +233,7 @@ def begin_search(samples: Samples, options: Options, progress: Progress, gauge_o
         theta = samples.draw(TRAINING, _PILOT)
         optima = solve_exactly(qp, theta)
     pilot = Solved(theta[optima.found], optima[optima.found])
-    drawn = samples.draw(SELECTION, _affordable(qp, 1000 if options.fixes_shape else 4000))
+    drawn = samples.draw(SELECTION, _affordable(qp, _SELECTED // 4 if options.fixes_shape else _SELECTED))
     selection = _solved(qp, drawn)
     if min(len(pilot.theta), len(selection.theta)) < FEWEST_FEASIBLE / 4:
         raise InputError(

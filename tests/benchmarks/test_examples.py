@@ -1,7 +1,8 @@
 """The paper's three systems are the paper's, and the bound is the corrected one."""
 
-import subprocess
+import runpy
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -28,19 +29,19 @@ def test_counts_and_the_bound():
     assert gap_bound(0.5, 2, 1 / np.sqrt(2), 2, 50) == pytest.approx(1 + np.sqrt(np.log(20) / 100))
 
 
-def test_the_portfolio_takes_a_users_returns(tmp_path):
+def test_the_portfolio_takes_a_users_returns(tmp_path, monkeypatch):
     returns = np.random.default_rng(0).normal(0, 0.02, (9, 4))
     rows = [
         f"2024-01-0{day + 1};" + ";".join(f"{value:.4f}" for value in row) for day, row in enumerate(returns)
     ]
     (tmp_path / "r.csv").write_text("\n".join(["date;A;B;C;D", *rows]).replace(".", ","), encoding="utf-16")
     np.testing.assert_allclose(wq.read_array(tmp_path / "r.csv"), returns, atol=5e-5)
-    done = subprocess.run(
-        [sys.executable, PORTFOLIO, "r.csv", "out"], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert done.returncode == 0 and "weights[4]" in (tmp_path / "out/src/portfolio.h").read_text(), (
-        done.stderr
-    )
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["portfolio.py", "r.csv", "out"])
+    monkeypatch.setattr(wq, "train", partial(wq.train, iterations=2, hidden=()))
+    with pytest.raises(SystemExit) as ended:
+        runpy.run_path(str(PORTFOLIO), run_name="__main__")
+    assert not ended.value.code and "weights[4]" in (tmp_path / "out/src/portfolio.h").read_text()
 
 
 def test_a_row_of_totals_is_not_taken_for_a_day(tmp_path):

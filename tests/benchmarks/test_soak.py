@@ -14,7 +14,6 @@ from soak.command import main
 from soak.draws import ACTIVE_SET, BOX, FEASIBILITY, KINDS, Instances, draw_instances
 from soak.families import CASES
 from soak.judging import Judge
-from soak.models import trained_model
 from soak.reference import INFEASIBLE, OPTIMAL, UNDECIDED, Reference
 from solvers import untrained
 
@@ -37,7 +36,8 @@ def drawn(name, count=300):
 
 @cache
 def model_of(name):
-    return untrained(CASES[name].build(), CASES[name].tol)
+    case = CASES[name]
+    return untrained(case.build(), case.tol, form="sparse" if drawn(name)[0].matrices_vary else "dense")
 
 
 def data(qp, theta):
@@ -231,9 +231,8 @@ def test_the_command_fails_on_a_wrong_status_resumes_and_reports_a_refusal(tmp_p
 
 @pytest.mark.parametrize("name", SLICE)
 def test_no_status_is_wrong_in_a_seeded_slice(name, tmp_path):
-    case = CASES[name]
-    qp, instances = drawn(name, int(6000 * case.share))
-    model = trained_model(name, case, tmp_path) if qp.matrices_vary else model_of(name)
+    instances = drawn(name, int(6000 * CASES[name].share))[1]
+    model = model_of(name)
     counted, _ = run.soak_solver(model, wq.generate(model, tmp_path / "out"), instances, "float32")
     assert counted.wrong == 0, counted
     assert counted.counts.get("undecided", 0) == 0

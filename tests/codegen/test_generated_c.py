@@ -60,6 +60,7 @@ def test_hostile_calls_under_the_sanitizers(kind, simd, tmp_path):
     run(
         "cc",
         "-std=c99",
+        "-O1" if kind == "retuning" else "-O0",  # Its wild solves take longer than the compiler.
         simd,
         *flags,
         f"-I{src}",
@@ -77,6 +78,7 @@ def test_no_call_exceeds_the_stated_cap_on_work(kind, tmp_path):
     run(
         "c++",
         "-w",
+        "-O1" if kind == "retuning" else "-O0",
         f"-I{source(kind, tmp_path, 'float64')}",
         CALLERS / "counting.cpp",
         "-o",

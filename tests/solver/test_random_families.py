@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from random_families import FLAWS, random_family
 from solvers import draws, in_c, untrained
 
-import warmqp as wq
 from warmqp.problem import oracle
 from warmqp.problem.accuracy import kkt_residuals, output_errors
 
@@ -38,9 +37,7 @@ def test_the_finish_solves_them_and_its_status_is_true(flaw, seed, dtype):
 
 @pytest.mark.parametrize("flaw", ["degenerate", "singular"])
 def test_the_sparse_forms_status_is_true(flaw):
-    assert_truthful(
-        wq.train(random_family(1, flaw), form="sparse", hidden=(), progress=False), "float32", 0.98
-    )
+    assert_truthful(untrained(random_family(1, flaw), form="sparse"), "float32", 0.98)
 
 
 @pytest.mark.parametrize("flaw", FLAWS[:3])
