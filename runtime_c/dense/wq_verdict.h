@@ -206,50 +206,61 @@ WQ_SHARED int32_t wq_slot_of(const wq_set *set, int32_t row)
     return slot;
 }
 
-/* How much further v moves for the free rows, after a move of `held` for the others. */
+/* How much further v moves for the free rows, after a move of `held` for the others. Those that cannot be violated
+ * have some slack, which the moves for the rest may use up. Once recentred, they are then judged again as if those had. */
 WQ_SHARED wq_real wq_free_rows_move(wq_finish *finish, wq_real held)
 {
     wq_set *const set = &finish->set;
-    const int32_t count =
-        wq_scan(finish, finish->a, 0, finish->rows, -(wq_max(finish->error_limit, held) + wq_most_noise(finish)));
+    int32_t count = wq_scan(finish, finish->a, 0, finish->rows, -(wq_max(finish->error_limit, held) + wq_most_noise(finish)));
     const int32_t slots = set->factor.count;
     const int32_t uncached = set->uncached;
+    const wq_real most = WQ_HALF * finish->error_limit;
+    int32_t passes = (finish->rounding > WQ_ZERO) ? 2 : 1;
     wq_real total = WQ_ZERO;
-    wq_real least_slack = WQ_UNBOUNDED;
-    int32_t next = 0; /* Most rows entered in order, so the next that is held is often in this slot. */
-    int32_t k;
-    for (k = 0; (k < count) && (total <= wq_min(least_slack, WQ_HALF * finish->error_limit)) && WQ_AFFORDS(set->budget, WQ_PRICE_NEAR); k++) {
-        const int32_t row = finish->violated[k];
-        int32_t slot = next;
-        if (((slot >= slots) || (set->row[slot] != row) || (set->side[slot] == WQ_ZERO)) && WQ_AFFORDS(set->budget, WQ_PRICE_FIND(set->factor.count))) {
-            slot = wq_slot_of(set, row);
-        }
-        if (slot >= 0) {
-            next = slot + 1;
-        } else {
-            wq_real side;
-            const wq_real violation = wq_overshoot(finish, row, &side);
-            wq_real move = violation + held + wq_noise(finish, row, finish->a[row]);
-            if ((move > -least_slack) && (row >= set->known) && (wq_rows_dot(set, row, row) == WQ_ZERO)) {
-                /* A row that no variable reaches cannot move v, but must hold to within rounding. */
-                move = (violation > wq_explained(finish)) ? WQ_UNBOUNDED : -WQ_UNBOUNDED;
-            } else if (move > WQ_ZERO) {
-                move = ((set->factor.count < set->capacity) && WQ_AFFORDS_ROW(set, row) && WQ_AFFORDS(set->budget, WQ_PRICE_FREE_ROW(set->factor.count)))
-                           ? wq_free_row_move(finish, row, side, violation) : WQ_UNBOUNDED;
-            } else {
-                /* It is too far from its bounds. */
+    wq_real room; /* the total that the slack rows allow */
+    do {
+        const wq_real pushed = total;
+        int32_t slack_rows = 0;
+        int32_t next = 0; /* Most rows entered in order, so the next that is held is often in this slot. */
+        int32_t k;
+        passes--;
+        room = WQ_UNBOUNDED;
+        for (k = 0; (k < count) && (total <= most) && ((passes > 0) || (total <= room)) && WQ_AFFORDS(set->budget, WQ_PRICE_NEAR); k++) {
+            const int32_t row = finish->violated[k];
+            int32_t slot = next;
+            if (((slot >= slots) || (set->row[slot] != row) || (set->side[slot] == WQ_ZERO)) && WQ_AFFORDS(set->budget, WQ_PRICE_FIND(set->factor.count))) {
+                slot = wq_slot_of(set, row);
             }
-            if (move <= WQ_ZERO) {
-                least_slack = wq_min(least_slack, -move);
+            if (slot >= 0) {
+                next = slot + 1;
             } else {
-                total += move;
+                wq_real side;
+                const wq_real violation = wq_overshoot(finish, row, &side) + pushed;
+                wq_real move = violation + held + wq_noise(finish, row, finish->a[row]);
+                if ((move > (pushed - room)) && (row >= set->known) && (wq_rows_dot(set, row, row) == WQ_ZERO)) {
+                    /* A row that no variable reaches cannot move v, but must hold to within rounding. */
+                    move = ((violation - pushed) > wq_explained(finish)) ? WQ_UNBOUNDED : -WQ_UNBOUNDED;
+                } else if (move > WQ_ZERO) {
+                    move = ((set->factor.count < set->capacity) && WQ_AFFORDS_ROW(set, row) && WQ_AFFORDS(set->budget, WQ_PRICE_FREE_ROW(set->factor.count)))
+                               ? wq_free_row_move(finish, row, side, violation) : WQ_UNBOUNDED;
+                } else {
+                    /* It is too far from its bounds. */
+                }
+                if (move <= WQ_ZERO) {
+                    room = wq_min(room, pushed - move);
+                    finish->violated[slack_rows] = row;
+                    slack_rows++;
+                } else {
+                    total += move;
+                }
             }
         }
-    }
+        count = slack_rows;
+    } while ((passes > 0) && (total > room) && (total <= most));
     set->factor.count = slots;
     set->uncached = uncached;
     /* Each row was judged without the moves of those after it, which are allowed for by counting them twice. */
-    return (total <= least_slack) ? (WQ_TWO * total) : WQ_UNBOUNDED;
+    return (total <= room) ? (WQ_TWO * total) : WQ_UNBOUNDED;
 }
 
 /* The error of the point itself: in v + M'y = 0, and in storing v. */

@@ -91,32 +91,37 @@ def _held_move(finish: Finish, gaps: Array, enough: float) -> float:
 
 
 def _free_rows_move(finish: Finish, gaps: Array, held: float) -> float:
-    """How much further v moves for the free rows that may be violated."""
+    """How much further v moves for the free rows that may be violated, or be pushed to it once recentred."""
     above, below = finish.a - finish.upper, finish.lower - finish.a
-    violations, count = np.maximum(above, below), finish.rows.size
+    violations, count, most = np.maximum(above, below), finish.rows.size, finish.limits.error / 2
     near = violations > -(max(finish.limits.error, held) + most_noise(finish))
     near[finish.rows] = False
-    rows, total, least_slack = np.flatnonzero(near), 0.0, np.inf
-    for row, move in zip(
-        rows, violations[rows] + held + finish.noise(rows, finish.a[rows], finish.size), strict=True
-    ):
-        if total > min(least_slack, finish.limits.error / 2):
+    unsure, total = held + finish.noise(np.arange(near.size), finish.a, finish.size), 0.0
+    for is_last in (False, True) if finish.rounding else (True,):
+        pushed, room = total, np.inf
+        for row in np.flatnonzero(near):
+            if total > most or (is_last and total > room):
+                break
+            violation = violations[row] + pushed
+            move = violation + unsure[row]
+            if not finish.M[row].any():
+                move = np.inf if violations[row] > finish.rounded + finish.rounding else -np.inf
+            elif move > 0:
+                finish.append(np.array([row]), np.array([1.0 if above[row] > below[row] else -1.0]))
+                finish.count_add(int(row), kept=False)
+                finish.meter.charge("free_row", len(finish.slots))
+                move, kept = _last_row_move(finish, np.append(gaps, 0.0), violation)
+                if kept:
+                    gaps = np.append(gaps, violation)
+                else:
+                    finish.remove_last()
+            near[row] = move <= 0
+            total, room = (total + move, room) if move > 0 else (total, min(room, pushed - move))
+        if not room < total <= most:
             break
-        if not finish.M[row].any():
-            move = np.inf if violations[row] > finish.rounded + finish.rounding else -np.inf
-        elif move > 0:
-            finish.append(np.array([row]), np.array([1.0 if above[row] > below[row] else -1.0]))
-            finish.count_add(int(row), kept=False)
-            finish.meter.charge("free_row", len(finish.slots))
-            move, kept = _last_row_move(finish, np.append(gaps, 0.0), violations[row])
-            if kept:
-                gaps = np.append(gaps, violations[row])
-            else:
-                finish.remove_last()
-        total, least_slack = (total + move, least_slack) if move > 0 else (total, min(least_slack, -move))
     while finish.rows.size > count:
         finish.remove_last()
-    return 2 * total if total <= least_slack else np.inf
+    return 2 * total if total <= room else np.inf
 
 
 def _last_row_move(finish: Finish, gaps: Array, violation: float) -> tuple[float, bool]:

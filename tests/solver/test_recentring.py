@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from controllers import oven
 from families import BENCHMARKS
 from solvers import draws, in_c, untrained
 
@@ -61,6 +62,17 @@ def test_the_steps_do_not_cycle(tmp_path, position, speed):
     answers = in_c(model, tmp_path, theta)
     assert not answers.status.any() and answers.finish_steps.max() < model.method.stopping.finish_steps
     assert worst_error(model, theta, answers) <= model.tol
+
+
+def test_a_row_that_almost_binds_beside_a_ramp_that_ends_exactly_on_a_bound(tmp_path):
+    family = oven(horizon=15, Qf=None, rates=wq.Rates(du_min=-10, du_max=10), first_input_only=True)
+    model = recentred(untrained(family, tol=0.01, wide=False))
+    theta = np.tile([97.674613, 75, 100, 50.663268, 25], (200, 1))
+    theta[:, 0] += np.linspace(-1e-3, 1e-3, 200)
+    theta = theta.astype(np.float32).astype(float)
+    answers = in_c(model, tmp_path, theta)
+    assert not answers.status.any() and worst_error(model, theta, answers) <= model.tol
+    assert not model.reference("float32").answers(theta).status.any()
 
 
 @pytest.mark.parametrize("bound", [1, wq.Box(0.8, 1.2)])
