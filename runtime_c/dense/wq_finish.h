@@ -8,7 +8,7 @@
 #include "wq_guess.h"
 
 /* Keeps the set if its point is the least violated so far. */
-WQ_INLINE void wq_keep_if_best(wq_finish *finish, wq_real violation)
+WQ_SHARED void wq_keep_if_best(wq_finish *finish, wq_real violation)
 {
     const wq_set *const set = &finish->set;
     if ((violation < finish->best.violation) && (set->factor.count <= finish->best.capacity)) {
@@ -140,13 +140,16 @@ static inline wq_status wq_finish_run(wq_finish *finish)
             outcome = wq_add_violated(finish, count);
         } else if (wq_is_certain(finish) != 0) {
             status = WQ_SOLVED;
-        } else if (((finish->from_v == 0) || (refinements < finish->refinements)) && WQ_AFFORDS(finish->set.budget, WQ_PRICE_REFINE(finish->set.factor.count))) {
-            refinements += finish->from_v;
-            wq_refine(finish);
-            outcome = WQ_LOOK_AGAIN;
         } else {
-            finish->evaluated = finish->from_v;
-            outcome = WQ_GIVE_UP;
+            wq_keep_if_best(finish, wq_rounded(finish));
+            if (((finish->from_v == 0) || (refinements < finish->refinements)) && WQ_AFFORDS(finish->set.budget, WQ_PRICE_REFINE(finish->set.factor.count))) {
+                refinements += finish->from_v;
+                wq_refine(finish);
+                outcome = WQ_LOOK_AGAIN;
+            } else {
+                finish->evaluated = finish->from_v;
+                outcome = WQ_GIVE_UP;
+            }
         }
     }
     status = (outcome == WQ_DISPROVED) ? WQ_INFEASIBLE : status;

@@ -31,7 +31,7 @@ WQ_INLINE int32_t wq_is_code(int32_t code, int32_t rows)
 }
 
 /* Starts from the rows where the iterations' reflection t, of `count` rows, is out of bounds, or from those in `list`.
- * One of the two must be empty. */
+ * One of the two must be empty. The best set is kept, for a second attempt. */
 WQ_INLINE void wq_finish_start(wq_finish *finish, int32_t count, const wq_real *t, const int32_t *list)
 {
     wq_set *const set = &finish->set;
@@ -47,8 +47,6 @@ WQ_INLINE void wq_finish_start(wq_finish *finish, int32_t count, const wq_real *
     finish->ignored = WQ_IGNORED * finish->error_limit;
     finish->rounding = WQ_ZERO;
     finish->drift = WQ_ZERO;
-    finish->best.count = 0;
-    finish->best.violation = WQ_UNBOUNDED;
     finish->error = WQ_ZERO;
     for (k = 0; (k < guessed) && (set->factor.count < set->capacity) && WQ_AFFORDS_ROW(set, finish->violated[k]); k++) {
         const int32_t row = finish->violated[k];

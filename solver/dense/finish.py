@@ -77,6 +77,8 @@ class Finish(WorkingSet):
             if is_accurate(self, residual):
                 return SOLVED
             self.ignored = 0.0
+            if self.rounded < self.best[0]:
+                self.best = self.rounded, self.v
             if self.from_v and refinements == self.limits.refinements:
                 return INACCURATE
             refinements += self.from_v

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from controllers import oven
+from controllers import capped, oven
 from families import BENCHMARKS
 from solvers import draws, in_c, untrained
 
@@ -115,3 +115,14 @@ def test_a_conflict_is_not_hidden_among_the_violations_that_are_ignored(tmp_path
 
     model = recentred(untrained(wq.Family(qp, {"gap": wq.Box([-0.1], [1])}), tol=0.1))
     assert in_c(model, tmp_path, [[2e-4], [-3e-5]]).status.tolist() == [0, 2]
+
+
+def test_a_cap_that_ends_the_second_attempt_keeps_the_answer_of_the_first(tmp_path):
+    family = oven(horizon=15, Qf=None, rates=wq.Rates(du_min=-10, du_max=10))
+    model = recentred(untrained(family, wide=False))
+    theta = np.clip(draws(model.qp, 6000, 1.3), model.qp.low, model.qp.high)
+    theta[:, 2] = np.round(theta[:, 2], -1)
+    full = in_c(model, tmp_path / "full", theta)
+    cut = in_c(capped(model, 230_000), tmp_path / "cut", theta)
+    late = cut.out_of_budget & (full.status == 0)
+    assert late.any() and np.abs(cut.outputs - full.outputs)[late].max() < 0.1
