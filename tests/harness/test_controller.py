@@ -310,3 +310,8 @@ def test_a_bare_solver_says_how_to_get_a_step(tmp_path):
             solver.step(y=REST, reference=60)
         loop = wq.simulate(solver, REST, 3, parameters={"reference": 60})
     assert abs(loop.inputs - 40).max() < 1e-3 and loop.estimates is None
+
+
+def test_a_float64_state_that_holds_a_list_of_rows_has_no_padding(tmp_path):
+    with wq.connect(wq.generate(oven_model(), tmp_path, name="ctl", dtype="float64")) as solver:
+        assert solver.step(y=60, reference=62).u == pytest.approx([47.3])
