@@ -50,5 +50,7 @@ def _in_words(found: Figures) -> str:
         f"not within {BAND:.0%} by halfway" if steps is None else f"within {BAND:.0%} after {steps} steps",
         f"final error {found.final_error:.2%}",
     ]
+    if found.restless:
+        parts = ["the model did not come to rest"]
     parts += [f"a bound broken by {found.violation:.2g}"] * (found.violation > 1e-6)
     return ", ".join(parts + [f"{found.unsolved} steps not solved"] * bool(found.unsolved))

@@ -46,7 +46,7 @@ def train(
     loss: "fixed_point", "regression" or, for the finish, "active_set".
     max_flash, max_ram: in bytes, for float32 on a Cortex-M. RAM includes the stack.
     max_instructions: a cap on one solve that the C enforces, for float32 on a Cortex-M4F. By default it is
-        under twice the dearest feasible instance that a search finds.
+        about twice the dearest feasible instance that a search finds.
     checkpoint: a folder to save progress in. The same call then resumes from it.
     progress: whether to show the work on standard error.
     """

@@ -27,6 +27,7 @@ _FEWEST_STEPS, _ENOUGH_STEPS = 40, 300
 class Figures:
     """overshoot, final_error: as shares of the step. violation: of any bound. unsolved: a count of steps.
     settling_steps: after which it stays within BAND of the step until halfway, or None if it does not.
+    restless: the goal is only where the model's run had got to, so the first three mean nothing.
     """
 
     overshoot: float
@@ -35,6 +36,7 @@ class Figures:
     violation: float
     unsolved: int
     diverged: bool
+    restless: bool
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Response:
     goal: float
     nominal: Trajectory
     mismatched: Trajectory
+    restless: bool = False
 
     @property
     def title(self) -> str:
@@ -67,6 +70,7 @@ class Response:
             violation=float(run.violations.max()),
             unsolved=int((run.statuses != "solved").sum()),
             diverged=run.diverged,
+            restless=self.restless,
         )
 
 
@@ -89,7 +93,8 @@ def step_responses(solver: Solver | Model | Family, qp: ParametricQP) -> list[Re
             runs = _runs(solver, qp, 0.25 * parts["x0"].low + 0.75 * parts["x0"].high, held)
             assert runs[0].outputs is not None
             ends = runs[0].outputs[[0, -1], :_MOST_OUTPUTS].T.tolist()
-            return [Response(k, start, goal, *runs) for k, (start, goal) in enumerate(ends)]
+            restless = bool(np.ptp(runs[0].outputs, axis=0).any()) and not _has_ended(runs[0])
+            return [Response(k, start, goal, *runs, restless) for k, (start, goal) in enumerate(ends)]
         responses = []
         for k in moved:
             reference = np.broadcast_to(np.where(np.arange(now.size) == k, goals, now), box.shape)

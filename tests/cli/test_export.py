@@ -154,3 +154,14 @@ def test_a_draft_of_a_regulator_needs_no_training(tmp_path, monkeypatch):
     # Nothing here is offset-free, so the load leaves an error.
     assert position["mismatch"]["final_error"] > 0.005 and (tmp_path / "draft.png").stat().st_size > 1000
     assert main(["draft", "plant.toml", "-o", "plant.toml"]) == 2
+
+
+def test_a_draft_does_not_take_a_runaway_for_settled(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "plant.toml").write_text(
+        "[mpc]\nA = [[1.05]]\nB = [[1]]\nQ = 1\nR = 1\nhorizon = 3\n"
+        "x0 = {low = [-1], high = [1]}\nu_min = -0.01\nu_max = 0.01\n"
+    )
+    assert main(["draft", "plant.toml"]) == 0
+    printed = capsys.readouterr().out
+    assert "did not come to rest" in printed and "final error" not in printed
