@@ -10,6 +10,7 @@ from measure import print_heading, print_row
 
 import warmqp as wq
 from warmqp.solver.forms import solver_of
+from warmqp.trainer.search_state import METER_FLASH
 
 
 def main() -> None:
@@ -31,7 +32,8 @@ def main() -> None:
         assert counted is not None and memory.flash and memory.stack_bound
         errors = [estimated.mean() / counted.mean(), estimated.max() / counted.max()]
         spread = np.quantile(np.abs(estimated / counted - 1), 0.99)
-        sizes = [static.flash / memory.flash, static.ram / (memory.ram + memory.stack_bound)]
+        flash = static.flash + METER_FLASH * bool(model.method.stopping.max_instructions)
+        sizes = [flash / memory.flash, static.ram / (memory.ram + memory.stack_bound)]
         print_row(
             [name, *(f"{x - 1:+.1%}" for x in errors), f"{spread:.1%}", *(f"{x - 1:+.1%}" for x in sizes)]
         )
