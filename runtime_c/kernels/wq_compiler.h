@@ -92,8 +92,9 @@
 #include <arm_mve.h>
 #endif
 
-/* Any other Cortex-M with a floating-point unit can load eight numbers with one instruction, which no compiler uses. */
-#if defined(__GNUC__) && defined(__ARM_FP) && defined(__thumb2__) && !defined(__ARM_NEON) && !defined(WQ_NO_SIMD)
+/* Any other Cortex-M with a floating-point unit can load eight numbers with one instruction, which no compiler uses.
+ * With no optimisation they would only be copied back to memory. */
+#if defined(__GNUC__) && defined(__OPTIMIZE__) && defined(__ARM_FP) && defined(__thumb2__) && !defined(__ARM_NEON) && !defined(WQ_NO_SIMD)
 #define WQ_BURSTS ((WQ_HELIUM == 0) && (WQ_DOUBLE == 0) && (WQ_COMPACT == 0))
 #else
 #define WQ_BURSTS 0
