@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from controllers import capped
 from small_solver import BOX, small_folder, small_model, states
 
 import warmqp as wq
@@ -144,7 +145,9 @@ def test_each_fault_fails_its_own_check(folder, statements, checks):
     json.dumps(report.as_dict(), allow_nan=False)
 
 
-def test_infeasible_instances_are_counted_apart_and_must_not_be_solved(folder):
+def test_infeasible_instances_are_counted_apart_and_must_not_be_solved(tmp_path):
+    # The default cap is set by feasible instances, and may leave no time for a proof.
+    folder = wq.generate(capped(small_model(), 10**6), tmp_path, name="ctl")
     data = {"x0": np.vstack([states(30), [[2, 0], [3, 1]]])}
     report = wq.validate(folder, data=data)
     assert (report.passed, report.feasible, report.infeasible, report.infeasible_detected) == (True, 30, 2, 2)
