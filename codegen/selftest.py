@@ -1,6 +1,6 @@
 """Chooses the vectors that the generated self-test replays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,6 +53,7 @@ def infeasible_vector(model: Model, dtype: str) -> Array | None:
     # A bound may be on one side only, so each draw has its mirror image.
     drawn = qp.centre + np.concatenate([sign * times * offsets for times in _WIDENINGS for sign in (1, -1)])
     theta = drawn.astype(dtype).astype(np.float64)
-    answers = model.answers(theta)
+    # A cap may leave no time for the proof, and the vector need only not be "solved".
+    answers = replace(model, method=model.method.stopped(max_instructions=0)).answers(theta)
     proved = np.flatnonzero(answers.status == INFEASIBLE)
     return theta[proved[np.argmin(answers.finish_steps[proved])]] if proved.size else None
