@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 TYPED := build/typed
-PACKAGES := cli codegen files harness model problem solver trainer
+PACKAGES := cli codegen files harness model problem search solver trainer
 
 .PHONY: demo test test-c test-python lint lint-python lint-c types clean
 
@@ -12,7 +12,7 @@ demo: $(VENV)/.installed
 test: test-c test-python
 
 test-python: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal --durations 15
 
 test-c: $(VENV)/.installed-dev
 	cmake -S . -B build/c

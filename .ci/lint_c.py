@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fnmatch import fnmatch
 from pathlib import Path
 
@@ -31,6 +31,7 @@ CPPCHECK = (
 # The kernels test more macros than cppcheck will combine, so it is told which compilers to be.
 GCC_ON_M4F = ("-D__GNUC__=12", "-D__GCC_IEC_559=2", "-D__arm__", "-D__ARM_FP=4", "-D__ARM_FEATURE_FMA")
 ANY_COMPILER = ("-D__STDC__",)
+CHOICES = ("CHOOSES_START", "FINISHES", "MAX_ITERATIONS", "POLISHES", "RECENTRES", "SINGULAR")
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def generate_each_form(scratch: Path) -> list[Path]:
     for path in sorted((ROOT / "tests/fixtures").glob("model_v*.npz")):
         model = wq.load(path)
         if path.stem in METERED:
-            model = replace(model, method=model.method.stopped(max_instructions=10**6))
+            model = model.with_cap(10**6)
         dtype = "float64" if "sparse" in path.stem else "float32"
         folders.append(wq.generate(model, scratch / path.stem, dtype=dtype))
     return folders
@@ -99,7 +100,8 @@ def main() -> int:
                 for header in (runtime / folder).glob("*.h")
             )
             (runtime / f"{form}.c").write_text("".join(f'#include "{header.name}"\n' for header in headers))
-            for macros in (GCC_ON_M4F, ANY_COMPILER):
+            for compiler, chosen in ((GCC_ON_M4F, 1), (ANY_COMPILER, 0)):
+                macros = (*compiler, *(f"-DWQ_{choice}={chosen}" for choice in CHOICES))
                 findings |= cppcheck(runtime, [f"{form}.c"], ["kernels", "controller", form], *macros)
         (runtime / "boards/dwt.c").write_text('#include "wq_dwt.h"\n')
         programs = (

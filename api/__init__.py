@@ -12,7 +12,6 @@ if _TYPE_CHECKING:
     from .harness.loop.simulation import simulate as simulate
     from .harness.report.page import write_report as write_report
     from .harness.targets.connection import connect as connect
-    from .harness.train import train as train
     from .harness.validation.validate import validate as validate
     from .model.model import Model as Model
     from .model.model import load as load
@@ -29,6 +28,7 @@ if _TYPE_CHECKING:
     from .problem.mpc.options import Rates as Rates
     from .problem.mpc.options import Soft as Soft
     from .problem.mpc.options import Tracking as Tracking
+    from .search.train import train as train
     from .solver.result import Result as Result
 
 _HOMES = {
@@ -52,7 +52,7 @@ _HOMES = {
     "mpc": "problem.mpc.builder",
     "read_array": "files.data_file",
     "simulate": "harness.loop.simulation",
-    "train": "harness.train",
+    "train": "search.train",
     "validate": "harness.validation.validate",
     "write_report": "harness.report.page",
 }

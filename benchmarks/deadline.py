@@ -16,10 +16,10 @@ from soak.families import CASES
 from soak.models import trained_model
 
 import warmqp as wq
+from warmqp.codegen.solver import metered_prices
 from warmqp.harness.targets.connection import Solver
 from warmqp.problem.arrays import Array, Mask
-from warmqp.solver.forms import solver_of
-from warmqp.solver.meter import MOST_INSTRUCTIONS, Tariff
+from warmqp.solver.prices import MOST_INSTRUCTIONS, Prices
 from warmqp.solver.region import region_of
 from warmqp.solver.result import SOLVED
 from warmqp.solver.worst_case import search_worst
@@ -34,24 +34,24 @@ _REPORT = "    result->finish_steps = given - ((work->budget[0] < 0) ? 0 : work-
 _WILD = (0.0, 1e-30, 1e6, -1e9, 1e18, -1e18, np.inf, np.nan)
 
 
-def probe(model: wq.Model, folder: str) -> Tariff:
+def probe(model: wq.Model, folder: str) -> Prices:
     """Generate a solver that draws a new budget on each call, and gives what it used of it as `finish_steps`.
 
     So one build tries every cap.
     """
-    model = replace(model, method=model.method.stopped(max_instructions=MOST_INSTRUCTIONS))
+    model = model.with_cap(MOST_INSTRUCTIONS)
     source, flag = wq.generate(model, folder) / "src/solver.c", "    result->out_of_budget ="
     text, found = re.subn(r" *work->budget\[0\] = .*\n", _BUDGET.format(most=30_000_000), source.read_text())
     assert found == 1 and flag in text
     source.write_text(text.replace(flag, _REPORT + flag))
-    return solver_of(model.qp, model.method).tariff()
+    return metered_prices(model)
 
 
 class Ratios:
     """Each solve's count over its allowance. solved: the count and the ratio of those in the box."""
 
-    def __init__(self, solver: Solver, tariff: Tariff) -> None:
-        self.solver, self.tariff, self.greatest = solver, tariff, 0.0
+    def __init__(self, solver: Solver, prices: Prices) -> None:
+        self.solver, self.prices, self.greatest = solver, prices, 0.0
         self.solved: list[Array] = []
 
     def __call__(self, theta: Array) -> tuple[Array, Mask]:
@@ -61,7 +61,7 @@ class Ratios:
             self.solver.reset()
             run = self.solver.answers(pair)
             assert run.instructions is not None
-            ratios.append(run.instructions / (self.tariff.unmetered(run.outside_training) + run.finish_steps))
+            ratios.append(run.instructions / (self.prices.unmetered(run.outside_training) + run.finish_steps))
             solved.append(run.status == SOLVED)
             self.solved.append(
                 np.column_stack([run.instructions, ratios[-1]])[solved[-1] & ~run.outside_training]
@@ -74,9 +74,9 @@ def measure(model: wq.Model, solves: int) -> tuple[float, float, float]:
     """The greatest ratio. Of the solved instances, the median ratio and that of the dearest."""
     qp, rng = model.qp, np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
-        tariff = probe(model, folder)
+        prices = probe(model, folder)
         with wq.connect(folder, "cortex-m4f", warm=True) as solver:
-            ratios, usual = Ratios(solver, tariff), rng.uniform(qp.low, qp.high, (solves // 6, qp.p))
+            ratios, usual = Ratios(solver, prices), rng.uniform(qp.low, qp.high, (solves // 6, qp.p))
             is_wild = rng.random(usual.shape) < rng.random((len(usual), 1))
             ratios(np.where(is_wild, rng.choice(_WILD, usual.shape), usual))
             search_worst(ratios, region_of(qp.low, qp.high, model.held_out), rng, solves=solves // 2, keep=10)
@@ -96,9 +96,10 @@ def main() -> int:
     parser.add_argument("--soak-models", type=Path, default=BUILD.parent / "soak" / "models")
     parser.add_argument("--solves", type=int, default=1500, help="for each family")
     parser.add_argument("--compact", action="store_true", help="as under a tight max_flash")
-    options, most = parser.parse_args(), 0.0
+    parser.add_argument("--brief", action="store_true", help="a row for each form")
+    options, forms = parser.parse_args(), dict[str, list[tuple[float, float, float]]]()
     warnings.simplefilter("ignore", wq.WarmQPWarning)
-    print_heading("Family", "Count / allowance: greatest", "Median if solved", "Of the dearest solved")
+    rows = []
     for name in options.families:
         if name in BENCHMARKS:
             model = stored_model(name, options.models)
@@ -107,9 +108,15 @@ def main() -> int:
         ratios = measure(
             replace(model, method=replace(model.method, compact=options.compact)), options.solves
         )
-        print_row([name, *(f"{ratio:.2f}" for ratio in ratios)])
-        most = max(most, ratios[0])
-    return int(most > 1)
+        forms.setdefault(model.method.form.name, []).append(ratios)
+        rows.append([name, *(f"{ratio:.2f}" for ratio in ratios)])
+    spans = {form: zip(np.min(found, 0), np.max(found, 0), strict=True) for form, found in forms.items()}
+    print_heading("Families", "Count / allowance: greatest", "Median if solved", "Of the dearest solved")
+    for row in [] if options.brief else rows:
+        print_row(row)
+    for form, span in spans.items():
+        print_row([f"{len(forms[form])} {form}", *(f"{least:.2f} to {most:.2f}" for least, most in span)])
+    return int(any(ratios[0] > 1 for found in forms.values() for ratios in found))
 
 
 if __name__ == "__main__":

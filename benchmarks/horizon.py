@@ -9,8 +9,8 @@ from families import BENCHMARKS
 from measure import on_cortex_m4f, print_heading, print_row
 
 import warmqp as wq
+from warmqp.search.stagewise import untrained_stagewise
 from warmqp.solver.stagewise.form import StagewiseForm
-from warmqp.trainer.stagewise.search import cold_method
 
 
 def _heading(work: str) -> None:
@@ -31,7 +31,7 @@ def stagewise() -> None:
             problem.family(), tol=problem.tol, form="stagewise", iterations=1, hidden=(), progress=False
         )
         assert isinstance(model.method.form, StagewiseForm)
-        cold = cold_method(replace(model.method.form, head=horizon + 1), 0)
+        cold = untrained_stagewise(replace(model.method.form, head=horizon + 1), 0)
         counts = []
         for steps in (2, 4):
             method = cold.stopped(finish_steps=steps)
@@ -60,7 +60,7 @@ def sparse() -> None:
 def main() -> None:
     warnings.simplefilter("ignore", wq.WarmQPWarning)  # These solvers reach no tolerance, and need not.
     stagewise()
-    print()
+    print("\nIn the sparse form:\n")
     sparse()
 
 

@@ -11,27 +11,32 @@ from pathlib import Path
 import numpy as np
 from families import BENCHMARKS, stored_model
 from measure import on_cortex_m4f, print_heading, print_row
+from peers.comparison.command import add_models
 
 import warmqp as wq
-from warmqp.harness.targets.gauge import CompiledGauge
 from warmqp.problem.family import qp_of
 from warmqp.problem.tolerance import Tolerance
+from warmqp.search.activity import Activity, observe_activity, reduced_form, untrained_dense
+from warmqp.search.dense import with_stopping
+from warmqp.search.options import Options
+from warmqp.search.progress import Progress
+from warmqp.search.samples import TRAINING, open_samples
+from warmqp.search.state import SearchState, begin_search
 from warmqp.solver.method import Method, Steps, cold_predictor, unlearned
-from warmqp.trainer.dense.activity import observe_activity
-from warmqp.trainer.dense.search import with_stopping
 from warmqp.trainer.fit_settings import FitSettings
-from warmqp.trainer.options import Options
-from warmqp.trainer.progress import Progress
-from warmqp.trainer.samples import TRAINING, open_samples
-from warmqp.trainer.search_state import SearchState, begin_search
 
 
 def search_state_of(name: str, *, finish: bool) -> SearchState:
     benchmark = BENCHMARKS[name]
     samples = open_samples(qp_of(benchmark.family()), None, 0)
-    return begin_search(
-        samples, Options(Tolerance((benchmark.tol,)), finish=finish), Progress(shown=False), CompiledGauge
-    )
+    return begin_search(samples, Options(Tolerance((benchmark.tol,)), finish=finish), Progress(shown=False))
+
+
+def activity_on_the_box(state: SearchState) -> Activity:
+    form = reduced_form(state)
+    labeller = observe_activity(state, form, untrained_dense(state, form, 1), 100).labeller
+    assert labeller
+    return labeller.activity(form, state.samples.draw(TRAINING, 40_000))
 
 
 def uniform(steps: Steps, rho: float, alpha: float) -> Steps:
@@ -46,7 +51,7 @@ def pure() -> None:
     def with_steps(steps: Steps) -> wq.Model:
         return replace(default, method=with_stopping(state, unlearned(form, steps)))
 
-    activity = observe_activity(state, 24_000)
+    activity = activity_on_the_box(state)
     training = activity.training_set(state, np.ones(activity.form.m, bool), "fixed_point")
     settings = FitSettings(10, direct=False, nudge=False, learn_start=False, power=4, updates=8000, batch=256)
     scalars = [with_steps(uniform(steps, rho, alpha)) for rho in (0.5, 1, 1.5, 2, 3) for alpha in (1.5, 1.8)]
@@ -71,14 +76,10 @@ def finish(models: Path) -> None:
         # With no cap, so that a poor guess is not cut short.
         model = stored_model(name, models)
         method, state = model.method.stopped(max_instructions=0), search_state_of(name, finish=True)
-        activity, rows = observe_activity(state, 24_000), method.steps.rho.size
-        usual = activity.on(state.samples.draw(TRAINING, len(activity.theta)))
-        shares = np.geomspace(1e-6, 1, 200)
-        training = usual.training_set(
-            state, next(mask for mask in map(usual.rows, shares) if mask.sum() <= rows), "active_set"
-        )
+        activity, rows = activity_on_the_box(state), method.steps.rho.size
+        training = activity.training_set(state, activity.rows(rows, model, lead=1.0), "active_set")
         hidden, size = method.predictor.widths, training.steps.rho.size
-        settings = FitSettings(model.iterations, hidden, direct=not hidden, loss="active_set", updates=15_000)
+        settings = FitSettings(model.iterations, hidden, direct=not hidden, loss="active_set", updates=12_000)
         starts = [(cold_predictor(size, size), training.steps), state.fit(training, settings)]
         cells = []
         for variant in (*(Method(training.form, *start, method.stopping) for start in starts), method):
@@ -91,7 +92,7 @@ def finish(models: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", choices=["pure", "finish"])
-    parser.add_argument("--models", type=Path, default=Path("build/models"), help="holds FAMILY.npz, or will")
+    add_models(parser)
     options = parser.parse_args()
     if options.part == "pure":
         pure()

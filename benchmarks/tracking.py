@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-from pathlib import Path
 
 import numpy as np
 from families import Benchmark, model_at
@@ -15,14 +14,10 @@ from tracking_families import TRACKERS
 
 from warmqp.harness.targets.catalogue import require_tools
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"
-SCRIPT = "tracking.py"
-
 
 def compare() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_models(parser)
-    parser.add_argument("--write-docs", action="store_true", help="refresh the tables in docs/benchmarks.md")
     options = parser.parse_args()
     require_tools(board.TARGET)
     rows, binding, outside = [], [], []
@@ -36,10 +31,7 @@ def compare() -> None:
         binding.append(f"{states.active_share(tracker):.0%}")
         outside.append(f"{(np.abs(states.x0[states.feasible]) > tracker.box).any(axis=1).mean():.0%}")
     notes = f"Steps at which a constraint binds: {', '.join(binding)}. Outside the box: {', '.join(outside)}."
-    text = "\n\n".join([tables.figure_table(rows), tables.ratio_table(rows), notes])
-    print(text)
-    if options.write_docs:
-        PAGE.write_text(tables.spliced(PAGE.read_text(encoding="utf-8"), text, SCRIPT), encoding="utf-8")
+    print("\n\n".join([tables.figure_table(rows), tables.ratio_table(rows), notes]))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 
 from families import model_at
 from peers.comparison import board, tables
@@ -16,20 +15,13 @@ from varying_families import VARYING, Varying
 
 from warmqp.harness.targets.catalogue import require_tools
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"
-SCRIPT = "varying.py"
-
 
 def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--families", nargs="+", choices=VARYING, default=list(VARYING))
     add_models(parser)
     parser.add_argument("--daqp-only", action="store_true", help="leave out warmqp, and train nothing")
-    parser.add_argument("--write-docs", action="store_true", help="refresh the tables in docs/benchmarks.md")
-    options = parser.parse_args()
-    if options.write_docs and (options.daqp_only or set(options.families) != set(VARYING)):
-        parser.error("--write-docs needs both solvers on every family.")
-    return options
+    return parser.parse_args()
 
 
 def report(rows: Sequence[Row], contests: Sequence[Contest[Varying]]) -> str:
@@ -47,8 +39,6 @@ def report(rows: Sequence[Row], contests: Sequence[Contest[Varying]]) -> str:
 
 def compare(options: argparse.Namespace) -> None:
     require_tools(board.TARGET)
-    if options.write_docs:
-        tables.spliced(PAGE.read_text(encoding="utf-8"), "", SCRIPT)  # Fail now, and not after the measuring.
     rows, contests = [], []
     for name in dict.fromkeys(options.families):
         problem = VARYING[name]
@@ -58,10 +48,7 @@ def compare(options: argparse.Namespace) -> None:
         print(f"Measuring {name}", file=sys.stderr)
         contests.append(Contest(name, COLD, problem, model, sample(problem, COLD, REPORTED_SEED)))
         rows += contests[-1].rows([DAQP_VARYING], emulate=True)
-    text = report(rows, contests)
-    print(text)
-    if options.write_docs:
-        PAGE.write_text(tables.spliced(PAGE.read_text(encoding="utf-8"), text, SCRIPT), encoding="utf-8")
+    print(report(rows, contests))
 
 
 if __name__ == "__main__":

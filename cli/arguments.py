@@ -66,6 +66,9 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     _add_clock(build)
     _add_code_options(build)
     _add_training_options(build)
+    build.add_argument(
+        "--fresh", action="store_true", help="search anew, though FOLDER holds a model of the same sizes"
+    )
 
     train = command("train", "train a model and save it", ("MODEL", "model.npz"))
     train.add_argument("problem", metavar="PROBLEM", type=_path, help=_PROBLEM)

@@ -24,6 +24,8 @@ from ..problem.family import qp_of
 from ..problem.name_clashes import warn_of_clashes
 from ..problem.names import check_name
 from ..problem.qp import ParametricQP
+from ..search.like import serves
+from ..search.options import TOL
 from .demo import DESCRIPTION, demo_problem
 from .destination import check_folder, check_model_file, check_solver_folder
 from .keeping import kept_on_failure, room_held
@@ -144,8 +146,9 @@ def _pipeline(problem: ProblemFile, arguments: Namespace, targets: list[str]) ->
     check_clock(getattr(arguments, "clock", None), targets)
     check_solver_folder(folder)
     warn_of_clashes(qp_of(problem.family), code.get("name"))
+    like = None if getattr(arguments, "fresh", True) else _earlier_model(folder, problem, arguments)
     with room_held(folder):
-        model = _trained(problem, arguments)
+        model = _trained(problem, arguments, like)
     with kept_on_failure(model, _as_flags(code)):
         generate(model, folder, **code)
     reports = []
@@ -157,6 +160,9 @@ def _pipeline(problem: ProblemFile, arguments: Namespace, targets: list[str]) ->
     page, passed = write_report(folder, reports), all(report.passed for report in reports)
     lines = [_describe(model), *map(str, reports), f"Wrote the solver to {folder / 'src'}, and {page}."]
     facts = {"passed": passed, **_solver_facts(folder), "report": str(page), "training": model.summary()}
+    if like:
+        lines.insert(0, f"Started from the model in {folder}. To search anew, add --fresh.")
+    facts["like"] = like is not None
     facts["validation"] = [report.as_dict() for report in reports]
     facts["read"] = list(map(asdict, problem.sources))
     return Outcome("\n".join([*_shapes(problem), *lines]), facts, DONE if passed else FAILED)
@@ -184,13 +190,25 @@ def _shapes(problem: ProblemFile) -> list[str]:
     return [f"Read {', '.join(shapes)}."] if shapes else []
 
 
-def _trained(problem: ProblemFile, arguments: Namespace) -> Model:
-    from ..harness.train import train
+def _trained(problem: ProblemFile, arguments: Namespace, like: Model | None = None) -> Model:
+    from ..search.train import train
 
+    return train(problem.family, progress=not arguments.quiet, like=like, **_options(problem, arguments))
+
+
+def _options(problem: ProblemFile, arguments: Namespace) -> dict[str, Any]:
     # On the command line, --samples counts instances for validation, and logged values come as --data.
     flags = [key for key in TRAINING_OPTIONS if key != "samples"]
-    options = problem.options | _given(arguments, "checkpoint", *flags)
-    return train(problem.family, progress=not arguments.quiet, **options)
+    return {"tol": TOL} | problem.options | _given(arguments, "checkpoint", *flags)
+
+
+def _earlier_model(folder: Path, problem: ProblemFile, arguments: Namespace) -> Model | None:
+    """The one in the folder, if it has the same sizes and options."""
+    try:
+        model = open_folder(folder).model
+    except InputError:
+        return None
+    return model if serves(qp_of(problem.family), _options(problem, arguments), model) else None
 
 
 def _given(source: object, *keys: str) -> dict[str, Any]:
@@ -217,7 +235,8 @@ def _logged(items: list[str], qp: ParametricQP) -> tuple[dict[str, Array], list[
 def _describe(model: Model) -> str:
     facts = model.summary()
     widths = ", ".join(map(str, facts["hidden"]))
-    start = f"a network of {widths} units" if widths else "an affine warm start"
+    plain = "an affine warm start" if model.record.chosen.direct else "a constant start"
+    start = f"a network of {widths} units" if widths else plain
     count = facts["iterations"]
     return (
         f"Trained for {facts['variables']} variables and {facts['rows']} rows: {start}, "

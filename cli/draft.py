@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from ..harness.loop.responses import BAND, MISMATCH, Figures, Response, step_responses
+from ..harness.loop.responses import BAND, MISMATCH, Figures, step_responses
 from ..harness.loop.trajectory import save_figure
 from ..problem.errors import InputError
 from ..problem.family import Family, qp_of
@@ -31,26 +31,25 @@ def draft(family: Family, path: Path) -> Outcome:
     for response in responses:
         figures = {name: response.figures(run) for name, run in response.runs.items()}
         lines.append(f"{response.title}, from {response.start:.4g} to {response.goal:.4g}:")
-        lines += [f"  {name + ':':9} {_in_words(found)}." for name, found in figures.items()]
-        facts.append(_facts(response) | {name: asdict(found) for name, found in figures.items()})
+        lines += [
+            f"  {name + ':':9} {_in_words(found, response.restless)}." for name, found in figures.items()
+        ]
+        runs = {name: asdict(found) | {"restless": response.restless} for name, found in figures.items()}
+        facts.append({"output": response.output, "start": response.start, "goal": response.goal} | runs)
     lines += [f"The mismatch is {MISMATCH}.", f"Wrote {path}."]
     return Outcome("\n".join(lines), {"figure": str(path), "responses": facts})
 
 
-def _facts(response: Response) -> dict[str, object]:
-    return {"output": response.output, "start": response.start, "goal": response.goal}
-
-
-def _in_words(found: Figures) -> str:
+def _in_words(found: Figures, restless: bool) -> str:
     if found.diverged:
         return "it diverged"
-    steps = found.settling_steps
-    parts = [
-        f"overshoot {found.overshoot:.1%}",
-        f"not within {BAND:.0%} by halfway" if steps is None else f"within {BAND:.0%} after {steps} steps",
-        f"final error {found.final_error:.2%}",
-    ]
-    if found.restless:
+    if restless:
         parts = ["the model did not come to rest"]
+    else:
+        steps = found.settling_steps
+        settled = (
+            f"not within {BAND:.0%} by halfway" if steps is None else f"within {BAND:.0%} after {steps} steps"
+        )
+        parts = [f"overshoot {found.overshoot:.1%}", settled, f"final error {found.final_error:.2%}"]
     parts += [f"a bound broken by {found.violation:.2g}"] * (found.violation > 1e-6)
     return ", ".join(parts + [f"{found.unsolved} steps not solved"] * bool(found.unsolved))

@@ -52,7 +52,7 @@ def runtime_files(paths: tuple[str, ...], name: str) -> dict[str, str]:
     """
     return {
         PurePosixPath(path).name.replace("wq_", f"{name}_", 1): runtime_source(path, name)
-        .replace('"wq.h"', f'"{name}.h"')
+        .replace('"wq.', f'"{name}.')
         .replace('"wq"', f'"{name}"')
         for path in paths
     }
@@ -79,7 +79,7 @@ def companion_files(model: Model, name: str, dtype: str, solver: SolverSource) -
         "vector_parameters": [_members(qp, row, dtype) for row in vectors.theta],
         "infeasible_parameters": None if infeasible is None else _members(qp, infeasible, dtype),
         "metered": model.method.stopping.max_instructions > 0,
-        "real_bytes": np.dtype(dtype).itemsize,
+        "real_words": np.dtype(dtype).itemsize // 4,
         "vector_outputs": [_initialiser(row, dtype) for row in vectors.outputs],
         "status_is_wrong": ("!= {}_SOLVED" if vectors.solved.all() else "== {}_BAD_INPUT").format(
             name.upper()

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..problem.mpc.controller import PREVIEWS, Controller
+from ..problem.mpc.input_rows import LIMITS
 from ..problem.mpc.labels import labels_of
 from ..problem.qp import ParametricQP
 from ..solver.controller import (
-    LIMITS,
     controller_of,
     loose_side,
     resting_input,

@@ -8,18 +8,16 @@ import scipy.sparse as sp
 from ..model.model import Model
 from ..problem.arrays import Indices
 from ..problem.qp import Affine
-from ..solver.constants import FINE_REFINEMENTS
-from ..solver.dense.finish import REFINEMENTS
+from ..solver.constants import threshold
 from ..solver.dense.form import DenseForm
 from ..solver.dense.layout import DenseLayout, dense_layout
-from ..solver.dense.proximal import MAX_PASSES
-from ..solver.dense.verdict import output_shares
-from ..solver.dense.wide import DenseWide
+from ..solver.dense.polish import MAX_PASSES, REFINEMENTS, DensePolish, output_shares
 from ..solver.padding import STAIR_ROWS, padded, stair_lengths
-from ..solver.wide_problem import WideSettings, output_tolerances
+from ..solver.polish import PolishSettings, output_tolerances
 from .network import plan_network
-from .plan import WIDE_MULTIPLY_ADDS, Plan, pad
-from .wide import WideWork, plan_wide
+from .plan import EXTENDED_MULTIPLY_ADDS, Plan, pad
+from .polish import PolishWork, plan_polish
+from .warm_start import warm_start_shape
 
 
 def plan_dense(plan: Plan, model: Model) -> dict[str, Any]:
@@ -28,19 +26,42 @@ def plan_dense(plan: Plan, model: Model) -> dict[str, Any]:
     assert isinstance(form, DenseForm)
     layout = dense_layout(form, finishes=method.finishes)
     values: dict[str, Any] = {"layout": layout, "state_size": layout.state}
-    # The last rows cannot bind in the box, so they are checked only outside it.
-    values["to_check"] = (
-        f"(reading->outside != 0) ? {layout.rows} : {layout.checked}"
-        if layout.rows > layout.checked
-        else layout.rows
-    )
     values |= _plan_rows(plan, model, form, layout)
     values["network"] = plan_network(plan, method.predictor, model.qp.p, layout.state)
     _plan_iterations(plan, model, form, layout)
     if method.finishes:
         values |= _plan_finish(plan, model, form, layout)
     _plan_outputs(plan, model, form, layout)
-    return values
+    shape = _shape(plan, model, form, layout) | {"NUDGES": int(values["network"].nudges)}
+    return values | {"shape": shape}
+
+
+def _recentres(plan: Plan, model: Model) -> bool:
+    return model.method.finishes and model.method.stopping.recentres and plan.dtype == "float32"
+
+
+def _shape(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> dict[str, int]:
+    """The macros that the driver reads from wq_shape.h."""
+    method = model.method
+    return warm_start_shape(method.warm_start) | {
+        "THETA": padded(model.qp.p, 2),
+        "VARIABLES": layout.variables,
+        "STATE": layout.state,
+        "ACTIVE": layout.active,
+        "ITERATED": layout.iterated,
+        "CHECKED": layout.checked,
+        "ROWS": layout.rows,
+        "SLOTS": layout.slots,
+        "OUTPUT_ROWS": padded(model.qp.output_indices.size, STAIR_ROWS),
+        "OUTPUT_END": layout.end_of(form.output_rows) if layout.gathers else 0,
+        "SPARE_ROWS": int(form.m > form.iterated),
+        "FACTORED": int(layout.factored),
+        "GATHERS": int(layout.gathers),
+        "FINISHES": int(method.finishes),
+        "SINGULAR": int(method.finishes and form.pull is not None),
+        "RECENTRES": int(_recentres(plan, model)),
+        "POLISHES": int(plan.polishes),
+    }
 
 
 def _plan_rows(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> dict[str, Any]:
@@ -107,24 +128,25 @@ def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout)
     plan.reals("gram", gram, "M M': how each iterated row's multiplier moves the first rows.")
     plan.reals("sizes", layout.spread(form.sizes), "How large each row's terms get: a measure of rounding.")
     plan.buffer("normal", n)
-    plan.buffer("L", slots * (slots + 4) // 2, stage="narrow")
+    plan.buffer("L", slots * (slots + 4) // 2, stage="plain")
     for name in ("inverse", "z", "bound"):
-        plan.buffer(name, slots, stage="narrow")
-    plan.buffer("x", 2 * slots, stage="narrow")
+        plan.buffer(name, slots, stage="plain")
+    plan.buffer("x", 2 * slots, stage="plain")
     for name in ("side", "y", "target"):
         plan.buffer(name, slots)
-    best_slots = 0 if model.method.compact else slots
-    plan.buffer("best_y", best_slots)
-    plan.buffer("best_row", best_slots, "int32")
+    # The finish keeps its best set in place of its guess, unless a later finish is to list its rows there.
+    plan.buffer("t", max(layout.state, slots))
+    if _recentres(plan, model) or plan.polishes:
+        plan.buffer("best_row", slots, "int32")
     plan.buffer("row", slots, "int32")
     plan.buffer("list", slots, "int32")
-    if (recall := model.method.recall) and recall.successor.bias.size:
+    if (warm_start := model.method.warm_start) and warm_start.successor.bias.size:
         plan.indices(
             "earlier",
-            _earlier(recall.later, layout),
+            _earlier(warm_start.later, layout),
             "Where each row moves with time: see the lists of rows.",
         )
-    plan.buffer("violated", layout.rows, "int32", "narrow")
+    plan.buffer("violated", layout.rows, "int32", "plain")
     passes = 1
     if form.pull is not None:
         passes, p = MAX_PASSES, model.qp.p
@@ -136,39 +158,38 @@ def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout)
         )
         plan.reals("pull_offset", pad(form.pull.bias, n), "Its offset.", split=True)
         for name in ("offset", "centre", "move", "last_move"):
-            plan.buffer(name, n, stage="narrow")
+            plan.buffer(name, n, stage="plain")
         plan.multiply_adds += n * padded(p, 2) + passes * (
             n * (n + 8) + layout.entries(0, layout.rows) + slots**2
         )
         plan.divisions += passes
-    recentres = model.method.stopping.recentres and plan.dtype == "float32"
+    recentres = _recentres(plan, model)
     if recentres:
         for name, size in (("lower_slack", layout.rows), ("upper_slack", layout.rows), ("move", n)):
-            plan.buffer(name, size, stage="narrow")
-        plan.multiply_adds += 2 * WIDE_MULTIPLY_ADDS * layout.rows * (n + 3 * padded(model.qp.p, 2) + 2)
+            plan.buffer(name, size, stage="plain")
+        plan.multiply_adds += 2 * EXTENDED_MULTIPLY_ADDS * layout.rows * (n + 3 * padded(model.qp.p, 2) + 2)
     # There are two attempts then, and several rounds may follow each step.
     _cap_finish(
         plan,
         layout,
-        model.method.stopping.finish_steps * (2 * FINE_REFINEMENTS + 3 if recentres else 1),
+        model.method.stopping.finish_steps
+        * (2 * int(threshold("RECENTRED_REFINEMENTS")) + 3 if recentres else 1),
         passes + 5 * recentres,
     )
-    wide = DenseWide(model.qp, model.method, form)
-    settings = wide.settings(output_tolerances(model.qp, model.tolerance, unique=model.unique))
-    if plan.wide:
-        _plan_wide(plan, model, layout, settings)
+    polish = DensePolish(model.qp, model.method, form)
+    settings = polish.settings(output_tolerances(model.qp, model.tolerance, unique=model.unique))
+    if plan.polishes:
+        _plan_polish(plan, model, layout, settings)
     shares = output_shares(form, settings.tolerances, settings.limit, unique=model.unique)
     judges_outputs = bool(shares.size) and not model.method.compact
     if judges_outputs:
         plan.reals("output_shares", shares, "How many times the limit on v each output's row may be off.")
     return {
-        "output_end": layout.end_of(form.output_rows) if layout.gathers else 0,
         "state_size": slots,
         "keeps_rows": True,
-        "best_slots": best_slots,
         "judges_outputs": judges_outputs,
-        "wide": settings,
-        "can_conflict": int(wide.can_conflict),
+        "polish": settings,
+        "can_conflict": int(polish.can_conflict),
         "vertex_rows": form.n * model.unique,
         "passes": passes,
         "recentres": recentres,
@@ -183,12 +204,12 @@ def _earlier(later: Indices, layout: DenseLayout) -> Indices:
     return table
 
 
-def _plan_wide(plan: Plan, model: Model, layout: DenseLayout, settings: WideSettings) -> None:
+def _plan_polish(plan: Plan, model: Model, layout: DenseLayout, settings: PolishSettings) -> None:
     slots, n, p = settings.capacity, layout.variables, padded(model.qp.p, 2)
-    plan.buffer("theta", p, "wide", "wide")
-    plan.buffer("L", slots * (slots + 1) // 2, "wide", "wide")
+    plan.buffer("theta", p, "ext", "polish")
+    plan.buffer("L", slots * (slots + 1) // 2, "ext", "polish")
     row, change = n + p + 4, (slots + 1) * (n + slots + 10)
-    work = WideWork(
+    work = PolishWork(
         start=slots * change,
         residual=slots * (n + row) + settings.singular * n * row,
         solve=slots * (2 * n + slots + 2),
@@ -197,7 +218,7 @@ def _plan_wide(plan: Plan, model: Model, layout: DenseLayout, settings: WideSett
         outputs=model.qp.output_indices.size * row,
         pivots=slots,
     )
-    plan_wide(plan, settings, n, layout.rows, work)
+    plan_polish(plan, settings, n, layout.rows, work)
 
 
 def _cap_finish(plan: Plan, layout: DenseLayout, max_steps: int, passes: int) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ..solver.controller import controller_of, has_controller, resting_input, re
 from ..solver.result import STATUS_NAMES
 from .companions import runtime_files
 from .manifest import Folder
-from .render import render
+from .render import VERSION, render
 
 TOOL = "warmqp"
 DESCRIPTION_FILE = "modelDescription.xml"
@@ -70,7 +69,7 @@ def fmu_files(folder: Folder) -> dict[str, str]:
         description="A model predictive controller"
         if has_controller(qp)
         else "A solver of quadratic programs",
-        tool=f"{TOOL} {version('warmqp')}",
+        tool=f"{TOOL} {VERSION}",
         sources=[*(source.name for source in folder.sources), f"{name}_fmi.c"],
         units=sorted({variable.label.unit for variable in reals} - {""}),
         dt=dt,

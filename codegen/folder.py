@@ -8,10 +8,12 @@ from pathlib import Path
 from ..model.model import Model
 from ..problem.arrays import DTYPES
 from ..problem.errors import InputError
+from ..problem.identity import problem_hash
 from ..problem.name_clashes import warn_of_clashes
 from ..problem.names import check_name
 from .companions import companion_files
 from .manifest import MODEL_FILE, Manifest, folder_path
+from .render import VERSION
 from .solver import render_solver
 from .update import update_folder
 
@@ -43,7 +45,8 @@ def generate(
     texts |= companion_files(model, name, dtype, solver)
     files = {relative: text.encode() for relative, text in texts.items()} | {MODEL_FILE: _saved(model)}
     manifest_for = partial(Manifest, name, dtype, solver.fingerprint, solver.multiply_adds, solver.divisions)
-    update_folder(path, files, manifest_for)
+    origin = {"warmqp_version": VERSION, "problem_hash": problem_hash(model.qp)}
+    update_folder(path, files, partial(manifest_for, **origin))
     return Path(folder)
 
 

@@ -21,7 +21,10 @@ _PLAIN_PATH = re.compile(r"\w[\w.-]*(/\w[\w.-]*)*", re.ASCII)
 
 @dataclass(frozen=True)
 class Manifest:
-    """`files` maps each generated path, relative to the folder, to its `digest`."""
+    """`files` maps each generated path, relative to the folder, to its `digest`.
+
+    The last two fields are empty in a folder from before they were written.
+    """
 
     name: str
     dtype: str
@@ -29,6 +32,8 @@ class Manifest:
     multiply_adds: int
     divisions: int
     files: dict[str, str]
+    warmqp_version: str = ""
+    problem_hash: str = ""
 
     def encoded(self) -> bytes:
         return (json.dumps({"format": _FORMAT, "license": "0BSD", **asdict(self)}, indent=2) + "\n").encode()
@@ -68,7 +73,8 @@ def read_manifest(folder: Path) -> Manifest:
         stored = json.loads(file.read_bytes())
         version = stored["format"]
         if version <= _FORMAT:
-            return _checked(Manifest(**{field.name: stored[field.name] for field in fields(Manifest)}))
+            names = {field.name for field in fields(Manifest)} & stored.keys()
+            return _checked(Manifest(**{name: stored[name] for name in names}))
     except OSError as error:
         raise InputError(f"Cannot read {file}: {error.strerror}.") from None
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
@@ -87,6 +93,7 @@ def _checked(manifest: Manifest) -> Manifest:
         and manifest.dtype in DTYPES
         and re.fullmatch(r"[0-9a-f]{16}", manifest.fingerprint)
         and type(manifest.multiply_adds) is type(manifest.divisions) is int
+        and type(manifest.warmqp_version) is type(manifest.problem_hash) is str
         and {MODEL_FILE, f"src/{manifest.name}.c"} <= manifest.files.keys()
         and all(is_plain_path(path) and type(found) is str for path, found in manifest.files.items())
     ):

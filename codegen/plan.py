@@ -17,8 +17,8 @@ from .render import literal
 UNBOUNDED = 1e30
 """Stands for infinity in tables."""
 
-WIDE_MULTIPLY_ADDS = 8
-"""The most that one in wide numbers takes, with the sum of its terms, where there is no fused one."""
+EXTENDED_MULTIPLY_ADDS = 8
+"""The most that one in extended precision takes, with the sum of its terms, where there is no fused one."""
 
 _PER_LINE = 8
 
@@ -42,7 +42,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Buffer:
-    """kind is "real", "wide", "index" or "int32". The stages "narrow" and "wide" share their memory."""
+    """kind is "real", "ext", "index" or "int32". The stages "plain" and "polish" share their memory."""
 
     name: str
     kind: str
@@ -64,11 +64,11 @@ class Vector:
 class Plan:
     """Collects what the templates will declare, and the cap on the arithmetic of one solve.
 
-    wide: whether the solver has the wide finish. two_parts: whether it has wide numbers, for that or not.
+    polish: whether the solver has the polish. two_parts: whether it has extended precision, for that or not.
     """
 
     dtype: str
-    wide: bool
+    polishes: bool
     two_parts: bool
     tables: list[Table] = field(default_factory=list)
     buffers: list[Buffer] = field(default_factory=list)
@@ -76,7 +76,7 @@ class Plan:
     divisions: int = 0
 
     def reals(self, name: str, values: ArrayLike, comment: str, *, split: bool = False) -> None:
-        """split: the table is read in wide numbers too, so it gets a second with what rounding left out."""
+        """split: it is read in extended precision too, so a second table has what rounding left out."""
         flat = np.asarray(values, np.float64).ravel()
         finite = np.isfinite(flat)
         if np.isnan(flat).any() or (np.abs(flat[finite]) > 1e25).any():
@@ -102,17 +102,22 @@ class Plan:
 
     def buffer(self, name: str, size: int, kind: str = "real", stage: str | None = None) -> None:
         """A second buffer of the same name and stage takes the place of the first."""
-        stage = stage if self.wide else None
+        stage = stage if self.polishes else None
         others = [buffer for buffer in self.buffers if (buffer.name, buffer.stage) != (name, stage)]
         self.buffers = [*others, Buffer(name, kind, max(1, size), stage)]
 
     def buffers_of(self, stage: str | None) -> list[Buffer]:
         return [buffer for buffer in self.buffers if buffer.stage == stage]
 
-    def narrow(self, name: str) -> str:
-        """The member of the workspace that holds a buffer of the stage "narrow", or of none."""
-        shared = any(buffer.name == name for buffer in self.buffers_of("narrow"))
-        return f"stage.narrow.{name}" if shared else name
+    def buffer_at(self, name: str, stage: str | None = None) -> str | None:
+        """The C for a buffer, if there is one. With no stage given, it may be of the stage "plain"."""
+        for buffer in self.buffers:
+            if buffer.name == name and (buffer.stage or "plain") == (stage or "plain"):
+                return f"work->stage.{buffer.stage}.{name}" if buffer.stage else f"work->{name}"
+        return None
+
+    def has_table(self, name: str) -> bool:
+        return any(table.name == name for table in self.tables)
 
     def matrix(
         self,
@@ -155,9 +160,9 @@ class Plan:
         if buffered or slope.nnz:
             self.buffer(name, vector.offset.size)
         self.multiply_adds += slope.nnz
-        if split and self.wide and slope.nnz:
-            self.buffer(f"{name}_low", vector.offset.size, stage="wide")
-            self.multiply_adds += WIDE_MULTIPLY_ADDS * slope.nnz
+        if split and self.polishes and slope.nnz:
+            self.buffer(f"{name}_low", vector.offset.size, stage="polish")
+            self.multiply_adds += EXTENDED_MULTIPLY_ADDS * slope.nnz
         return Vector(name, vector.offset.size, slope.nnz, buffered or slope.nnz > 0)
 
     def bounds(self, qp: ParametricQP, lower: Affine, upper: Affine) -> dict[str, Vector]:

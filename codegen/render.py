@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from importlib.metadata import version
 from importlib.resources import files
 from typing import Any
 
@@ -9,6 +10,7 @@ import jinja2
 import numpy as np
 
 _PACKAGE = (__package__ or "").rpartition(".")[0]
+VERSION = version("warmqp")
 
 
 @cache

@@ -1,12 +1,13 @@
 """Chooses the vectors that the generated self-test replays."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..model.model import Model
 from ..problem.arrays import Array, Mask, largest
 from ..problem.feasibility import conflicting_rows
+from ..problem.oracle import solve_exactly
 from ..solver.result import INFEASIBLE, SOLVED
 
 _MAX_VECTORS = 8
@@ -33,19 +34,20 @@ def choose_vectors(model: Model, dtype: str) -> Vectors:
     drawn = np.random.default_rng(0).uniform(qp.low, qp.high, (4 * count, qp.p))
     candidates = drawn if model.held_out is None or not len(model.held_out) else model.held_out[: 4 * count]
     theta = candidates.astype(dtype).astype(np.float64)
-    answers = model.answers(theta)
+    optima = solve_exactly(qp, theta)
+    answers = model.answers(theta, optima)
     solved = answers.status == SOLVED
     usable = np.flatnonzero(solved) if solved.any() else np.arange(len(theta))
-    # The largest residuals are the nearest to the threshold for "solved".
-    by_residual = usable[np.argsort(largest(answers.residuals[usable]), kind="stable")]
-    safe = np.sort(by_residual[: max(1, 3 * len(usable) // 4)])
-    by_effort = safe[np.argsort(answers.finish_steps[safe], kind="stable")]
+    # The largest multipliers or residuals are the nearest to what rounding can settle.
+    risk = largest(optima.y[:, ~qp.equalities] if model.method.finishes else answers.residuals)
+    safe = np.sort(usable[np.argsort(risk[usable], kind="stable")][: max(1, 3 * len(usable) // 4)])
+    by_effort = safe[np.argsort(np.count_nonzero(optima.y[safe], axis=1), kind="stable")]
     chosen = by_effort[np.unique(np.linspace(len(safe) - 1, 0, count).round().astype(int))]
     return Vectors(theta[chosen], answers.outputs[chosen], solved[chosen])
 
 
 def infeasible_vector(model: Model, dtype: str) -> Array | None:
-    """Parameters that the reference soon proves infeasible, or None if no such are found."""
+    """Parameters that the reference finds infeasible, or None if no such are found."""
     qp = model.qp
     if not (qp.bounds_can_cross or conflicting_rows(qp).any()):
         return None
@@ -53,7 +55,7 @@ def infeasible_vector(model: Model, dtype: str) -> Array | None:
     # A bound may be on one side only, so each draw has its mirror image.
     drawn = qp.centre + np.concatenate([sign * times * offsets for times in _WIDENINGS for sign in (1, -1)])
     theta = drawn.astype(dtype).astype(np.float64)
-    # A cap may leave no time for the proof, and the vector need only not be "solved".
-    answers = replace(model, method=model.method.stopped(max_instructions=0)).answers(theta)
-    proved = np.flatnonzero(answers.status == INFEASIBLE)
-    return theta[proved[np.argmin(answers.finish_steps[proved])]] if proved.size else None
+    proved = np.flatnonzero(model.answers(theta).status == INFEASIBLE)
+    # One that is infeasible in the box before too is far from the edge, where rounding could decide.
+    clear = proved[np.isin(proved - _DRAWS_IN_EACH, proved)]
+    return theta[np.append(clear, proved)[0]] if proved.size else None

@@ -3,7 +3,7 @@
 import hashlib
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,28 +12,31 @@ import numpy as np
 from ..model.model import Model
 from ..problem.arrays import LARGEST_PARAMETER
 from ..problem.errors import InputError, WarmQPWarning
+from ..problem.identity import problem_hash
+from ..problem.mpc.input_rows import input_rows
 from ..problem.output_limits import output_limits
 from ..problem.qp import Output, Parameter, ParametricQP
 from ..problem.tolerance import in_words
 from ..solver.controller import has_controller
-from ..solver.dense.finish import REFINEMENTS
+from ..solver.controller_cost import start_price
+from ..solver.dense.polish import REFINEMENTS
 from ..solver.forms import solver_of
-from ..solver.meter import Tariff
 from ..solver.method import OUTSIDE_TIGHTENING
 from ..solver.padding import STAIR_ROWS, padded
 from ..solver.precision import PRECISIONS
+from ..solver.prices import Prices
 from ..solver.reference import rounding_share
 from .controller import legend, plan_controller
 from .dense import plan_dense
+from .input_rows import plan_input_rows
 from .plan import UNBOUNDED, Plan, rounded_towards
-from .recall import plan_recall
-from .render import kernel_source, literal, render
+from .render import VERSION, kernel_source, literal, render
 from .sparse import plan_sparse
 from .stagewise import plan_stagewise
+from .warm_start import plan_warm_start
 
 _PLANNERS = {"dense": plan_dense, "sparse": plan_sparse, "stagewise": plan_stagewise}
 """Each form's plan fills in the template of its name."""
-_MOST_UNROLLED = 16
 _FLOAT32_ENOUGH = 0.995
 
 
@@ -45,6 +48,32 @@ class SolverSource:
     fingerprint: str
     multiply_adds: int
     divisions: int
+
+
+def plan_solver(model: Model, name: str, dtype: str) -> tuple[Plan, dict[str, Any]]:
+    qp, method = model.qp, model.method
+    polish = method.stopping.polish_steps > 0
+    plan = Plan(dtype, polish, two_parts=polish or method.stopping.recentres)
+    values = _plan_interface(plan, qp)
+    values |= _PLANNERS[method.form.name](plan, model)
+    values["warm_start"] = plan_warm_start(plan, method.warm_start)
+    cap, rows = method.stopping.max_instructions, input_rows(qp)
+    prices = solver_of(qp, method).prices() if cap else None
+    charge = start_price(qp, values["state_size"])
+    room = cap - prices.fixed - prices.outside - charge if prices else None
+    values["input_rows"] = kept = rows and plan_input_rows(plan, rows, room)
+    if prices:
+        prices = replace(prices, fixed=prices.fixed + charge + (kept.first + kept.spare if kept else 0))
+        plan.buffer("budget", 1, "int32")
+    values["prices"] = prices
+    values["controller"] = plan_controller(plan, qp, name) if has_controller(qp) else None
+    return plan, values
+
+
+def metered_prices(model: Model) -> Prices:
+    """As the C of a model with a cap has them, with all that it keeps back."""
+    prices: Prices = plan_solver(model, "priced", "float32")[1]["prices"]
+    return prices
 
 
 def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
@@ -59,18 +88,10 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
             WarmQPWarning,
             stacklevel=3,
         )
-    wide = method.stopping.wide_steps > 0
-    plan = Plan(dtype, wide, two_parts=wide or method.stopping.recentres)
-    values = _plan_interface(plan, qp)
-    values |= _PLANNERS[method.form.name](plan, model)
-    values["recall"] = plan_recall(plan, method.recall)
-    tariff = solver_of(qp, method).tariff() if method.stopping.max_instructions else None
-    if tariff:
-        _check_cap(qp, method.stopping.max_instructions, tariff)
-        plan.buffer("budget", 1, "int32")
+    plan, values = plan_solver(model, name, dtype)
+    if values["prices"]:
+        _check_cap(qp, method.stopping.max_instructions, values["prices"])
     values |= {
-        "tariff": tariff,
-        "controller": plan_controller(plan, qp, name) if has_controller(qp) else None,
         "legend": partial(legend, qp),
         "name": name,
         "NAME": name.upper(),
@@ -84,10 +105,9 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
             "real": f"{name}_real",
             "index": plan.index_type,
             "int32": "int32_t",
-            "wide": f"{name}_wide",
+            "ext": f"{name}_ext",
         },
         "tol": in_words(model.tol),
-        "unrolled": model.iterations <= _MOST_UNROLLED,
         "rounding": min(rounding_share(qp, method, model.tolerance.least, PRECISIONS[dtype]), 2.0),
         "tightening": OUTSIDE_TIGHTENING,
         "constants": {
@@ -95,18 +115,18 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
             "SMALL_PIVOT": PRECISIONS[dtype].small_pivot,
             "LARGEST_PARAMETER": LARGEST_PARAMETER,
             "UNBOUNDED": UNBOUNDED,
-            "WIDE_DATA_NOISE": PRECISIONS[dtype].data_noise,
-            "OVERHANG": method.predictor.overhang,
+            "DATA_NOISE": PRECISIONS[dtype].data_noise,
+            "MARGIN": method.predictor.margin,
         },
         "refinements": REFINEMENTS,
     }
     files = {
         f"{name}.c": render(f"src/{method.form.name}.c.j2", **values),
         f"{name}_config.h": render("src/config.h.j2", **values),
+        f"{name}_shape.h": render("src/shape.h.j2", **values),
     }
-    files |= {f"{name}_{file}": render(f"src/{file}.j2", **values) for file in values["headers"]}
-    _add_kernels(files, name, method.form.name)
-    header = partial(render, "src/solver.h.j2", **values)
+    _add_kernels(files, name, method.form.name, values["shape"])
+    header = partial(render, "src/solver.h.j2", version=VERSION, problem_hash=problem_hash(qp), **values)
     everything = "".join([header(fingerprint=""), *(files[file] for file in sorted(files))])
     fingerprint = hashlib.sha256(everything.encode()).hexdigest()[:16]
     files[f"{name}.h"] = header(fingerprint=fingerprint)
@@ -122,22 +142,25 @@ def _check_members(qp: ParametricQP, name: str) -> None:
             )
 
 
-def _check_cap(qp: ParametricQP, cap: int, tariff: Tariff) -> None:
+def _check_cap(qp: ParametricQP, cap: int, prices: Prices) -> None:
     if any(part.name == "out_of_budget" for part in qp.outputs):
         raise InputError("With max_instructions, the result has a member out_of_budget. Rename that output.")
-    if (least := tariff.fixed + tariff.outside) > cap:
+    if (least := prices.fixed + prices.outside) > cap:
         raise InputError(
             f"This solver can need {least:,} instructions before its first step, and its cap is {cap:,}. "
             "Train it again."
         )
 
 
-def _add_kernels(files: dict[str, str], name: str, form: str) -> None:
-    """Add the headers of runtime_c/ that the solver includes, and those that they include."""
-    waiting = [files[f"{name}.c"]]
+def _add_kernels(files: dict[str, str], name: str, form: str, shape: dict[str, Any]) -> None:
+    """Add the headers of runtime_c/ that the solver includes, and those that they include.
+
+    One that directly follows the test of a macro of the shape is left out if that is zero.
+    """
+    waiting, include = [files[f"{name}.c"]], rf'(?:#if {name.upper()}_(\w+)\n)?#include "{name}_(\w+\.h)"'
     while waiting:
-        for kernel in re.findall(rf'#include "{name}_(\w+\.h)"', waiting.pop()):
-            if f"{name}_{kernel}" not in files:
+        for macro, kernel in re.findall(include, waiting.pop()):
+            if shape.get(macro, 1) and f"{name}_{kernel}" not in files:
                 files[f"{name}_{kernel}"] = kernel_source(f"wq_{kernel}", name, form)
                 waiting.append(files[f"{name}_{kernel}"])
 
@@ -173,6 +196,5 @@ def _plan_interface(plan: Plan, qp: ParametricQP) -> dict[str, Any]:
         "inputs": padded(qp.p, 2),
         "output_rows": padded(qp.output_indices.size, STAIR_ROWS),
         "moving": moving,
-        "headers": [],
         "finish_step_words": "rows that the active-set finish added or dropped",
     }

@@ -9,16 +9,15 @@ from ..model.model import Model
 from ..problem.arrays import Indices
 from ..problem.qp import ParametricQP
 from ..solver.padding import padded
+from ..solver.polish import PolishSettings, output_tolerances
 from ..solver.precision import PRECISIONS
 from ..solver.sparse.form import CHECK_EVERY, SparseForm
 from ..solver.sparse.iteration import DAMPING, FIRST_GROWTH, STEP_RANGE
 from ..solver.sparse.kkt import KKT, Factor
-from ..solver.sparse.wide import SparseWide
-from ..solver.wide_problem import WideSettings, output_tolerances
+from ..solver.sparse.polish import SparsePolish
 from .network import plan_network
 from .plan import Plan
-from .render import literal
-from .wide import WideWork, plan_wide
+from .polish import PolishWork, plan_polish
 
 
 def plan_sparse(plan: Plan, model: Model) -> dict[str, Any]:
@@ -45,27 +44,27 @@ def plan_sparse(plan: Plan, model: Model) -> dict[str, Any]:
     plan.indices("position", position, "The fill-reducing order.")
     plan.indices("starts", factor.L.indptr, "Where each column of L starts.")
     plan.indices("rows", factor.L.indices, "The rows of its entries.")
-    wide = SparseWide(model.qp, model.method, form)
-    settings = wide.settings(output_tolerances(model.qp, model.tolerance, unique=model.unique))
+    polish = SparsePolish(model.qp, model.method, form)
+    settings = polish.settings(output_tolerances(model.qp, model.tolerance, unique=model.unique))
     plan.indices(
-        "can_conflict", wide.can_conflict, "Whether each row can be part of a proof of infeasibility."
+        "can_conflict", polish.can_conflict, "Whether each row can be part of a proof of infeasibility."
     )
     counts = np.diff(factor.L.indptr).astype(np.int64)
     factor_work = int((counts * (counts + 3) // 2).sum()) + size
-    if refactors or plan.wide:
+    if refactors or plan.polishes:
         _plan_pattern_by_rows(plan, kkt, factor, position)
     if refactors:
         plan.reals("diagonal", diagonal[factor.order], "sigma and -1 / rho, in the factor's order.")
-        plan.buffer("L", factor.L.nnz, stage="narrow")
-        plan.buffer("inverse", size, stage="narrow")
+        plan.buffer("L", factor.L.nnz, stage="plain")
+        plan.buffer("inverse", size, stage="plain")
         times = 1 + qp.P.varies + stopping.retunes * checks
         plan.multiply_adds += times * factor_work
         plan.divisions += times * size
     else:
         plan.reals("L", factor.L.data, "The factor.")
         plan.reals("inverse", 1 / factor.D, "The inverses of its pivots.")
-    if plan.wide:
-        _plan_wide(plan, qp, kkt, factor_work, settings)
+    if plan.polishes:
+        _plan_polish(plan, qp, kkt, factor_work, settings)
     if qp.P.varies:
         most = np.abs(qp.P.values.span(qp.low, qp.high)).max(axis=0)
         sizes = np.bincount(qp.P.rows, most, qp.n)
@@ -86,18 +85,34 @@ def plan_sparse(plan: Plan, model: Model) -> dict[str, Any]:
     )
     plan.multiply_adds += (checks + 2) * (2 * entries + 8 * size)
     plan.divisions += model.method.predictor.primal_dual * qp.n + qp.m
+    shape = {
+        "VARIABLES": qp.n,
+        "ROWS": qp.m,
+        "STATE": size,
+        "COST_ENTRIES": kkt.cost_entries,
+        "ENTRIES": entries,
+        "CHECK_EVERY": CHECK_EVERY,
+        "NUDGES": network.nudges,
+        "PREDICTS_POINT": model.method.predictor.primal_dual,
+        "COST_VARIES": qp.P.varies,
+        "REFACTORS": refactors,
+        "RETUNES": stopping.retunes,
+        "STOPS_EARLY": stopping.early,
+        "POLISHES": plan.polishes,
+    }
     return vectors | {
+        "shape": {macro: int(value) for macro, value in shape.items()},
         "vectors": list(vectors.values()),
         "network": network,
         "state_size": size,
-        "kkt": kkt,
-        "wide": settings,
-        "primal_shift": wide.primal_shift,
-        "refactors": refactors,
-        "sets_up": refactors or any(vector.buffered for vector in vectors.values()),
-        "tuning": [literal(value, plan.dtype) for value in (FIRST_GROWTH, DAMPING, *STEP_RANGE)],
-        "first_check": CHECK_EVERY if stopping.early else stopping.iterations,
-        "check_every": CHECK_EVERY,
+        "polish": settings,
+        "primal_shift": polish.primal_shift,
+        "tuning": {
+            "first_growth": FIRST_GROWTH,
+            "damping": DAMPING,
+            "least_step": STEP_RANGE[0],
+            "most_step": STEP_RANGE[1],
+        },
         "radius": PRECISIONS[plan.dtype].far * form.extent,
     }
 
@@ -114,13 +129,13 @@ def _plan_pattern_by_rows(plan: Plan, kkt: KKT, factor: Factor, position: Indice
     plan.buffer("next", kkt.size, "index")
 
 
-def _plan_wide(plan: Plan, qp: ParametricQP, kkt: KKT, factor_work: int, settings: WideSettings) -> None:
+def _plan_polish(plan: Plan, qp: ParametricQP, kkt: KKT, factor_work: int, settings: PolishSettings) -> None:
     spans = kkt.cost_entries + np.searchsorted(qp.A.rows, np.arange(qp.m + 1))
     plan.indices("spans", spans, "Where each row of A starts in the values.")
     nonzeros, entries = kkt.pattern.L.nnz, kkt.rows.size
     for name, count in (("L", nonzeros), ("inverse", kkt.size), ("x", kkt.size)):
-        plan.buffer(name, count, "wide", "wide")
-    work = WideWork(
+        plan.buffer(name, count, "ext", "polish")
+    work = PolishWork(
         start=0,
         residual=2 * (entries + qp.m),
         solve=2 * nonzeros + kkt.size,
@@ -129,4 +144,4 @@ def _plan_wide(plan: Plan, qp: ParametricQP, kkt: KKT, factor_work: int, setting
         outputs=qp.output_indices.size,
         pivots=kkt.size,
     )
-    plan_wide(plan, settings, qp.n, qp.m, work)
+    plan_polish(plan, settings, qp.n, qp.m, work)

@@ -10,13 +10,14 @@ from ..model.model import Model
 from ..problem.arrays import Array
 from ..problem.stages import ONE, Blocks
 from ..solver.padding import padded
-from ..solver.stagewise.cost import stage_arithmetic
+from ..solver.polish import HORIZON, output_tolerances
 from ..solver.stagewise.form import StagewiseForm
 from ..solver.stagewise.layout import Layout, is_copied, is_exact, is_gathered
-from ..solver.wide_problem import HORIZON, output_tolerances
+from ..solver.stagewise.prices import stage_arithmetic
 from .network import plan_network
-from .plan import UNBOUNDED, WIDE_MULTIPLY_ADDS, Plan
+from .plan import EXTENDED_MULTIPLY_ADDS, UNBOUNDED, Plan
 from .render import literal
+from .warm_start import warm_start_shape
 
 
 @dataclass(frozen=True)
@@ -63,20 +64,32 @@ def plan_stagewise(plan: Plan, model: Model) -> dict[str, Any]:
     plan.buffer("state", padded(size, 4))
     plan.buffer("stages", stages.count * layout.stage_size)
     steps = stages.count * (model.iterations + 2 + method.stopping.finish_steps)
-    narrow, wide, divisions = stage_arithmetic(form)
-    plan.multiply_adds += steps * (narrow + WIDE_MULTIPLY_ADDS * wide)
+    plain, extended, divisions = stage_arithmetic(form)
+    plan.multiply_adds += steps * (plain + EXTENDED_MULTIPLY_ADDS * extended)
     plan.divisions += steps * divisions
     tolerances = output_tolerances(qp, model.tolerance, unique=model.unique)
     return {
-        "headers": ["shape.h"],
         "finish_step_words": "the Newton steps of the finish",
         "vectors": [],
         "parts": parts,
         "stages": stages,
-        "layout": layout,
         "network": network,
         "state_size": size,
-        "shape": _shape(layout, parts, tolerances, plan.dtype),
+        "shape": _shape(layout, parts, tolerances, plan.dtype) | _choices(model, layout),
+    }
+
+
+def _choices(model: Model, layout: Layout) -> dict[str, int]:
+    """The macros of wq_shape.h that only the driver reads."""
+    stages = layout.form.stages
+    bounds_vary = stages.lower.slopes.size + stages.upper.slopes.size > 0
+    return warm_start_shape(model.method.warm_start) | {
+        "MAX_STEPS": model.method.stopping.finish_steps,
+        "WEIGHTS": 0 if stages.weights is None else stages.weights.size,
+        "TESTS_CONVEXITY": int(stages.weights is None),
+        "ROWS_VARY": int(stages.G.slopes.size > 0),
+        "BOUNDS_CAN_CROSS": int(model.qp.bounds_can_cross),
+        "PRICED_CAN_CROSS": int(layout.has_linear_prices and bounds_vary),
     }
 
 
@@ -105,12 +118,12 @@ def _plan_part(plan: Plan, name: str, blocks: Blocks, p: int) -> Part:
         plan.indices(f"{name}_places", places, "Each slope's entry, and its parameters.")
         for buffer in [name] if part.copied else [name, f"{name}_low"]:
             plan.buffer(buffer, part.size)
-        plan.multiply_adds += part.terms * (1 if part.copied else 2 * WIDE_MULTIPLY_ADDS)
+        plan.multiply_adds += part.terms * (1 if part.copied else 2 * EXTENDED_MULTIPLY_ADDS)
     return part
 
 
 def _shape(layout: Layout, parts: list[Part], tolerances: Array, dtype: str) -> dict[str, object]:
-    """The macros of wq_shape.h."""
+    """The macros of wq_shape.h that the kernels read."""
     form, stages = layout.form, layout.form.stages
     radius, moves = form.accuracy(tolerances)
     linear = np.minimum(stages.linear, UNBOUNDED)

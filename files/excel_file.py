@@ -21,6 +21,11 @@ from .table_text import readings_at, split_names
 
 _RANGE = re.compile(r"\$?[A-Z]{1,3}\$?[1-9]\d{0,6}:\$?[A-Z]{1,3}\$?[1-9]\d{0,6}", re.IGNORECASE)
 _OLD_OR_ENCRYPTED = b"\xd0\xcf\x11\xe0"
+_UNSAVED = re.compile(r"#=([A-Z]+\d+)!")
+"""Stands for a formula with no value. It looks like a spreadsheet's error, so it is refused if it is read."""
+_AWAITS_CALCULATION = re.compile(
+    rb"""<(\w+:)?calcPr\b[^>]{0,1000}\b(fullCalcOnLoad=["'](1|true)|calcOnSave=["'](0|false))"""
+)
 
 
 def excel_readings(path: Path, part: str, default_name: str) -> list[Reading]:
@@ -30,11 +35,17 @@ def excel_readings(path: Path, part: str, default_name: str) -> list[Reading]:
         title, pick = _sheet_and_pick(book, path, part, default_name)
         area = pick if _RANGE.fullmatch(pick) else ""
         source = f"{path}:{title}"
-        text = _as_text(book[title], path, area, source)
-    table = find_table(split_lines(text, source), "\t")
-    if area:
-        return [_whole_range(table, area)]
-    readings = readings_at(table, split_names(pick))
+        text = _as_text(book[title], path, area, _awaits_calculation(path))
+    try:
+        table = find_table(split_lines(text, source, quoted=False), "\t")
+        readings = [_whole_range(table, area)] if area else readings_at(table, split_names(pick))
+    except InputError as error:
+        if unsaved := _UNSAVED.search(str(error)) or _UNSAVED.search(text):
+            raise InputError(
+                f"{source}!{unsaved[1]} is a formula with no saved value, or only a placeholder 0. Open the "
+                "workbook in a spreadsheet, recalculate it (Ctrl+Shift+F9 in LibreOffice), and save it."
+            ) from None
+        raise
     question = (
         f"row {table.rows[0].number} may begin with data, or with numbers of the columns or rows. "
         f'Give the cells that hold the data, as in "{path.name}:{title}!A2:B3".'
@@ -73,6 +84,14 @@ def _check_archive(path: Path) -> None:
     with zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
     check_limit(size, MAX_DATA_BYTES, f"decompressed bytes in {path.name}", "Keep fewer rows.")
+
+
+def _awaits_calculation(path: Path) -> bool:
+    """Libraries that compute nothing save a 0 with each formula, and ask the next reader to calculate."""
+    # openpyxl reports that request even where there is none.
+    with zipfile.ZipFile(path) as archive:
+        books = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+        return any(_AWAITS_CALCULATION.search(archive.read(name)) for name in books)
 
 
 @contextmanager
@@ -125,27 +144,31 @@ def _rows(sheet: Any, area: str) -> Iterator[Any]:
         yield row if number >= (top or 1) else ()
 
 
-def _as_text(sheet: Any, path: Path, area: str, source: str) -> str:
+def _as_text(sheet: Any, path: Path, area: str, awaits_calculation: bool) -> str:
     """The sheet with tabs between its cells and a line for each row, so that it is read as any table is."""
-    lines, formulas = [], set()
+    from openpyxl.worksheet.cell_range import CellRange
+
+    lines, formulas, arrays = [], set(), []
     for row in _rows(sheet, area):
         formulas |= {(cell.row, cell.column) for cell in row if cell.data_type == "f"}
-        lines.append(_line(row))
-    if not formulas:
+        lines.append("\t".join(_text(cell) for cell in row))
+    if awaits_calculation and (formulas or area):
+        # An array formula is kept in its first cell alone. The others look like plain numbers.
+        values = (cell.value for row in _rows(sheet, "") for cell in row)
+        arrays = [CellRange(value.ref) for value in values if getattr(value, "ref", None)]
+    if not formulas and not arrays:
         return "\n".join(lines)
-    lines.clear()
+
+    def saved(cell: Any) -> str:
+        is_void = not cell.value if awaits_calculation else cell.value is None and cell.data_type == "n"
+        is_formula = (is_void and hasattr(cell, "row")) and (
+            (cell.row, cell.column) in formulas or any(cell.coordinate in array for array in arrays)
+        )
+        return f"#={cell.coordinate}!" if is_formula else _text(cell)
+
     with _opened(path, saved_values=True) as book:
-        for row in _rows(book[sheet.title], area):
-            for cell in row:
-                unsaved = cell.value is None and cell.data_type == "n" and hasattr(cell, "row")
-                if unsaved and (cell.row, cell.column) in formulas:
-                    raise InputError(
-                        f"{source}!{cell.coordinate} is a formula with no saved value. "
-                        "Open the workbook in a spreadsheet program, and save it."
-                    )
-            lines.append(_line(row))
-    return "\n".join(lines)
+        return "\n".join("\t".join(map(saved, row)) for row in _rows(book[sheet.title], area))
 
 
-def _line(row: Any) -> str:
-    return "\t".join("" if cell.value is None else " ".join(str(cell.value).split()) for cell in row)
+def _text(cell: Any) -> str:
+    return "" if cell.value is None else " ".join(str(cell.value).replace("_x000D_", " ").split())

@@ -30,6 +30,11 @@ class Need:
         """Whether one number may stand for every entry."""
         return self.kind in ("vector", "weight")
 
+    def may_spread(self, count: int) -> bool:
+        """Whether one number, from a file with room for `count`, could come to stand for several."""
+        is_single = self.rows == 1 and count not in (self.steps, self.schedule)
+        return self == ANY or (self.takes_scalar and not is_single)
+
     def fits(self, values: Array) -> bool:
         rows, columns = values.shape
         if self.kind == "matrix":

@@ -29,6 +29,8 @@ class Reading:
     how: that way, in words that follow "may be read". It is empty for a format with only one.
     question: the line at which it parts from a plainer reading, and how to write that line to settle it.
     doubt: why it is refused even if it is chosen. It still counts against its rivals.
+    room, gap: for one number, how many entries may be missing around it, and what to say of them.
+    label: for one number under a header, the text before it, which may be a word in the place of an entry.
     """
 
     values: Array
@@ -36,6 +38,9 @@ class Reading:
     question: str = ""
     support: Support = Support.NONE
     doubt: str = ""
+    room: int = 0
+    gap: str = ""
+    label: str = ""
 
 
 def choose(readings: Sequence[Reading], need: Need, source: str) -> Array:
@@ -49,6 +54,15 @@ def choose(readings: Sequence[Reading], need: Need, source: str) -> Array:
         raise _undecided(left, source)
     if left[0].doubt:
         raise InputError(left[0].doubt)
+    if left[0].room and need.may_spread(1 + left[0].room):
+        raise InputError(left[0].gap)
+    if left[0].label and need.takes_scalar and (need.rows or 1) > 1:
+        message = (
+            f"{source} has one number, after {left[0].label[:40]!r}. It stands for all {need.rows} entries."
+        )
+        warnings.warn(
+            f"{message} If that is not meant, write a number for each.", WarmQPWarning, stacklevel=2
+        )
     return left[0].values
 
 

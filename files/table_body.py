@@ -10,12 +10,12 @@ from ..problem.arrays import Array
 from ..problem.errors import InputError
 from ..problem.limits import MAX_DATA_ENTRIES, check_limit
 from .reading import Reading, Support
-from .table_headings import Table, find_columns, names_a_row
+from .table_gaps import check_edges, room_around
+from .table_headings import Table, find_columns, is_notes, names_a_row
 from .table_lines import DELIMITERS, SPACES, Line, cells, sample, without_brackets, written_width
 from .table_numbers import NumberReader, is_label
 
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
-_NOTES = re.compile(r"(note|comment|remark|event|label|description)s?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([., ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)")
 _WHOLE = re.compile(r"[-+]?\d+")
 _WHOLE_WITH_DECIMALS = re.compile(r"[-+]?\d+[.,]0")
@@ -47,7 +47,7 @@ def _check_short_rows(table: Table, short: list[Line], headings: list[str]) -> N
     """A row may stop before a column of notes. If a number is missing, the cells after it have shifted."""
     if not short:
         return
-    if len(short) == len(table.rows) and not all(map(_NOTES.fullmatch, headings[table.width :])):
+    if len(short) == len(table.rows) and not all(map(is_notes, headings[table.width :])):
         raise _out_of_line(table, short[0], "the header")
 
     def numbers_end(line: Line) -> int:
@@ -70,6 +70,11 @@ def read_whole(table: Table) -> list[Reading]:
         blank, margin = _margin(table, rows)
         numbered = _numbered_support(table, [row[margin:] for row in rows])
     whole = _numbers(table, len(rows[0]), blank, margin)
+    check_edges(table, rows, margin)
+    if whole.values.size == 1:
+        room, gap = room_around(table)
+        label = rows[0][blank] if margin > blank and table.headers() and is_label(rows[0][blank]) else ""
+        whole = replace(whole, room=room, gap=gap, label=label)
     index = None if margin else _index_support(table, [row[0] for row in rows])
     if index is not None:
         indexed = replace(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from ..problem.errors import InputError
-from .table_lines import SPACES, Line, Lines, cells, sample, without_brackets
+from .table_lines import SPACES, Line, Lines, cells, on_one_line, sample, without_brackets
 from .table_numbers import is_label, is_number
 
 _DATE_OR_TIME = re.compile(
@@ -17,6 +17,7 @@ _HEADING_WITH_DIGIT = re.compile(r"\(?1/[^\W\d]|\d+(st|nd|rd|th)(?![a-z])")
 _UNIT = re.compile(r" ?(\[[^\[\]]*\]|\([^()]*\))$")
 _OPEN_BRACKET = re.compile(r"[\[{(]\s*[-+.]*\d[^\]})]*$")
 _ASSIGNMENT = re.compile(r"\s*\w+\s*[=:](.+)")
+_NOTES = re.compile(r"(note|comment|remark|event|label|description)s?", re.IGNORECASE)
 _MOST_TITLES = 1000
 _LONGEST_HEADER = 1 << 20
 
@@ -34,6 +35,7 @@ class Table:
     comments: list[Line]
     rows: list[Line]
     width: int
+    empty_cells: list[int]
 
     def headings(self, line: Line) -> list[str]:
         return _headings(line.text, self.delimiter, self.width)
@@ -61,8 +63,8 @@ class Table:
 
     def touches(self, upper: Line, lower: Line) -> bool:
         """Whether two lines are no further apart than rows are, which some programs space doubly."""
-        spacing = min((b.number - a.number for a, b in pairwise(self.rows[:3])), default=1)
-        return lower.number - upper.number <= spacing
+        spacing = min((b.number - a.last for a, b in pairwise(self.rows[:3])), default=1)
+        return lower.number - upper.last <= spacing
 
     def is_prose(self, line: Line) -> bool:
         """Whether a line has a space after its commas, and the rows have not."""
@@ -71,6 +73,10 @@ class Table:
 
 def names_a_row(cell: str) -> bool:
     return bool(cell) and (is_label(cell) or _DATE_OR_TIME.match(cell) is not None)
+
+
+def is_notes(heading: str) -> bool:
+    return _NOTES.fullmatch(heading) is not None
 
 
 def find_table(lines: Lines, delimiter: str) -> Table:
@@ -83,7 +89,7 @@ def find_table(lines: Lines, delimiter: str) -> Table:
     comments = [
         Line(number, text.lstrip("#%/ ")) for number, text in lines.comments if number < rows[0].number
     ]
-    table = Table(lines.source, delimiter, above, comments[-_MOST_TITLES:], rows, width)
+    table = Table(lines.source, delimiter, above, comments[-_MOST_TITLES:], rows, width, lines.empty_cells)
     if above and _may_be_data(above[-1], table):
         raise InputError(
             f"{lines.source}, line {above[-1].number} may be a title or the first row: "
@@ -120,7 +126,7 @@ def _first_row(content: list[Line], delimiter: str) -> int | None:
             is_title = len(row) < width and not is_number(row[-1]) and not after_header
             is_preamble &= (len(row) < width or k == 0) and not after_header
         else:
-            stands_apart = k == 0 and delimiter == SPACES and content[1].number > line.number + 1
+            stands_apart = k == 0 and delimiter == SPACES and content[1].number > line.last + 1
             is_title = stands_apart or (len(row) != width and not (after_header and is_number(row[-1])))
         if start is None and not (is_title and is_label(row[0])):
             start = k
@@ -147,7 +153,7 @@ def _headings(text: str, delimiter: str, width: int) -> list[str]:
     """The headings in a line: `width` of them, if it can be cut so."""
     if len(text) > _LONGEST_HEADER or not re.search(r"[^-+.,;|\s\deE]", text):
         return cells(text, delimiter)
-    cuts = list(_cuts(text, delimiter))
+    cuts = list(_cuts(on_one_line(text), delimiter))
     return next((cut for cut in cuts if len(cut) == width), cuts[0])
 
 

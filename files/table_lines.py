@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -16,20 +17,33 @@ _TRAILING = "".join(DELIMITERS)
 _CHUNK = 1 << 20
 _BLANK_OR_NOT = bytes(ord(" ") if byte in b" \t" else ord("x") for byte in range(256))
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 100_000
+_COMMENT_OR_QUOTED = re.compile(
+    r'^ *(?:#(?!\S*[,;|\t])|%|//).*|(?<![^\n,;|\t ])"[^"]*+(?:""[^"]*+)*+"(?![^\n,;|\t ])', re.MULTILINE
+)
 
 
 class Line(NamedTuple):
+    """A row of the text. It runs from line `number` to line `last`, if a quoted cell has line breaks."""
+
     number: int
     text: str
+
+    @property
+    def last(self) -> int:
+        return self.number + self.text.count("\n")
 
 
 @dataclass(frozen=True)
 class Lines:
-    """`content` has no empty lines or comments. `comments` are kept since NumPy writes headings as one."""
+    """`content` has no empty lines or comments. `comments` are kept since NumPy writes headings as one.
+
+    empty_cells: the lines that are `""`, which is how programs write an empty cell of a lone column.
+    """
 
     source: str
     content: list[Line]
     comments: list[Line]
+    empty_cells: list[int]
 
 
 def check_line_lengths(path: Path) -> None:
@@ -58,16 +72,40 @@ def _breaks(piece: bytes) -> list[int]:
     ]
 
 
-def split_lines(text: str, source: str) -> Lines:
+def split_lines(text: str, source: str, *, quoted: bool = True) -> Lines:
+    """`quoted` says that a cell in quotes may have line breaks."""
     check_limit(text.count("\n"), MAX_DATA_LINES, f"lines in {source}", "Keep fewer rows.")
-    lines = Lines(source, [], [])
-    for number, line in enumerate(plain(text).split("\n"), 1):
+    lines = Lines(source, [], [], [])
+    text = plain(text)
+    for number, line in _rows(text) if quoted and '"' in text else enumerate(text.split("\n"), 1):
         bare = line.lstrip(" ")
         if bare.startswith(("#", "%", "//", "sep=", '"sep=')) and not starts_with_error(bare):
             lines.comments.append(Line(number, bare))
-        elif bare.strip(f'"{_TRAILING}'):
+        elif bare.strip(f'"\n{_TRAILING}'):
             lines.content.append(Line(number, line))
+        elif bare == '""':
+            lines.empty_cells.append(number)
     return lines
+
+
+def _rows(text: str) -> Iterator[tuple[int, str]]:
+    def hide_breaks(match: re.Match[str]) -> str:
+        if "\n" not in match[0]:
+            return match[0]
+        before = text[max(match.start() - 1000, 0) : match.start()].rpartition("\n")[2]
+        # After a space, a quote opens a cell only if spaces part the cells. A quote alone is a ditto mark.
+        is_in_prose = re.search(r"[,;|\t].*[^,;|\t ] +$", without_brackets(before))
+        is_ditto = re.fullmatch(r'"([,;|\t].*)?\n.*[,;|\t]"', match[0])
+        return match[0] if is_in_prose or is_ditto else match[0].replace("\n", "\0")
+
+    number = 1
+    for row in _COMMENT_OR_QUOTED.sub(hide_breaks, text).split("\n"):
+        yield number, row.replace("\0", "\n")
+        number += 1 + row.count("\0")
+
+
+def on_one_line(text: str) -> str:
+    return " ".join(part.strip(" ") for part in text.split("\n")) if "\n" in text else text
 
 
 def sample(lines: list[Line]) -> list[Line]:
@@ -82,7 +120,7 @@ def sample(lines: list[Line]) -> list[Line]:
 
 def cells(text: str, delimiter: str) -> list[str]:
     """The cells of a line, without their quotes, and without the empty ones at its end."""
-    text = text.rstrip(_TRAILING).lstrip(" ")
+    text = on_one_line(text).rstrip(_TRAILING).lstrip(" ")
     if delimiter == SPACES and "\t" in text:
         # Two tabs have an empty cell between them, which two spaces have not.
         delimiter = "\t"

@@ -19,6 +19,10 @@ _MEANT_AS_NUMBER = re.compile(
     rf"|([-+]?nan|n[/.]?a\.?|null|none|\?+|err:\d+|{_SPREADSHEET_ERROR})$",
     re.IGNORECASE,
 )
+_BLANK = re.compile(
+    r"[-_./*\u2010-\u2015]{0,3}|free|un(bounded|limited|constrained)|no (limit|bound)|nil|tb[cd]",
+    re.IGNORECASE,
+)
 _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u221e": "inf", "\u200b": None, "\u200e": None})
 _FIXED_SPACES = "[\u00a0\u2009\u202f]"
 _SPACE_BETWEEN_CELLS = re.compile(rf"(?<!\d){_FIXED_SPACES}|{_FIXED_SPACES}(?!\d{{3}}(?!\d))")
@@ -38,6 +42,11 @@ def is_number(cell: str) -> bool:
 def is_label(cell: str) -> bool:
     """Whether this is text, as opposed to a number, a mistyped or missing one, or a spreadsheet's error."""
     return not is_number(cell) and _MEANT_AS_NUMBER.match(cell) is None
+
+
+def is_blank(cell: str) -> bool:
+    """Whether a cell is empty, or holds what people write in the place of a number."""
+    return _BLANK.fullmatch(cell) is not None
 
 
 def starts_with_error(line: str) -> bool:

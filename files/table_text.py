@@ -11,7 +11,7 @@ from .matrix_text import read_matrix, read_rows, starts_matrix
 from .reading import Reading, Support
 from .table_body import read_columns, read_whole
 from .table_headings import Table, find_table
-from .table_lines import DELIMITERS, SPACES, Lines, cells, sample, split_lines, without_brackets
+from .table_lines import DELIMITERS, SPACES, Lines, cells, on_one_line, sample, split_lines, without_brackets
 from .table_numbers import is_number
 
 # No program writes 005 or 88E-03 as a number, so these are the ends of 0,005 and 4,88E-03.
@@ -51,7 +51,7 @@ def split_names(part: str) -> list[str]:
     if not part:
         return []
     names = re.finditer(r"(?:^|(?<=,))[^,]*", without_brackets(part))
-    return [part[name.start() : name.end()].strip().strip('"') for name in names]
+    return [on_one_line(part[name.start() : name.end()]).strip().strip('"') for name in names]
 
 
 def readings_at(table: Table, names: Sequence[str]) -> list[Reading]:

@@ -3,9 +3,11 @@
 The member `format_version` is an integer, `tree` is JSON, and the others are the arrays that it names.
 """
 
+import hashlib
 import json
 import math
 import os
+import re
 import secrets
 import zipfile
 import zlib
@@ -53,6 +55,18 @@ def write_archive(path: Path, root: object, schema: tuple[Kind, ...]) -> None:
             temporary.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
+
+
+def stored_digest(root: object, schema: tuple[Kind, ...]) -> bytes:
+    """The same for any two trees that would be stored the same, but for the order of sparse entries."""
+    arrays: dict[str, Any] = {}
+    tree = json.dumps(_encode(root, "model", arrays, {kind.type: kind for kind in schema}))
+    # SciPy sorts those in place whenever it needs to.
+    for name in re.findall(r'"csr": \[{"array": "([^"]+)\.0"', tree):
+        values, columns, starts = (arrays[f"{name}.{k}"] for k in range(3))
+        order = np.lexsort((columns, np.repeat(np.arange(starts.size - 1), np.diff(starts))))
+        arrays[f"{name}.0"], arrays[f"{name}.1"] = values[order], columns[order]
+    return hashlib.sha256(b"".join([tree.encode(), *(array.tobytes() for array in arrays.values())])).digest()
 
 
 def read_archive(path: Path, schema: tuple[Kind, ...]) -> object:

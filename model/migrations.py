@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..solver.sparse.wide import wide_steps
+from ..solver.sparse.polish import polish_steps
 
 
 def _from_version_1(model: dict[str, Any]) -> None:
@@ -11,10 +11,10 @@ def _from_version_1(model: dict[str, Any]) -> None:
     model["record"]["fields"]["target"] = 0.999 if stopping["finish_steps"] or stopping["early"] else 0.995
     model["method"]["fields"]["compact"] = False
     model["tol"] = {"class": "Tolerance", "fields": {"values": [model["tol"]]}}
-    # Every solver gains the wide finish, but for those that were to do the same work on every call.
+    # Every solver gains the polish, but for those that were to do the same work on every call.
     stopping["wide_steps"] = stopping["finish_steps"]
     if stopping["early"]:
-        stopping["wide_steps"] = wide_steps(model["qp"]["fields"]["A"]["fields"]["shape"][0])
+        stopping["wide_steps"] = polish_steps(model["qp"]["fields"]["A"]["fields"]["shape"][0])
         stopping["calibrated"] = False
 
 
@@ -31,7 +31,11 @@ def _from_version_3(model: dict[str, Any]) -> None:
     method["stopping"]["fields"]["recentres"] = False
 
 
-_STEPS = (_from_version_1, _from_version_2, _from_version_3)
+def _from_version_4(model: dict[str, Any]) -> None:
+    model["record"]["fields"] |= {"asked": "", "drawn": ""}
+
+
+_STEPS = (_from_version_1, _from_version_2, _from_version_3, _from_version_4)
 """Step k takes the fields of a model of version k + 1 to the next."""
 
 FORMAT_VERSION = len(_STEPS) + 1

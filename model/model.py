@@ -1,7 +1,8 @@
 """A trained solver for one family: all that generating and validating need."""
 
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..problem.arrays import Array
 from ..problem.errors import InputError
 from ..problem.names import check_name
+from ..problem.oracle import Optima
 from ..problem.qp import ParametricQP
 from ..problem.tolerance import StatedTolerance, Tolerance, in_words
 from ..solver.controller import check_tables
@@ -50,15 +52,20 @@ class Model:
         return self.method.stopping.iterations
 
     def solve(self, /, **parameters: ArrayLike) -> Result:
-        """Solve in float64 by the steps that the generated C takes. A leading axis solves a batch."""
+        """Solve in float64. An exact solver stands in for the C's finish. A leading axis solves a batch."""
         theta, batched = self.qp.pack(parameters)
         return self.answers(theta).result(self.qp, batched=batched)
 
-    def answers(self, theta: Array) -> Answers:
-        return self.reference().answers(theta)
+    def answers(self, theta: Array, optima: Optima | None = None) -> Answers:
+        return self._reference.answers(theta, optima)
 
-    def reference(self, dtype: str = "float64") -> Reference:
-        return Reference(self.qp, self.method, self.tolerance, self.unique, dtype)
+    @cached_property
+    def _reference(self) -> Reference:
+        return Reference(self.qp, self.method, self.tolerance)
+
+    def with_cap(self, instructions: int) -> "Model":
+        """Zero is for none."""
+        return replace(self, method=self.method.stopped(max_instructions=instructions))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one `.npz` file. An existing file is replaced only once the new one is whole."""

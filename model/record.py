@@ -10,7 +10,7 @@ class Trial:
     """One candidate of the search, judged on the selection sample.
 
     rows: how many it iterates on. solved: the share of feasible instances solved and within tol.
-    The costs are the cost model's, for float32 on a Cortex-M4F: instructions, and bytes.
+    The costs are estimates, for float32 on a Cortex-M4F: instructions, and bytes.
     """
 
     form: str
@@ -42,6 +42,7 @@ class Record:
     float32_solved: the share that is still solved with float32's allowance for rounding.
     target: the share of feasible instances that training aimed to solve, and that validation requires.
     dearest: the feasible instances in the box on which the last search found it to work longest, if any.
+    asked: the options that training was given, as JSON. drawn: a hash of its samples. Old files lack both.
     """
 
     seed: int
@@ -54,3 +55,5 @@ class Record:
     float32_solved: float
     target: float
     dearest: Array | None = None
+    asked: str = ""
+    drawn: str = ""

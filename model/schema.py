@@ -15,7 +15,7 @@ from ..problem.stages import Blocks, Stages
 from ..problem.tolerance import Tolerance
 from ..solver.dense.form import DenseForm
 from ..solver.layer import Layer
-from ..solver.method import Method, Predictor, Recall, Steps, Stopping
+from ..solver.method import Method, Predictor, Steps, Stopping, WarmStart
 from ..solver.sparse.form import SparseForm
 from ..solver.stagewise.form import StagewiseForm
 from .record import Curve, Record, Trial
@@ -53,28 +53,33 @@ PARTS = (
     kind("Label", Label, "name unit"),
     kind("Controller", Controller, "delay y_rest motion sensing gain inference first_estimate first_gain"),
     kind("Tolerance", Tolerance, "values"),
-    kind("Method", Method, "form predictor steps stopping compact recall"),
-    kind("Recall", Recall, "nearness successor inputs later"),
+    kind("Method", Method, "form predictor steps stopping compact recall", recall="warm_start"),
+    kind("Recall", WarmStart, "nearness successor inputs later"),
     kind(
         "DenseForm",
         DenseForm,
         "M unconstrained lower upper origin basis output_rows output_scales sizes output_size gain radius "
-        "size pull iterated checked",
+        "size pull iterated checked sources",
     ),
     kind("SparseForm", SparseForm, "scaling weights extent"),
     kind("StagewiseForm", StagewiseForm, "stages norms lengths variances sizes can_conflict head iterated"),
     kind("Stages", Stages, "F c H q G lower upper quadratic linear outputs weights"),
     kind("Blocks", Blocks, "which offset places slopes"),
     kind("Scaling", Scaling, "variables rows cost"),
-    kind("Predictor", Predictor, "hidden output direct gain primal_dual overhang"),
+    kind("Predictor", Predictor, "hidden output direct gain primal_dual overhang", overhang="margin"),
     kind("Layer", Layer, "weights bias"),
     kind("Steps", Steps, "rho sigma alpha"),
     kind(
         "Stopping",
         Stopping,
         "iterations early finish_steps threshold calibrated retunes wide_steps max_instructions recentres",
+        wide_steps="polish_steps",
     ),
-    kind("Record", Record, "seed loss source infeasible chosen trials curves float32_solved target dearest"),
+    kind(
+        "Record",
+        Record,
+        "seed loss source infeasible chosen trials curves float32_solved target dearest asked drawn",
+    ),
     kind(
         "Trial",
         Trial,

@@ -5,7 +5,9 @@ certificate. Clarabel, an interior-point method, takes the rest.
 """
 
 import contextlib
+import copy
 import io
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +21,7 @@ from .convexity import is_semidefinite
 from .feasibility import conflicting_rows
 from .kkt_check import KKTCheck, Matrices, Solution
 from .least_distance import LeastDistance
+from .osqp_interrupt import solve_interruptibly
 from .qp import ParametricQP
 from .scaling import equilibrate
 
@@ -45,7 +48,7 @@ class Optima:
     def found(self) -> Mask:
         return np.asarray(self.verdict == OPTIMAL)
 
-    def __getitem__(self, which: Mask | slice) -> "Optima":
+    def __getitem__(self, which: Mask | Indices | slice) -> "Optima":
         return Optima(self.verdict[which], self.x[which], self.y[which])
 
 
@@ -77,13 +80,23 @@ class Oracle:
     def solve(self, theta: Array) -> Optima:
         qp, scaling, count = self._qp, self._scaling, len(theta)
         verdict, x, y = np.zeros(count, np.int64), np.zeros((count, qp.n)), np.zeros((count, qp.m))
-        # OSQP prints some notes whatever its verbosity.
-        with contextlib.redirect_stdout(io.StringIO()):
+        # OSQP prints some notes whatever its verbosity. Ctrl-C could stop redirect_stdout from undoing this.
+        stdout = sys.stdout
+        try:
+            sys.stdout = io.StringIO()
             for k, point in enumerate(qp.finite_bounds(theta)):
                 verdict[k], solution = self._solve_one(point)
                 if solution is not None:
                     x[k], y[k] = solution
+        finally:
+            sys.stdout = stdout
         return Optima(verdict, x * scaling.variables, y * scaling.rows / scaling.cost)
+
+    def afresh(self) -> "Oracle":
+        """A copy whose answers do not depend on what this one has solved."""
+        other = copy.copy(self)
+        other._admm, other.cuts = None, self.cuts[:0]
+        return other
 
     def _use_matrices(self, theta: Array) -> None:
         self._matrices = Matrices(self._qp.P(theta), self._qp.A(theta))
@@ -175,10 +188,14 @@ class Oracle:
                 self._admm = admm
             self._admm.update(q=check.q, l=check.l, u=check.u)
             self._admm.update_settings(eps_abs=tolerance, eps_rel=tolerance, max_iter=iterations)
-            result = self._admm.solve(raise_error=False)
+            result = solve_interruptibly(self._admm)
         except osqp.OSQPException:
             return None
-        if "infeasible" in result.info.status or not np.isfinite(result.x).all():
+        if (
+            result.info.status == "interrupted"
+            or "infeasible" in result.info.status
+            or not np.isfinite(result.x).all()
+        ):
             return None
         return result.x.copy(), result.y.copy()
 

@@ -1,13 +1,12 @@
 """Instances on their way through the reference, and the iterations that carry them."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from ..problem.arrays import Array, Indices, Mask
-from .precision import PRECISIONS, Precision
+from .precision import Precision
 from .result import SOLVED, Answers
 
 
@@ -18,8 +17,9 @@ class Iteration(Protocol):
 
     def step(self) -> None: ...
 
-    def keep(self, which: Mask) -> None:
-        """Go on with these instances alone."""
+    @property
+    def kept(self) -> Array:
+        """The state that the C's workspace has after as many steps."""
 
     def outputs(self) -> Array: ...
 
@@ -32,29 +32,19 @@ class Iteration(Protocol):
 
 @dataclass
 class Batch:
-    """The instances `which`. A form's solver writes into their rows of `answers` and `tallies`.
+    """The instances `which`. A form's solver writes into their rows of `answers`.
 
-    tolerances: how far each flat output may be from the optimum. unique: whether there is only one.
-    theta, scale, spread and limit have a row for each instance.
-    scale: how many times larger than anywhere in the box theta is, and at least 1.
-    spread: the same, but counting bounds that were loosened, which add no rounding to the rest.
+    theta, spread and limit have a row for each instance.
+    spread: how many times larger than anywhere in the box theta is, and at least 1.
     limit: what "solved" is held to.
     """
 
     answers: Answers
-    tallies: list[Counter[str]]
-    dtype: str
-    tolerances: Array
-    unique: bool
+    precision: Precision
     which: Indices
     theta: Array
-    scale: Array
     spread: Array
     limit: Array
-
-    @property
-    def precision(self) -> Precision:
-        return PRECISIONS[self.dtype]
 
     def part(self, rows: slice) -> "Batch":
         part = replace(self)
@@ -63,7 +53,12 @@ class Batch:
 
     def keep(self, which: Mask | slice) -> None:
         self.which, self.theta = self.which[which], self.theta[which]
-        self.scale, self.spread, self.limit = self.scale[which], self.spread[which], self.limit[which]
+        self.spread, self.limit = self.spread[which], self.limit[which]
+
+    def run(self, iteration: Iteration, count: int) -> None:
+        for _ in range(count):
+            iteration.step()
+        self.check(iteration, count, np.ones(self.which.size, bool))
 
     def check(self, iteration: Iteration, done: int, going: Mask) -> Mask:
         """Record each going instance's point, if it is its best. Return those that are not solved."""

@@ -1,32 +1,13 @@
-"""The finish's thresholds. runtime_c/kernels/wq_constants.h has the same, each with its reason."""
+"""The thresholds of runtime_c/kernels/wq_constants.h, for the few that Python needs too."""
 
-PIVOT_ROUNDINGS = 64.0
-CROSSING_ROUNDINGS = 8.0
-SUM_SPREAD = 1.5
-FACTOR_TRUST = 0.25
-WINDOW_ROUNDINGS = 64.0
-LEEWAY = 0.0625
-RAY_ROUNDINGS = 4.0
-IGNORED = 2.0**-8
-FINE_ROUNDING = 2.0**-17
-FINE_FLOOR = 2.0**-16
-FINE_REFINEMENTS = 6
-REACH = 16.0
-SUSPICION = 32.0
-HOPEFUL = 8.0
-FAINT = 2.0**-10
-TIE_BREAK = 1e-20
-WIDE_ROUNDOFF = 2.0**-44
-WIDE_VIOLATION = 2.0**-40
-WIDE_FLOOR = 100.0
-WIDE_DEPENDENT = 2e-10
-WIDE_TABLE_NOISE = 1024.0
-WIDE_SAFETY = 4.0
-WIDE_STEP_ERROR = 1e-6
-WIDE_SLOW = 0.01
-WIDE_RESTART = 1e4
-WIDE_LONGEST = 1e13
-WIDE_STRICT_ROUNDS = 8
-WIDE_LENIENCY = 32.0
-WIDE_PATIENCE = 100
-WIDE_DROWNED = 1e-9
+import re
+from functools import cache
+from importlib.resources import files
+
+
+@cache
+def threshold(name: str) -> float:
+    """The value of the macro `WQ_<name>`."""
+    runtime = f"{(__package__ or '').rpartition('.')[0]}.runtime_c"
+    header = files(runtime).joinpath("kernels/wq_constants.h").read_text(encoding="utf-8")
+    return float(re.findall(rf"#define WQ_{name} \D*([\d.e+-]+)", header)[0])

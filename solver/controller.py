@@ -9,11 +9,10 @@ import numpy as np
 from ..problem.arrays import LARGEST_PARAMETER, Array, Mask, real_array
 from ..problem.errors import InputError
 from ..problem.mpc.controller import OWN_PARAMETERS, PREVIEWS, Controller
+from ..problem.mpc.input_rows import LIMITS, input_rows
 from ..problem.mpc.plant import Plant
 from ..problem.qp import Parameter, ParametricQP, split
-from .result import BAD_INPUT, INFEASIBLE, Answers, Result
-
-LIMITS = ("u_min", "u_max", "du_min", "du_max")
+from .result import BAD_INPUT, INFEASIBLE, SOLVED, Answers, Result
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,12 +22,14 @@ class Step(Result):
     u: the input to apply, whatever the status. It is also the first row of the output "u".
     estimate: of the present state. skipped: how many readings were not usable numbers.
     parameters: those that the QP was solved for, by name.
+    restarted: whether the C found its state damaged, and started again.
     """
 
     u: Array
     estimate: Array
     skipped: int
     parameters: dict[str, Array]
+    restarted: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Stepped:
     theta: Array
     estimate: Array
     skipped: int
+    restarted: bool = False
 
     def result(self, qp: ParametricQP) -> Step:
         return Step(
@@ -47,6 +49,7 @@ class Stepped:
             estimate=self.estimate,
             skipped=self.skipped,
             parameters=qp.named_parameters(self.theta),
+            restarted=self.restarted,
         )
 
 
@@ -121,7 +124,7 @@ def resting_signals(qp: ParametricQP) -> dict[str, Array]:
 
 
 def state_sizes(qp: ParametricQP) -> dict[str, int]:
-    """The reals in each of the first members of the C's state. Its start and two 32-bit flags follow."""
+    """The reals in each of the first members of the C's state. Its start and 8 bytes follow."""
     plant, controller = controller_of(qp)
     return {
         "params": qp.p,
@@ -168,7 +171,7 @@ class ReferenceController:
     def __init__(self, qp: ParametricQP, solve: Callable[[Array], Answers], dtype: str = "float64") -> None:
         self._qp, self._solve, self._dtype = qp, solve, dtype
         self._plant, self._tables = controller_of(qp)
-        self._parts = signal_parts(qp)
+        self._parts, self._rows = signal_parts(qp), input_rows(qp)
         self.reset()
 
     def reset(self) -> None:
@@ -182,6 +185,10 @@ class ReferenceController:
         answers = self._solve(theta[None])
         u = answers.outputs[0, : applied.size]
         u[:] = self.limited(u if self.started and has_point(answers)[0] else self.last_input)
+        if self._rows and not (self.started and answers.status[0] == SOLVED):
+            u[:] = self._rows.kept(theta, u)
+        elif self._rows and (nearest := self._rows.nearest(theta, u)) is not None:
+            u[:] = nearest
         self.record(u)
         if bad or not self.started:
             answers.status[0] = BAD_INPUT
@@ -210,6 +217,15 @@ class ReferenceController:
         low, high, fall, rise = input_limits(self._plant, self._signals)
         within = np.clip(np.clip(u, self.last_input + fall, self.last_input + rise), low, high)
         return np.asarray(within if "u_min" in self._signals else np.maximum(within, low))
+
+    def allowed(self, theta: Array, u: Array, roundoff: float, *, is_free: bool) -> Array:
+        """For an input that the C chose: itself if it keeps its limits, and is held unless it `is_free`."""
+        rows, held = self._rows, self.limited(self.last_input)
+        if not rows:
+            return self.limited(u) if is_free else held
+        if rows.excess(theta, u, roundoff) > 0 and (nearest := rows.nearest(theta, u)) is not None:
+            return nearest
+        return self.limited(u) if is_free or rows.excess(theta, held) > 0 else held
 
     def record(self, u: Array) -> None:
         self._inputs = np.vstack([self._inputs[1:], u])

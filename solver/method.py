@@ -19,20 +19,23 @@ class Form(Protocol):
     def iterates_to_optimum(self) -> bool:
         """Whether the iterations would get there with no finish."""
 
+    def later_rows(self, qp: ParametricQP) -> Indices:
+        """As `WarmStart` has them."""
 
-def overhung(qp: ParametricQP, overhang: float) -> tuple[Array, Array]:
-    return qp.low - overhang * (qp.high - qp.low), qp.high + overhang * (qp.high - qp.low)
+
+def box_with_margin(qp: ParametricQP, margin: float) -> tuple[Array, Array]:
+    return qp.low - margin * (qp.high - qp.low), qp.high + margin * (qp.high - qp.low)
 
 
 @dataclass(frozen=True)
 class Predictor:
-    """The warm start, from theta clamped to its box and an overhang. All scaling is folded into the weights.
+    """The warm start, from theta clamped to its box and a margin. All scaling is folded into the weights.
 
     hidden: ReLU layers.
     output: reads theta if `direct`, followed by the last hidden layer if there is one.
     gain: each row also starts at this multiple of its violation with no constraint pushing.
     primal_dual: the output is a guess (x, y), to be turned into a state, as in the paper. Sparse form only.
-    overhang: how far beyond the box it was trained, as a share of the box's width.
+    margin: how far beyond the box it was trained, as a share of the box's width.
     """
 
     hidden: tuple[Layer, ...]
@@ -40,10 +43,10 @@ class Predictor:
     direct: bool
     gain: Array
     primal_dual: bool = False
-    overhang: float = 0.0
+    margin: float = 0.0
 
     def at(self, qp: ParametricQP, theta: Array) -> Array:
-        return self(np.clip(theta, *overhung(qp, self.overhang)))
+        return self(np.clip(theta, *box_with_margin(qp, self.margin)))
 
     def __call__(self, clamped: Array) -> Array:
         features = clamped
@@ -80,10 +83,10 @@ class Stopping:
     early: whether the sparse form stops at the first of its checks that passes.
     finish_steps: the cap on the steps of the dense or the stagewise form's finish, or zero for none.
     threshold: "solved" needs the residual, or that finish's estimate of the error in v, to be within this. In
-        the sparse form with a wide finish, it only says when the iterations hand over.
+        the sparse form with a polish, it only says when the iterations hand over.
     calibrated: the threshold was measured on samples and not derived, so it is tightened outside the box.
     retunes: after each check that fails, the sparse form fits rho to the active rows, and refactors.
-    wide_steps: the cap on the steps of the wide finish, or zero for none.
+    polish_steps: the cap on the steps of the polish, or zero for none.
     max_instructions: the cap that the C's meter enforces, or zero for no meter.
     recentres: in float32, the dense finish goes on about a point that rounding keeps it from being sure of.
     """
@@ -94,14 +97,14 @@ class Stopping:
     threshold: float
     calibrated: bool
     retunes: bool = False
-    wide_steps: int = 0
+    polish_steps: int = 0
     max_instructions: int = 0
     recentres: bool = False
 
 
 @dataclass(frozen=True)
-class Recall:
-    """When a solve starts from the last solution, and not from the network: see templates/src/recall.c.j2.
+class WarmStart:
+    """When a solve starts from the last solution, and not from the network: see wq_warm_start.h.
 
     nearness: a weight for each entry of theta. It must be within a distance of 1 of where it was, or of where
         it was expected next.
@@ -123,7 +126,7 @@ OUTSIDE_TIGHTENING = 0.1
 @dataclass(frozen=True)
 class Method:
     """compact: the C is built for size, to fit a budget of flash that it would otherwise miss.
-    recall: with None, the last solution is always the start, as it is.
+    warm_start: with None, the last solution is always the start, as it is.
     """
 
     form: Form
@@ -131,7 +134,7 @@ class Method:
     steps: Steps
     stopping: Stopping
     compact: bool = False
-    recall: Recall | None = None
+    warm_start: WarmStart | None = None
 
     def stopped(self, **changes: Any) -> "Method":
         """With these changes to `stopping`."""
@@ -139,7 +142,7 @@ class Method:
 
     @property
     def finishes(self) -> bool:
-        return self.stopping.finish_steps > 0 or self.stopping.wide_steps > 0
+        return self.stopping.finish_steps > 0 or self.stopping.polish_steps > 0
 
 
 def cold_predictor(size: int, rows: int) -> Predictor:

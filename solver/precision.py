@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .constants import WIDE_ROUNDOFF, WIDE_TABLE_NOISE
+from .constants import threshold
 
 
 @dataclass(frozen=True)
@@ -18,8 +18,8 @@ class Precision:
 
     @property
     def data_noise(self) -> float:
-        """How many times the wide noise a conflict can be, and be put down to rounded parameters."""
-        return max(4 * self.eps / WIDE_ROUNDOFF, WIDE_TABLE_NOISE)
+        """How many times the extended noise a conflict can be, and be put down to rounded parameters."""
+        return max(4 * self.eps / threshold("POLISH_ROUNDOFF"), threshold("POLISH_TABLE_NOISE"))
 
 
 PRECISIONS = {

@@ -1,22 +1,24 @@
-"""The whole solve in float64, step for step as the generated C does it: predict, iterate, finish, check."""
+"""The solve in float64. It predicts and iterates as the C does, and takes the oracle for the finish."""
 
-from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..problem.arrays import LARGEST_PARAMETER, Array, Mask
+from ..problem import oracle
+from ..problem.arrays import LARGEST_PARAMETER, Array, Indices, Mask, largest
 from ..problem.convexity import is_semidefinite
+from ..problem.mpc.input_rows import keep_input_rows
 from ..problem.output_limits import output_limits
 from ..problem.qp import ParametricQP
 from ..problem.tolerance import Tolerance
 from .batch import Batch
-from .constants import CROSSING_ROUNDINGS
+from .constants import threshold
 from .forms import solver_of
 from .method import OUTSIDE_TIGHTENING, Method
 from .precision import PRECISIONS, Precision
-from .result import BAD_INPUT, INACCURATE, INFEASIBLE, Answers
-from .wide_problem import output_tolerances
+from .result import BAD_INPUT, INACCURATE, INFEASIBLE, SOLVED, Answers
+from .sparse.kkt import KKT
 
 _CHUNK_ENTRIES = 2_000_000
 
@@ -26,44 +28,54 @@ def rounding_share(qp: ParametricQP, method: Method, tol: float, precision: Prec
     return solver_of(qp, method).output_rounding(precision) / tol
 
 
-def _scale(qp: ParametricQP, theta: Array) -> tuple[Array, Array]:
-    """A batch's `scale` and `spread`."""
-    times = np.abs(theta) / qp.extent
-    return (times * ~qp.loosened(theta)).max(axis=1, initial=1.0), times.max(axis=1, initial=1.0)
+def status_of(optima: oracle.Optima) -> Indices:
+    verdicts = (oracle.OPTIMAL, oracle.INFEASIBLE, oracle.NONCONVEX)
+    return np.select(
+        [optima.verdict == each for each in verdicts], [SOLVED, INFEASIBLE, BAD_INPUT], INACCURATE
+    )
 
 
 @dataclass(frozen=True)
 class Reference:
-    """`dtype` picks the thresholds and the allowance for rounding. The dense form only imitates that."""
+    """`dtype` picks the allowance for rounding, in the check of a solver with no finish."""
 
     qp: ParametricQP
     method: Method
     tolerance: Tolerance
-    unique: bool
     dtype: str = "float64"
 
-    def answers(self, theta: Array) -> Answers:
-        return self.traced(theta)[0]
-
-    def traced(self, theta: Array) -> tuple[Answers, list[Counter[str]]]:
-        """Also return each instance's tally of the finish's work, if there is a finish."""
-        qp, batch = self.qp, self.batch(theta)
-        answers, theta, solver = batch.answers, batch.theta, solver_of(qp, self.method)
+    def answers(self, theta: Array, optima: oracle.Optima | None = None) -> Answers:
+        """optima: of these instances, if they are known. With no optimum, the outputs are the iterations'."""
+        qp, batch, solver = self.qp, self._batch(theta), solver_of(self.qp, self.method)
+        answers, theta = batch.answers, batch.theta
         batch.keep(answers.status == INACCURATE)
         own_factors = qp.matrices_vary or self.method.stopping.retunes
         chunk = max(1, _CHUNK_ENTRIES // (qp.n + qp.m + own_factors * qp.A.rows.size))
         with np.errstate(all="ignore"):
             for first in range(0, batch.which.size, chunk):
-                solver.solve(batch.part(np.s_[first : first + chunk]))
-        if cap := self.method.stopping.max_instructions:
-            # The C stops midway. Here the solve runs on, and only its status is what the meter would leave.
-            charged = solver.charged(answers.iterations, batch.tallies)
-            answers.out_of_budget[:] = charged > cap - solver.tariff().unmetered(answers.outside_training)
-            answers.status[answers.out_of_budget] = INACCURATE
+                part = np.s_[first : first + chunk]
+                solver.iterate(batch.part(part))
+                if self.method.finishes:
+                    self._finish(batch.part(part), optima)
         answers.outputs[:] = output_limits(qp).apply(theta, answers.outputs)
-        return answers, batch.tallies
+        keep_input_rows(qp, theta, answers.outputs, answers.status != SOLVED)
+        return answers
 
-    def batch(self, theta: Array) -> Batch:
+    @cached_property
+    def _exact(self) -> tuple[oracle.Oracle, KKT]:
+        return oracle.Oracle(self.qp), KKT(self.qp)
+
+    def _finish(self, batch: Batch, known: oracle.Optima | None) -> None:
+        (exact, kkt), qp, answers, theta = self._exact, self.qp, batch.answers, batch.theta
+        optima = exact.afresh().solve(theta) if known is None else known[batch.which]
+        answers.status[batch.which], solved = status_of(optima), batch.which[optima.found]
+        values = kkt.values(theta if qp.matrices_vary else qp.centre[None])
+        gradient, rows = np.split(kkt.multiply(values, np.hstack([optima.x, optima.y])), [qp.n], axis=1)
+        residuals = [largest(rows - np.clip(rows, qp.l(theta), qp.u(theta))), largest(gradient + qp.q(theta))]
+        answers.outputs[solved] = optima.x[optima.found][:, qp.output_indices]
+        answers.residuals[solved] = np.column_stack(residuals)[optima.found]
+
+    def _batch(self, theta: Array) -> Batch:
         """All the instances. Those that need no solve have their status already."""
         qp, count = self.qp, len(theta)
         answers = Answers(
@@ -80,13 +92,11 @@ class Reference:
         theta = np.where(usable, theta, qp.centre)
         answers.status[self._crossed(theta)] = INFEASIBLE
         answers.status[~usable.all(axis=1) | ~self._convex(theta)] = BAD_INPUT
-        tallies: list[Counter[str]] = [Counter() for _ in range(count)]
-        tolerances, (scale, spread) = (
-            output_tolerances(qp, self.tolerance, unique=self.unique),
-            _scale(qp, theta),
-        )
-        rows = np.arange(count), theta, scale, spread, self._limit(scale, answers.outside_training)
-        return Batch(answers, tallies, self.dtype, tolerances, self.unique, *rows)
+        times = np.abs(theta) / qp.extent
+        # Bounds that were loosened add no rounding to the rest.
+        limit = self._limit((times * ~qp.loosened(theta)).max(axis=1, initial=1.0), answers.outside_training)
+        spread = times.max(axis=1, initial=1.0)
+        return Batch(answers, PRECISIONS[self.dtype], np.arange(count), theta, spread, limit)
 
     def _limit(self, scale: Array, outside: Mask) -> Array:
         stopping = self.method.stopping
@@ -98,7 +108,7 @@ class Reference:
         lower, upper, sizes = qp.l(theta), qp.u(theta), abs(qp.l.slope) + abs(qp.u.slope)
         terms = (sizes @ np.abs(theta).T).T + np.abs(upper)
         return np.asarray(
-            (lower - upper > CROSSING_ROUNDINGS * PRECISIONS[self.dtype].eps * terms).any(axis=1)
+            (lower - upper > threshold("CROSSING_ROUNDINGS") * PRECISIONS[self.dtype].eps * terms).any(axis=1)
         )
 
     def _convex(self, theta: Array) -> Mask:

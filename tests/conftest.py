@@ -6,8 +6,6 @@ from shared_work import STORE, compiling_once
 
 from warmqp.harness.targets import firmware, library
 from warmqp.harness.targets.catalogue import CORES, missing_tools
-from warmqp.trainer import search_state
-from warmqp.trainer.dense import search_finish
 
 
 def pytest_configure(config):
@@ -17,8 +15,6 @@ def pytest_configure(config):
         os.environ[STORE] = store.name
     for module in (firmware, library):
         module.run_tool = compiling_once(module.run_tool)
-    # A shorter search takes the same paths, and is held to the same results.
-    search_state._SELECTED, search_finish._MOST_FITS = 1600, 4
 
 
 def pytest_runtest_setup(item):

@@ -1,7 +1,6 @@
 """Controllers for the tests: an oven with one sensor, and random plants with every feature."""
 
 import warnings
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -46,10 +45,6 @@ def mismatched(family, gain=0.8, load=-8.0):
     qp = family.qp if isinstance(family, wq.Model) else qp_of(family)
     rest = qp.plant.rest
     return lambda t, x, u: next_state(qp, x, rest.u + gain * (u - rest.u) + load, {})
-
-
-def capped(model, most):
-    return replace(model, method=model.method.stopped(max_instructions=most))
 
 
 def random_controller(seed, most_states=4):

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from places import FIXTURES
 from shared_work import once
 
 import warmqp as wq
@@ -67,11 +68,28 @@ def trained(kind):
     return once(kind, lambda: wq.train(family(), progress=False, **options))
 
 
+DEFAULTS = {
+    "default_dense": lambda: (double_integrator(R=0.05), None),
+    "default_stagewise": lambda: (double_integrator(R=0.05), "stagewise"),
+    "default_sparse": lambda: (double_integrator(R=0.05), "sparse"),
+    "default_observer": lambda: (double_integrator(R=0.05, observer=wq.Observer(C=[[1, 0]]), delay=1), None),
+}
+
+
+@cache
+def model_named(name):
+    """What today's training builds by default, or else a stored model."""
+    if name not in DEFAULTS:
+        return wq.load(FIXTURES / f"model_{name}.npz")
+    family, form = DEFAULTS[name]()
+    return once(name, lambda: wq.train(family, form=form, progress=False))
+
+
 def draws(qp, count, scale=1.0):
     return qp.centre + scale * (np.random.default_rng(11).uniform(qp.low, qp.high, (count, qp.p)) - qp.centre)
 
 
-def untrained(family, tol=1e-3, wide=True, form="dense"):
+def untrained(family, tol=1e-3, polishes=True, form="dense"):
     """A form and its finish from a cold start: all that decides correctness, with no wait for JAX."""
     qp = qp_of(family)
     theta = draws(qp, 30)[::-1] * 0.999 + 0.001 * qp.centre
@@ -81,7 +99,7 @@ def untrained(family, tol=1e-3, wide=True, form="dense"):
     if form == "dense":
         reduced = reduce(qp, theta, optima.x, tolerance.weights, unique=unique)
         steps = Steps(np.ones(reduced.iterated), np.zeros(0), np.ones(reduced.iterated))
-        stopping = Stopping(2, False, 300, tolerance.least / reduced.gain, False, wide_steps=300 * wide)
+        stopping = Stopping(2, False, 300, tolerance.least / reduced.gain, False, polish_steps=300 * polishes)
     elif form == "stagewise":
         reduced = stagewise_form(qp, theta, optima.x)
         steps = Steps(np.ones(reduced.norms.size), np.zeros(0), np.full(reduced.norms.size, 1.5))
@@ -90,7 +108,7 @@ def untrained(family, tol=1e-3, wide=True, form="dense"):
         scaling, ones = equilibrate(qp), np.ones(qp.n + qp.m)
         reduced = SparseForm(scaling, ones, float(np.abs(optima.x / scaling.variables).max()))
         steps = Steps(np.where(qp.equalities, 100.0, 1.0), np.full(qp.n, 1e-2), ones)
-        stopping = Stopping(60, True, 0, 1e-4, False, retunes=True, wide_steps=100 * wide)
+        stopping = Stopping(60, True, 0, 1e-4, False, retunes=True, polish_steps=100 * polishes)
     method = replace(unlearned(reduced, steps), stopping=stopping)
     trial = Trial(
         form, True, stopping.retunes, (), False, stopping.iterations, steps.rho.size, 1.0, 0, 0, 0, 0

@@ -14,8 +14,9 @@ ALLOWED = {
     "model": {"problem", "solver"},
     "trainer": {"problem", "solver", "model", "jax", "optax"},
     "codegen": {"problem", "solver", "model"},
-    "harness": {"problem", "solver", "model", "trainer", "codegen"},
-    "cli": {"problem", "files", "solver", "model", "trainer", "codegen", "harness"},
+    "harness": {"problem", "solver", "model", "codegen"},
+    "search": {"problem", "solver", "model", "trainer", "codegen", "harness"},
+    "cli": {"problem", "files", "solver", "model", "codegen", "harness", "search"},
 }
 MODULES = {
     file.relative_to(ROOT).with_suffix("").parts: file

@@ -1,1 +1,1 @@
-"""Learning and search. JAX is loaded only once training starts."""
+"""Learning a warm start and step sizes, through the iterations in JAX."""

@@ -13,7 +13,6 @@ class FitSettings:
     power: each instance's loss is raised to it before the mean is taken. More than 1 weighs the tail.
     updates, batch, rate: of Adam, whose rate decays along a cosine.
     deviation: of the initial weights. None scales them by each layer's width, with a last layer of zero.
-    light: compile with few optimisations, for a graph of many small operations that they do not speed up.
     """
 
     iterations: int
@@ -29,4 +28,3 @@ class FitSettings:
     batch: int = 128
     rate: float = 1e-2
     deviation: float | None = None
-    light: bool = False

@@ -30,7 +30,7 @@ class Network:
     spread: Array
     scale: Array
     steps: Steps
-    overhang: float = 0.0
+    margin: float = 0.0
 
     def initial(self, rng: np.random.Generator) -> Weights:
         settings, size, p = self.settings, self.scale.size, self.mean.size
@@ -52,17 +52,15 @@ class Network:
             "loss": np.zeros(rows),
         }
 
-    def step_sizes(self, weights: Weights) -> tuple[Any, Any, Any]:
-        """rho, sigma and alpha."""
+    def step_sizes(self, weights: Weights, xp: Any = jnp) -> tuple[Any, Any, Any]:
+        """rho, sigma and alpha. xp: NumPy spares compiling each operation, outside a fit."""
         first, learned = self.steps, weights["steps"]
         if not self.settings.learn_steps:
             return first.rho, first.sigma, first.alpha
-        rho = first.rho * jnp.exp(_LOG_RANGE * jnp.tanh(learned["rho"] / _LOG_RANGE))
-        sigma = first.sigma * jnp.exp(jax.nn.softplus(learned["sigma"] - 1))
-        alpha = _ALPHA_MAX * jax.nn.sigmoid(
-            learned["alpha"] + np.log(first.alpha / (_ALPHA_MAX - first.alpha))
-        )
-        return rho, sigma, alpha
+        rho = first.rho * xp.exp(_LOG_RANGE * xp.tanh(learned["rho"] / _LOG_RANGE))
+        sigma = first.sigma * (1 + xp.exp(learned["sigma"] - 1))
+        odds = learned["alpha"] + np.log(first.alpha / (_ALPHA_MAX - first.alpha))
+        return rho, sigma, _ALPHA_MAX * (1 + xp.tanh(odds / 2)) / 2
 
     def start(self, weights: Weights, theta: jax.Array) -> Start:
         learned = weights["start"] if self.settings.learn_start else jax.lax.stop_gradient(weights["start"])
@@ -109,6 +107,6 @@ class Network:
         hidden[:1] = map(on_raw_theta, hidden[:1])
         output = on_raw_theta(output) if settings.direct else output
         predictor = Predictor(
-            tuple(hidden), output, settings.direct, learned["gain"], settings.primal_dual, self.overhang
+            tuple(hidden), output, settings.direct, learned["gain"], settings.primal_dual, self.margin
         )
-        return predictor, Steps(*(np.asarray(values, np.float64) for values in self.step_sizes(weights)))
+        return predictor, Steps(*(np.asarray(values, np.float64) for values in self.step_sizes(weights, np)))

@@ -12,7 +12,7 @@ import numpy as np
 from warmqp.problem.arrays import Array
 from warmqp.problem.family import qp_of
 from warmqp.problem.oracle import solve_exactly
-from warmqp.trainer.samples import TRAINING, open_samples
+from warmqp.search.samples import TRAINING, open_samples
 
 from .method import PaperSetting, paper_setting
 from .vehicle import as_in_example, paper_vehicle

@@ -26,7 +26,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     print(heading(), flush=True)
     for name, counted in zip(names, _soak(names, counts, settings, options.jobs), strict=True):
         tallies[name] = counted
-        print(row(name, counted), flush=True)
+        if not options.brief or counted.is_notable(options.capped):
+            print(row(name, counted), flush=True)
     print(ending(tallies))
     wrong = sum(counted.wrong for counted in tallies.values())
     if wrong:
@@ -52,6 +53,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("--seed", type=int, default=0, help="of the draws")
     parser.add_argument("--dtype", choices=DTYPES, default="float32")
     parser.add_argument("--capped", action="store_true", help="keep each solver's cap on its instructions")
+    parser.add_argument("--brief", action="store_true", help="leave out the families that did best")
     parser.add_argument("--jobs", type=int, default=1, help="families to run at once")
     parser.add_argument("--models", type=Path, help="where trained models are kept; by default O/models")
     parser.add_argument("-o", type=Path, default=Path("build/soak"), help="for the instances and the results")

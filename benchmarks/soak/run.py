@@ -5,7 +5,7 @@ import json
 import tempfile
 import warnings
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +59,7 @@ def soak_family(name: str, count: int, settings: Settings) -> Tally:
     except (InputError, BudgetError) as error:
         return Tally(refusal=" ".join(str(error).split()))
     if not settings.capped:
-        model = replace(model, method=model.method.stopped(max_instructions=0))
+        model = model.with_cap(0)
     drawn = digest(model.qp, count, settings.seed, settings.dtype, dict(case.floors), _hash(_DRAWING))
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
         with warnings.catch_warnings(action="ignore", category=wq.WarmQPWarning):  # The table says more.

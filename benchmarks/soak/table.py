@@ -43,6 +43,12 @@ class Tally:
     def wrong(self) -> int:
         return self.counts.get("wrong", 0)
 
+    def is_notable(self, capped: bool) -> bool:
+        """Whether it was wrong, refused or over tol, or left over 0.1% unsolved in the box: 2% if capped."""
+        counts = Counter(self.counts)
+        is_short = counts["in_box_answered"] < (0.98 if capped else 0.999) * counts["in_box"]
+        return bool(self.wrong or self.refusal or self.worst > 1 or is_short)
+
 
 def tally(qp: ParametricQP, instances: Instances, status: Indices, judgement: Judgement, dtype: str) -> Tally:
     feasible, solved = instances.verdict == OPTIMAL, status == result.SOLVED

@@ -10,10 +10,12 @@ from ...model.model import Model
 from ...problem import oracle
 from ...problem.arrays import LARGEST_PARAMETER, Array
 from ...problem.family import Family, qp_of
+from ...problem.mpc.input_rows import keep_input_rows
 from ...problem.output_limits import OutputLimits, output_limits
 from ...problem.qp import ParametricQP
 from ...solver.controller import ReferenceController, Step, has_controller, pack_signals
-from ...solver.result import BAD_INPUT, INACCURATE, INFEASIBLE, SOLVED, Answers, Result
+from ...solver.reference import status_of
+from ...solver.result import BAD_INPUT, SOLVED, Answers, Result
 
 
 class PythonSolver:
@@ -44,19 +46,16 @@ class PythonSolver:
 def _exact_answers(qp: ParametricQP, exact: oracle.Oracle, limits: OutputLimits, theta: Array) -> Answers:
     optima, count = exact.solve(theta), len(theta)
     usable = np.abs(qp.finite_bounds(theta)) <= LARGEST_PARAMETER
-    verdicts = (
-        optima.verdict == verdict for verdict in (oracle.OPTIMAL, oracle.INFEASIBLE, oracle.NONCONVEX)
-    )
-    status = np.select(
-        [~usable.all(axis=1), *verdicts], [BAD_INPUT, SOLVED, INFEASIBLE, BAD_INPUT], INACCURATE
-    )
+    status = np.where(usable.all(axis=1), status_of(optima), BAD_INPUT)
     theta, outputs = np.where(usable, qp.finite_bounds(theta), qp.centre), optima.x[:, qp.output_indices]
     if qp.plant:  # With no optimum there is no best point either, and zero may be a long way off.
         held = qp.named_parameters(theta).get("u_prev", qp.plant.rest.u)
         outputs = np.where(optima.found[:, None], outputs, np.tile(held, outputs.shape[1] // held.shape[-1]))
+    outputs = limits.apply(theta, outputs)
+    keep_input_rows(qp, theta, outputs, status != SOLVED)
     return Answers(
         status=status,
-        outputs=limits.apply(theta, outputs),
+        outputs=outputs,
         iterations=np.zeros(count, np.int64),
         finish_steps=np.zeros(count, np.int64),
         residuals=np.zeros((count, 2)),

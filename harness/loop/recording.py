@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...problem.arrays import LARGEST_PARAMETER, Array
+from ...problem.mpc.input_rows import input_rows
 from ...problem.mpc.outputs import twins
 from ...problem.mpc.plant import Plant
 from ...problem.qp import ParametricQP
@@ -54,6 +55,10 @@ def trajectory_of(qp: ParametricQP, log: Log, deadline: dict[str, float]) -> Tra
     if qp.plant:
         signals = _bounded_signals(qp.plant, log, samples | given, estimates)
         violations = np.max([signal.excess[-len(inputs) :] for signal in signals], axis=0)
+    if rows := input_rows(qp):
+        with np.errstate(invalid="ignore", over="ignore"):
+            excess = [rows.excess(theta, u) for theta, u in zip(qp.pack(samples)[0], inputs, strict=True)]
+        violations = np.fmax(excess, 0.0 if violations is None else violations)
     return Trajectory(
         states=states,
         inputs=inputs,

@@ -27,7 +27,6 @@ _FEWEST_STEPS, _ENOUGH_STEPS = 40, 300
 class Figures:
     """overshoot, final_error: as shares of the step. violation: of any bound. unsolved: a count of steps.
     settling_steps: after which it stays within BAND of the step until halfway, or None if it does not.
-    restless: the goal is only where the model's run had got to, so the first three mean nothing.
     """
 
     overshoot: float
@@ -36,12 +35,14 @@ class Figures:
     violation: float
     unsolved: int
     diverged: bool
-    restless: bool
 
 
 @dataclass(frozen=True)
 class Response:
-    """One tracked output going from `start` to `goal`. The nominal run is half as long as the other."""
+    """One tracked output going from `start` to `goal`. The nominal run is half as long as the other.
+
+    restless: the goal is only where the model's run had got to, so the errors from it mean nothing.
+    """
 
     output: int
     start: float
@@ -70,7 +71,6 @@ class Response:
             violation=float(run.violations.max()),
             unsolved=int((run.statuses != "solved").sum()),
             diverged=run.diverged,
-            restless=self.restless,
         )
 
 

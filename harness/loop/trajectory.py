@@ -24,7 +24,8 @@ class Trajectory:
     outputs: the tracked outputs, for each row of `states`. None unless the family is from `mpc`.
     measurements, estimates: what a controller was given as y, and the state that it made of that.
     violations: how far each step's input, its change, or the state or output that it led to is outside its
-        bounds. None unless the family is from `mpc`.
+        bounds, or the input outside a hard constraint on the inputs alone. None unless the family is from
+        `mpc`.
     instructions, cycles, seconds: the cost of each solve, where the target measures it in that unit.
     missed_deadlines: whether each solve cost more than the deadline. None without one.
     samples: the parameters of each solve, by name, as `train` and `validate` take them.

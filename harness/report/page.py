@@ -7,16 +7,16 @@ import os
 import tempfile
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...codegen.manifest import Folder, open_folder
-from ...codegen.render import render
+from ...codegen.manifest import Folder, open_folder, read_manifest
+from ...codegen.render import VERSION, render
 from ...problem.arrays import Array, largest
 from ...problem.errors import InputError, WarmQPWarning
+from ...problem.identity import problem_hash
 from ...problem.mpc.controller import OWN_PARAMETERS
 from ...problem.mpc.labels import labels_of
 from ...problem.qp import ParametricQP
@@ -30,6 +30,7 @@ from ..targets.catalogue import CORES, HOST, is_available
 from ..targets.connection import connect
 from ..validation.costs import ESTIMATES
 from ..validation.findings import Report, amount, exact_values, percent, unit_title
+from .tuning import Tuning
 
 _MOST_LISTED = 12
 
@@ -86,7 +87,8 @@ def _page(folder: Folder, reports: list[Report]) -> str:
         reports, key=lambda report: (not report.passed, report.target != HOST, report.target not in CORES)
     )
     model = folder.model
-    run, ran_on = _closed_loop(folder, lead)
+    tuning = Tuning(model.qp, model.qp.plant) if model.qp.plant else None
+    run, ran_on = _closed_loop(folder, lead, tuning.horizon if tuning else 0)
     responses = _step_responses(folder)
     figures = {
         "convergence": convergence_chart(model),
@@ -114,7 +116,10 @@ def _page(folder: Folder, reports: list[Report]) -> str:
         legend=lambda member: _legend(model.qp, member),
         run_statuses=dict(zip(*np.unique(run.statuses, return_counts=True), strict=True)) if run else {},
         header=(folder.path / "src" / f"{folder.name}.h").read_text(encoding="utf-8", errors="replace"),
-        version=version("warmqp"),
+        version=VERSION,
+        generated_by=read_manifest(folder.path).warmqp_version,
+        problem_hash=problem_hash(model.qp),
+        tuning=tuning,
         tol=in_words(model.tol),
         amount=amount,
         exact_values=exact_values,
@@ -124,21 +129,20 @@ def _page(folder: Folder, reports: list[Report]) -> str:
     )
 
 
-def _closed_loop(folder: Folder, report: Report) -> tuple[Trajectory | None, str]:
+def _closed_loop(folder: Folder, report: Report, horizon: int) -> tuple[Trajectory | None, str]:
     """Run the family's own plant from a hard instance of the validation, with its other parameters held."""
     qp, found = folder.model.qp, report._instances
     if qp.plant is None or not report.feasible:
         return None, ""
-    theta, reference = found.theta[found.feasible], found.reference
+    theta, answers = found.theta[found.feasible], found.answers
     spread = np.where(qp.high > qp.low, qp.high - qp.low, 1.0)
-    effort = (reference.iterations + reference.finish_steps)[found.feasible]
+    effort = (answers.iterations + answers.finish_steps)[found.feasible]
     by_effort = np.lexsort((largest((theta - qp.centre) / spread), effort))
     parameters: dict[str, Any] = qp.named_parameters(theta[by_effort[9 * len(theta) // 10]])
     x0 = parameters.pop("x0")
     parameters.pop("load", None)
     for name in parameters.keys() & {"reference", "d"}:
         parameters[name] = np.atleast_2d(parameters[name])[0]  # A preview that never arrives would mislead.
-    horizon = int(qp.equalities.sum()) // x0.size
     # A board is left alone: it may have been unplugged since it was validated.
     target = next((t for t in (report.target, HOST) if (t == HOST or t in CORES) and is_available(t)), None)
     with (

@@ -1,5 +1,6 @@
 """Cross-compiles a generated solver into test firmware for an emulated core."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -47,10 +48,8 @@ def build_firmware(folder: Folder, target: str, directory: Path, flags: tuple[st
     """Build src/ as it is now, with the link and the board's support, in `directory`. `flags` come last."""
     require_tools(target)
     core, directory = CORES[target], directory.absolute()
-    compiler = [core.compiler, *core.flags, *COMPILE_FLAGS, *flags, "-iquote", str(folder.path / "src")]
-    objects = tuple(directory / f"{source.stem}.o" for source in folder.sources)
-    for source, compiled in zip(folder.sources, objects, strict=True):
-        run_tool([*compiler, "-fcallgraph-info=su", "-c", source, "-o", compiled], directory, target)
+    flags = (*flags, "-iquote", str(folder.path / "src"))
+    objects = compile_solver(folder.sources, target, directory, flags)
     support = write_runtime(LINK_FILES + core.board_files, folder.name, directory)
     elf = directory / "firmware.elf"
     graph = _call_graph(objects)
@@ -58,8 +57,20 @@ def build_firmware(folder: Folder, target: str, directory: Path, flags: tuple[st
         stack_bound(f"{folder.name}_{entry}", graph, "") or 0 for entry in ("solve", "solve_from", "step")
     )
     link = _link_options(target, solver_stack + _OTHER_STACK)
+    compiler = [core.compiler, *core.flags, *COMPILE_FLAGS, *flags]
     run_tool([*compiler, *link, *support, *objects, "-lm", "-o", elf], directory, target)
     return Firmware(target, elf, objects)
+
+
+def compile_solver(
+    sources: Sequence[Path], target: str, directory: Path, flags: tuple[str, ...] = ()
+) -> tuple[Path, ...]:
+    """Into objects in `directory`, each beside its call graph."""
+    core, objects = CORES[target], tuple(directory / f"{source.stem}.o" for source in sources)
+    compiler = [core.compiler, *core.flags, *COMPILE_FLAGS, *flags, "-fcallgraph-info=su"]
+    for source, compiled in zip(sources, objects, strict=True):
+        run_tool([*compiler, "-c", source, "-o", compiled], directory, target)
+    return objects
 
 
 def _link_options(target: str, stack_bytes: int) -> list[str]:

@@ -1,6 +1,7 @@
 """Packing a generated solver, with a binary for this computer, as an FMI 2.0 co-simulation FMU."""
 
 import os
+import platform
 import re
 import struct
 import sys
@@ -15,9 +16,20 @@ from .catalogue import HOST, host_compiler, require_tools, run_tool
 from .library import SYSTEM_FLAGS
 
 _SYSTEM, _SUFFIX = {"win32": ("win", "dll"), "darwin": ("darwin", "dylib")}.get(sys.platform, ("linux", "so"))
-PLATFORM = f"{_SYSTEM}{8 * struct.calcsize('P')}"
+
+
+def platform_folder(system: str, machine: str, bits: int) -> str:
+    """FMI 2.0's own names are for x86 alone. For other processors it takes the platform tuples of FMI 3.0."""
+    machine = machine.lower()
+    if re.fullmatch(r"x86(_64)?|amd64|i[3-6]86", machine):
+        return f"{system}{bits}"
+    family = "aarch" if machine.startswith(("arm", "aarch")) else re.sub(r"(32|64).*", "", machine)
+    return f"{family}{bits}-{'windows' if system == 'win' else system}"
+
+
+PLATFORM = platform_folder(_SYSTEM, platform.machine(), 8 * struct.calcsize("P"))
 # Unlike the host target's, this binary may be taken to another processor, so it is not tuned to this one.
-_FLAGS = ("-std=c99", "-O2", "-shared")
+_FLAGS = ("-std=c99", "-O2", "-ffp-contract=fast", "-shared", "-DFMI2_OVERRIDE_FUNCTION_PREFIX")
 _HEAD_BYTES = 2000
 
 

@@ -18,7 +18,15 @@ from .layout import Footprint, Layout
 from .library import Library, link_natively
 
 DRIVER_FILES = ("host/wq_batch.h", "host/wq_batch.c", "host/wq_clock.h")
-_COUNTS = ("status", "iterations", "finish_steps", "outside_training", "out_of_budget", "nanoseconds")
+_COUNTS = (
+    "status",
+    "iterations",
+    "finish_steps",
+    "outside_training",
+    "out_of_budget",
+    "restarted",
+    "nanoseconds",
+)
 _ROW = np.dtype([*((count, np.int64) for count in _COUNTS), ("residuals", np.float64, 2)])
 
 
@@ -78,7 +86,8 @@ class HostRunner:
         skipped = step(*(self._ffi.from_buffer(array.data) for array in arrays))
         theta = self._state.view(signals.dtype)[: qp.p].astype(np.float64)
         estimate = outputs[self._outputs :].astype(np.float64)
-        return Stepped(_answers(rows, outputs[None, : self._outputs]), theta, estimate, skipped)
+        answers = _answers(rows, outputs[None, : self._outputs])
+        return Stepped(answers, theta, estimate, skipped, bool(rows["restarted"][0]))
 
     def reset(self) -> None:
         self._start[:] = self._state[:] = 0

@@ -90,7 +90,7 @@ def check_loops(solver: Solver, theta: Array, rng: np.random.Generator) -> Loops
     loops = [list(_loop(solver, theta[rng.integers(len(theta), size=2)], k, rng)) for k in range(count)]
     solver.reset()
     steps = [sample.stepped for loop in loops for sample in loop]
-    exact, coarse = (_replay(model, loops, precision) for precision in ("float64", "float32"))
+    exact, coarse = (_replay(model, loops, precision, dtype) for precision in ("float64", "float32"))
     beliefs = np.array([np.append(step.theta, step.estimate) for step in steps])
     answers, nu = _joined([step.answers for step in steps]), exact.allowed.shape[1]
     # Rounding to the solver's type is felt as much as rounding to float32 is, in proportion.
@@ -158,7 +158,7 @@ def _loop(solver: Solver, theta: Array, number: int, rng: np.random.Generator) -
             break
 
 
-def _replay(model: Model, loops: list[list[_Sample]], precision: str) -> _Replay:
+def _replay(model: Model, loops: list[list[_Sample]], precision: str, dtype: str) -> _Replay:
     reference, rows = ReferenceController(model.qp, model.answers, precision), []
     for loop in loops:
         reference.reset()
@@ -168,7 +168,7 @@ def _replay(model: Model, loops: list[list[_Sample]], precision: str) -> _Replay
             u = answers.outputs[0, : sample.applied.size]
             # A bad signal hides the solve's own status.
             is_free = reference.started and (bad or has_point(answers)[0])
-            allowed = reference.limited(u if is_free else reference.last_input)
+            allowed = reference.allowed(theta, u, PRECISIONS[dtype].eps, is_free=is_free)
             bad |= not reference.started
             rows.append((np.append(theta, estimate), skipped, bad, allowed, reference.last_input))
             reference.record(u)

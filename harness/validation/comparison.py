@@ -10,6 +10,7 @@ from ...model.model import Model
 from ...problem import oracle
 from ...problem.accuracy import has_unique_outputs, kkt_residuals, output_errors
 from ...problem.arrays import Array, Indices, Mask, largest
+from ...problem.mpc.input_rows import input_rows
 from ...problem.output_limits import output_limits
 from ...problem.qp import Affine
 from ...solver.precision import PRECISIONS
@@ -57,7 +58,7 @@ class Comparison:
 
 
 def compare(model: Model, dtype: str, theta: Array, answers: Answers, optima: oracle.Optima) -> Comparison:
-    qp, outputs, reference = model.qp, answers.outputs, model.answers(theta)
+    qp, outputs, reference = model.qp, answers.outputs, model.answers(theta, optima)
     tol, weights = model.tolerance.least, model.tolerance.weights if model.unique else 1.0
     finite = np.isfinite(outputs).all(axis=1)
     errors = np.where(
@@ -87,8 +88,6 @@ def _differ(model: Model, dtype: str, answers: Answers, reference: Answers, gaps
     differ = np.zeros(len(gaps), bool)
     for status in (INFEASIBLE, BAD_INPUT):
         differ |= (answers.status == status) != (reference.status == status)
-    # The reference only estimates what the meter charges.
-    differ &= ~(answers.out_of_budget | reference.out_of_budget)
     if model.unique:
         settled = reference.status == SOLVED
         differ |= settled & (answers.status == SOLVED) & (gaps > 2 * model.tolerance.least)
@@ -110,6 +109,8 @@ def _beyond_limits(model: Model, dtype: str, theta: Array, outputs: Array) -> Ma
     """Fixed limits hold exactly, unless no number of the type lies between them. Others are rounded."""
     limits = output_limits(model.qp)
     inside = limits.apply(theta, outputs)
+    if rows := input_rows(model.qp):  # The first input has an order of precedence of its own.
+        inside[:, : rows.rest.size] = rows.clipped(theta, outputs)
     ulp = 2 * PRECISIONS[dtype].eps * np.abs(inside)
     slack = np.where(limits.fixed[:, 1] - limits.fixed[:, 0] < ulp, ulp, 0.0)
     computed = np.maximum(_rounding(limits.lower, dtype, theta), _rounding(limits.upper, dtype, theta))

@@ -1,5 +1,6 @@
 """Estimated Cortex-M4F cycles for instances whose instructions were counted."""
 
+import importlib
 import numbers
 from collections.abc import Sequence
 
@@ -10,6 +11,17 @@ from .comparison import Comparison
 
 ESTIMATED_TARGET = "cortex-m4f"
 _SLOWEST_CLOCK, _FASTEST_CLOCK = 1e4, 1e10
+NEEDS_UNICORN = (
+    "Estimating cycles needs the Unicorn emulator, which is under the GPL: pip install 'warmqp[cycles]'"
+)
+
+
+def has_unicorn() -> bool:
+    try:
+        importlib.import_module("unicorn")
+    except ImportError:
+        return False
+    return True
 
 
 def check_clock(clock: object, targets: Sequence[str]) -> None:
@@ -25,12 +37,14 @@ def check_clock(clock: object, targets: Sequence[str]) -> None:
             f"A clock rate gives a time to the cycles that are estimated on the target {ESTIMATED_TARGET}. "
             "Choose that target, or leave the clock out."
         )
+    if not has_unicorn():
+        raise InputError(f"{NEEDS_UNICORN}. Do that, or leave the clock out.")
 
 
 def estimate_cycles(solver: Solver, runs: Sequence[Comparison]) -> Sequence[Indices | None]:
-    """For each run, the cycles of each instance, or None on any other target."""
+    """For each run, the cycles of each instance, or None on any other target, or without Unicorn."""
     firmware = firmware_of(solver)
-    if firmware is None or firmware.target != ESTIMATED_TARGET:
+    if firmware is None or firmware.target != ESTIMATED_TARGET or not has_unicorn():
         return [None] * len(runs)
     from ..targets.cycle_tracer import CycleTracer  # It loads Unicorn, which no other target needs.
 

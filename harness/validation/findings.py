@@ -12,6 +12,7 @@ from .certificate import Certificate
 from .closed_loop import LoopCheck
 from .comparison import Comparison
 from .costs import ESTIMATES, Cost, Dearest, Searched
+from .estimate import ESTIMATED_TARGET, NEEDS_UNICORN, has_unicorn
 
 _MOST_LISTED = 24
 _IN_WORDS = {
@@ -191,6 +192,8 @@ def _costs(report: Report) -> list[str]:
             lines.append(f"{unit_title(unit, report.clock)}: {figures}.")
     if report.estimated_cycles is not None:
         lines.append("Estimates are from Arm's timings for the Cortex-M4, with no wait states or interrupts.")
+    elif report.target == ESTIMATED_TARGET and not has_unicorn():
+        lines.append(f"{NEEDS_UNICORN}.")
     caps = f"{report.max_multiply_adds:,} multiply-adds and {report.max_divisions:,} divisions"
     if report.max_instructions:
         caps = f"{report.max_instructions:,} instructions"

@@ -32,9 +32,9 @@ from .instances import Instances, draw_instances, search_stream, validation_stre
 from .probes import draw_probes
 from .search import search_dearest
 from .source_check import source_changes
+from .warm_start import warm_start_fault
 
 _HOST_RUNS = 3
-_FEWEST_FOR_EFFORT = 30
 
 
 @dataclass(frozen=True)
@@ -101,6 +101,8 @@ def validate(
         failures = _wrong(model, loops.solves, "steps in closed loop") | loops.failures | failures
         costs, runs = replace(costs, loop=loops.figures), [*runs, loops.answers]
     failures |= _failures(model, found, changes, memory)
+    if fault := warm_start_fault(opened, found):
+        failures["warm_start"] = fault
     if (target, dtype) == (ESTIMATED_TARGET, "float32"):
         failures |= _over_cap(model, runs)
     return _report(
@@ -176,15 +178,6 @@ def _failures(model: Model, found: Comparison, changes: list[str], memory: Footp
     failures |= _wrong(model, found, "instances")
     if found.disagrees.any():
         failures["reference"] = _on(found.disagrees, "instances", "the C disagrees with the Python reference")
-    if found.both_solved.sum() >= _FEWEST_FOR_EFFORT:
-        steps, expected = (
-            side.finish_steps[found.both_solved].mean() for side in (found.answers, found.reference)
-        )
-        if steps > 2 * expected + 1:
-            failures["warm_start"] = (
-                f"The finish takes {steps:.1f} steps on average, and {expected:.1f} in the Python reference, "
-                "so it is not given the warm start that was learned."
-            )
     misses, feasible, required = _misses(model, found), int(found.feasible.sum()), model.record.target
     cut = int((found.feasible & found.answers.out_of_budget).sum())  # The user chose that, and is told of it.
     if not feasible:

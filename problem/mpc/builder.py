@@ -24,7 +24,7 @@ from .dynamics import Dynamics, read_dynamics
 from .feedback import Feedback, read_delay, read_feedback
 from .labels import Labels
 from .options import Constraint, Disturbance, Observer, OperatingPoint, Rates, Soft, Tracking
-from .outputs import Outputs, plant_labels, read_outputs
+from .outputs import Outputs, plant_labels, read_outputs, warn_of_lost_feedthrough
 from .plant import Plant, Point
 from .rows import Limit
 from .signals import UNITY, Signals, Sum
@@ -116,7 +116,7 @@ def mpc(
         parts.warn_of_other_units()
     feedback = read_feedback(model, parts.given, (tracked, sensors), point, observer, (delay, parts.steps))
     parts.given |= feedback.parameters
-    model, cost = model.with_drift(point.x, point.u, feedback.loads), parts.cost(last, feedback)
+    model, cost = model.with_drift(point.x, point.u, feedback.drift), parts.cost(last, feedback)
     signals = Signals(parts.in_order(), move_at, x0_is_variable=parts.multiplies_x0())
     first = read.flag(first_input_only, "first_input_only")
     output = Output("u", signals.input_indices[0] if first else signals.input_indices)
@@ -218,6 +218,8 @@ class _Parts:
         if terminal and constraint.u is not None:
             raise InputError(f"{name} is terminal, and there is no input at the last step. Leave out its u.")
         F, G, size = self.coefficients(constraint, name, 1 if terminal else self.steps)
+        if constraint.u is None and not terminal and not isinstance(F, Box):
+            warn_of_lost_feedthrough(self.model, self.tracked, F, name)
         self.given[names[0]], self.given[names[1]] = read.bounds(
             (constraint.low, constraint.high),
             (f"{name}.low", f"{name}.high"),

@@ -49,9 +49,9 @@ class Dynamics:
         A, B, E = (M[step] if M.ndim == 3 else M for M in map(centre, (self.A, self.B, self.E)))
         return A, B, E
 
-    def with_drift(self, x: Array, u: Array, loads: Array) -> "Dynamics":
-        """For the operating point (x, u), and the matrix by which the parameter "load" acts."""
-        drift: Sum = [(self.E, "d"), (loads, "load"), (x[:, None], UNITY)]
+    def with_drift(self, x: Array, u: Array, pushes: Sum) -> "Dynamics":
+        """For the operating point (x, u), and what disturbances and loads add."""
+        drift: Sum = [*pushes, (x[:, None], UNITY)]
         for name, given, rest in (("A", self.A, x), ("B", self.B, u)):
             if not isinstance(given, Box):
                 drift.append((-given @ rest[:, None], UNITY))

@@ -12,7 +12,7 @@ from .subspaces import inverse, null_space, rank, root, unit_rows
 
 @dataclass(frozen=True)
 class Target:
-    """The input to hold is `reference @ r + drift @ c + preferred @ u`, if `x+ = A x + B u + c`."""
+    """The state of rest (x, u) is `reference @ r + drift @ c + preferred @ u`, if `x+ = A x + B u + c`."""
 
     reference: Array
     drift: Array
@@ -79,5 +79,5 @@ class Equilibria:
         natural = np.concatenate(
             [np.abs(tracked.matrix) @ self._units, self.pace * self.spans, self._units[nx:]]
         )
-        inputs = np.where(np.abs(point[nx:] * natural) > 1e-12, point[nx:], 0.0) * self._units[nx:, None]
-        return Target(*np.hsplit(inputs, [ny, ny + nx]))
+        rest = np.where(np.abs(point * natural) > 1e-12, point, 0.0) * self._units[:, None]
+        return Target(*np.hsplit(rest, [ny, ny + nx]))

@@ -29,11 +29,11 @@ _LONGEST_DELAY = 1000
 
 @dataclass(frozen=True)
 class Feedback:
-    """loads: the matrix by which the parameter "load" acts, and `places` says where.
+    """drift: what the disturbance and the loads add to the state. places: where the loads act.
     target: what R weighs the input's distance from, if there are loads.
     """
 
-    loads: Array
+    drift: Sum
     controller: Controller | None = None
     places: Loads = field(default_factory=Loads)
     parameters: dict[str, Given] = field(default_factory=dict)
@@ -71,7 +71,7 @@ def read_feedback(
     """`outputs` are the tracked ones and the sensors. `steps` are the delay and the horizon."""
     (A, B, E), (tracked, sensors) = model.at(0), outputs
     if not observer and not steps[0]:
-        return Feedback(B[:, :0])
+        return Feedback([(model.E, "d")])
     if isinstance(model.A, Box) or isinstance(model.B, Box):
         raise InputError(
             "An observer and a delay need a fixed model, and A or B is a Box. Leave them out, and pass your "
@@ -91,10 +91,12 @@ def read_feedback(
         observer, np.column_stack([A, loads, B, *known]), sensors, places, point, steps
     )
     if not observer or not loads.size:
-        return Feedback(loads, controller)
+        return Feedback([(model.E, "d")], controller)
     box = load_box(observer.load, places, at_rest, _spans(given["u_min"], given["u_max"]), steps[1])
-    target = _target(at_rest, given, tracked, point, [(model.E, "d"), (loads, "load")])
-    return Feedback(loads, controller, places, {"load": box}, target)
+    drift: Sum = [(matrix, name) for matrix, name in ((E, "d"), (loads, "load")) if matrix.size]
+    rest = _rest(at_rest, given, tracked, point, drift)
+    target = [(point.u[:, None], UNITY), *((matrix[len(A) :], name) for matrix, name in rest)]
+    return Feedback(drift + _keeping_rest(model, rest), controller, places, {"load": box}, target)
 
 
 def _spans(low: Given, high: Given) -> Array:
@@ -126,21 +128,34 @@ def _offset_free_loads(
     return choose_loads(at_rest, sensors)
 
 
-def _target(
-    at_rest: Equilibria, given: Mapping[str, Given], tracked: Outputs, point: Point, drift: Sum
-) -> Sum:
+def _rest(at_rest: Equilibria, given: Mapping[str, Given], tracked: Outputs, point: Point, drift: Sum) -> Sum:
+    """The (x, u) that holds the reference in the first step's model, as a distance from `point`."""
     gains = at_rest.target(tracked, _output_weight(given), last_weight(given["R"]))
-    if isinstance(given["input_reference"], Box) and not gains.preferred.any():
+    if isinstance(given["input_reference"], Box) and not gains.preferred[point.x.size :].any():
         warnings.warn(
             "input_reference has no effect. With offset_free it only chooses among the inputs that hold the "
             "reference, and here there is no choice.",
             WarmQPWarning,
             stacklevel=4,
         )
-    rest = point.u - gains.reference @ point.y - gains.preferred @ point.u
     return [
         (gains.reference, "reference"),
         (gains.preferred, "input_reference"),
-        (rest[:, None], UNITY),
-        *((gains.drift @ matrix, name) for matrix, name in drift if matrix.size),
+        (-(gains.reference @ point.y + gains.preferred @ point.u)[:, None], UNITY),
+        *((gains.drift @ matrix, name) for matrix, name in drift),
+    ]
+
+
+def _keeping_rest(model: Dynamics, rest: Sum) -> Sum:
+    """The drift that makes `rest` a state of rest at every step, where A or B differs from the first.
+
+    For one plant sampled on an uneven grid, it scales the loads and the disturbance to each step's length.
+    """
+    changes = [np.asarray(M) - first for M, first in zip((model.A, model.B), model.at(0), strict=False)]
+    steps = np.broadcast_shapes(*(change.shape[:-2] for change in changes))
+    change = np.concatenate([np.broadcast_to(M, steps + M.shape[-2:]) for M in changes], axis=-1)
+    # Terms that cancel but for rounding would tie the dynamics to the reference.
+    return [
+        (-(change @ matrix) * (np.abs(change @ matrix) > 1e-10 * (np.abs(change) @ np.abs(matrix))), name)
+        for matrix, name in rest
     ]

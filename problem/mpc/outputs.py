@@ -1,16 +1,18 @@
 """The plant's outputs, tracked and measured, and the operating point that they are counted from."""
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..errors import InputError
+from ..errors import InputError, WarmQPWarning
 from ..limits import MAX_STATES, check_limit
 from . import arguments as read
 from .arguments import Size
 from .dynamics import Dynamics
+from .feedthrough import equal_rows, feedthrough_of
 from .labels import Label, Labels, read_labels, system_names
 from .options import Observer, OperatingPoint, Tracking
 from .plant import Point
@@ -44,10 +46,13 @@ def read_outputs(
     """The tracked outputs, the sensors and the operating point. Without their group, each is the state."""
     nx, nu = model.states.count, model.inputs.count
     state = Outputs(np.eye(nx), np.zeros((nx, nu)), np.zeros(nx))
-    tracked = _outputs(model, tracking, "", state) if tracking else state
-    sensors = _outputs(model, observer, "observer.", tracked) if observer else state
-    if observer and observer.C is not None and observer.D is None:
-        sensors = replace(sensors, D=_known_feedthrough(model, sensors.C, tracked if tracking else None))
+    own = [] if model.system is None else [_system_outputs(model)]
+    tracked = _outputs(model, tracking, "", own or [state]) if tracking else state
+    sensors = (
+        _outputs(model, observer, "observer.", own + [tracked] * bool(tracking or not own))
+        if observer
+        else state
+    )
     given = given or OperatingPoint()
     x, u = (
         read.fixed_vector(0.0 if value is None else value, f"operating_point.{name}", size)
@@ -66,15 +71,27 @@ def read_outputs(
     return tracked, sensors, Point(x, u, tracked(x, u))
 
 
-def _outputs(model: Dynamics, group: Tracking | Observer, prefix: str, default: Outputs) -> Outputs:
-    C: Any = group.C
-    D: Any = 0.0
-    if C is None:
-        C, D = (default.C, default.D) if model.system is None else (model.system.C, model.system.D)
-    C = read.matrix(C, f"{prefix}C", model.states, axis=1)
+def _outputs(model: Dynamics, group: Tracking | Observer, prefix: str, known: list[Outputs]) -> Outputs:
+    """The first of the `known` outputs are the default. All of them say what D a row of C has."""
+    first = known[0]
+    C = read.matrix(first.C if group.C is None else group.C, f"{prefix}C", model.states, axis=1)
     check_limit(len(C), MAX_STATES, "outputs", "Use fewer.")
-    D = read.constant(D if group.D is None else group.D, f"{prefix}D")
-    shape = (len(C), model.inputs.count)
+    if group.D is not None:
+        D = _read_feedthrough(model, group.D, len(C), prefix)
+    elif np.array_equal(C, first.C):
+        D = first.D
+    else:
+        D = feedthrough_of(C, np.vstack([y.C for y in known]), np.vstack([y.D for y in known]), prefix)
+    return Outputs(C, D, np.zeros(len(C)))
+
+
+def _system_outputs(model: Dynamics) -> Outputs:
+    C = read.constant(model.system.C, "The model's C").reshape(-1, model.states.count)
+    return Outputs(C, _read_feedthrough(model, model.system.D, len(C), "The model's "), np.zeros(len(C)))
+
+
+def _read_feedthrough(model: Dynamics, given: Any, rows: int, prefix: str) -> Array:
+    D, shape = read.constant(given, f"{prefix}D"), (rows, model.inputs.count)
     if D.size == 1 and not D.any():
         D = np.zeros(shape)
     if D.shape != shape and not (D.ndim < 2 and min(shape) == 1 and D.size == max(shape)):
@@ -82,16 +99,20 @@ def _outputs(model: Dynamics, group: Tracking | Observer, prefix: str, default: 
             f"{prefix}D has shape {D.shape}. It must have a row for each row of C and a column for each "
             f"input, which is shape {shape}."
         )
-    return Outputs(C, D.reshape(shape), np.zeros(len(C)))
+    return D.reshape(shape)
 
 
-def _known_feedthrough(model: Dynamics, C: Array, tracked: Outputs | None) -> Array:
-    """A sensor whose row of C is a tracked output's, or else the state-space object's, is that output."""
-    known = [each for each in (tracked, model.system) if each is not None]
-    if not known:
-        return np.zeros((len(C), model.inputs.count))
-    rows = np.vstack([*(each.D for each in known), np.zeros(model.inputs.count)])
-    return np.asarray(rows[twins(C, np.vstack([each.C for each in known], dtype=np.float64))])
+def warn_of_lost_feedthrough(model: Dynamics, tracked: Outputs, F: Array, name: str) -> None:
+    """For the rows F of a constraint that was given no u. They are on the state, but may be meant as C."""
+    known = [tracked] if model.system is None else [tracked, _system_outputs(model)]
+    direct = np.vstack([y.C[y.D.any(axis=1)] for y in known])
+    if direct.size and any(equal_rows(row, direct).any() for row in F.reshape(-1, F.shape[-1]) if row.any()):
+        warnings.warn(
+            f"{name}.x has the row of C of an output with a feedthrough D, and bounds the state alone. "
+            f"To bound the output, give its row of D as {name}.u. To keep it as it is, give zeros.",
+            WarmQPWarning,
+            stacklevel=4,
+        )
 
 
 def plant_labels(

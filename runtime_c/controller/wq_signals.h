@@ -61,16 +61,21 @@ typedef struct {
     int32_t lower_wins; /* if the bounds cross: one that is fixed wins over one that is set at run time */
 } wq_input_limits;
 
-/* Brings `wanted` within the rate limits, and then within the bounds, which win if the two conflict. */
+/* Brings input i within the rate limits, and then within the bounds, which win if the two conflict. */
+WQ_INLINE wq_real wq_limited(const wq_input_limits *limits, int32_t i, wq_real last, wq_real wanted)
+{
+    const wq_real lowest = last - wq_safe_change(last, -limits->du_min[i]);
+    const wq_real highest = last + wq_safe_change(last, limits->du_max[i]);
+    const wq_real within = wq_clip(wq_clip(wanted, lowest, highest), limits->u_min[i], limits->u_max[i]);
+    return (limits->lower_wins != 0) ? wq_max(within, limits->u_min[i]) : within;
+}
+
 static inline void wq_limit_input(int32_t count, const wq_input_limits *limits, const wq_real *last, const wq_real *wanted,
                                   wq_real *out)
 {
     int32_t i;
     for (i = 0; i < count; i++) {
-        const wq_real lowest = last[i] - wq_safe_change(last[i], -limits->du_min[i]);
-        const wq_real highest = last[i] + wq_safe_change(last[i], limits->du_max[i]);
-        const wq_real within = wq_clip(wq_clip(wanted[i], lowest, highest), limits->u_min[i], limits->u_max[i]);
-        out[i] = (limits->lower_wins != 0) ? wq_max(within, limits->u_min[i]) : within;
+        out[i] = wq_limited(limits, i, last[i], wanted[i]);
     }
 }
 

@@ -39,7 +39,7 @@ WQ_RARE void wq_take_best_point(const wq_finish *finish)
     if (wq_violation_at(finish, finish->normal) < wq_min(last, unconstrained)) {
         wq_copy(n, finish->normal, finish->v);
     } else {
-        (void)wq_violation_at(finish, finish->v);
+        wq_values_at(finish, finish->v, finish->rows);
     }
 }
 

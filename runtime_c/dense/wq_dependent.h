@@ -58,7 +58,7 @@ WQ_INLINE int32_t wq_pushes_out(const wq_finish *finish, const wq_leaving *leavi
 
 WQ_SHARED void wq_find_leaving(const wq_finish *finish, const wq_real *ray, wq_leaving *leaving)
 {
-    const int32_t slot = wq_ratio_test(&finish->set, ray, WQ_FINE_FLOOR * finish->error_limit);
+    const int32_t slot = wq_ratio_test(&finish->set, ray, WQ_RECENTRED_FLOOR * finish->error_limit);
     const int32_t is_clear = ((slot >= 0) && (wq_abs(ray[slot]) > WQ_FAINT)) ? 1 : 0;
     leaving->slot = (is_clear != 0) ? slot : -1;
     leaving->along = (is_clear != 0) ? wq_abs(finish->set.y[slot] / ray[slot]) : WQ_ZERO;

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: 0BSD */
-/* The finish: a dual active-set method from the iterations' guess, with a cap on its steps. It works in narrow
- * numbers, and gives up where they cannot settle the answer. */
+/* The finish: a dual active-set method from the iterations' guess, with a cap on its steps. It keeps to working
+ * precision, and gives up where that cannot settle the answer. */
 #ifndef WQ_FINISH_H
 #define WQ_FINISH_H
 
@@ -11,13 +11,17 @@
 WQ_SHARED void wq_keep_if_best(wq_finish *finish, wq_real violation)
 {
     const wq_set *const set = &finish->set;
-    if ((violation < finish->best.violation) && (set->factor.count <= finish->best.capacity)) {
+    if (violation < finish->best.violation) {
+        /* For all that the compiler knows, a store could change these. */
+        const wq_best best = { finish->best.row, finish->best.y, set->factor.count, violation };
+        const int32_t *const rows = set->row;
+        const wq_real *const y = set->y;
         int32_t slot;
-        for (slot = 0; slot < set->factor.count; slot++) {
-            finish->best.row[slot] = set->row[slot];
-            finish->best.y[slot] = set->y[slot];
+        for (slot = 0; slot < best.count; slot++) {
+            best.row[slot] = rows[slot];
+            best.y[slot] = y[slot];
         }
-        finish->best.count = set->factor.count;
+        finish->best.count = best.count;
         finish->best.violation = violation;
     }
 }

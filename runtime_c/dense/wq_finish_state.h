@@ -8,11 +8,10 @@
 
 #include "wq_working_set.h"
 
-/* The working set at which the rows were least violated, of those that fit. */
+/* The working set at which the rows were least violated. Its arrays are as long as the set's, and may be those of the guess. */
 typedef struct {
     int32_t *row;
     wq_real *y;
-    int32_t capacity;
     int32_t count;
     wq_real violation;
 } wq_best;

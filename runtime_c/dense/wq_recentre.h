@@ -2,7 +2,7 @@
 /* Going on from a point of the finish that rounding keeps from being certain, in float32.
  *
  * An error in v + M'y = 0 moves the answer by no more than itself. It is an error in the rows' values that is magnified.
- * So the rows near their bounds are evaluated once in wide numbers, and the origin is moved to the point. What is left
+ * So the rows near their bounds are evaluated once in extended precision, and the origin is moved to the point. What is left
  * to settle is then small, and so is its rounding. The same factor serves, and each step corrects v and y.
  *
  * Each bound is also tightened by a margin, so that the point can be shown to meet the true ones. Then it is within
@@ -11,11 +11,11 @@
 #define WQ_RECENTRE_H
 
 #include "wq_finish.h"
-#include "wq_wide_rows.h"
+#include "wq_ext_rows.h"
 
 typedef struct {
-    wq_wide_rows rows;
-    wq_wide_affine bounds[2]; /* lower and upper */
+    wq_ext_rows rows;
+    wq_ext_affine bounds[2]; /* lower and upper */
     const wq_real *theta;
     wq_real *slack[2]; /* the bounds less the rows' values at the centre */
     wq_real *move;     /* from the centre, as long as v */
@@ -23,9 +23,9 @@ typedef struct {
 } wq_recentring;
 
 /* *sum += the product of x and a slice, which is not empty. Its second part only gathers the errors, and is not kept small. */
-WQ_SHARED void wq_gather_dot(wq_wide *sum, const wq_slice *slice, const wq_real *x)
+WQ_SHARED void wq_gather_dot(wq_ext *sum, const wq_slice *slice, const wq_real *x)
 {
-    wq_wide total = *sum;
+    wq_ext total = *sum;
     const wq_real *const high = slice->table.high;
     const wq_real *const low = slice->table.low;
     const wq_real *const end = &x[slice->length];
@@ -34,8 +34,8 @@ WQ_SHARED void wq_gather_dot(wq_wide *sum, const wq_slice *slice, const wq_real 
     int32_t index = slice->first;
     WQ_ROLLED
     do {
-        const wq_wide product = wq_two_product(high[index], *input);
-        const wq_wide head = wq_two_sum(total.high, product.high);
+        const wq_ext product = wq_two_product(high[index], *input);
+        const wq_ext head = wq_two_sum(total.high, product.high);
         total.high = head.high;
         total.low += head.low + (product.low + (low[index] * *input));
         index += stride;
@@ -44,7 +44,7 @@ WQ_SHARED void wq_gather_dot(wq_wide *sum, const wq_slice *slice, const wq_real 
     *sum = total;
 }
 
-WQ_SHARED void wq_gather_entry(wq_wide *sum, const wq_split *table, int32_t index, wq_real weight)
+WQ_SHARED void wq_gather_entry(wq_ext *sum, const wq_split *table, int32_t index, wq_real weight)
 {
     wq_slice slice;
     slice.table = *table;
@@ -54,12 +54,12 @@ WQ_SHARED void wq_gather_entry(wq_wide *sum, const wq_split *table, int32_t inde
     wq_gather_dot(sum, &slice, &weight);
 }
 
-WQ_INLINE wq_wide wq_exact_value(const wq_recentring *data, int32_t row, const wq_real *v)
+WQ_INLINE wq_ext wq_exact_value(const wq_recentring *data, int32_t row, const wq_real *v)
 {
     const int32_t beyond = row - data->rows.a0.rows;
-    const wq_wide_map *const map = (beyond < 0) ? &data->rows.a0 : &data->rows.a0_outside;
+    const wq_ext_map *const map = (beyond < 0) ? &data->rows.a0 : &data->rows.a0_outside;
     const int32_t place = (beyond < 0) ? row : beyond;
-    wq_wide value = wq_split_at(&map->offset, place);
+    wq_ext value = wq_split_at(&map->offset, place);
     wq_slice slice;
     wq_map_slice(map, place, &slice);
     wq_gather_dot(&value, &slice, data->theta);
@@ -69,9 +69,9 @@ WQ_INLINE wq_wide wq_exact_value(const wq_recentring *data, int32_t row, const w
 }
 
 /* A row's bound less its value. *next is the first of the bound's slopes that is not of an earlier call's row. */
-WQ_INLINE wq_real wq_exact_slack(const wq_wide_affine *bound, int32_t row, const wq_real *theta, wq_wide value, int32_t *next)
+WQ_INLINE wq_real wq_exact_slack(const wq_ext_affine *bound, int32_t row, const wq_real *theta, wq_ext value, int32_t *next)
 {
-    wq_wide slack = wq_negate(value);
+    wq_ext slack = wq_negate(value);
     wq_gather_entry(&slack, &bound->offset, row, WQ_ONE);
     while ((*next < bound->count) && ((int32_t)bound->places[2 * *next] <= row)) {
         if ((int32_t)bound->places[2 * *next] == row) {
@@ -95,7 +95,7 @@ WQ_INLINE wq_real wq_measure_slacks(const wq_recentring *data, const wq_finish *
         data->slack[0][row] = set->lower[row] - finish->a[row];
         data->slack[1][row] = set->upper[row] - finish->a[row];
         if (((data->slack[0][row] > -reach) || (data->slack[1][row] < reach)) && WQ_AFFORDS(set->budget, WQ_PRICE_EXACT(wq_stair_length(set->M.starts, row / WQ_STAIR_ROWS)))) {
-            const wq_wide value = wq_exact_value(data, row, finish->v);
+            const wq_ext value = wq_exact_value(data, row, finish->v);
             WQ_ROLLED
             for (side = 0; side < 2; side++) {
                 if (wq_abs(data->slack[side][row]) < reach) {
@@ -191,7 +191,7 @@ WQ_INLINE int32_t wq_is_certain_about(wq_finish *finish, const wq_real *centre, 
     finish->error = finish->residuals[1] + wq_root(pushes * (margin + finish->residuals[0] + noise));
     if ((margin <= noise) || (wq_capped(finish->error) > finish->error_limit) ||
         (wq_scan(finish, finish->a, 0, finish->rows, margin - noise) > 0)) {
-        finish->drift += (WQ_FINE_FLOOR / WQ_ROUNDOFF) * finish->error_limit;
+        finish->drift += (WQ_RECENTRED_FLOOR / WQ_ROUNDOFF) * finish->error_limit;
         finish->touching = 1; /* The scans had a narrower window. */
         certain = wq_is_certain(finish);
         finish->drift = drift;
@@ -205,12 +205,12 @@ WQ_INLINE wq_status wq_run_about(wq_finish *finish, const wq_real *centre, wq_re
     wq_set *const set = &finish->set;
     wq_status status = WQ_INACCURATE;
     wq_real ignored = WQ_HALF * margin;
-    int32_t chances = WQ_FINE_REFINEMENTS;
+    int32_t chances = WQ_RECENTRED_REFINEMENTS;
     int32_t length = 0;   /* the move is zero from here on */
     int32_t refused = 0;  /* the verdict has failed on this set */
     int32_t factored = 0; /* the count of steps when the factor was new */
     while ((chances > 0) && (status != WQ_SOLVED) && ((length == 0) || WQ_AFFORDS_VALUES(finish, 0, finish->rows)) &&
-           WQ_AFFORDS(set->budget, WQ_PRICE_FINE_ROUND(set->factor.count))) {
+           WQ_AFFORDS(set->budget, WQ_PRICE_RECENTRED_ROUND(set->factor.count))) {
         wq_outcome outcome = WQ_LOOK_AGAIN;
         int32_t count;
         wq_fill(finish->rows, WQ_ZERO, finish->a);
@@ -230,7 +230,7 @@ WQ_INLINE wq_status wq_run_about(wq_finish *finish, const wq_real *centre, wq_re
             /* Only the gaps may be left. */
         }
         if (outcome != WQ_LOOK_AGAIN) {
-            chances = (outcome == WQ_GO_ON) ? WQ_FINE_REFINEMENTS : 0;
+            chances = (outcome == WQ_GO_ON) ? WQ_RECENTRED_REFINEMENTS : 0;
             refused = 0;
         } else if ((finish->residuals[0] > wq_most_noise(finish)) && ((count > 0) || (finish->ignored > ignored))) {
             chances--;
@@ -275,7 +275,7 @@ WQ_RARE wq_status wq_recentre(const wq_recentring *data, wq_finish *finish)
     if (finish->evaluated == 0) {
         wq_values_from_v(finish, 0, finish->rows);
     }
-    margin = wq_measure_slacks(data, finish, WQ_TWO * reach, wq_min(share, WQ_FINE_FLOOR) * finish->error_limit);
+    margin = wq_measure_slacks(data, finish, WQ_TWO * reach, wq_min(share, WQ_RECENTRED_FLOOR) * finish->error_limit);
     wq_use_bounds(set, data->slack[0], data->slack[1]);
     wq_fill(set->variables, WQ_ZERO, data->move);
     set->base = finish->a;
@@ -283,7 +283,7 @@ WQ_RARE wq_status wq_recentre(const wq_recentring *data, wq_finish *finish)
     finish->from_v = 1;
     finish->crossed = WQ_ZERO;
     finish->rounding = noise;
-    finish->drift = (WQ_FINE_ROUNDING / WQ_ROUNDOFF) * noise;
+    finish->drift = (WQ_RECENTRED_ROUNDING / WQ_ROUNDOFF) * noise;
     finish->scale = WQ_ZERO;
     finish->largest = WQ_ZERO;
     finish->radius = WQ_UNBOUNDED;

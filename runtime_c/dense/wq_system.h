@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: 0BSD */
-/* The dense form as wq_wide_finish.h sees it: the problem in wide numbers, and the linear solve on its held rows,
+/* The dense form as wq_polish.h sees it: the problem in extended precision, and the linear solve on its held rows,
  *
  *     [I, M'; M, -dual_shift] (dv, dy) = (first, second)
  *
@@ -10,59 +10,59 @@
 #include <stddef.h>
 
 #include "wq_held.h"
-#include "wq_wide_factor.h"
-#include "wq_wide_rows.h"
+#include "wq_ext_factor.h"
+#include "wq_ext_rows.h"
 
 typedef struct {
-    wq_wide_rows rows;
+    wq_ext_rows rows;
     const wq_real *sizes;   /* how large the terms of each a0 get in the box */
 
-    wq_wide_map pull; /* of v, with no rows unless the cost is singular */
-    wq_wide_map pull_theta;
+    wq_ext_map pull; /* of v, with no rows unless the cost is singular */
+    wq_ext_map pull_theta;
 
     const wq_index *output_rows; /* NULL unless each output is a row's value times a scale */
     const wq_real *output_scales;
-    wq_wide_map origin;
-    wq_wide_stairs basis;
+    wq_ext_map origin;
+    wq_ext_stairs basis;
 
     int32_t can_conflict; /* 0 if every instance is feasible */
-} wq_wide_tables;
+} wq_ext_tables;
 
 typedef struct {
     wq_held held;
-    wq_wide_tables tables;
-    const wq_wide *theta;
-    const wq_real *narrow_a0;
+    wq_ext_tables tables;
+    const wq_ext *theta;
+    const wq_real *plain_a0;
     wq_real scale; /* of the sizes */
     wq_real dual_shift;
     wq_real cost_size; /* 1, as the cost is whitened */
-    wq_wide *L;
+    wq_ext *L;
 } wq_system;
 
 /* Adds one row of the product with x, without the offset. */
-WQ_SHARED void wq_sum_add_product(wq_sum *sum, const wq_wide_map *map, int32_t row, const wq_wide *x)
+WQ_SHARED void wq_sum_add_product(wq_sum *sum, const wq_ext_map *map, int32_t row, const wq_ext *x)
 {
     wq_slice slice;
     wq_map_slice(map, row, &slice);
     wq_sum_add_dot(sum, &slice, x);
 }
 
-WQ_SHARED void wq_sum_add_map(wq_sum *sum, const wq_wide_map *map, int32_t row, const wq_wide *x)
+WQ_SHARED void wq_sum_add_map(wq_sum *sum, const wq_ext_map *map, int32_t row, const wq_ext *x)
 {
     wq_sum_add(sum, WQ_ONE, &map->offset, row);
     wq_sum_add_product(sum, map, row, x);
 }
 
 /* out += weight times a row of M. If there are `terms`, they take the products' magnitudes. */
-WQ_SHARED void wq_add_row_to(const wq_system *system, int32_t row, const wq_wide *weight, wq_wide *out, wq_real *terms)
+WQ_SHARED void wq_add_row_to(const wq_system *system, int32_t row, const wq_ext *weight, wq_ext *out, wq_real *terms)
 {
-    const wq_wide factor = *weight;
+    const wq_ext factor = *weight;
     wq_slice slice;
     int32_t i;
     wq_stairs_slice(&system->tables.rows.M, row, &slice);
     for (i = 0; i < slice.length; i++) {
-        const wq_wide entry = wq_split_at(&slice.table, slice.first + (WQ_STAIR_ROWS * i));
-        out[i] = wq_wide_fma(out[i], entry, factor);
+        const wq_ext entry = wq_split_at(&slice.table, slice.first + (WQ_STAIR_ROWS * i));
+        out[i] = wq_ext_fma(out[i], entry, factor);
         if (terms != NULL) {
             terms[i] += wq_abs(entry.high * factor.high);
         }
@@ -70,7 +70,7 @@ WQ_SHARED void wq_add_row_to(const wq_system *system, int32_t row, const wq_wide
 }
 
 /* A row's value at x. Unless `affine`, x is a direction and the parameters play no part. */
-WQ_SHARED void wq_row_value(const wq_system *system, int32_t row, const wq_wide *x, int32_t affine, wq_sum *value)
+WQ_SHARED void wq_row_value(const wq_system *system, int32_t row, const wq_ext *x, int32_t affine, wq_sum *value)
 {
     wq_slice slice;
     wq_sum_clear(value);
@@ -83,13 +83,13 @@ WQ_SHARED void wq_row_value(const wq_system *system, int32_t row, const wq_wide 
     wq_sum_add_dot(value, &slice, x);
 }
 
-/* The same in narrow numbers, which is enough for a row that is far from its bounds. */
-WQ_INLINE void wq_narrow_row_value(const wq_system *system, int32_t row, const wq_wide *x, wq_sum *value)
+/* The same in working precision, which is enough for a row that is far from its bounds. */
+WQ_INLINE void wq_plain_row_value(const wq_system *system, int32_t row, const wq_ext *x, wq_sum *value)
 {
     const wq_stairs M = { system->tables.rows.M.entries.high, system->tables.rows.M.starts };
     int32_t length;
     const wq_real *const entry = wq_stairs_row(&M, row, &length);
-    wq_real sum = system->narrow_a0[row];
+    wq_real sum = system->plain_a0[row];
     wq_real terms = wq_abs(sum) + (system->scale * system->tables.sizes[row]);
     int32_t i;
     for (i = 0; i < length; i++) {
@@ -97,14 +97,14 @@ WQ_INLINE void wq_narrow_row_value(const wq_system *system, int32_t row, const w
         sum += product;
         terms += wq_abs(product);
     }
-    value->value = wq_widen(sum);
+    value->value = wq_extend(sum);
     value->terms = terms;
 }
 
-static inline void wq_output_value(const wq_system *system, int32_t output, const wq_wide *x, int32_t affine, wq_sum *value)
+static inline void wq_output_value(const wq_system *system, int32_t output, const wq_ext *x, int32_t affine, wq_sum *value)
 {
     if (system->tables.output_rows != NULL) {
-        const wq_wide scale = wq_widen(system->tables.output_scales[output]);
+        const wq_ext scale = wq_extend(system->tables.output_scales[output]);
         wq_row_value(system, (int32_t)system->tables.output_rows[output], x, affine, value);
         wq_multiply(&value->value, &scale);
         value->terms *= wq_abs(scale.high);
@@ -120,7 +120,7 @@ static inline void wq_output_value(const wq_system *system, int32_t output, cons
 }
 
 /* out and terms, one for each variable, are set to the gradient of the cost at x. */
-WQ_SHARED void wq_cost_gradient(const wq_system *system, const wq_wide *x, int32_t affine, wq_wide *out, wq_real *terms)
+WQ_SHARED void wq_cost_gradient(const wq_system *system, const wq_ext *x, int32_t affine, wq_ext *out, wq_real *terms)
 {
     int32_t i;
     for (i = 0; i < system->held.variables; i++) {
@@ -154,15 +154,15 @@ WQ_INLINE int32_t wq_can_conflict(const wq_system *system, int32_t row)
 }
 
 /* After the last slot has been filled. `scratch` is as long as a point. */
-static inline void wq_system_add(const wq_system *system, wq_wide *scratch)
+static inline void wq_system_add(const wq_system *system, wq_ext *scratch)
 {
     const wq_held *const held = &system->held;
     const int32_t last = held->count - 1;
-    const wq_wide one = wq_widen(WQ_ONE);
-    wq_wide *const entries = wq_wide_row(system->L, last);
+    const wq_ext one = wq_extend(WQ_ONE);
+    wq_ext *const entries = wq_ext_row(system->L, last);
     wq_slice added;
     int32_t slot;
-    wq_wide_clear(held->variables, scratch);
+    wq_ext_clear(held->variables, scratch);
     wq_add_row_to(system, held->row[last], &one, scratch, NULL);
     wq_stairs_slice(&system->tables.rows.M, held->row[last], &added);
     for (slot = 0; slot <= last; slot++) {
@@ -175,21 +175,21 @@ static inline void wq_system_add(const wq_system *system, wq_wide *scratch)
         wq_sum_add_dot(&product, &slice, scratch);
         entries[slot] = product.value;
     }
-    wq_wide_factor_append(system->L, last, system->dual_shift);
+    wq_ext_factor_append(system->L, last, system->dual_shift);
 }
 
 /* Before a slot is emptied. Both scratch arrays are as long as a point. */
-static inline void wq_system_drop(const wq_system *system, int32_t slot, wq_wide *scratch, wq_wide *more_scratch)
+static inline void wq_system_drop(const wq_system *system, int32_t slot, wq_ext *scratch, wq_ext *more_scratch)
 {
-    wq_wide_factor_remove(system->L, system->held.count, slot, scratch, more_scratch);
+    wq_ext_factor_remove(system->L, system->held.count, slot, scratch, more_scratch);
 }
 
 /* Solves in place. Returns 0 if the budget is spent. */
-WQ_SHARED int32_t wq_system_solve(const wq_system *system, wq_wide *right)
+WQ_SHARED int32_t wq_system_solve(const wq_system *system, wq_ext *right)
 {
     const wq_held *const held = &system->held;
-    wq_wide *const dy = &right[held->variables];
-    const int32_t paid = WQ_AFFORDS(held->budget, WQ_PRICE_WIDE_SOLVE(held->count)) ? 1 : 0;
+    wq_ext *const dy = &right[held->variables];
+    const int32_t paid = WQ_AFFORDS(held->budget, WQ_PRICE_POLISH_SOLVE(held->count)) ? 1 : 0;
     const int32_t count = paid * held->count;
     int32_t slot;
     for (slot = 0; slot < count; slot++) {
@@ -198,9 +198,9 @@ WQ_SHARED int32_t wq_system_solve(const wq_system *system, wq_wide *right)
         wq_add_scaled(&moved.value, -WQ_ONE, &dy[slot]);
         dy[slot] = moved.value;
     }
-    wq_wide_factor_solve(system->L, count, dy);
+    wq_ext_factor_solve(system->L, count, dy);
     for (slot = 0; slot < count; slot++) {
-        const wq_wide weight = wq_negate(dy[slot]);
+        const wq_ext weight = wq_negate(dy[slot]);
         wq_add_row_to(system, held->row[slot], &weight, right, NULL);
     }
     return paid;

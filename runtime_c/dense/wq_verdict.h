@@ -206,6 +206,25 @@ WQ_SHARED int32_t wq_slot_of(const wq_set *set, int32_t row)
     return slot;
 }
 
+/* How far v must move for one free row, after moves of `held` and `pushed`. If it need not, this is minus its slack. */
+WQ_INLINE wq_real wq_judge_free_row(wq_finish *finish, int32_t row, wq_real held, wq_real pushed, wq_real room)
+{
+    const wq_set *const set = &finish->set;
+    wq_real side;
+    const wq_real violation = wq_overshoot(finish, row, &side) + pushed;
+    wq_real move = violation + held + wq_noise(finish, row, finish->a[row]);
+    if ((move > (pushed - room)) && (row >= set->known) && (wq_rows_dot(set, row, row) == WQ_ZERO)) {
+        /* A row that no variable reaches cannot move v, but must hold to within rounding. */
+        move = ((violation - pushed) > wq_explained(finish)) ? WQ_UNBOUNDED : -WQ_UNBOUNDED;
+    } else if (move > WQ_ZERO) {
+        move = ((set->factor.count < set->capacity) && WQ_AFFORDS_ROW(set, row) && WQ_AFFORDS(set->budget, WQ_PRICE_FREE_ROW(set->factor.count)))
+                   ? wq_free_row_move(finish, row, side, violation) : WQ_UNBOUNDED;
+    } else {
+        /* It is too far from its bounds. */
+    }
+    return move;
+}
+
 /* How much further v moves for the free rows, after a move of `held` for the others. Those that cannot be violated
  * have some slack, which the moves for the rest may use up. Once recentred, they are then judged again as if those had. */
 WQ_SHARED wq_real wq_free_rows_move(wq_finish *finish, wq_real held)
@@ -234,18 +253,7 @@ WQ_SHARED wq_real wq_free_rows_move(wq_finish *finish, wq_real held)
             if (slot >= 0) {
                 next = slot + 1;
             } else {
-                wq_real side;
-                const wq_real violation = wq_overshoot(finish, row, &side) + pushed;
-                wq_real move = violation + held + wq_noise(finish, row, finish->a[row]);
-                if ((move > (pushed - room)) && (row >= set->known) && (wq_rows_dot(set, row, row) == WQ_ZERO)) {
-                    /* A row that no variable reaches cannot move v, but must hold to within rounding. */
-                    move = ((violation - pushed) > wq_explained(finish)) ? WQ_UNBOUNDED : -WQ_UNBOUNDED;
-                } else if (move > WQ_ZERO) {
-                    move = ((set->factor.count < set->capacity) && WQ_AFFORDS_ROW(set, row) && WQ_AFFORDS(set->budget, WQ_PRICE_FREE_ROW(set->factor.count)))
-                               ? wq_free_row_move(finish, row, side, violation) : WQ_UNBOUNDED;
-                } else {
-                    /* It is too far from its bounds. */
-                }
+                const wq_real move = wq_judge_free_row(finish, row, held, pushed, room);
                 if (move <= WQ_ZERO) {
                     room = wq_min(room, pushed - move);
                     finish->violated[slack_rows] = row;

@@ -5,6 +5,7 @@
  * order of their struct, a controller's applied input, and then the outputs. wq_fmi_starts.h has their first values. */
 #include "wq_fmi.h"
 
+#include <float.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -28,8 +29,9 @@ typedef struct {
     double reals[WQ_FMI_REALS];
     int integers[WQ_FMI_INTEGERS];
     int use_applied;
-    double first_time;
-    double samples;
+    int has_begun;
+    double wait;     /* from the time reached to the next sample */
+    double rounding; /* the most that the importer's clock has put into that */
     double reached;
 #ifdef WQ_SENSOR_COUNT
     wq_state state;
@@ -112,7 +114,35 @@ static void wq_fmi_sample(wq_fmi_instance *instance)
     memory->integers[1] = (int)result->iterations;
     memory->integers[2] = (int)result->finish_steps;
     memory->integers[3] = (int)result->outside_training;
-    memory->samples += 1.0;
+}
+
+static double wq_fmi_abs(double x)
+{
+    return (x < 0.0) ? -x : x;
+}
+
+/* Counts down by the steps' lengths, since a clock that is added up from a late start drifts by whole samples. */
+static void wq_fmi_advance(wq_fmi_instance *instance, double now, double length, double period)
+{
+    wq_fmi_memory *memory = &instance->memory;
+    const double most = 0.25 * ((length < period) ? length : period);
+    double slack;
+    if ((memory->has_begun != 0) && (wq_fmi_abs(now - memory->reached) > most)) {
+        memory->wait -= now - memory->reached; /* The importer has skipped some time, or gone back. */
+    }
+    memory->has_begun = 1;
+    memory->wait -= length;
+    memory->rounding += DBL_EPSILON * (wq_fmi_abs(now) + length);
+    slack = (WQ_FMI_SLACK * period) + memory->rounding;
+    slack = (slack < most) ? slack : most;
+    while (memory->wait < -slack) {
+        wq_fmi_sample(instance);
+        memory->wait += period;
+    }
+    if (memory->wait < slack) {
+        memory->wait = 0.0;
+        memory->rounding = 0.0;
+    }
 }
 
 /* Takes each sample that falls from `now` until just before its end. With no sample time, it takes one. */
@@ -123,15 +153,10 @@ wq_fmi_status WQ_FMI(fmi2DoStep)(void *self, double now, double length, int is_f
     const double end = now + length;
     wq_fmi_status status = WQ_FMI_OK;
     (void)is_final;
-    if (memory->samples < 1.0) {
-        memory->first_time = now;
-    }
     if (!((length >= 0.0) && (period >= 0.0) && (now > -1e300) && (end < 1e300) && (period < 1e300))) {
         status = wq_fmi_refuse(self, "The time, the step and sample_time must be finite, and the last two not negative.");
     } else if (period > 0.0) {
-        while ((memory->first_time + ((memory->samples + WQ_FMI_SLACK) * period)) < end) {
-            wq_fmi_sample((wq_fmi_instance *)self);
-        }
+        wq_fmi_advance((wq_fmi_instance *)self, now, length, period);
     } else if (length > 0.0) {
         wq_fmi_sample((wq_fmi_instance *)self);
     } else {
@@ -163,8 +188,8 @@ void *WQ_FMI(fmi2Instantiate)(const char *name, wq_fmi_kind kind, const char *gu
     if (instance != NULL) {
         instance->name = (char *)&instance[1];
         (void)memcpy(instance->name, (name != NULL) ? name : "", length);
-        instance->log = (callbacks != NULL) ? callbacks->log : NULL;
-        instance->context = (callbacks != NULL) ? callbacks->context : NULL;
+        instance->log = (callbacks != NULL) ? callbacks->logger : NULL;
+        instance->context = (callbacks != NULL) ? callbacks->componentEnvironment : NULL;
         (void)WQ_FMI(fmi2Reset)(instance);
         if ((kind != WQ_FMI_CO_SIMULATION) || (guid == NULL) || (strcmp(guid, WQ_FINGERPRINT) != 0)) {
             (void)wq_fmi_refuse(instance, "This FMU is for co-simulation, with the guid of its own model description.");

@@ -6,7 +6,43 @@
 
 #include <stddef.h>
 
-/* To link several FMUs into one program, define FMI2_FUNCTION_PREFIX as the model's identifier and an underscore. */
+/* In source form the functions have the model's identifier in front, so that several FMUs can share a program. A
+ * shared library has the bare names: for one, define FMI2_OVERRIDE_FUNCTION_PREFIX. */
+#ifdef FMI2_OVERRIDE_FUNCTION_PREFIX
+#undef FMI2_FUNCTION_PREFIX
+#ifdef FMI2_ACTUAL_FUNCTION_PREFIX
+#define FMI2_FUNCTION_PREFIX FMI2_ACTUAL_FUNCTION_PREFIX
+#endif
+#elif !defined(FMI2_FUNCTION_PREFIX)
+#define FMI2_FUNCTION_PREFIX wq_
+#endif
+
+/* An importer may choose the names by supplying its own version of the standard's header. */
+#ifdef __has_include
+#if __has_include("fmi2Functions.h")
+#define WQ_FMI_HAS_STANDARD
+#endif
+#endif
+
+#ifdef WQ_FMI_HAS_STANDARD
+
+#include "fmi2Functions.h"
+
+#define WQ_FMI(name) name
+#define WQ_FMI_OK fmi2OK
+#define WQ_FMI_DISCARD fmi2Discard
+#define WQ_FMI_ERROR fmi2Error
+#define WQ_FMI_CO_SIMULATION fmi2CoSimulation
+#define WQ_FMI_OF_TIME fmi2LastSuccessfulTime
+#define WQ_FMI_OF_END fmi2Terminated
+typedef fmi2Status wq_fmi_status;
+typedef fmi2Type wq_fmi_kind;
+typedef fmi2StatusKind wq_fmi_question;
+typedef fmi2CallbackLogger wq_fmi_logger;
+typedef fmi2CallbackFunctions wq_fmi_callbacks;
+
+#else
+
 #ifdef FMI2_FUNCTION_PREFIX
 #define WQ_FMI_JOIN(prefix, name) prefix##name
 #define WQ_FMI_EXPAND(prefix, name) WQ_FMI_JOIN(prefix, name)
@@ -32,11 +68,11 @@ typedef void (*wq_fmi_logger)(void *context, const char *instance, wq_fmi_status
 
 /* What the importer passes. Only the logger and its context are used. */
 typedef struct {
-    wq_fmi_logger log;
+    wq_fmi_logger logger;
     void *(*allocate)(size_t count, size_t size);
     void (*release)(void *memory);
     void (*finished)(void *context, wq_fmi_status status);
-    void *context;
+    void *componentEnvironment;
 } wq_fmi_callbacks;
 
 #ifdef __cplusplus
@@ -92,5 +128,7 @@ WQ_FMI_API wq_fmi_status WQ_FMI(fmi2GetStringStatus)(void *self, wq_fmi_question
 #ifdef __cplusplus
 }
 #endif
+
+#endif /* WQ_FMI_HAS_STANDARD */
 
 #endif

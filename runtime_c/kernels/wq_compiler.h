@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: 0BSD */
-/* What the kernels ask of the compiler: arithmetic in the order that is written, and some hints. */
+/* What the kernels ask of the compiler: IEEE 754 numbers, arithmetic in the order that is written, and some hints. */
 #ifndef WQ_COMPILER_H
 #define WQ_COMPILER_H
 
@@ -7,13 +7,21 @@
 
 #include "wq_config.h"
 
+/* The check's margins are for these formats. Numbers are tested by the bits of the nearest float, in float64 too. */
+#if defined(FLT_RADIX) && ((FLT_RADIX != 2) || (FLT_MANT_DIG != 24) || (FLT_MAX_EXP != 128))
+#error "The solver needs float to be IEEE 754 single precision."
+#endif
+#if WQ_DOUBLE && defined(DBL_MANT_DIG) && ((DBL_MANT_DIG != 53) || (DBL_MAX_EXP != 1024))
+#error "This solver is float64, and here double is not IEEE 754 double precision. Compile with 64-bit doubles, or generate float32."
+#endif
+
 /* The check finds the error of a sum by undoing it, which these modes may rewrite to zero. */
 #if defined(__ARMCC_VERSION) && (defined(__ARM_FP_FAST) || defined(__FP_FAST) || defined(__FAST_MATH__))
 #error "The solver's check needs exact sums. Compile it with -ffp-mode=std (armcc: --fpmode=std), and without -Ofast or -Omax."
 #elif defined(_M_FP_FAST)
 #error "The solver's check needs exact sums. Compile it with /fp:precise."
 #elif defined(__FAST_MATH__) || defined(__ARM_FP_FAST)
-#error "The solver's check needs exact sums. Compile it without -ffast-math or -Ofast, or add -fno-fast-math."
+#error "The solver's check needs exact sums. Compile it without -ffast-math, -funsafe-math-optimizations or -Ofast, or add -fno-fast-math."
 #endif
 
 /* Reordering can also be allowed alone, and Clang does not announce that. It is switched off where there is a way.
@@ -34,10 +42,10 @@
 #define WQ_ROUNDED
 #elif !WQ_ORDER_IS_KEPT
 #define WQ_ROUNDED volatile
-#elif defined(FLT_EVAL_METHOD) && ((FLT_EVAL_METHOD == 1) || (FLT_EVAL_METHOD == 2))
-#define WQ_ROUNDED volatile
+#elif defined(FLT_EVAL_METHOD) && ((FLT_EVAL_METHOD == 0) || (FLT_EVAL_METHOD == 16) || (FLT_EVAL_METHOD == 32))
+#define WQ_ROUNDED /* Only these three promise that a float is computed as a float. */
 #else
-#define WQ_ROUNDED
+#define WQ_ROUNDED volatile
 #endif
 
 /* Short loops of fixed length must be unrolled, so that their arrays can live in registers. */
@@ -101,20 +109,31 @@
 #endif
 
 /* For a Cortex-M, Clang would clear short arrays by a call, never fuse a product with its sum, and unroll every loop.
- * The first pair encloses the solver, and leaves fusing to -ffp-contract. The second has it compiled for size, which
- * costs little time unless most of its loops are of a short, fixed length. */
+ * WQ_TUNING_BEGIN encloses the solver, and leaves fusing to -ffp-contract. WQ_SMALL_BEGIN has it compiled for size,
+ * which costs little time unless most of its loops are of a short, fixed length. */
 #if defined(__clang__) && (__clang_major__ >= 13) && defined(__ARM_ARCH_PROFILE) && (__ARM_ARCH_PROFILE == 'M')
-#define WQ_TUNING_BEGIN \
-    _Pragma("clang attribute push(__attribute__((no_builtin(\"memset\"))), apply_to = function)") \
-    _Pragma("clang attribute push(__attribute__((target(\"no-slowfpvfmx\"))), apply_to = function)")
-#define WQ_TUNING_END _Pragma("clang attribute pop") _Pragma("clang attribute pop")
+#pragma clang diagnostic ignored "-Wpragma-clang-attribute" /* Two declarations may have no definition between them. */
+#define WQ_BUILTINS_BEGIN _Pragma("clang attribute wq_builtins.pop") /* Only a definition may do without them. */
+#define WQ_BUILTINS_END _Pragma("clang attribute wq_builtins.push(__attribute__((no_builtin(\"memset\"))), apply_to = function)")
+#define WQ_TUNING_BEGIN WQ_BUILTINS_END _Pragma("clang attribute push(__attribute__((target(\"no-slowfpvfmx\"))), apply_to = function)")
+#define WQ_TUNING_END WQ_BUILTINS_BEGIN _Pragma("clang attribute pop")
 #define WQ_SMALL_BEGIN _Pragma("clang attribute push(__attribute__((cold)), apply_to = function)")
 #define WQ_SMALL_END _Pragma("clang attribute pop")
 #else
+#define WQ_BUILTINS_BEGIN
+#define WQ_BUILTINS_END
 #define WQ_TUNING_BEGIN
 #define WQ_TUNING_END
 #define WQ_SMALL_BEGIN
 #define WQ_SMALL_END
 #endif
+
+/* The preprocessor cannot test these two. If one does not hold, the compiler's error gives its name. */
+typedef struct {
+    char float_must_be_as_wide_as_uint32_t[(sizeof(float) == sizeof(uint32_t)) ? 1 : -1];
+#if WQ_DOUBLE
+    char float64_must_be_compiled_without_fsingle_precision_constant[(sizeof(0.1) == sizeof(double)) ? 1 : -1];
+#endif
+} wq_requirements;
 
 #endif

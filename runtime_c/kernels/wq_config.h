@@ -10,7 +10,7 @@ typedef float wq_real;
 typedef struct {
     wq_real high;
     wq_real low;
-} wq_wide;
+} wq_ext;
 typedef uint16_t wq_index;
 typedef enum { WQ_SOLVED = 0, WQ_INACCURATE = 1, WQ_INFEASIBLE = 2, WQ_BAD_INPUT = 3 } wq_status;
 
@@ -20,8 +20,8 @@ typedef enum { WQ_SOLVED = 0, WQ_INACCURATE = 1, WQ_INFEASIBLE = 2, WQ_BAD_INPUT
 #define WQ_SMALL_PIVOT 1e-4f
 #define WQ_LARGEST_PARAMETER 1e18f
 #define WQ_UNBOUNDED 1e30f
-#define WQ_WIDE_DATA_NOISE 4194304.0f
-#define WQ_OVERHANG 0.0f
+#define WQ_DATA_NOISE 4194304.0f
+#define WQ_MARGIN 0.0f
 #define WQ_REFINEMENTS 3
 
 #endif

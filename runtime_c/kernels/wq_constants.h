@@ -35,18 +35,18 @@
  * rows nearly meet in one point, their violations can take dozens of steps to die away. */
 #define WQ_IGNORED ((wq_real)0.00390625)
 
-/* Once recentred, a row's value is known to this share of its narrow rounding: 32 times the wide roundoff. */
-#define WQ_FINE_ROUNDING ((wq_real)0.00000762939453125)
+/* Once recentred, a row's value is known to this share of its own rounding: 32 times the extended roundoff. */
+#define WQ_RECENTRED_ROUNDING ((wq_real)0.00000762939453125)
 
 /* The verdict then takes each row as no better known than this share of the allowed error. It compares a move with the
  * least of the errors that cause it, so those must be alike. No bound is tightened by more. */
-#define WQ_FINE_FLOOR ((wq_real)0.0000152587890625)
+#define WQ_RECENTRED_FLOOR ((wq_real)0.0000152587890625)
 
 /* A violation within this many times the held rows' gaps may vanish with them, so those are closed first. */
 #define WQ_GAP_GROWTH ((wq_real)16)
 
 /* Each round that only closes gaps gains the factor's digits. If this many in a row have not done it, it has too few. */
-#define WQ_FINE_REFINEMENTS 6
+#define WQ_RECENTRED_REFINEMENTS 6
 
 /* A factor that leaves gaps of this share of the move is worn. It would take a dependent row for an independent one, and
  * the steps could then cycle. It is made anew if it has had the second number of steps; after fewer, the rows are to blame. */
@@ -69,49 +69,52 @@
 /* Added to both sides of a ratio, so that among zero multipliers the one that is most wrong leaves first. */
 #define WQ_TIE_BREAK ((wq_real)1e-20)
 
-/* Wide numbers round at 2^-48, and the tables were computed in float64. This is 2^-44: a residual within it,
+/* Extended precision rounds at 2^-48, and the tables were computed in float64. This is 2^-44: a residual within it,
  * relative to its terms, is rounding. */
-#define WQ_WIDE_ROUNDOFF ((wq_real)5.684341886080802e-14)
+#define WQ_POLISH_ROUNDOFF ((wq_real)5.684341886080802e-14)
 
 /* A row is violated only beyond 16 times that. A row that repeats others then does not enter on their rounding. */
-#define WQ_WIDE_VIOLATION ((wq_real)9.094947017729282e-13)
+#define WQ_POLISH_VIOLATION ((wq_real)9.094947017729282e-13)
 
 /* Every sum is taken to have terms of at least this many times the effect of the allowed error. One whose terms
  * are all zero at the optimum would otherwise never be small beside them. */
-#define WQ_WIDE_FLOOR ((wq_real)100)
+#define WQ_POLISH_FLOOR ((wq_real)100)
 
-/* A row this near to a bound, relative to its terms, is evaluated in wide numbers: 64 roundings of float32. */
-#define WQ_WIDE_NEAR ((wq_real)3.814697265625e-06)
+/* A row this near to a bound, relative to its terms, is evaluated in extended precision: 64 roundings of float32. */
+#define WQ_POLISH_NEAR ((wq_real)3.814697265625e-06)
 
 /* Rows that cancel to this share of their weights are dependent. A stored table may have had entries up to 1e-11
  * cleared, which adds up over a row. */
-#define WQ_WIDE_DEPENDENT ((wq_real)2e-10)
+#define WQ_POLISH_DEPENDENT ((wq_real)2e-10)
 
-/* A proof of infeasibility must clear this many times the wide noise, for the same reason. */
-#define WQ_WIDE_TABLE_NOISE ((wq_real)1024)
+/* A proof of infeasibility must clear this many times the extended noise, for the same reason. */
+#define WQ_POLISH_TABLE_NOISE ((wq_real)1024)
 
 /* Noise above this share of the cost's terms could hide a slope that float32 parameters can express. */
-#define WQ_WIDE_DROWNED ((wq_real)1e-9)
+#define WQ_POLISH_DROWNED ((wq_real)1e-9)
 
 /* The effect of rounding is sampled and not bounded, so it must fit this many times. */
-#define WQ_WIDE_SAFETY ((wq_real)4)
+#define WQ_POLISH_SAFETY ((wq_real)4)
+
+/* The most thin wedges between held rows that the verdict looks for. */
+#define WQ_POLISH_WEDGES 12
 
 /* The share of a step that the shift and the factor may have got wrong. A smaller violation does not stop it. */
-#define WQ_WIDE_STEP_ERROR ((wq_real)1e-6)
+#define WQ_POLISH_STEP_ERROR ((wq_real)1e-6)
 
 /* A round that leaves more than this share of the residual is slow, and conjugate gradients take over. */
-#define WQ_WIDE_SLOW ((wq_real)0.01)
+#define WQ_POLISH_SLOW ((wq_real)0.01)
 
 /* A move of this many steps magnifies their noise as much, so plain steps follow it. */
-#define WQ_WIDE_RESTART ((wq_real)1e4)
+#define WQ_POLISH_RESTART ((wq_real)1e4)
 
 /* The most steps in one move. It takes a step at the level of the noise across the whole problem. */
-#define WQ_WIDE_LONGEST ((wq_real)1e13)
+#define WQ_POLISH_LONGEST ((wq_real)1e13)
 
 /* A solve can pass the rounding of large entries on to small ones, where the residual then stalls. After this many
  * rounds on one set of rows, it may be this many times its noise. After the third number of them, the finish stops. */
-#define WQ_WIDE_STRICT_ROUNDS 8
-#define WQ_WIDE_LENIENCY ((wq_real)32)
-#define WQ_WIDE_PATIENCE 100
+#define WQ_POLISH_STRICT_ROUNDS 8
+#define WQ_POLISH_LENIENCY ((wq_real)32)
+#define WQ_POLISH_PATIENCE 100
 
 #endif

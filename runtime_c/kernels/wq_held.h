@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: 0BSD */
-/* The rows that the wide finish holds at a bound. A point is the variables, then a multiplier for each slot. */
+/* The rows that the polish holds at a bound. A point is the variables, then a multiplier for each slot. */
 #ifndef WQ_HELD_H
 #define WQ_HELD_H
 
 #include "wq_meter.h"
-#include "wq_wide.h"
+#include "wq_extended.h"
 
 typedef struct {
     wq_split lower;
@@ -23,15 +23,15 @@ typedef struct {
 WQ_SHARED wq_real wq_required_sign(const wq_held *held, int32_t slot)
 {
     const int32_t row = held->row[slot];
-    const wq_wide lower = wq_split_at(&held->lower, row);
-    const wq_wide upper = wq_split_at(&held->upper, row);
+    const wq_ext lower = wq_split_at(&held->lower, row);
+    const wq_ext upper = wq_split_at(&held->upper, row);
     return ((lower.high == upper.high) && (lower.low == upper.low)) ? WQ_ZERO : held->side[row];
 }
 
 /* Turns a row's value into its distance above its bound on that side. */
 WQ_SHARED void wq_subtract_bound(const wq_held *held, int32_t row, wq_real side, wq_sum *value)
 {
-    const wq_wide shift = wq_widen(held->shift[row]);
+    const wq_ext shift = wq_extend(held->shift[row]);
     wq_sum_add(value, -WQ_ONE, (side > WQ_ZERO) ? &held->upper : &held->lower, row);
     wq_add_scaled(&value->value, -WQ_ONE, &shift);
 }

@@ -80,7 +80,7 @@ WQ_SHARED wq_real wq_read_outside(wq_real given, const wq_real *range, wq_real l
     return value;
 }
 
-/* Copies `values` to theta, and to `clamped` within the box and its overhang. The box is `count` pairs (low, high).
+/* Copies `values` to theta, and to `clamped` within the box and its margin. The box is `count` pairs (low, high).
  * `loose` is NULL, or has a direction for each value. */
 static inline void wq_read(int32_t count, const wq_real *values, const wq_real *box, const wq_real *loose,
                            wq_real *theta, wq_real *clamped, wq_reading *reading)
@@ -93,7 +93,7 @@ static inline void wq_read(int32_t count, const wq_real *values, const wq_real *
         clamped[i] = value;
         if ((wq_is_finite(value) == 0) || (value < low) || (value > high)) {
             value = wq_read_outside(value, &box[2 * i], (loose != NULL) ? loose[i] : WQ_ZERO, reading);
-            clamped[i] = wq_clip(value, low - (WQ_OVERHANG * (high - low)), high + (WQ_OVERHANG * (high - low)));
+            clamped[i] = wq_clip(value, low - (WQ_MARGIN * (high - low)), high + (WQ_MARGIN * (high - low)));
         }
         theta[i] = value;
     }

@@ -7,25 +7,25 @@
 #define WQ_FRAME_CRC_START 0xFFFFFFFFu
 
 /* The CRC-32 of IEEE 802.3, bit by bit: a table would cost flash, and the wire is slower still. */
-static uint32_t wq_frame_crc(uint32_t before, uint8_t byte)
+static uint32_t wq_frame_crc(uint32_t before, uint_least8_t byte)
 {
     uint32_t crc = before ^ (uint32_t)byte;
-    for (uint8_t bit = 0u; bit < 8u; bit++) {
+    for (uint_least8_t bit = 0u; bit < 8u; bit++) {
         crc = (crc >> 1u) ^ ((crc & 1u) * 0xEDB88320u);
     }
     return crc;
 }
 
-uint32_t wq_frame_word(const uint8_t *bytes)
+uint32_t wq_frame_word(const uint_least8_t *bytes)
 {
     uint32_t word = 0u;
-    for (uint8_t i = 4u; i > 0u; i--) {
+    for (uint_least8_t i = 4u; i > 0u; i--) {
         word = (word << 8u) | (uint32_t)bytes[i - 1u];
     }
     return word;
 }
 
-static uint32_t wq_frame_checked_length(const uint8_t *buffer, uint32_t received)
+static uint32_t wq_frame_checked_length(const uint_least8_t *buffer, uint32_t received)
 {
     uint32_t length = 0u;
     if (received > WQ_FRAME_CHECK_BYTES) {
@@ -41,7 +41,7 @@ static uint32_t wq_frame_checked_length(const uint8_t *buffer, uint32_t received
     return length;
 }
 
-uint32_t wq_frame_feed(wq_frame_reader *reader, uint8_t byte, uint8_t *buffer, uint32_t capacity)
+uint32_t wq_frame_feed(wq_frame_reader *reader, uint_least8_t byte, uint_least8_t *buffer, uint32_t capacity)
 {
     uint32_t length = 0u;
     if (byte == WQ_FRAME_FLAG) {
@@ -54,7 +54,7 @@ uint32_t wq_frame_feed(wq_frame_reader *reader, uint8_t byte, uint8_t *buffer, u
     } else if ((byte == WQ_FRAME_ESCAPE) && (reader->escaped == 0u)) {
         reader->escaped = 1u;
     } else if (reader->length < capacity) {
-        buffer[reader->length] = (reader->escaped != 0u) ? (uint8_t)(byte ^ WQ_FRAME_FLIP) : byte;
+        buffer[reader->length] = (reader->escaped != 0u) ? (uint_least8_t)(byte ^ WQ_FRAME_FLIP) : byte;
         reader->length++;
         reader->escaped = 0u;
     } else {
@@ -63,19 +63,19 @@ uint32_t wq_frame_feed(wq_frame_reader *reader, uint8_t byte, uint8_t *buffer, u
     return length;
 }
 
-void wq_frame_begin(wq_frame_writer *writer, void (*write_byte)(uint8_t byte))
+void wq_frame_begin(wq_frame_writer *writer, void (*write_byte)(uint_least8_t byte))
 {
     writer->write_byte = write_byte;
     writer->crc = WQ_FRAME_CRC_START;
     write_byte(WQ_FRAME_FLAG);
 }
 
-void wq_frame_put_byte(wq_frame_writer *writer, uint8_t byte)
+void wq_frame_put_byte(wq_frame_writer *writer, uint_least8_t byte)
 {
     writer->crc = wq_frame_crc(writer->crc, byte);
     if ((byte == WQ_FRAME_FLAG) || (byte == WQ_FRAME_ESCAPE)) {
         writer->write_byte(WQ_FRAME_ESCAPE);
-        writer->write_byte((uint8_t)(byte ^ WQ_FRAME_FLIP));
+        writer->write_byte((uint_least8_t)(byte ^ WQ_FRAME_FLIP));
     } else {
         writer->write_byte(byte);
     }
@@ -83,12 +83,12 @@ void wq_frame_put_byte(wq_frame_writer *writer, uint8_t byte)
 
 void wq_frame_put_word(wq_frame_writer *writer, uint32_t word)
 {
-    for (uint8_t shift = 0u; shift < 32u; shift += 8u) {
-        wq_frame_put_byte(writer, (uint8_t)(word >> shift));
+    for (uint_least8_t shift = 0u; shift < 32u; shift += 8u) {
+        wq_frame_put_byte(writer, (uint_least8_t)((word >> shift) & 0xFFu));
     }
 }
 
-void wq_frame_put(wq_frame_writer *writer, const uint8_t *bytes, uint32_t count)
+void wq_frame_put(wq_frame_writer *writer, const unsigned char *bytes, uint32_t count)
 {
     for (uint32_t i = 0u; i < count; i++) {
         wq_frame_put_byte(writer, bytes[i]);

@@ -18,7 +18,7 @@ typedef struct {
 #endif
 } wq_link_entries;
 
-static const uint8_t wq_link_fingerprint[] = WQ_FINGERPRINT;
+static const unsigned char wq_link_fingerprint[] = WQ_FINGERPRINT;
 
 /* Timing these gives the cost of the timing itself. */
 static wq_status wq_link_idle(const wq_params *params, wq_work *work, wq_result *result)
@@ -50,7 +50,7 @@ static wq_status wq_link_idle_step(const wq_signals *signals, wq_state *state, w
 #endif
 
 /* Calls the entry for this kind of request. */
-static void wq_link_measure(wq_link *state, const wq_port *port, uint8_t kind, const wq_link_entries *entries)
+static void wq_link_measure(wq_link *state, const wq_port *port, uint_least8_t kind, const wq_link_entries *entries)
 {
     const uint32_t slow_before = (port->read_slow_timer != NULL) ? port->read_slow_timer() : 0u;
     uint32_t before;
@@ -72,14 +72,28 @@ static void wq_link_measure(wq_link *state, const wq_port *port, uint8_t kind, c
     state->run.slow_ticks = (port->read_slow_timer != NULL) ? (port->read_slow_timer() - slow_before) : 0u;
 }
 
-static void wq_link_copy(uint8_t *to, const uint8_t *from, uint32_t count)
+/* These two move `count` chars of an object from and to the line, where a wide char has its lowest byte first. */
+static void wq_link_take(unsigned char *to, const uint_least8_t *from, uint32_t count)
 {
     for (uint32_t i = 0u; i < count; i++) {
-        to[i] = from[i];
+        uint32_t value = 0u;
+        for (uint32_t k = WQ_LINK_BYTES(i + 1u); k > WQ_LINK_BYTES(i); k--) {
+            value = (value << 8u) | (uint32_t)from[k - 1u];
+        }
+        to[i] = (unsigned char)value;
     }
 }
 
-static void wq_link_solve(wq_link *state, const wq_port *port, uint8_t kind)
+static void wq_link_put(wq_frame_writer *writer, const unsigned char *from, uint32_t count)
+{
+    for (uint32_t i = 0u; i < count; i++) {
+        for (uint32_t shift = 0u; shift < (uint32_t)CHAR_BIT; shift += 8u) {
+            wq_frame_put_byte(writer, (uint_least8_t)(((uint32_t)from[i] >> shift) & 0xFFu));
+        }
+    }
+}
+
+static void wq_link_solve(wq_link *state, const wq_port *port, uint_least8_t kind)
 {
 #ifdef WQ_SENSOR_COUNT
     static const wq_link_entries idle = { &wq_link_idle, &wq_link_idle_from, &wq_link_idle_step };
@@ -89,17 +103,17 @@ static void wq_link_solve(wq_link *state, const wq_port *port, uint8_t kind)
     static const wq_link_entries solver = { &wq_solve, &wq_solve_from };
 #endif
     /* Through a volatile pointer, both runs go through the very same instructions around the call. */
-    void (*volatile const measure)(wq_link *, const wq_port *, uint8_t, const wq_link_entries *) = &wq_link_measure;
-    const uint8_t *payload = &state->request[WQ_LINK_PAYLOAD_AT];
+    void (*volatile const measure)(wq_link *, const wq_port *, uint_least8_t, const wq_link_entries *) = &wq_link_measure;
+    const uint_least8_t *payload = &state->request[WQ_LINK_PAYLOAD_AT];
     if (kind != WQ_LINK_STEP) {
-        wq_link_copy((uint8_t *)&state->params, payload, (uint32_t)sizeof(wq_params));
+        wq_link_take((unsigned char *)&state->params, payload, (uint32_t)sizeof(wq_params));
     }
     if (kind == WQ_LINK_SOLVE_FROM) {
-        wq_link_copy((uint8_t *)&state->start, &payload[sizeof(wq_params)], (uint32_t)sizeof(wq_start));
+        wq_link_take((unsigned char *)&state->start, &payload[WQ_LINK_BYTES(sizeof(wq_params))], (uint32_t)sizeof(wq_start));
     }
 #ifdef WQ_SENSOR_COUNT
     if (kind == WQ_LINK_STEP) {
-        wq_link_copy((uint8_t *)&state->sample, payload, (uint32_t)sizeof(wq_link_sample));
+        wq_link_take((unsigned char *)&state->sample, payload, (uint32_t)sizeof(wq_link_sample));
         wq_set_applied(&state->sample.state, state->sample.applied);
     }
 #endif
@@ -108,58 +122,61 @@ static void wq_link_solve(wq_link *state, const wq_port *port, uint8_t kind)
     measure(state, port, kind, &solver);
 }
 
-static void wq_link_put_result(wq_frame_writer *writer, const wq_link *state, uint8_t kind)
+static void wq_link_put_result(wq_frame_writer *writer, const wq_link *state, uint_least8_t kind)
 {
     const wq_result *result = &state->result;
-    wq_frame_put_byte(writer, (uint8_t)state->run.status);
+    uint32_t flags = (uint32_t)result->outside_training;
 #ifdef WQ_MAX_INSTRUCTIONS
-    wq_frame_put_byte(writer, (uint8_t)((uint32_t)result->outside_training | ((uint32_t)result->out_of_budget << 1U)));
-#else
-    wq_frame_put_byte(writer, (uint8_t)result->outside_training);
+    flags |= (uint32_t)result->out_of_budget << 1U;
 #endif
+#ifdef WQ_CHECKS_STATE
+    flags |= ((kind == WQ_LINK_STEP) && (result->restarted != 0)) ? 4U : 0U;
+#endif
+    wq_frame_put_byte(writer, (uint_least8_t)state->run.status);
+    wq_frame_put_byte(writer, (uint_least8_t)flags);
     wq_frame_put_word(writer, (uint32_t)result->iterations);
     wq_frame_put_word(writer, (uint32_t)result->finish_steps);
     wq_frame_put_word(writer, state->run.ticks);
     wq_frame_put_word(writer, state->run.slow_ticks);
     wq_frame_put_word(writer, state->idle_ticks);
     wq_frame_put_word(writer, state->run.stack_bytes);
-    wq_frame_put(writer, (const uint8_t *)result->residuals, (uint32_t)sizeof(result->residuals));
-    wq_frame_put(writer, (const uint8_t *)result, (uint32_t)WQ_OUTPUT_COUNT * (uint32_t)sizeof(wq_real));
+    wq_link_put(writer, (const unsigned char *)result->residuals, (uint32_t)sizeof(result->residuals));
+    wq_link_put(writer, (const unsigned char *)result, (uint32_t)WQ_OUTPUT_COUNT * (uint32_t)sizeof(wq_real));
     if (kind == WQ_LINK_SOLVE_FROM) {
-        wq_frame_put(writer, (const uint8_t *)&state->start, (uint32_t)sizeof(wq_start));
+        wq_link_put(writer, (const unsigned char *)&state->start, (uint32_t)sizeof(wq_start));
     }
 #ifdef WQ_SENSOR_COUNT
     if (kind == WQ_LINK_STEP) {
         wq_frame_put_word(writer, (uint32_t)result->skipped);
-        wq_frame_put(writer, (const uint8_t *)result->estimate, (uint32_t)sizeof(result->estimate));
-        wq_frame_put(writer, (const uint8_t *)&state->sample.state, (uint32_t)sizeof(wq_state));
+        wq_link_put(writer, (const unsigned char *)result->estimate, (uint32_t)sizeof(result->estimate));
+        wq_link_put(writer, (const unsigned char *)&state->sample.state, (uint32_t)sizeof(wq_state));
     }
 #endif
 }
 
 static void wq_link_put_identity(wq_frame_writer *writer, const wq_port *port)
 {
-    static const uint8_t name[] = "wq";
-    const uint16_t one = 1u;
+    static const unsigned char name[] = "wq";
+    const uint32_t one = 1u;
     wq_frame_put_byte(writer, WQ_LINK_VERSION);
-    wq_frame_put(writer, (const uint8_t *)&one, 1u); /* 1 on a little-endian processor */
-    wq_frame_put_byte(writer, (uint8_t)sizeof(wq_real));
-    wq_frame_put_byte(writer, (uint8_t)port->timer_kind);
+    wq_frame_put_byte(writer, *(const unsigned char *)&one); /* 1 on a little-endian processor */
+    wq_frame_put_byte(writer, (uint_least8_t)WQ_LINK_BYTES(sizeof(wq_real)));
+    wq_frame_put_byte(writer, (uint_least8_t)port->timer_kind);
     wq_frame_put_word(writer, port->timer_rate);
-    wq_frame_put_word(writer, (uint32_t)sizeof(wq_params));
-    wq_frame_put_word(writer, (uint32_t)sizeof(wq_start));
-    wq_frame_put_word(writer, (uint32_t)sizeof(wq_work));
-    wq_frame_put_word(writer, (uint32_t)sizeof(wq_result));
+    wq_frame_put_word(writer, WQ_LINK_BYTES(sizeof(wq_params)));
+    wq_frame_put_word(writer, WQ_LINK_BYTES(sizeof(wq_start)));
+    wq_frame_put_word(writer, WQ_LINK_BYTES(sizeof(wq_work)));
+    wq_frame_put_word(writer, WQ_LINK_BYTES(sizeof(wq_result)));
     wq_frame_put(writer, wq_link_fingerprint, WQ_LINK_FINGERPRINT_BYTES);
     wq_frame_put(writer, name, (uint32_t)sizeof(name) - 1u);
 }
 
 /* Whether the request asks for a solve or a step, has the right length, and is meant for this solver. */
-static uint8_t wq_link_can_solve(const uint8_t *request, uint32_t length)
+static uint_least8_t wq_link_can_solve(const uint_least8_t *request, uint32_t length)
 {
-    const uint32_t cold_length = WQ_LINK_PAYLOAD_AT + (uint32_t)sizeof(wq_params);
-    const uint32_t warm_length = cold_length + (uint32_t)sizeof(wq_start);
-    uint8_t fits = 0u;
+    const uint32_t cold_length = WQ_LINK_PAYLOAD_AT + WQ_LINK_BYTES(sizeof(wq_params));
+    const uint32_t warm_length = cold_length + WQ_LINK_BYTES(sizeof(wq_start));
+    uint_least8_t fits = 0u;
     if (((request[0] == WQ_LINK_SOLVE) && (length == cold_length)) ||
 #ifdef WQ_SENSOR_COUNT
         ((request[0] == WQ_LINK_STEP) && (length == (uint32_t)WQ_LINK_REQUEST_BYTES)) ||
@@ -177,7 +194,7 @@ static uint8_t wq_link_can_solve(const uint8_t *request, uint32_t length)
 
 static void wq_link_serve(wq_link *state, const wq_port *port, uint32_t length)
 {
-    const uint8_t kind = state->request[0];
+    const uint_least8_t kind = state->request[0];
     const uint32_t sequence = wq_frame_word(&state->request[1]);
     const uint32_t checksum = wq_frame_word(&state->request[length]);
     wq_frame_writer writer;
@@ -208,7 +225,7 @@ void wq_link_poll(wq_link *state, const wq_port *port)
     const int32_t byte = port->read_byte();
     if (byte >= 0) {
         const uint32_t length =
-            wq_frame_feed(&state->reader, (uint8_t)byte, state->request, (uint32_t)sizeof(state->request));
+            wq_frame_feed(&state->reader, (uint_least8_t)byte, state->request, (uint32_t)sizeof(state->request));
         /* Replies are left unanswered, or a line that echoes would keep the board talking to itself. */
         if ((length >= WQ_LINK_HEADER_BYTES) && (state->request[0] < 0x80u)) {
             wq_link_serve(state, port, length);

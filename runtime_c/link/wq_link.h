@@ -8,6 +8,7 @@
 #ifndef WQ_LINK_H
 #define WQ_LINK_H
 
+#include <limits.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -28,7 +29,7 @@ typedef enum {
 
 typedef struct {
     int32_t (*read_byte)(void);       /* the next byte, or -1 if there is none yet; it may also wait */
-    void (*write_byte)(uint8_t byte); /* waits until there is room */
+    void (*write_byte)(uint_least8_t byte); /* waits until there is room */
     uint32_t (*read_timer)(void);     /* counts up, and wraps at 2^32 */
     wq_timer_kind timer_kind;
     uint32_t timer_rate;
@@ -38,6 +39,8 @@ typedef struct {
     uint32_t (*probe_stack)(void);
 } wq_port;
 
+/* The 8-bit bytes in so many chars. */
+#define WQ_LINK_BYTES(chars) ((uint32_t)(chars) * ((uint32_t)CHAR_BIT / 8u))
 #define WQ_LINK_HEADER_BYTES 5u
 #define WQ_LINK_FINGERPRINT_BYTES 16u
 #define WQ_LINK_PAYLOAD_AT (WQ_LINK_HEADER_BYTES + WQ_LINK_FINGERPRINT_BYTES)
@@ -50,9 +53,9 @@ typedef struct {
     wq_state state;
 } wq_link_sample;
 
-#define WQ_LINK_REQUEST_BYTES (WQ_LINK_PAYLOAD_AT + sizeof(wq_link_sample))
+#define WQ_LINK_REQUEST_BYTES (WQ_LINK_PAYLOAD_AT + WQ_LINK_BYTES(sizeof(wq_link_sample)))
 #else
-#define WQ_LINK_REQUEST_BYTES (WQ_LINK_PAYLOAD_AT + sizeof(wq_params) + sizeof(wq_start))
+#define WQ_LINK_REQUEST_BYTES (WQ_LINK_PAYLOAD_AT + WQ_LINK_BYTES(sizeof(wq_params) + sizeof(wq_start)))
 #endif
 
 typedef struct {
@@ -75,9 +78,9 @@ typedef struct {
     uint32_t idle_ticks;
     uint32_t last_sequence;
     uint32_t last_checksum;
-    uint8_t has_result;
+    uint_least8_t has_result;
     wq_frame_reader reader;
-    uint8_t request[WQ_LINK_REQUEST_BYTES + WQ_FRAME_CHECK_BYTES];
+    uint_least8_t request[WQ_LINK_REQUEST_BYTES + WQ_FRAME_CHECK_BYTES];
 } wq_link;
 
 /* Reads at most one byte. If that completes a request, serves it before returning. */

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: 0BSD */
 /* Newton steps that hold a guess of the rows, and the check.
  *
- * "Solved" needs every row in its region, held rows' gaps closed, and short steps since the residual was wide. */
+ * "Solved" needs every row in its region, held rows' gaps closed, and short steps since the residual was extended. */
 #ifndef WQ_ACTIVE_SET_H
 #define WQ_ACTIVE_SET_H
 
@@ -13,7 +13,7 @@
 #define WQ_LEAST_GAP ((WQ_DEPENDENT * WQ_RADIUS) / WQ_FOUR)
 
 typedef struct {
-    wq_real moved;  /* the inputs' steps since the residual was wide, over their tolerances */
+    wq_real moved;  /* the inputs' steps since the residual was extended, over their tolerances */
     wq_real noise;  /* what rounding has put into the multipliers since then, over the norms */
     wq_real left;   /* the held rows' gaps after the last step, over WQ_LEAST_GAP */
     int32_t source; /* of the next step's gradient */
@@ -107,21 +107,21 @@ static inline void wq_hold_step(wq_stagewise *qp, wq_attempt *attempt)
     if (attempt->stale != 0) {
         wq_factor_regions(qp, attempt->stale);
     }
-    if (attempt->source == WQ_WIDE) {
+    if (attempt->source == WQ_EXTENDED) {
         qp->span = WQ_STAGES;
         qp->whole = 1;
-        qp->wide = 1;
+        qp->extended = 1;
         attempt->moved = WQ_ZERO;
         attempt->noise = WQ_ZERO;
-        wq_wide_rollout(qp);
-        wq_wide_gradient(qp);
+        wq_ext_rollout(qp);
+        wq_ext_gradient(qp);
     }
     wq_set_forces(qp, attempt->source);
-    if ((WQ_COST_VARIES != 0) && (qp->wide != 0)) {
+    if ((WQ_COST_VARIES != 0) && (qp->extended != 0)) {
         attempt->noise += WQ_ROUNDOFF * wq_held_forces(qp, 1);
     }
     attempt->moved += wq_root(wq_newton(qp, attempt->source));
-    if ((WQ_COST_VARIES != 0) && (qp->wide != 0)) {
+    if ((WQ_COST_VARIES != 0) && (qp->extended != 0)) {
         attempt->noise += WQ_ROUNDOFF * wq_held_forces(qp, 0);
     }
     qp->steps++;
@@ -172,14 +172,14 @@ WQ_RARE wq_status wq_unstick(wq_stagewise *qp, int32_t lost, wq_real spread, wq_
     const wq_real before = qp->loosened;
     const int32_t proved = ((WQ_CAN_CONFLICT != 0) && WQ_AFFORDS(qp->budget, WQ_PRICE_FARKAS(WQ_STAGES))) ? wq_conflicts(qp, spread) : 0;
     attempt->stale = qp->span;
-    attempt->source = (qp->wide != 0) ? WQ_WIDE : WQ_NARROW;
+    attempt->source = (qp->extended != 0) ? WQ_EXTENDED : WQ_PLAIN;
     if (qp->loosened > before) {
-        attempt->source = WQ_WIDE;
+        attempt->source = WQ_EXTENDED;
     } else if (lost != 0) {
         wq_stiffen(qp, WQ_ZERO, WQ_ONE / WQ_STIFFENING);
     } else {
         wq_stiffen(qp, (attempt->left * WQ_LEAST_GAP) / WQ_STIFFENING, WQ_STIFFENING);
-        attempt->source = (attempt->left < ((wq_real)10 * WQ_NEAR)) ? WQ_WIDE : attempt->source;
+        attempt->source = (attempt->left < ((wq_real)10 * WQ_NEAR)) ? WQ_EXTENDED : attempt->source;
     }
     return (proved != 0) ? WQ_INFEASIBLE : WQ_INACCURATE;
 }
@@ -190,8 +190,8 @@ static inline wq_status wq_judge(wq_stagewise *qp, wq_real spread, wq_attempt *a
     const wq_real lenient = WQ_LENIENT * WQ_RADIUS;
     const wq_real before = attempt->left;
     const int32_t lost = (qp->stages[0].stiffest >= WQ_UNBOUNDED) ? 1 : 0;
-    const wq_survey survey = wq_survey_rows(qp, (qp->wide != 0) ? WQ_ZERO : lenient);
-    const wq_real allowed = (qp->wide != 0) ? wq_min(lenient, WQ_FOUR * wq_max(survey.left, WQ_LEAST_GAP)) : lenient;
+    const wq_survey survey = wq_survey_rows(qp, (qp->extended != 0) ? WQ_ZERO : lenient);
+    const wq_real allowed = (qp->extended != 0) ? wq_min(lenient, WQ_FOUR * wq_max(survey.left, WQ_LEAST_GAP)) : lenient;
     wq_status status = WQ_INACCURATE;
     attempt->left = wq_capped(survey.left / WQ_LEAST_GAP);
     attempt->wrong = 0;
@@ -210,12 +210,12 @@ static inline wq_status wq_judge(wq_stagewise *qp, wq_real spread, wq_attempt *a
         wq_regroup(qp, &survey.crossing, attempt);
     }
     if (attempt->wrong > 0) {
-        attempt->source = (qp->wide != 0) ? WQ_WIDE : WQ_NARROW;
+        attempt->source = (qp->extended != 0) ? WQ_EXTENDED : WQ_PLAIN;
     } else if ((lost != 0) || ((attempt->source == WQ_NO_GRADIENT) && (attempt->left > wq_max(WQ_SLOW * before, WQ_ONE)))) {
         status = wq_unstick(qp, lost, spread, attempt);
     } else {
-        const int32_t sure = ((qp->wide != 0) && (wq_capped(attempt->moved * (WQ_TWO + wq_doubt(qp))) <= WQ_ONE)) ? wq_signs_are_sure(qp, attempt->noise) : 0;
-        attempt->source = ((sure == 0) && (attempt->left <= WQ_NEAR)) ? WQ_WIDE : WQ_NO_GRADIENT;
+        const int32_t sure = ((qp->extended != 0) && (wq_capped(attempt->moved * (WQ_TWO + wq_doubt(qp))) <= WQ_ONE)) ? wq_signs_are_sure(qp, attempt->noise) : 0;
+        attempt->source = ((sure == 0) && (attempt->left <= WQ_NEAR)) ? WQ_EXTENDED : WQ_NO_GRADIENT;
         status = ((sure != 0) && (attempt->left <= WQ_ONE)) ? WQ_SOLVED : WQ_INACCURATE;
     }
     return status;
@@ -226,12 +226,12 @@ static inline wq_status wq_judge(wq_stagewise *qp, wq_real spread, wq_attempt *a
 static inline wq_status wq_try_guess(wq_stagewise *qp, int32_t earlier, int32_t max_steps, wq_real spread,
                                      wq_real *residuals)
 {
-    wq_attempt attempt = { WQ_UNBOUNDED, WQ_UNBOUNDED, WQ_UNBOUNDED, WQ_NARROW, qp->span, 0 };
+    wq_attempt attempt = { WQ_UNBOUNDED, WQ_UNBOUNDED, WQ_UNBOUNDED, WQ_PLAIN, qp->span, 0 };
     wq_status status = WQ_INACCURATE;
     int32_t changes = 0;
     int32_t rounds = 0;
-    while ((status == WQ_INACCURATE) && (qp->steps < max_steps) && ((attempt.wrong <= (WQ_FIRST_WRONG + earlier)) || (qp->wide != 0)) && (changes <= (WQ_FIRST_CHANGES + earlier)) && (rounds < WQ_MOST_ROUNDS) &&
-           WQ_AFFORDS(qp->budget, WQ_PRICE_FACTORED(attempt.stale) + ((attempt.source == WQ_WIDE) ? (WQ_PRICE_WIDE(WQ_STAGES) + WQ_PRICE_JUDGED(WQ_STAGES)) : WQ_PRICE_JUDGED(qp->span)))) {
+    while ((status == WQ_INACCURATE) && (qp->steps < max_steps) && ((attempt.wrong <= (WQ_FIRST_WRONG + earlier)) || (qp->extended != 0)) && (changes <= (WQ_FIRST_CHANGES + earlier)) && (rounds < WQ_MOST_ROUNDS) &&
+           WQ_AFFORDS(qp->budget, WQ_PRICE_FACTORED(attempt.stale) + ((attempt.source == WQ_EXTENDED) ? (WQ_PRICE_EXTENDED(WQ_STAGES) + WQ_PRICE_JUDGED(WQ_STAGES)) : WQ_PRICE_JUDGED(qp->span)))) {
         wq_hold_step(qp, &attempt);
         status = wq_judge(qp, spread, &attempt);
         changes += (attempt.wrong > 0) ? 1 : 0;

@@ -286,7 +286,7 @@ static inline void wq_hand_over(const wq_stagewise *qp)
         for (r = 0; r < WQ_ROWS; r++) {
             wq_row *row = &qp->stages[t].rows[r];
             row->tried = row->guess;
-            row->y = wq_widen((row->guess == WQ_FREE) ? WQ_ZERO : row->y.high);
+            row->y = wq_extend((row->guess == WQ_FREE) ? WQ_ZERO : row->y.high);
             row->stiffness = WQ_STIFF;
         }
     }
@@ -309,7 +309,7 @@ static inline int32_t wq_improve_guess(wq_stagewise *qp, int32_t max_steps, wq_r
         const wq_real sides = (wq_real)((state->sides > 0) ? state->sides : 1);
         wq_interior_forces(qp, state->target);
         wq_factor(qp, qp->span);
-        (void)wq_newton(qp, WQ_NARROW);
+        (void)wq_newton(qp, WQ_PLAIN);
         wq_interior_move(qp, state->target, &progress);
         qp->steps++;
         if ((WQ_CAN_CONFLICT != 0) && (wq_is_stuck(state, progress.unmet, progress.products / sides) != 0) && WQ_AFFORDS(qp->budget, WQ_PRICE_FARKAS(WQ_STAGES))) {

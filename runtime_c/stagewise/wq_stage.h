@@ -9,7 +9,7 @@
 #include "wq_meter.h"
 #include "wq_shape.h"
 #include "wq_thresholds.h"
-#include "wq_wide.h"
+#include "wq_extended.h"
 
 #define WQ_SIZE (WQ_STATES + WQ_INPUTS)
 
@@ -84,7 +84,7 @@ typedef struct {
 
 typedef struct {
     wq_real gap[2];    /* above the upper bound, and below the lower. Kept apart from z, they keep their digits. */
-    wq_wide y;         /* the multiplier */
+    wq_ext y;         /* the multiplier */
     wq_real weight;    /* in the factor */
     wq_real force;     /* before a step, its push. After it, that plus the weight times the move. */
     wq_real stiffness; /* while it is held, its weight over its curvature */
@@ -97,7 +97,7 @@ typedef struct {
 } wq_row;
 
 typedef struct {
-    wq_real z[2][WQ_SIZE];             /* the second part is in use once the residual is wide */
+    wq_real z[2][WQ_SIZE];             /* the second part is in use once the residual is extended */
     wq_real step[WQ_SIZE];             /* a gradient, and then the inputs' feeds */
     wq_real gains[WQ_INPUTS][WQ_SIZE]; /* what an input subtracts for each unit of the variables before it */
     wq_real inverses[WQ_INPUTS];       /* of the pivots */
@@ -124,7 +124,7 @@ typedef struct {
     wq_real loosened;   /* how far the hard bounds have been moved out, over their rows' norms */
     int32_t span;       /* the stages that a step goes over */
     int32_t whole;      /* whether all the rows are looked at, and not just those that were iterated on */
-    int32_t wide;       /* whether z has two parts. Steps are then added to the second. */
+    int32_t extended;   /* whether z has two parts. Steps are then added to the second. */
     int32_t steps;
     int32_t *budget;
 } wq_stagewise;
@@ -233,10 +233,10 @@ WQ_INLINE int32_t wq_is_looked_at(const wq_stagewise *qp, int32_t row)
 }
 
 /* The sum with its second part made small again. */
-WQ_INLINE wq_wide wq_settled(wq_wide sum)
+WQ_INLINE wq_ext wq_settled(wq_ext sum)
 {
 #if WQ_DOUBLE
-    return wq_widen(sum.high + sum.low);
+    return wq_extend(sum.high + sum.low);
 #else
     return wq_two_sum(sum.high, sum.low);
 #endif

@@ -20,13 +20,13 @@ WQ_SHARED void wq_add_terms(const wq_terms *terms, const wq_real *theta, wq_real
     int32_t k;
     for (k = 0; k < terms->count; k++) {
         const wq_index *place = &terms->places[3 * k];
-        wq_wide factor = wq_widen(theta[place[1]]);
-        wq_wide sum = { high[place[0]], low[place[0]] };
+        wq_ext factor = wq_extend(theta[place[1]]);
+        wq_ext sum = { high[place[0]], low[place[0]] };
         if (place[2] != terms->one) {
-            const wq_wide second = wq_widen(theta[place[2]]);
+            const wq_ext second = wq_extend(theta[place[2]]);
             wq_multiply(&factor, &second);
         }
-        sum = wq_wide_fma(sum, wq_split_at(&terms->slopes, k), factor);
+        sum = wq_ext_fma(sum, wq_split_at(&terms->slopes, k), factor);
         high[place[0]] = sum.high;
         low[place[0]] = sum.low;
     }
@@ -86,7 +86,7 @@ static inline int32_t wq_bounds_cross(const wq_stagewise *qp, int32_t priced)
     int32_t r;
     for (t = 0; t < WQ_STAGES; t++) {
         for (r = 0; r < WQ_ROWS; r++) {
-            const wq_wide upper = wq_datum(qp, WQ_UPPER, t, r);
+            const wq_ext upper = wq_datum(qp, WQ_UPPER, t, r);
             const wq_real allowed = (priced != 0) ? WQ_ZERO : (((WQ_TWO * WQ_CROSSING_ROUNDINGS) * WQ_ROUNDOFF) * wq_abs(upper.high));
             if ((wq_difference(wq_datum(qp, WQ_LOWER, t, r), upper) > allowed) && (wq_has_linear_price(r) == priced)) {
                 crossed = 1;

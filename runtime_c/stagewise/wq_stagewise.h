@@ -43,6 +43,7 @@ static inline void wq_rollout(const wq_stagewise *qp)
     }
 }
 
+/* Frees every row, and factors the stages with the step sizes as weights. */
 static inline void wq_begin(wq_stagewise *qp, const wq_real *rho)
 {
     int32_t t;
@@ -50,7 +51,7 @@ static inline void wq_begin(wq_stagewise *qp, const wq_real *rho)
     qp->loosened = WQ_ZERO;
     qp->span = WQ_STAGES;
     qp->whole = 0;
-    qp->wide = 0;
+    qp->extended = 0;
     qp->steps = 0;
     for (t = 0; t < WQ_STAGES; t++) {
         WQ_EACH_ROW
@@ -58,7 +59,7 @@ static inline void wq_begin(wq_stagewise *qp, const wq_real *rho)
             wq_row *row = &qp->stages[t].rows[r];
             row->gap[0] = WQ_ZERO;
             row->gap[1] = WQ_ZERO;
-            row->y = wq_widen(WQ_ZERO);
+            row->y = wq_extend(WQ_ZERO);
             row->weight = ((t < WQ_HEAD) && (wq_row_kinds[r].slot >= 0)) ? rho[wq_place(t, r)] : WQ_ZERO;
             row->force = WQ_ZERO;
             row->stiffness = WQ_STIFF;
@@ -68,7 +69,6 @@ static inline void wq_begin(wq_stagewise *qp, const wq_real *rho)
         }
     }
     wq_factor(qp, WQ_STAGES);
-    wq_rollout(qp);
 }
 
 /* How far the reflection of a row's value is beyond its bounds, and in *cut how far the price lets that be cut. */
@@ -105,7 +105,7 @@ WQ_SHARED void wq_iterate(wq_stagewise *qp, const wq_real *alpha, wq_real *s)
             }
         }
     }
-    (void)wq_newton(qp, WQ_NARROW);
+    (void)wq_newton(qp, WQ_PLAIN);
     qp->span = WQ_HEAD;
 }
 
@@ -177,21 +177,27 @@ static inline int32_t wq_outputs_fit(const wq_outputs *outputs)
 }
 
 /* Makes z one part again. */
-static inline void wq_narrow(wq_stagewise *qp)
+static inline void wq_merge_parts(wq_stagewise *qp)
 {
     int32_t t;
     int32_t i;
-    for (t = 0; (t < WQ_STAGES) && (qp->wide != 0); t++) {
+    for (t = 0; (t < WQ_STAGES) && (qp->extended != 0); t++) {
         for (i = 0; i < WQ_SIZE; i++) {
             qp->stages[t].z[0][i] += qp->stages[t].z[1][i];
             qp->stages[t].z[1][i] = WQ_ZERO;
         }
     }
-    qp->wide = 0;
+    qp->extended = 0;
 }
 
-/* Tries the guess and, while that fails, improves it and tries again. If the instance is not solved, the outputs are
- * those of the last interior-point step, or else of the iterations. */
+/* Whether the last step had a factor with all its pivots, and led to numbers. What is not one spreads to every stage. */
+WQ_INLINE int32_t wq_is_sound(const wq_stagewise *qp)
+{
+    return (qp->stages[0].stiffest < WQ_UNBOUNDED) ? wq_is_moderate(qp->stages[0].z[qp->extended][WQ_SIZE - 1]) : 0;
+}
+
+/* Tries the guess and, while that fails, improves it and tries again. Whatever the status, the outputs are those of the last
+ * step that was sound. That is as near to the optimum as the least violated would be, and takes no search. */
 static inline wq_status wq_finish(wq_stagewise *qp, int32_t max_steps, wq_real spread, const wq_outputs *outputs,
                                   wq_real *residuals)
 {
@@ -201,22 +207,22 @@ static inline wq_status wq_finish(wq_stagewise *qp, int32_t max_steps, wq_real s
     wq_take_outputs(qp, outputs);
     while ((status == WQ_INACCURATE) && (qp->steps < max_steps) && !WQ_IS_SPENT(qp->budget)) {
         if ((tries > 0) && WQ_AFFORDS(qp->budget, WQ_PRICE_MENDED(WQ_STAGES))) {
-            wq_narrow(qp);
+            wq_merge_parts(qp);
             status = (wq_improve_guess(qp, max_steps, spread, &interior) != 0) ? WQ_INFEASIBLE : status;
             if (wq_is_moderate(interior.mu) != 0) {
                 wq_take_outputs(qp, outputs);
             }
         }
         if (status == WQ_INACCURATE) {
+            const int32_t steps = qp->steps;
             status = wq_try_guess(qp, tries, max_steps, spread, residuals);
+            if ((status == WQ_SOLVED) || ((qp->steps > steps) && (wq_is_sound(qp) != 0))) {
+                wq_take_outputs(qp, outputs);
+            }
         }
         tries++;
     }
-    if (status == WQ_SOLVED) {
-        wq_take_outputs(qp, outputs);
-        status = (wq_outputs_fit(outputs) != 0) ? status : WQ_INACCURATE;
-    }
-    return status;
+    return ((status == WQ_SOLVED) && (wq_outputs_fit(outputs) == 0)) ? WQ_INACCURATE : status;
 }
 
 /* Whether a remembered state is small enough to start from. The multipliers of a plant that was falling are not. */

@@ -38,7 +38,7 @@ WQ_INLINE int32_t wq_is_priced(int32_t r, const wq_row *row)
 }
 
 /* How far y is beyond the row's linear price, on its side. */
-WQ_INLINE wq_real wq_over_price(int32_t r, wq_real side, wq_wide y)
+WQ_INLINE wq_real wq_over_price(int32_t r, wq_real side, wq_ext y)
 {
     const WQ_ROUNDED wq_real near = (side * y.high) - wq_row_kinds[r].linear;
     return near + ((side * y.low) - wq_row_kinds[r].linear_low);
@@ -57,7 +57,7 @@ WQ_INLINE int32_t wq_is_plain_bound(int32_t r)
 
 WQ_INLINE void wq_add_to_multiplier(wq_real change, wq_row *row)
 {
-    const wq_wide sum = { row->y.high, row->y.low + change };
+    const wq_ext sum = { row->y.high, row->y.low + change };
     row->y = wq_settled(sum);
 }
 
@@ -162,7 +162,7 @@ static inline void wq_go_back(const wq_stagewise *qp, const wq_worst *first)
             }
         }
     }
-    qp->stages[first->stage].rows[first->row].y = wq_widen((first->to < 0) ? -price : price);
+    qp->stages[first->stage].rows[first->row].y = wq_extend((first->to < 0) ? -price : price);
 }
 
 #endif

@@ -6,8 +6,8 @@
 #include "wq_stage.h"
 
 /* Where a step's gradient comes from: the data in single or in two parts, or nowhere, as when it only closes gaps. */
-#define WQ_NARROW 0
-#define WQ_WIDE 1
+#define WQ_PLAIN 0
+#define WQ_EXTENDED 1
 #define WQ_NO_GRADIENT 2
 
 /* g = the gradient at stage t, with the forces of the rows that are not merged. */
@@ -16,7 +16,7 @@ WQ_INLINE void wq_stage_gradient(const wq_stagewise *qp, int32_t t, int32_t sour
     const wq_stage *stage = &qp->stages[t];
     const wq_real *G = wq_block(qp, WQ_COEFFICIENTS, t);
     int32_t i;
-    if (source == WQ_NARROW) {
+    if (source == WQ_PLAIN) {
         const wq_real *H = wq_block(qp, WQ_HESSIAN, t);
         const wq_real *q = wq_block(qp, WQ_GRADIENT, t);
         WQ_UNROLL
@@ -32,7 +32,7 @@ WQ_INLINE void wq_stage_gradient(const wq_stagewise *qp, int32_t t, int32_t sour
     } else {
         WQ_UNROLL
         for (i = 0; i < WQ_SIZE; i++) {
-            g[i] = (source == WQ_WIDE) ? stage->step[i] : WQ_ZERO;
+            g[i] = (source == WQ_EXTENDED) ? stage->step[i] : WQ_ZERO;
         }
     }
     WQ_EACH_ROW
@@ -80,7 +80,7 @@ WQ_SHARED void wq_sweep_back(wq_stagewise *qp, int32_t source)
     int32_t i;
     WQ_UNROLL
     for (i = 0; i < WQ_STATES; i++) {
-        costate[i] = ((WQ_HEAD < WQ_STAGES) && (qp->span == WQ_HEAD) && (source == WQ_NARROW)) ? qp->tail[i] : WQ_ZERO;
+        costate[i] = ((WQ_HEAD < WQ_STAGES) && (qp->span == WQ_HEAD) && (source == WQ_PLAIN)) ? qp->tail[i] : WQ_ZERO;
     }
     for (t = qp->span - 1; t >= 0; t--) {
         wq_real g[WQ_SIZE];
@@ -174,7 +174,7 @@ WQ_SHARED wq_real wq_sweep_forward(wq_stagewise *qp)
     for (t = 0; t < qp->span; t++) {
         const wq_real *G = wq_block(qp, WQ_COEFFICIENTS, t);
         wq_stage *stage = &qp->stages[t];
-        wq_real *z = stage->z[qp->wide];
+        wq_real *z = stage->z[qp->extended];
         WQ_EACH
         for (i = WQ_STATES; i < WQ_SIZE; i++) {
             const wq_real per_tol = wq_input_kinds[i - WQ_STATES].per_tol;

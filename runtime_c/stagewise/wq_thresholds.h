@@ -24,21 +24,21 @@
 /* Rows that meet at a smaller angle count as dependent. So gaps must close to this share of the radius. */
 #define WQ_DEPENDENT ((wq_real)1e-6)
 
-/* Until the residual is wide, a row may be wrong by this share of the radius, which rounding could explain. */
+/* Until the residual is extended, a row may be wrong by this share of the radius, which rounding could explain. */
 #define WQ_LENIENT ((wq_real)0.02)
 
 /* A held row's multiplier is its force plus its weight times its move, which cancel. Its sign is sure if it is this
  * many roundings of those forces. */
 #define WQ_SIGN_MARGIN ((wq_real)8)
 
-/* One step can close gaps that are this many times too wide, so the wide residual is computed for it. */
+/* One step can close gaps that are this many times too wide, so the extended residual is computed for it. */
 #define WQ_NEAR ((wq_real)1e5)
 
 /* A row that is set at run time counts as at most this many times shorter than usual, so no weight overflows. */
 #define WQ_MOST_SHRINKING ((wq_real)1e8)
 
 /* A guess with more wrong rows, or that is still wrong after more changes, is mended sooner by interior-point steps.
- * Each later try allows one more of each. Once the residual is wide, only the changes count. */
+ * Each later try allows one more of each. Once the residual is extended, only the changes count. */
 #define WQ_FIRST_WRONG 12
 #define WQ_FIRST_CHANGES 16
 

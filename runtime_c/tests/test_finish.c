@@ -25,7 +25,7 @@ static wq_finish unbounded(void)
                  .row = work.row, .side = work.side, .bound = work.bound, .y = work.y, .target = work.target,
                  .x = work.x, .capacity = 8, .max_steps = 20 },
         .sizes = sizes, .rows = 8, .refinements = 3, .scale = 1, .largest = 1, .radius = 100, .noise_limit = 1,
-        .best = { work.best_row, work.best_y, 8, 0, WQ_UNBOUNDED }, .error_limit = 1e-4f,
+        .best = { work.best_row, work.best_y, 0, WQ_UNBOUNDED }, .error_limit = 1e-4f,
         .v = work.v, .normal = work.normal, .a = work.a, .violated = work.violated
     };
     memset(&work, 0xFF, sizeof work);

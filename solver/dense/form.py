@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...problem.arrays import Array, Indices, Mask
-from ...problem.qp import Affine
+from ...problem.qp import Affine, ParametricQP
 from ..layer import Layer
 from ..padding import trimmed_lengths
 
@@ -27,7 +27,7 @@ class DenseForm:
     radius: for theta in the box, a bound on |v| at every feasible point. Infinite if there is none.
     size: the larger of the length of the rows' data and that of any v seen at an optimum.
     pull: for a singular cost, the map from (theta, v) to the next proximal centre, else None.
-    sources: each row's place among the family's. It is not stored.
+    sources: each row's place among the family's. A model file before version 5 has none.
     """
 
     name: ClassVar[str] = "dense"
@@ -92,6 +92,12 @@ class DenseForm:
             iterated=int(iterated.sum()),
             checked=int((iterated | checked).sum()),
         )
+
+    def later_rows(self, qp: ParametricQP) -> Indices:
+        place = np.full(qp.m, -1)
+        place[self.sources] = np.arange(self.m)
+        later = place[self.sources if qp.later_rows is None else qp.later_rows[self.sources]]
+        return np.where(later < 0, np.arange(self.m), later)
 
     def step_matrix(self, rho: Array) -> Array:
         """V of shape (n, iterated): the linear half of an iteration takes the state s to `v = V s`."""

@@ -31,7 +31,7 @@ class DenseIteration:
         self.lower, self.upper = self.lower[which], self.upper[which]
 
     def step(self) -> None:
-        self.v, self.previous = self.state @ self.V.T, self.state
+        self.v, self.kept = self.state @ self.V.T, self.state
         a = self.a0[self.rows] + self.v @ self.form.M[: self.form.iterated].T
         self.reflected = 2 * a - self.a0[self.rows] - self.state
         self.gap = self.clip(self.reflected) - a
@@ -48,7 +48,7 @@ class DenseIteration:
         rest = np.s_[:, self.form.iterated :]
         a = self.a0[rest] + self.v @ self.form.M[self.form.iterated :].T
         violation = np.maximum(np.maximum(a - self.upper[rest], self.lower[rest] - a), 0.0)
-        gap = np.abs(self.gap) + eps * np.abs(self.previous)
+        gap = np.abs(self.gap) + eps * np.abs(self.kept)
         squares = [
             (gap**2).sum(axis=1) + (violation**2).sum(axis=1),
             ((self.steps.rho * gap) ** 2).sum(axis=1),

@@ -1,4 +1,4 @@
-"""The padded sizes of a dense-form solver in C. The generator and the cost model both work from these."""
+"""The padded sizes of a dense-form solver in C. The generator and the prices both work from these."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,9 @@ import numpy as np
 from ...problem.arrays import Array, Indices
 from ..padding import STAIR_ROWS, padded, stair_lengths
 from .form import DenseForm
-from .working_set import priority_rows, slot_count
+
+_SPARE_SLOTS = 6
+"""A dropped row keeps its slot in the factor until room runs out."""
 
 
 @dataclass(frozen=True)
@@ -71,17 +73,18 @@ def dense_layout(form: DenseForm, *, finishes: bool) -> DenseLayout:
     through_v = variables * state + STAIR_ROWS * lengths[: ends[0] // STAIR_ROWS].sum()
     factored = bool(1.1 * through_v + 4 * state < state * state)
     gathers = form.outputs_are_rows(form.checked if finishes else form.iterated)
+    few_wait = 2 * form.checked <= 3 * form.iterated or counts[1] <= ends[0] - state
     return DenseLayout(
         variables=variables,
         state=state,
         active=state if finishes else max(form.iterated, 1),
         iterated=int(ends[0]),
-        priority=int(ends[1] if priority_rows(form) >= form.checked else ends[0]),
+        priority=int(ends[1] if few_wait else ends[0]),
         checked=int(ends[1]),
         rows=int(ends[2]),
         position=position,
         lengths=lengths,
-        slots=slot_count(form),
+        slots=padded(min(form.m, form.n + 1) + _SPARE_SLOTS, 4),
         factored=factored,
         gathers=gathers,
         needs_M=finishes or factored or form.m > form.iterated,

@@ -6,14 +6,14 @@ import scipy.linalg as la
 from ...problem.arrays import Array, Indices, Mask
 from ...problem.qp import Affine, ParametricQP
 from ...problem.scaling import equilibrate
-from ..constants import SUM_SPREAD
+from ..constants import threshold
 from ..layer import Layer
 from .form import DenseForm
 
 _ZERO = 1e-11
 """A row or a pivot this small beside its terms is rounding left by the elimination."""
 _TRAILING = 2e-14
-"""The end of a row is cleared if it is shorter than this share of the row, which wide rounding allows for."""
+"""The end of a row is cleared if it is under this share of its length, which extended rounding allows for."""
 _CONSTANT_MARGIN = (1e-6, 1e-9)
 """Relative and absolute: what a row that no variable reaches may miss its bound by. It is several roundings
 of float32, so that rounding alone does not decide whether the row holds."""
@@ -134,7 +134,7 @@ def _cancelling(vector: Affine) -> Array:
 
 def _size(terms: Array) -> Array:
     """What the rounding in a sum of these terms scales with."""
-    return np.asarray(np.minimum(np.abs(terms).sum(axis=1), SUM_SPREAD * la.norm(terms, axis=1)))
+    return np.asarray(np.minimum(np.abs(terms).sum(axis=1), threshold("SUM_SPREAD") * la.norm(terms, axis=1)))
 
 
 def _layer(augmented: Array) -> Layer:

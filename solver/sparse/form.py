@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ...problem.arrays import Array
+import numpy as np
+
+from ...problem.arrays import Array, Indices
+from ...problem.qp import ParametricQP
 from ...problem.scaling import Scaling
 
 CHECK_EVERY = 4
@@ -24,3 +27,6 @@ class SparseForm:
     scaling: Scaling
     weights: Array
     extent: float
+
+    def later_rows(self, qp: ParametricQP) -> Indices:
+        return np.zeros(0, np.int64)

@@ -15,13 +15,11 @@ STEP_RANGE = (1e-4, 1e3)
 
 
 class SparseIteration:
-    """With dtype "float32" the factor, its solves and the state are rounded as they are in C."""
-
-    def __init__(self, qp: ParametricQP, method: Method, theta: Array, dtype: str = "float64") -> None:
+    def __init__(self, qp: ParametricQP, method: Method, theta: Array) -> None:
         assert isinstance(method.form, SparseForm)
         self.form, self.steps, self.qp = method.form, method.steps, method.form.scaling.apply(qp)
         self.kkt, self.n = KKT(self.qp), qp.n
-        self.solve, self.dtype = Solver(self.kkt, dtype), dtype
+        self.solve = Solver(self.kkt)
         self.values = self.kkt.values(theta if qp.matrices_vary else qp.centre[None])
         self.q, self.upper = self.qp.q(theta), self.qp.u(theta)
         self.lower = np.minimum(self.qp.l(theta), self.upper)
@@ -79,21 +77,16 @@ class SparseIteration:
         self.done += 1
         z, s = self.state[:, : self.n], self.state[:, self.n :]
         right = np.hstack([self.steps.sigma * z - self.q, s])
-        if self.dtype == "float64":
-            self.point = self.solve(self.values, self.diagonal, right)
-        else:
-            unmet = (
-                right - self.rounded(self.kkt.multiply(self.values, self.point)) - self.diagonal * self.point
-            )
-            self.point = self.rounded(self.point + self.solve(self.values, self.diagonal, unmet))
+        self.point = self.solve(self.values, self.diagonal, right)
         self.x, self.y = self.point[:, : self.n], self.point[:, self.n :]
         push = self.y / self.rho
         gap = self.clip(s + 2 * push) - (s + push)
         self.change = self.steps.alpha * np.hstack([self.x - z, gap])
-        self.state = self.rounded(self.state + self.change)
+        self.state = self.state + self.change
 
-    def rounded(self, values: Array) -> Array:
-        return values.astype(self.dtype, copy=False).astype(np.float64, copy=False)
+    @property
+    def kept(self) -> Array:
+        return self.state
 
     def outputs(self) -> Array:
         return np.asarray((self.x * self.form.scaling.variables)[:, self.qp.output_indices])
@@ -109,11 +102,6 @@ class SparseIteration:
     def measure(self, residuals: Array) -> Array:
         """The one number that is held against the threshold."""
         return largest(residuals)
-
-    def sides(self) -> Array:
-        """After `residuals`: the bound (1 or -1) at which each row seems to be held, or 0."""
-        t = self.Ax + self.y / self.rho
-        return np.where(t >= self.upper, 1.0, np.where(t <= self.lower, -1.0, 0.0))
 
     def proves_infeasible(self, radius: Array, eps: float, can_conflict: Mask) -> Mask:
         """After `residuals`: Farkas' lemma on the direction in which y is moving."""

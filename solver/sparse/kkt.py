@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import qdldl
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from ...problem.arrays import Array, Indices
 from ...problem.qp import ParametricQP
@@ -91,8 +90,8 @@ class Solver:
     It refactors only when it is given other values than the last time.
     """
 
-    def __init__(self, kkt: KKT, dtype: str = "float64") -> None:
-        self.kkt, self.dtype = kkt, dtype
+    def __init__(self, kkt: KKT) -> None:
+        self.kkt = kkt
         self._values, self._diagonal = np.zeros(0), np.zeros(0)
         self._factor: Any = None
 
@@ -103,9 +102,7 @@ class Solver:
         """
         if values is not self._values or not np.array_equal(diagonal, self._diagonal):
             matrix = self.kkt.upper(values, diagonal.astype(np.float64))
-            if self.dtype == "float32":
-                self._factor = _RoundedFactor(matrix, self.kkt.pattern.order)
-            elif values.shape == self._values.shape:
+            if values.shape == self._values.shape:
                 self._factor.update(matrix, upper=True)
             else:
                 self._factor = qdldl.Solver(matrix, upper=True)
@@ -115,21 +112,3 @@ class Solver:
         for k, column in enumerate(columns):
             solution[k] = self._factor.solve(column)
         return solution.reshape(right.shape)
-
-
-class _RoundedFactor:
-    """Eliminates in float32, with no pivoting and in the order of the C code, to lose the same digits."""
-
-    def __init__(self, upper: Any, order: Indices) -> None:
-        self.order = (np.arange(0, upper.shape[0], order.size)[:, None] + order).ravel()
-        matrix = sp.csc_array(upper + sp.triu(upper, 1).T)[self.order][:, self.order].astype(np.float32)
-        try:
-            self.lu: Any = splu(matrix, "NATURAL", 0.0, options={"SymmetricMode": True})
-        except RuntimeError:
-            self.lu = None
-
-    def solve(self, right: Array) -> Array:
-        solution = np.full(right.size, np.nan)
-        if self.lu is not None:
-            solution[self.order] = self.lu.solve(right[self.order].astype(np.float32))
-        return solution

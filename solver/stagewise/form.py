@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...problem.arrays import Array, Indices, Mask
+from ...problem.qp import ParametricQP
 from ...problem.stages import Stages
 
 
@@ -41,6 +42,9 @@ class StagewiseForm:
     @property
     def iterates_to_optimum(self) -> bool:
         return bool(self.early.all())
+
+    def later_rows(self, qp: ParametricQP) -> Indices:
+        return np.zeros(0, np.int64)
 
     @cached_property
     def early(self) -> Mask:

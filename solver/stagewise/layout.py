@@ -1,4 +1,4 @@
-"""How the C holds a family's stages. The cost model and the plan both read this."""
+"""How the C holds a family's stages. The prices and the plan both read this."""
 
 from dataclasses import dataclass
 from functools import cached_property

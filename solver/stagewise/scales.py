@@ -28,8 +28,10 @@ def stagewise_form(qp: ParametricQP, theta: Array, optima: Array) -> StagewiseFo
     # With no stages the equalities are rows, and the cost may be flat across them.
     pinned = (vectors.lower == vectors.upper) & (lengths > 0) & (stages.count == 1)
     weights = np.where(pinned, (np.abs(data.H).max() or 1.0) / np.where(pinned, lengths, 1.0), 0.0)
-    factored = factor(data, np.full(stages.rows, -1), weights)
-    if not (factored.inverses * factored.diagonal[stages.states :] < 1 / _SINGULAR).all():
+    with np.errstate(all="ignore"):
+        factored = factor(data, weights)
+        curves = factored.inverses * factored.diagonal[stages.states :]
+    if not ((curves > 0) & (curves < 1 / _SINGULAR)).all():
         raise InputError(
             "The stagewise form needs a cost that curves along every input, and this one is flat along some. "
             "Give each input a weight, or leave out form=."

@@ -36,8 +36,8 @@ def drawn(name, count=300):
 
 @cache
 def model_of(name):
-    case = CASES[name]
-    return untrained(case.build(), case.tol, form="sparse" if drawn(name)[0].matrices_vary else "dense")
+    family = CASES[name].build()
+    return untrained(family, CASES[name].tol, form="sparse" if qp_of(family).matrices_vary else "dense")
 
 
 def data(qp, theta):

@@ -42,6 +42,11 @@ int main(void) {
         CHECK(k % 11 < 9 || status == CTL_BAD_INPUT);
         CHECK(first.iterations <= CTL_MAX_ITERATIONS && isfinite(first.residuals[0] + first.residuals[1]));
         solved += status == CTL_SOLVED;
+#ifdef CTL_SENSOR_COUNT
+        static ctl_state state;
+        const ctl_signals signals = { { theta[wild] } };
+        CHECK(ctl_step(&signals, &state, &work, &first) <= CTL_BAD_INPUT && fabs((double)first.u[0]) <= 1);
+#endif
     }
     CHECK(solved > 700);
     return 0;

@@ -74,10 +74,24 @@ def trains_as(monkeypatch):
                 raise result
             return result
 
-        monkeypatch.setattr("warmqp.harness.train.train", train)
+        monkeypatch.setattr("warmqp.search.train.train", train)
         return calls
 
     return install
+
+
+def test_build_starts_from_the_model_in_its_folder_unless_told_not_to(run, built, trains_as, capfd):
+    shutil.copytree(built[0], "out")
+    calls, words = trains_as(wq.load("out/model.npz")), ["build", "plant.toml", "--samples", "20", *QUICK]
+    assert main(words) == 0 and "Started from the model in out" in capfd.readouterr().out
+    assert [run(*words, *more)[1]["like"] for more in (["--fresh"], ["--seed", "1"])] == [False, False]
+    assert [call["like"] is not None for call in calls] == [True, False, False]
+
+
+def test_building_the_same_problem_again_gives_the_same_c(run, built):
+    shutil.copytree(built[0], "out")
+    facts = run("build", "plant.toml", "--samples", "20", *QUICK)[1]
+    assert facts["like"] and facts["fingerprint"] == built[1]["fingerprint"]
 
 
 def test_help_and_version_load_nothing_heavy():
@@ -147,7 +161,7 @@ def test_flags_override_the_file_and_train_replaces_only_a_model(run, built, tra
     assert calls[0].pop("samples")["x0"].tolist() == [[0.5, 1]]
     assert calls[0] == {
         **{"tol": 0.01, "seed": 0, "hidden": (8, 4), "finish": False, "form": "sparse"},
-        **{"max_flash": 65536, "progress": False},
+        **{"max_flash": 65536, "progress": False, "like": None},
     }
     np.savez("plant.npz", A=1)
     status, facts, _ = run("train", "plant.toml", "-o", "plant.npz")

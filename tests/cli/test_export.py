@@ -6,6 +6,7 @@ import subprocess
 import sys
 import zipfile
 from contextlib import contextmanager
+from pathlib import Path
 
 import fmpy
 import numpy as np
@@ -18,6 +19,7 @@ from tools import need, run
 
 import warmqp as wq
 from warmqp.cli.main import main
+from warmqp.harness.targets.fmu import platform_folder
 
 
 @pytest.fixture(scope="module")
@@ -104,6 +106,47 @@ def test_its_sources_build_alone_and_take_a_prefix(folder, tmp_path, compiler):
     assert (tmp_path / "fmi.o").read_bytes().count(b"oven_fmi2DoStep") and b"\0fmi2" not in (
         tmp_path / "fmi.o"
     ).read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("flags", "prefix"),
+    [
+        ([], "oven_"),
+        (["-DFMI2_FUNCTION_PREFIX=left_"], "left_"),
+        (["-DFMI2_OVERRIDE_FUNCTION_PREFIX"], ""),
+        # FMPy's version of the standard's header takes the prefix away, for the libraries that it builds.
+        (["-isystem", Path(fmpy.__file__).parent / "c-code"], ""),
+    ],
+)
+def test_the_functions_are_named_as_an_importer_expects(folder, tmp_path, flags, prefix):
+    zipfile.ZipFile(folder / "oven.fmu").extractall(tmp_path)
+    run("gcc", "-std=c99", *STRICT, *flags, "-c", tmp_path / "sources/oven_fmi.c", "-o", tmp_path / "fmi.o")
+    names = run("nm", "-g", "--defined-only", tmp_path / "fmi.o").split()[2::3]
+    assert len(names) == 34 and all(name.startswith(f"{prefix}fmi2") for name in names)
+
+
+def test_only_x86_has_the_short_names_for_its_binary():
+    hosts = [("linux", "x86_64", 64), ("win", "AMD64", 32), ("linux", "aarch64", 64), ("linux", "armv7l", 32)]
+    hosts += [("darwin", "arm64", 64), ("win", "ARM64", 64)]
+    expected = ["linux64", "win32", "aarch64-linux", "aarch32-linux", "aarch64-darwin", "aarch64-windows"]
+    assert [platform_folder(*host) for host in hosts] == expected
+
+
+@pytest.mark.parametrize("clock", ["added up", "differences", "rounded differences"])
+@pytest.mark.parametrize(("period", "parts"), [(1 / 60, 1), (1 / 60, 4), (1e-4, 1), (1e-4, 3)])
+def test_a_late_start_neither_adds_nor_loses_a_sample(folder, tmp_path, period, parts, clock):
+    now, step, seen = 1.7e9, period / parts, []
+    with running(folder / "oven.fmu", tmp_path) as (fmu, names):
+        fmu.setReal(names["sample_time"], [period])
+        for k in range(600):
+            end = 1.7e9 + (k + 1) * step if clock == "differences" else now + step
+            # The count of skipped readings shows the step in which the last sample fell.
+            lost = (k // parts % 2 == 1) == (k % parts == 0)
+            fmu.setReal(names["y[1]"], [np.nan if lost else 60.0])
+            fmu.doStep(now, step if clock == "added up" else end - now)
+            now = end
+            seen += fmu.getInteger(names["skipped"])
+    assert seen == [k // parts % 2 for k in range(600)]
 
 
 def test_a_bare_solver_in_float64_with_names_that_clash(tmp_path):

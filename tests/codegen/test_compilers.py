@@ -3,6 +3,7 @@
 import re
 import subprocess
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -61,11 +62,11 @@ def test_exact_sums_survive_leave_to_reorder(compiler, tmp_path):
     need(compiler)
     runtime = TESTS.parent / "runtime_c"
     (tmp_path / "main.c").write_text("""
-        #include "wq_wide.h"
+        #include "wq_extended.h"
         volatile float big = 1.0f, small = 1e-10f, third = 1.0f / 3.0f;
         int main(void) {
-            const wq_wide sum = wq_two_sum(big, small);
-            const wq_wide square = wq_wide_fma(wq_widen(-big), wq_widen(third), wq_widen(3.0f * big));
+            const wq_ext sum = wq_two_sum(big, small);
+            const wq_ext square = wq_ext_fma(wq_extend(-big), wq_extend(third), wq_extend(3.0f * big));
             return sum.low != 1e-10f || square.high != 0x1p-25f;
         }""")
     flags = ["-O2", "-march=native", "-funsafe-math-optimizations", "-ffp-contract=fast"]
@@ -86,6 +87,51 @@ def test_a_mode_that_may_rewrite_sums_is_refused_in_its_compilers_words(flags, a
     header = TESTS.parent / "runtime_c/kernels/wq_scalar.h"
     done = subprocess.run(["cc", *flags.split(), "-fsyntax-only", header], capture_output=True, text=True)
     assert done.returncode != 0 and advice in done.stderr
+
+
+def test_types_that_are_not_as_assumed_are_refused(tmp_path):
+    need("avr-gcc")
+
+    def errors(folder, *command):
+        return subprocess.run(
+            [*command, "-fsyntax-only", folder / "src/ctl.c"], capture_output=True, text=True
+        ).stderr
+
+    single, double = (
+        generated("v3_stagewise", tmp_path / dtype, dtype=dtype) for dtype in ("float32", "float64")
+    )
+    for command, advice in (
+        (["gcc", "-fsingle-precision-constant"], "without_fsingle_precision_constant"),
+        (["avr-gcc", "-std=c99", "-mmcu=atmega2560"], "generate float32"),
+    ):
+        assert advice in errors(double, *command) and not errors(single, *command, *STRICT)
+    assert "single precision" in errors(single, "gcc", "-U__FLT_MANT_DIG__", "-D__FLT_MANT_DIG__=53")
+    assert "8-bit bytes" in errors(single, "gcc", *without_8_bit_types(tmp_path))
+
+
+def test_the_meters_prices_do_not_overflow_a_16_bit_int(tmp_path):
+    need("avr-gcc")
+    model = wq.load(FIXTURES / "model_v3_stagewise.npz")
+    wq.generate(replace(model, method=model.method.stopped(max_instructions=10**7)), tmp_path, name="ctl")
+    (tmp_path / "src/long.c").write_text('#include "ctl_config.h"\nint32_t price = CTL_PRICE_FARKAS(100);\n')
+    run("avr-gcc", "-std=c99", *STRICT, "-fsyntax-only", tmp_path / "src/long.c")
+
+
+def without_8_bit_types(folder):
+    """Flags for a stdint.h like a C2000's. The compiler's own char still has 8 bits."""
+    (folder / "stdint.h").write_text("""
+        #pragma once
+        typedef unsigned short uint16_t, uint_least8_t;
+        typedef short int16_t;
+        typedef unsigned uint32_t;
+        typedef int int32_t;""")
+    return ["-isystem", folder]
+
+
+def test_the_solver_the_self_test_and_the_link_need_no_8_bit_type(tmp_path):
+    folder = generated("v4_controller", tmp_path / "out")
+    sources = [folder / "src/ctl.c", folder / "selftest/ctl_selftest.c", *folder.glob("link/*.c")]
+    run("gcc", *without_8_bit_types(tmp_path), *STRICT, f"-I{folder / 'src'}", "-fsyntax-only", *sources)
 
 
 @pytest.mark.parametrize(

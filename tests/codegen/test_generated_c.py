@@ -2,24 +2,28 @@
 
 import re
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from places import FIXTURES, TESTS
+from places import TESTS
+from solvers import DEFAULTS, STRICT, draws, in_c, model_named
 from solvers import KINDS as FIRST_KINDS
-from solvers import STRICT, draws, in_c
 from tools import run
 
 import warmqp as wq
+from warmqp.codegen.manifest import open_folder
 from warmqp.codegen.render import literal
-from warmqp.solver.forms import solver_of
+from warmqp.harness.validation.warm_start import state_gaps, states_in_c
+from warmqp.search.compiled import Compiled
+from warmqp.search.sizes import compiled_sizes, estimated_sizes
 
 CALLERS = TESTS / "callers"
 KINDS = [*FIRST_KINDS, "stagewise", "one_stage"]
 
 
 def model_of(kind):
-    return wq.load(FIXTURES / f"model_v{1 if kind in FIRST_KINDS else 3}_{kind}.npz")
+    return model_named(kind if kind in DEFAULTS else f"v{1 if kind in FIRST_KINDS else 3}_{kind}")
 
 
 def source(kind, tmp_path, dtype="float32", name="ctl"):
@@ -48,7 +52,7 @@ def test_every_file_compiles_alone_as_c_and_as_cpp(kind, dtype, tmp_path):
 
 
 @pytest.mark.parametrize("simd", ["-DCTL_NO_SIMD", "-UCTL_NO_SIMD"])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [*KINDS, *DEFAULTS])
 def test_hostile_calls_under_the_sanitizers(kind, simd, tmp_path):
     src = source(kind, tmp_path)
     flags = [
@@ -73,7 +77,7 @@ def test_hostile_calls_under_the_sanitizers(kind, simd, tmp_path):
     assert run(tmp_path / "main") == ""
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [*KINDS, *DEFAULTS])
 def test_no_call_exceeds_the_stated_cap_on_work(kind, tmp_path):
     run(
         "c++",
@@ -118,9 +122,14 @@ def test_float64_takes_the_references_steps(kind, tmp_path):
     model = model_of(kind)
     theta = np.vstack([draws(model.qp, 200), draws(model.qp, 50, 1.3)])
     got, wanted = in_c(model, tmp_path, theta, "float64"), model.answers(theta)
-    for field in ("status", "iterations", "finish_steps", "outside_training"):
+    for field in ("status", "iterations", "outside_training"):
         np.testing.assert_array_equal(getattr(got, field), getattr(wanted, field), field)
     np.testing.assert_allclose(got.outputs[got.status == 0], wanted.outputs[got.status == 0], atol=1e-9)
+    # With fewer iterations, the reference can follow every one of them.
+    brief = replace(model, method=model.method.stopped(iterations=min(model.iterations, 4)))
+    folder = open_folder(wq.generate(brief, tmp_path / "brief", dtype="float64"))
+    gaps = state_gaps(brief, theta, *states_in_c(folder, theta)[:2])
+    assert gaps.size > 20 and gaps.max() < 1e-9
 
 
 @pytest.mark.parametrize("kind", ["finish", "pure", "sparse"])
@@ -153,8 +162,8 @@ def test_on_the_cortex_m4f_no_double_or_heap_and_the_cost_model_holds(kind, tmp_
     theta = draws(model.qp, 50)
     with wq.connect(src.parent, "cortex-m4f") as solver:
         counted, memory = solver.answers(theta).instructions, solver.footprint()
-    answers, tallies = model.reference("float32").traced(theta)
-    form = solver_of(model.qp, model.method)
-    estimate = form.static_cost()
+    estimate, exact = estimated_sizes(model), compiled_sizes(model)
     assert memory.flash <= estimate.flash and memory.ram + memory.stack_bound <= estimate.ram
-    assert 0.7 < form.instructions(answers.iterations, tallies).mean() / counted.mean() < 1.4
+    assert exact.flash == pytest.approx(memory.flash, abs=16)
+    assert 0 <= exact.ram - (memory.ram + memory.stack_bound) < 0.2 * exact.ram
+    assert 0.7 < Compiled(model, "float32", {}).measure(theta).estimated.mean() / counted.mean() < 1.4

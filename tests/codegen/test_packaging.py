@@ -1,5 +1,6 @@
 """The generated folder builds as its README says."""
 
+import json
 import re
 import subprocess
 
@@ -20,14 +21,14 @@ def run(*command, check=True):
     return done
 
 
-def cmake(source, build):
-    run("cmake", "-S", source, "-B", build, f"-DCMAKE_C_FLAGS={STRICT}", "-DCMAKE_BUILD_TYPE=Debug")
+def cmake(source, build, *options):
+    run("cmake", "-S", source, "-B", build, f"-DCMAKE_C_FLAGS={STRICT}", "-DCMAKE_BUILD_TYPE=Debug", *options)
     run("cmake", "--build", build)
 
 
 def test_the_example_runs_and_ctest_catches_a_wrong_solver(tmp_path):
     folder, build = small_folder(tmp_path / "my solver"), tmp_path / "build"
-    cmake(folder, build)
+    cmake(folder, build, "-DWARMQP_CTL_FLAGS=-O0")
     assert re.fullmatch(r"solved after \d+ iterations\nu =( \S+){5}\n", run(build / "ctl_example").stdout)
     assert "0 tests failed out of 1" in run("ctest", "--test-dir", build).stdout
 
@@ -47,6 +48,20 @@ def test_the_example_runs_and_ctest_catches_a_wrong_solver(tmp_path):
     failed = run("ctest", "--test-dir", build, "--output-on-failure", check=False)
     assert failed.returncode != 0
     assert "8 of 10 stored vectors failed" in failed.stdout
+
+
+def test_the_solver_gets_its_flags_in_every_configuration_unless_others_are_asked_for(tmp_path):
+    folder, build = small_folder(tmp_path / "out"), tmp_path / "build"
+    for option, level in (
+        ("CMAKE_BUILD_TYPE=Debug", "-O2"),
+        ("CMAKE_BUILD_TYPE=Release", "-O2"),
+        ("WARMQP_CTL_FLAGS=-Og -g", "-Og"),
+        ("WARMQP_CTL_FLAGS=", "-O3"),
+    ):
+        run("cmake", "-S", folder, "-B", build, "-DCMAKE_EXPORT_COMPILE_COMMANDS=ON", f"-D{option}")
+        commands = json.loads((build / "compile_commands.json").read_text())
+        command = next(each["command"] for each in commands if each["file"].endswith("src/ctl.c"))
+        assert re.findall(r" (-O\w)", command)[-1] == level
 
 
 def test_two_solvers_as_subdirectories_of_a_cpp_project(tmp_path):

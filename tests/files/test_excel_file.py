@@ -5,6 +5,7 @@ import zipfile
 
 import openpyxl
 import pytest
+import xlsxwriter
 
 import warmqp as wq
 from warmqp.files import excel_file
@@ -13,12 +14,12 @@ from warmqp.files.data_file import read_reference
 GAINS = [[1.234, 0.1], [-2.5e-7, 1250]]
 
 
-def replace_in_sheet(path, old, new):
+def replace_in_sheet(path, old, new, member="xl/worksheets/sheet1.xml"):
     with zipfile.ZipFile(path) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
-    sheet = members["xl/worksheets/sheet1.xml"].replace(b" />", b"/>").replace(b"<v></v>", b"<v/>")
+    sheet = members[member].replace(b" />", b"/>").replace(b"<v></v>", b"<v/>")
     assert old in sheet
-    members["xl/worksheets/sheet1.xml"] = sheet.replace(old, new)
+    members[member] = sheet.replace(old, new)
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in members.items():
             archive.writestr(name, content)
@@ -71,6 +72,24 @@ def test_a_formula_gives_its_saved_value(save):
         wq.read_array(path)
     replace_in_sheet(path, b"<v/>", b"<v>3</v>")
     assert wq.read_array(path).tolist() == [[1.5, 3]]
+
+
+@pytest.mark.parametrize(("mode", "mark"), [("auto", b' fullCalcOnLoad="1"'), ("manual", b' calcOnSave="0"')])
+def test_a_placeholder_is_not_taken_for_zero(tmp_path, mode, mark):
+    path = tmp_path / "book.xlsx"
+    with xlsxwriter.Workbook(path) as book:
+        book.set_calc_mode(mode)
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["plain", "given", "formula", "array", "rest"])
+        sheet.write_row(1, 0, [0, 0, "=A2*2"])
+        sheet.write_formula("B2", "=A2+1.5", value=1.5)
+        sheet.write_array_formula("D2:E2", "{=0*A2:B2}")
+    assert wq.read_array(f"{path}:plain,given").tolist() == [[0, 1.5]]
+    for part, cell in (("", "C2"), (":array", "D2"), (":rest", "E2"), (":E2:E2", "E2")):
+        with pytest.raises(wq.WarmQPError, match=f"{cell} is a formula with no saved value"):
+            wq.read_array(f"{path}{part}")
+    replace_in_sheet(path, mark, b"", "xl/workbook.xml")  # As a spreadsheet program saves it.
+    assert wq.read_array(path).tolist() == [[0, 1.5, 0, 0, 0]]
 
 
 def test_a_wrongly_stated_size_loses_no_cells(save):

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from controllers import REST, capped, mismatched, oven, oven_model, random_controller
+from controllers import REST, mismatched, oven, oven_model, random_controller
 from faulty_line import DAMAGE, FaultyLine
 from places import TESTS
+from scipy.linalg import expm
 from solvers import STRICT, untrained
 from tools import need, run
 
@@ -67,6 +68,37 @@ def test_random_plants_settle_with_no_offset(seed):
     signals["reference"] = signals["reference"] + 0.05
     loop = wq.simulate(family, qp.plant.rest.x, 250, plant=mismatched(family, load=0.05), parameters=signals)
     assert "load" in loop.samples and abs(loop.outputs[-10:] - qp.plant.rest.y - 0.05).max() < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("sensors", "error", "changes"),
+    [
+        ([[1, 0]], 0, {}),
+        (np.eye(2), 0, {"Qf": "lqr", "delay": 1}),
+        ([[1, 0]], 0, {"disturbance": wq.Disturbance([[0], [0.05]], 0.4), "moves": 4}),
+        (np.eye(2), 0.2, {"operating_point": wq.OperatingPoint(x=[0.3, 0], u=0.3)}),
+    ],
+)
+def test_a_model_for_each_step_leaves_no_offset(sensors, error, changes):
+    """The steps are of two lengths. With an error, the later ones are not even of the same plant."""
+    steps = [
+        expm(length * np.array([[0, 1, 0], [-1 - wrong, -1, 1], [0, 0, 0]]))[:2]
+        for length, wrong in [(0.1, 0)] * 3 + [(0.4, error)] * 4
+    ]
+    A, B = np.split(np.array(steps), [2], axis=2)
+    tracking = wq.Tracking(C=[[1, 0]], reference=wq.Box(-1, 1))
+    observer = wq.Observer(C=sensors, offset_free=True)
+    family = wq.mpc(
+        A, B, Q=10, R=0.1, horizon=7, x0=wq.Box(-2, 2), tracking=tracking, observer=observer, **changes
+    )
+    loop = wq.simulate(
+        untrained(family, 1e-5, form="stagewise") if error else family,
+        [0, 0],
+        150,
+        plant=lambda t, x, u: A[0] @ x + B[0] @ (u + 0.8) + [0.01, 0],
+        parameters={"reference": 0.7},
+    )
+    assert abs(loop.outputs[-5:] - 0.7).max() < 1e-4
 
 
 def test_with_a_right_model_a_delay_only_makes_the_response_later():
@@ -231,7 +263,7 @@ def test_the_cap_covers_the_whole_step(tmp_path):
     """The prediction over this delay is most of the work."""
     model = untrained(oven(delay=300), 0.01)
     cap = step_cost(model.qp).instructions + 30_000
-    with wq.connect(wq.generate(capped(model, cap), tmp_path), "cortex-m4f") as board:
+    with wq.connect(wq.generate(model.with_cap(cap), tmp_path), "cortex-m4f") as board:
         steps = [board.step(y=y, reference=70) for y in (60, 1e4, -1e4, 1e9, np.nan)]
     assert steps[0].instructions > 30_000 and max(step.instructions for step in steps) <= cap
     assert any(step.out_of_budget for step in steps)
@@ -244,6 +276,27 @@ def test_the_c_interface_with_no_nan_assumed(folder, tmp_path, compiler):
     flags = ["-std=c99", "-O1", "-ffinite-math-only", *STRICT, f"-I{folder / 'src'}"]
     run(compiler, *flags, TESTS / "callers/controller.c", folder / "src/ctl.c", "-o", tmp_path / "caller")
     assert run(tmp_path / "caller") == "ok\n"
+
+
+@pytest.mark.parametrize(
+    ("form", "dtype", "flags"),
+    [("dense", "float32", ["-ffinite-math-only"]), ("stagewise", "float64", []), ("sparse", "float32", [])],
+)
+def test_any_damaged_word_restarts_it_from_its_last_input(tmp_path, form, dtype, flags):
+    wq.generate(untrained(oven(horizon=3), 0.01, form=form), tmp_path, name="ctl", dtype=dtype)
+    flags = [*flags, "-std=c99", *STRICT, "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+    sources = TESTS / "callers/damaged_state.c", tmp_path / "src/ctl.c"
+    run("cc", *flags, f"-I{tmp_path / 'src'}", *sources, "-o", tmp_path / "caller")
+    assert run(tmp_path / "caller") == "ok\n"
+
+
+@pytest.mark.parametrize("target", ["host", pytest.param("cortex-m4f", marks=emulator)])
+def test_python_is_told_of_a_restart(folder, target):
+    with wq.connect(folder, target) as solver:
+        steps, runner = [solver.step(y=60, reference=70)], solver._runner
+        runner._state = np.full_like(runner._state, 255) if target == "host" else b"\xff" * len(runner._state)
+        steps += [solver.step(y=60, reference=70) for _ in range(2)]
+    assert [step.restarted for step in steps] == [False, True, False] and steps[1].u == steps[0].u
 
 
 def test_validation_and_the_report(folder):

@@ -19,6 +19,12 @@ def test_the_page_is_whole_and_self_contained(tmp_path):
     assert "<script" not in text
     for words in ("serial:&lt;script&gt;", report.fingerprint, "at most 10.9%", "(chosen)", "50 were solved"):
         assert words in text
+    for words in (
+        "Its horizon is 5 steps",
+        "<code>Qf</code></td><td>states",
+        "<td>u[0]</td><td>-1</td><td>1</td>",
+    ):
+        assert words in text
 
 
 def test_failures_and_a_loop_that_goes_infeasible_are_shown(tmp_path):

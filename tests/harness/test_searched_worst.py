@@ -1,6 +1,7 @@
 """The worst case that `validate` searches for."""
 
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -54,6 +55,17 @@ def test_on_an_emulator_the_parameters_repeat_the_count_and_the_clock_gives_a_ti
         for words in (f"{worst['estimated_cycles']:,}", "Estimated time at 50 MHz", "no wait states"):
             assert words in text
         assert str(np.float32(worst["parameters"]["x0"][0])) in text
+
+
+@pytest.mark.emulator
+def test_without_unicorn_only_the_estimate_is_missing(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "unicorn", None)
+    folder = small_folder(tmp_path)
+    report = wq.validate(folder, "cortex-m4f", samples=2)
+    assert report.passed and report.instructions and report.estimated_cycles is None
+    assert "warmqp[cycles]" in str(report)
+    with pytest.raises(wq.WarmQPError, match=r"warmqp\[cycles\]"):
+        wq.validate(folder, "cortex-m4f", clock=50e6)
 
 
 def test_it_keeps_to_the_rows_of_a_log_and_needs_no_count_of_blocks(tmp_path, monkeypatch):

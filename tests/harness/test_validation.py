@@ -5,7 +5,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-from controllers import capped
 from small_solver import BOX, small_folder, small_model, states
 
 import warmqp as wq
@@ -15,8 +14,8 @@ from warmqp.harness.validation.instances import draw_instances, validation_strea
 from warmqp.problem import oracle
 from warmqp.problem.family import qp_of
 from warmqp.problem.oracle import solve_exactly
+from warmqp.search.samples import SELECTION, TRAINING, open_samples
 from warmqp.solver.result import INFEASIBLE, SOLVED
-from warmqp.trainer.samples import SELECTION, TRAINING, open_samples
 
 PLANT = ([[1, 0.1], [0, 1]], [[0.005], [0.1]])
 
@@ -147,7 +146,7 @@ def test_each_fault_fails_its_own_check(folder, statements, checks):
 
 def test_infeasible_instances_are_counted_apart_and_must_not_be_solved(tmp_path):
     # The default cap is set by feasible instances, and may leave no time for a proof.
-    folder = wq.generate(capped(small_model(), 10**6), tmp_path, name="ctl")
+    folder = wq.generate(small_model().with_cap(10**6), tmp_path, name="ctl")
     data = {"x0": np.vstack([states(30), [[2, 0], [3, 1]]])}
     report = wq.validate(folder, data=data)
     assert (report.passed, report.feasible, report.infeasible, report.infeasible_detected) == (True, 30, 2, 2)

@@ -55,7 +55,7 @@ def test_version_1_models_open_solve_and_generate(kind, tmp_path):
 def test_version_2_models_open_whole_and_validate(kind, tol, tmp_path):
     model = wq.load(FIXTURES / f"model_v2_{kind}.npz")
     assert (model.tol, model.record.target, model.method.compact) == (tol, 0.999, kind == "compact")
-    assert (model.held_out is not None) == (model.method.stopping.wide_steps > 0) == (kind == "sparse")
+    assert (model.held_out is not None) == (model.method.stopping.polish_steps > 0) == (kind == "sparse")
     assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
 
 
@@ -75,15 +75,21 @@ def test_a_cap_of_version_3_is_kept(tmp_path):
 
 def test_version_4_opens_with_its_controller_and_its_start(tmp_path):
     model = wq.load(FIXTURES / "model_v4_controller.npz")
-    assert model.method.stopping.recentres and model.method.recall.inputs == 1
+    assert model.method.stopping.recentres and model.method.warm_start.inputs == 1
     assert model.record.dearest.shape == (4, model.qp.p) and model.qp.plant.controller.delay == 2
+    assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
+
+
+def test_version_5_opens_with_what_it_was_asked_for(tmp_path):
+    model = wq.load(FIXTURES / "model_v5_dense.npz")
+    assert json.loads(model.record.asked)["max_flash"] == 40_000 and model.method.form.sources.size
     assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
 
 
 def test_the_schema_stores_every_field():
     for each in SCHEMA:
         # Only training reads these.
-        unstored = {"ParametricQP": {"stages", "later_rows"}, "DenseForm": {"sources"}}.get(each.name, set())
+        unstored = {"ParametricQP": {"stages", "later_rows"}}.get(each.name, set())
         assert set(each.fields.values()) == {field.name for field in fields(each.type)} - unstored, each.name
 
 

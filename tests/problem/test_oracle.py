@@ -1,5 +1,9 @@
 """The oracle against the soak test's reference, and what the pattern of the rows says of feasibility."""
 
+import signal
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from soak import control
@@ -52,3 +56,19 @@ def test_rows_that_can_conflict(changes, count):
 def test_a_coefficient_that_varies_frees_no_row():
     family = wq.Family(lambda a: (np.eye(1), [0], [[a]], [1], [2]), {"a": wq.Box(-1, 2)})
     assert conflicting_rows(qp_of(family)).all()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="It needs kill, and OSQP's own flag.")
+def test_no_ctrl_c_is_lost():
+    qp = qp_of(double_integrator(horizon=100, soft=100))
+    judge, theta = oracle.Oracle(qp), draws(qp, 2000)
+    judge.solve(theta[:1])
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        for k in range(20):
+            press = ["sh", "-c", f"read go; sleep {0.005 + k / 1000}; kill -INT $PPID"]
+            with subprocess.Popen(press, stdin=subprocess.PIPE) as finger, pytest.raises(KeyboardInterrupt):
+                finger.stdin.close()
+                judge.solve(theta)
+    finally:
+        signal.signal(signal.SIGINT, earlier)

@@ -135,6 +135,39 @@ def test_a_sensor_of_a_tracked_output_has_its_feedthrough_and_its_operating_poin
     np.testing.assert_allclose(controller.readings(np.zeros(3), np.ones(2)), [YO[1] + D[1].sum(), XO[0]])
 
 
+LEAKY = control.ss(A, B, [[1, 2, 0], [0, 1, -1]], D, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        (LEAKY.C[::-1], D[::-1]),
+        (LEAKY.C[1], D[1:]),
+        (np.float32(-0.3) * LEAKY.C[1:].astype(np.float32), -0.3 * D[1:]),
+        ([[3, 6, 0], [0, 0, 1], [1, 1, 0]], np.zeros((3, 2))),
+    ],
+)
+def test_rows_of_the_models_outputs_keep_their_feedthrough(rows, expected):
+    plant = qp_of(build(LEAKY, Q=1, tracking=wq.Tracking(C=rows))).plant
+    sensed = qp_of(build(LEAKY, observer=wq.Observer(C=np.vstack([LEAKY.C[0], rows])))).plant.controller
+    for u in np.eye(2):
+        np.testing.assert_allclose(plant.outputs(np.zeros(3), u), expected @ u, atol=1e-7)
+        np.testing.assert_allclose(sensed.readings(np.zeros(3), u)[1:], expected @ u, atol=1e-7)
+
+
+def test_a_feedthrough_that_is_in_doubt_is_named():
+    twice = control.ss(A, B, [C[0], C[0]], D, 0.1)
+    for system, row in ((LEAKY, LEAKY.C.sum(axis=0)), (twice, C[0])):
+        with pytest.raises(wq.WarmQPError, match="Give D too"):
+            build(system, Q=1, tracking=wq.Tracking(C=row))
+        assert qp_of(build(system, Q=1, tracking=wq.Tracking(C=row, D=0))).plant.D is None
+    np.testing.assert_array_equal(qp_of(build(twice, Q=1, tracking=wq.Tracking(C=twice.C))).plant.D, D)
+    with pytest.warns(wq.WarmQPWarning, match=r"taken as the state\. Give observer\.D"):
+        build(control.ss(A, B, [[0, 2, 0]], D[1:], 0.1), observer=wq.Observer(C=np.eye(3)))
+    with pytest.warns(wq.WarmQPWarning, match=r"row of D as constraint0\.u"):
+        build(LEAKY, constraints=[wq.Constraint(x=LEAKY.C[1], high=1)])
+
+
 def test_a_box_of_distances_from_the_operating_point_is_noticed():
     with pytest.warns(wq.WarmQPWarning, match=r"operating_point\.x is outside the range of x0"):
         everything(x0=WIDE)

@@ -1,33 +1,26 @@
 """A cap on instructions holds for any input, and costs no truth."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from places import FIXTURES
-from solvers import STRICT, double_integrator, draws, in_c
+from solvers import DEFAULTS, STRICT, double_integrator, draws, in_c, model_named
 from tools import run
 
 import warmqp as wq
-from warmqp.solver.forms import solver_of
+from warmqp.codegen.solver import metered_prices
+from warmqp.search.compiled import Compiled
 
-MODELS = ["v1_finish", "v1_singular", "v1_retuning", "v3_stagewise"]
-
-
-def capped(model, cap):
-    return replace(model, method=model.method.stopped(max_instructions=cap))
+MODELS = ["v1_finish", "v1_singular", "v1_retuning", "v3_stagewise", *DEFAULTS]
 
 
 def half_affordable(name):
-    """A stored model, with a cap that about half of some draws pass, and those draws."""
-    model = capped(wq.load(FIXTURES / f"model_{name}.npz"), 10**9)
+    """A model, with a cap that about half of some draws pass, and those draws."""
+    model = model_named(name).with_cap(10**9)
     theta = np.vstack([draws(model.qp, 60), draws(model.qp, 40, 3.0)]).astype(np.float32).astype(float)
-    answers, tallies = model.reference("float32").traced(theta)
-    solver = solver_of(model.qp, model.method)
-    charged = solver.charged(answers.iterations, tallies)[answers.status != 3]
-    return capped(
-        model, solver.tariff().fixed + max(int(1.1 * np.median(charged)), solver.tariff().outside)
-    ), theta
+    compiled = Compiled(model, "float32", {})
+    readings, prices = compiled.measure(theta), compiled.prices
+    outside = ((theta < model.qp.low) | (theta > model.qp.high)).any(axis=1)
+    metered = (readings.charged - prices.unmetered(outside))[readings.status != 3]
+    return model.with_cap(prices.fixed + max(int(1.1 * np.median(metered)), prices.outside)), theta
 
 
 @pytest.mark.emulator
@@ -39,28 +32,44 @@ def test_no_input_passes_the_cap_and_what_is_solved_is_right(name, tmp_path):
         answers, others = solver.answers(theta), solver.answers(wild)
     cap, cut, solved = model.summary()["max_instructions"], answers.out_of_budget, answers.status == 0
     assert f"CTL_MAX_INSTRUCTIONS {cap}\n" in (tmp_path / "src/ctl.h").read_text()
-    assert cap / 2 < answers.instructions.max() <= cap and others.instructions.max() <= cap
+    assert answers.instructions.max() <= cap and others.instructions.max() <= cap
+    assert name in DEFAULTS or cap / 2 < answers.instructions.max()
     assert cut.any() and solved.any() and (answers.status[cut] == 1).all()
     assert np.isfinite(answers.outputs).all() and np.isfinite(others.outputs).all()
-    exact = capped(model, 0).answers(theta)
+    exact = model.with_cap(0).answers(theta)
     assert (exact.status[answers.status == 2] == 2).all() and (exact.status[solved] == 0).all()
     if model.unique:
         assert np.abs(answers.outputs - exact.outputs)[solved].max() <= model.tol
 
 
-def test_a_solve_that_is_cut_short_repeats_and_the_reference_foresees_it(tmp_path):
+@pytest.mark.emulator
+@pytest.mark.parametrize("name", DEFAULTS)
+def test_a_default_cap_holds_for_wild_input_and_cuts_no_usual_solve(name, tmp_path):
+    model = model_named(name)
+    cap, wild = (
+        model.summary()["max_instructions"],
+        np.vstack([draws(model.qp, 20, s) for s in (3, 1e9, 1e19)]),
+    )
+    with wq.connect(wq.generate(model, tmp_path), "cortex-m4f", warm=True) as solver:
+        usual, others = solver.answers(draws(model.qp, 60)), solver.answers(wild)
+        steps = [solver.step(y=y).instructions for y in wild[:, 0]] if "observer" in name else []
+    assert max(*usual.instructions, *others.instructions, *steps) <= cap and not usual.out_of_budget.any()
+
+
+def test_a_solve_that_is_cut_short_repeats_and_the_search_foresees_it(tmp_path):
     model, theta = half_affordable("v1_finish")
     with wq.connect(wq.generate(model, tmp_path)) as solver:
         answers, backwards = solver.answers(theta), solver.answers(theta[::-1])
     np.testing.assert_array_equal(answers.outputs, backwards.outputs[::-1])
     np.testing.assert_array_equal(answers.residuals, backwards.residuals[::-1])
-    assert (answers.out_of_budget == model.answers(theta).out_of_budget).mean() > 0.85
+    charged = Compiled(model, "float32", {}).measure(theta).charged
+    assert (answers.out_of_budget == (charged > model.summary()["max_instructions"])).mean() > 0.95
 
 
 def test_the_self_test_passes_though_its_vectors_are_cut_short(tmp_path):
     model, _ = half_affordable("v1_finish")
-    tariff = solver_of(model.qp, model.method).tariff()
-    folder = wq.generate(capped(model, tariff.fixed + tariff.outside), tmp_path, name="ctl")
+    prices = metered_prices(model)
+    folder = wq.generate(model.with_cap(prices.fixed + prices.outside), tmp_path, name="ctl")
     sources = [folder / "src/ctl.c", *folder.glob("selftest/*.c")]
     run("cc", *STRICT, f"-I{folder / 'src'}", *sources, "-o", tmp_path / "main")
     assert run(tmp_path / "main").startswith("0 of")
@@ -68,7 +77,7 @@ def test_the_self_test_passes_though_its_vectors_are_cut_short(tmp_path):
 
 def test_a_generous_cap_changes_no_answer(tmp_path):
     model, theta = half_affordable("v1_finish")
-    plain, metered = (in_c(capped(model, cap), tmp_path / str(cap), theta, "float64") for cap in (0, 10**8))
+    plain, metered = (in_c(model.with_cap(cap), tmp_path / str(cap), theta, "float64") for cap in (0, 10**8))
     np.testing.assert_array_equal(plain.status, metered.status)
     np.testing.assert_allclose(plain.outputs, metered.outputs, atol=1e-9)
     assert "MAX_INSTRUCTIONS" not in (tmp_path / "0/src/ctl.h").read_text()

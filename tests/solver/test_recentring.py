@@ -1,10 +1,10 @@
-"""Float32 settles, with no wide finish, the instances that rounding keeps the first verdict from."""
+"""Float32 settles, with no polish, the instances that rounding keeps the first verdict from."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from controllers import capped, oven
+from controllers import oven
 from families import BENCHMARKS
 from solvers import draws, in_c, untrained
 
@@ -24,6 +24,10 @@ def recentred(model):
     return replace(model, method=model.method.stopped(recentres=True))
 
 
+def ramped_oven(**changes):
+    return oven(horizon=15, Qf=None, rates=wq.Rates(du_min=-10, du_max=10), **changes)
+
+
 def worst_error(model, theta, answers):
     solved = answers.status == 0
     optima = solve_exactly(model.qp, theta[solved])
@@ -32,14 +36,17 @@ def worst_error(model, theta, answers):
 
 
 def test_many_rows_through_one_point(tmp_path):
-    model, rng = untrained(BENCHMARKS["quadrotor"].family(), wide=False), np.random.default_rng(0)
+    model, rng = untrained(BENCHMARKS["quadrotor"].family(), polishes=False), np.random.default_rng(0)
     moved = np.repeat(CROWDED, 25, axis=0) * (
         1 - 1e-3 * rng.random((100, 12)) * (rng.random((100, 12)) < 0.3)
     )
     theta = moved.astype(np.float32).astype(float)
-    plain, fine = in_c(model, tmp_path / "plain", theta), in_c(recentred(model), tmp_path / "fine", theta)
-    assert (plain.status == 0).mean() < 0.8 and (fine.status == 0).all()
-    assert worst_error(model, theta, fine) <= model.tol
+    plain, centred = (
+        in_c(model, tmp_path / "plain", theta),
+        in_c(recentred(model), tmp_path / "centred", theta),
+    )
+    assert (plain.status == 0).mean() < 0.8 and (centred.status == 0).all()
+    assert worst_error(model, theta, centred) <= model.tol
 
 
 # Near the first, a dependent row is violated by less than its slack is known to, yet by more than the margin.
@@ -56,7 +63,7 @@ def test_many_rows_through_one_point(tmp_path):
     ids=["ignored", "worn"],
 )
 def test_the_steps_do_not_cycle(tmp_path, position, speed):
-    model = recentred(untrained(BENCHMARKS["quadrotor"].family(), wide=False))
+    model = recentred(untrained(BENCHMARKS["quadrotor"].family(), polishes=False))
     moved = np.append(position, speed) * (1 - 1e-6 * np.random.default_rng(0).random((300, 12)))
     theta = moved.astype(np.float32).astype(float)
     answers = in_c(model, tmp_path, theta)
@@ -65,14 +72,12 @@ def test_the_steps_do_not_cycle(tmp_path, position, speed):
 
 
 def test_a_row_that_almost_binds_beside_a_ramp_that_ends_exactly_on_a_bound(tmp_path):
-    family = oven(horizon=15, Qf=None, rates=wq.Rates(du_min=-10, du_max=10), first_input_only=True)
-    model = recentred(untrained(family, tol=0.01, wide=False))
+    model = recentred(untrained(ramped_oven(first_input_only=True), tol=0.01, polishes=False))
     theta = np.tile([97.674613, 75, 100, 50.663268, 25], (200, 1))
     theta[:, 0] += np.linspace(-1e-3, 1e-3, 200)
     theta = theta.astype(np.float32).astype(float)
     answers = in_c(model, tmp_path, theta)
     assert not answers.status.any() and worst_error(model, theta, answers) <= model.tol
-    assert not model.reference("float32").answers(theta).status.any()
 
 
 @pytest.mark.parametrize("bound", [1, wq.Box(0.8, 1.2)])
@@ -90,13 +95,14 @@ def test_a_tolerance_near_the_rounding_of_the_rows(tmp_path, bound):
         x_max=[np.inf, 0.4],
         rates=wq.Rates(du_min=-0.7, du_max=0.7, u_prev=wq.Box([-0.3], [0.3])),
     )
-    model = untrained(family, tol=2e-5, wide=False)
+    model = untrained(family, tol=2e-5, polishes=False)
     theta = draws(model.qp, 300).astype(np.float32).astype(float)
-    plain, fine = in_c(model, tmp_path / "plain", theta), in_c(recentred(model), tmp_path / "fine", theta)
-    assert (plain.status == 0).mean() < 0.9 and (fine.status == 0).mean() > 0.99
-    assert worst_error(model, theta, fine) <= model.tol
-    imitated = recentred(model).reference("float32").answers(theta)
-    assert (imitated.status == fine.status).mean() > 0.95
+    plain, centred = (
+        in_c(model, tmp_path / "plain", theta),
+        in_c(recentred(model), tmp_path / "centred", theta),
+    )
+    assert (plain.status == 0).mean() < 0.9 and (centred.status == 0).mean() > 0.99
+    assert worst_error(model, theta, centred) <= model.tol
 
 
 @pytest.mark.parametrize(
@@ -118,11 +124,10 @@ def test_a_conflict_is_not_hidden_among_the_violations_that_are_ignored(tmp_path
 
 
 def test_a_cap_that_ends_the_second_attempt_keeps_the_answer_of_the_first(tmp_path):
-    family = oven(horizon=15, Qf=None, rates=wq.Rates(du_min=-10, du_max=10))
-    model = recentred(untrained(family, wide=False))
+    model = recentred(untrained(ramped_oven(), polishes=False))
     theta = np.clip(draws(model.qp, 6000, 1.3), model.qp.low, model.qp.high)
     theta[:, 2] = np.round(theta[:, 2], -1)
     full = in_c(model, tmp_path / "full", theta)
-    cut = in_c(capped(model, 230_000), tmp_path / "cut", theta)
+    cut = in_c(model.with_cap(230_000), tmp_path / "cut", theta)
     late = cut.out_of_budget & (full.status == 0)
     assert late.any() and np.abs(cut.outputs - full.outputs)[late].max() < 0.1

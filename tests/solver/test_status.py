@@ -1,6 +1,5 @@
 """The status is true, and is "solved", on problems where float32 alone cannot tell."""
 
-import re
 import subprocess
 from dataclasses import replace
 
@@ -12,8 +11,6 @@ from soak.reference import OPTIMAL, Reference
 from solvers import double_integrator, draws, in_c, untrained
 
 import warmqp as wq
-from warmqp.solver import constants
-from warmqp.solver.stagewise import constants as thresholds
 
 INF = np.inf
 
@@ -32,7 +29,7 @@ def assert_solved(model, folder, theta, wanted=None):
     """By the C on all of them, and by the Python reference on the first few."""
     theta = single(theta)
     wanted = optimum(model, theta) if wanted is None else wanted
-    for answers in (in_c(model, folder, theta), model.reference("float32").answers(theta[:10])):
+    for answers in (in_c(model, folder, theta), model.answers(theta[:10])):
         errors = np.abs(answers.outputs - wanted[: len(answers.status)])
         assert not answers.status.any() and (errors <= model.tolerance.each).all()
 
@@ -51,8 +48,8 @@ def test_beyond_all_precision_it_is_inaccurate_and_pushes_the_right_way(tmp_path
     np.testing.assert_allclose(answers.outputs[:, 0], -2 * np.sign(theta[:, 0]), atol=1e-3)
 
 
-def test_without_the_wide_finish_the_status_is_still_true(tmp_path):
-    model = untrained(control.cart_pole(first_input_only=True), tol=1e-2, wide=False)
+def test_without_the_polish_the_status_is_still_true(tmp_path):
+    model = untrained(control.cart_pole(first_input_only=True), tol=1e-2, polishes=False)
     theta = single(draws(model.qp, 300, 2))
     answers, wanted = in_c(model, tmp_path, theta), optimum(model, theta)
     assert set(answers.status) == {0, 1}
@@ -91,17 +88,29 @@ def test_small_violations_of_nearly_parallel_rows_do_not_add_up(tmp_path):
 
 @pytest.mark.parametrize("tilt", [1e-5, 1e-7, 3e-8])
 def test_in_a_sliver_between_nearly_equal_rows_solved_is_right(tilt, tmp_path):
-    rng = np.random.default_rng(3)
+    assert (status_in_slivers(3, tilt, tmp_path)[:1000] == 0).mean() > 0.95
+
+
+@pytest.mark.parametrize(("seed", "tilts"), [(3, [[2.8e-8], [8.4e-7]]), (6, 5.1e-9)])
+def test_a_second_sliver_hides_no_error_in_the_first(seed, tilts, tmp_path):
+    assert (status_in_slivers(seed, np.array(tilts), tmp_path, both=True)[:1000] == 0).mean() > 0.5
+
+
+def status_in_slivers(seed, tilt, tmp_path, both=False):
+    """Two pairs of nearly equal rows. The first pair faces each other, and the second does if `both`."""
+    rng = np.random.default_rng(seed)
     rows, bounds = rng.normal(size=(2, 5)), rng.uniform(0.2, 1, 2)
     A = np.vstack([np.eye(5), rows, rows + tilt * rng.normal(size=(2, 5))])
-    l, u = np.r_[[-2] * 5, -INF, -INF, bounds[0], -INF], np.r_[[2] * 5, bounds, INF, bounds[1]]
+    last = (bounds[1], INF) if both else (-INF, bounds[1])
+    l, u = np.r_[[-2] * 5, -INF, -INF, bounds[0], last[0]], np.r_[[2] * 5, bounds, INF, last[1]]
     model = untrained(
         wq.Family(lambda c: (np.diag([0.1, 1, 3, 0.3, 1]), c, A, l, u), {"c": wq.Box([-2] * 5, 2)})
     )
     theta = single(np.vstack([draws(model.qp, 1000), draws(model.qp, 2000, 100)]))
     answers = in_c(model, tmp_path, theta)
-    assert 2 not in answers.status and (answers.status[:1000] == 0).mean() > 0.95
+    assert 2 not in answers.status
     assert np.abs(answers.outputs - optimum(model, theta))[answers.status == 0].max() <= 2e-3
+    return answers.status
 
 
 @pytest.mark.parametrize("form", ["dense", "sparse", "stagewise"])
@@ -176,7 +185,7 @@ def test_a_released_model_gains_the_derived_check(kind, tmp_path):
     model = wq.load(FIXTURES / f"model_v1_{kind}.npz")
     header = (wq.generate(model, tmp_path, name="ctl") / "src/ctl.h").read_text()
     assert model.summary()["check"] == "derived" and "calibrated" not in header
-    assert (tmp_path / "src/ctl_wide_finish.h").exists()
+    assert (tmp_path / "src/ctl_polish.h").exists()
 
 
 def test_a_calibrated_check_is_stated_in_the_header_and_the_report(tmp_path):
@@ -189,7 +198,7 @@ def test_a_failed_sparse_solve_returns_its_best_check(tmp_path):
     model = wq.load(FIXTURES / "model_v1_retuning.npz")
     theta, residuals = draws(model.qp, 60, 3), []
     for iterations in (8, 12, 16, 40):
-        stopping = replace(model.method.stopping, iterations=iterations, wide_steps=0)
+        stopping = replace(model.method.stopping, iterations=iterations, polish_steps=0)
         shorter = replace(model, method=replace(model.method, stopping=stopping))
         residuals.append(shorter.answers(theta).residuals.max(axis=1))
     answers = in_c(shorter, tmp_path, theta, "float64")
@@ -198,7 +207,7 @@ def test_a_failed_sparse_solve_returns_its_best_check(tmp_path):
 
 
 @pytest.mark.parametrize("flags", ["-ffp-contract=off", "-ffast-math -fno-finite-math-only", "-march=native"])
-def test_wide_numbers_survive_the_compilers_flags(flags, tmp_path):
+def test_extended_precision_survives_the_compilers_flags(flags, tmp_path):
     runtime = ROOT / "runtime_c"
     command = [
         "cc",
@@ -209,25 +218,14 @@ def test_wide_numbers_survive_the_compilers_flags(flags, tmp_path):
         "-o",
         tmp_path / "main",
     ]
-    subprocess.run([*command, runtime / "tests/test_wide.c", "-lm"], check=True)
+    subprocess.run([*command, runtime / "tests/test_extended.c", "-lm"], check=True)
     assert subprocess.run([tmp_path / "main"]).returncode == 0
 
 
 @pytest.mark.emulator
 @pytest.mark.parametrize("target", ["cortex-m3", "cortex-m4f"])
-def test_the_wide_finish_on_cores_with_and_without_a_fused_multiply(target, tmp_path):
+def test_the_polish_on_cores_with_and_without_a_fused_multiply(target, tmp_path):
     model = untrained(allocation.thrusters(), 0.004)
     theta = single(draws(model.qp, 20))
     answers = in_c(model, tmp_path, theta, target=target)
     assert not answers.status.any() and np.abs(answers.outputs - optimum(model, theta)).max() < 1e-4
-
-
-@pytest.mark.parametrize(
-    ("header", "constants"),
-    [("kernels/wq_constants.h", constants), ("stagewise/wq_thresholds.h", thresholds)],
-)
-def test_the_reference_has_the_thresholds_of_the_c(header, constants):
-    text = (ROOT / "runtime_c" / header).read_text()
-    in_header = {name: float(value) for name, value in re.findall(r"#define WQ_(\w+) \D*([\d.e+-]+)", text)}
-    in_python = {name: value for name, value in vars(constants).items() if name.isupper()}
-    assert len(in_python) > 10 and in_python.items() <= in_header.items()

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pytest
 from soak import control, varying
-from solvers import draws, untrained
+from solvers import draws, in_c, untrained
 from training_sets import training_set_in
 
 import warmqp as wq
@@ -14,7 +14,7 @@ from warmqp.solver.forms import solver_of
 from warmqp.solver.method import unlearned
 from warmqp.trainer.fit import objective
 from warmqp.trainer.fit_settings import FitSettings
-from warmqp.trainer.stagewise.inputs import unread_parameters
+from warmqp.trainer.inputs import unread_parameters
 
 QUICK = {"iterations": 1, "hidden": 8, "progress": False}
 
@@ -46,11 +46,12 @@ def test_the_iterations_in_jax_are_the_references_and_so_is_their_gradient():
 
 def test_it_is_picked_where_float32_defeats_the_dense_form_and_learning_helps(tmp_path):
     model = wq.train(control.fenced_axis(soft=1e6), **QUICK)
-    assert {trial["form"] for trial in model.summary()["tried"]} == {"stagewise"}
+    assert model.summary()["form"] == "stagewise" and "sparse" not in str(model.summary()["tried"])
     report = wq.validate(wq.generate(model, tmp_path), samples=100)
     assert report.passed and report.solved_within_tol == 1
     theta, cold = draws(model.qp, 300), untrained(control.fenced_axis(soft=1e6), form="stagewise")
-    assert model.answers(theta).finish_steps.mean() < 0.6 * cold.answers(theta).finish_steps.mean()
+    learned, plain = (in_c(each, tmp_path, theta).finish_steps.mean() for each in (model, cold))
+    assert learned < 0.6 * plain
 
 
 def test_matrices_that_follow_from_one_quantity_are_read_through_a_few_entries(tmp_path):

@@ -27,6 +27,7 @@ typedef struct {
 #ifdef WQ_SENSOR_COUNT
     int32_t skipped;
     wq_real estimate[WQ_STATE_COUNT];
+    int32_t restarted;
 #endif
 } wq_result;
 
@@ -43,6 +44,8 @@ wq_status wq_solve_from(const wq_params *params, wq_start *start, wq_work *work,
 
 /* Define this to give it a controller. */
 #ifdef WQ_SENSOR_COUNT
+#define WQ_CHECKS_STATE 1
+
 typedef struct {
     wq_real y[WQ_SENSOR_COUNT];
 } wq_signals;

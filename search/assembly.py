@@ -1,0 +1,56 @@
+"""Making the chosen candidate into a Model, with the record of how it does."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.model import Model
+from ..model.record import Curve, Record
+from ..problem.arrays import Array
+from ..solver.forms import solver_of
+from ..solver.method import Method, Steps, unlearned
+from .judging import Candidate
+from .state import CHECKED, SearchState
+
+
+def assemble(state: SearchState, chosen: Candidate, dearest: Array | None, drawn: str) -> Model:
+    method, trial = chosen.method, chosen.trial
+    trials = [trial if entry == chosen.entry else each for entry, each in enumerate(state.trials)]
+    record = Record(
+        seed=state.options.seed,
+        loss=chosen.loss,
+        source=state.samples.source,
+        infeasible=state.infeasible,
+        chosen=trial,
+        trials=tuple(trials),
+        curves=_curves(state, method),
+        target=state.target,
+        float32_solved=trial.solved * chosen.float32_share,
+        dearest=dearest,
+        asked=state.options.asked,
+        drawn=drawn,
+    )
+    return Model(state.qp, state.options.tolerance, state.unique, method, record, state.samples.held_out)
+
+
+def _curves(state: SearchState, method: Method) -> tuple[Curve, ...]:
+    """Both run in the chosen form. No learning is a cold start with rho = 1 and alpha = 1."""
+    if not state.unique or not method.form.iterates_to_optimum:
+        return ()
+    selection, count = (
+        state.selection.feasible(CHECKED),
+        int(np.clip(2 * method.stopping.iterations, 30, 200)),
+    )
+    steps = method.steps
+    plain = unlearned(method.form, Steps(np.ones_like(steps.rho), steps.sigma, np.ones_like(steps.alpha)))
+    curves = []
+    for label, variant in (
+        ("no learning", plain),
+        ("learned", replace(plain, predictor=method.predictor, steps=steps)),
+    ):
+        iteration, errors = solver_of(state.qp, variant).start_iterating(selection.theta), []
+        for _ in range(count):
+            iteration.step()
+            errors.append(state.errors(iteration.outputs(), selection.optima))
+        curves.append(Curve(label, *np.quantile(errors, [0.5, 0.99], axis=1)))
+    return tuple(curves)

@@ -1,0 +1,155 @@
+"""The stagewise form's candidates: a climb over the network and k."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..problem.arrays import Array
+from ..problem.errors import InputError
+from ..solver.forms import solver_of
+from ..solver.method import Method, Steps, Stopping, unlearned
+from ..solver.stagewise.form import StagewiseForm
+from ..solver.stagewise.scales import stagewise_form
+from ..trainer.fit import TrainingSet
+from ..trainer.fit_settings import FitSettings
+from ..trainer.inputs import unread_parameters
+from .climb import Shape, climb, dearer_guesses, smaller_networks
+from .compiled import Compiled
+from .judging import Candidate, Forecast, is_enough, judge, rank
+from .mixture import margin_of, mixture
+from .samples import TRAINING
+from .state import SearchState
+
+_MOST_STEPS = 100
+_MOST_ITERATIONS = 30
+"""This form runs them all, so a user who asks for more means a cap on those of the sparse form."""
+_LEFT_BY_LEARNING = 0.6
+"""About the least share of a cold start's worst case."""
+_FIRST_SHAPE = Shape(0, (32, 32), 1)
+_MOST_TRIED = 2
+"""After the first. Compiling one takes as long as training it."""
+_LENGTH = 4
+_WITHIN_REACH = 1.1
+"""A short fit that ranks this many times worse than another form's solver is taken no further."""
+_USABLE = 0.5
+_UNLABELLED = 2000
+"""With no C to label them, it trains on the residual of so many samples."""
+_HEAD_SAVING = 0.8
+"""A head that is more than this share of the stages saves too little to risk missing a later row."""
+
+
+class StagewiseSearch:
+    def __init__(self, state: SearchState) -> None:
+        if state.options.finish is False:
+            raise InputError("The stagewise form always has its finish. Leave out finish= or form=.")
+        if (state.options.iterations or 0) > _MOST_ITERATIONS and not state.options.form:
+            raise InputError("The stagewise form runs all its iterations.")
+        self.state, self.form = state, stagewise_form(state.qp, state.pilot.theta, state.pilot.optima.x)
+        self._untrained = untrained_stagewise(self.form, _MOST_STEPS)
+
+    @property
+    def _is_quick(self) -> bool:
+        return bool(self.state.options.brief or self.state.options.like or self.state.no_compiler)
+
+    def floor(self) -> Forecast:
+        state, prices = self.state, solver_of(self.state.qp, self._untrained).prices()
+        overshoot = state.overshoot(state.sizes(replace(self._untrained, compact=True)))
+        return Forecast(overshoot, _LEFT_BY_LEARNING * (prices.usual + prices.share * prices.typical))
+
+    def forecast(self) -> float:
+        if not (compiled := self.state.compiled(self._untrained)):
+            return self.floor().worst
+        return _LEFT_BY_LEARNING * float(compiled.measure(self.state.pilot.theta).estimated.max())
+
+    def candidates(self, rivals: Sequence[Candidate]) -> list[Candidate]:
+        state, options = self.state, self.state.options
+        is_quick = self._is_quick
+        training = self.training_set(
+            4000 if options.brief else 12_000 if is_quick else 30_000, mines=not options.brief
+        )
+        attempt = partial(self._attempt, training, 1 if is_quick else _LENGTH)
+        hidden = _FIRST_SHAPE.hidden if options.hidden is None else options.hidden
+        shape = Shape(training.steps.rho.size, hidden, options.iterations or _FIRST_SHAPE.iterations)
+        if not is_quick and (bars := [rank(state, rival)[3] for rival in rivals if is_enough(state, rival)]):
+            glimpse = self._attempt(training, 1, shape)
+            if is_enough(state, glimpse) and rank(state, glimpse)[3] > _WITHIN_REACH * min(bars):
+                return []
+        best = attempt(shape)
+        most = _MOST_TRIED + 2 * (rank(state, best)[1] > 1 or best.method.compact)
+        return [with_step_cap(climb(state, (shape, best), attempt, self._neighbours, most)[1])]
+
+    def _neighbours(self, shape: Shape, best: Candidate) -> Iterator[Shape]:
+        smaller = smaller_networks(self.state, shape)
+        if rank(self.state, best)[1] > 1 or best.method.compact:
+            yield from smaller[-1:]
+        yield from smaller[1:2]
+        yield from list(dearer_guesses(self.state, shape, best, shape.iterations))[::-1]
+
+    def training_set(self, wanted: int, *, mines: bool) -> TrainingSet:
+        """Samples, with the side at which each row binds. Only those that ever do are iterated on."""
+        state, form, labeller = self.state, self.form, self._labeller()
+        state.progress.working("Finding the rows that bind")
+        count = int(np.clip(800 * wanted / _effort(form), wanted / 16, wanted))
+        if not labeller:
+            solved = state.solved_training(_UNLABELLED)
+            return self._on(form, solved.theta, solved.optima.x[:, state.qp.output_indices])
+        theta = mixture(state, labeller, count) if mines else state.samples.draw(TRAINING, count)
+        if mines:
+            theta = np.vstack([theta, state.tail.mined(labeller, count)])
+        readings = labeller.measure(theta, width=form.norms.size)
+        theta, outputs = theta[readings.solved], readings.outputs[readings.solved]
+        if state.options.loss == "regression":
+            return self._on(form, theta, outputs)
+        sides = np.sign(readings.held[readings.solved]).reshape(len(theta), *form.norms.shape)
+        head, stages = int(np.flatnonzero(sides.any(axis=(0, 2))).max(initial=0)) + 2, form.stages.count
+        iterated = sides.any(axis=(0, 1)) | (np.arange(form.stages.rows) == 0) & ~sides.any()
+        form = replace(form, head=head if head <= _HEAD_SAVING * stages else stages, iterated=iterated)
+        return self._on(form, theta, sides[:, form.early].astype(np.float64))
+
+    def _labeller(self) -> Compiled | None:
+        for dtype in ("float32", "float64"):
+            compiled = self.state.compiled(self._untrained, dtype)
+            if compiled and compiled.measure(self.state.pilot.theta).solved.mean() > _USABLE:
+                return compiled
+        return None
+
+    def _on(self, form: StagewiseForm, theta: Array, labels: Array) -> TrainingSet:
+        qp, steps = self.state.qp, untrained_stagewise(form, 0).steps
+        unread = unread_parameters(form.stages, theta)
+        return TrainingSet(qp, form, steps, theta, labels, unread=unread, margin=margin_of(qp, theta))
+
+    def settings(self, training: TrainingSet, shape: Shape, length: float) -> FitSettings:
+        form, depth, hidden = self.form, min(shape.iterations, 20), shape.hidden or ()
+        passes = depth + (form.stages.size if form.stages.matrices_vary else 0) + 2
+        updates = int(length * np.clip(1.2e7 / (_effort(form) * passes), 100, 2000))
+        loss = self.state.options.loss or "active_set"
+        if loss == "active_set" and not self._labeller():
+            loss = "fixed_point"
+        return FitSettings(depth, hidden, not hidden, nudge=False, loss=loss, updates=updates, batch=64)
+
+    def _attempt(self, training: TrainingSet, length: int, shape: Shape) -> Candidate:
+        state, settings = self.state, self.settings(training, shape, length)
+        stopping = Stopping(shape.iterations, False, _MOST_STEPS, 0.0, False)
+        method = Method(training.form, *state.fit(training, settings), stopping)
+        method = replace(method, compact=state.sizes(method).flash > (state.options.max_flash or np.inf))
+        return judge(state, method, settings.loss, searching=not self._is_quick)
+
+
+def with_step_cap(candidate: Candidate) -> Candidate:
+    """Infeasible and far-off parameters take more steps than any in the sample."""
+    steps = min(2 * candidate.most_steps + 40, _MOST_STEPS)
+    return replace(candidate, method=candidate.method.stopped(finish_steps=steps))
+
+
+def untrained_stagewise(form: StagewiseForm, steps: int) -> Method:
+    size = int(form.early.sum())
+    method = unlearned(form, Steps(np.ones(size), np.zeros(0), np.full(size, 1.5)))
+    return replace(method, stopping=Stopping(2, False, steps, 0.0, False))
+
+
+def _effort(form: StagewiseForm) -> int:
+    """Of one sweep on one instance. The work is set by it and not by the clock, so that training repeats."""
+    stages = form.stages
+    return stages.count * stages.size * (stages.size + stages.rows + 4)

@@ -1,0 +1,108 @@
+"""Searching for the feasible instances on which a candidate works longest."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..problem.arrays import Array, Indices, Mask
+from ..solver.region import Region, region_of
+from ..solver.result import INACCURATE
+from ..solver.worst_case import search_worst
+from .compiled import Runner
+from .samples import TRAINING, Samples, stream
+
+_MARGIN = 0.004
+"""An instance counts if it is still solved this share further from the middle of the feasible ones. Nearer
+to the edge the multipliers grow without bound, and with them the digits and the work."""
+_CHARGE_PER_SOLVE = 400_000
+"""A search of dearer solves makes fewer. It goes by the meter and not the clock, so that training repeats."""
+_MOST_ENTRIES = 20_000_000
+_FINDS = 30
+_REGION_SAMPLES = 2000
+_UNSOLVED_WEIGHT = 4.0
+_MINES = 8
+_MINED_SHARE = 0.15
+
+
+@dataclass(frozen=True)
+class Finds:
+    """Instances and what the meter charged for them, the dearest first."""
+
+    theta: Array
+    charged: Indices
+
+
+@dataclass
+class Tail:
+    """middle: of some feasible instances. Each purpose has its own random numbers and its own finds."""
+
+    samples: Samples
+    seed: int
+    middle: Array
+    _searches: int = 0
+    _known: dict[int, Array] = field(default_factory=dict)
+
+    @cached_property
+    def region(self) -> Region:
+        qp = self.samples.qp
+        given = None if self.samples.source == "box" else self.samples.draw(TRAINING, _REGION_SAMPLES)
+        return region_of(qp.low, qp.high, given)
+
+    def stream(self, purpose: int) -> np.random.Generator:
+        self._searches += 1
+        return stream(self.seed, purpose, self._searches)
+
+    def has_margin(self, runner: Runner, theta: Array) -> Mask:
+        further = theta + _MARGIN * (theta - self.middle)
+        return runner.measure(further).solved
+
+    def dearest(
+        self, runner: Runner, purpose: int, solves: int, known: Array, stronger: Runner | None = None
+    ) -> Finds:
+        """Goes on from `known`, and from all that was found for this purpose before.
+
+        stronger: also seeks the instances that only this solves.
+        """
+        earlier = self._known.get(purpose, known[:0])
+        found = self._search(runner, stronger, self.stream(purpose), solves, np.vstack([known, earlier]))[0]
+        self._known[purpose] = np.vstack([found.theta, earlier])
+        return found
+
+    def mined(self, runner: Runner, solves: int) -> Array:
+        """Many dear instances to train on. Short searches crowd less onto one hill than a long one."""
+        kept = []
+        for _ in range(_MINES):
+            rng = self.stream(TRAINING)
+            known = self.samples.draw(TRAINING, _REGION_SAMPLES)
+            known = known[rng.integers(len(known), size=solves // (20 * _MINES))]
+            tried = self._search(runner, None, rng, solves // _MINES, known)[1]
+            kept.append(tried.theta[: int(_MINED_SHARE * len(tried.theta))])
+        return np.vstack(kept)
+
+    def _search(
+        self, runner: Runner, stronger: Runner | None, rng: np.random.Generator, solves: int, known: Array
+    ) -> tuple[Finds, Finds]:
+        """The dearest, and all that were tried and count."""
+        tried: list[tuple[Array, Indices]] = []
+        spent, budget = 0, solves * _CHARGE_PER_SOLVE
+
+        def price(theta: Array) -> tuple[Array, Mask]:
+            nonlocal spent
+            # The search's own budget does not see what is spent on those that do not count.
+            if spent > budget:
+                return np.zeros(len(theta)), np.zeros(len(theta), bool)
+            readings = runner.measure(theta)
+            counts = readings.solved | (readings.status == INACCURATE) & (stronger is not None)
+            counts[counts] = self.has_margin(stronger or runner, theta[counts])
+            spent += int(readings.charged.sum())
+            tried.append((theta[counts], readings.charged[counts]))
+            return counts * readings.charged * np.where(readings.solved, 1.0, _UNSOLVED_WEIGHT), counts
+
+        solves = min(solves, _MOST_ENTRIES // self.samples.qp.p)
+        found = search_worst(
+            price, self.region, rng, solves=solves, keep=_FINDS, known=known, budget=budget / 2
+        )
+        theta, charged = map(np.concatenate, zip(*tried, strict=True))
+        order, best = np.argsort(-charged, kind="stable"), found.theta[found.solved]
+        return Finds(best, runner.measure(best).charged), Finds(theta[order], charged[order])

@@ -1,0 +1,100 @@
+"""`wq.train`: from a family to a model."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from ..model.model import Model
+from ..problem.family import Family, qp_of
+from .like import check_sizes, is_unchanged, with_choices
+from .options import checked_options
+from .progress import Progress, network_name
+from .samples import open_samples
+
+Sampler = Callable[[np.random.Generator, int], Mapping[str, ArrayLike]]
+
+
+def train(
+    family: Family,
+    *,
+    tol: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    seed: int = 0,
+    samples: Mapping[str, ArrayLike] | Sampler | None = None,
+    iterations: int | None = None,
+    hidden: int | Sequence[int] | None = None,
+    finish: bool | None = None,
+    form: str | None = None,
+    loss: str | None = None,
+    max_flash: int | None = None,
+    max_ram: int | None = None,
+    max_instructions: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    like: Model | None = None,
+) -> Model:
+    """Learn a solver for `family`. Whatever is left as None is chosen for the least worst-case cost.
+
+    tol: the largest absolute error allowed in the outputs, in their own units. It may be a list, with one for
+        each entry of the outputs' last axis, or a dict of those by output name. By default it is 1e-3.
+    seed: the same seed gives the same model.
+    samples: logged parameters, as `{"x0": rows}`, or a function `(rng, count)` that returns such a dict.
+        Parameters that it leaves out are drawn from their boxes. Some are held out for validation.
+    iterations: of Douglas-Rachford.
+    hidden: the widths of the network's layers. `()` is an affine warm start.
+    finish: whether to end with exact active-set steps. False runs the same work on every call.
+    form: "dense", "sparse" or "stagewise".
+    loss: "fixed_point", "regression" or, for the finish, "active_set".
+    max_flash, max_ram: in bytes, for float32 on a Cortex-M. RAM includes the stack.
+    max_instructions: a cap on one solve that the C enforces, for float32 on a Cortex-M4F. By default it
+        has room for the dearest feasible instance that a search finds.
+    checkpoint: a folder to save progress in. The same call then resumes from it.
+    progress: whether to show the work on standard error.
+    like: a model of the same sizes, with other numbers. Keeping its choices and starting from its weights
+        is far quicker. What is left out here, `tol` too, is as it was for that model.
+    """
+    qp = qp_of(family)
+    like = None if like is None else check_sizes(qp, like)
+    options = checked_options(
+        qp,
+        like,
+        tol=tol,
+        seed=seed,
+        iterations=iterations,
+        hidden=hidden,
+        finish=finish,
+        form=form,
+        loss=loss,
+        max_flash=max_flash,
+        max_ram=max_ram,
+        max_instructions=max_instructions,
+        checkpoint=checkpoint,
+    )
+    source = open_samples(qp, samples, options.seed)
+    kept = like and with_choices(options, like)
+    if like and is_unchanged(source, options, like):
+        return like
+    # This loads JAX, which takes a second that bad input need not wait for.
+    from .assembly import assemble
+    from .deadline import with_cap
+    from .forms import insist, search, search_like
+    from .judging import resized
+    from .state import begin_search
+
+    # The matrices are small: BLAS threads only fight JAX's, and would make the result depend on their number.
+    with Progress(shown=bool(progress)) as shown, threadpool_limits(1, "blas"):
+        state = begin_search(source, options, shown)
+        chosen = search_like(state, kept) if kept else search(state)
+        chosen = replace(
+            chosen, candidate=resized(state, chosen.candidate, chosen.candidate.method, exact=True)
+        )
+        insist(state, chosen.candidate)
+        trial = chosen.candidate.trial
+        shown.say(
+            f"Chosen: the {trial.form} form on {trial.rows} rows, network {network_name(trial)}, "
+            f"k = {trial.iterations}{', with the finish' * trial.finish}{', retuning rho' * trial.retunes}."
+        )
+        return assemble(state, with_cap(state, chosen), chosen.dearest, source.digest)

@@ -1,0 +1,78 @@
+"""Deciding how near the last solve's parameters must be, for its solution to be the better start."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..problem.arrays import Array, Indices
+from ..problem.qp import ParametricQP
+from ..solver.layer import Layer
+from ..solver.method import Method, WarmStart
+from .compiled import Readings
+from .loops import Runs, moving_entries, next_parameters
+
+_RADII = np.geomspace(0.002, 1.0, 19)
+"""In half-widths of the box."""
+_USUAL_RADIUS = 0.02
+_REPEATED = 1e-9
+"""Only the very same parameters are this near."""
+_WORSE, _DEAREST = 1.1, 5
+"""How much dearer than from the network so many of the loops' dearest steps may become."""
+
+
+def usual_warm_start(qp: ParametricQP, method: Method) -> WarmStart | None:
+    """At the usual radius. Where matrices vary, the successor has those of the box's centre.
+
+    None for a solver that always starts from its last solution.
+    """
+    if not method.stopping.finish_steps:
+        return None
+    inputs, moving = qp.plant.B.shape[1] if qp.plant else 0, moving_entries(qp)
+    centre = np.concatenate([np.zeros(inputs), qp.centre])
+    points = centre + np.vstack([np.zeros(centre.size), np.eye(centre.size)])
+    moved = next_parameters(qp, points[:, inputs:], points[:, :inputs])[:, :moving]
+    signals = np.repeat(
+        [part.name not in ("A", "B") for part in qp.parameters], [part.size for part in qp.parameters]
+    )
+    weights = (moved[1:] - moved[0]).T * np.append(np.ones(inputs), signals)
+    weights = weights[:, : int(np.flatnonzero(weights.any(axis=0)).max(initial=-1)) + 1]
+    successor = Layer(weights, moved[0] - weights @ centre[: weights.shape[1]])
+    half = np.where(qp.high > qp.low, (qp.high - qp.low) / 2, qp.extent)
+    return WarmStart(1 / (_USUAL_RADIUS * half), successor, inputs, method.form.later_rows(qp))
+
+
+def fitted_warm_start(
+    usual: WarmStart, runs: Runs, cold: Readings, warm: Readings, prediction: float
+) -> tuple[WarmStart, Indices]:
+    """At the radius with the least mean cost that keeps the worst, and what each step is then charged.
+
+    warm: of a solver that always starts from the last solution.
+    prediction: what the network and the iterations take, which the meter charges even if they are skipped.
+    """
+    distance = np.where(runs.fresh, np.inf, _USUAL_RADIUS * _distances(usual, runs.theta, cold.outputs))
+    saved = cold.charged - warm.charged + prediction * ((cold.iterations > 0) & (warm.iterations == 0))
+    work = cold.charged - cold.charged.min() + prediction
+    best, most = _REPEATED, 0.0
+    for radius in _RADII:
+        near = distance <= radius
+        if np.sort(work - near * saved)[-_DEAREST:].mean() > _WORSE * np.sort(work)[-_DEAREST:].mean():
+            break
+        if saved[near].sum() >= most:
+            best, most = float(radius), saved[near].sum()
+    warm_start = replace(usual, nearness=usual.nearness * _USUAL_RADIUS / best)
+    return warm_start, np.where(distance <= best, warm.charged, cold.charged)
+
+
+def _distances(warm_start: WarmStart, theta: Array, outputs: Array) -> Array:
+    """Of each instance from the one before, as runtime_c/kernels/wq_warm_start.h has them."""
+    last = np.roll(theta, 1, axis=0)
+    moving, columns = warm_start.successor.weights.shape
+    expected = last.copy()
+    expected[:, :moving] = warm_start.successor(
+        np.hstack([np.roll(outputs, 1, axis=0)[:, : warm_start.inputs], last])[:, :columns]
+    )
+    return np.asarray(
+        np.minimum(
+            *(np.linalg.norm(warm_start.nearness * (theta - each), axis=1) for each in (last, expected))
+        )
+    )

@@ -1,1 +1,0 @@
-"""Training and searching in the dense form."""
