@@ -46,6 +46,7 @@ def _shape(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> di
     return warm_start_shape(method.warm_start) | {
         "THETA": padded(model.qp.p, 2),
         "VARIABLES": layout.variables,
+        "FREE_VARIABLES": form.n,
         "STATE": layout.state,
         "ACTIVE": layout.active,
         "ITERATED": layout.iterated,
@@ -127,6 +128,10 @@ def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout)
     gram = form.M[: form.iterated] @ layout.spread(form.M)[: layout.priority].T
     plan.reals("gram", gram, "M M': how each iterated row's multiplier moves the first rows.")
     plan.reals("sizes", layout.spread(form.sizes), "How large each row's terms get: a measure of rounding.")
+    if model.method.softness.size:
+        comment = "If the problem is infeasible, how far each row gives way for a unit of its multiplier."
+        plan.reals("softness", layout.spread(model.method.softness), comment)
+        _cap_finish(plan, layout, model.method.stopping.finish_steps, 0)
     plan.buffer("normal", n)
     plan.buffer("L", slots * (slots + 4) // 2, stage="plain")
     for name in ("inverse", "z", "bound"):

@@ -36,8 +36,11 @@ class InputRowsPlan:
     most: int
 
 
-def plan_input_rows(plan: Plan, rows: InputRows, room: int | None) -> InputRowsPlan:
-    """room: the instructions that a cap leaves for the solve and the searches together."""
+def plan_input_rows(plan: Plan, rows: InputRows, room: int | None, *, truncates: bool) -> InputRowsPlan:
+    """room: the instructions that a cap leaves for the solve and the searches together.
+
+    truncates: the solver's cap is what it needs, and its loops were judged with no more than that.
+    """
     (m, n), prices, p = rows.shape, search_prices(rows), rows.centre.size
     # With rows of one length, the most broken is the furthest.
     factors = 1 / np.linalg.norm(rows.G.terms(rows.extent).reshape(m, n) * rows.scales, axis=1)
@@ -65,16 +68,24 @@ def plan_input_rows(plan: Plan, rows: InputRows, room: int | None) -> InputRowsP
     most = _AMPLE * prices.hardest
     plan.multiply_adds += (most + prices.around) // 2
     plan.divisions += (most + prices.around) // 20
+    if truncates:
+        return InputRowsPlan(rows, normals, bounds, limited, prices, *_needed(rows, prices), 0)
     first, spare = (most, prices.hardest) if room is None else _reserve(rows, prices, room)
     return InputRowsPlan(rows, normals, bounds, limited, prices, first, spare, most)
 
 
+def _needed(rows: InputRows, prices: SearchPrices) -> tuple[int, int]:
+    """The least that keeps the rows. From an anchor on the edge, a straight line may lead nowhere."""
+    if rows.anchor_is_sure:
+        return prices.usual * (not rows.anchor_is_inside), 0
+    # A request of any size can take several searches, and one from the anchor never does.
+    return (prices.hardest, 0) if rows.is_bounded else (prices.usual, prices.hardest)
+
+
 def _reserve(rows: InputRows, prices: SearchPrices, room: int) -> tuple[int, int]:
     if rows.anchor_is_sure:
-        # From an anchor on the edge, a straight line may lead nowhere.
         return prices.usual * (room >= (_ROOMY if rows.anchor_is_inside else 2) * prices.usual), 0
-    # A request of any size can take several searches, and one from the anchor never does.
-    first, spare = (prices.hardest, 0) if rows.is_bounded else (prices.usual, prices.hardest)
+    first, spare = _needed(rows, prices)
     if first + spare > 0.9 * room:
         warnings.warn(
             f"Keeping the first input within its rows can take {first + spare:,} instructions, and the cap "

@@ -33,9 +33,15 @@ from .plan import UNBOUNDED, Plan, rounded_towards
 from .render import VERSION, kernel_source, literal, render
 from .sparse import plan_sparse
 from .stagewise import plan_stagewise
+from .truncated import plan_truncated
 from .warm_start import plan_warm_start
 
-_PLANNERS = {"dense": plan_dense, "sparse": plan_sparse, "stagewise": plan_stagewise}
+_PLANNERS = {
+    "dense": plan_dense,
+    "sparse": plan_sparse,
+    "stagewise": plan_stagewise,
+    "truncated": plan_truncated,
+}
 """Each form's plan fills in the template of its name."""
 _FLOAT32_ENOUGH = 0.995
 
@@ -59,9 +65,12 @@ def plan_solver(model: Model, name: str, dtype: str) -> tuple[Plan, dict[str, An
     values["warm_start"] = plan_warm_start(plan, method.warm_start)
     cap, rows = method.stopping.max_instructions, input_rows(qp)
     prices = solver_of(qp, method).prices() if cap else None
-    charge = start_price(qp, values["state_size"])
+    remembered = method.warm_start.inputs + qp.p + 2 if method.warm_start else 0
+    charge = start_price(qp, values["state_size"] + remembered + 1)
     room = cap - prices.fixed - prices.outside - charge if prices else None
-    values["input_rows"] = kept = rows and plan_input_rows(plan, rows, room)
+    values["input_rows"] = kept = rows and plan_input_rows(
+        plan, rows, room, truncates=method.stopping.truncates
+    )
     if prices:
         prices = replace(prices, fixed=prices.fixed + charge + (kept.first + kept.spare if kept else 0))
         plan.buffer("budget", 1, "int32")
@@ -125,7 +134,7 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
         f"{name}_config.h": render("src/config.h.j2", **values),
         f"{name}_shape.h": render("src/shape.h.j2", **values),
     }
-    _add_kernels(files, name, method.form.name, values["shape"])
+    _add_kernels(files, name, method.form.name, values["shape"] | {"SOFTENS": method.softness.size})
     header = partial(render, "src/solver.h.j2", version=VERSION, problem_hash=problem_hash(qp), **values)
     everything = "".join([header(fingerprint=""), *(files[file] for file in sorted(files))])
     fingerprint = hashlib.sha256(everything.encode()).hexdigest()[:16]

@@ -35,7 +35,12 @@ def _from_version_4(model: dict[str, Any]) -> None:
     model["record"]["fields"] |= {"asked": "", "drawn": ""}
 
 
-_STEPS = (_from_version_1, _from_version_2, _from_version_3, _from_version_4)
+def _from_version_5(model: dict[str, Any]) -> None:
+    model["record"]["fields"]["tradeoff"] = None
+    model["method"]["fields"]["stopping"]["fields"]["truncates"] = False
+
+
+_STEPS = (_from_version_1, _from_version_2, _from_version_3, _from_version_4, _from_version_5)
 """Step k takes the fields of a model of version k + 1 to the next."""
 
 FORMAT_VERSION = len(_STEPS) + 1

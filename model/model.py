@@ -56,8 +56,10 @@ class Model:
         theta, batched = self.qp.pack(parameters)
         return self.answers(theta).result(self.qp, batched=batched)
 
-    def answers(self, theta: Array, optima: Optima | None = None) -> Answers:
-        return self._reference.answers(theta, optima)
+    def answers(
+        self, theta: Array, optima: Optima | None = None, carried: dict[str, Array] | None = None
+    ) -> Answers:
+        return self._reference.answers(theta, optima, carried)
 
     @cached_property
     def _reference(self) -> Reference:

@@ -37,12 +37,55 @@ class Curve:
 
 
 @dataclass(frozen=True)
+class Grade:
+    """A controller with this cap against the exact one, on the same closed-loop runs. All but cap are shares.
+
+    mean_cost, worst_cost: how much more the mean run and the worst run cost.
+    violation: the furthest that it passes a bound, of that bound's size, beyond what the exact one must.
+    lost: of the runs that a push made infeasible or put outside the box, those that it does far worse on.
+    """
+
+    cap: int
+    mean_cost: float
+    worst_cost: float
+    violation: float
+    lost: float
+
+    def against(self, limits: tuple[float, float, float, float]) -> float:
+        """The greatest of the four, each over its limit."""
+        found = (self.mean_cost, self.worst_cost, self.violation, self.lost)
+        return max(value / limit for value, limit in zip(found, limits, strict=True))
+
+    @property
+    def is_good(self) -> bool:
+        return self.against(GOOD) <= 1
+
+
+GOOD = (0.01, 0.1, 0.1, 0.05)
+"""The most that each of a `Grade`'s four shares may be."""
+
+
+@dataclass(frozen=True)
+class Tradeoff:
+    """chosen: on `runs` runs of so many `steps`, that neither training nor the choice had seen.
+    tried, clipped: on the runs that it was chosen on. The second is the unconstrained law, clipped.
+    """
+
+    chosen: Grade
+    tried: tuple[Grade, ...]
+    clipped: Grade | None
+    runs: int
+    steps: int
+
+
+@dataclass(frozen=True)
 class Record:
     """source: "box", "logged" or "function". infeasible: the share of draws dropped as having no optimum.
     float32_solved: the share that is still solved with float32's allowance for rounding.
     target: the share of feasible instances that training aimed to solve, and that validation requires.
     dearest: the feasible instances in the box on which the last search found it to work longest, if any.
     asked: the options that training was given, as JSON. drawn: a hash of its samples. Old files lack both.
+    tradeoff: how the closed loops did against the cap, if a cap made training judge them.
     """
 
     seed: int
@@ -57,3 +100,4 @@ class Record:
     dearest: Array | None = None
     asked: str = ""
     drawn: str = ""
+    tradeoff: Tradeoff | None = None

@@ -18,7 +18,8 @@ from ..solver.layer import Layer
 from ..solver.method import Method, Predictor, Steps, Stopping, WarmStart
 from ..solver.sparse.form import SparseForm
 from ..solver.stagewise.form import StagewiseForm
-from .record import Curve, Record, Trial
+from ..solver.truncated.form import TruncatedForm
+from .record import Curve, Grade, Record, Tradeoff, Trial
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ PARTS = (
     kind("Label", Label, "name unit"),
     kind("Controller", Controller, "delay y_rest motion sensing gain inference first_estimate first_gain"),
     kind("Tolerance", Tolerance, "values"),
-    kind("Method", Method, "form predictor steps stopping compact recall", recall="warm_start"),
+    kind("Method", Method, "form predictor steps stopping compact recall softness", recall="warm_start"),
     kind("Recall", WarmStart, "nearness successor inputs later"),
     kind(
         "DenseForm",
@@ -63,6 +64,11 @@ PARTS = (
     ),
     kind("SparseForm", SparseForm, "scaling weights extent"),
     kind("StagewiseForm", StagewiseForm, "stages norms lengths variances sizes can_conflict head iterated"),
+    kind(
+        "TruncatedForm",
+        TruncatedForm,
+        "unconstrained lower upper gram origin coupling later carry gate limit check",
+    ),
     kind("Stages", Stages, "F c H q G lower upper quadratic linear outputs weights"),
     kind("Blocks", Blocks, "which offset places slopes"),
     kind("Scaling", Scaling, "variables rows cost"),
@@ -72,13 +78,14 @@ PARTS = (
     kind(
         "Stopping",
         Stopping,
-        "iterations early finish_steps threshold calibrated retunes wide_steps max_instructions recentres",
+        "iterations early finish_steps threshold calibrated retunes wide_steps max_instructions recentres "
+        "truncates",
         wide_steps="polish_steps",
     ),
     kind(
         "Record",
         Record,
-        "seed loss source infeasible chosen trials curves float32_solved target dearest asked drawn",
+        "seed loss source infeasible chosen trials curves float32_solved target dearest asked drawn tradeoff",
     ),
     kind(
         "Trial",
@@ -86,5 +93,7 @@ PARTS = (
         "form finish retunes hidden direct iterations rows solved mean_instructions worst_instructions "
         "flash ram",
     ),
+    kind("Tradeoff", Tradeoff, "chosen tried clipped runs steps"),
+    kind("Grade", Grade, "cap mean_cost worst_cost violation lost"),
     kind("Curve", Curve, "label median worst_percent"),
 )

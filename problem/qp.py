@@ -123,6 +123,7 @@ class ParametricQP:
     theta is the parameters, each flattened row-major, in order. Flat outputs are laid out the same way.
     stages: writes the same problems stage by stage, if the front end knows how. It is not stored.
     later_rows: for each row, the same constraint a step later, or else itself. Nor is this stored.
+    loop_model: gives the `LoopModel` of a plant. Nor is this.
     """
 
     P: AffineMatrix
@@ -135,6 +136,7 @@ class ParametricQP:
     plant: Plant | None = None
     stages: Callable[[], Stages] | None = None
     later_rows: Indices | None = None
+    loop_model: Callable[[], Any] | None = None
 
     @property
     def n(self) -> int:

@@ -31,16 +31,22 @@ class Labeller:
     compiled: Compiled
     form: DenseForm
 
-    def activity(self, form: DenseForm, theta: Array) -> "Activity":
-        """The C gives a list of its held rows, as runtime_c/dense/wq_guess.h has them."""
+    def sides(self, theta: Array) -> tuple[Array, Array]:
+        """The instances that it solves, and the side at which each row of its form binds in them.
+
+        The C gives a list of its held rows, as runtime_c/dense/wq_guess.h has them.
+        """
         layout = dense_layout(self.form, finishes=True)
         readings = self.compiled.measure(theta, width=layout.slots)
         codes = readings.held[readings.solved]
         codes *= np.logical_and.accumulate(codes != 0, axis=1)
         sides = np.zeros((len(codes), layout.rows + 1), np.int8)
         np.put_along_axis(sides, np.abs(codes), np.sign(codes), axis=1)
-        places = layout.position[places_in(self.form, form)[: form.iterated]] + 1
-        return Activity(form, theta[readings.solved], sides[:, places].astype(np.float64), self)
+        return theta[readings.solved], sides[:, layout.position + 1].astype(np.float64)
+
+    def activity(self, form: DenseForm, theta: Array) -> "Activity":
+        theta, sides = self.sides(theta)
+        return Activity(form, theta, sides[:, places_in(self.form, form)[: form.iterated]], self)
 
 
 @dataclass(frozen=True)

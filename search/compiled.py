@@ -1,6 +1,7 @@
 """A candidate's C, compiled for the host with its meter on. It has the true rounding, and is quick."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
 from pathlib import Path
@@ -56,7 +57,8 @@ class Build:
         self.ffi, self.owner = cffi.FFI(), object()
         self.ffi.cdef(
             f"void *{_NAME}_table_at(int64_t);"
-            f"void {_NAME}_run_candidate(int64_t, int64_t, void *, void *, void *, void *, void *);"
+            f"int64_t {_NAME}_set_cap(int64_t);"
+            f"void {_NAME}_run_candidate(int64_t, int64_t, void *, void *, void *, void *, void *, void *);"
         )
         self._library = Library(self.ffi, partial(_compile, files))
 
@@ -96,7 +98,17 @@ class Compiled:
 
         width: how many entries of `held` to give.
         """
+        return self._run(theta, fresh, width, MOST_INSTRUCTIONS, None)
+
+    def in_loops(self, count: int, cap: int = MOST_INSTRUCTIONS) -> Callable[[Array], Readings]:
+        """Solves a step of so many loops at once, each from where its last step left it."""
+        size = self._built[0].call("set_cap", cap)
+        starts = self._built[0].ffi.new("int64_t[]", count * size // 8 + 1)
+        return lambda theta: self._run(theta, None, 0, cap, starts)
+
+    def _run(self, theta: Array, fresh: Mask | None, width: int, cap: int, starts: Any) -> Readings:
         (build, tables), count = self._built, len(theta)
+        build.call("set_cap", cap)
         if build.owner is not tables:
             for index, table in enumerate(tables):
                 build.ffi.memmove(build.call("table_at", index), table, len(table))
@@ -106,10 +118,10 @@ class Compiled:
         outputs = np.zeros((count, self._model.qp.output_indices.size), self._dtype)
         held, counts = np.zeros((count, width), np.int32), np.zeros((count, 5), np.int64)
         restarts = np.ones(count, np.uint8) if fresh is None else fresh.astype(np.uint8)
-        arrays = (params, restarts, outputs, held, counts)
-        build.call(
-            "run_candidate", count, width, *(build.ffi.from_buffer(a.reshape(-1).data) for a in arrays)
+        arrays = (
+            build.ffi.from_buffer(a.reshape(-1).data) for a in (params, restarts, outputs, held, counts)
         )
+        build.call("run_candidate", count, width, build.ffi.NULL if starts is None else starts, *arrays)
         status, iterations, steps, outside, charged = counts.T
         estimated = self.prices.estimate(iterations, charged - self.prices.unmetered(outside != 0))
         return Readings(

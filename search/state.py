@@ -17,6 +17,7 @@ from ..problem.qp import ParametricQP
 from ..problem.tolerance import Tolerance
 from ..solver.method import Method, Predictor, Steps
 from ..solver.prices import MOST_INSTRUCTIONS
+from ..trainer.adam import Job
 from ..trainer.carry import carried_over
 from ..trainer.fit import Fit, TrainingSet
 from ..trainer.fit_settings import FitSettings
@@ -113,15 +114,16 @@ class SearchState:
             return self.solved_training().theta
         return self.samples.draw(TRAINING, int(np.clip(2e7 / self.qp.p, 2000, 50_000)))
 
-    def start_fit(self, training: TrainingSet, settings: FitSettings) -> Fit:
+    def job(self, title: str) -> Job:
         def report(share: float, loss: float) -> None:
-            self.progress.working(
-                f"Training through {settings.iterations} iterations: {share:.0%}, loss {loss:.3g}"
-            )
+            self.progress.working(f"{title}: {share:.0%}, loss {loss:.3g}")
 
         report(0.0, np.nan)
-        training = carried_over(self.options.like, training)
-        return Fit(training, settings, self.options.seed, self.options.checkpoint, report)
+        return Job(self.options.seed, self.options.checkpoint, report)
+
+    def start_fit(self, training: TrainingSet, settings: FitSettings) -> Fit:
+        job = self.job(f"Training through {settings.iterations} iterations")
+        return Fit(carried_over(self.options.like, training), settings, job)
 
     def fit(self, training: TrainingSet, settings: FitSettings) -> tuple[Predictor, Steps]:
         return self.start_fit(training, settings).run(training)

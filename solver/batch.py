@@ -37,6 +37,7 @@ class Batch:
     theta, spread and limit have a row for each instance.
     spread: how many times larger than anywhere in the box theta is, and at least 1.
     limit: what "solved" is held to.
+    carried: what a solver that truncates keeps for its next call, on the same instances a step later.
     """
 
     answers: Answers
@@ -45,6 +46,7 @@ class Batch:
     theta: Array
     spread: Array
     limit: Array
+    carried: dict[str, Array]
 
     def part(self, rows: slice) -> "Batch":
         part = replace(self)

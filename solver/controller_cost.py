@@ -1,6 +1,6 @@
 """What a controller and the rows on an input add to a solve, for float32 on a Cortex-M4F under gcc -O2.
 
-The instructions are a ceiling, counted from runtime_c/controller/, and a test holds the emulator to it.
+The instructions are a ceiling, fitted to runtime_c/controller/ on random plants, and a test holds the emulator to it.
 """
 
 from dataclasses import dataclass
@@ -9,19 +9,11 @@ from ..problem.mpc.input_rows import InputRows, input_rows
 from ..problem.qp import ParametricQP
 from .controller import controller_of, has_controller, signal_parts, state_sizes
 
-_MULTIPLY_ADD = 8
-"""It takes 5, or 7 in a compact solver."""
-_ROW = 14
-_CALL = 24
-_COPY = 18
-"""Of a real. The compiler may leave it to the C library, and the smallest of those moves single bytes."""
-_TEST = 24
-"""Of whether a value is usable, and what is done with it."""
-_LIMIT = 70
-_SUM = 12
-"""For a word of the state, which is summed twice."""
-_CLEAR = 7
-_FIXED = 320
+_MULTIPLY_ADD = 5.1
+_COPY = 6
+_GUARD = 15
+"""For a word of the warm start, which is summed twice and may be cleared."""
+_MARGIN, _COMPACT_MARGIN = 1.08, 1.75
 _CODE_BYTES = 2100
 _SEARCH_BYTES = 2300
 _LONGEST_SEARCH = 5 * 10**7
@@ -62,7 +54,7 @@ def search_prices(rows: InputRows) -> SearchPrices:
     data = 2 * (14 * slopes + _COPY * (n * (n + m + 5) + 2 * m)) if slopes else 0
     # Only limits that move can conflict, and only rows that move are given up.
     passes = 0 if rows.anchor_is_sure else 1 + (rows.fixed < m)
-    around = 260 + 250 * n + _COPY * 2 * m + (n + m) * (30 + 12 * n) + data
+    around = 280 + 270 * n + 2 * m * (_COPY + 9) + (n + m) * (30 + 12 * n) + data
     around += passes * (200 + 460 * n)
     usual, hardest = scan + n * each, (n * (n + min(m, 3)) + 3) * each
     return SearchPrices(
@@ -72,12 +64,12 @@ def search_prices(rows: InputRows) -> SearchPrices:
 
 def start_price(qp: ParametricQP, words: int) -> int:
     """What `step_cost` leaves out, since it depends on the form: guarding so many words of the warm start."""
-    return (_SUM + _CLEAR) * words * has_controller(qp)
+    return _GUARD * words * has_controller(qp)
 
 
-def step_cost(qp: ParametricQP) -> StepCost:
+def step_cost(qp: ParametricQP, *, compact: bool = False) -> StepCost:
     """All zero for a family with no controller and no rows on its inputs. The searches are not in it."""
-    own, rows = _controller_cost(qp) if has_controller(qp) else StepCost(), input_rows(qp)
+    own, rows = _controller_cost(qp, compact) if has_controller(qp) else StepCost(), input_rows(qp)
     if not rows:
         return own
     m, n = rows.shape
@@ -90,28 +82,24 @@ def step_cost(qp: ParametricQP) -> StepCost:
     )
 
 
-def _controller_cost(qp: ParametricQP) -> StepCost:
+def _controller_cost(qp: ParametricQP, compact: bool) -> StepCost:
     (plant, tables), sizes, parts = controller_of(qp), state_sizes(qp), signal_parts(qp)
     nx, ny, nu, width = tables.states, tables.sensors, plant.B.shape[1], tables.width
     # The first step has the most of both: it has its own table, and the state to fill.
     products = [(nx, width)] * tables.delay + [(tables.estimates, width), (ny, width), (tables.estimates, ny)]
     products += [(1, ny)] * ny
     multiply_adds = sum(rows * columns for rows, columns in products)
-    moved = (tables.delay + 2) * (nx + width) + 2 * sizes["inputs"] + sizes["signals"] + qp.p + ny + 3 * nx
-    calls = len(products) + 5 * (tables.delay + 2) + sum(2 + part.size // part.shape[-1] for part in parts)
+    rows = sum(part.size // part.shape[-1] for part in parts)
     instructions = (
-        _FIXED
+        60
         + _MULTIPLY_ADD * multiply_adds
-        + _ROW * sum(rows for rows, _ in products)
-        + _CALL * calls
-        + _COPY * moved
-        + _TEST * (sizes["signals"] + ny + tables.estimates)
-        + _LIMIT * nu
-        + _SUM * (sum(sizes.values()) + 3 * nu)
-        + (_SUM + _CLEAR) * (qp.p + nu + 3)
-        + (_COPY + _TEST) * nu
+        + tables.delay * (40 + 30 * nx + _COPY * (width - tables.estimates))
+        + (46 * tables.estimates + 60 * ny + 160 * nu + 11 * sizes["inputs"])
+        + (21 * len(parts) + 9 * rows + 24 * sizes["signals"] + 7 * qp.p)
     )
     numbers = (nx + ny + tables.estimates) * width + (2 * tables.estimates + ny) * ny + sizes["signals"]
     flash = _CODE_BYTES + 4 * (numbers + nx + ny + 6 * nu)
     ram = 4 * (sum(sizes.values()) + sizes["signals"] - qp.p + width + 2 * nx + ny) + 100
-    return StepCost(instructions, multiply_adds + 4 * nu, flash, ram)
+    return StepCost(
+        int(instructions * (_COMPACT_MARGIN if compact else _MARGIN)), multiply_adds + 4 * nu, flash, ram
+    )

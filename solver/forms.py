@@ -8,13 +8,16 @@ from .interface import FormSolver
 from .method import Method
 from .sparse.solve import SparseSolver
 from .stagewise.solve import StagewiseSolver
+from .truncated.solve import TruncatedSolver
 
 _SOLVERS: dict[str, Callable[[ParametricQP, Method], FormSolver]] = {
     "dense": DenseSolver,
     "sparse": SparseSolver,
     "stagewise": StagewiseSolver,
+    "truncated": TruncatedSolver,
 }
-FORM_NAMES = tuple(_SOLVERS)
+FORM_NAMES = ("dense", "sparse", "stagewise")
+"""Those that can be asked for. The truncated form is the dense one, under a small cap."""
 
 
 def solver_of(qp: ParametricQP, method: Method) -> FormSolver:

@@ -1,6 +1,6 @@
 """What training decides: how a solve starts, steps and stops."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -89,6 +89,7 @@ class Stopping:
     polish_steps: the cap on the steps of the polish, or zero for none.
     max_instructions: the cap that the C's meter enforces, or zero for no meter.
     recentres: in float32, the dense finish goes on about a point that rounding keeps it from being sure of.
+    truncates: it stops after its iterations, whatever they reach, and the next call goes on from there.
     """
 
     iterations: int
@@ -100,6 +101,7 @@ class Stopping:
     polish_steps: int = 0
     max_instructions: int = 0
     recentres: bool = False
+    truncates: bool = False
 
 
 @dataclass(frozen=True)
@@ -127,6 +129,8 @@ OUTSIDE_TIGHTENING = 0.1
 class Method:
     """compact: the C is built for size, to fit a budget of flash that it would otherwise miss.
     warm_start: with None, the last solution is always the start, as it is.
+    softness: how far each of the form's rows gives way for a unit of force, once a controller's problem has
+        proved infeasible. It is zero for the limits on the inputs. If it is empty, nothing is softened.
     """
 
     form: Form
@@ -135,6 +139,7 @@ class Method:
     stopping: Stopping
     compact: bool = False
     warm_start: WarmStart | None = None
+    softness: Array = field(default_factory=lambda: np.zeros(0))
 
     def stopped(self, **changes: Any) -> "Method":
         """With these changes to `stopping`."""

@@ -102,11 +102,11 @@ class Prices:
 
 
 def unmetered_prices(
-    qp: ParametricQP, fixed: float, outside: float, slowdown: float = 1.0
+    qp: ParametricQP, method: Method, fixed: float, outside: float, slowdown: float = 1.0
 ) -> tuple[int, int]:
     """A form's own, with the most that clipped outputs, a controller and wild parameters add."""
     fixed += 400 + 15 * qp.output_indices.size + 30 * output_limits(qp).picks.size
-    fixed += step_cost(qp).instructions
+    fixed += step_cost(qp, compact=method.compact).instructions
     return math.ceil(slowdown * fixed), math.ceil(slowdown * (outside + 75 * qp.p))
 
 

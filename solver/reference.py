@@ -1,6 +1,6 @@
 """The solve in float64. It predicts and iterates as the C does, and takes the oracle for the finish."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,8 +44,13 @@ class Reference:
     tolerance: Tolerance
     dtype: str = "float64"
 
-    def answers(self, theta: Array, optima: oracle.Optima | None = None) -> Answers:
-        """optima: of these instances, if they are known. With no optimum, the outputs are the iterations'."""
+    def answers(
+        self, theta: Array, optima: oracle.Optima | None = None, carried: dict[str, Array] | None = None
+    ) -> Answers:
+        """optima: of these instances, if they are known. With no optimum, the outputs are the iterations'.
+
+        carried: as `Batch` has it, for one instance. It is empty at first.
+        """
         qp, batch, solver = self.qp, self._batch(theta), solver_of(self.qp, self.method)
         answers, theta = batch.answers, batch.theta
         batch.keep(answers.status == INACCURATE)
@@ -54,9 +59,13 @@ class Reference:
         with np.errstate(all="ignore"):
             for first in range(0, batch.which.size, chunk):
                 part = np.s_[first : first + chunk]
-                solver.iterate(batch.part(part))
+                solver.iterate(replace(batch.part(part), carried={} if carried is None else carried))
                 if self.method.finishes:
                     self._finish(batch.part(part), optima)
+        if self.method.stopping.truncates:
+            answers.out_of_budget[:] = answers.status == INACCURATE
+            if carried and not batch.which.size:
+                carried.clear()
         answers.outputs[:] = output_limits(qp).apply(theta, answers.outputs)
         keep_input_rows(qp, theta, answers.outputs, answers.status != SOLVED)
         return answers
@@ -90,13 +99,14 @@ class Reference:
         theta = qp.finite_bounds(theta)
         usable = np.abs(theta) <= LARGEST_PARAMETER
         theta = np.where(usable, theta, qp.centre)
-        answers.status[self._crossed(theta)] = INFEASIBLE
+        if self.method.form.name != "truncated":
+            answers.status[self._crossed(theta)] = INFEASIBLE
         answers.status[~usable.all(axis=1) | ~self._convex(theta)] = BAD_INPUT
         times = np.abs(theta) / qp.extent
         # Bounds that were loosened add no rounding to the rest.
         limit = self._limit((times * ~qp.loosened(theta)).max(axis=1, initial=1.0), answers.outside_training)
         spread = times.max(axis=1, initial=1.0)
-        return Batch(answers, PRECISIONS[self.dtype], np.arange(count), theta, spread, limit)
+        return Batch(answers, PRECISIONS[self.dtype], np.arange(count), theta, spread, limit, {})
 
     def _limit(self, scale: Array, outside: Mask) -> Array:
         stopping = self.method.stopping

@@ -21,6 +21,14 @@ _LOG_RANGE = 5.0
 _ALPHA_MAX = 1.95
 
 
+def learned_steps(first: Steps, learned: Weights, xp: Any) -> tuple[Any, Any, Any]:
+    """rho, sigma and alpha. xp: NumPy spares compiling each operation, outside a fit."""
+    rho = first.rho * xp.exp(_LOG_RANGE * xp.tanh(learned["rho"] / _LOG_RANGE))
+    sigma = first.sigma * (1 + xp.exp(learned["sigma"] - 1))
+    odds = learned["alpha"] + np.log(first.alpha / (_ALPHA_MAX - first.alpha))
+    return rho, sigma, _ALPHA_MAX * (1 + xp.tanh(odds / 2)) / 2
+
+
 @dataclass(frozen=True)
 class Network:
     """mean, spread: of theta. scale: the usual size of each entry of the state. steps: the first values."""
@@ -53,14 +61,9 @@ class Network:
         }
 
     def step_sizes(self, weights: Weights, xp: Any = jnp) -> tuple[Any, Any, Any]:
-        """rho, sigma and alpha. xp: NumPy spares compiling each operation, outside a fit."""
-        first, learned = self.steps, weights["steps"]
         if not self.settings.learn_steps:
-            return first.rho, first.sigma, first.alpha
-        rho = first.rho * xp.exp(_LOG_RANGE * xp.tanh(learned["rho"] / _LOG_RANGE))
-        sigma = first.sigma * (1 + xp.exp(learned["sigma"] - 1))
-        odds = learned["alpha"] + np.log(first.alpha / (_ALPHA_MAX - first.alpha))
-        return rho, sigma, _ALPHA_MAX * (1 + xp.tanh(odds / 2)) / 2
+            return self.steps.rho, self.steps.sigma, self.steps.alpha
+        return learned_steps(self.steps, weights["steps"], xp)
 
     def start(self, weights: Weights, theta: jax.Array) -> Start:
         learned = weights["start"] if self.settings.learn_start else jax.lax.stop_gradient(weights["start"])

@@ -16,6 +16,7 @@ import numpy as np
 from warmqp.problem.arrays import Array
 from warmqp.solver.method import Predictor
 from warmqp.solver.sparse.iteration import SparseIteration
+from warmqp.trainer.adam import Job
 from warmqp.trainer.fit import Fit
 from warmqp.trainer.fit_settings import FitSettings
 
@@ -40,7 +41,7 @@ def _row(experiment: Experiment, k: int, count: int) -> list[float]:
     )
     settings = FitSettings(k, nudge=False, learn_steps=False, updates=600, batch=25, rate=2e-2)
     unscaled = replace(setting.training_set(training), scale=None)
-    predictor = Fit(unscaled, settings, 0).run(unscaled)[0]
+    predictor = Fit(unscaled, settings, Job(0)).run(unscaled)[0]
     fixed_points = experiment.solved_at(tests).state
 
     seen, unseen = (

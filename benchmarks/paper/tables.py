@@ -19,6 +19,7 @@ from warmqp.problem.arrays import Array
 from warmqp.problem.oracle import solve_exactly
 from warmqp.solver.method import Predictor
 from warmqp.solver.sparse.iteration import SparseIteration
+from warmqp.trainer.adam import Job
 from warmqp.trainer.fit import Fit
 
 from .low_rank import low_rank_iterations
@@ -100,7 +101,7 @@ class Experiment:
                 print(f"{self.system.name}, k = {run[0]}: {share:4.0%}, loss {loss:.4g}", file=sys.stderr)
 
             with low_rank_iterations() if self.system.factors else nullcontext():
-                fit = Fit(training, paper_fit_settings(*run), 0, self.folder, report)
+                fit = Fit(training, paper_fit_settings(*run), Job(0, self.folder, report))
                 self._predictors[index] = fit.run(training)[0]
             spent = {
                 "cpu_minutes": (time.process_time() - began) / 60,

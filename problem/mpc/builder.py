@@ -23,6 +23,7 @@ from .cost import Cost
 from .dynamics import Dynamics, read_dynamics
 from .feedback import Feedback, read_delay, read_feedback
 from .labels import Labels
+from .loop_model import LoopModel
 from .options import Constraint, Disturbance, Observer, OperatingPoint, Rates, Soft, Tracking
 from .outputs import Outputs, plant_labels, read_outputs, warn_of_lost_feedthrough
 from .plant import Plant, Point
@@ -122,7 +123,8 @@ def mpc(
     output = Output("u", signals.input_indices[0] if first else signals.input_indices)
     qp = assemble(model, cost, parts.limits, signals, output)
     stages = partial(stages_of, model, cost, parts.limits, signals, output)
-    return family_of(replace(qp, plant=parts.plant(labels, feedback), stages=stages))
+    loop_model = partial(LoopModel, model, cost, parts.limits, signals, point)
+    return family_of(replace(qp, plant=parts.plant(labels, feedback), stages=stages, loop_model=loop_model))
 
 
 class _Parts:

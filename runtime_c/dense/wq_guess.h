@@ -42,6 +42,9 @@ WQ_INLINE void wq_finish_start(wq_finish *finish, int32_t count, const wq_real *
     set->steps = 0;
     set->base = set->a0;
     set->least_pivot = WQ_SMALL_PIVOT;
+#if WQ_SOFTENS
+    set->softness = WQ_ZERO;
+#endif
     finish->from_v = 0;
     finish->evaluated = 0;
     finish->ignored = WQ_IGNORED * finish->error_limit;

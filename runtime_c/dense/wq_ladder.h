@@ -5,7 +5,8 @@
  *     2. the same, recentred
  *     3. those two again, from the rows that are then held
  *     4. the polish
- *     5. the best point that was seen */
+ *     5. if it is infeasible, a controller's problem with its state bounds softened
+ *     6. the best point that was seen */
 #ifndef WQ_LADDER_H
 #define WQ_LADDER_H
 
@@ -20,6 +21,9 @@
 #endif
 #if WQ_POLISHES
 #include "wq_polish.h"
+#endif
+#if WQ_SOFTENS
+#include "wq_soften.h"
 #endif
 
 /* Sets all that does not change in a solve, and leaves the best set's count and violation alone. */
@@ -95,10 +99,18 @@ WQ_INLINE void wq_list_held(const wq_dense *qp, const wq_finish *finish)
     wq_list_rows(finish->set.factor.count, qp->row, finish->set.side, WQ_SLOTS, qp->list);
 }
 
-/* Step 5. With no budget for it, the finish has left its best set's point in v. */
-WQ_INLINE void wq_settle_for_best(const wq_dense *qp, const wq_finish *finish)
+/* Steps 5 and 6. With no budget for them, the finish has left its best set's point in v. */
+WQ_INLINE void wq_settle_for_best(const wq_dense *qp, wq_status status, wq_finish *finish)
 {
-    if (WQ_AFFORDS(qp->budget, WQ_PRICE_BEST_POINT)) {
+    int32_t is_softened = 0;
+#if WQ_SOFTENS
+    if (status == WQ_INFEASIBLE) {
+        is_softened = wq_solve_softened(finish, qp->softness);
+    }
+#else
+    (void)status;
+#endif
+    if ((is_softened == 0) && WQ_AFFORDS(qp->budget, WQ_PRICE_BEST_POINT)) {
         wq_take_best_point(finish);
     } else if (WQ_GATHERS != 0) {
         wq_values_at(finish, qp->v, WQ_OUTPUT_END);
@@ -138,7 +150,7 @@ WQ_INLINE wq_status wq_finish_exactly(const wq_dense *qp, const wq_reading *read
         }
 #endif
         if (has_outputs == 0) {
-            wq_settle_for_best(qp, &finish);
+            wq_settle_for_best(qp, status, &finish);
         }
     } else if (lists != 0) {
         wq_list_held(qp, &finish);

@@ -28,6 +28,7 @@ typedef struct {
     const wq_real *origin_offset;
     wq_stairs basis;
     const wq_index *earlier; /* for wq_copy_list */
+    const wq_real *softness; /* for wq_solve_softened */
     wq_warm_start warm;
 
     const wq_real *theta;

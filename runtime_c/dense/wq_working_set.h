@@ -31,6 +31,7 @@ typedef struct {
     wq_real *x;
     int32_t capacity;
     wq_real least_pivot; /* of a row that counts as independent */
+    wq_real softness;    /* with WQ_SOFTENS, what the next row has added to its diagonal */
     int32_t uncached; /* the set has held a row that `gram` lacks */
     int32_t steps;   /* rows added and dropped since the guess */
     int32_t max_steps;
@@ -86,12 +87,16 @@ WQ_SHARED int32_t wq_add_row(wq_set *set, int32_t row, wq_real side, int32_t for
 {
     const int32_t slot = set->factor.count;
     const wq_real bound = (side > WQ_ZERO) ? set->upper[row] : set->lower[row];
+#if WQ_SOFTENS
+    const wq_real diagonal = wq_gram_row(set, row) + set->softness;
+#else
     const wq_real diagonal = wq_gram_row(set, row);
+#endif
     wq_real pivot;
     const wq_real surely = wq_propose(&set->factor, set->x, diagonal, set->base[row] - bound, &pivot);
     const int32_t independent = (surely >= set->least_pivot) ? 1 : 0;
     if ((independent != 0) || (forced != 0)) {
-        wq_accept(&set->factor, wq_clip(pivot, WQ_ROUNDOFF, WQ_TWO));
+        wq_accept(&set->factor, wq_clip(pivot, WQ_ROUNDOFF, (WQ_SOFTENS != 0) ? (diagonal + WQ_ONE) : WQ_TWO));
         set->row[slot] = row;
         set->side[slot] = side;
         set->bound[slot] = bound;

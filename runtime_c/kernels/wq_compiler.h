@@ -68,6 +68,13 @@
 #define WQ_ROLLED
 #endif
 
+/* In a loop that GCC would leave to the C library, whose smallest versions move a byte at a time. */
+#if defined(__GNUC__) && !defined(__clang__) && defined(__ARM_ARCH_PROFILE) && (__ARM_ARCH_PROFILE == 'M') && !defined(__ARM_FEATURE_MVE)
+#define WQ_OWN_LOOP __asm__ volatile("");
+#else
+#define WQ_OWN_LOOP
+#endif
+
 /* WQ_SHARED is for a long kernel with several callers, where copies would cost more flash than the calls cost time.
  * WQ_RARE is for one that most solves never call, and has it compiled for size. A compact solver is all so. */
 #if defined(__GNUC__)

@@ -9,6 +9,7 @@ static inline void wq_fill(int32_t count, wq_real value, wq_real *out)
 {
     int32_t i;
     for (i = 0; i < count; i++) {
+        WQ_OWN_LOOP
         out[i] = value;
     }
 }
@@ -26,6 +27,7 @@ static inline void wq_copy(int32_t count, const wq_real *x, wq_real *out)
 {
     int32_t i;
     for (i = 0; i < count; i++) {
+        WQ_OWN_LOOP
         out[i] = x[i];
     }
 }

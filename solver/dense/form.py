@@ -28,6 +28,7 @@ class DenseForm:
     size: the larger of the length of the rows' data and that of any v seen at an optimum.
     pull: for a singular cost, the map from (theta, v) to the next proximal centre, else None.
     sources: each row's place among the family's. A model file before version 5 has none.
+    spreads: what a unit of each row is, in the family's own units. It is not stored.
     """
 
     name: ClassVar[str] = "dense"
@@ -49,6 +50,7 @@ class DenseForm:
     iterated: int
     checked: int
     sources: Indices = field(default_factory=lambda: np.zeros(0, np.int64))
+    spreads: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def m(self) -> int:
@@ -89,6 +91,7 @@ class DenseForm:
             sizes=self.sizes[order],
             output_rows=new_position[self.output_rows],
             sources=self.sources[order] if self.sources.size else self.sources,
+            spreads=self.spreads[order] if self.spreads.size else self.spreads,
             iterated=int(iterated.sum()),
             checked=int((iterated | checked).sum()),
         )

@@ -53,7 +53,7 @@ def dense_prices(qp: ParametricQP, method: Method, form: DenseForm) -> Prices:
         )
     most, slow = (_COMPACT_SLOWDOWN, _USUAL_SLOWDOWN) if method.compact else (1.0, 1.0)
     steps = {name: price * most for name, price in steps.items()}
-    unmetered = unmetered_prices(qp, fixed, outside, most)
+    unmetered = unmetered_prices(qp, method, fixed, outside, most)
     return Prices(*unmetered, steps, work, slow * usual, slow * guess, _SHARE * slow / most, most * typical)
 
 
@@ -139,6 +139,7 @@ def _finish(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[str,
         "estimate": (_FORWARD + _BACK + Price(60, 30)) * 2 + Price(60, 24),
         "certain": verdict + Price(100 + 60 * outputs, 12 + 8 * outputs),
         "near": Price(45),
+        "softened": Price(200 + 8 * n, 85),
         "find": Price(100, 8),
         "free_row": _BACK + Price(220, 44),
         "exchange": combine + _FORWARD + Price(250 + 3 * n, 50),

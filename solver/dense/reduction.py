@@ -114,6 +114,7 @@ def reduce(qp: ParametricQP, theta: Array, solutions: Array, weights: Array, *, 
         iterated=rows.size,
         checked=rows.size,
         sources=rows,
+        spreads=norms / scaling.rows[rows],
     )
     return form.regrouped(~slack & ~constant, ~slack)
 

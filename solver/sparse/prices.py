@@ -41,7 +41,7 @@ def sparse_prices(qp: ParametricQP, method: Method) -> Prices:
     steps = {"iterations": Price(group)} | (_polish(qp, kkt) if stopping.polish_steps else {})
     usual = work.fixed + min(groups * CHECK_EVERY, stopping.iterations) * work.iteration + groups * work.check
     typical = sum(times * steps[step](qp.m // 2) for step, times in _TYPICAL.items() if step in steps)
-    return Prices(*unmetered_prices(qp, fixed, outside), steps, work, usual, 0.0, _SHARE, typical)
+    return Prices(*unmetered_prices(qp, method, fixed, outside), steps, work, usual, 0.0, _SHARE, typical)
 
 
 def _work(qp: ParametricQP, method: Method, kkt: KKT) -> Work:

@@ -46,7 +46,9 @@ def stagewise_prices(qp: ParametricQP, method: Method, form: StagewiseForm) -> P
     margin = _MARGIN if layout.unrolls_stage else _ROLLED_MARGIN
     steps = {name: price * margin for name, price in steps.items()}
     typical = sum(times * steps[step](form.head) for step, times in _TYPICAL.items())
-    return Prices(*unmetered_prices(qp, margin * fixed, 0.0), steps, work, usual, 0.0, _SHARE, typical)
+    return Prices(
+        *unmetered_prices(qp, method, margin * fixed, 0.0), steps, work, usual, 0.0, _SHARE, typical
+    )
 
 
 def _usual_work(qp: ParametricQP, method: Method, form: StagewiseForm) -> Work:

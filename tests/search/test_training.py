@@ -16,6 +16,7 @@ from warmqp.problem.family import qp_of
 from warmqp.problem.oracle import solve_exactly
 from warmqp.search.samples import SELECTION, TRAINING, open_samples
 from warmqp.trainer import fit as fitting
+from warmqp.trainer.adam import Job
 from warmqp.trainer.fit_settings import FitSettings
 
 QUICK = {"iterations": 1, "hidden": (), "progress": False}
@@ -126,12 +127,11 @@ def test_an_interrupted_fit_resumes_to_the_same_result(tmp_path):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        fitting.Fit(training, settings, 0, tmp_path, interrupt).run(training)
-    resumed, _ = fitting.Fit(training, settings, 0, tmp_path, lambda share, loss: shares.append(share)).run(
-        training
-    )
+        fitting.Fit(training, settings, Job(0, tmp_path, interrupt)).run(training)
+    watched = Job(0, tmp_path, lambda share, loss: shares.append(share))
+    resumed, _ = fitting.Fit(training, settings, watched).run(training)
     next(tmp_path.glob("*.npz")).write_bytes(b"damaged")
-    whole, _ = fitting.Fit(training, settings, 0, tmp_path).run(training)
+    whole, _ = fitting.Fit(training, settings, Job(0, tmp_path)).run(training)
     assert shares[0] == 0.55 and whole.output.weights.any()
     np.testing.assert_array_equal(resumed.output.weights, whole.output.weights)
 
@@ -147,10 +147,11 @@ if joining:
     )
 from solvers import double_integrator, varying_family
 from training_sets import training_set_in
+from warmqp.trainer.adam import Job
 from warmqp.trainer.fit import Fit
 from warmqp.trainer.fit_settings import FitSettings
 sets = training_set_in("dense", double_integrator(R=0.01)), training_set_in("sparse", varying_family())
-fits = [Fit(training, FitSettings(3, (4,), updates=20, batch=8), 0).run(training) for training in sets]
+fits = [Fit(training, FitSettings(3, (4,), updates=20, batch=8), Job(0)).run(training) for training in sets]
 print(jax.device_count(), *(value for p, s in fits for value in (*p.output.bias, *s.rho)))
 """
 

@@ -1,0 +1,1 @@
+"""The search for the least cap at which a controller's closed loops are good."""

@@ -1,0 +1,154 @@
+"""The truncated form's candidates: how many rows, how many iterations, and how wide a network."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ...model.record import Grade
+from ...problem.arrays import Array, Indices
+from ...problem.mpc.input_rows import InputRows, input_rows
+from ...problem.mpc.loop_model import above_zero, dense_map, within_limits
+from ...problem.output_limits import OutputLimits, output_limits
+from ...solver.method import Method, Steps, Stopping, cold_predictor
+from ...solver.truncated.form import TruncatedForm, slack_check, truncate
+from ...solver.truncated.iteration import answer, products, slacks
+from ...trainer.closed_loop import LoopFit, Windows
+from ...trainer.fit_settings import FitSettings
+from ..activity import Labeller
+from ..loops import moving_entries
+from ..samples import TRAINING
+from .episodes import Control
+from .grading import Grader, shortfall
+
+_RANKED = 3000
+"""The rows are ranked on so many of the training runs' steps."""
+_WINDOW = 24
+_WOUND_UP = 300.0
+"""A state this many times the largest push that training saw is taken for zero."""
+_RHOS = (0.5, 2.0, 8.0, 32.0)
+_CARRY = 0.9
+_GLIMPSE = 150
+"""Runs on which the step size of an untrained solver is chosen."""
+
+
+@dataclass(frozen=True)
+class Shape:
+    rows: int
+    iterations: int
+    hidden: int = 0
+
+
+class TruncatedDesigns:
+    """Makes solvers of any shape. labeller: the exact solver."""
+
+    def __init__(self, grader: Grader, labeller: Labeller) -> None:
+        self.grader, self.state, self._labeller, self.dense = grader, grader.state, labeller, labeller.form
+        self._limited = partial(_limited, output_limits(self.state.qp), input_rows(self.state.qp))
+
+    @cached_property
+    def _visited(self) -> Array:
+        runs, rng = self.grader.training, self.state.tail.stream(TRAINING)
+        # Most of what binds does so early in a run.
+        steps = (runs.inputs.shape[1] * rng.random(_RANKED) ** 3).astype(np.int64)
+        return np.asarray(runs.theta[rng.integers(len(runs.cost), size=_RANKED), steps])
+
+    @cached_property
+    def ranking(self) -> Indices:
+        """The rows that ever bind, those first whose forces move the first input most."""
+        form, nu = self.dense, self.grader.model.inputs
+        theta, sides = self._labeller.sides(self._visited)
+        a0, lower, upper = form.unconstrained(theta), form.lower(theta), form.upper(theta)
+        gram, forces = form.M @ form.M.T + 1e-2 * np.eye(form.m), np.zeros(sides.shape)
+        for k in np.flatnonzero(sides.any(axis=1)):
+            held = np.flatnonzero(sides[k])
+            gaps = (np.where(sides[k] > 0, upper[k], lower[k]) - a0[k])[held]
+            forces[k, held] = np.linalg.solve(gram[np.ix_(held, held)], gaps)
+        reach = np.linalg.norm(form.M @ np.linalg.qr(form.basis[:nu].T)[0], axis=1)
+        effects = np.abs(forces).mean(axis=0) ** 0.5 * reach
+        return np.argsort(-effects, kind="stable")[: np.count_nonzero(effects)]
+
+    @cached_property
+    def check(self) -> Any:
+        state = self.state
+        return slack_check(state.qp, self.dense, state.options.tolerance) if state.unique else None
+
+    def untrained(self, shape: Shape, rho: float = _RHOS[1]) -> Method:
+        form = truncate(
+            self.state.qp,
+            self.dense,
+            np.sort(self.ranking[: shape.rows]) if shape.rows else np.zeros(0, np.int64),
+        )
+        ones = np.ones(form.m)
+        largest = np.abs(np.clip(0.0, *slacks(form, self._visited))).max(initial=0.0) if form.m else 1.0
+        form = replace(
+            form, carry=_CARRY * ones, gate=100 / (largest or 1.0) * ones, limit=_WOUND_UP * largest
+        )
+        stopping = Stopping(shape.iterations, False, 0, 0.0, False, truncates=True)
+        return Method(
+            form, cold_predictor(form.m, form.m), Steps(rho * ones, np.zeros(0), 1.6 * ones), stopping
+        )
+
+    def tuned(self, shape: Shape) -> tuple[Method, Grade]:
+        """With no learning but one step size, and its grade on a few of the training runs."""
+        runs = self.grader.training[:_GLIMPSE]
+        methods = [self.untrained(shape, rho) for rho in _RHOS]
+        graded = [(method, self.grader.of(self.control(method), 0, runs)) for method in methods]
+        return min(graded, key=lambda each: shortfall(each[1]))
+
+    def control(self, method: Method) -> Control:
+        """The reference, for one set of runs."""
+        assert isinstance(method.form, TruncatedForm)
+        matrices, carried = products(method.form, method.steps.rho), [np.zeros((1, method.form.m))]
+
+        def control(theta: Array) -> Array:
+            last = np.broadcast_to(carried[0], (len(theta), method.steps.rho.size))
+            outputs, carried[0] = answer(method, matrices, theta, last)
+            return np.asarray(self._limited(theta, outputs[:, : self.grader.model.inputs], np))
+
+        return control
+
+    @cached_property
+    def _windows(self) -> Windows:
+        """The start of each run, and a later stretch. Those in which nothing binds teach nothing."""
+        runs, rng, qp = self.grader.training, self.state.tail.stream(TRAINING), self.state.qp
+        which = np.tile(np.arange(len(runs.cost)), 2)[:, None]
+        firsts = rng.integers(runs.inputs.shape[1] - _WINDOW + 1, size=which.shape)
+        firsts[: len(runs.cost)] = 0
+        steps = firsts + np.arange(_WINDOW + 1)
+        early = runs.theta[which, steps[:, : _WINDOW // 2]]
+        free = self.dense.origin(early)[..., : self.grader.model.inputs]
+        gaps = np.abs(free - runs.inputs[which, steps[:, : _WINDOW // 2]])
+        binds = (gaps > self.state.options.tolerance.each.max()).any(axis=(1, 2))
+        which, steps = (part[binds | ~binds.any()] for part in (which, steps))
+        script, theta = runs.script[which, steps], runs.theta[which, steps]
+        script[:, 0] = theta[:, 0]
+        cost = np.maximum(runs.cost, 0.01 * np.median(runs.cost))[which[:, 0]]
+        inputs, pushed = runs.inputs[which, steps[:, :-1]], runs.pushed[which[:, 0]]
+        return Windows(
+            self.grader.model, script, theta, inputs, cost, pushed, moving_entries(qp), self._limited
+        )
+
+    def fit(self, shape: Shape, **changes: Any) -> LoopFit:
+        first = self.tuned(replace(shape, iterations=max(shape.iterations, 2)))[0].stopped(
+            iterations=shape.iterations
+        )
+        first = replace(first, form=replace(first.form, carry=np.full(first.steps.rho.size, 0.6)))
+        settings = FitSettings(
+            shape.iterations, (shape.hidden,) * (shape.hidden > 0), power=2, updates=500, batch=48
+        )
+        job = self.state.job(f"Training through {shape.iterations} iterations and the plant")
+        return LoopFit(first, self._windows, self.state.qp.loose != 0, replace(settings, **changes), job)
+
+
+def _limited(limits: OutputLimits, rows: InputRows | None, theta: Any, u: Any, xp: Any) -> Any:
+    """Within its limits, and then as far from the anchor as the rows on the inputs allow."""
+    u = within_limits(limits, theta, u, xp)
+    if rows is None:
+        return u
+    anchor, G = dense_map(rows.anchor, theta), dense_map(rows.G, theta).reshape(len(theta), *rows.shape)
+    values, rates = ((G * each[:, None]).sum(axis=2) for each in (anchor, u - anchor))
+    room = xp.where(rates > 0, dense_map(rows.upper, theta) - values, values - dense_map(rows.lower, theta))
+    room = xp.minimum(above_zero(room), 1e9) + 1e-12
+    return anchor + (room / xp.maximum(abs(rates), room)).min(axis=1, keepdims=True) * (u - anchor)

@@ -1,0 +1,1 @@
+"""The truncated form: a few iterations on a few rows of the dense form, with no finish."""
