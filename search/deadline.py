@@ -1,14 +1,11 @@
 """The last search of a form's best candidate, which settles its worst case, its cap and its warm start."""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..codegen.solver import metered_prices
 from ..problem.arrays import Array
-from ..problem.errors import BudgetError, WarmQPWarning
 from ..solver.method import Method
 from ..solver.prices import MOST_INSTRUCTIONS
 from ..solver.result import INACCURATE
@@ -50,7 +47,7 @@ def settle(state: SearchState, candidate: Candidate) -> Settled:
     method, qp = candidate.method, state.qp
     if (warm_start := usual_warm_start(qp, method)) and state.fits(replace(method, warm_start=warm_start)):
         method = replace(method, warm_start=warm_start)
-    if not (candidate.compiled and (full := state.compiled(_eager(method)))):
+    if not (candidate.compiled and (full := state.compiled(eager(method)))):
         return Settled(resized(state, candidate, method), 0)
     runner: Runner = candidate.compiled
     if method.stopping.polish_steps and not candidate.needs_polish:
@@ -58,7 +55,7 @@ def settle(state: SearchState, candidate: Candidate) -> Settled:
     runs = _with_margin(state, runner, state.loops(runner, DEADLINE))
     known = np.vstack([state.selection.theta, runs.theta[runs.fresh]])
     method = _lightened(state, method, candidate, runner, known, runs)
-    compiled = state.compiled(_eager(method)) or full
+    compiled = state.compiled(eager(method)) or full
     cold = compiled.measure(runs.theta)
     looped = cold.charged
     if method.warm_start and len(runs.theta):
@@ -76,7 +73,7 @@ def settle(state: SearchState, candidate: Candidate) -> Settled:
     most, prices, dearest = int(charged.max()), compiled.prices, compiled.measure(theta[[charged.argmax()]])
     worst = float(dearest.estimated[0] + prices.share * (most - dearest.charged[0]))
     cap = float(np.clip(_HEADROOM * worst, _LEAST_MARGIN * most, _MOST_MARGIN * most))
-    cap = _rounded_up(max(cap, prices.fixed + prices.outside))
+    cap = rounded_up(max(cap, prices.fixed + prices.outside))
     in_box = compiled.measure(dear.theta).estimated.max(initial=0)
     return Settled(
         replace(candidate, trial=replace(candidate.trial, worst_instructions=int(worst))),
@@ -86,7 +83,7 @@ def settle(state: SearchState, candidate: Candidate) -> Settled:
     )
 
 
-def _eager(method: Method) -> Method:
+def eager(method: Method) -> Method:
     """It starts from the last solution however far off that is, so that one build shows every choice."""
     return replace(
         method,
@@ -153,60 +150,7 @@ def _usual_outside(state: SearchState, compiled: Compiled) -> Array:
     ]
 
 
-def with_cap(state: SearchState, settled: Settled) -> Candidate:
-    """The search has already sought the least worst case, so the cap changes no choice."""
-    chosen, given = settled.candidate, state.options.max_instructions
-    if given:
-        return _with_given_cap(state, chosen, given)
-    obstacle = None
-    if state.no_compiler:
-        obstacle = f"the worst case was not searched for. {state.no_compiler}"
-    elif not settled.cap:
-        obstacle = "float32 solves too little, or takes more than the meter can count."
-    elif not state.fits(chosen.method.stopped(max_instructions=settled.cap)):
-        obstacle = "the budget leaves no room for the meter."
-    if obstacle:
-        state.progress.say(f"The solver has no cap on its instructions, since {obstacle}")
-        return chosen
-    found = (
-        f"The dearest feasible instance found takes about {chosen.trial.worst_instructions:,} instructions"
-    )
-    if settled.in_box:
-        found += f", in a loop or outside the box. From cold in the box, it takes about {settled.in_box:,}"
-    state.progress.say(f"{found}. No solve will take more than {settled.cap:,}.")
-    return _metered(state, chosen, settled.cap, chosen.trial.solved)
-
-
-def _metered(state: SearchState, chosen: Candidate, cap: int, solved: float) -> Candidate:
-    chosen = replace(chosen, trial=replace(chosen.trial, solved=solved))
-    return resized(state, chosen, chosen.method.stopped(max_instructions=cap), exact=True)
-
-
-def _with_given_cap(state: SearchState, chosen: Candidate, cap: int) -> Candidate:
-    prices = metered_prices(state.model(chosen.method).with_cap(cap))
-    needed = np.array([prices.fixed + int(prices.typical)])
-    if compiled := state.compiled(_eager(chosen.method)):
-        readings = compiled.measure(state.selection.theta)
-        needed = (
-            readings.charged[readings.solved | ~readings.solved.any()] - compiled.prices.fixed + prices.fixed
-        )
-    needed = np.maximum(needed, prices.fixed + prices.outside)
-    enough = f"max_instructions={_rounded_up(needed.max())} would cut none of {needed.size:,} samples short"
-    if needed.min() > cap:
-        raise BudgetError(
-            f"No instance is solved within max_instructions={cap}. The cheapest needs about "
-            f"{_rounded_up(needed.min())}, and {enough}. Allow more, or shorten the horizon."
-        )
-    solved = chosen.trial.solved * float((needed <= cap).mean())
-    share = f"Within {cap:,} instructions, about {math.floor(1000 * solved) / 10:g}% of instances are solved"
-    if solved < min(state.target, chosen.trial.solved):
-        warnings.warn(f'{share}. The rest are "inaccurate"; {enough}.', WarmQPWarning, stacklevel=4)
-    else:
-        state.progress.say(f"{share}. `validate` searches for dearer ones.")
-    return _metered(state, chosen, cap, solved)
-
-
-def _rounded_up(count: float) -> int:
+def rounded_up(count: float) -> int:
     """To three digits."""
     unit = 10 ** max(len(str(int(count))) - 3, 0)
     return int(unit * math.ceil(count / unit))

@@ -79,7 +79,7 @@ def train(
         return like
     # This loads JAX, which takes a second that bad input need not wait for.
     from .assembly import assemble
-    from .deadline import with_cap
+    from .cap import with_cap
     from .forms import insist, search, search_like
     from .judging import resized
     from .state import begin_search
