@@ -140,7 +140,12 @@ def _add_training_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--max-flash", type=_size, metavar="SIZE", help="bytes, or a size such as 64K")
     group.add_argument("--max-ram", type=_size, metavar="SIZE", help="bytes, or a size such as 8K")
-    group.add_argument("--max-instructions", type=int, metavar="N", help="a cap that the C enforces")
+    group.add_argument(
+        "--max-instructions",
+        type=_cap,
+        metavar="N",
+        help="a cap that the C enforces, or least: the least at which the closed loops are good",
+    )
     group.add_argument("--checkpoint", type=_path, metavar="FOLDER", help="save progress, and resume from it")
 
 
@@ -154,6 +159,13 @@ def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
     return int(text)
+
+
+def _cap(text: str) -> int | str:
+    try:
+        return text if text == "least" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a whole number nor least") from None
 
 
 def _tolerance(text: str) -> float | list[float]:

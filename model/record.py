@@ -60,6 +60,13 @@ class Grade:
     def is_good(self) -> bool:
         return self.against(GOOD) <= 1
 
+    def __str__(self) -> str:
+        words = (
+            f"against exact solves the mean run costs {self.mean_cost:+.2%} and the worst "
+            f"{self.worst_cost:+.1%}, and no bound is passed by more than {self.violation:.1%}"
+        )
+        return words + f", but {self.lost:.1%} of pushed runs go far worse" * (self.lost > GOOD[3])
+
 
 GOOD = (0.01, 0.1, 0.1, 0.05)
 """The most that each of a `Grade`'s four shares may be."""

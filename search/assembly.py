@@ -1,11 +1,11 @@
 """Making the chosen candidate into a Model, with the record of how it does."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..model.model import Model
-from ..model.record import Curve, Record
+from ..model.record import Curve, Record, Tradeoff
 from ..problem.arrays import Array
 from ..solver.forms import solver_of
 from ..solver.method import Method, Steps, unlearned
@@ -13,7 +13,17 @@ from .judging import Candidate
 from .state import CHECKED, SearchState
 
 
-def assemble(state: SearchState, chosen: Candidate, dearest: Array | None, drawn: str) -> Model:
+@dataclass(frozen=True)
+class Design:
+    """The solver that is kept, with its cap. The others are as `Record` has them."""
+
+    candidate: Candidate
+    dearest: Array | None
+    tradeoff: Tradeoff | None = None
+
+
+def assemble(state: SearchState, design: Design, drawn: str) -> Model:
+    chosen = design.candidate
     method, trial = chosen.method, chosen.trial
     trials = [trial if entry == chosen.entry else each for entry, each in enumerate(state.trials)]
     record = Record(
@@ -26,9 +36,10 @@ def assemble(state: SearchState, chosen: Candidate, dearest: Array | None, drawn
         curves=_curves(state, method),
         target=state.target,
         float32_solved=trial.solved * chosen.float32_share,
-        dearest=dearest,
+        dearest=design.dearest,
         asked=state.options.asked,
         drawn=drawn,
+        tradeoff=design.tradeoff,
     )
     return Model(state.qp, state.options.tolerance, state.unique, method, record, state.samples.held_out)
 

@@ -1,6 +1,7 @@
 """A candidate's C, compiled for the host with its meter on. It has the true rounding, and is quick."""
 
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
@@ -15,6 +16,7 @@ from ..harness.targets.firmware import write_runtime
 from ..harness.targets.library import Library, link_natively
 from ..model.model import Model
 from ..problem.arrays import Array, Indices, Mask
+from ..problem.errors import WarmQPWarning
 from ..solver.prices import MOST_INSTRUCTIONS, Prices
 from ..solver.result import INACCURATE, SOLVED
 
@@ -69,20 +71,25 @@ class Build:
 class Compiled:
     """It is built on first use, and raises a WarmQPError if it cannot be.
 
-    builds: those of earlier candidates, by their code. One that differs only in its tables needs no other.
+    builds: those of earlier candidates, by their code. Other tables, or another cap, need no new one.
     """
 
-    def __init__(self, model: Model, dtype: str, builds: dict[tuple[str, ...], Build]) -> None:
-        self._model, self._dtype, self._builds = model.with_cap(MOST_INSTRUCTIONS), dtype, builds
+    def __init__(
+        self, model: Model, dtype: str, builds: dict[tuple[str, ...], Build], cap: int = MOST_INSTRUCTIONS
+    ) -> None:
+        self._model, self._dtype, self._builds, self._cap = model.with_cap(cap), dtype, builds, cap
 
     @cached_property
     def prices(self) -> Prices:
-        return metered_prices(self._model)
+        with warnings.catch_warnings(action="ignore", category=WarmQPWarning):
+            return metered_prices(self._model)
 
     @cached_property
     def _built(self) -> tuple[Build, list[bytes]]:
-        source = render_solver(self._model, _NAME, self._dtype)
+        with warnings.catch_warnings(action="ignore", category=WarmQPWarning):
+            source = render_solver(self._model, _NAME, self._dtype)
         files = {name: text.replace(source.fingerprint, "") for name, text in source.files.items()}
+        files[f"{_NAME}.h"] = files[f"{_NAME}.h"].replace(f"INSTRUCTIONS {self._cap}\n", "INSTRUCTIONS 0\n")
         tables, values = _TABLE.findall(files[f"{_NAME}.c"]), []
         for kind, _, _, numbers in tables:
             words = np.array(re.sub("[fU,]", " ", numbers).split(), np.float64)
@@ -98,17 +105,17 @@ class Compiled:
 
         width: how many entries of `held` to give.
         """
-        return self._run(theta, fresh, width, MOST_INSTRUCTIONS, None)
+        return self._run(theta, fresh, width, None)
 
-    def in_loops(self, count: int, cap: int = MOST_INSTRUCTIONS) -> Callable[[Array], Readings]:
+    def in_loops(self, count: int) -> Callable[[Array], Readings]:
         """Solves a step of so many loops at once, each from where its last step left it."""
-        size = self._built[0].call("set_cap", cap)
+        size = self._built[0].call("set_cap", self._cap)
         starts = self._built[0].ffi.new("int64_t[]", count * size // 8 + 1)
-        return lambda theta: self._run(theta, None, 0, cap, starts)
+        return lambda theta: self._run(theta, None, 0, starts)
 
-    def _run(self, theta: Array, fresh: Mask | None, width: int, cap: int, starts: Any) -> Readings:
+    def _run(self, theta: Array, fresh: Mask | None, width: int, starts: Any) -> Readings:
         (build, tables), count = self._built, len(theta)
-        build.call("set_cap", cap)
+        build.call("set_cap", self._cap)
         if build.owner is not tables:
             for index, table in enumerate(tables):
                 build.ffi.memmove(build.call("table_at", index), table, len(table))

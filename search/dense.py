@@ -50,7 +50,7 @@ class DenseSearch:
         return reduced_form(self.state)
 
     @cached_property
-    def _untrained(self) -> Method:
+    def untrained(self) -> Method:
         """On the rows that bind in the pilot sample, or as the earlier model, whose build serves twice."""
         state, like, seen = (
             self.state,
@@ -77,7 +77,7 @@ class DenseSearch:
 
     def forecast(self) -> float:
         """Learning spares most of the first finish, and the polish only where it is rare."""
-        state, method, theta = self.state, self._untrained, self.state.pilot.theta[:_TRIED_COLD]
+        state, method, theta = self.state, self.untrained, self.state.pilot.theta[:_TRIED_COLD]
         plain, whole = state.compiled(method.stopped(polish_steps=0)), state.compiled(method)
         if not (plain and whole):
             return 0.0
@@ -91,12 +91,12 @@ class DenseSearch:
         activity = observe_activity(
             state,
             self.form,
-            self._untrained,
+            self.untrained,
             _QUICKLY_LABELLED if quick else _LABELLED // (1 + bool(options.like)),
         )
         if options.finish is not False:
             may_stay = options.hidden is None and not (options.loss or state.no_compiler)
-            untrained = judge(state, self._untrained, "active_set", searching=True) if may_stay else None
+            untrained = judge(state, self.untrained, "active_set", searching=True) if may_stay else None
             found = search_with_finish(state, activity, untrained)
         if not options.finish and self.form.pull is None and state.unique:
             # Its k leaves rare instances unsolved, so it cannot rival a finish that works.

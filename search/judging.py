@@ -82,7 +82,7 @@ def judge(
         if (run := _run(state, build, compiled)).solved >= state.target:
             break
     share, worst = 1.0, None
-    if compiled and run.solved < state.target:
+    if compiled and run.solved < state.target and not method.stopping.truncates:
         # What float32 cannot reach is no error, since the C can be generated in float64.
         double = _run(state, method, state.compiled(method, "float64"))
         share = min(run.solved / double.solved, 1.0) if double.solved else 1.0
@@ -97,7 +97,7 @@ def judge(
         state.sizes(method),
     )
     trial = Trial(
-        form=method.form.name,
+        form="dense" if method.stopping.truncates else method.form.name,
         finish=method.finishes,
         retunes=method.stopping.retunes,
         hidden=method.predictor.widths,

@@ -39,9 +39,11 @@ def _sizes(qp: ParametricQP) -> list[str]:
     ]
 
 
-def with_choices(options: Options, like: Model) -> Options:
-    """The model's choices, where none is given."""
+def with_choices(options: Options, like: Model) -> Options | None:
+    """The model's choices, where none is given. Those of a truncated one are no guide to an exact solver."""
     method = like.method
+    if method.stopping.truncates:
+        return None
     choices: dict[str, Any] = {
         "form": method.form.name,
         "finish": method.finishes,

@@ -4,7 +4,7 @@ import json
 import numbers
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from ..model.model import Model
 from ..problem.errors import InputError
@@ -26,7 +26,7 @@ class Options:
     """None leaves a choice to the search.
 
     brief: the shape was given, so there is little to choose, and training is short.
-    like: the model whose choices these are, to start from.
+    like: the model whose choices these are, to start from. earlier: the one that was given, in any case.
     """
 
     tolerance: Tolerance
@@ -38,10 +38,16 @@ class Options:
     loss: str | None = None
     max_flash: int | None = None
     max_ram: int | None = None
-    max_instructions: int | None = None
+    max_instructions: int | Literal["least"] | None = None
     checkpoint: Path | None = None
     brief: bool = False
     like: Model | None = None
+    earlier: Model | None = None
+
+    @property
+    def cap(self) -> int:
+        """The one that was given, or 0."""
+        return self.max_instructions if isinstance(self.max_instructions, int) else 0
 
     @property
     def asked(self) -> str:
@@ -88,10 +94,18 @@ def checked_options(qp: ParametricQP, like: Model | None = None, **given: Any) -
         loss=given["loss"],
         max_flash=optional("max_flash", 2**40),
         max_ram=optional("max_ram", 2**40),
-        max_instructions=optional("max_instructions", MOST_INSTRUCTIONS),
+        max_instructions=_cap(given["max_instructions"]),
         checkpoint=checkpoint,
         brief=given["iterations"] is not None and given["hidden"] is not None,
     )
+
+
+def _cap(value: Any) -> int | Literal["least"] | None:
+    if not isinstance(value, str):
+        return None if value is None else _whole(value, "max_instructions", 1, MOST_INSTRUCTIONS)
+    if value != "least":
+        raise InputError(f'max_instructions must be a whole number or "least", but is {value!r:.60}.')
+    return "least"
 
 
 def _whole(value: Any, name: str, least: int, most: int) -> int:

@@ -2,10 +2,12 @@
 
 from rich.console import Console
 
-from ..model.record import Trial
+from ..model.record import Grade, Trial
+from ..solver.method import Method
 
 NO_POLISH = "The budget leaves no room for the polish, which settles ill-conditioned instances."
 _HEADING = "  form       finish  network   rows      k   solved   mean instr.  worst instr.  flash KB  RAM KB"
+_LOOP_HEADING = "        cap  solver     network   rows      k  mean cost  worst cost  violation    lost"
 
 
 class Progress:
@@ -14,7 +16,7 @@ class Progress:
     def __init__(self, *, shown: bool) -> None:
         self._console = Console(stderr=True, quiet=not shown, markup=False, highlight=False, soft_wrap=True)
         self._status = self._console.status("")
-        self._headed = False
+        self._heading = ""
 
     def __enter__(self) -> "Progress":
         if self._console.is_terminal:
@@ -31,14 +33,26 @@ class Progress:
         self._console.print(text)
 
     def tried(self, trial: Trial) -> None:
-        if not self._headed:
-            self.say("Candidates, with estimated costs in float32 on a Cortex-M4F:\n" + _HEADING)
-            self._headed = True
+        self._head("Candidates, with estimated costs in float32 on a Cortex-M4F:\n" + _HEADING)
         self.say(
             f"  {trial.form:10} {_ending(trial):7} {network_name(trial):9} {trial.rows:4} "
             f"{trial.iterations:6} {trial.solved:8.2%} {trial.mean_instructions:13,} "
             f"{trial.worst_instructions:13,} {trial.flash / 1024:9.1f} {trial.ram / 1024:7.1f}"
         )
+
+    def graded(self, method: Method, grade: Grade, *, is_good: bool) -> None:
+        self._head("Closed loops under a cap, against exact solves:\n" + _LOOP_HEADING)
+        network = "x".join(map(str, method.predictor.widths)) or "none"
+        self.say(
+            f"  {grade.cap:9,}  {method.form.name:10} {network:9} {method.steps.rho.size:4} "
+            f"{method.stopping.iterations:6} {grade.mean_cost:+10.2%} {grade.worst_cost:+11.1%} "
+            f"{grade.violation:10.1%} {grade.lost:7.1%}{'  good' * is_good}"
+        )
+
+    def _head(self, heading: str) -> None:
+        if heading != self._heading:
+            self.say(heading)
+            self._heading = heading
 
 
 def _ending(trial: Trial) -> str:

@@ -71,11 +71,14 @@ class SearchState:
         method = method.stopped(threshold=method.stopping.threshold / stricter)
         return Model(self.qp, tolerance, self.unique, method, record, None)
 
-    def compiled(self, method: Method, dtype: str = "float32", stricter: float = 1.0) -> Compiled | None:
-        """The method's C, with a meter that does not run out."""
+    def compiled(
+        self, method: Method, dtype: str = "float32", stricter: float = 1.0, *, keeps_cap: bool = False
+    ) -> Compiled | None:
+        """The method's C, with a meter that does not run out unless it `keeps_cap`."""
         if self.no_compiler:
             return None
-        compiled = Compiled(self.model(method, stricter), dtype, self._builds)
+        cap = keeps_cap * method.stopping.max_instructions or MOST_INSTRUCTIONS
+        compiled = Compiled(self.model(method, stricter), dtype, self._builds, cap)
         if not self._builds:
             try:
                 compiled.measure(self.pilot.theta[:0])

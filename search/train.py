@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from ..model.model import Model
 from ..problem.family import Family, qp_of
 from .like import check_sizes, is_unchanged, with_choices
 from .options import checked_options
-from .progress import Progress, network_name
+from .progress import Progress
 from .samples import open_samples
 
 Sampler = Callable[[np.random.Generator, int], Mapping[str, ArrayLike]]
@@ -31,7 +32,7 @@ def train(
     loss: str | None = None,
     max_flash: int | None = None,
     max_ram: int | None = None,
-    max_instructions: int | None = None,
+    max_instructions: int | Literal["least"] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
     like: Model | None = None,
@@ -50,7 +51,9 @@ def train(
     loss: "fixed_point", "regression" or, for the finish, "active_set".
     max_flash, max_ram: in bytes, for float32 on a Cortex-M. RAM includes the stack.
     max_instructions: a cap on one solve that the C enforces, for float32 on a Cortex-M4F. By default it
-        has room for the dearest feasible instance that a search finds.
+        has room for the dearest feasible instance that a search finds. Given a number, a controller is
+        designed for it. "least" is the least at which the closed loops are good or, with no plant, at which
+        99% of instances are solved.
     checkpoint: a folder to save progress in. The same call then resumes from it.
     progress: whether to show the work on standard error.
     like: a model of the same sizes, with other numbers. Keeping its choices and starting from its weights
@@ -79,22 +82,10 @@ def train(
         return like
     # This loads JAX, which takes a second that bad input need not wait for.
     from .assembly import assemble
-    from .cap import with_cap
-    from .forms import insist, search, search_like
-    from .judging import resized
+    from .design import design
     from .state import begin_search
 
     # The matrices are small: BLAS threads only fight JAX's, and would make the result depend on their number.
     with Progress(shown=bool(progress)) as shown, threadpool_limits(1, "blas"):
-        state = begin_search(source, options, shown)
-        chosen = search_like(state, kept) if kept else search(state)
-        chosen = replace(
-            chosen, candidate=resized(state, chosen.candidate, chosen.candidate.method, exact=True)
-        )
-        insist(state, chosen.candidate)
-        trial = chosen.candidate.trial
-        shown.say(
-            f"Chosen: the {trial.form} form on {trial.rows} rows, network {network_name(trial)}, "
-            f"k = {trial.iterations}{', with the finish' * trial.finish}{', retuning rho' * trial.retunes}."
-        )
-        return assemble(state, with_cap(state, chosen), chosen.dearest, source.digest)
+        state = begin_search(source, replace(options, earlier=like), shown)
+        return assemble(state, design(state, kept), source.digest)

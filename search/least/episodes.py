@@ -24,6 +24,7 @@ _JUMPS = 0.04
 """In half of the runs, the chance at each step that a reference and the like are new."""
 _PUSHED, _PUSH = 0.2, (1.2, 3.0)
 """This share of the runs begin outside the box, by such a factor."""
+_FEWEST_RUNS = 20
 _RECOVERED = 3
 """After a push, the exact controller has recovered if it solves so many last steps."""
 _RUNAWAY, _FURTHEST = 5.0, 1e4
@@ -48,6 +49,10 @@ class Episodes:
 
     def __getitem__(self, which: Mask | Indices | slice) -> "Episodes":
         return Episodes(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    @property
+    def is_telling(self) -> bool:
+        return int((~self.pushed).sum()) >= _FEWEST_RUNS
 
 
 def half_widths(qp: ParametricQP) -> Array:
@@ -88,7 +93,10 @@ def draw_episodes(
     theta, inputs = play(qp, model, script, control)
     ends = distances(qp, model, theta[:, -1])
     kept = np.all(solved[-_RECOVERED:], axis=0) & (ends <= max(_RUNAWAY, float(np.median(ends))))
-    return Episodes(script, theta, inputs, *outcome(model, theta, inputs), outside | ~np.all(solved, 0))[kept]
+    pushed = outside | ~np.all(solved, axis=0)
+    if (kept & ~pushed).sum() < 2 * _FEWEST_RUNS:  # For this plant, to be infeasible now and then is usual.
+        pushed = outside
+    return Episodes(script, theta, inputs, *outcome(model, theta, inputs), pushed)[kept]
 
 
 def distances(qp: ParametricQP, model: LoopModel, theta: Array) -> Array:
@@ -120,9 +128,8 @@ def draw_scripts(
     kicks = np.resize(_KICKS, count)[:, None, None] * (qp.high - qp.low)[:nx] / 2
     script[:, 1:, :nx] = kicks * rng.uniform(-1, 1, (count, steps, nx))
     outside = rng.random(count) < _PUSHED
-    script[:, 0, :nx] += (outside * (rng.uniform(*_PUSH, count) - 1))[:, None] * (script[:, 0] - qp.centre)[
-        :, :nx
-    ]
+    further = outside * (rng.uniform(*_PUSH, count) - 1)
+    script[:, 0, :nx] += further[:, None] * (script[:, 0] - qp.centre)[:, :nx]
     return script, outside
 
 

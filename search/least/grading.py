@@ -7,6 +7,7 @@ import numpy as np
 
 from ...model.record import Grade
 from ...problem.mpc.loop_model import LoopModel
+from ...solver.method import Method
 from ..compiled import Compiled
 from ..samples import DEADLINE, SELECTION, TRAINING
 from ..state import SearchState
@@ -36,7 +37,7 @@ def shortfall(grade: Grade) -> float:
 
 @dataclass(frozen=True)
 class Grader:
-    """It keeps three sets of runs apart: to train on, to choose on, and to report. exact: their controller."""
+    """It keeps three sets of runs apart: to train on, to choose on, and to confirm. exact: their solver."""
 
     state: SearchState
     model: LoopModel
@@ -44,9 +45,8 @@ class Grader:
 
     def _drawn(self, purpose: int, count: int) -> Episodes:
         self.state.progress.working("Running the exact controller in closed loop")
-        count = int(np.clip(_MOST_ENTRIES // self.state.qp.p, count // 5, count)) // (
-            1 + 3 * self.state.options.brief
-        )
+        count = int(np.clip(_MOST_ENTRIES // self.state.qp.p, count // 5, count))
+        count //= 1 + 3 * self.state.options.brief
         return draw_episodes(self.state, self.model, self.exact, purpose, count)
 
     @cached_property
@@ -61,9 +61,12 @@ class Grader:
     def fresh(self) -> Episodes:
         return self._drawn(DEADLINE, _JUDGED)
 
-    def of_compiled(self, compiled: Compiled, cap: int, runs: Episodes) -> Grade:
+    def of_method(self, method: Method, runs: Episodes) -> Grade:
+        """Of its C, in float32 and under its cap."""
+        cap, compiled = method.stopping.max_instructions, self.state.compiled(method, keeps_cap=True)
         self.state.progress.working(f"Judging its closed loops within {cap:,} instructions")
-        solve = compiled.in_loops(len(runs.cost), cap)
+        assert compiled
+        solve = compiled.in_loops(len(runs.cost))
         return self.of(lambda theta: solve(theta).outputs, cap, runs)
 
     def of(self, control: Control, cap: int, runs: Episodes) -> Grade:

@@ -1,7 +1,7 @@
 """The truncated form's candidates: how many rows, how many iterations, and how wide a network."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,14 @@ from ...problem.arrays import Array, Indices
 from ...problem.mpc.input_rows import InputRows, input_rows
 from ...problem.mpc.loop_model import above_zero, dense_map, within_limits
 from ...problem.output_limits import OutputLimits, output_limits
+from ...solver.layer import Layer
 from ...solver.method import Method, Steps, Stopping, cold_predictor
 from ...solver.truncated.form import TruncatedForm, slack_check, truncate
 from ...solver.truncated.iteration import answer, products, slacks
 from ...trainer.closed_loop import LoopFit, Windows
 from ...trainer.fit_settings import FitSettings
 from ..activity import Labeller
+from ..cap import floor_of
 from ..loops import moving_entries
 from ..samples import TRAINING
 from .episodes import Control
@@ -29,6 +31,8 @@ _WOUND_UP = 300.0
 """A state this many times the largest push that training saw is taken for zero."""
 _RHOS = (0.5, 2.0, 8.0, 32.0)
 _CARRY = 0.9
+_SETTLED = 12
+"""Iterations with which two choices of rows are compared."""
 _GLIMPSE = 150
 """Runs on which the step size of an untrained solver is chosen."""
 
@@ -46,6 +50,7 @@ class TruncatedDesigns:
     def __init__(self, grader: Grader, labeller: Labeller) -> None:
         self.grader, self.state, self._labeller, self.dense = grader, grader.state, labeller, labeller.form
         self._limited = partial(_limited, output_limits(self.state.qp), input_rows(self.state.qp))
+        self._rows = cache(self._best_rows)
 
     @cached_property
     def _visited(self) -> Array:
@@ -55,8 +60,11 @@ class TruncatedDesigns:
         return np.asarray(runs.theta[rng.integers(len(runs.cost), size=_RANKED), steps])
 
     @cached_property
-    def ranking(self) -> Indices:
-        """The rows that ever bind, those first whose forces move the first input most."""
+    def _rankings(self) -> list[Indices]:
+        """The rows that ever bind, those first whose forces move the first input most.
+
+        One order goes by the usual force. The other heeds the rare, large ones that keep a state in bounds.
+        """
         form, nu = self.dense, self.grader.model.inputs
         theta, sides = self._labeller.sides(self._visited)
         a0, lower, upper = form.unconstrained(theta), form.lower(theta), form.upper(theta)
@@ -66,34 +74,53 @@ class TruncatedDesigns:
             gaps = (np.where(sides[k] > 0, upper[k], lower[k]) - a0[k])[held]
             forces[k, held] = np.linalg.solve(gram[np.ix_(held, held)], gaps)
         reach = np.linalg.norm(form.M @ np.linalg.qr(form.basis[:nu].T)[0], axis=1)
-        effects = np.abs(forces).mean(axis=0) ** 0.5 * reach
-        return np.argsort(-effects, kind="stable")[: np.count_nonzero(effects)]
+        effects = np.abs(forces).mean(axis=0) ** 0.5 * reach, (forces**4).mean(axis=0) ** 0.25 * reach
+        return [np.argsort(-each, kind="stable")[: np.count_nonzero(each)] for each in effects]
+
+    @property
+    def binding(self) -> int:
+        """How many rows there are to choose from."""
+        return self._rankings[0].size
+
+    def _best_rows(self, count: int) -> Indices:
+        choices = np.unique([np.sort(ranking[:count]) for ranking in self._rankings], axis=0)
+        if len(choices) == 1:
+            return np.asarray(choices[0])
+        return np.asarray(min(choices, key=lambda rows: shortfall(self._tuned(rows, _SETTLED)[1])))
 
     @cached_property
-    def check(self) -> Any:
+    def check(self) -> Layer | None:
         state = self.state
         return slack_check(state.qp, self.dense, state.options.tolerance) if state.unique else None
 
-    def untrained(self, shape: Shape, rho: float = _RHOS[1]) -> Method:
-        form = truncate(
-            self.state.qp,
-            self.dense,
-            np.sort(self.ranking[: shape.rows]) if shape.rows else np.zeros(0, np.int64),
+    def clipped(self) -> Grade:
+        """Of the unconstrained law, brought within the limits."""
+        method = self.untrained(Shape(0, 0))
+        return self.grader.of_method(
+            method.stopped(max_instructions=floor_of(self.state, method)), self.grader.selection
         )
+
+    def untrained(self, shape: Shape) -> Method:
+        return self._on(self._rows(shape.rows) if shape.rows else np.zeros(0, np.int64), shape.iterations, 1.0)
+
+    def _on(self, rows: Indices, iterations: int, rho: float) -> Method:
+        form = truncate(self.state.qp, self.dense, rows)
         ones = np.ones(form.m)
         largest = np.abs(np.clip(0.0, *slacks(form, self._visited))).max(initial=0.0) if form.m else 1.0
         form = replace(
             form, carry=_CARRY * ones, gate=100 / (largest or 1.0) * ones, limit=_WOUND_UP * largest
         )
-        stopping = Stopping(shape.iterations, False, 0, 0.0, False, truncates=True)
+        stopping = Stopping(iterations, False, 0, 0.0, False, truncates=True)
         return Method(
             form, cold_predictor(form.m, form.m), Steps(rho * ones, np.zeros(0), 1.6 * ones), stopping
         )
 
     def tuned(self, shape: Shape) -> tuple[Method, Grade]:
         """With no learning but one step size, and its grade on a few of the training runs."""
-        runs = self.grader.training[:_GLIMPSE]
-        methods = [self.untrained(shape, rho) for rho in _RHOS]
+        return self._tuned(self._rows(shape.rows), shape.iterations)
+
+    def _tuned(self, rows: Indices, iterations: int) -> tuple[Method, Grade]:
+        runs, methods = self.grader.training[:_GLIMPSE], [self._on(rows, iterations, rho) for rho in _RHOS]
         graded = [(method, self.grader.of(self.control(method), 0, runs)) for method in methods]
         return min(graded, key=lambda each: shortfall(each[1]))
 
@@ -130,16 +157,15 @@ class TruncatedDesigns:
             self.grader.model, script, theta, inputs, cost, pushed, moving_entries(qp), self._limited
         )
 
-    def fit(self, shape: Shape, **changes: Any) -> LoopFit:
-        first = self.tuned(replace(shape, iterations=max(shape.iterations, 2)))[0].stopped(
-            iterations=shape.iterations
-        )
+    def fit(self, shape: Shape) -> LoopFit:
+        first = self._tuned(self._rows(shape.rows), max(shape.iterations, 2))[0]
+        first = first.stopped(iterations=shape.iterations)
         first = replace(first, form=replace(first.form, carry=np.full(first.steps.rho.size, 0.6)))
         settings = FitSettings(
             shape.iterations, (shape.hidden,) * (shape.hidden > 0), power=2, updates=500, batch=48
         )
         job = self.state.job(f"Training through {shape.iterations} iterations and the plant")
-        return LoopFit(first, self._windows, self.state.qp.loose != 0, replace(settings, **changes), job)
+        return LoopFit(first, self._windows, self.state.qp.loose != 0, settings, job)
 
 
 def _limited(limits: OutputLimits, rows: InputRows | None, theta: Any, u: Any, xp: Any) -> Any:

@@ -1,0 +1,129 @@
+"""Which truncated solvers to train: the likeliest shapes at each price, and a bisection over the price."""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ...solver.layer import Layer
+from ...solver.method import Method, Predictor
+from ...solver.truncated.form import TruncatedForm
+from ...trainer.closed_loop import LoopFit
+from ..cap import floor_of
+from .contest import Contest, Entry
+from .grading import shortfall
+from .truncated import Shape, TruncatedDesigns
+
+_ROWS = (4, 8, 12, 16, 24, 32, 48, 64, 96)
+_WIDTHS = (8, 16, 24, 32, 48, 64)
+_MOST_ITERATIONS = 24
+_NETWORK_SHARE = 0.6
+"""Of what a price leaves once the rows are read, the most that a network may take."""
+_LEAST_STEP, _FIRST_STEP, _STRIDE = 500, 2200, 2.2
+"""In instructions beyond the clipped law's, where the bisection ends and begins. It climbs by the factor."""
+_CLOSE = 1.2
+_MOST_SHAPES = 10
+_LONGER = ((3.0, 2), (1.6, 4))
+"""With a shortfall under the first of a pair, a fit goes on for so many times its length."""
+_CHECK_SHARE = 1.1
+"""The check that can say "solved" is kept if it raises the least cap by no more than this factor."""
+
+
+class Ladder:
+    def __init__(self, designs: TruncatedDesigns, contest: Contest) -> None:
+        self._designs, self._contest, self._state = designs, contest, designs.state
+        self._fits: dict[Shape, tuple[LoopFit, Entry, int]] = {}
+        self._line, self._promise = cache(self._priced), cache(self._untrained_shortfall)
+        self.clipped = self._enter(designs.untrained(Shape(0, 0)))
+
+    def descend(self, most: float, least: int = 0) -> None:
+        """Seeks the cheapest good solver whose cap is between these."""
+        base, tried = self.clipped.cap, len(self._fits)
+        low, high = max(least - base, _LEAST_STEP), min(most, self._contest.least_good) - base
+        step = max(_FIRST_STEP, _STRIDE * low)
+        while high > _CLOSE * low and len(self._fits) < tried + _MOST_SHAPES:
+            step = min(step, math.sqrt(low * high))
+            if not self.attempt(int(base + step)):
+                low = step
+            high, step = min(high, self._contest.least_good - base), _STRIDE * step
+            if step > _STRIDE * self._dearest:
+                break
+
+    def attempt(self, cap: int) -> bool:
+        """Whether it finds a good solver within the cap."""
+        shapes = self._shapes_within(cap)
+        for shape in shapes:
+            if self.fitted(shape).is_good:
+                return True
+        return bool(shapes) and self.longer(min(shapes, key=lambda each: self.fitted(each).shortfall))
+
+    def fitted(self, shape: Shape) -> Entry:
+        if shape not in self._fits:
+            fit = self._designs.fit(shape)
+            self._fits[shape] = fit, self._enter(fit.run()), 0
+        return self._fits[shape][1]
+
+    def longer(self, shape: Shape) -> bool:
+        """Whether it is good, once it has had as much training as it deserves."""
+        fit, entry, done = self._fits[shape]
+        for bar, length in _LONGER[done:]:
+            if entry.is_good or entry.shortfall > bar:
+                break
+            entry, done = self._enter(fit.run(length)), done + 1
+        self._fits[shape] = fit, entry, done
+        return entry.is_good
+
+    def _enter(self, method: Method) -> Entry:
+        state, cap = self._state, floor_of(self._state, method)
+        assert isinstance(method.form, TruncatedForm)
+        checked = replace(method, form=replace(method.form, check=self._designs.check))
+        if (dearer := floor_of(state, checked)) <= (state.options.cap or _CHECK_SHARE * cap):
+            method, cap = (checked, dearer) if state.fits(checked) else (method, cap)
+        return self._contest.enter(method.stopped(max_instructions=cap))
+
+    @property
+    def _row_counts(self) -> list[int]:
+        return sorted({min(rows, self._designs.binding) for rows in _ROWS} - {0})
+
+    @property
+    def _dearest(self) -> float:
+        """About the most that any shape takes."""
+        fixed, each = self._line(max(self._row_counts, default=0), 0)
+        return fixed + _MOST_ITERATIONS * each
+
+    def _shapes_within(self, cap: int) -> list[Shape]:
+        """The likeliest with a network and the likeliest with none, each with as many iterations as fit."""
+        options, found = self._state.options, []
+        styles = [_WIDTHS, (0,)] if options.hidden is None else [options.hidden[:1] or (0,)]
+        for widths in styles:
+            shapes = [self._filling(cap, rows, widths) for rows in self._row_counts]
+            if fitting := [shape for shape in shapes if shape]:
+                found.append(min(fitting, key=self._forecast))
+        return found
+
+    def _filling(self, cap: int, rows: int, widths: tuple[int, ...]) -> Shape | None:
+        given, bare = self._state.options.iterations, self._line(rows, 0)[0]
+        for width in widths[::-1]:
+            fixed, each = self._line(rows, width)
+            is_modest = len(widths) == 1 or fixed - bare <= _NETWORK_SHARE * (cap - bare)
+            if is_modest and fixed + (given or 0) * each <= cap:
+                return Shape(rows, given or min(int((cap - fixed) // each), _MOST_ITERATIONS), width)
+        return None
+
+    def _forecast(self, shape: Shape) -> float:
+        """Training makes an iteration worth about three, and a network is worth a few more."""
+        return self._promise(shape.rows, min(3 * shape.iterations + 1 + shape.hidden // 6, 40))
+
+    def _untrained_shortfall(self, rows: int, iterations: int) -> float:
+        return shortfall(self._designs.tuned(Shape(rows, iterations))[1])
+
+    def _priced(self, rows: int, width: int) -> tuple[float, float]:
+        """The cap with no iterations, and what each adds. The first is infinite if a budget rules it out."""
+        method = self._designs.untrained(Shape(rows, _MOST_ITERATIONS))
+        if width:
+            hidden = Layer(np.ones((width, self._state.qp.p + 2 * rows)), np.ones(width))
+            output = Layer(np.ones((rows, width)), np.ones(rows))
+            method = replace(method, predictor=Predictor((hidden,), output, False, method.predictor.gain))
+        fixed, most = (floor_of(self._state, each) for each in (method.stopped(iterations=0), method))
+        return fixed + 1 if self._state.fits(method) else math.inf, (most - fixed) / _MOST_ITERATIONS
