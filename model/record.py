@@ -40,7 +40,8 @@ class Curve:
 class Grade:
     """A controller with this cap against the exact one, on the same closed-loop runs. All but cap are shares.
 
-    mean_cost, worst_cost: how much more the mean run and the worst run cost.
+    mean_cost, worst_cost: how much more the mean run and the worst run cost. Here and below,
+        the worst is that of a thousand.
     violation: the furthest that it passes a bound, of that bound's size, beyond what the exact one must.
     lost: of the runs that a push made infeasible or put outside the box, those that it does far worse on.
     """

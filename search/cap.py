@@ -50,10 +50,10 @@ def capped_by_share(state: SearchState, settled: Settled) -> Design:
     method, cap = settled.candidate.method, state.options.cap or _least_by_share(state, settled)
     cut = cut_to(state, method, cap)
     if not (cut and _solved_share(state, settled, cut)):
-        needed = _needed(state, method)
+        caps = needed(state, method)
         raise BudgetError(
             f"No instance is solved within max_instructions={cap}. The cheapest needs about "
-            f"{rounded_up(needed.min())}, and {_enough(needed)}. Allow more, or shorten the horizon."
+            f"{rounded_up(caps.min())}, and {_enough(caps)}. Allow more, or shorten the horizon."
         )
     return say_share(state, settled, cut, warns=bool(state.options.cap))
 
@@ -68,7 +68,7 @@ def _least_by_share(state: SearchState, settled: Settled) -> int:
         cut = cut_to(state, method, cap)
         return bool(cut and _solved_share(state, settled, cut) >= min(wanted, settled.candidate.trial.solved))
 
-    most = min(rounded_up(_needed(state, method).max()), MOST_INSTRUCTIONS)
+    most = min(rounded_up(needed(state, method).max()), MOST_INSTRUCTIONS)
     return int(min(least_cap(solves_enough, floor_of(state, method, iterations=1), most, 1.01), most))
 
 
@@ -135,7 +135,7 @@ def say_share(state: SearchState, settled: Settled, method: Method, *, warns: bo
     solved = _solved_share(state, settled, method)
     share = f"Within {cap:,} instructions, about {math.floor(1000 * solved) / 10:g}% of instances are solved"
     if warns and solved < min(state.target, chosen.trial.solved):
-        enough = _enough(_needed(state, chosen.method))
+        enough = _enough(needed(state, chosen.method))
         warnings.warn(f'{share}. The rest are "inaccurate"; {enough}.', WarmQPWarning, stacklevel=5)
     else:
         state.progress.say(f"{share}.")
@@ -150,15 +150,15 @@ def say_share(state: SearchState, settled: Settled, method: Method, *, warns: bo
     return Design(resized(state, replace(chosen, trial=trial), method, exact=True), settled.dearest)
 
 
-def _needed(state: SearchState, method: Method) -> Indices:
+def needed(state: SearchState, method: Method) -> Indices:
     """The cap that each solved sample needs."""
     prices = metered_prices(state.model(method).with_cap(MOST_INSTRUCTIONS))
-    needed = np.array([prices.fixed + int(prices.typical)])
+    caps = np.array([prices.fixed + int(prices.typical)])
     if compiled := state.compiled(eager(method)):
         readings = compiled.measure(state.selection.theta)
-        needed = readings.charged[readings.solved | ~readings.solved.any()]
-    return np.maximum(needed, prices.fixed + prices.outside)
+        caps = readings.charged[readings.solved | ~readings.solved.any()]
+    return np.maximum(caps, prices.fixed + prices.outside)
 
 
-def _enough(needed: Indices) -> str:
-    return f"max_instructions={rounded_up(needed.max())} would cut none of {needed.size:,} samples short"
+def _enough(caps: Indices) -> str:
+    return f"max_instructions={rounded_up(caps.max())} would cut none of {caps.size:,} samples short"

@@ -67,13 +67,11 @@ def search(state: SearchState) -> Settled:
 
 
 def search_like(state: SearchState, kept: Options) -> Settled:
-    """With an earlier model's choices, unless they will not do for the new numbers."""
+    """With these choices, such as an earlier model's, unless they will not do."""
     with contextlib.suppress(InputError):
         if is_enough(state, (found := search(replace(state, options=kept))).candidate):
             return found
-    state.progress.say(
-        "The earlier model's choices will not do for these numbers, so the search starts afresh."
-    )
+    state.progress.say("Those choices will not do for these numbers, so the search starts afresh.")
     return search(state)
 
 

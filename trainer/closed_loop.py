@@ -32,52 +32,59 @@ _SPARED = 1e-12
 
 
 @dataclass(frozen=True)
+class Loop:
+    """moving: how many entries of theta the plant moves. limited: brings (theta, outputs, xp) to the input.
+    unread: the entries of theta that the network is not given.
+    """
+
+    model: LoopModel
+    moving: int
+    limited: Callable[[Any, Any, Any], Any]
+    unread: Mask
+
+
+@dataclass(frozen=True)
 class Windows:
     """Stretches of the exact controller's runs, with the window and then the step as their first axes.
 
     script, theta, inputs: as the runs have them. The script's first step is the whole of theta there.
     cost: of the whole run. pushed: whether less is asked of it.
-    moving: how many entries of theta the plant moves. limited: brings (theta, outputs, xp) to the input.
     """
 
-    model: LoopModel
     script: Array
     theta: Array
     inputs: Array
     cost: Array
     pushed: Mask
-    moving: int
-    limited: Callable[[Any, Any, Any], Any]
+
+    def __add__(self, other: "Windows") -> "Windows":
+        return Windows(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
 
 
 class LoopFit:
-    """Learns all that `first` has but its rows. Each `run` goes on from the last.
+    """Learns all that `first` has but its rows. Each `run` goes on from the last. windows: to scale by."""
 
-    unread: the entries of theta that the network is not given.
-    """
-
-    def __init__(
-        self, first: Method, windows: Windows, unread: Mask, settings: FitSettings, job: Job
-    ) -> None:
+    def __init__(self, first: Method, loop: Loop, windows: Windows, settings: FitSettings, job: Job) -> None:
         form = first.form
         assert isinstance(form, TruncatedForm)
-        self._first, self._form, self._windows = first, form, windows
+        self._first, self._form, self._loop = first, form, loop
         theta = windows.theta[~windows.pushed].reshape(-1, windows.theta.shape[-1])
         pushes = np.clip(0.0, *slacks(form, theta))
         squares = (pushes**2).sum(axis=0) / np.maximum((pushes != 0).sum(axis=0), 1)
         self._scale = np.sqrt(squares + 0.1 * squares.mean() + _SPARED)
         self._mean = np.concatenate([theta.mean(axis=0), np.zeros(2 * form.m)])
         spread = np.where(np.ptp(theta, axis=0) > 0, theta.std(axis=0), np.inf)
-        self._spread = np.concatenate([np.where(unread, np.inf, spread), self._scale, 2 * self._scale])
-        self._tube = _TUBE * np.ptp(theta, axis=0)[: windows.moving]
+        self._spread = np.concatenate([np.where(loop.unread, np.inf, spread), self._scale, 2 * self._scale])
+        self._tube = _TUBE * np.ptp(theta, axis=0)[: loop.moving]
         self._adam = Adam(
             self._losses, self._initial(settings, np.random.default_rng(job.seed)), settings, job
         )
 
-    def run(self, length: int = 1) -> Method:
-        w, (count, steps, inputs) = self._windows, self._windows.inputs.shape
-        labels = np.zeros((count, steps + 1, w.moving + inputs + 1))
-        labels[..., : w.moving], labels[:, :-1, w.moving : -1] = w.theta[..., : w.moving], w.inputs
+    def run(self, length: int, w: Windows) -> Method:
+        moving = self._loop.moving
+        count, steps, inputs = w.inputs.shape
+        labels = np.zeros((count, steps + 1, moving + inputs + 1))
+        labels[..., :moving], labels[:, :-1, moving:-1] = w.theta[..., :moving], w.inputs
         labels[:, 0, -1], labels[:, 1, -1] = w.cost, np.where(w.pushed, _PUSHED_WEIGHT, 1.0)
         weights = self._adam.run(w.script, labels, length, (self._form.gram, w.inputs))
         return self._method(jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), weights), np)
@@ -106,7 +113,7 @@ class LoopFit:
         )
 
     def _losses(self, weights: Weights, script: jax.Array, labels: jax.Array) -> jax.Array:
-        w, method, moving = self._windows, self._method(weights, jnp), self._windows.moving
+        w, method, moving = self._loop, self._method(weights, jnp), self._loop.moving
         matrices = products(self._form, method.steps.rho, jnp)
         script, exact = script.swapaxes(0, 1), labels.swapaxes(0, 1)
 

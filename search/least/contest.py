@@ -7,13 +7,17 @@ from ...model.record import Grade
 from ...solver.method import Method
 from .grading import Grader, shortfall
 
+_GLANCE, _HOPELESS = 600, 3.0
+"""One whose shortfall is beyond the second on so many runs is not put through the rest."""
+
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """grade: on the runs that choices are made on."""
+    """grade: on the runs that choices are made on. fresh: on others, if it was good on those."""
 
     method: Method
     grade: Grade
+    fresh: Grade | None = None
 
     @property
     def cap(self) -> int:
@@ -25,7 +29,7 @@ class Entry:
 
     @property
     def is_good(self) -> bool:
-        return self.shortfall <= 1
+        return bool(self.fresh and self.fresh.is_good)
 
 
 @dataclass
@@ -35,23 +39,22 @@ class Contest:
 
     def enter(self, method: Method) -> Entry:
         """It has its cap. One that is beyond a budget of memory is graded, but is not in the running."""
-        state = self.grader.state
-        entry = Entry(method, self.grader.of_method(method, self.grader.selection))
-        if state.fits(method):
-            self.entries.append(entry)
-            state.progress.graded(method, entry.grade, is_good=entry.is_good)
+        grader, state = self.grader, self.grader.state
+        grade = grader.of_method(method, glance := grader.selection[:_GLANCE])
+        if shortfall(grade) < _HOPELESS and glance.cost.size < grader.selection.cost.size:
+            grade = grader.of_method(method, grader.selection)
+        if not state.fits(method):
+            return Entry(method, grade)
+        entry = Entry(method, grade, grader.of_method(method, grader.fresh) if shortfall(grade) <= 1 else None)
+        self.entries.append(entry)
+        state.progress.graded(method, grade, is_good=entry.is_good)
         return entry
 
     @property
-    def least_good(self) -> float:
-        return min((entry.cap for entry in self.entries if entry.is_good), default=math.inf)
+    def cheapest(self) -> Entry | None:
+        """Of the good ones."""
+        return min((entry for entry in self.entries if entry.is_good), key=lambda each: each.cap, default=None)
 
-    def confirmed(self, most: float = math.inf) -> tuple[Entry, Grade] | None:
-        """The cheapest good one within the cap that is also good on fresh runs, and its grade on those."""
-        for entry in sorted(self.entries, key=lambda each: (each.cap, each.shortfall)):
-            if entry.is_good and entry.cap <= most:
-                if (grade := self.grader.of_method(entry.method, self.grader.fresh)).is_good:
-                    return entry, grade
-                self.entries.remove(entry)
-                self.entries.append(Entry(entry.method, grade))
-        return None
+    @property
+    def least_good(self) -> float:
+        return self.cheapest.cap if self.cheapest else math.inf

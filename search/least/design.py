@@ -3,10 +3,10 @@
 import contextlib
 import math
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
-from ...model.record import Grade, Tradeoff
+from ...model.record import Tradeoff
 from ...problem.errors import BudgetError, InputError, WarmQPWarning
 from ...solver.dense.form import DenseForm
 from ...solver.method import Method
@@ -14,9 +14,10 @@ from ...solver.prices import MOST_INSTRUCTIONS
 from ...solver.truncated.form import TruncatedForm
 from ..activity import Labeller, iterating_on, untrained_dense
 from ..assembly import Design
-from ..cap import capped, cut_to, floor_of, keeps_rows, least_cap, say_share
+from ..cap import capped, cut_to, floor_of, keeps_rows, least_cap, needed, say_share
 from ..deadline import Settled, rounded_up
 from ..dense import DenseSearch
+from ..exact import ExactSearch
 from ..judging import judge
 from ..softening import softened
 from ..state import SearchState
@@ -25,12 +26,9 @@ from .grading import Grader
 from .ladder import Ladder
 from .truncated import Shape, TruncatedDesigns
 
-Exact = Callable[[], Settled]
-"""Gives the best exact solver. The first call searches for it."""
-
-_LEFT_BY_LEARNING = 0.5
+_LEFT_BY_LEARNING = 0.35
 """About the least share of an untrained exact solver's least cap that a trained one needs."""
-_ROUGHLY, _CLOSELY = 1.3, 1.05
+_CLOSELY = 1.05
 _ROOM = 4
 """Times its default cap, beyond which an exact solver is not expected to gain."""
 
@@ -39,7 +37,7 @@ class NoLoopsError(Exception):
     """The closed loops cannot be judged. The message says why."""
 
 
-def design_controller(state: SearchState, exact: Exact) -> Design:
+def design_controller(state: SearchState, exact: ExactSearch) -> Design:
     dense, cap = _plain_dense(state), state.options.cap
     truncates = dense is not None and _may_truncate(state, dense)
     # The search for an exact solver is wasted where the cap cannot pay for one.
@@ -71,7 +69,7 @@ def _exact_floor(state: SearchState, dense: Method) -> int:
 
 
 class _Search:
-    def __init__(self, state: SearchState, exact: Exact, dense: Method | None, *, truncates: bool) -> None:
+    def __init__(self, state: SearchState, exact: ExactSearch, dense: Method | None, *, truncates: bool) -> None:
         self._state, self._exact = state, exact
         self._dense = dense and softened(state, dense)
         reference = state.compiled(self._dense or exact().candidate.method, "float64")
@@ -84,11 +82,11 @@ class _Search:
         if dense and isinstance(dense.form, DenseForm) and dense.form.pull is None:
             designs = TruncatedDesigns(self._grader, Labeller(reference, dense.form))
             self._ladder = Ladder(designs, self._contest) if truncates else None
-            self._clipped = designs.clipped()
+            self._clipped = self._grader.of_method(designs.clipped, self._grader.selection)
 
     def least(self) -> Design:
         if found := self._least_good():
-            return self._design(*found)
+            return self._design(found)
         message = "No cap that was tried gave good closed loops, so the solver has the default one."
         warnings.warn(message, WarmQPWarning, stacklevel=5)
         return capped(self._state, self._exact())
@@ -96,53 +94,51 @@ class _Search:
     def within(self, cap: int, *, tries_exact: bool) -> Design:
         """The exact solver is preferred, since it solves what the cap leaves it time for."""
         state, contest = self._state, self._contest
-        if tries_exact and (cut := cut_to(state, self._exact().candidate.method, cap)):
-            entry = contest.enter(cut)
-            if entry.is_good and (grade := self._grader.of_method(cut, self._grader.fresh)).is_good:
-                return self._design(entry, grade)
+        cut = cut_to(state, self._exact_method, cap) if tries_exact else None
+        if cut and (entry := contest.enter(cut)).is_good:
+            return self._design(entry)
         if self._ladder and not self._as_before(cap):
             self._ladder.attempt(cap)
-        fitting = [entry for entry in contest.entries if entry.cap <= cap]
-        if best := min(fitting, key=lambda entry: entry.shortfall, default=None):
-            grade = self._grader.of_method(best.method, self._grader.fresh)
-            if grade.is_good and best.grade.is_good:
-                return self._design(best, grade)
-        found = self._least_good(cap)
-        if found and found[0].cap <= cap:
-            return self._design(*found)
-        enough = f"The least cap with good loops is max_instructions={found[0].cap}." if found else ""
-        if not best:
-            floor = min((entry.cap for entry in contest.entries), default=None)
-            needs = floor or floor_of(state, self._exact().candidate.method)
+        found = contest.cheapest if contest.least_good <= cap else self._least_good(cap)
+        enough = f"The least cap with good loops is max_instructions={found.cap}." if found else ""
+        if not (fitting := [entry for entry in contest.entries if entry.cap <= cap]):
+            least = self._ladder.clipped.cap if self._ladder else floor_of(state, self._exact_method, 1)
             raise BudgetError(
-                f"No controller runs within max_instructions={cap}. The cheapest needs about {needs}, "
+                f"No controller runs within max_instructions={cap}. The cheapest needs about {least}, "
                 f"whatever its loops are like. {enough}".strip()
             )
-        warnings.warn(
-            f"Within {cap:,} instructions the closed loops are not good: {grade}. "
-            f"{enough or 'No cap that was tried makes them so.'}",
-            WarmQPWarning,
-            stacklevel=5,
-        )
-        return self._design(best, grade, warns=False)
+        best = min(fitting, key=lambda entry: (not entry.is_good, entry.shortfall))
+        if not best.is_good:
+            warnings.warn(
+                f"Within {cap:,} instructions the closed loops are not good: {best.grade}. "
+                f"{enough or 'No cap that was tried makes them so.'}",
+                WarmQPWarning,
+                stacklevel=5,
+            )
+        return self._design(best)
 
-    def _least_good(self, least: int = 0) -> tuple[Entry, Grade] | None:
+    @property
+    def _exact_method(self) -> Method:
+        return self._exact().candidate.method
+
+    def _least_good(self, least: int = 0) -> Entry | None:
         """least: a cap that is known to be too small."""
-        contest, ladder, bound = self._contest, self._ladder, math.inf
-        if ladder and (ladder.clipped.is_good or self._as_before(math.inf)):
-            if found := contest.confirmed():
-                return found
-        if ladder and self._dense:
+        state, contest, ladder = self._state, self._contest, self._ladder
+        if ladder and not (ladder.clipped.is_good or self._as_before(math.inf)):
+            ladder.descend(least)
+            self._exact.hurry()
+        if (found := contest.cheapest) and self._dense:
             plain = self._dense.stopped(polish_steps=0, recentres=False)
-            bound = self._cut(plain, least, _ROUGHLY, self._ample(plain))
-            ladder.descend(bound, least)
-        found = contest.confirmed()
-        if not (found and found[0].cap < _LEFT_BY_LEARNING * bound < math.inf):
-            settled = self._exact()
-            most = found[0].cap if found else _ROOM * settled.cap or self._ample(settled.candidate.method)
-            self._cut(settled.candidate.method, least, _CLOSELY, most)
-            found = contest.confirmed()
-        return found
+            if not self._is_good(plain, int(found.cap / _LEFT_BY_LEARNING)):
+                return found
+        method, floor = self._exact_method, floor_of(state, self._exact_method, 1)
+        most = found.cap if found else _ROOM * (self._exact().cap or needed(state, method).max())
+        least_cap(partial(self._is_good, method), max(least, floor), min(most, MOST_INSTRUCTIONS), _CLOSELY)
+        return contest.cheapest
+
+    def _is_good(self, exact: Method, cap: int) -> bool:
+        cut = cut_to(self._state, exact, cap)
+        return bool(cut and keeps_rows(self._state, cut) and self._contest.enter(cut).is_good)
 
     def _as_before(self, cap: float) -> bool:
         """Whether the shape of the model that was given as `like` is good for the new numbers."""
@@ -152,35 +148,20 @@ class _Search:
         shape = Shape(like.method.form.m, like.iterations, sum(like.method.predictor.widths))
         return self._ladder.fitted(shape).cap <= cap and self._ladder.longer(shape)
 
-    def _ample(self, method: Method) -> int:
-        compiled = self._state.compiled(method)
-        assert compiled
-        return min(_ROOM * int(compiled.measure(self._state.selection.theta).charged.max()), MOST_INSTRUCTIONS)
-
-    def _cut(self, method: Method, least: int, ratio: float, most: int) -> float:
-        """The least cap up to `most` at which this exact solver is good, to within the ratio."""
-        state = self._state
-
-        def is_good(cap: int) -> bool:
-            cut = cut_to(state, method, cap)
-            return bool(cut and keeps_rows(state, cut) and self._contest.enter(cut).is_good)
-
-        return least_cap(is_good, max(least, floor_of(state, method, iterations=1)), most, ratio)
-
-    def _design(self, entry: Entry, grade: Grade, *, warns: bool = True) -> Design:
-        state, runs, method = self._state, self._grader.fresh, entry.method
-        cap = state.options.cap or rounded_up(entry.cap)
-        method, grade = method.stopped(max_instructions=cap), replace(grade, cap=cap)
+    def _design(self, entry: Entry) -> Design:
+        state, runs, cap = self._state, self._grader.fresh, self._state.options.cap or rounded_up(entry.cap)
+        method = entry.method.stopped(max_instructions=cap)
+        grade = replace(entry.fresh or self._grader.of_method(method, runs), cap=cap)
         tried = tuple(sorted((each.grade for each in self._contest.entries), key=lambda each: each.cap))
         tradeoff = Tradeoff(grade, tried, self._clipped, len(runs.cost), runs.inputs.shape[1])
-        state.progress.say(f"No solve will take more than {cap:,} instructions. On fresh runs, {grade}.")
-        if method.stopping.truncates or not self._exact_has(method):
+        if method.stopping.truncates or (self._dense and method.form is self._dense.form):
             loss = "closed_loop" if method.stopping.truncates else "active_set"
             settled = Settled(judge(state, method, loss), 0)
         else:
             settled = self._exact()
-        warns &= bool(state.options.cap) and not method.stopping.truncates
-        return replace(say_share(state, settled, method, warns=warns), tradeoff=tradeoff)
-
-    def _exact_has(self, method: Method) -> bool:
-        return not (self._dense and method.form is self._dense.form)
+        warns = entry.is_good and bool(state.options.cap) and not method.stopping.truncates
+        design = say_share(state, settled, method, warns=warns)
+        state.progress.say(f"No solve will take more than {cap:,} instructions. On fresh runs, {grade}.")
+        if method.stopping.truncates and not method.steps.rho.size and entry.is_good:
+            state.progress.say("That is the unconstrained law, clipped: this plant hardly needs MPC.")
+        return replace(design, tradeoff=tradeoff)

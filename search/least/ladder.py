@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -23,8 +23,9 @@ _NETWORK_SHARE = 0.6
 _LEAST_STEP, _FIRST_STEP, _STRIDE = 500, 2200, 2.2
 """In instructions beyond the clipped law's, where the bisection ends and begins. It climbs by the factor."""
 _CLOSE = 1.2
-_MOST_SHAPES = 10
-_LONGER = ((3.0, 2), (1.6, 4))
+_MOST_EFFORT, _PERSISTENCE = 80.0, 0.3
+"""About seconds, but counted from the shapes so that training repeats. With none good yet, this share more."""
+_LONGER = ((2.2, 3), (1.4, 4))
 """With a shortfall under the first of a pair, a fit goes on for so many times its length."""
 _CHECK_SHARE = 1.1
 """The check that can say "solved" is kept if it raises the least cap by no more than this factor."""
@@ -35,20 +36,21 @@ class Ladder:
         self._designs, self._contest, self._state = designs, contest, designs.state
         self._fits: dict[Shape, tuple[LoopFit, Entry, int]] = {}
         self._line, self._promise = cache(self._priced), cache(self._untrained_shortfall)
-        self.clipped = self._enter(designs.untrained(Shape(0, 0)))
+        self._troubles = lru_cache(2)(lambda entry: designs.with_troubles(entry.method))
+        self._effort = 0.0
+        self.clipped = self._enter(designs.clipped)
 
-    def descend(self, most: float, least: int = 0) -> None:
-        """Seeks the cheapest good solver whose cap is between these."""
-        base, tried = self.clipped.cap, len(self._fits)
-        low, high = max(least - base, _LEAST_STEP), min(most, self._contest.least_good) - base
+    def descend(self, least: int) -> None:
+        """Seeks the cheapest good solver. least: a cap that is known to be too small."""
+        base, self._effort = self.clipped.cap, 0.0
+        low = float(max(least - base, _LEAST_STEP))
         step = max(_FIRST_STEP, _STRIDE * low)
-        while high > _CLOSE * low and len(self._fits) < tried + _MOST_SHAPES:
-            step = min(step, math.sqrt(low * high))
-            if not self.attempt(int(base + step)):
-                low = step
-            high, step = min(high, self._contest.least_good - base), _STRIDE * step
-            if step > _STRIDE * self._dearest:
+        while (high := self._contest.least_good - base) > _CLOSE * low and low < self._dearest:
+            if self._effort > _MOST_EFFORT * (1 + _PERSISTENCE * math.isinf(high)):
                 break
+            step = min(step, math.sqrt(low * high))
+            low = low if self.attempt(int(base + step)) else step
+            step *= _STRIDE
 
     def attempt(self, cap: int) -> bool:
         """Whether it finds a good solver within the cap."""
@@ -60,8 +62,10 @@ class Ladder:
 
     def fitted(self, shape: Shape) -> Entry:
         if shape not in self._fits:
-            fit = self._designs.fit(shape)
-            self._fits[shape] = fit, self._enter(fit.run()), 0
+            fit, best = self._designs.fit(shape), self._best
+            # What is hard for one solver is mostly hard for the next.
+            self._fits[shape] = fit, self._enter(fit.run(1, self._troubles(best))), 0
+            self._effort += 3 + shape.iterations / 4 + _effort(self._fits[shape][1])
         return self._fits[shape][1]
 
     def longer(self, shape: Shape) -> bool:
@@ -70,7 +74,8 @@ class Ladder:
         for bar, length in _LONGER[done:]:
             if entry.is_good or entry.shortfall > bar:
                 break
-            entry, done = self._enter(fit.run(length)), done + 1
+            entry, done = self._enter(fit.run(length, self._troubles(entry))), done + 1
+            self._effort += 2 + length * _effort(entry)
         self._fits[shape] = fit, entry, done
         return entry.is_good
 
@@ -81,6 +86,10 @@ class Ladder:
         if (dearer := floor_of(state, checked)) <= (state.options.cap or _CHECK_SHARE * cap):
             method, cap = (checked, dearer) if state.fits(checked) else (method, cap)
         return self._contest.enter(method.stopped(max_instructions=cap))
+
+    @property
+    def _best(self) -> Entry:
+        return min((self.clipped, *(entry for _, entry, _ in self._fits.values())), key=lambda e: e.shortfall)
 
     @property
     def _row_counts(self) -> list[int]:
@@ -127,3 +136,8 @@ class Ladder:
             method = replace(method, predictor=Predictor((hidden,), output, False, method.predictor.gain))
         fixed, most = (floor_of(self._state, each) for each in (method.stopped(iterations=0), method))
         return fixed + 1 if self._state.fits(method) else math.inf, (most - fixed) / _MOST_ITERATIONS
+
+
+def _effort(entry: Entry) -> float:
+    """Of one length of its training."""
+    return 0.7 + entry.method.stopping.iterations / 5 + entry.cap / 10_000

@@ -15,26 +15,28 @@ from ...solver.layer import Layer
 from ...solver.method import Method, Steps, Stopping, cold_predictor
 from ...solver.truncated.form import TruncatedForm, slack_check, truncate
 from ...solver.truncated.iteration import answer, products, slacks
-from ...trainer.closed_loop import LoopFit, Windows
+from ...trainer.closed_loop import Loop, LoopFit, Windows
 from ...trainer.fit_settings import FitSettings
 from ..activity import Labeller
 from ..cap import floor_of
 from ..loops import moving_entries
 from ..samples import TRAINING
-from .episodes import Control
+from .episodes import Control, Episodes
 from .grading import Grader, shortfall
 
 _RANKED = 3000
 """The rows are ranked on so many of the training runs' steps."""
 _WINDOW = 24
+_TROUBLED = 0.05
+"""The share of the mined runs that is trained on again."""
 _WOUND_UP = 300.0
 """A state this many times the largest push that training saw is taken for zero."""
 _RHOS = (0.5, 2.0, 8.0, 32.0)
 _CARRY = 0.9
 _SETTLED = 12
 """Iterations with which two choices of rows are compared."""
-_GLIMPSE = 150
-"""Runs on which the step size of an untrained solver is chosen."""
+_GLIMPSE = 200
+"""Runs on which untrained solvers are compared."""
 
 
 @dataclass(frozen=True)
@@ -93,12 +95,18 @@ class TruncatedDesigns:
         state = self.state
         return slack_check(state.qp, self.dense, state.options.tolerance) if state.unique else None
 
-    def clipped(self) -> Grade:
-        """Of the unconstrained law, brought within the limits."""
+    @cached_property
+    def clipped(self) -> Method:
+        """The unconstrained law, brought within the limits."""
         method = self.untrained(Shape(0, 0))
-        return self.grader.of_method(
-            method.stopped(max_instructions=floor_of(self.state, method)), self.grader.selection
-        )
+        return method.stopped(max_instructions=floor_of(self.state, method))
+
+    @cached_property
+    def _glimpse(self) -> Episodes:
+        """Half are usual, and half are those that need the rows most."""
+        runs = self.grader.training
+        order = np.argsort(-self.grader.troubles(self.clipped, runs)[0], kind="stable")
+        return runs[np.union1d(order[: _GLIMPSE // 2], np.arange(min(_GLIMPSE // 2, order.size)))]
 
     def untrained(self, shape: Shape) -> Method:
         return self._on(self._rows(shape.rows) if shape.rows else np.zeros(0, np.int64), shape.iterations, 1.0)
@@ -120,7 +128,7 @@ class TruncatedDesigns:
         return self._tuned(self._rows(shape.rows), shape.iterations)
 
     def _tuned(self, rows: Indices, iterations: int) -> tuple[Method, Grade]:
-        runs, methods = self.grader.training[:_GLIMPSE], [self._on(rows, iterations, rho) for rho in _RHOS]
+        runs, methods = self._glimpse, [self._on(rows, iterations, rho) for rho in _RHOS]
         graded = [(method, self.grader.of(self.control(method), 0, runs)) for method in methods]
         return min(graded, key=lambda each: shortfall(each[1]))
 
@@ -137,35 +145,43 @@ class TruncatedDesigns:
         return control
 
     @cached_property
-    def _windows(self) -> Windows:
+    def _usual_windows(self) -> Windows:
         """The start of each run, and a later stretch. Those in which nothing binds teach nothing."""
-        runs, rng, qp = self.grader.training, self.state.tail.stream(TRAINING), self.state.qp
-        which = np.tile(np.arange(len(runs.cost)), 2)[:, None]
-        firsts = rng.integers(runs.inputs.shape[1] - _WINDOW + 1, size=which.shape)
+        runs, rng = self.grader.training, self.state.tail.stream(TRAINING)
+        which = np.tile(np.arange(len(runs.cost)), 2)
+        firsts = rng.integers(runs.inputs.shape[1] - _WINDOW + 1, size=which.size)
         firsts[: len(runs.cost)] = 0
-        steps = firsts + np.arange(_WINDOW + 1)
-        early = runs.theta[which, steps[:, : _WINDOW // 2]]
-        free = self.dense.origin(early)[..., : self.grader.model.inputs]
-        gaps = np.abs(free - runs.inputs[which, steps[:, : _WINDOW // 2]])
+        early = which[:, None], firsts[:, None] + np.arange(_WINDOW // 2)
+        gaps = np.abs(self.dense.origin(runs.theta[early])[..., : runs.inputs.shape[2]] - runs.inputs[early])
         binds = (gaps > self.state.options.tolerance.each.max()).any(axis=(1, 2))
-        which, steps = (part[binds | ~binds.any()] for part in (which, steps))
-        script, theta = runs.script[which, steps], runs.theta[which, steps]
+        return self._windows(runs, which[binds | ~binds.any()], firsts[binds | ~binds.any()])
+
+    def with_troubles(self, method: Method) -> Windows:
+        """The usual windows, and half as many of those on which this solver does worst."""
+        usual, runs, rng = self._usual_windows, self.grader.mine, self.state.tail.stream(TRAINING)
+        troubles, steps = self.grader.troubles(method, runs)
+        worst = np.argsort(-troubles, kind="stable")[: max(int(_TROUBLED * troubles.size), 1)]
+        weights = np.minimum(troubles[worst], 3.0) ** 2 + 1e-9
+        which = rng.choice(worst, len(usual.cost) // 2 + 1, p=weights / weights.sum())
+        firsts = steps[which] - rng.integers(_WINDOW // 4, _WINDOW // 2, which.size)
+        return usual + self._windows(runs, which, np.clip(firsts, 0, runs.inputs.shape[1] - _WINDOW))
+
+    def _windows(self, runs: Episodes, which: Indices, firsts: Indices) -> Windows:
+        at = which[:, None], firsts[:, None] + np.arange(_WINDOW + 1)
+        script, theta = runs.script[at], runs.theta[at]
         script[:, 0] = theta[:, 0]
-        cost = np.maximum(runs.cost, 0.01 * np.median(runs.cost))[which[:, 0]]
-        inputs, pushed = runs.inputs[which, steps[:, :-1]], runs.pushed[which[:, 0]]
-        return Windows(
-            self.grader.model, script, theta, inputs, cost, pushed, moving_entries(qp), self._limited
-        )
+        cost = np.maximum(runs.cost, 0.01 * np.median(runs.cost))[which]
+        return Windows(script, theta, runs.inputs[at[0], at[1][:, :-1]], cost, runs.pushed[which])
 
     def fit(self, shape: Shape) -> LoopFit:
         first = self._tuned(self._rows(shape.rows), max(shape.iterations, 2))[0]
         first = first.stopped(iterations=shape.iterations)
         first = replace(first, form=replace(first.form, carry=np.full(first.steps.rho.size, 0.6)))
-        settings = FitSettings(
-            shape.iterations, (shape.hidden,) * (shape.hidden > 0), power=2, updates=500, batch=48
-        )
+        hidden, qp = (shape.hidden,) * (shape.hidden > 0), self.state.qp
+        settings = FitSettings(shape.iterations, hidden, power=2, updates=500, batch=48)
         job = self.state.job(f"Training through {shape.iterations} iterations and the plant")
-        return LoopFit(first, self._windows, self.state.qp.loose != 0, settings, job)
+        loop = Loop(self.grader.model, moving_entries(qp), self._limited, qp.loose != 0)
+        return LoopFit(first, loop, self._usual_windows, settings, job)
 
 
 def _limited(limits: OutputLimits, rows: InputRows | None, theta: Any, u: Any, xp: Any) -> Any:
