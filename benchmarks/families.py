@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol
 
@@ -44,6 +44,7 @@ class Benchmark:
     box: Array
     tol: float
     horizon: int = 10
+    first_input_only: bool = field(default=False, repr=False)
 
     def family(self) -> wq.Family:
         return wq.mpc(
@@ -58,6 +59,7 @@ class Benchmark:
             u_max=self.u_max,
             x_min=-self.x_max,
             x_max=self.x_max,
+            first_input_only=self.first_input_only,
         )
 
     def draw(self, count: int, seed: int) -> Array:

@@ -238,6 +238,8 @@ def _describe(model: Model) -> str:
     plain = "an affine warm start" if model.record.chosen.direct else "a constant start"
     start = f"a network of {widths} units" if widths else plain
     count = facts["iterations"]
+    if model.method.stopping.truncates and not facts["iterated_rows"]:
+        return "The unconstrained law, clipped to the limits on the inputs, is all that this solver has."
     return (
         f"Trained for {facts['variables']} variables and {facts['rows']} rows: {start}, "
         f"{count} iteration{'s' * (count != 1)} in the {facts['form']} form, "

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..model.model import Model
 from ..problem.arrays import Array
+from ..problem.mpc.input_rows import input_rows
 from ..problem.qp import Output, Parameter, ParametricQP
 from ..problem.tolerance import in_words
 from ..solver.controller import has_controller, signal_parts
@@ -60,7 +61,7 @@ def runtime_files(paths: tuple[str, ...], name: str) -> dict[str, str]:
 
 def companion_files(model: Model, name: str, dtype: str, solver: SolverSource) -> dict[str, str]:
     """The text of each file, by its path in the folder."""
-    qp, vectors = model.qp, choose_vectors(model, dtype)
+    qp, stopping, vectors = model.qp, model.method.stopping, choose_vectors(model, dtype)
     example = qp.named_parameters(vectors.theta[-1])
     infeasible = infeasible_vector(model, dtype)
     # The board and the reference may each be tol from the optimum, and the stored outputs are rounded.
@@ -78,7 +79,8 @@ def companion_files(model: Model, name: str, dtype: str, solver: SolverSource) -
         "example": {key: _initialiser(array, dtype) for key, array in example.items()},
         "vector_parameters": [_members(qp, row, dtype) for row in vectors.theta],
         "infeasible_parameters": None if infeasible is None else _members(qp, infeasible, dtype),
-        "metered": model.method.stopping.max_instructions > 0,
+        "truncates": stopping.truncates,
+        "may_differ": bool(input_rows(qp) if stopping.truncates else stopping.max_instructions),
         "real_words": np.dtype(dtype).itemsize // 4,
         "vector_outputs": [_initialiser(row, dtype) for row in vectors.outputs],
         "status_is_wrong": ("!= {}_SOLVED" if vectors.solved.all() else "== {}_BAD_INPUT").format(

@@ -36,7 +36,9 @@ def choose_vectors(model: Model, dtype: str) -> Vectors:
     theta = candidates.astype(dtype).astype(np.float64)
     optima = solve_exactly(qp, theta)
     answers = model.answers(theta, optima)
-    solved = answers.status == SOLVED
+    # Rounding may keep a truncated solver from calling its answer solved, and it has that answer all the same.
+    truncates = model.method.stopping.truncates
+    solved = (answers.status == SOLVED) & (not truncates)
     usable = np.flatnonzero(solved) if solved.any() else np.arange(len(theta))
     # The largest multipliers or residuals are the nearest to what rounding can settle.
     risk = largest(optima.y[:, ~qp.equalities] if model.method.finishes else answers.residuals)

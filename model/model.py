@@ -97,6 +97,7 @@ class Model:
             "solved_share": chosen.solved,
             "estimated_instructions": {"mean": chosen.mean_instructions, "worst": chosen.worst_instructions},
             "max_instructions": self.method.stopping.max_instructions or None,
+            "closed_loops": record.tradeoff and record.tradeoff.summary(),
             "estimated_flash": chosen.flash,
             "estimated_ram": chosen.ram,
             "tried": [asdict(trial) | {"hidden": list(trial.hidden)} for trial in record.trials],
@@ -105,7 +106,7 @@ class Model:
     def __repr__(self) -> str:
         method = self.method
         return (
-            f"<Model: {method.form.name} form, hidden={method.predictor.widths}, "
+            f"<Model: {self.record.chosen.form} form, hidden={method.predictor.widths}, "
             f"{self.iterations} iterations, finish={method.finishes}, tol={in_words(self.tol)}>"
         )
 

@@ -1,6 +1,7 @@
 """What training saw and tried. It is kept in the model for reports, and has no effect on a solve."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from ..problem.arrays import Array
 
@@ -75,7 +76,7 @@ GOOD = (0.01, 0.1, 0.1, 0.05)
 
 @dataclass(frozen=True)
 class Tradeoff:
-    """chosen: on `runs` runs of so many `steps`, that neither training nor the choice had seen.
+    """chosen: on `runs` runs of so many `steps`, that it was neither trained nor ranked on.
     tried, clipped: on the runs that it was chosen on. The second is the unconstrained law, clipped.
     """
 
@@ -84,6 +85,13 @@ class Tradeoff:
     clipped: Grade | None
     runs: int
     steps: int
+
+    def summary(self) -> dict[str, Any]:
+        def plain(grade: Grade) -> dict[str, Any]:
+            return asdict(grade) | {"good": grade.is_good}
+
+        clipped = self.clipped and plain(self.clipped)
+        return plain(self.chosen) | {"clipped_lqr": clipped, "tried": [plain(grade) for grade in self.tried]}
 
 
 @dataclass(frozen=True)

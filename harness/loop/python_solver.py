@@ -22,9 +22,10 @@ class PythonSolver:
     """It has a connected solver's `solve`, `step` and `reset`."""
 
     def __init__(self, source: Model | Family) -> None:
+        self._carried: dict[str, Array] = {}
         self._answers: Callable[[Array], Answers]
         if isinstance(source, Model):
-            self.qp, self._answers = source.qp, source.answers
+            self.qp, self._answers = source.qp, partial(source.answers, carried=self._carried)
         else:
             self.qp = qp = qp_of(source)
             self._answers = partial(_exact_answers, qp, oracle.Oracle(qp), output_limits(qp))
@@ -40,6 +41,7 @@ class PythonSolver:
         return self._controller.step(*flat).result(self.qp)
 
     def reset(self) -> None:
+        self._carried.clear()
         self._controller = ReferenceController(self.qp, self._answers) if has_controller(self.qp) else None
 
 

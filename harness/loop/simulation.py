@@ -18,7 +18,7 @@ from ...problem.mpc.motion import next_state
 from ...problem.qp import ParametricQP
 from ...solver.controller import controller_of, has_controller
 from ...solver.result import UNITS, Result
-from ..targets.connection import Solver
+from ..targets.connection import Solver, forgets_its_iterate
 from .feed import Feed
 from .python_solver import PythonSolver
 from .recording import Log, trajectory_of
@@ -68,6 +68,9 @@ def simulate(
     runner = solver if isinstance(solver, Solver) else PythonSolver(solver)
     qp = runner.model.qp if isinstance(runner, Solver) else runner.qp
     _check_functions(qp, plant, control)
+    if isinstance(runner, Solver) and forgets_its_iterate(runner) and not has_controller(qp):
+        message = "This solver's closed loops were judged with each call going on from the last."
+        warnings.warn(f"{message} Connect with warm=True.", WarmQPWarning, stacklevel=2)
     is_foreign = has_controller(qp) and plant is not None and "y" in parameters
     x = _vector(finite_array(x0, "x0"), "x0", len(qp.plant.A) if qp.plant and not is_foreign else None)
     log, limits = Log([x], is_foreign), _read_deadline(deadline)

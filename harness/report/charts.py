@@ -8,14 +8,21 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ...model.model import Model
+from ...model.record import GOOD
 from ...solver.result import UNITS
 from ..chart_style import BLUE, GREY, ORANGE, RED, dress, new_figure
 from ..validation.findings import Report
 
 _BINS = 40
+_GRADES = {
+    "mean_cost": "Extra cost, mean run",
+    "worst_cost": "Extra cost, worst run",
+    "violation": "Violation",
+}
+_MOST_PERCENT = 1000
 
 
 def embedded(figure: Figure) -> str:
@@ -24,6 +31,35 @@ def embedded(figure: Figure) -> str:
     with matplotlib.rc_context({"svg.hashsalt": "warmqp", "svg.fonttype": "path"}):
         figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(stream.getvalue()).decode()}"
+
+
+def tradeoff_chart(model: Model) -> Figure | None:
+    """Each controller that training tried, against its cap."""
+    if not (tradeoff := model.record.tradeoff):
+        return None
+    figure, tried = new_figure(3.2), [grade for grade in tradeoff.tried if grade != tradeoff.clipped]
+    groups = (
+        ([grade for grade in tried if grade.is_good], "good", "o", BLUE, 20),
+        ([grade for grade in tried if not grade.is_good], "not good", "x", GREY, 20),
+        ([tradeoff.clipped] if tradeoff.clipped else [], "clipped LQR", "s", ORANGE, 40),
+        ([tradeoff.chosen], "chosen", "*", RED, 130),
+    )
+    for axes, (name, title), limit in zip(figure.subplots(1, 3), _GRADES.items(), GOOD, strict=False):
+        for grades, label, marker, colour, size in groups:
+            if grades:
+                shares = np.clip([100 * getattr(grade, name) for grade in grades], 0, _MOST_PERCENT)
+                axes.scatter(
+                    [grade.cap for grade in grades], shares, size, colour, marker=marker, label=label
+                )
+        axes.axhline(100 * limit, color=RED, linewidth=1, label="the limit")
+        dress(axes, title).set(xscale="log", xlabel="cap, instructions")
+        axes.set_yscale("symlog", linthresh=100 * limit)
+        axes.set_ylim(-10 * limit, 2 * max(axes.get_ylim()[1], 100 * limit))
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set(major_formatter=EngFormatter(sep=""), minor_formatter=NullFormatter())
+        axes.yaxis.set_major_formatter("{x:,.0f}%")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", frameon=False, fontsize=9)
+    return figure
 
 
 def convergence_chart(model: Model) -> Figure | None:

@@ -29,7 +29,7 @@ from ..loop.trajectory import Trajectory, figure_of
 from ..targets.catalogue import CORES, HOST, is_available
 from ..targets.connection import connect
 from ..validation.costs import ESTIMATES
-from ..validation.findings import Report, amount, exact_values, percent, unit_title
+from ..validation.findings import Report, amount, cap_as_time, exact_values, percent, unit_title
 from .tuning import Tuning
 
 _MOST_LISTED = 12
@@ -80,7 +80,7 @@ def _is_free(path: Path) -> bool:
 def _page(folder: Folder, reports: list[Report]) -> str:
     # These load Matplotlib, which takes a while that other commands need not wait for.
     from ..loop.response_chart import response_chart
-    from .charts import convergence_chart, cost_chart, embedded, error_chart
+    from .charts import convergence_chart, cost_chart, embedded, error_chart, tradeoff_chart
 
     # The page leads with a failure if there is one, and otherwise with the target most like the product.
     lead = max(
@@ -91,6 +91,7 @@ def _page(folder: Folder, reports: list[Report]) -> str:
     run, ran_on = _closed_loop(folder, lead, tuning.horizon if tuning else 0)
     responses = _step_responses(folder)
     figures = {
+        "tradeoff": tradeoff_chart(model),
         "convergence": convergence_chart(model),
         "errors": error_chart(lead),
         "cost": cost_chart(reports),
@@ -122,6 +123,7 @@ def _page(folder: Folder, reports: list[Report]) -> str:
         tuning=tuning,
         tol=in_words(model.tol),
         amount=amount,
+        cap_as_time=cap_as_time,
         exact_values=exact_values,
         unit_title=unit_title,
         percent=percent,
@@ -146,7 +148,9 @@ def _closed_loop(folder: Folder, report: Report, horizon: int) -> tuple[Trajecto
     # A board is left alone: it may have been unplugged since it was validated.
     target = next((t for t in (report.target, HOST) if (t == HOST or t in CORES) and is_available(t)), None)
     with (
-        connect(folder.path, target) if target else contextlib.nullcontext(folder.model) as solver,
+        connect(folder.path, target, warm=_goes_on(folder))
+        if target
+        else contextlib.nullcontext(folder.model) as solver,
         warnings.catch_warnings(action="ignore", category=WarmQPWarning),
     ):
         run = simulate(solver, x0, int(np.clip(8 * horizon, 50, 200)), parameters=parameters)
@@ -158,8 +162,15 @@ def _step_responses(folder: Folder) -> list[Response]:
     qp = folder.model.qp
     if not (has_controller(qp) or (qp.plant and any(part.name == "reference" for part in qp.parameters))):
         return []
-    with connect(folder.path) if is_available(HOST) else contextlib.nullcontext(folder.model) as solver:
+    if not is_available(HOST):
+        return step_responses(folder.model, qp)
+    with connect(folder.path, warm=_goes_on(folder)) as solver:
         return step_responses(solver, qp)
+
+
+def _goes_on(folder: Folder) -> bool:
+    """Whether its loops were judged with each solve starting from the last."""
+    return folder.model.record.tradeoff is not None
 
 
 def _legend(qp: ParametricQP, member: str) -> str:

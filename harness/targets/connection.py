@@ -51,8 +51,10 @@ class Solver:
         runner: _Runner,
         resources: contextlib.ExitStack,
         firmware: Firmware | None = None,
+        *,
+        warm: bool = False,
     ) -> None:
-        self.folder, self.target, self._firmware = folder, target, firmware
+        self.folder, self.target, self._firmware, self._warm = folder, target, firmware, warm
         self._runner: _Runner | None = runner
         self._resources = resources
         # There is one workspace and one wire, so threads take turns.
@@ -125,6 +127,12 @@ class Solver:
         return self._runner
 
 
+def forgets_its_iterate(solver: Solver) -> bool:
+    """Whether it was designed to go on from its last call, and is called cold."""
+    method = solver.model.method
+    return method.stopping.truncates and method.steps.rho.size > 0 and not solver._warm
+
+
 def firmware_of(solver: Solver) -> Firmware | None:
     """What an emulated target is running, for the rest of the package. Its files go when it is closed."""
     return solver._firmware
@@ -168,4 +176,4 @@ def connect(
             firmware = build_firmware(opened, target, Path(scratch))
             emulator = resources.enter_context(contextlib.closing(Emulator(firmware)))
             runner = RemoteRunner(opened, emulator, timeout=seconds, warm=warm, firmware=firmware)
-        return Solver(opened, target, runner, resources.pop_all(), firmware)
+        return Solver(opened, target, runner, resources.pop_all(), firmware, warm=warm)

@@ -106,7 +106,8 @@ def check_loops(solver: Solver, theta: Array, rng: np.random.Generator) -> Loops
     unsafe = ~(np.abs(u - exact.allowed) <= slack).all(axis=1)
     fair = beliefs[~exact.bad, : model.qp.p]
     fair_answers = _joined([step.answers for step in steps], ~exact.bad)
-    solves = compare(model, dtype, fair, fair_answers, oracle.Oracle(model.qp, strict=True).solve(fair))
+    warm = _joined(list(_warm_answers(model, loops)), ~exact.bad) if model.method.stopping.truncates else None
+    solves = compare(model, dtype, fair, fair_answers, oracle.Oracle(model.qp, strict=True).solve(fair), warm)
     checks = {
         "observer": (astray, "the estimate or what is solved for differs from the Python reference's"),
         "limits": (unsafe, "the input breaks its limits, or is not held when there is no answer"),
@@ -173,6 +174,13 @@ def _replay(model: Model, loops: list[list[_Sample]], precision: str, dtype: str
             rows.append((np.append(theta, estimate), skipped, bad, allowed, reference.last_input))
             reference.record(u)
     return _Replay(*map(np.array, zip(*rows, strict=True)))
+
+
+def _warm_answers(model: Model, loops: list[list[_Sample]]) -> Iterator[Answers]:
+    for loop in loops:
+        carried: dict[str, Array] = {}
+        for sample in loop:
+            yield model.answers(sample.stepped.theta[None], None, carried)
 
 
 def _joined(steps: list[Answers], kept: Mask | slice = np.s_[:]) -> Answers:

@@ -18,6 +18,8 @@ from ...solver.result import BAD_INPUT, INFEASIBLE, SOLVED, Answers
 
 _SAME_STEPS_GAP = {"float32": 1.0, "float64": 1e-3}
 """The share of tol by which rounding may part C from the reference, where both take the same steps."""
+_UNSETTLED = 10
+"""Iterations that stop short of the optimum do not damp their rounding, and may part so many times as far."""
 _EQUALITY_SHARE = 1e-3
 """Of the allowance for other rows. An unstable plant would magnify any real slack in its dynamics."""
 
@@ -57,8 +59,16 @@ class Comparison:
         return np.asarray(self.feasible & self.solved & (self.reference.status == SOLVED))
 
 
-def compare(model: Model, dtype: str, theta: Array, answers: Answers, optima: oracle.Optima) -> Comparison:
-    qp, outputs, reference = model.qp, answers.outputs, model.answers(theta, optima)
+def compare(
+    model: Model,
+    dtype: str,
+    theta: Array,
+    answers: Answers,
+    optima: oracle.Optima,
+    warm: Answers | None = None,
+) -> Comparison:
+    """warm: the reference's answers, where they depend on the solves before."""
+    qp, outputs, reference = model.qp, answers.outputs, warm or model.answers(theta, optima)
     tol, weights = model.tolerance.least, model.tolerance.weights if model.unique else 1.0
     finite = np.isfinite(outputs).all(axis=1)
     errors = np.where(
@@ -96,6 +106,9 @@ def _differ(model: Model, dtype: str, answers: Answers, reference: Answers, gaps
                 model.tolerance.weights * reference.outputs
             )
             differ |= settled & (answers.iterations == reference.iterations) & (gaps > allowed)
+            # Short of time, the C does not bring an input within its rows by the nearest way.
+            if model.method.stopping.truncates and not input_rows(model.qp):
+                differ |= gaps > _UNSETTLED * allowed
     return np.asarray(differ)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...model.record import Tradeoff
 from ...problem.tolerance import StatedTolerance, in_words
 from ...solver.result import UNITS
 from .certificate import Certificate
@@ -15,6 +16,8 @@ from .costs import ESTIMATES, Cost, Dearest, Searched
 from .estimate import ESTIMATED_TARGET, NEEDS_UNICORN, has_unicorn
 
 _MOST_LISTED = 24
+_USUAL_CYCLES, _USUAL_CLOCK = 2.1, 168e6
+"""For an instruction on a Cortex-M4F, where they were not estimated; and in Hz, where none was given."""
 _IN_WORDS = {
     "instructions": "{} instructions",
     "cycles": "{} cycles",
@@ -77,6 +80,7 @@ class Report:
     certificate: Certificate
     _instances: Comparison = field(repr=False, compare=False)
     _least_tol: float = field(repr=False, compare=False)
+    _tradeoff: Tradeoff | None = field(repr=False, compare=False)
 
     @property
     def passed(self) -> bool:
@@ -89,8 +93,8 @@ class Report:
         return {"passed": self.passed, **facts}
 
     def __str__(self) -> str:
-        lines = [*self.failures.values(), _counts(self), *_accuracy(self), *_loop(self), *_costs(self)]
-        lines.append(_memory(self))
+        lines = [*self.failures.values(), *_cap(self), _counts(self), *_accuracy(self), *_loop(self)]
+        lines += [*_costs(self), _memory(self)]
         if self.feasible and self.passed:
             lines += [self.certificate.claim, self.certificate.caveat]
         title = f"{self.name} ({self.dtype}) on {self.target}: {'passed' if self.passed else 'FAILED'}"
@@ -129,6 +133,29 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def cap_as_time(report: Report) -> str:
+    """At the rate of cycles to instructions that the dearest solve had."""
+    dearest, clock, rate = report.searched.any, report.clock or _USUAL_CLOCK, _USUAL_CYCLES
+    if dearest.estimated_cycles and dearest.instructions and report.dtype == "float32":
+        rate = dearest.estimated_cycles / dearest.instructions
+    cycles = float(f"{rate * (report.max_instructions or 0):.2g}")
+    return f"about {cycles:,.0f} cycles, or {amount(cycles / clock, 'seconds')} at {clock / 1e6:g} MHz"
+
+
+def _cap(report: Report) -> list[str]:
+    if not report.max_instructions:
+        caps = f"{report.max_multiply_adds:,} multiply-adds and {report.max_divisions:,} divisions"
+        return [f"Cap for any input: {caps}."]
+    lines = [
+        f"Cap for any input: {report.max_instructions:,} instructions, which cut {report.out_of_budget:,} "
+        f"feasible instances short. In float32 on a Cortex-M4F that is {cap_as_time(report)}."
+    ]
+    if tradeoff := report._tradeoff:
+        verdict = "good" if tradeoff.chosen.is_good else "NOT good"
+        lines.append(f"Training found its closed loops {verdict}: {tradeoff.chosen}.")
+    return lines
 
 
 def _counts(report: Report) -> str:
@@ -194,11 +221,7 @@ def _costs(report: Report) -> list[str]:
         lines.append("Estimates are from Arm's timings for the Cortex-M4, with no wait states or interrupts.")
     elif report.target == ESTIMATED_TARGET and not has_unicorn():
         lines.append(f"{NEEDS_UNICORN}.")
-    caps = f"{report.max_multiply_adds:,} multiply-adds and {report.max_divisions:,} divisions"
-    if report.max_instructions:
-        caps = f"{report.max_instructions:,} instructions"
-        caps += f", which cut {report.out_of_budget:,} feasible instances short"
-    return [*lines, *_searched(report), f"Cap for any input: {caps}."]
+    return [*lines, *_searched(report)]
 
 
 def _searched(report: Report) -> list[str]:

@@ -257,6 +257,7 @@ def _report(
         certificate=certify(misses, judged, confidence, instances.distribution, logged=instances.logged),
         _instances=found,
         _least_tol=model.tolerance.least,
+        _tradeoff=model.record.tradeoff,
     )
 
 

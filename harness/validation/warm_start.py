@@ -26,6 +26,8 @@ _USUAL_GAP = {"float32": 1e-2, "float64": 1e-6}
 
 def warm_start_fault(folder: Folder, found: Comparison) -> str | None:
     """The folder's C runs on the host, whatever the target. With no compiler there, nothing is checked."""
+    if folder.model.method.stopping.truncates:  # With no finish, its outputs show any fault.
+        return None
     which = np.flatnonzero(found.feasible & found.solved)[:_TRIED]
     try:
         states, iterations, steps = states_in_c(folder, found.theta[which])

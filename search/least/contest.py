@@ -45,7 +45,9 @@ class Contest:
             grade = grader.of_method(method, grader.selection)
         if not state.fits(method):
             return Entry(method, grade)
-        entry = Entry(method, grade, grader.of_method(method, grader.fresh) if shortfall(grade) <= 1 else None)
+        entry = Entry(
+            method, grade, grader.of_method(method, grader.fresh) if shortfall(grade) <= 1 else None
+        )
         self.entries.append(entry)
         state.progress.graded(method, grade, is_good=entry.is_good)
         return entry
@@ -53,7 +55,9 @@ class Contest:
     @property
     def cheapest(self) -> Entry | None:
         """Of the good ones."""
-        return min((entry for entry in self.entries if entry.is_good), key=lambda each: each.cap, default=None)
+        return min(
+            (entry for entry in self.entries if entry.is_good), key=lambda each: each.cap, default=None
+        )
 
     @property
     def least_good(self) -> float:

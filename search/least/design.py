@@ -38,17 +38,17 @@ class NoLoopsError(Exception):
 
 
 def design_controller(state: SearchState, exact: ExactSearch) -> Design:
-    dense, cap = _plain_dense(state), state.options.cap
+    dense, cap = plain_dense(state), state.options.cap
     truncates = dense is not None and _may_truncate(state, dense)
     # The search for an exact solver is wasted where the cap cannot pay for one.
     is_affordable = bool(cap) and not (dense and truncates and _exact_floor(state, dense) > cap)
     if is_affordable and 0 < exact().cap <= cap and (whole := cut_to(state, exact().candidate.method, cap)):
         return say_share(state, exact(), whole)
-    search = _Search(state, exact, dense, truncates=truncates)
+    search = ControllerSearch(state, exact, dense, truncates=truncates)
     return search.within(cap, tries_exact=is_affordable) if cap else search.least()
 
 
-def _plain_dense(state: SearchState) -> Method | None:
+def plain_dense(state: SearchState) -> Method | None:
     """The untrained dense solver, if the family has that form."""
     with contextlib.suppress(InputError):
         return DenseSearch(state).untrained
@@ -68,8 +68,10 @@ def _exact_floor(state: SearchState, dense: Method) -> int:
     return floor_of(state, untrained_dense(state, fewest, 1).stopped(polish_steps=0, recentres=False))
 
 
-class _Search:
-    def __init__(self, state: SearchState, exact: ExactSearch, dense: Method | None, *, truncates: bool) -> None:
+class ControllerSearch:
+    def __init__(
+        self, state: SearchState, exact: ExactSearch, dense: Method | None, *, truncates: bool
+    ) -> None:
         self._state, self._exact = state, exact
         self._dense = dense and softened(state, dense)
         reference = state.compiled(self._dense or exact().candidate.method, "float64")
@@ -78,10 +80,11 @@ class _Search:
         self._grader = Grader(state, state.qp.loop_model(), reference)
         if not self._grader.selection.is_telling:
             raise NoLoopsError("The exact controller itself loses almost every run.")
-        self._contest, self._ladder, self._clipped = Contest(self._grader), None, None
+        self.contest = Contest(self._grader)
+        self.designs, self._ladder, self._clipped = None, None, None
         if dense and isinstance(dense.form, DenseForm) and dense.form.pull is None:
-            designs = TruncatedDesigns(self._grader, Labeller(reference, dense.form))
-            self._ladder = Ladder(designs, self._contest) if truncates else None
+            self.designs = designs = TruncatedDesigns(self._grader, Labeller(reference, dense.form))
+            self._ladder = Ladder(designs, self.contest) if truncates else None
             self._clipped = self._grader.of_method(designs.clipped, self._grader.selection)
 
     def least(self) -> Design:
@@ -93,7 +96,7 @@ class _Search:
 
     def within(self, cap: int, *, tries_exact: bool) -> Design:
         """The exact solver is preferred, since it solves what the cap leaves it time for."""
-        state, contest = self._state, self._contest
+        state, contest = self._state, self.contest
         cut = cut_to(state, self._exact_method, cap) if tries_exact else None
         if cut and (entry := contest.enter(cut)).is_good:
             return self._design(entry)
@@ -123,22 +126,23 @@ class _Search:
 
     def _least_good(self, least: int = 0) -> Entry | None:
         """least: a cap that is known to be too small."""
-        state, contest, ladder = self._state, self._contest, self._ladder
+        state, contest, ladder = self._state, self.contest, self._ladder
         if ladder and not (ladder.clipped.is_good or self._as_before(math.inf)):
             ladder.descend(least)
             self._exact.hurry()
         if (found := contest.cheapest) and self._dense:
             plain = self._dense.stopped(polish_steps=0, recentres=False)
-            if not self._is_good(plain, int(found.cap / _LEFT_BY_LEARNING)):
+            if not self.is_good(plain, int(found.cap / _LEFT_BY_LEARNING)):
                 return found
         method, floor = self._exact_method, floor_of(state, self._exact_method, 1)
         most = found.cap if found else _ROOM * (self._exact().cap or needed(state, method).max())
-        least_cap(partial(self._is_good, method), max(least, floor), min(most, MOST_INSTRUCTIONS), _CLOSELY)
+        least_cap(partial(self.is_good, method), max(least, floor), min(most, MOST_INSTRUCTIONS), _CLOSELY)
         return contest.cheapest
 
-    def _is_good(self, exact: Method, cap: int) -> bool:
+    def is_good(self, exact: Method, cap: int) -> bool:
+        """Of an exact solver that is cut short."""
         cut = cut_to(self._state, exact, cap)
-        return bool(cut and keeps_rows(self._state, cut) and self._contest.enter(cut).is_good)
+        return bool(cut and keeps_rows(self._state, cut) and self.contest.enter(cut).is_good)
 
     def _as_before(self, cap: float) -> bool:
         """Whether the shape of the model that was given as `like` is good for the new numbers."""
@@ -152,7 +156,7 @@ class _Search:
         state, runs, cap = self._state, self._grader.fresh, self._state.options.cap or rounded_up(entry.cap)
         method = entry.method.stopped(max_instructions=cap)
         grade = replace(entry.fresh or self._grader.of_method(method, runs), cap=cap)
-        tried = tuple(sorted((each.grade for each in self._contest.entries), key=lambda each: each.cap))
+        tried = tuple(sorted((each.grade for each in self.contest.entries), key=lambda each: each.cap))
         tradeoff = Tradeoff(grade, tried, self._clipped, len(runs.cost), runs.inputs.shape[1])
         if method.stopping.truncates or (self._dense and method.form is self._dense.form):
             loss = "closed_loop" if method.stopping.truncates else "active_set"

@@ -17,7 +17,7 @@ from .truncated import Shape, TruncatedDesigns
 
 _ROWS = (4, 8, 12, 16, 24, 32, 48, 64, 96)
 _WIDTHS = (8, 16, 24, 32, 48, 64)
-_MOST_ITERATIONS = 24
+_MOST_ITERATIONS, _AMPLE = 24, 30
 _NETWORK_SHARE = 0.6
 """Of what a price leaves once the rows are read, the most that a network may take."""
 _LEAST_STEP, _FIRST_STEP, _STRIDE = 500, 2200, 2.2
@@ -27,6 +27,7 @@ _MOST_EFFORT, _PERSISTENCE = 80.0, 0.3
 """About seconds, but counted from the shapes so that training repeats. With none good yet, this share more."""
 _LONGER = ((2.2, 3), (1.4, 4))
 """With a shortfall under the first of a pair, a fit goes on for so many times its length."""
+_NEAR = 1.5
 _CHECK_SHARE = 1.1
 """The check that can say "solved" is kept if it raises the least cap by no more than this factor."""
 
@@ -72,7 +73,7 @@ class Ladder:
         """Whether it is good, once it has had as much training as it deserves."""
         fit, entry, done = self._fits[shape]
         for bar, length in _LONGER[done:]:
-            if entry.is_good or entry.shortfall > bar:
+            if entry.is_good or entry.shortfall > (bar if self._are_enough(shape.rows) else min(bar, _NEAR)):
                 break
             entry, done = self._enter(fit.run(length, self._troubles(entry))), done + 1
             self._effort += 2 + length * _effort(entry)
@@ -106,7 +107,8 @@ class Ladder:
         options, found = self._state.options, []
         styles = [_WIDTHS, (0,)] if options.hidden is None else [options.hidden[:1] or (0,)]
         for widths in styles:
-            shapes = [self._filling(cap, rows, widths) for rows in self._row_counts]
+            counts = [rows for rows in self._row_counts if any(widths) or self._are_enough(rows)]
+            shapes = [self._filling(cap, rows, widths) for rows in counts]
             if fitting := [shape for shape in shapes if shape]:
                 found.append(min(fitting, key=self._forecast))
         return found
@@ -120,9 +122,14 @@ class Ladder:
                 return Shape(rows, given or min(int((cap - fixed) // each), _MOST_ITERATIONS), width)
         return None
 
+    def _are_enough(self, rows: int) -> bool:
+        """Whether so many would do about as well as any, given all the iterations that they need."""
+        best = min(self._promise(count, _AMPLE) for count in self._row_counts)
+        return self._promise(rows, _AMPLE) <= _NEAR * max(best, 1.0)
+
     def _forecast(self, shape: Shape) -> float:
         """Training makes an iteration worth about three, and a network is worth a few more."""
-        return self._promise(shape.rows, min(3 * shape.iterations + 1 + shape.hidden // 6, 40))
+        return self._promise(shape.rows, min(3 * shape.iterations + 1 + shape.hidden // 6, _AMPLE))
 
     def _untrained_shortfall(self, rows: int, iterations: int) -> float:
         return shortfall(self._designs.tuned(Shape(rows, iterations))[1])

@@ -109,7 +109,9 @@ class TruncatedDesigns:
         return runs[np.union1d(order[: _GLIMPSE // 2], np.arange(min(_GLIMPSE // 2, order.size)))]
 
     def untrained(self, shape: Shape) -> Method:
-        return self._on(self._rows(shape.rows) if shape.rows else np.zeros(0, np.int64), shape.iterations, 1.0)
+        return self._on(
+            self._rows(shape.rows) if shape.rows else np.zeros(0, np.int64), shape.iterations, 1.0
+        )
 
     def _on(self, rows: Indices, iterations: int, rho: float) -> Method:
         form = truncate(self.state.qp, self.dense, rows)

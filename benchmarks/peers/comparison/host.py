@@ -39,8 +39,7 @@ class HostRun:
 class HostSolver:
     def __init__(self, program: Program, *, warm: bool, more_flags: tuple[str, ...] = ()) -> None:
         self.warm = warm
-        with tempfile.TemporaryDirectory() as scratch:
-            self._library: Any = _FFI.dlopen(str(_link(program, more_flags, Path(scratch))))
+        self._library = loaded(program, _FFI, _STOPWATCH, more_flags)
 
     def run(self, sample: Sample) -> HostRun:
         runs, steps, _ = sample.x0.shape
@@ -73,8 +72,14 @@ def compiler_version() -> str:
     return run_tool([*host_compiler(), "--version"], Path(), HOST).splitlines()[0]
 
 
+def loaded(program: Program, ffi: cffi.FFI, caller: Path, more_flags: tuple[str, ...] = ()) -> Any:
+    """As a library, with the C file that calls it."""
+    program = Program({**program.files, caller.name: caller.read_text()}, program.library)
+    with tempfile.TemporaryDirectory() as scratch:
+        return ffi.dlopen(str(_link(program, more_flags, Path(scratch))))
+
+
 def _link(program: Program, more_flags: tuple[str, ...], scratch: Path) -> Path:
-    program = Program({**program.files, _STOPWATCH.name: _STOPWATCH.read_text()}, program.library)
     program.write(scratch)
     compiler = [*host_compiler(), *FLAGS, *more_flags, "-fPIC", "-fvisibility=hidden"]
     common = digest(compiler, compiler_version(), program.library)

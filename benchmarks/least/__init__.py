@@ -1,0 +1,1 @@
+"""The least cap at which closed loops are good, for warmqp and its peers."""
