@@ -52,7 +52,7 @@ def plan_truncated(plan: Plan, model: Model) -> dict[str, Any]:
 
 
 def _plan_map(plan: Plan, names: tuple[str, str], layer: Layer, size: tuple[int, int], comment: str) -> None:
-    plan.matrix(names[0], layer.weights, *size, comment)
+    plan.matrix(names[0], layer.weights, *size, comment, exact=True)
     plan.reals(names[1], pad(layer.bias, size[0]), "Its offset.")
     plan.multiply_adds += size[0] * size[1]
 
@@ -66,9 +66,11 @@ def _plan_iterations(plan: Plan, method: Method, form: TruncatedForm, sizes: Tru
     plan.reals("carry", pad(form.carry, size), "The share of the last state that each row starts with.")
     plan.indices("later", pad(form.later.astype(np.float64), size), "The row that it takes that from.")
     if iterations:
-        plan.matrix("reflection", 2 * (W - np.eye(form.m)), size, size, "The linear solve: 2W - 2I.")
+        plan.matrix(
+            "reflection", 2 * (W - np.eye(form.m)), size, size, "The linear solve: 2W - 2I.", exact=True
+        )
         plan.reals("alpha", pad(method.steps.alpha, size), "Each row's relaxation.")
-    plan.matrix("closing", closing, sizes.outputs, size, "From the state to the outputs.")
+    plan.matrix("closing", closing, sizes.outputs, size, "From the state to the outputs.", exact=True)
     plan.multiply_adds += size * (4 + sizes.outputs + iterations * (size + 2))
 
 

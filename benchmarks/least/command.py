@@ -20,7 +20,7 @@ from warmqp.harness.targets.catalogue import require_tools
 
 from .judge import Judge, Verdict
 from .plants import OTHERS
-from .rivals import Rival, daqp, on_board, tinympc, unlearned_cap
+from .rivals import Rival, daqp, on_board, stored_rival, tinympc, unlearned_cap
 
 PLANTS = BENCHMARKS | OTHERS
 
@@ -62,7 +62,7 @@ def measure(name: str, plant: Benchmark, model: wq.Model) -> Row:
     if verdict.clipped:
         raise wq.WarmQPError(f"On {name}, {verdict.clipped} inputs were beyond their limits.")
     unlearned = stored_arrays("least", (plant, ours), lambda: {"cap": unlearned_cap(first)})["cap"]
-    rivals = daqp(plant, judge), tinympc(plant, judge), judge.clipped_lqr()
+    rivals = stored_rival(daqp, plant, judge), stored_rival(tinympc, plant, judge), judge.clipped_lqr()
     return Row(name, model, verdict, *on_board(ours, first, verdict.states), float(unlearned), *rivals)
 
 

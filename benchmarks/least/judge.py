@@ -1,7 +1,8 @@
 """Whether a solver's closed loops are good. It shares neither runs nor code with the judge that training has."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import cffi
 import numpy as np
@@ -13,6 +14,8 @@ from peers.store import stored_arrays
 
 RUNS, STEPS, KICK = 150, 40, 0.05
 _LIMITS = (0.01, 0.1, 0.1)
+_GLANCE = 10
+_LOOP = Path(__file__).with_name("loop.c")
 _FFI = cffi.FFI()
 _FFI.cdef("int close_loops(int, int, int, void *, void *, void *, void *);")
 
@@ -64,10 +67,18 @@ class Judge:
         return np.asarray(sum(np.einsum("rti,ij,rtj->r", v, weight, v) for v, weight in parts))
 
     def __call__(self, program: Program) -> Verdict:
-        b, states = self._plant, self._script.copy()
+        return self._closed(loaded(program, _FFI, _LOOP), len(self._costs))
+
+    def passes(self, program: Program) -> bool:
+        """Whether it is good. One bad run among the first few settles that sooner."""
+        library = loaded(program, _FFI, _LOOP)
+        glance = replace(self._closed(library, _GLANCE), mean=0.0)
+        return glance.is_good and self._closed(library, len(self._costs)).is_good
+
+    def _closed(self, library: Any, runs: int) -> Verdict:
+        b, states = self._plant, self._script[:runs].copy()
         inputs = np.zeros((len(states), STEPS, b.B.shape[1]))
         arrays = (np.hstack([b.A, b.B]).copy(), np.array([b.u_min, b.u_max], np.float64), states, inputs)
-        library = loaded(program, _FFI, Path(__file__).with_name("loop.c"))
         clipped = library.close_loops(*inputs.shape, *(_FFI.from_buffer(array.data) for array in arrays))
         return self._verdict(states, inputs, clipped)
 
@@ -85,8 +96,8 @@ class Judge:
 
     def _verdict(self, states: Array, inputs: Array, clipped: int) -> Verdict:
         costs, beyond = self._cost(states, inputs), np.abs(states[:, 1:]) / self._plant.x_max - 1
-        more = costs / self._costs - 1
-        mean = max(more.mean(), costs.mean() / self._costs.mean() - 1)
+        more = costs / (exact := self._costs[: costs.size]) - 1
+        mean = max(more.mean(), costs.mean() / exact.mean() - 1)
         return Verdict(
             float(mean), float(more.max()), float(beyond.max(initial=0.0)), clipped, states[:, :-1]
         )

@@ -1,15 +1,18 @@
 """The peers at their least good limit on iterations, and warmqp with no learning."""
 
+import inspect
 import itertools
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import astuple, dataclass
 from functools import partial
 
 from families import Array, Benchmark
-from peers.comparison.board import run_on_board
+from peers.comparison.board import build_key, run_on_board
 from peers.comparison.samples import Sample
 from peers.daqp_peer import DAQP
+from peers.packages import VERSIONS
 from peers.program import Peer, Program, Settings, ladder
+from peers.store import stored_arrays
 from peers.tinympc_peer import TINYMPC
 
 from warmqp.problem.family import qp_of
@@ -23,13 +26,13 @@ from warmqp.search.progress import Progress
 from warmqp.search.samples import open_samples
 from warmqp.search.state import begin_search
 
-from .judge import Judge
+from .judge import KICK, RUNS, STEPS, Judge
 
 _ROWS = (0, 4, 8, 12, 16, 24, 32, 48, 64, 96)
 _ITERATIONS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
 _HOPELESS = 3.0
-_TINYMPC_MOST, _TINYMPC_RUNS = 256, 3
-_DAQP_MOST = 200
+_TINYMPC_LIMITS, _TINYMPC_RUNS = (1, 2, 4, 8, 16, 32, 64, 128), 3
+_DAQP_MOST, _FIRST_STEPS = 200, 3
 
 
 @dataclass(frozen=True)
@@ -47,42 +50,46 @@ def on_board(program: Program, plant: Benchmark, states: Array) -> tuple[int, in
     return int(run.instructions.max()), run.flash
 
 
+def stored_rival(
+    tune: Callable[[Benchmark, Judge], Rival | None], plant: Benchmark, judge: Judge
+) -> Rival | None:
+    def figures() -> dict[str, tuple[int, ...]]:
+        return {"figures": astuple(rival) if (rival := tune(plant, judge)) else ()}
+
+    key = (inspect.getsource(tune), plant, RUNS, STEPS, KICK, VERSIONS, build_key())
+    found = stored_arrays("least", key, figures)["figures"]
+    return Rival(*found.tolist()) if found.size else None
+
+
 def daqp(plant: Benchmark, judge: Judge) -> Rival | None:
-    """With the tolerance at which it takes least."""
+    """With the tolerance at which it takes least in the first steps, which are the dearest."""
     found = []
     for tolerance in (1e-5, 1e-3, 1e-2):
-        settings = {**DAQP.starts[0], "tolerance": tolerance}
-        if limit := _first_good(DAQP, plant, judge, settings, range(1, _DAQP_MOST)):
-            program = DAQP.program(plant, {**settings, "iterations": limit})
-            found.append(Rival(limit, *on_board(program, plant, judge(program).states)))
-    return min(found, key=lambda rival: rival.instructions, default=None)
+        limited = partial(_limited, DAQP, plant, {**DAQP.starts[0], "tolerance": tolerance})
+        if limit := next((k for k in range(1, _DAQP_MOST) if judge.passes(limited(k))), None):
+            program, states = limited(limit), judge(limited(limit)).states
+            found.append((on_board(program, plant, states[:, :_FIRST_STEPS])[0], limit, program, states))
+    if not found:
+        return None
+    _, limit, program, states = min(found, key=lambda each: each[0])
+    return Rival(limit, *on_board(program, plant, states))
 
 
 def tinympc(plant: Benchmark, judge: Judge) -> Rival | None:
     """With the rho that needs fewest iterations. It runs them all, and spends nothing on tests."""
-    best, most = None, _TINYMPC_MOST
-    for rho, in_cost in itertools.product(ladder(-2, 3), (0, 1)):
-        settings = {
-            "tolerance": 0.0,
-            "rho": rho,
-            "rho_in_cost": in_cost,
-            "check_interval": 10 * _TINYMPC_MOST,
-        }
-        if most and _first_good(TINYMPC, plant, judge, settings, [most]):
-            limit = _first_good(TINYMPC, plant, judge, settings, range(1, most + 1)) or most
-            best, most = {**settings, "iterations": limit}, limit - 1
-    if best is None:
-        return None
-    program = TINYMPC.program(plant, best)
-    return Rival(most + 1, *on_board(program, plant, judge(program).states[:_TINYMPC_RUNS]))
+    fixed, untested = {"tolerance": 0.0, "check_interval": 10_000}, 1
+    grid = [fixed | {"rho": rho, "rho_in_cost": in_cost} for rho in ladder(-1, 3) for in_cost in (0, 1)]
+    for most in _TINYMPC_LIMITS:
+        good = [each for each in grid if judge.passes(_limited(TINYMPC, plant, each, most))]
+        for limit, settings in itertools.product(range(untested, most + 1), good):
+            if judge.passes(program := _limited(TINYMPC, plant, settings, limit)):
+                return Rival(limit, *on_board(program, plant, judge(program).states[:_TINYMPC_RUNS]))
+        untested = most + 1
+    return None
 
 
-def _first_good(
-    peer: Peer[Benchmark], plant: Benchmark, judge: Judge, settings: Settings, limits: Iterable[int]
-) -> int | None:
-    return next(
-        (k for k in limits if judge(peer.program(plant, {**settings, "iterations": k})).is_good), None
-    )
+def _limited(peer: Peer[Benchmark], plant: Benchmark, settings: Settings, iterations: int) -> Program:
+    return peer.program(plant, {**settings, "iterations": iterations})
 
 
 def unlearned_cap(plant: Benchmark) -> float:

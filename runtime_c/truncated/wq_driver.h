@@ -7,7 +7,8 @@
  *
  *     a = W s;   s += alpha (clip(2a - s) - a)
  *
- * and the outputs are those of the unconstrained optimum, plus a map of s. */
+ * and the outputs are those of the unconstrained optimum, plus a map of s. Every product is copied into its place, so
+ * that its count does not depend on what the compiler chooses to inline. */
 #ifndef WQ_DRIVER_H
 #define WQ_DRIVER_H
 
@@ -58,7 +59,7 @@ WQ_INLINE wq_real wq_find_pushes(const wq_truncated *qp)
 {
     wq_real open = WQ_ZERO;
     int32_t i;
-    wq_matvec(WQ_STATE, WQ_THETA, qp->a0_map, qp->theta, qp->a0_offset, qp->t);
+    wq_exact_matvec(WQ_STATE, WQ_THETA, qp->a0_map, qp->theta, qp->a0_offset, qp->t);
     WQ_ROLLED
     for (i = 0; i < WQ_STATE; i++) {
         const wq_real fall = qp->lower[i] - qp->t[i];
@@ -98,7 +99,7 @@ WQ_SHARED void wq_iterate(wq_work *work)
     wq_truncated qp;
     int32_t i;
     wq_bind(work, &qp);
-    wq_matvec(WQ_STATE, WQ_STATE, qp.reflection, qp.state, qp.state, qp.t);
+    wq_exact_matvec(WQ_STATE, WQ_STATE, qp.reflection, qp.state, qp.state, qp.t);
     WQ_ROLLED
     for (i = 0; i < WQ_STATE; i++) {
         const wq_real a = WQ_HALF * (qp.t[i] + qp.state[i]);
@@ -111,7 +112,7 @@ WQ_INLINE int32_t wq_is_unconstrained(const wq_truncated *qp, const wq_reading *
 {
     int32_t holds = (reading->outside == 0) ? 1 : 0;
     int32_t i;
-    wq_matvec(WQ_CHECKED, WQ_THETA, qp->check, qp->theta, qp->check_offset, qp->t);
+    wq_exact_matvec(WQ_CHECKED, WQ_THETA, qp->check, qp->theta, qp->check_offset, qp->t);
     WQ_ROLLED
     for (i = 0; i < WQ_CHECKED; i++) {
         holds &= wq_bits_are_below(wq_bits_of(qp->t[i]), WQ_ONE);
@@ -126,13 +127,13 @@ WQ_INLINE wq_status wq_solve_prepared(const wq_truncated *qp, const wq_reading *
     const int32_t is_open = ((WQ_STATE > 0) && (wq_bits_of(open) != 0U)) ? 1 : 0;
     wq_status status = WQ_INACCURATE;
     int32_t i;
-    wq_matvec(WQ_OUTPUT_ROWS, WQ_THETA, qp->origin, qp->theta, qp->origin_offset, qp->outputs);
+    wq_exact_matvec(WQ_OUTPUT_ROWS, WQ_THETA, qp->origin, qp->theta, qp->origin_offset, qp->outputs);
     if (is_open != 0) {
         wq_take_start(qp, open, start, work);
         for (i = 0; i < WQ_MAX_ITERATIONS; i++) {
             wq_iterate(work);
         }
-        wq_matvec(WQ_OUTPUT_ROWS, WQ_STATE, qp->closing, qp->state, qp->outputs, qp->outputs);
+        wq_exact_matvec(WQ_OUTPUT_ROWS, WQ_STATE, qp->closing, qp->state, qp->outputs, qp->outputs);
         result->iterations = WQ_MAX_ITERATIONS;
     } else if ((WQ_CHECKED > 0) && (wq_is_unconstrained(qp, reading) != 0)) {
         status = WQ_SOLVED;
