@@ -148,11 +148,12 @@ def work_of(
 
 
 def crossing_excess(qp: ParametricQP) -> tuple[float, float]:
-    """Each row that crosses by a rounding has all the bounds' slopes searched for its own.
+    """Rows that cross by a rounding have their terms summed, in one pass over the bounds' slopes.
 
     Returns the most that this can take in the box, and how much more outside it.
     """
-    each = qp.bounds_can_cross * (90 + 14 * (qp.l.slope.nnz + qp.u.slope.nnz))
+    if not qp.bounds_can_cross:
+        return 0.0, 0.0
     moving = np.diff(qp.l.slope.indptr) + np.diff(qp.u.slope.indptr) > 0
     most, least = qp.l.span(qp.low, qp.high)[1], qp.u.span(qp.low, qp.high)[0]
     apart = (
@@ -161,7 +162,9 @@ def crossing_excess(qp: ParametricQP) -> tuple[float, float]:
         | np.isinf(least)
         | (least - most > 1e-4 * np.maximum(abs(most), abs(least)))
     )
-    return float(each * (moving & ~apart).sum()), float(each * (moving & apart).sum())
+    one_pass = 20 * (qp.l.slope.nnz + qp.u.slope.nnz)
+    inside, anywhere = (float(60 * rows.sum() + one_pass * rows.any()) for rows in (moving & ~apart, moving))
+    return inside, anywhere - inside
 
 
 def polish_moves(variables: int) -> Price:

@@ -99,31 +99,32 @@ static inline void wq_read(int32_t count, const wq_real *values, const wq_real *
     }
 }
 
-/* How a vector depends on theta: `count` slopes, and their (row, column) pairs. */
+/* How a vector depends on theta: `count` slopes, and their (row, column) pairs, in the order of the rows. */
 typedef struct {
     const wq_real *slopes;
     const wq_index *places;
     int32_t count;
+    int32_t next; /* the first slope that has not been read */
 } wq_slopes;
 
-/* The magnitudes of one row's terms in theta. */
-WQ_RARE wq_real wq_row_terms(const wq_slopes *vector, int32_t row, const wq_real *theta)
+/* The magnitudes of one row's terms in theta. Rows are asked for in order, so no slope is read twice. */
+WQ_RARE wq_real wq_row_terms(wq_slopes *vector, int32_t row, const wq_real *theta)
 {
     wq_real sum = WQ_ZERO;
     int32_t k;
-    for (k = 0; k < vector->count; k++) {
+    for (k = vector->next; (k < vector->count) && ((int32_t)vector->places[2 * k] <= row); k++) {
         if ((int32_t)vector->places[2 * k] == row) {
             sum += wq_abs(vector->slopes[k] * theta[vector->places[(2 * k) + 1]]);
         }
     }
+    vector->next = k;
     return sum;
 }
 
 /* Makes bounds meet that cross by no more than the rounding of their own terms. Returns whether any cross by more.
  * `sides` are the slopes of the lower and the upper bounds. Those terms also cover the constant, which is no larger
  * than they and the bound together. */
-static inline int32_t wq_uncross(int32_t count, wq_real *lower, const wq_real *upper, const wq_slopes *sides,
-                                 const wq_real *theta)
+static inline int32_t wq_uncross(int32_t count, wq_real *lower, const wq_real *upper, wq_slopes *sides, const wq_real *theta)
 {
     int32_t crossed = 0;
     int32_t i;
