@@ -15,7 +15,7 @@ from ..solver.dense.polish import MAX_PASSES, REFINEMENTS, DensePolish, output_s
 from ..solver.padding import STAIR_ROWS, padded, stair_lengths
 from ..solver.polish import PolishSettings, output_tolerances
 from .network import plan_network
-from .plan import EXTENDED_MULTIPLY_ADDS, Plan, pad
+from .plan import EXTENDED_MULTIPLY_ADDS, SOFTNESS_COMMENT, Plan, pad
 from .polish import PolishWork, plan_polish
 from .warm_start import warm_start_shape
 
@@ -129,8 +129,7 @@ def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout)
     plan.reals("gram", gram, "M M': how each iterated row's multiplier moves the first rows.")
     plan.reals("sizes", layout.spread(form.sizes), "How large each row's terms get: a measure of rounding.")
     if model.method.softness.size:
-        comment = "If the problem is infeasible, how far each row gives way for a unit of its multiplier."
-        plan.reals("softness", layout.spread(model.method.softness), comment)
+        plan.reals("softness", layout.spread(model.method.softness), SOFTNESS_COMMENT)
         _cap_finish(plan, layout, model.method.stopping.finish_steps, 0)
     plan.buffer("normal", n)
     plan.buffer("L", slots * (slots + 4) // 2, stage="plain")

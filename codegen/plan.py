@@ -20,6 +20,8 @@ UNBOUNDED = 1e30
 EXTENDED_MULTIPLY_ADDS = 8
 """The most that one in extended precision takes, with the sum of its terms, where there is no fused one."""
 
+SOFTNESS_COMMENT = "If the problem is infeasible, how far each row gives way for a unit of its multiplier."
+
 _PER_LINE = 8
 
 

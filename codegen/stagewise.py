@@ -9,13 +9,14 @@ import numpy as np
 from ..model.model import Model
 from ..problem.arrays import Array
 from ..problem.stages import ONE, Blocks
+from ..solver.constants import threshold
 from ..solver.padding import padded
 from ..solver.polish import HORIZON, output_tolerances
 from ..solver.stagewise.form import StagewiseForm
 from ..solver.stagewise.layout import Layout, is_copied, is_exact, is_gathered
 from ..solver.stagewise.prices import stage_arithmetic
 from .network import plan_network
-from .plan import EXTENDED_MULTIPLY_ADDS, UNBOUNDED, Plan
+from .plan import EXTENDED_MULTIPLY_ADDS, SOFTNESS_COMMENT, UNBOUNDED, Plan
 from .render import literal
 from .warm_start import warm_start_shape
 
@@ -56,6 +57,8 @@ def plan_stagewise(plan: Plan, model: Model) -> dict[str, Any]:
     plan.reals("rho", method.steps.rho * form.norms[form.early] ** 2, "The step sizes.")
     if model.iterations > 1:
         plan.reals("alpha", method.steps.alpha, "The relaxation.")
+    if method.softness.size:
+        plan.reals("softness", method.softness, SOFTNESS_COMMENT)
     plan.indices(
         "output_places",
         np.column_stack(np.divmod(stages.outputs, stages.size)),
@@ -63,7 +66,8 @@ def plan_stagewise(plan: Plan, model: Model) -> dict[str, Any]:
     )
     plan.buffer("state", padded(size, 4))
     plan.buffer("stages", stages.count * layout.stage_size)
-    steps = stages.count * (model.iterations + 2 + method.stopping.finish_steps)
+    softened = bool(method.softness.size) * (2 + int(threshold("SOFTENED_STEPS")))
+    steps = stages.count * (model.iterations + 2 + method.stopping.finish_steps + softened)
     plain, extended, divisions = stage_arithmetic(form)
     plan.multiply_adds += steps * (plain + EXTENDED_MULTIPLY_ADDS * extended)
     plan.divisions += steps * divisions

@@ -8,11 +8,12 @@ import numpy as np
 from ..problem.arrays import Array
 from ..solver.method import Method
 from ..solver.prices import MOST_INSTRUCTIONS
-from ..solver.result import INACCURATE
+from ..solver.result import INACCURATE, INFEASIBLE
 from .compiled import Compiled, Runner, WithFallback
 from .judging import Candidate, resized
 from .loops import Runs
 from .samples import DEADLINE
+from .softening import softened
 from .state import SearchState
 from .warm_start import fitted_warm_start, usual_warm_start
 
@@ -23,6 +24,8 @@ _LEAST_MARGIN, _MOST_MARGIN = 1.12, 1.5
 """The cap over what the meter charged for it."""
 _OUTSIDE, _OUTSIDE_REACH, _OUTSIDE_CUT = 1000, 2.0, 0.01
 """So many draws from a box this many times as wide, of which this share may be cut short."""
+_PUSHES_COVERED = 0.9
+"""The rest are at the edge of feasibility, where the proof is dear, or have their softened solve cut short."""
 _RARE = 0.002
 """A smaller share of a calm loop's steps is put down to runs that began almost infeasible."""
 _TO_SPARE = 8.0
@@ -54,7 +57,7 @@ def settle(state: SearchState, candidate: Candidate) -> Settled:
         runner = WithFallback(runner, full)
     runs = _with_margin(state, runner, state.loops(runner, DEADLINE))
     known = np.vstack([state.selection.theta, runs.theta[runs.fresh]])
-    method = _lightened(state, method, candidate, runner, known, runs)
+    method = softened(state, _lightened(state, method, candidate, runner, known, runs))
     compiled = state.compiled(eager(method)) or full
     cold = compiled.measure(runs.theta)
     looped = cold.charged
@@ -73,6 +76,8 @@ def settle(state: SearchState, candidate: Candidate) -> Settled:
     most, prices, dearest = int(charged.max()), compiled.prices, compiled.measure(theta[[charged.argmax()]])
     worst = float(dearest.estimated[0] + prices.share * (most - dearest.charged[0]))
     cap = float(np.clip(_HEADROOM * worst, _LEAST_MARGIN * most, _MOST_MARGIN * most))
+    if method.softness.size:
+        cap = max(cap, min(_charge_for_pushes(state, compiled), MOST_INSTRUCTIONS))
     cap = rounded_up(max(cap, prices.fixed + prices.outside))
     in_box = compiled.measure(dear.theta).estimated.max(initial=0)
     return Settled(
@@ -131,13 +136,13 @@ def _will_do(state: SearchState, runner: Runner, full: Runner, known: Array, run
     return not misses(state.tail.dearest(runner, DEADLINE, _SOLVES // 2, known, full).theta)
 
 
-def _outside(state: SearchState) -> Array:
+def _outside(state: SearchState, reach: float = _OUTSIDE_REACH) -> Array:
     """A plant can leave its box, though no loop that was tried did, and other bounds may bind there."""
     qp, theta = state.qp, state.selection.theta[:_OUTSIDE].copy()
     if state.samples.source != "box" or not qp.plant:
         return theta[:0]
     states = np.s_[:, : len(qp.plant.A)]
-    theta[states] = (qp.centre + _OUTSIDE_REACH * (theta - qp.centre))[states]
+    theta[states] = (qp.centre + reach * (theta - qp.centre))[states]
     return theta
 
 
@@ -148,6 +153,15 @@ def _usual_outside(state: SearchState, compiled: Compiled) -> Array:
     return theta[
         solved[np.argsort(-readings.charged[solved], kind="stable")][int(_OUTSIDE_CUT * solved.size) :]
     ]
+
+
+def _charge_for_pushes(state: SearchState, compiled: Compiled) -> float:
+    """What the proof and the softened answer take, after most of the mildest pushes that need them."""
+    for theta in (_outside(state), _outside(state, _OUTSIDE_REACH**2)):
+        readings = compiled.measure(np.vstack([theta, state.selection.theta[:_OUTSIDE]]))
+        if (charged := readings.charged[readings.status == INFEASIBLE]).size:
+            return float(np.quantile(charged, _PUSHES_COVERED))
+    return 0.0
 
 
 def rounded_up(count: float) -> int:

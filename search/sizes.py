@@ -76,6 +76,7 @@ def _estimate(model: Model) -> tuple[int, int, int]:
     code = 300 * (len(method.predictor.hidden) + 1) + 160 * (len(qp.parameters) + len(qp.outputs))
     code += 300 * sum(table.name.endswith("_slopes") for table in plan.tables) + 300 * qp.bounds_can_cross
     code += 700 * bool(method.warm_start) + 3000 * bool(stopping.max_instructions) + step.flash
+    code += 1300 * bool(method.softness.size)
     stack = 820 + 500 * bool(stopping.polish_steps) + 400 * stopping.recentres
     if isinstance(method.form, StagewiseForm):
         code += _stagewise_code(method.form, method.compact)

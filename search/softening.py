@@ -6,9 +6,13 @@ import numpy as np
 
 from ..problem.arrays import Array
 from ..problem.feasibility import conflicting_rows
+from ..problem.mpc.loop_model import LoopModel
 from ..problem.qp import ParametricQP
 from ..solver.dense.form import DenseForm
 from ..solver.method import Method
+from ..solver.prices import MOST_INSTRUCTIONS
+from ..solver.stagewise.form import StagewiseForm
+from .compiled import Compiled
 from .least.episodes import distances, draw_scripts, play
 from .samples import SELECTION
 from .state import SearchState
@@ -16,7 +20,11 @@ from .state import SearchState
 _LEVELS = (0.01, 0.1, 1.0, 1e4)
 """A lone row keeps about this much of its violation for each part that it closes. Firm bounds can make an
 unstable plant fall as it strains to meet them, and the last all but drops them."""
-_RUNS, _PUSH = 40, 2.0
+_PUSHES = np.linspace(1.5, 4.0, 40)
+"""Each run begins so many times further from the middle of the box than a usual one."""
+_LONGER = 2
+"""A recovery can take several swings, so each run goes on in calm for this many times its length."""
+_AS_GOOD = 1.25
 _FALLEN = 20.0
 """In half-widths of the box."""
 _MOST_SOFTNESS = 1e8
@@ -25,32 +33,59 @@ _MOST_SOFTNESS = 1e8
 def with_softness(method: Method, qp: ParametricQP, level: float = _LEVELS[0]) -> Method:
     """The same method if it has no hard bound on a state, or no finish to find a conflict."""
     form = method.form
-    if not (qp.plant and isinstance(form, DenseForm) and method.finishes) or method.compact:
+    if not (qp.plant and isinstance(form, DenseForm | StagewiseForm) and method.finishes) or method.compact:
         return method
-    return replace(method, softness=np.minimum(level * _unit_softness(qp, form), _MOST_SOFTNESS))
+    unit = _dense_softness(qp, form) if isinstance(form, DenseForm) else _stagewise_softness(qp, form)
+    return replace(method, softness=np.minimum(level * unit, _MOST_SOFTNESS))
 
 
 def softened(state: SearchState, method: Method) -> Method:
-    """At the firmest level that saves as many plants from a push as any does."""
+    """At the firmest level that brings pushed plants back about as well as any, if the budgets have room."""
     qp, methods = state.qp, [with_softness(method, state.qp, level) for level in _LEVELS]
-    if not methods[0].softness.size or not state.fits(methods[0]):
+    # The cap comes first, so there must be room for its meter too.
+    if not (methods[0].softness.size and state.fits(methods[0].stopped(max_instructions=MOST_INSTRUCTIONS))):
         return method
-    assert qp.plant and qp.loop_model
-    if np.abs(np.linalg.eigvals(qp.plant.A)).max() < 1 + 1e-6 or not (firmest := state.compiled(methods[0])):
+    assert qp.plant
+    is_stable = np.abs(np.linalg.eigvals(qp.plant.A)).max() < 1 + 1e-6
+    if is_stable or not qp.loop_model or not (firmest := state.compiled(methods[0])):
         return methods[0]
-    model, fallen = qp.loop_model(), []
-    script = draw_scripts(state, model, firmest, SELECTION, _RUNS)[0]
-    script[:, 0, : model.states] += (_PUSH - 1) * (script[:, 0] - qp.centre)[:, : model.states]
-    for each in methods:
-        solve = (state.compiled(each) or firmest).in_loops(_RUNS)
-        theta = play(qp, model, script, lambda theta, solve=solve: solve(theta).outputs)[0]  # type: ignore[misc]
-        fallen.append(int((distances(qp, model, theta[:, -1]) > _FALLEN).sum()))
-        if not fallen[-1]:
-            break
-    return methods[int(np.argmin(fallen))]
+    model = qp.loop_model()
+    script = draw_scripts(state, model, firmest, SELECTION, _PUSHES.size)[0]
+    script[:, 0, : model.states] += (_PUSHES[:, None] - 1) * (script[:, 0] - qp.centre)[:, : model.states]
+    calm = np.repeat(script[:, -1:], _LONGER * script.shape[1], axis=1)
+    calm[..., : model.states] = 0.0
+    script = np.hstack([script, calm])
+    falls, away = np.array(
+        [_recovery(qp, model, script, state.compiled(each) or firmest) for each in methods]
+    ).T
+    safe = falls == falls.min()
+    return methods[int(np.argmax(safe & (away <= _AS_GOOD * away[safe].min())))]
 
 
-def _unit_softness(qp: ParametricQP, form: DenseForm) -> Array:
+def _recovery(qp: ParametricQP, model: LoopModel, script: Array, compiled: Compiled) -> tuple[int, float]:
+    """How many plants fall, and the others' squared distances from the box, summed over their steps."""
+    solve = compiled.in_loops(len(script))
+
+    def control(theta: Array) -> Array:
+        # A plant that has fallen is left to it, since its problems are the dearest.
+        return solve(np.where(distances(qp, model, theta)[:, None] > _FALLEN, qp.centre, theta)).outputs
+
+    away = distances(qp, model, play(qp, model, script, control)[0])
+    fallen = away[:, -1] > _FALLEN
+    return int(fallen.sum()), float((np.maximum(away[~fallen] - 1, 0) ** 2).sum())
+
+
+def _stagewise_softness(qp: ParametricQP, form: StagewiseForm) -> Array:
+    """The same for the rows of a stage, in their own units. A row that is merged into a pivot stays hard."""
+    assert qp.plant
+    stages = form.stages
+    soft = stages.G.pattern[:, : len(qp.plant.A)].any(axis=1) & np.isinf(stages.linear) & (form.pivots < 0)
+    if not (form.can_conflict and soft.any()):
+        return np.zeros(0)
+    return np.asarray(soft * np.where(form.sides.any(axis=0), form.norms**-2.0, 0.0).max(axis=0))
+
+
+def _dense_softness(qp: ParametricQP, form: DenseForm) -> Array:
     """A bound has one price at every step, in its own units. It is 1 where the inputs move it most easily."""
     assert qp.plant
     A = qp.A(qp.centre)

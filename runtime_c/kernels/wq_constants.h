@@ -117,4 +117,7 @@
 #define WQ_POLISH_LENIENCY ((wq_real)32)
 #define WQ_POLISH_PATIENCE 100
 
+/* The most interior-point steps that the stagewise form takes on a softened problem. */
+#define WQ_SOFTENED_STEPS 16
+
 #endif

@@ -8,6 +8,9 @@
 #include "wq_warm_start.h"
 #include "wq_stage_data.h"
 #include "wq_stagewise.h"
+#if WQ_SOFTENS
+#include "wq_soften.h"
+#endif
 
 #define WQ_STATE (WQ_HEAD * WQ_ITERATED)
 
@@ -19,6 +22,7 @@ typedef struct {
     const wq_real *lengths;  /* with WQ_ROWS_VARY, these three are for wq_scale_norms */
     const wq_real *spreads;
     wq_real *norms;
+    const wq_real *softness; /* for wq_solve_softened */
     const wq_index *output_places;
     wq_warm_start warm;
     const wq_real *theta;
@@ -70,7 +74,7 @@ WQ_INLINE void wq_keep_solution(const wq_stagewise *qp, const wq_tables *tables,
     wq_copy(WQ_STATE, tables->state, start->state);
 }
 
-/* `start` may be NULL. Whatever the status, the outputs are those of the best point. */
+/* `start` may be NULL. Whatever the status, the outputs are those of the best point, or of the softened problem. */
 WQ_INLINE wq_status wq_solve_prepared(wq_stagewise *qp, const wq_reading *reading, wq_start *start, wq_work *work, wq_result *result)
 {
     wq_status status = WQ_INFEASIBLE;
@@ -91,6 +95,11 @@ WQ_INLINE wq_status wq_solve_prepared(wq_stagewise *qp, const wq_reading *readin
         status = wq_finish(qp, WQ_MAX_STEPS, reading->spread, &outputs, result->residuals);
         result->iterations = WQ_MAX_ITERATIONS;
         result->finish_steps = qp->steps;
+#if WQ_SOFTENS
+        if (status == WQ_INFEASIBLE) {
+            wq_solve_softened(qp, tables.rho, tables.softness, &outputs);
+        }
+#endif
         /* Bounds with a linear price may cross and leave an optimum, but not that of the regions here. */
         if ((WQ_PRICED_CAN_CROSS != 0) && (wq_bounds_cross(qp, 1) != 0)) {
             status = WQ_INACCURATE;

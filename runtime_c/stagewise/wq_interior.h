@@ -24,6 +24,7 @@ typedef struct {
     wq_real products;
     wq_real overshoot;
     wq_real unmet;
+    wq_real moved;   /* as wq_sweep_forward returns it */
     int32_t changed; /* regions, since the step before */
     int32_t untried; /* regions that differ from the last that were tried */
 } wq_headway;
@@ -90,7 +91,7 @@ static inline wq_real wq_first_product(const wq_stagewise *qp)
 }
 
 /* Starts the rows that are newly looked at. A side with no bound gets a multiplier of zero. */
-static inline void wq_interior_begin(const wq_stagewise *qp, wq_interior *state)
+WQ_SHARED void wq_interior_begin(const wq_stagewise *qp, wq_interior *state)
 {
     wq_real root;
     int32_t t;
@@ -124,13 +125,17 @@ static inline void wq_interior_begin(const wq_stagewise *qp, wq_interior *state)
     state->begun = 1 + qp->whole;
 }
 
-/* A hard bound gives a little too, by `softness`, which caps its weight. */
-WQ_INLINE wq_spring wq_linearise(int32_t r, const wq_side *side, wq_real softness, wq_real target)
+/* A hard bound gives a little too, by `softness`, which caps its weight. Only what it `gives` moves the optimum. */
+WQ_INLINE wq_spring wq_linearise(int32_t r, const wq_side *side, wq_real softness, wq_real gives, wq_real target)
 {
     wq_spring spring = { WQ_ZERO, WQ_EMPTY, WQ_ZERO };
     if (wq_is_square(r) != 0) {
         spring.yields = WQ_ONE / wq_row_kinds[r].quadratic;
         spring.given = spring.yields * side->y;
+    }
+    if ((WQ_SOFTENS != 0) && (wq_is_hard(r) != 0) && (wq_row_kinds[r].pivot < 0)) {
+        spring.yields = gives;
+        spring.given = gives * side->y;
     }
 #if WQ_LINEAR_PRICES
     if (wq_has_linear_price(r) != 0) {
@@ -150,7 +155,7 @@ WQ_INLINE wq_real wq_softness(int32_t r, wq_real curvature)
     return (wq_is_square(r) != 0) ? WQ_EMPTY : ((WQ_ONE / WQ_HEAVIEST) / curvature);
 }
 
-WQ_INLINE void wq_interior_force(int32_t r, wq_real norm, wq_real target, wq_row *row)
+WQ_INLINE void wq_interior_force(int32_t r, wq_real norm, wq_real gives, wq_real target, wq_row *row)
 {
     wq_real push[2] = { WQ_ZERO, WQ_ZERO };
     wq_real weight = WQ_EMPTY;
@@ -159,7 +164,7 @@ WQ_INLINE void wq_interior_force(int32_t r, wq_real norm, wq_real target, wq_row
     for (k = 0; k < 2; k++) {
         const wq_side *side = &row->side[k];
         if (side->y > WQ_ZERO) {
-            const wq_spring spring = wq_linearise(r, side, wq_softness(r, norm * norm), target);
+            const wq_spring spring = wq_linearise(r, side, wq_softness(r, norm * norm), gives, target);
             weight += side->y * spring.inverse;
             push[k] = (target + (side->y * (row->gap[k] - spring.given))) * spring.inverse;
         }
@@ -177,7 +182,7 @@ static inline void wq_interior_forces(const wq_stagewise *qp, wq_real target)
         WQ_EACH_ROW
         for (r = 0; r < WQ_ROWS; r++) {
             if (wq_is_looked_at(qp, r) != 0) {
-                wq_interior_force(r, qp->norms[(t * WQ_ROWS) + r], target, &qp->stages[t].rows[r]);
+                wq_interior_force(r, qp->norms[(t * WQ_ROWS) + r], qp->gives[r], target, &qp->stages[t].rows[r]);
             }
         }
     }
@@ -190,13 +195,13 @@ WQ_INLINE wq_real wq_kept_positive(wq_real value, wq_real old)
 }
 
 /* Takes side k of a row through the step. Sets *y to where the step alone leads, and returns the likely region. */
-WQ_INLINE int32_t wq_move_side(int32_t r, int32_t k, wq_real norm, wq_real target, wq_row *row, wq_real *y,
+WQ_INLINE int32_t wq_move_side(int32_t r, int32_t k, wq_real norm, wq_real gives, wq_real target, wq_row *row, wq_real *y,
                                wq_headway *progress)
 {
     const wq_real curvature = norm * norm;
     const wq_real softness = wq_softness(r, curvature);
     wq_side *side = &row->side[k];
-    const wq_spring spring = wq_linearise(r, side, softness, target);
+    const wq_spring spring = wq_linearise(r, side, softness, gives, target);
     const wq_real dy = (target + (side->y * (row->gap[k] - spring.given))) * spring.inverse;
     const wq_real least = WQ_LEAST_SHARE * side->slack;
     wq_real slack = (wq_row_kinds[r].pivot >= 0) ? -row->gap[k] : (((spring.yields + softness) * dy) + (spring.given - row->gap[k]));
@@ -236,7 +241,7 @@ WQ_INLINE int32_t wq_move_side(int32_t r, int32_t k, wq_real norm, wq_real targe
     return region;
 }
 
-WQ_INLINE void wq_move_row(int32_t r, wq_real norm, wq_real target, wq_row *row, wq_headway *progress)
+WQ_INLINE void wq_move_row(int32_t r, wq_real norm, wq_real gives, wq_real target, wq_row *row, wq_headway *progress)
 {
     wq_real y[2] = { WQ_ZERO, WQ_ZERO };
     int32_t regions[2] = { WQ_FREE, WQ_FREE };
@@ -245,7 +250,7 @@ WQ_INLINE void wq_move_row(int32_t r, wq_real norm, wq_real target, wq_row *row,
     WQ_UNROLL
     for (k = 0; k < 2; k++) {
         if (row->side[k].y > WQ_ZERO) {
-            regions[k] = wq_move_side(r, k, norm, target, row, &y[k], progress);
+            regions[k] = wq_move_side(r, k, norm, gives, target, row, &y[k], progress);
         }
     }
     region = ((regions[0] != WQ_FREE) && ((regions[1] == WQ_FREE) || (y[1] <= y[0]))) ? regions[0] : -regions[1];
@@ -270,7 +275,7 @@ static inline void wq_interior_move(const wq_stagewise *qp, wq_real target, wq_h
         WQ_EACH_ROW
         for (r = 0; r < WQ_ROWS; r++) {
             if (wq_is_looked_at(qp, r) != 0) {
-                wq_move_row(r, qp->norms[(t * WQ_ROWS) + r], target, &qp->stages[t].rows[r], progress);
+                wq_move_row(r, qp->norms[(t * WQ_ROWS) + r], qp->gives[r], target, &qp->stages[t].rows[r], progress);
             }
         }
     }
@@ -298,26 +303,39 @@ WQ_INLINE int32_t wq_is_stuck(const wq_interior *before, wq_real unmet, wq_real 
     return ((unmet > (WQ_LENIENT * WQ_RADIUS)) && ((stagnant != 0) || (mu > (WQ_RUNAWAY * before->mu)))) ? 1 : 0;
 }
 
+#define WQ_AFFORDS_INTERIOR(qp) WQ_AFFORDS((qp)->budget, WQ_PRICE_FACTORED((qp)->span) + WQ_PRICE_INTERIOR((qp)->span))
+
+/* Takes one step, and sets the target of the next. Returns whether the rows may be in conflict. */
+WQ_SHARED int32_t wq_interior_step(wq_stagewise *qp, wq_interior *state, wq_headway *progress)
+{
+    const wq_real sides = (wq_real)((state->sides > 0) ? state->sides : 1);
+    wq_headway sums = *progress; /* A local copy can stay in registers. */
+    int32_t stuck;
+    wq_interior_forces(qp, state->target);
+    wq_factor(qp, qp->span);
+    sums.moved = wq_newton(qp, WQ_PLAIN);
+    wq_interior_move(qp, state->target, &sums);
+    qp->steps++;
+    stuck = wq_is_stuck(state, sums.unmet, sums.products / sides);
+    state->unmet = sums.unmet;
+    state->mu = sums.products / sides;
+    state->target = (WQ_CENTRING * state->mu) + wq_min(((WQ_HALF * WQ_REFLECTION) * sums.overshoot) / sides, state->mu);
+    *progress = sums;
+    return stuck;
+}
+
 /* Steps until there is a guess that is worth trying. Returns whether the instance proved infeasible instead. */
 static inline int32_t wq_improve_guess(wq_stagewise *qp, int32_t max_steps, wq_real spread, wq_interior *state)
 {
-    wq_headway progress = { WQ_ZERO, WQ_ZERO, WQ_ZERO, 0, 0 };
+    wq_headway progress = { WQ_ZERO, WQ_ZERO, WQ_ZERO, WQ_ZERO, 0, 0 };
     int32_t ready = 0;
     int32_t proved = 0;
     wq_interior_begin(qp, state);
-    while (((ready + proved) == 0) && WQ_AFFORDS(qp->budget, WQ_PRICE_FACTORED(qp->span) + WQ_PRICE_INTERIOR(qp->span))) {
-        const wq_real sides = (wq_real)((state->sides > 0) ? state->sides : 1);
-        wq_interior_forces(qp, state->target);
-        wq_factor(qp, qp->span);
-        (void)wq_newton(qp, WQ_PLAIN);
-        wq_interior_move(qp, state->target, &progress);
-        qp->steps++;
-        if ((WQ_CAN_CONFLICT != 0) && (wq_is_stuck(state, progress.unmet, progress.products / sides) != 0) && WQ_AFFORDS(qp->budget, WQ_PRICE_FARKAS(WQ_STAGES))) {
+    while (((ready + proved) == 0) && WQ_AFFORDS_INTERIOR(qp)) {
+        const int32_t stuck = wq_interior_step(qp, state, &progress);
+        if ((WQ_CAN_CONFLICT != 0) && (stuck != 0) && WQ_AFFORDS(qp->budget, WQ_PRICE_FARKAS(WQ_STAGES))) {
             proved = wq_conflicts(qp, spread);
         }
-        state->unmet = progress.unmet;
-        state->mu = progress.products / sides;
-        state->target = (WQ_CENTRING * state->mu) + wq_min(((WQ_HALF * WQ_REFLECTION) * progress.overshoot) / sides, state->mu);
         ready = ((progress.untried > 0) || !(state->mu >= (WQ_COOLING * state->tried_at))) ? 1 : 0;
         ready = (((ready != 0) && (progress.changed <= WQ_STEADY_ROWS)) || (qp->steps >= max_steps)) ? 1 : 0;
     }

@@ -121,6 +121,7 @@ typedef struct {
     const wq_real *norms;   /* for each stage and row */
     wq_stage *stages;
     wq_real tail[WQ_STATES]; /* while the stages after the head are left out, their gradient in their first state */
+    wq_real gives[WQ_ROWS];  /* with WQ_SOFTENS, how far the interior-point steps let a hard bound give for a unit of force */
     wq_real loosened;   /* how far the hard bounds have been moved out, over their rows' norms */
     int32_t span;       /* the stages that a step goes over */
     int32_t whole;      /* whether all the rows are looked at, and not just those that were iterated on */

@@ -25,7 +25,7 @@ WQ_INLINE wq_real wq_row_value(const wq_stagewise *qp, int32_t t, int32_t r)
 }
 
 /* Sets z to the closed loop's trajectory, which keeps an unstable plant in hand. */
-static inline void wq_rollout(const wq_stagewise *qp)
+WQ_SHARED void wq_rollout(const wq_stagewise *qp)
 {
     wq_real z[WQ_SIZE] = { WQ_ZERO };
     int32_t t;
@@ -44,7 +44,7 @@ static inline void wq_rollout(const wq_stagewise *qp)
 }
 
 /* Frees every row, and factors the stages with the step sizes as weights. */
-static inline void wq_begin(wq_stagewise *qp, const wq_real *rho)
+WQ_SHARED void wq_begin(wq_stagewise *qp, const wq_real *rho)
 {
     int32_t t;
     int32_t r;
@@ -53,6 +53,7 @@ static inline void wq_begin(wq_stagewise *qp, const wq_real *rho)
     qp->whole = 0;
     qp->extended = 0;
     qp->steps = 0;
+    wq_fill(WQ_SOFTENS * WQ_ROWS, WQ_ZERO, qp->gives);
     for (t = 0; t < WQ_STAGES; t++) {
         WQ_EACH_ROW
         for (r = 0; r < WQ_ROWS; r++) {
@@ -109,21 +110,28 @@ WQ_SHARED void wq_iterate(wq_stagewise *qp, const wq_real *alpha, wq_real *s)
     qp->span = WQ_HEAD;
 }
 
-/* Takes a row's region and multiplier from the last reflection. Its sides note them for the interior-point steps. */
-WQ_INLINE void wq_guess_row(const wq_stagewise *qp, int32_t t, int32_t r, wq_real s)
+/* Sets a row's gaps from its value. Its sides note them for the interior-point steps. */
+WQ_INLINE void wq_measure_row(const wq_stagewise *qp, int32_t t, int32_t r, wq_real a)
 {
-    const wq_real a = wq_row_value(qp, t, r);
     const wq_real above = a - wq_block(qp, WQ_UPPER, t)[r];
     const wq_real below = wq_block(qp, WQ_LOWER, t)[r] - a;
     wq_row *row = &qp->stages[t].rows[r];
-    wq_real cut;
-    const wq_real beyond = wq_reflect(qp, t, r, (WQ_TWO * a) - s, &cut);
     row->gap[0] = above;
     row->gap[1] = below;
     row->side[0].y = WQ_ZERO;
     row->side[1].y = WQ_ZERO;
     row->side[0].slack = above;
     row->side[1].slack = below;
+}
+
+/* Takes a row's region and multiplier from the last reflection. */
+WQ_INLINE void wq_guess_row(const wq_stagewise *qp, int32_t t, int32_t r, wq_real s)
+{
+    const wq_real a = wq_row_value(qp, t, r);
+    wq_row *row = &qp->stages[t].rows[r];
+    wq_real cut;
+    const wq_real beyond = wq_reflect(qp, t, r, (WQ_TWO * a) - s, &cut);
+    wq_measure_row(qp, t, r, a);
     if (wq_abs(beyond) > WQ_ZERO) {
         const int32_t region = ((wq_is_square(r) != 0) || ((wq_is_hard(r) == 0) && (cut != beyond))) ? WQ_PRICED : WQ_HELD;
         row->y.high = row->weight * cut;

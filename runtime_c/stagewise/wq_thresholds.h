@@ -78,4 +78,8 @@
 #define WQ_STEADY_ROWS 3
 #define WQ_COOLING ((wq_real)0.01)
 
+/* The steps on a softened problem end once the squares of the inputs' moves, over their tolerances, sum to this little.
+ * The next sample will be solved anew, so the answer need not be exact. */
+#define WQ_SOFTENED_MOVE ((wq_real)100)
+
 #endif

@@ -5,6 +5,7 @@
 #define WQ_SHAPE_H
 #define WQ_THETA 2
 #define WQ_VARIABLES 4
+#define WQ_FREE_VARIABLES 2
 #define WQ_STATE 4
 #define WQ_ACTIVE 4
 #define WQ_ITERATED 8
@@ -37,7 +38,7 @@ static const float M[16] = { 1, 0, DIAGONAL, [9] = 1, DIAGONAL };
 static const float V[16] = { 0.4375f, -0.0625f, 0, 0, -0.0625f, 0.4375f, 0, 0, 0.265165f, 0.265165f };
 static const float gram[32] = { 1, 0, DIAGONAL, [9] = 1, DIAGONAL, [16] = DIAGONAL, DIAGONAL, 1 };
 static const int32_t starts[2] = { 0, 16 };
-static float offset[8], sizes[8], lower[8], lower_low[8], upper[8], tol;
+static float softness[8], offset[8], sizes[8], lower[8], lower_low[8], upper[8], tol;
 static int32_t predictions, recentrings;
 static wq_work work;
 
@@ -50,7 +51,7 @@ void wq_predict(wq_work *w)
 void wq_bind(wq_work *w, wq_dense *qp)
 {
     *qp = (wq_dense){ .a0_map = zeros, .a0_offset = offset, .lower = lower, .upper = upper, .M = { M, starts }, .V = V,
-                      .alpha = ones, .origin = zeros, .origin_offset = zeros, .basis = { basis, starts }, .theta = zeros,
+                      .alpha = ones, .softness = softness, .origin = zeros, .origin_offset = zeros, .basis = { basis, starts }, .theta = zeros,
                       .a0 = w->a0, .state = w->state, .t = w->t, .v = w->v, .a = w->a, .outputs = w->outputs,
                       .list = w->list, .row = w->row, .violated = w->violated, .budget = &w->budget };
 }
@@ -110,6 +111,7 @@ static void it_predicts_only_when_a_row_binds_and_there_is_no_last_solution(void
     EXPECT(result.finish_steps == 0 && recentrings == 0);
 }
 
+#if !WQ_SOFTENS
 /* No point meets these, and (1, 1) or a neighbour is far nearer to doing so than the origin, which misses by 1. */
 static void wherever_it_is_cut_it_keeps_its_best_point(void)
 {
@@ -125,6 +127,7 @@ static void wherever_it_is_cut_it_keeps_its_best_point(void)
     }
     EXPECT(solve(NULL, budget) == WQ_INFEASIBLE && least < 0.21f);
 }
+#endif
 
 /* Floats near 1,000 are 6e-5 apart, so only the bound's second part can place v within 1e-5. */
 static void recentring_finds_what_rounding_hid(void)
@@ -142,10 +145,28 @@ static void recentring_finds_what_rounding_hid(void)
     EXPECT(solve(NULL, 1000) == WQ_INACCURATE && work.budget >= 0); /* v itself has no such digits. */
 }
 
+#if WQ_SOFTENS
+/* v0, v1 >= 1 give way to v0 + v1 <= 1.8, which is firm. Soft enough, they stop short of it, where v = (1 - v) / softness. */
+static void an_infeasible_problem_gets_its_softened_answer(void)
+{
+    bound_below(1, 1, -9);
+    upper[2] = 1.8f * DIAGONAL;
+    for (int32_t k = 0; k < 2; k++) {
+        wq_fill(2, k ? 1.0f : 0.05f, softness);
+        EXPECT(solve(NULL, 1000) == WQ_INFEASIBLE);
+        EXPECT(fabsf(work.outputs[0] - (k ? 0.5f : 0.9f)) < 1e-3f && fabsf(work.outputs[1] - work.outputs[0]) < 1e-3f);
+    }
+}
+#endif
+
 int main(void)
 {
-    it_predicts_only_when_a_row_binds_and_there_is_no_last_solution();
+#if WQ_SOFTENS
+    an_infeasible_problem_gets_its_softened_answer();
+#else
     wherever_it_is_cut_it_keeps_its_best_point();
+#endif
+    it_predicts_only_when_a_row_binds_and_there_is_no_last_solution();
     recentring_finds_what_rounding_hid();
     return 0;
 }

@@ -33,6 +33,7 @@ static const float upper[9] = { 1, 0.75f, NONE, 1, 0.75f, 1, NONE, NONE, 1 };
 static const float lower[9] = { -1, -0.75f, -NONE, -1, -0.75f, -1, -NONE, -NONE, -1 };
 static const wq_index starts[WQ_STAGES * WQ_PARTS] = { 0, 0, 0, 0, 0, 0, 0, INNER, INNER, INNER, INNER, 0, 3, 0, 0, 0, 6, 6 };
 static const wq_index places[10] = { 0, 3, 1, 3, 2, 3, 3, 3, 4, 3 };
+static float softness[WQ_ROWS] = { 0, 0, 0.01f };
 static float c[6], ones[WQ_STAGES * WQ_ROWS], u[5];
 static int32_t budget = 1000, predictions;
 static wq_start start;
@@ -51,7 +52,7 @@ void wq_bind(wq_work *work, wq_stagewise *qp)
 
 void wq_bind_tables(wq_work *work, wq_tables *tables)
 {
-    *tables = (wq_tables){ .rho = ones, .alpha = ones, .output_places = places, .state = work->state, .outputs = u };
+    *tables = (wq_tables){ .rho = ones, .alpha = ones, .softness = softness, .output_places = places, .state = work->state, .outputs = u };
 }
 
 static wq_status solve(float position, float speed, float last)
@@ -80,6 +81,12 @@ int main(void)
     EXPECT(solve(0, 1.375f, 0) == WQ_SOLVED); /* It can just brake in time. */
     EXPECT_NEAR(u[0], -0.75);
     EXPECT(solve(0, 1.38f, 0) == WQ_INFEASIBLE);
+#if WQ_SOFTENS
+    /* Far from its goal and too fast, it brakes if the speed's bound is firm, and otherwise speeds up. */
+    EXPECT(solve(-30, 2, 0) == WQ_INFEASIBLE && fabsf(u[0] + 0.75f) < 0.01f);
+    softness[2] = 1e4f;
+    EXPECT(solve(-30, 2, 0) == WQ_INFEASIBLE && fabsf(u[0] - 0.75f) < 0.01f);
+#endif
     EXPECT(solve(0, 0, 1.8f) == WQ_INFEASIBLE);
     EXPECT(solve(NAN, 0, 0) == WQ_INACCURATE);
 

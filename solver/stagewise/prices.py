@@ -37,6 +37,11 @@ def stagewise_prices(qp: ParametricQP, method: Method, form: StagewiseForm) -> P
         "farkas": Price(300, each["farkas"]),
         "mended": Price(300 + outputs, 12 * size + 200 * rows),
     }
+    if method.softness.size:
+        steps["interior"] += Price(0, 12 * (form.pivots < 0).sum())
+        steps["softened"] = steps["mended"] + Price(
+            200, each["factored"] + each["swept"] + (50 + 8 * size) * rows
+        )
     usual = work.fixed + work.iteration * method.stopping.iterations
     fixed = usual + work.warm_start + 3 * outputs
     fixed += 2 * method.compact * (work.network + work.warm_start)
