@@ -71,5 +71,7 @@ def avoidable(state: SearchState, candidate: Candidate) -> float:
         return 0.0
     theta = np.repeat(state.selection.theta[:_TRIED_PERFECT], 2, axis=0)
     readings = candidate.compiled.measure(theta, np.arange(len(theta)) % 2 == 0)
-    saved = candidate.compiled.prices.share * (readings.charged[::2] - readings.charged[1::2])
+    prices = candidate.compiled.prices
+    charged = readings.charged - prices.for_guess(readings.iterations)
+    saved = prices.share * (charged[::2] - charged[1::2])
     return float(saved[readings.solved[::2]].mean())

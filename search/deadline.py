@@ -62,9 +62,8 @@ def settle(state: SearchState, candidate: Candidate) -> Settled:
     cold = compiled.measure(runs.theta)
     looped = cold.charged
     if method.warm_start and len(runs.theta):
-        warm, work = compiled.measure(runs.theta, runs.fresh), compiled.prices.work
-        prediction = work.network + work.iteration * method.stopping.iterations
-        warm_start, warmed = fitted_warm_start(method.warm_start, runs, cold, warm, prediction)
+        warm = compiled.measure(runs.theta, runs.fresh)
+        warm_start, warmed = fitted_warm_start(method.warm_start, runs, cold, warm, compiled.prices.fixed)
         method, looped = replace(method, warm_start=warm_start), np.maximum(looped, warmed)
     candidate = resized(state, candidate, method)
     dear = state.tail.dearest(compiled, DEADLINE, _SOLVES // (1 + 2 * state.options.brief), known)

@@ -42,16 +42,16 @@ def usual_warm_start(qp: ParametricQP, method: Method) -> WarmStart | None:
 
 
 def fitted_warm_start(
-    usual: WarmStart, runs: Runs, cold: Readings, warm: Readings, prediction: float
+    usual: WarmStart, runs: Runs, cold: Readings, warm: Readings, fixed: int
 ) -> tuple[WarmStart, Indices]:
     """At the radius with the least mean cost that keeps the worst, and what each step is then charged.
 
     warm: of a solver that always starts from the last solution.
-    prediction: what the network and the iterations take, which the meter charges even if they are skipped.
+    fixed: what the meter charges every solve.
     """
     distance = np.where(runs.fresh, np.inf, _USUAL_RADIUS * _distances(usual, runs.theta, cold.outputs))
-    saved = cold.charged - warm.charged + prediction * ((cold.iterations > 0) & (warm.iterations == 0))
-    work = cold.charged - cold.charged.min() + prediction
+    saved = cold.charged - warm.charged
+    work = cold.charged - fixed
     best, most = _REPEATED, 0.0
     for radius in _RADII:
         near = distance <= radius

@@ -98,14 +98,19 @@ class Prices:
 
     def estimate(self, iterations: Indices, metered: Indices | Array) -> Array:
         """Each solve's instructions, from the iterations that it ran and what its steps were charged."""
-        return np.asarray(self.usual - self.guess * (iterations == 0) + self.share * metered)
+        finish = metered - self.for_guess(iterations)
+        return np.asarray(self.usual - self.guess * (iterations == 0) + self.share * finish)
+
+    def for_guess(self, iterations: Indices) -> Array:
+        """What the meter charged each solve for its guess, in a form that may skip that."""
+        return np.asarray(self.steps.get("guess", Price(0)).fixed * (iterations > 0))
 
 
 def unmetered_prices(
     qp: ParametricQP, method: Method, fixed: float, outside: float, slowdown: float = 1.0
 ) -> tuple[int, int]:
-    """A form's own, with the most that clipped outputs, a controller and wild parameters add."""
-    fixed += 400 + 15 * qp.output_indices.size + 30 * output_limits(qp).picks.size
+    """A form's own, with the most that moving limits, a controller and wild parameters add."""
+    fixed += 30 * output_limits(qp).picks.size
     fixed += step_cost(qp, compact=method.compact).instructions
     return math.ceil(slowdown * fixed), math.ceil(slowdown * (outside + 75 * qp.p))
 

@@ -74,6 +74,8 @@ WQ_INLINE void wq_iterate(wq_work *work, wq_result *result)
 
 #if WQ_FINISHES
 
+#define WQ_LAST_LENGTH(start) wq_list_length(WQ_SLOTS, (start)->state)
+
 /* Lists the last solution's held rows, each a step earlier if it `shifts`. */
 WQ_INLINE void wq_list_last(const wq_dense *qp, const wq_start *start, int32_t shifts, int32_t *list)
 {
@@ -95,10 +97,10 @@ WQ_INLINE void wq_keep_solution(const wq_dense *qp, const wq_result *result, wq_
 {
     if ((start->valid == 0) || (result->iterations > 0)) {
         wq_keep_shifting(start, 1);
-    } else if ((WQ_MOVING > 0) && (result->finish_steps > 0)) {
+    } else if ((WQ_MOVING > 0) && (result->finish_steps > 0) && WQ_AFFORDS(qp->budget, WQ_PRICE_SHIFTED(WQ_LAST_LENGTH(start)))) {
         wq_keep_shifting(start, wq_has_shifted(qp, start));
     } else {
-        /* The guess was right. */
+        /* The guess was right, or there is no time to ask. */
     }
     wq_keep_parameters(&qp->warm, start);
     wq_copy_list(WQ_SLOTS, WQ_ROWS, NULL, qp->list, start->state);
@@ -112,7 +114,9 @@ WQ_INLINE wq_status wq_solve_prepared(const wq_dense *qp, const wq_reading *read
     qp->list[0] = 0;
     if (wq_is_slack(WQ_STATE, qp->a0, qp->lower, qp->upper) == 0) {
         const wq_origin origin = wq_choose_start(&qp->warm, start);
-        if (origin == WQ_FROM_NETWORK) {
+        if (!WQ_AFFORDS(qp->budget, (origin == WQ_FROM_NETWORK) ? WQ_PRICE_GUESS : WQ_PRICE_LAST(WQ_LAST_LENGTH(start)))) {
+            /* The finish is cut short at the unconstrained optimum. */
+        } else if (origin == WQ_FROM_NETWORK) {
             wq_start_cold(qp, work);
             wq_iterate(work, result);
             guessed = WQ_STATE;

@@ -30,6 +30,16 @@ WQ_INLINE int32_t wq_is_code(int32_t code, int32_t rows)
     return ((code != 0) && (code >= -rows) && (code <= rows)) ? 1 : 0;
 }
 
+/* No less than the rows in a list. */
+WQ_INLINE int32_t wq_list_length(int32_t capacity, const int32_t *list)
+{
+    int32_t length = 0;
+    while ((length < capacity) && (list[length] != 0)) {
+        length++;
+    }
+    return length;
+}
+
 /* Starts from the rows where the iterations' reflection t, of `count` rows, is out of bounds, or from those in `list`.
  * One of the two must be empty. The best set is kept, for a second attempt. */
 WQ_INLINE void wq_finish_start(wq_finish *finish, int32_t count, const wq_real *t, const int32_t *list)
@@ -55,7 +65,7 @@ WQ_INLINE void wq_finish_start(wq_finish *finish, int32_t count, const wq_real *
         const int32_t row = finish->violated[k];
         (void)wq_add_row(set, row, (t[row] > set->upper[row]) ? WQ_ONE : -WQ_ONE, 0);
     }
-    for (k = 0; (k < set->capacity) && (list[k] != 0); k++) {
+    for (k = 0; (k < set->capacity) && (list[k] != 0) && !WQ_IS_SPENT(set->budget); k++) {
         const int32_t row = wq_row_of(list[k]);
         if ((row < finish->rows) && (((list[k] > 0) ? set->upper[row] : -set->lower[row]) < (WQ_HALF * WQ_LARGEST_PARAMETER)) && WQ_AFFORDS_ROW(set, row)) {
             (void)wq_add_row(set, row, (list[k] > 0) ? WQ_ONE : -WQ_ONE, 0);

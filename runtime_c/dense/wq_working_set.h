@@ -35,6 +35,7 @@ typedef struct {
     int32_t uncached; /* the set has held a row that `gram` lacks */
     int32_t steps;   /* rows added and dropped since the guess */
     int32_t max_steps;
+    int32_t slot_price; /* what one more slot in use adds to the way out of the solve, until all have been in use */
     int32_t *budget;
 } wq_set;
 
@@ -78,7 +79,7 @@ WQ_INLINE wq_real wq_gram_row(const wq_set *set, int32_t row)
 }
 
 #define WQ_AFFORDS_ROW(set, row)                                                                                      \
-    WQ_AFFORDS((set)->budget, WQ_PRICE_ADD((set)->factor.count) +                                                     \
+    WQ_AFFORDS((set)->budget, WQ_PRICE_ADD((set)->factor.count) + (set)->slot_price +                                 \
                                   ((((row) >= (set)->known) || ((set)->uncached != 0)) ? WQ_PRICE_LOOK_UP((set)->factor.count) : 0))
 
 /* Adds a row with a zero multiplier, if it is independent of the set or `forced`. There must be a free slot.
@@ -124,6 +125,7 @@ WQ_SHARED int32_t wq_make_room(wq_set *set)
             }
         }
         wq_compact(&set->factor);
+        set->slot_price = 0;
     }
     return (set->factor.count < set->capacity) ? 1 : 0;
 }

@@ -43,11 +43,13 @@ def dense_prices(qp: ParametricQP, method: Method, form: DenseForm) -> Prices:
             steps |= _recentred(qp, form, layout)
         if method.stopping.polish_steps:
             steps |= _polish(qp, form, layout)
-        fixed, held = fixed + _ends(method, form, layout, 1.12 * guess), layout.slots // 3
+        steps["guess"] = Price(1.12 * guess)
+        fixed, held = fixed - 1.12 * guess + _ends(form, layout), layout.slots // 3
         typical = held * steps["add"](held) + 2 * (_values(layout, layout.checked) + 11 * layout.checked)
         if form.pull is not None:
             fixed += 1.1 * matvec_instructions(layout.rows + layout.variables, inputs) + 20 * layout.variables
     else:
+        fixed += 200 + 15 * qp.output_indices.size
         outside += _values(layout, layout.rows) * (form.m > form.checked) + 20 * (
             layout.rows - layout.checked
         )
@@ -83,14 +85,17 @@ def _work(qp: ParametricQP, method: Method, form: DenseForm, layout: DenseLayout
     return work_of(qp, method, size, (fixed, iteration, check))
 
 
-def _ends(method: Method, form: DenseForm, layout: DenseLayout, guess: float) -> float:
-    """What the finish takes on its way in and out, beyond the `guess` that a warm start replaces."""
-    way_in = 12 * layout.state + max(85 * layout.slots - guess, 0)
-    # On the way out v is computed at most once, and from it the outputs. Only a success lists its rows.
-    v, lists = _all_of_v(layout), (165 if method.warm_start else 50) * layout.slots
-    if layout.gathers:
-        return way_in + max(v + _values(layout, layout.end_of(form.output_rows)), 400 + lists)
-    return way_in + v + lists
+def _ends(form: DenseForm, layout: DenseLayout) -> float:
+    """What the finish takes on its way in and out, with no slot in use."""
+    way_in = 12 * layout.state + 8 * layout.slots
+    answer = layout.gathers * _values(layout, layout.end_of(form.output_rows))
+    return way_in + 200 + 3 * layout.variables + answer
+
+
+def _each_slot(layout: DenseLayout) -> float:
+    """On the way out v is computed at most once. Only a success lists its rows, and it may not need v."""
+    v, lists = _combine(layout).each, 75
+    return max(v, lists) if layout.gathers else v + lists
 
 
 def _all_of_v(layout: DenseLayout) -> float:
@@ -116,6 +121,9 @@ def _finish(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[str,
     zeros = int((layout.lengths[layout.position // STAIR_ROWS] - form.lengths).max(initial=0))
     combine, verdict = _combine(layout), Price(260, 40)
     return {
+        "last": Price(40, 85),
+        "shifted": Price(150, 130),
+        "slot": Price(_each_slot(layout)),
         "add": _FORWARD + Price(150, 24),
         "look_up": Price(20, 22),
         "dot": Price(50 + 5.5 * longest),

@@ -35,7 +35,7 @@ def sparse_prices(qp: ParametricQP, method: Method) -> Prices:
     # The first group is always run. So is every other, unless the solver stops early.
     groups = 1 if stopping.early else -(-stopping.iterations // CHECK_EVERY)
     crossing, outside = crossing_excess(qp)
-    fixed = _MARGIN * work.fixed + groups * group + crossing
+    fixed = _MARGIN * work.fixed + groups * group + crossing + 400 + 15 * qp.output_indices.size
     fixed += products * (1 + method.predictor.primal_dual + (not stopping.polish_steps))
     fixed += stopping.retunes * _MARGIN * work.check
     steps = {"iterations": Price(group)} | (_polish(qp, kkt) if stopping.polish_steps else {})

@@ -11,12 +11,12 @@ from ..prices import Price, Prices, Work, unmetered_prices, work_of
 from .form import StagewiseForm
 from .layout import Layout, is_copied, is_gathered
 
-_MARGIN, _ROLLED_MARGIN = 1.25, 1.45
-"""Over the estimates, which cannot know how the compiler schedules a stage."""
+_UNROLLED, _ROLLED, _COMPACT = (1.05, 1.15, 0.63), (1.3, 1.42, 0.59), (1.45, 1.45, 0.58)
+"""For each kind of build, the margins of the fixed part and of the steps over their estimates, which cannot
+know how the compiler schedules a stage. Then the share of the steps' prices that they take as a rule."""
 _FITS_REGISTERS = 5
 _SPILLING = {"factored": 0.1, "extended": 0.3}
 """In an unrolled stage, the share that each further variable can add to these passes."""
-_SHARE = 0.58
 _TYPICAL = {"factored": 2, "judged": 3, "extended": 1}
 
 
@@ -43,16 +43,18 @@ def stagewise_prices(qp: ParametricQP, method: Method, form: StagewiseForm) -> P
             200, each["factored"] + each["swept"] + (50 + 8 * size) * rows
         )
     usual = work.fixed + work.iteration * method.stopping.iterations
-    fixed = usual + work.warm_start + 3 * outputs
+    fixed = usual + work.warm_start + outputs
     fixed += 2 * method.compact * (work.network + work.warm_start)
     fixed += 85 * form.early.sum() + 40 * form.norms.size * (qp.bounds_can_cross + (stages.G.slopes.size > 0))
     fixed += (stages.weights is None) * (300 + 5 * size**3 + 40 * size**2)
     fixed += stages.count * each["factored"] * spilled * _SPILLING["factored"]
-    margin = _MARGIN if layout.unrolls_stage else _ROLLED_MARGIN
+    fixed_margin, margin, share = (
+        _COMPACT if method.compact else _UNROLLED if layout.unrolls_stage else _ROLLED
+    )
     steps = {name: price * margin for name, price in steps.items()}
     typical = sum(times * steps[step](form.head) for step, times in _TYPICAL.items())
     return Prices(
-        *unmetered_prices(qp, method, margin * fixed, 0.0), steps, work, usual, 0.0, _SHARE, typical
+        *unmetered_prices(qp, method, fixed_margin * fixed, 0.0), steps, work, usual, 0.0, share, typical
     )
 
 
