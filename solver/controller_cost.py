@@ -1,6 +1,6 @@
 """What a controller and the rows on an input add to a solve, for float32 on a Cortex-M4F under gcc -O2.
 
-The instructions are a ceiling, fitted to runtime_c/controller/ on random plants, and a test holds the emulator to it.
+The instructions are a ceiling, fitted to runtime_c/controller/ on random plants. A test holds the C to it.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ _MULTIPLY_ADD = 5.1
 _COPY = 6
 _GUARD = 15
 """For a word of the warm start, which is summed twice and may be cleared."""
-_MARGIN, _COMPACT_MARGIN = 1.08, 1.75
+_MARGIN, _COMPACT_MARGIN = 1.08, 1.5
 _CODE_BYTES = 2100
 _SEARCH_BYTES = 2300
 _LONGEST_SEARCH = 5 * 10**7

@@ -110,9 +110,9 @@ def unmetered_prices(
     qp: ParametricQP, method: Method, fixed: float, outside: float, slowdown: float = 1.0
 ) -> tuple[int, int]:
     """A form's own, with the most that moving limits, a controller and wild parameters add."""
-    fixed += 30 * output_limits(qp).picks.size
+    fixed = slowdown * (fixed + 30 * output_limits(qp).picks.size)
     fixed += step_cost(qp, compact=method.compact).instructions
-    return math.ceil(slowdown * fixed), math.ceil(slowdown * (outside + 75 * qp.p))
+    return math.ceil(fixed), math.ceil(slowdown * (outside + 75 * qp.p))
 
 
 def matvec_instructions(rows: int, columns: int) -> float:

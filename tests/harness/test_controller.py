@@ -255,7 +255,7 @@ def test_a_step_keeps_to_the_reference_and_to_its_price(tmp_path, seed, compact)
                 signals[lost : parts[0].size] = np.nan
                 step = board.stepped(signals, nothing)
                 own = step.answers.instructions[0] - board.answers(step.theta[None]).instructions[0]
-                assert 0.1 < own / step_cost(qp).instructions <= 1
+                assert 0.1 < own / step_cost(qp, compact=compact).instructions <= 1
 
 
 @emulator
