@@ -25,7 +25,7 @@ _LEAST_MARGIN, _MOST_MARGIN = 1.12, 1.5
 _OUTSIDE, _OUTSIDE_REACH, _OUTSIDE_CUT = 1000, 2.0, 0.01
 """So many draws from a box this many times as wide, of which this share may be cut short."""
 _PUSHES_COVERED = 0.9
-"""The rest are at the edge of feasibility, where the proof is dear, or have their softened solve cut short."""
+"""The rest have their softened solve cut short or, at the edge of feasibility, their proof."""
 _RARE = 0.002
 """A smaller share of a calm loop's steps is put down to runs that began almost infeasible."""
 _TO_SPARE = 8.0

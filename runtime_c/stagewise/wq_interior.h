@@ -150,6 +150,11 @@ WQ_INLINE wq_spring wq_linearise(int32_t r, const wq_side *side, wq_real softnes
     return spring;
 }
 
+WQ_INLINE wq_real wq_gives(const wq_stagewise *qp, int32_t r)
+{
+    return (WQ_SOFTENS != 0) ? qp->gives[r] : WQ_ZERO;
+}
+
 WQ_INLINE wq_real wq_softness(int32_t r, wq_real curvature)
 {
     return (wq_is_square(r) != 0) ? WQ_EMPTY : ((WQ_ONE / WQ_HEAVIEST) / curvature);
@@ -182,7 +187,7 @@ static inline void wq_interior_forces(const wq_stagewise *qp, wq_real target)
         WQ_EACH_ROW
         for (r = 0; r < WQ_ROWS; r++) {
             if (wq_is_looked_at(qp, r) != 0) {
-                wq_interior_force(r, qp->norms[(t * WQ_ROWS) + r], qp->gives[r], target, &qp->stages[t].rows[r]);
+                wq_interior_force(r, qp->norms[(t * WQ_ROWS) + r], wq_gives(qp, r), target, &qp->stages[t].rows[r]);
             }
         }
     }
@@ -275,7 +280,7 @@ static inline void wq_interior_move(const wq_stagewise *qp, wq_real target, wq_h
         WQ_EACH_ROW
         for (r = 0; r < WQ_ROWS; r++) {
             if (wq_is_looked_at(qp, r) != 0) {
-                wq_move_row(r, qp->norms[(t * WQ_ROWS) + r], qp->gives[r], target, &qp->stages[t].rows[r], progress);
+                wq_move_row(r, qp->norms[(t * WQ_ROWS) + r], wq_gives(qp, r), target, &qp->stages[t].rows[r], progress);
             }
         }
     }

@@ -53,7 +53,9 @@ WQ_SHARED void wq_begin(wq_stagewise *qp, const wq_real *rho)
     qp->whole = 0;
     qp->extended = 0;
     qp->steps = 0;
-    wq_fill(WQ_SOFTENS * WQ_ROWS, WQ_ZERO, qp->gives);
+#if WQ_SOFTENS
+    wq_fill(WQ_ROWS, WQ_ZERO, qp->gives);
+#endif
     for (t = 0; t < WQ_STAGES; t++) {
         WQ_EACH_ROW
         for (r = 0; r < WQ_ROWS; r++) {
