@@ -98,16 +98,21 @@ class Prices:
 
     def estimate(self, iterations: Indices, metered: Indices | Array) -> Array:
         """Each solve's instructions, from the iterations that it ran and what its steps were charged."""
-        return np.asarray(self.usual - self.guess * (iterations == 0) + self.share * metered)
+        finish = metered - self.for_guess(iterations)
+        return np.asarray(self.usual - self.guess * (iterations == 0) + self.share * finish)
+
+    def for_guess(self, iterations: Indices) -> Array:
+        """What the meter charged each solve for its guess, in a form that may skip that."""
+        return np.asarray(self.steps.get("guess", Price(0)).fixed * (iterations > 0))
 
 
 def unmetered_prices(
     qp: ParametricQP, method: Method, fixed: float, outside: float, slowdown: float = 1.0
 ) -> tuple[int, int]:
-    """A form's own, with the most that clipped outputs, a controller and wild parameters add."""
-    fixed += 400 + 15 * qp.output_indices.size + 30 * output_limits(qp).picks.size
+    """A form's own, with the most that moving limits, a controller and wild parameters add."""
+    fixed = slowdown * (fixed + 30 * output_limits(qp).picks.size)
     fixed += step_cost(qp, compact=method.compact).instructions
-    return math.ceil(slowdown * fixed), math.ceil(slowdown * (outside + 75 * qp.p))
+    return math.ceil(fixed), math.ceil(slowdown * (outside + 75 * qp.p))
 
 
 def matvec_instructions(rows: int, columns: int) -> float:
@@ -148,11 +153,12 @@ def work_of(
 
 
 def crossing_excess(qp: ParametricQP) -> tuple[float, float]:
-    """Each row that crosses by a rounding has all the bounds' slopes searched for its own.
+    """Rows that cross by a rounding have their terms summed, in one pass over the bounds' slopes.
 
     Returns the most that this can take in the box, and how much more outside it.
     """
-    each = qp.bounds_can_cross * (90 + 14 * (qp.l.slope.nnz + qp.u.slope.nnz))
+    if not qp.bounds_can_cross:
+        return 0.0, 0.0
     moving = np.diff(qp.l.slope.indptr) + np.diff(qp.u.slope.indptr) > 0
     most, least = qp.l.span(qp.low, qp.high)[1], qp.u.span(qp.low, qp.high)[0]
     apart = (
@@ -161,7 +167,9 @@ def crossing_excess(qp: ParametricQP) -> tuple[float, float]:
         | np.isinf(least)
         | (least - most > 1e-4 * np.maximum(abs(most), abs(least)))
     )
-    return float(each * (moving & ~apart).sum()), float(each * (moving & apart).sum())
+    one_pass = 20 * (qp.l.slope.nnz + qp.u.slope.nnz)
+    inside, anywhere = (float(60 * rows.sum() + one_pass * rows.any()) for rows in (moving & ~apart, moving))
+    return inside, anywhere - inside
 
 
 def polish_moves(variables: int) -> Price:
