@@ -40,7 +40,7 @@ def probe(model: wq.Model, folder: str) -> Prices:
     So one build tries every cap.
     """
     model = model.with_cap(MOST_INSTRUCTIONS)
-    source, flag = wq.generate(model, folder) / "src/solver.c", "    result->out_of_budget ="
+    source, flag = wq.generate(model, folder) / "src/solver.c", "    result->out_of_budget = ((status"
     text, found = re.subn(r" *work->budget\[0\] = .*\n", _BUDGET.format(most=30_000_000), source.read_text())
     assert found == 1 and flag in text
     source.write_text(text.replace(flag, _REPORT + flag))

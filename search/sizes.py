@@ -19,6 +19,7 @@ from ..solver.method import Method
 from ..solver.stagewise.form import StagewiseForm
 from ..solver.stagewise.layout import Layout
 from ..solver.stagewise.prices import stage_work
+from ..solver.truncated.prices import truncated_code
 
 TARGET = "cortex-m4f"
 _NAME = "sized"
@@ -73,6 +74,10 @@ def _estimate(model: Model) -> tuple[int, int, int]:
     )
     start = values["state_size"] + bool(method.warm_start) * (qp.p + qp.output_indices.size)
     structs = shared + max(stages) + 4 * (qp.p + qp.output_indices.size + start + 12) + step.ram
+    if method.stopping.truncates:
+        slopes = sum(table.name.endswith("_slopes") for table in plan.tables)
+        code = truncated_code(qp, method) + 160 * len(qp.parameters) + 300 * slopes + step.flash
+        return tables + code, structs, 400
     code = 300 * (len(method.predictor.hidden) + 1) + 160 * (len(qp.parameters) + len(qp.outputs))
     code += 300 * sum(table.name.endswith("_slopes") for table in plan.tables) + 300 * qp.bounds_can_cross
     code += 700 * bool(method.warm_start) + 3000 * bool(stopping.max_instructions) + step.flash

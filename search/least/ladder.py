@@ -18,7 +18,7 @@ from .truncated import Shape, TruncatedDesigns
 _ROWS = (4, 8, 12, 16, 24, 32, 48, 64, 96)
 _WIDTHS = (8, 16, 24, 32, 48, 64)
 _MOST_ITERATIONS, _AMPLE = 24, 30
-_NETWORK_SHARE = 0.6
+_NETWORK_SHARE, _WIDE_SHARE = 0.6, 0.85
 """Of what a price leaves once the rows are read, the most that a network may take."""
 _LEAST_STEP, _FIRST_STEP, _STRIDE = 500, 2200, 2.2
 """In instructions beyond the clipped law's, where the bisection ends and begins. It climbs by the factor."""
@@ -27,6 +27,7 @@ _MOST_EFFORT, _PERSISTENCE = 80.0, 0.3
 """About seconds, but counted from the shapes so that training repeats. With none good yet, this share more."""
 _LONGER = ((2.2, 3), (1.4, 4))
 """With a shortfall under the first of a pair, a fit goes on for so many times its length."""
+_STRIVERS, _LONGEST = 2, 14
 _NEAR = 1.5
 _CHECK_SHARE = 1.1
 """The check that can say "solved" is kept if it raises the least cap by no more than this factor."""
@@ -43,7 +44,7 @@ class Ladder:
 
     def descend(self, least: int) -> None:
         """Seeks the cheapest good solver. least: a cap that is known to be too small."""
-        base, self._effort = self.clipped.cap, 0.0
+        base = self.clipped.cap
         low = float(max(least - base, _LEAST_STEP))
         step = max(_FIRST_STEP, _STRIDE * low)
         while (high := self._contest.least_good - base) > _CLOSE * low and low < self._dearest:
@@ -61,24 +62,38 @@ class Ladder:
                 return True
         return bool(shapes) and self.longer(min(shapes, key=lambda each: self.fitted(each).shortfall))
 
+    def strive(self, cap: int) -> None:
+        """Gives long training to the best shapes within a cap at which none is good yet."""
+        shapes = self._shapes_within(cap)
+        if shapes and shapes[0].hidden and self._state.options.hidden is None:
+            # Given time, a wide network can stand in for rows.
+            fewer = [rows for rows in self._row_counts if rows < shapes[0].rows][-1:]
+            shapes += [shape for rows in fewer if (shape := self._filling(cap, rows, _WIDTHS, _WIDE_SHARE))]
+        for shape in sorted(shapes, key=lambda each: self.fitted(each).distance)[:_STRIVERS]:
+            if self._contest.least_good > cap:
+                self._train(shape, _LONGEST // (1 + 4 * self._state.options.brief))
+
     def fitted(self, shape: Shape) -> Entry:
         if shape not in self._fits:
-            fit, best = self._designs.fit(shape), self._best
             # What is hard for one solver is mostly hard for the next.
+            fit, best = self._designs.fit(shape), self._best
             self._fits[shape] = fit, self._enter(fit.run(1, self._troubles(best))), 0
             self._effort += 3 + shape.iterations / 4 + _effort(self._fits[shape][1])
         return self._fits[shape][1]
 
     def longer(self, shape: Shape) -> bool:
         """Whether it is good, once it has had as much training as it deserves."""
-        fit, entry, done = self._fits[shape]
-        for bar, length in _LONGER[done:]:
+        for bar, length in _LONGER[self._fits[shape][2] :]:
+            entry = self.fitted(shape)
             if entry.is_good or entry.shortfall > (bar if self._are_enough(shape.rows) else min(bar, _NEAR)):
                 break
-            entry, done = self._enter(fit.run(length, self._troubles(entry))), done + 1
-            self._effort += 2 + length * _effort(entry)
-        self._fits[shape] = fit, entry, done
-        return entry.is_good
+            self._train(shape, length)
+        return self.fitted(shape).is_good
+
+    def _train(self, shape: Shape, length: int) -> None:
+        fit, entry, rounds = self._fits[shape]
+        self._fits[shape] = fit, self._enter(fit.run(length, self._troubles(entry))), rounds + 1
+        self._effort += 2 + length * _effort(entry)
 
     def _enter(self, method: Method) -> Entry:
         state, cap = self._state, floor_of(self._state, method)
@@ -108,16 +123,16 @@ class Ladder:
         styles = [_WIDTHS, (0,)] if options.hidden is None else [options.hidden[:1] or (0,)]
         for widths in styles:
             counts = [rows for rows in self._row_counts if any(widths) or self._are_enough(rows)]
-            shapes = [self._filling(cap, rows, widths) for rows in counts]
+            shapes = [self._filling(cap, rows, widths, _NETWORK_SHARE) for rows in counts]
             if fitting := [shape for shape in shapes if shape]:
                 found.append(min(fitting, key=self._forecast))
         return found
 
-    def _filling(self, cap: int, rows: int, widths: tuple[int, ...]) -> Shape | None:
+    def _filling(self, cap: int, rows: int, widths: tuple[int, ...], share: float) -> Shape | None:
         given, bare = self._state.options.iterations, self._line(rows, 0)[0]
         for width in widths[::-1]:
             fixed, each = self._line(rows, width)
-            is_modest = len(widths) == 1 or fixed - bare <= _NETWORK_SHARE * (cap - bare)
+            is_modest = len(widths) == 1 or fixed - bare <= share * (cap - bare)
             if is_modest and fixed + (given or 0) * each <= cap:
                 return Shape(rows, given or min(int((cap - fixed) // each), _MOST_ITERATIONS), width)
         return None
