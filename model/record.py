@@ -53,14 +53,14 @@ class Grade:
     violation: float
     lost: float
 
-    def against(self, limits: tuple[float, float, float, float]) -> float:
-        """The greatest of the four, each over its limit."""
+    def ratios(self, limits: tuple[float, float, float, float]) -> list[float]:
+        """Each of the four, over its limit."""
         found = (self.mean_cost, self.worst_cost, self.violation, self.lost)
-        return max(value / limit for value, limit in zip(found, limits, strict=True))
+        return [value / limit for value, limit in zip(found, limits, strict=True)]
 
     @property
     def is_good(self) -> bool:
-        return self.against(GOOD) <= 1
+        return max(self.ratios(GOOD)) <= 1
 
     def __str__(self) -> str:
         words = (

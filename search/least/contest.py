@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from ...model.record import Grade
+from ...model.record import GOOD, Grade
 from ...solver.method import Method
 from .grading import Grader, shortfall
 
@@ -26,6 +26,11 @@ class Entry:
     @property
     def shortfall(self) -> float:
         return shortfall(self.grade)
+
+    @property
+    def distance(self) -> float:
+        """From good, by all the measures together. It ranks those that are far off more steadily."""
+        return math.prod(max(ratio, 1.0) for ratio in self.grade.ratios(GOOD))
 
     @property
     def is_good(self) -> bool:

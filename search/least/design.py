@@ -100,8 +100,8 @@ class ControllerSearch:
         cut = cut_to(state, self._exact_method, cap) if tries_exact else None
         if cut and (entry := contest.enter(cut)).is_good:
             return self._design(entry)
-        if self._ladder and not self._as_before(cap):
-            self._ladder.attempt(cap)
+        if self._ladder and not (self._as_before(cap) or self._ladder.attempt(cap)):
+            self._ladder.strive(cap)
         found = contest.cheapest if contest.least_good <= cap else self._least_good(cap)
         enough = f"The least cap with good loops is max_instructions={found.cap}." if found else ""
         if not (fitting := [entry for entry in contest.entries if entry.cap <= cap]):
@@ -110,7 +110,7 @@ class ControllerSearch:
                 f"No controller runs within max_instructions={cap}. The cheapest needs about {least}, "
                 f"whatever its loops are like. {enough}".strip()
             )
-        best = min(fitting, key=lambda entry: (not entry.is_good, entry.shortfall))
+        best = min(fitting, key=lambda entry: (not entry.is_good, entry.distance, entry.shortfall))
         if not best.is_good:
             warnings.warn(
                 f"Within {cap:,} instructions the closed loops are not good: {best.grade}. "

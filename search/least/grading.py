@@ -36,7 +36,7 @@ _FEWEST_PUSHED = 40
 
 def shortfall(grade: Grade) -> float:
     """At most 1 if it is good with a margin."""
-    return grade.against(_WITH_MARGIN)
+    return max(grade.ratios(_WITH_MARGIN))
 
 
 @dataclass(frozen=True)
