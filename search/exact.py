@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from ..solver.method import Method
 from .deadline import Settled
 from .forms import insist, search, search_like
 from .judging import resized
@@ -26,6 +27,10 @@ class ExactSearch:
         hidden = _USUAL_NETWORK if options.hidden is None else options.hidden
         usual = replace(options, form="dense", iterations=options.iterations or 1, hidden=hidden, brief=True)
         self.kept = self.kept or (None if options.finish is False else usual)
+
+    def gave(self, method: Method) -> bool:
+        """Whether this is its solver, however that has been cut."""
+        return self._found is not None and self._found.candidate.method.form is method.form
 
     def __call__(self) -> Settled:
         self._found = self._found or self._search()

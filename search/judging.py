@@ -23,6 +23,8 @@ _TAIL = 0.003
 _USUAL_WEIGHT, _FLASH_WEIGHT = 0.3, 0.15
 """Exponents in the rank. So 10% off the searched worst case pays for 19% more on both the mean and the
 sample's worst, or for twice the flash."""
+_CUT_WEIGHT = 30
+"""So to cut 1% more of the sample short is as bad as a searched worst case that is 30% dearer."""
 _SCATTER = 1.2
 """The searched worst cases of two fits of one shape differ by about this factor, so less is a tie."""
 _MODEST = 1.8
@@ -37,6 +39,7 @@ class Candidate:
     most_steps: of the finish, on any instance that it was judged on.
     float32_share: of the instances that its trial solved, those that float32 does too.
     compiled: the C that it was judged by, if float32 solved enough. needs_polish: that C has it.
+    cut: the share of the sample that needs more than the cap that was given.
     """
 
     method: Method
@@ -49,6 +52,7 @@ class Candidate:
     float32_share: float = 1.0
     compiled: Compiled | None = None
     needs_polish: bool = False
+    cut: float = 0.0
 
 
 class Forecast(NamedTuple):
@@ -68,6 +72,7 @@ class _Run(NamedTuple):
     counts: Array
     theta: Array
     steps: int
+    cut: float
 
 
 def judge(
@@ -87,7 +92,7 @@ def judge(
         double = _run(state, method, state.compiled(method, "float64"))
         share = min(run.solved / double.solved, 1.0) if double.solved else 1.0
         run, compiled = double if run.solved < _HOPELESS else run._replace(solved=run.solved / share), None
-    elif compiled and searching:
+    elif compiled and searching and state.options.heeds_worst:
         state.progress.working("Searching for its worst case")
         dearest = run.theta[np.argsort(-run.counts, kind="stable")[: 2 * _RANKED_FINDS]]
         worst, steps = _search(state, compiled, _SEARCHED, dearest)
@@ -114,7 +119,7 @@ def judge(
     state.progress.tried(trial)
     entry, polishes = len(state.trials) - 1, build.stopping.polish_steps > 0
     return Candidate(
-        method, loss, trial, entry, sizes.check_flash, sampled, run.steps, share, compiled, polishes
+        method, loss, trial, entry, sizes.check_flash, sampled, run.steps, share, compiled, polishes, run.cut
     )
 
 
@@ -134,7 +139,8 @@ def _run(state: SearchState, method: Method, compiled: Compiled | None) -> _Run:
     if state.unique:
         good[checked] &= state.errors(readings.outputs[checked], optima) <= state.tol
     steps = int(readings.finish_steps[feasible].max())
-    return _Run(float(good[feasible].mean()), readings.estimated[feasible], theta[feasible], steps)
+    cut = float((readings.charged[feasible] > (state.options.cap or np.inf)).mean())
+    return _Run(float(good[feasible].mean()), readings.estimated[feasible], theta[feasible], steps, cut)
 
 
 def _by_reference(state: SearchState, method: Method, theta: Array) -> Readings:
@@ -157,7 +163,7 @@ def _search(state: SearchState, compiled: Compiled, solves: int, known: Array) -
 
 def better(state: SearchState, holder: Candidate, challenger: Candidate) -> Candidate:
     """Each search goes on from the finds of all before it, so the holder is first tried on the newer ones."""
-    if holder.compiled and challenger.compiled:
+    if holder.compiled and challenger.compiled and state.options.heeds_worst:
         worst = _search(state, holder.compiled, _RETRIED, state.pilot.theta[:1])[0]
         trial = replace(holder.trial, worst_instructions=max(worst, holder.trial.worst_instructions))
         holder, state.trials[holder.entry] = replace(holder, trial=trial), trial
@@ -189,6 +195,7 @@ def rank(
     qp, trial, flash = state.qp, candidate.trial, candidate.trial.flash - candidate.free_flash
     usual = candidate.sampled_worst * trial.mean_instructions
     price = (worst or trial.worst_instructions) * usual**_USUAL_WEIGHT * flash**_FLASH_WEIGHT
+    price *= 1 + _CUT_WEIGHT * candidate.cut
     if state.options.max_flash is None:
         # A plain solver has its code, the rows, and their maps from theta.
         equalities = int(qp.equalities.sum())

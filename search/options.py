@@ -50,6 +50,11 @@ class Options:
         return self.max_instructions if isinstance(self.max_instructions, int) else 0
 
     @property
+    def heeds_worst(self) -> bool:
+        """The least cap cuts the dearest instances short, so they are no reason to prefer a candidate."""
+        return self.max_instructions != "least"
+
+    @property
     def asked(self) -> str:
         """As `Record` has them."""
         return json.dumps({name: getattr(self, name) for name in _ASKED})

@@ -11,6 +11,7 @@ from ...problem.errors import BudgetError, InputError, WarmQPWarning
 from ...solver.dense.form import DenseForm
 from ...solver.method import Method
 from ...solver.prices import MOST_INSTRUCTIONS
+from ...solver.stagewise.form import StagewiseForm
 from ...solver.truncated.form import TruncatedForm
 from ..activity import Labeller, iterating_on, untrained_dense
 from ..assembly import Design
@@ -20,6 +21,7 @@ from ..dense import DenseSearch
 from ..exact import ExactSearch
 from ..judging import judge
 from ..softening import softened
+from ..stagewise import StagewiseSearch
 from ..state import SearchState
 from .contest import Contest, Entry
 from .grading import Grader
@@ -29,8 +31,7 @@ from .truncated import Shape, TruncatedDesigns
 _LEFT_BY_LEARNING = 0.35
 """About the least share of an untrained exact solver's least cap that a trained one needs."""
 _CLOSELY = 1.05
-_ROOM = 4
-"""Times its default cap, beyond which an exact solver is not expected to gain."""
+_UNFINISHED, _UNFINISHED_LOSS = (3, 6, 9, 13, 19, 28), "fixed_point"
 
 
 class NoLoopsError(Exception):
@@ -134,10 +135,25 @@ class ControllerSearch:
             plain = self._dense.stopped(polish_steps=0, recentres=False)
             if not self.is_good(plain, int(found.cap / _LEFT_BY_LEARNING)):
                 return found
-        method, floor = self._exact_method, floor_of(state, self._exact_method, 1)
-        most = found.cap if found else _ROOM * (self._exact().cap or needed(state, method).max())
-        least_cap(partial(self.is_good, method), max(least, floor), min(most, MOST_INSTRUCTIONS), _CLOSELY)
+        method = self._exact_method
+        if isinstance(method.form, StagewiseForm):
+            self._iterate_only(method, least)
+        ample = self._exact().cap or min(int(needed(state, method).max()), MOST_INSTRUCTIONS)
+        floor, most = max(least, floor_of(state, method, 1)), int(min(contest.least_good, ample))
+        least_cap(partial(self.is_good, method), floor, most, _CLOSELY)
         return contest.cheapest
+
+    def _iterate_only(self, exact: Method, least: int) -> None:
+        """A stagewise iteration is far cheaper than a step of the finish, so a cap may be best spent on those."""
+        state, options = self._state, self._state.options
+        if options.iterations or options.loss:
+            return
+        options = replace(options, iterations=_UNFINISHED[1], hidden=exact.predictor.widths, brief=True)
+        options = replace(options, loss=_UNFINISHED_LOSS, like=None)
+        trained = StagewiseSearch(replace(state, options=options)).candidates([])[0].method
+        for method in (trained.stopped(iterations=count) for count in _UNFINISHED):
+            if least < (cap := rounded_up(floor_of(state, method))) < self.contest.least_good:
+                self.is_good(method, cap)
 
     def is_good(self, exact: Method, cap: int) -> bool:
         """Of an exact solver that is cut short."""
@@ -158,11 +174,11 @@ class ControllerSearch:
         grade = replace(entry.fresh or self._grader.of_method(method, runs), cap=cap)
         tried = tuple(sorted((each.grade for each in self.contest.entries), key=lambda each: each.cap))
         tradeoff = Tradeoff(grade, tried, self._clipped, len(runs.cost), runs.inputs.shape[1])
-        if method.stopping.truncates or (self._dense and method.form is self._dense.form):
-            loss = "closed_loop" if method.stopping.truncates else "active_set"
-            settled = Settled(judge(state, method, loss), 0)
-        else:
+        if self._exact.gave(method):
             settled = self._exact()
+        else:
+            losses = {"truncated": "closed_loop", "stagewise": _UNFINISHED_LOSS, "dense": "active_set"}
+            settled = Settled(judge(state, method, losses[method.form.name]), 0)
         warns = entry.is_good and bool(state.options.cap) and not method.stopping.truncates
         design = say_share(state, settled, method, warns=warns)
         state.progress.say(f"No solve will take more than {cap:,} instructions. On fresh runs, {grade}.")

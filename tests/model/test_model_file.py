@@ -89,7 +89,7 @@ def test_version_5_opens_with_what_it_was_asked_for(tmp_path):
 def test_the_schema_stores_every_field():
     for each in SCHEMA:
         # Only training reads these.
-        unstored = {"ParametricQP": {"stages", "later_rows"}}.get(each.name, set())
+        unstored = {"ParametricQP": {"stages", "later_rows", "loop_model"}}.get(each.name, set())
         assert set(each.fields.values()) == {field.name for field in fields(each.type)} - unstored, each.name
 
 

@@ -98,10 +98,10 @@ def test_validation_counts_what_is_cut_short_and_fails_a_count_over_the_cap(tmp_
 def test_training_says_what_a_cap_costs(tmp_path):
     family, quick = (
         double_integrator(R=0.05),
-        {"iterations": 1, "hidden": (), "form": "dense", "progress": False},
+        {"iterations": 1, "hidden": (), "finish": True, "form": "dense", "progress": False},
     )
     with pytest.raises(
-        wq.WarmQPError, match=r"No instance is solved .* cheapest needs about (\d+)"
+        wq.WarmQPError, match=r"within max_instructions=500\. The cheapest needs about (\d+)"
     ) as refusal:
         wq.train(family, max_instructions=500, **quick)
     least = int(str(refusal.value).split("about ")[1].split(",")[0])
