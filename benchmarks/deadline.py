@@ -10,9 +10,10 @@ from pathlib import Path
 
 import numpy as np
 from families import BENCHMARKS, stored_model
+from least.command import PLANTS, least_model
 from measure import print_heading, print_row
 from peers.packages import BUILD
-from soak.families import CASES
+from soak.families import EVERY
 from soak.models import trained_model
 
 import warmqp as wq
@@ -31,14 +32,18 @@ _BUDGET = """    static uint32_t draw = 1U;
     work->budget[0] = given;
 """
 _REPORT = "    result->finish_steps = given - ((work->budget[0] < 0) ? 0 : work->budget[0]);\n"
+_LEAST = {f"least_{name}": name for name in PLANTS}
 _WILD = (0.0, 1e-30, 1e6, -1e9, 1e18, -1e18, np.inf, np.nan)
 
 
 def probe(model: wq.Model, folder: str) -> Prices:
     """Generate a solver that draws a new budget on each call, and gives what it used of it as `finish_steps`.
 
-    So one build tries every cap.
+    So one build tries every cap. A truncated solver has no meter, and is left as it is.
     """
+    if model.method.stopping.truncates:
+        wq.generate(model, folder)
+        return metered_prices(model)
     model = model.with_cap(MOST_INSTRUCTIONS)
     source, flag = wq.generate(model, folder) / "src/solver.c", "    result->out_of_budget = ((status"
     text, found = re.subn(r" *work->budget\[0\] = .*\n", _BUDGET.format(most=30_000_000), source.read_text())
@@ -85,11 +90,13 @@ def measure(model: wq.Model, solves: int) -> tuple[float, float, float]:
                     ratios, region_of(qp.centre - reach, qp.centre + reach), rng, solves=solves // 6, keep=10
                 )
     counts, ratio = np.vstack(ratios.solved).T
+    if not counts.size:
+        return ratios.greatest, np.nan, np.nan
     return ratios.greatest, float(np.median(ratio)), float(ratio[counts.argmax()])
 
 
 def main() -> int:
-    names = [*BENCHMARKS, *CASES]
+    names = [*BENCHMARKS, *EVERY, *_LEAST]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--families", nargs="+", choices=names, default=names, metavar="NAME")
     parser.add_argument("--models", type=Path, default=BUILD / "models", help="of the five families")
@@ -103,14 +110,17 @@ def main() -> int:
     for name in options.families:
         if name in BENCHMARKS:
             model = stored_model(name, options.models)
+        elif name in _LEAST:
+            model = least_model(_LEAST[name], options.models)
         else:
-            model = trained_model(name, CASES[name], options.soak_models)
-        ratios = measure(
-            replace(model, method=replace(model.method, compact=options.compact)), options.solves
-        )
+            model = trained_model(name, EVERY[name], options.soak_models)
+        compact = options.compact and not model.method.stopping.truncates
+        ratios = measure(replace(model, method=replace(model.method, compact=compact)), options.solves)
         forms.setdefault(model.method.form.name, []).append(ratios)
         rows.append([name, *(f"{ratio:.2f}" for ratio in ratios)])
-    spans = {form: zip(np.min(found, 0), np.max(found, 0), strict=True) for form, found in forms.items()}
+    spans = {
+        form: zip(np.fmin.reduce(found), np.fmax.reduce(found), strict=True) for form, found in forms.items()
+    }
     print_heading("Families", "Count / allowance: greatest", "Median if solved", "Of the dearest solved")
     for row in [] if options.brief else rows:
         print_row(row)

@@ -36,7 +36,7 @@ def choose_vectors(model: Model, dtype: str) -> Vectors:
     theta = candidates.astype(dtype).astype(np.float64)
     optima = solve_exactly(qp, theta)
     answers = model.answers(theta, optima)
-    # Rounding may keep a truncated solver from calling its answer solved, and it has that answer all the same.
+    # A truncated solver is held to its answers, solved or not.
     truncates = model.method.stopping.truncates
     solved = (answers.status == SOLVED) & (not truncates)
     usable = np.flatnonzero(solved) if solved.any() else np.arange(len(theta))

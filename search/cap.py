@@ -157,7 +157,7 @@ def needed(state: SearchState, method: Method) -> Indices:
     if compiled := state.compiled(eager(method)):
         readings = compiled.measure(state.selection.theta)
         caps = readings.charged[readings.solved | ~readings.solved.any()]
-    return np.maximum(caps, prices.fixed + prices.outside)
+    return np.asarray(np.maximum(caps, prices.fixed + prices.outside))
 
 
 def _enough(caps: Indices) -> str:

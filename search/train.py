@@ -77,7 +77,7 @@ def train(
         checkpoint=checkpoint,
     )
     source = open_samples(qp, samples, options.seed)
-    kept = like and with_choices(options, like)
+    kept = with_choices(options, like) if like else None
     if like and is_unchanged(source, options, like):
         return like
     # This loads JAX, which takes a second that bad input need not wait for.

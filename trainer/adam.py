@@ -34,7 +34,7 @@ _STEP_SIZE_SPEED = 4.0
 
 @dataclass(frozen=True)
 class Job:
-    """checkpoints: a folder to resume from. report: is told the share done and the mean loss, now and then."""
+    """checkpoints: a folder to resume from. report: is told the share done and the mean loss."""
 
     seed: int
     checkpoints: Path | None = None

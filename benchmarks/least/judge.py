@@ -1,4 +1,4 @@
-"""Whether a solver's closed loops are good. It shares neither runs nor code with the judge that training has."""
+"""Whether a solver's closed loops are good. It shares no runs and no code with training's judge."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path

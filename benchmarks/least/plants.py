@@ -21,7 +21,7 @@ def _regulator(
 
 
 def _crane() -> Benchmark:
-    """A trolley's place and speed, and the angle and rate of a load on 3 m of rope. Speed and swing are limited."""
+    """A trolley's place and speed, and the angle and rate of a load on 3 m of rope."""
     A = np.array([[0, 1, 0, 0], [0, 0, 0, 0], [0, 0, 0, 1], [0, 0, -9.81 / 3, -0.02]])
     model = hold(A, np.array([[0], [1], [0], [-1 / 3]]), 0.2)
     return _regulator(model, [4, 1, 50, 1], 1.0, [np.inf, 1, 0.15, np.inf], [4, 0.6, 0.08, 0.1], 20)
@@ -35,7 +35,7 @@ def _cart_pole() -> Benchmark:
 
 
 def _platoon() -> Benchmark:
-    """Three cars behind a leader: each one's error in its gap, its relative speed, and its lagging acceleration."""
+    """Three cars behind a leader: each one's error in its gap, relative speed and lagging acceleration."""
     car = np.array([[0, 1, 0], [0, 0, -1], [0, 0, -2.5]])
     ahead = np.zeros((3, 3))
     ahead[1, 2] = 1

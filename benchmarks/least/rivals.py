@@ -93,12 +93,13 @@ def _limited(peer: Peer[Benchmark], plant: Benchmark, settings: Settings, iterat
 
 
 def unlearned_cap(plant: Benchmark) -> float:
-    """The least that training's own judge passes: of a truncated solver with one tuned rho, or of the exact one."""
+    """The least that training's judge passes, of the exact solver or a truncated one with one tuned rho."""
     qp = qp_of(plant.family())
     options = checked_options(qp, tol=plant.tol, max_instructions="least")
     state = begin_search(open_samples(qp, None, 0), options, Progress(shown=False))
     search = ControllerSearch(state, ExactSearch(state, None), dense := plain_dense(state), truncates=False)
-    assert dense and (designs := search.designs)
+    designs = search.designs
+    assert dense and designs
     exact = dense.stopped(polish_steps=0, recentres=False)
     least_cap(partial(search.is_good, exact), floor_of(state, exact), int(needed(state, exact).max()), 1.05)
     shapes = {Shape(min(rows, designs.binding), k * (rows > 0)) for rows in _ROWS for k in _ITERATIONS}

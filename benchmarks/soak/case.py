@@ -13,6 +13,7 @@ from warmqp.problem.qp import ParametricQP
 DENSE: Mapping[str, Any] = {"iterations": 2, "hidden": (8,), "form": "dense"}
 """Fixed settings, which train in seconds. The status must be true however well the start is learned."""
 STAGEWISE: Mapping[str, Any] = {**DENSE, "form": "stagewise"}
+LEAST_CAP: Mapping[str, Any] = {"iterations": 3, "hidden": (8,), "max_instructions": "least"}
 SPARSE: Mapping[str, Any] = {"hidden": (), "form": "sparse"}
 """Only the search can tell how many iterations reach the tolerance."""
 

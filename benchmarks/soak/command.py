@@ -10,17 +10,17 @@ from pathlib import Path
 
 from warmqp.problem.arrays import DTYPES
 
-from .families import CASES
+from .families import CASES, EVERY, LEAST
 from .run import Settings, soak_family
 from .table import Tally, ending, heading, row
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parse(arguments)
-    names = list(dict.fromkeys(options.families))
+    names = list(dict.fromkeys(options.families or (LEAST if options.least else CASES)))
     models = options.models or options.o / "models"
     settings = Settings(options.seed, options.dtype, options.o, models, options.capped)
-    shares = [CASES[name].share for name in names]
+    shares = [EVERY[name].share for name in names]
     counts = [math.ceil(options.solves / 2 * share / sum(shares)) for share in shares]
     tallies = {}
     print(heading(), flush=True)
@@ -47,9 +47,8 @@ def _soak(names: list[str], counts: list[int], settings: Settings, jobs: int) ->
 def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--solves", type=int, default=200_000, help="in all, cold plus warm")
-    parser.add_argument(
-        "--families", nargs="+", choices=CASES, default=list(CASES), metavar="NAME", help=", ".join(CASES)
-    )
+    parser.add_argument("--families", nargs="+", choices=EVERY, metavar="NAME", help=", ".join(EVERY))
+    parser.add_argument("--least", action="store_true", help="the solvers that were designed for a cap")
     parser.add_argument("--seed", type=int, default=0, help="of the draws")
     parser.add_argument("--dtype", choices=DTYPES, default="float32")
     parser.add_argument("--capped", action="store_true", help="keep each solver's cap on its instructions")

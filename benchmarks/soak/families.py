@@ -6,7 +6,7 @@ from functools import partial
 import warmqp as wq
 
 from . import allocation, control, varying
-from .case import SPARSE, STAGEWISE, Case
+from .case import LEAST_CAP, SPARSE, STAGEWISE, Case
 from .control import INF, axis, cart_pole, fenced_axis, pendulum, runtime_model, servo
 
 _SOFT_ANGLE = {"x_min": [-0.35, -INF], "x_max": [0.35, INF], "soft": 200}
@@ -67,3 +67,11 @@ CASES |= {
     f"stagewise_{name}": replace(case, training=STAGEWISE)
     for name, case in (_BOTH | _STAGEWISE_ALONE).items()
 }
+
+_FOR_THE_LEAST_CAP = ("axis", "state_bounds", "pendulum", "soft_1e2", "rate_limits", "runtime_bounds")
+LEAST = {f"least_{name}": replace(CASES[name], training=LEAST_CAP) for name in _FOR_THE_LEAST_CAP} | {
+    "least_runtime_model": replace(CASES["runtime_model_bounds"], training=LEAST_CAP),
+    "given_mixed_states": replace(CASES["mixed_states"], training={**LEAST_CAP, "max_instructions": 6000}),
+}
+"""Solvers that were designed for a cap. Most of their answers are cut short, so they have a table apart."""
+EVERY = CASES | LEAST

@@ -19,7 +19,7 @@ from warmqp.solver.result import SOLVED
 
 from .case import digest
 from .draws import Instances, cached_instances
-from .families import CASES
+from .families import EVERY
 from .judging import Judge
 from .models import trained_model
 from .reference import OPTIMAL
@@ -53,12 +53,12 @@ class Settings:
 
 def soak_family(name: str, count: int, settings: Settings) -> Tally:
     """Solve `count` instances cold and warm, unless this same C has been judged on them already."""
-    case = CASES[name]
+    case = EVERY[name]
     try:
         model = trained_model(name, case, settings.models)
     except (InputError, BudgetError) as error:
         return Tally(refusal=" ".join(str(error).split()))
-    if not settings.capped:
+    if not (settings.capped or "max_instructions" in case.training):
         model = model.with_cap(0)
     drawn = digest(model.qp, count, settings.seed, settings.dtype, dict(case.floors), _hash(_DRAWING))
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):

@@ -1,4 +1,4 @@
-"""One step of an MPC problem's closed loop: where the state goes, what that costs, and which bounds it passes.
+"""One step of an MPC problem's closed loop: where the state goes, its cost, and the bounds that it passes.
 
 The arrays may be NumPy's or JAX's, with any leading axes. A part with a row for each step acts by its first.
 """
@@ -75,7 +75,7 @@ class LoopModel:
         return [self._rooted(name, theta, signal) for name, signal in weighed.items()]
 
     def violations(self, theta: Any, u: Any, x: Any) -> tuple[Any, list[Any]]:
-        """The price of the soft bounds, and how far each row is beyond its bounds, as a share of the bound."""
+        """The price of the soft bounds, and how far each row is beyond a bound, as a share of that."""
         price, shares = 0.0 * u[..., 0], [0.0 * u[..., :1]]
         for limit in self._limits:
             F, G = limit.names[2:]

@@ -1,4 +1,4 @@
-"""Designing a controller for a cap, or for the least: a truncated solver, or an exact one that is cut short."""
+"""Designing a controller for a cap, or for the least: a truncated solver, or an exact one cut short."""
 
 import contextlib
 import math
@@ -144,7 +144,7 @@ class ControllerSearch:
         return contest.cheapest
 
     def _iterate_only(self, exact: Method, least: int) -> None:
-        """A stagewise iteration is far cheaper than a step of the finish, so a cap may be best spent on those."""
+        """A stagewise iteration is far cheaper than a step of the finish, so try those alone."""
         state, options = self._state, self._state.options
         if options.iterations or options.loss:
             return

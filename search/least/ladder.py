@@ -24,7 +24,7 @@ _LEAST_STEP, _FIRST_STEP, _STRIDE = 500, 2200, 2.2
 """In instructions beyond the clipped law's, where the bisection ends and begins. It climbs by the factor."""
 _CLOSE = 1.2
 _MOST_EFFORT, _PERSISTENCE = 80.0, 0.3
-"""About seconds, but counted from the shapes so that training repeats. With none good yet, this share more."""
+"""About seconds, but counted from the shapes so that training repeats. With none good, this share more."""
 _LONGER = ((2.2, 3), (1.4, 4))
 """With a shortfall under the first of a pair, a fit goes on for so many times its length."""
 _STRIVERS, _LONGEST = 2, 14

@@ -178,6 +178,7 @@ class TruncatedDesigns:
     def fit(self, shape: Shape) -> LoopFit:
         first = self._tuned(self._rows(shape.rows), max(shape.iterations, 2))[0]
         first = first.stopped(iterations=shape.iterations)
+        assert isinstance(first.form, TruncatedForm)
         first = replace(first, form=replace(first.form, carry=np.full(first.steps.rho.size, 0.6)))
         hidden, qp = (shape.hidden,) * (shape.hidden > 0), self.state.qp
         settings = FitSettings(shape.iterations, hidden, power=2, updates=500, batch=48)
