@@ -86,6 +86,21 @@ def test_version_5_opens_with_what_it_was_asked_for(tmp_path):
     assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
 
 
+@pytest.mark.parametrize("kind", ["truncated", "clipped"])
+def test_version_6_opens_with_its_closed_loops(kind, tmp_path):
+    model = wq.load(FIXTURES / f"model_v6_{kind}.npz")
+    summary = model.summary()
+    assert summary["closed_loops"]["good"] and summary["closed_loops"]["cap"] == summary["max_instructions"]
+    assert (summary["iterated_rows"] > 0) == bool(summary["hidden"]) == (kind == "truncated")
+    assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
+
+
+def test_version_6_opens_with_its_softened_bounds(tmp_path):
+    model = wq.load(FIXTURES / "model_v6_softened.npz")
+    assert model.method.softness.any() and model.summary()["closed_loops"] is None
+    assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
+
+
 def test_the_schema_stores_every_field():
     for each in SCHEMA:
         # Only training reads these.

@@ -1,0 +1,75 @@
+"""A truncated solver's C follows its reference, keeps its limits and its cap, and has a true status."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from places import FIXTURES
+from solvers import STRICT, draws, in_c
+from tools import run
+from truncated_solvers import dearest_count, random_truncated
+
+import warmqp as wq
+from warmqp.problem.mpc.input_rows import input_rows
+from warmqp.problem.oracle import solve_exactly
+from warmqp.problem.output_limits import output_limits
+from warmqp.search.sizes import estimated_sizes
+
+
+@pytest.mark.parametrize("seed", [200, 201, 202, 203, 204, 205])
+def test_the_c_follows_the_reference_from_call_to_call(seed, tmp_path):
+    model, carried = random_truncated(seed), {}
+    theta = draws(model.qp, 25, 3.0)
+    theta[10] = np.nan
+    with wq.connect(wq.generate(model, tmp_path, dtype="float64"), warm=True) as solver:
+        answers = solver.answers(theta)
+    wanted = [model.answers(row[None], None, carried) for row in theta]
+    assert answers.status.tolist() == [each.status[0] for each in wanted] and answers.status[10] == 3
+    if not input_rows(model.qp):
+        np.testing.assert_allclose(answers.outputs, np.vstack([each.outputs for each in wanted]), atol=1e-9)
+    outputs, theta = np.delete(answers.outputs, 10, axis=0), np.delete(theta, 10, axis=0)
+    np.testing.assert_allclose(output_limits(model.qp).apply(theta, outputs), outputs, atol=1e-12)
+
+
+@pytest.mark.emulator
+@pytest.mark.parametrize("seed", range(206, 216))
+def test_no_input_passes_the_cap_and_the_sizes_err_high(seed, tmp_path):
+    model = random_truncated(seed)
+    with wq.connect(wq.generate(model, tmp_path), "cortex-m4f", warm=True) as solver:
+        most, measured, estimate = dearest_count(solver), solver.footprint(), estimated_sizes(model)
+    cap = model.method.stopping.max_instructions
+    # The search for the nearest input has a reserve of its own.
+    assert most <= cap and (input_rows(model.qp) or most > 0.75 * cap)
+    assert measured.flash <= estimate.flash and measured.stack_bound <= estimate.stack
+
+
+def test_solved_is_true_at_the_edge_where_a_row_begins_to_bind(tmp_path):
+    model = wq.load(FIXTURES / "model_v6_truncated.npz")
+    qp, far = model.qp, draws(model.qp, 200)
+    with wq.connect(wq.generate(model, tmp_path)) as solver:
+        near = np.tile(qp.centre, (len(far), 1))
+        for _ in range(30):
+            middle = (near + far) / 2
+            solved = (solver.answers(middle).status == 0)[:, None]
+            near, far = np.where(solved, middle, near), np.where(solved, far, middle)
+        answers, beyond = solver.answers(near), solver.answers(far)
+    assert not answers.status.any() and beyond.out_of_budget.mean() > 0.5
+    optima = solve_exactly(qp, near)
+    assert np.abs(answers.outputs - optima.x[:, qp.output_indices]).max() <= model.tol and optima.found.all()
+
+
+def test_a_damaged_table_fails_validation_and_the_self_test(tmp_path):
+    model = wq.load(FIXTURES / "model_v6_truncated.npz")
+    good = wq.generate(model, tmp_path / "good", name="ctl")
+
+    def self_test():
+        sources = [good / "src/ctl.c", *good.glob("selftest/*.c")]
+        run("cc", *STRICT, f"-I{good / 'src'}", *sources, "-o", tmp_path / "main")
+        return run("sh", "-c", '"$0" || true', tmp_path / "main")
+
+    assert self_test().startswith("0 of")
+    form = replace(model.method.form, coupling=0.9 * model.method.form.coupling)
+    in_c(replace(model, method=replace(model.method, form=form)), tmp_path / "bad", draws(model.qp, 1))
+    (good / "src/ctl.c").write_bytes((tmp_path / "bad/src/ctl.c").read_bytes())
+    assert {"reference", "step"} <= set(wq.validate(good, samples=40).failures)
+    assert not self_test().startswith("0 of")
