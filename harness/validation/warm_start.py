@@ -1,4 +1,4 @@
-"""Holding the C's network and iterations to the Python reference. A finish would hide any fault in them."""
+"""Holding the C's network and iterations to the Python reference. A finish, or a limit, can hide a fault."""
 
 import contextlib
 from functools import partial
@@ -26,9 +26,9 @@ _USUAL_GAP = {"float32": 1e-2, "float64": 1e-6}
 
 def warm_start_fault(folder: Folder, found: Comparison) -> str | None:
     """The folder's C runs on the host, whatever the target. With no compiler there, nothing is checked."""
-    if folder.model.method.stopping.truncates:  # With no finish, its outputs show any fault.
-        return None
-    which = np.flatnonzero(found.feasible & found.solved)[:_TRIED]
+    truncates = folder.model.method.stopping.truncates
+    which = np.flatnonzero(found.feasible & (found.answers.iterations > 0 if truncates else found.solved))
+    which = which[:_TRIED]
     try:
         states, iterations, steps = states_in_c(folder, found.theta[which])
     except TargetError:
@@ -37,7 +37,7 @@ def warm_start_fault(folder: Folder, found: Comparison) -> str | None:
     if gaps.size and np.median(gaps) > _USUAL_GAP[folder.dtype]:
         return (
             f"After the network and the iterations, the state is typically {np.median(gaps):.2g} of its size "
-            "away from the Python reference's, so the finish is not given the warm start that was learned."
+            "away from the Python reference's, so it does not start as it learned to."
         )
     efforts = {
         "iterations": (found.answers.iterations, found.reference.iterations[which], "the Python reference"),
@@ -54,6 +54,8 @@ def warm_start_fault(folder: Folder, found: Comparison) -> str | None:
 
 def state_gaps(model: Model, theta: Array, states: Array, iterations: Indices) -> Array:
     """For each instance that the reference can follow, how far the C's state is from its own, relatively."""
+    if model.method.stopping.truncates:  # The reference takes all its iterations as one step.
+        iterations = np.minimum(iterations, 1)
     # Retuning turns on which side of a bound a row is, so rounding soon parts the two.
     most = min(iterations.max(initial=0), CHECK_EVERY if model.method.stopping.retunes else _MOST_FOLLOWED)
     gaps = [np.zeros(0)]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from places import FIXTURES
-from solvers import STRICT, draws, in_c
+from solvers import STRICT, draws
 from tools import run
 from truncated_solvers import dearest_count, random_truncated
 
@@ -60,7 +60,7 @@ def test_solved_is_true_at_the_edge_where_a_row_begins_to_bind(tmp_path):
 
 def test_a_damaged_table_fails_validation_and_the_self_test(tmp_path):
     model = wq.load(FIXTURES / "model_v6_truncated.npz")
-    good = wq.generate(model, tmp_path / "good", name="ctl")
+    good, form = wq.generate(model, tmp_path / "good", name="ctl"), model.method.form
 
     def self_test():
         sources = [good / "src/ctl.c", *good.glob("selftest/*.c")]
@@ -68,8 +68,8 @@ def test_a_damaged_table_fails_validation_and_the_self_test(tmp_path):
         return run("sh", "-c", '"$0" || true', tmp_path / "main")
 
     assert self_test().startswith("0 of")
-    form = replace(model.method.form, coupling=0.9 * model.method.form.coupling)
-    in_c(replace(model, method=replace(model.method, form=form)), tmp_path / "bad", draws(model.qp, 1))
-    (good / "src/ctl.c").write_bytes((tmp_path / "bad/src/ctl.c").read_bytes())
-    assert {"reference", "step"} <= set(wq.validate(good, samples=40).failures)
+    form = replace(form, coupling=3 * form.coupling, gram=2 * form.gram)
+    bad = wq.generate(replace(model, method=replace(model.method, form=form)), tmp_path / "bad", name="ctl")
+    (good / "src/ctl.c").write_bytes((bad / "src/ctl.c").read_bytes())
+    assert {"reference", "step", "warm_start"} <= set(wq.validate(good, samples=450).failures)
     assert not self_test().startswith("0 of")
