@@ -25,7 +25,7 @@ _LEAST_STEP, _FIRST_STEP, _STRIDE = 500, 2200, 2.2
 _CLOSE = 1.2
 _MOST_EFFORT, _PERSISTENCE = 80.0, 0.3
 """About seconds, but counted from the shapes so that training repeats. With none good, this share more."""
-_LONGER = ((2.2, 3), (1.4, 4))
+_LONGER = ((2.2, 3), (1.4, 4), (1.1, 4))
 """With a shortfall under the first of a pair, a fit goes on for so many times its length."""
 _STRIVERS, _LONGEST = 2, 14
 _NEAR = 1.5
@@ -52,7 +52,7 @@ class Ladder:
                 break
             step = min(step, math.sqrt(low * high))
             low = low if self.attempt(int(base + step)) else step
-            step *= _STRIDE
+            step = max(_STRIDE * step, self._safe_bet - base)
 
     def attempt(self, cap: int) -> bool:
         """Whether it finds a good solver within the cap."""
@@ -114,8 +114,14 @@ class Ladder:
     @property
     def _dearest(self) -> float:
         """About the most that any shape takes."""
-        fixed, each = self._line(max(self._row_counts, default=0), 0)
-        return fixed + _MOST_ITERATIONS * each
+        lines = [self._line(rows, 0) for rows in self._row_counts]
+        return max((fixed + _MOST_ITERATIONS * each for fixed, each in lines if fixed < math.inf), default=0)
+
+    @property
+    def _safe_bet(self) -> float:
+        """The price of two iterations on enough rows. It is tried once a cheap guess has failed."""
+        fixed, each = self._line(min(filter(self._are_enough, self._row_counts)), 0)
+        return fixed + 2 * each + 1 if fixed < math.inf else 0.0
 
     def _shapes_within(self, cap: int) -> list[Shape]:
         """The likeliest with a network and the likeliest with none, each with as many iterations as fit."""
