@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from ..problem.errors import BudgetError
 from ..solver.method import Method
 from .deadline import Settled
 from .forms import insist, search, search_like
@@ -20,6 +21,7 @@ class ExactSearch:
     state: SearchState
     kept: Options | None
     _found: Settled | None = None
+    _failure: BudgetError | None = None
 
     def hurry(self) -> None:
         """It is to try the usual shape of the dense form first, and no other if that will do."""
@@ -33,8 +35,18 @@ class ExactSearch:
         return self._found is not None and self._found.candidate.method.form is method.form
 
     def __call__(self) -> Settled:
+        if self._failure:
+            raise self._failure
         self._found = self._found or self._search()
         return self._found
+
+    def succeeds(self) -> bool:
+        """Whether there is one that reaches tol within the budgets. If not, a call says why."""
+        try:
+            self()
+        except BudgetError as failure:
+            self._failure = failure
+        return not self._failure
 
     def _search(self) -> Settled:
         state = self.state

@@ -143,6 +143,7 @@ def cost_chart(reports: Sequence[Report]) -> Figure | None:
 
 def _count_axis(axes: Axes) -> None:
     """Logarithmic, so that the one worst instance can be seen."""
-    axes.set(yscale="log", ylim=(0.6, max(12, 1.3 * axes.get_ylim()[1])), ylabel="instances")
+    axes.set_ylim(0.6, max(12, 1.3 * axes.get_ylim()[1]))
+    axes.set(yscale="log", ylabel="instances")
     axes.yaxis.set_major_formatter("{x:,.0f}")
     axes.yaxis.set_minor_formatter(NullFormatter())

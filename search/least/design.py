@@ -42,7 +42,9 @@ def design_controller(state: SearchState, exact: ExactSearch) -> Design:
     dense, cap = plain_dense(state), state.options.cap
     truncates = dense is not None and _may_truncate(state, dense)
     # The search for an exact solver is wasted where the cap cannot pay for one.
-    is_affordable = bool(cap) and not (dense and truncates and _exact_floor(state, dense) > cap)
+    is_affordable = bool(cap)
+    if cap and dense and truncates:
+        is_affordable = _exact_floor(state, dense) <= cap and exact.succeeds()
     if is_affordable and 0 < exact().cap <= cap and (whole := cut_to(state, exact().candidate.method, cap)):
         return say_share(state, exact(), whole)
     search = ControllerSearch(state, exact, dense, truncates=truncates)
@@ -69,6 +71,13 @@ def _exact_floor(state: SearchState, dense: Method) -> int:
     return floor_of(state, untrained_dense(state, fewest, 1).stopped(polish_steps=0, recentres=False))
 
 
+def _short_of_memory(ladder: Ladder) -> BudgetError:
+    return BudgetError(
+        "No controller with good closed loops was found within the budgets of memory. Allow more: the "
+        f"smallest that iterates needs max_flash={ladder.smallest.flash} and max_ram={ladder.smallest.ram}."
+    )
+
+
 class ControllerSearch:
     def __init__(
         self, state: SearchState, exact: ExactSearch, dense: Method | None, *, truncates: bool
@@ -91,6 +100,8 @@ class ControllerSearch:
     def least(self) -> Design:
         if found := self._least_good():
             return self._design(found)
+        if self._ladder and self._state.has_budget and not self._exact.succeeds():
+            raise _short_of_memory(self._ladder)
         message = "No cap that was tried gave good closed loops, so the solver has the default one."
         warnings.warn(message, WarmQPWarning, stacklevel=5)
         return capped(self._state, self._exact())
@@ -106,6 +117,8 @@ class ControllerSearch:
         found = contest.cheapest if contest.least_good <= cap else self._least_good(cap)
         enough = f"The least cap with good loops is max_instructions={found.cap}." if found else ""
         if not (fitting := [entry for entry in contest.entries if entry.cap <= cap]):
+            if self._ladder and not state.fits(self._ladder.clipped.method):
+                raise _short_of_memory(self._ladder)
             least = self._ladder.clipped.cap if self._ladder else floor_of(state, self._exact_method, 1)
             raise BudgetError(
                 f"No controller runs within max_instructions={cap}. The cheapest needs about {least}, "
@@ -135,6 +148,8 @@ class ControllerSearch:
             plain = self._dense.stopped(polish_steps=0, recentres=False)
             if not self.is_good(plain, int(found.cap / _LEFT_BY_LEARNING)):
                 return found
+        if ladder and not self._exact.succeeds():
+            return found
         method = self._exact_method
         if isinstance(method.form, StagewiseForm):
             self._iterate_only(method, least)

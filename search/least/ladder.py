@@ -11,6 +11,7 @@ from ...solver.method import Method, Predictor
 from ...solver.truncated.form import TruncatedForm
 from ...trainer.closed_loop import LoopFit
 from ..cap import floor_of
+from ..sizes import Sizes
 from .contest import Contest, Entry
 from .grading import shortfall
 from .truncated import Shape, TruncatedDesigns
@@ -102,6 +103,11 @@ class Ladder:
         if (dearer := floor_of(state, checked)) <= (state.options.cap or _CHECK_SHARE * cap):
             method, cap = (checked, dearer) if state.fits(checked) else (method, cap)
         return self._contest.enter(method.stopped(max_instructions=cap))
+
+    @property
+    def smallest(self) -> Sizes:
+        """Of a solver that iterates."""
+        return self._state.sizes(self._designs.untrained(Shape(min(self._row_counts, default=0), 1)))
 
     @property
     def _best(self) -> Entry:

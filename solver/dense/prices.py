@@ -88,7 +88,7 @@ def _work(qp: ParametricQP, method: Method, form: DenseForm, layout: DenseLayout
 def _ends(form: DenseForm, layout: DenseLayout) -> float:
     """What the finish takes on its way in and out, with no slot in use."""
     way_in = 12 * layout.state + 8 * layout.slots
-    answer = layout.gathers * _values(layout, layout.end_of(form.output_rows))
+    answer = _values(layout, layout.end_of(form.output_rows)) if layout.gathers else 0
     return way_in + 200 + 3 * layout.variables + answer
 
 

@@ -82,6 +82,17 @@ def test_a_cap_that_nothing_fits_is_refused():
         wq.train(double_integrator(x_max=None), max_instructions=50, **QUICK)
 
 
+def test_a_budget_that_no_exact_solver_meets_can_still_be_met():
+    assert wq.train(double_integrator(x_max=None), max_instructions=5000, max_flash=3000, **QUICK).summary()[
+        "closed_loops"
+    ]["good"]
+
+
+def test_a_plant_with_no_limits_is_solved_by_its_unconstrained_law():
+    model = wq.train(double_integrator(u_min=None, u_max=None, x_max=None), max_instructions="least", **QUICK)
+    assert model.summary()["iterated_rows"] == 0 and model.summary()["closed_loops"]["good"]
+
+
 def test_training_again_keeps_the_shape():
     again = wq.train(fenced(R=0.11), like=least(), progress=False).summary()
     assert (
