@@ -62,8 +62,11 @@ def measure(name: str, plant: Benchmark, model: wq.Model) -> Row:
     if verdict.clipped:
         raise wq.WarmQPError(f"On {name}, {verdict.clipped} inputs were beyond their limits.")
     unlearned = stored_arrays("least", (plant, ours), lambda: {"cap": unlearned_cap(first)})["cap"]
-    rivals = stored_rival(daqp, plant, judge), stored_rival(tinympc, plant, judge), judge.clipped_lqr()
-    return Row(name, model, verdict, *on_board(ours, first, verdict.states), float(unlearned), *rivals)
+    seen, flash = on_board(ours, first, verdict.states)
+    peers = (stored_rival(tune, plant, judge) for tune in (daqp, tinympc))
+    return Row(
+        name, model, verdict, seen, flash, float(unlearned), next(peers), next(peers), judge.clipped_lqr()
+    )
 
 
 def tables(rows: list[Row]) -> str:
@@ -92,7 +95,7 @@ def tables(rows: list[Row]) -> str:
             f"{'good' if row.verdict.is_good else 'NOT good'}: {row.verdict}",
             f"{row.seen / row.cap:.2f}",
             count(row.flash),
-            count(row.daqp and row.daqp.flash),
+            count(row.daqp.flash if row.daqp else None),
         ]
         for row in rows
     ]
@@ -111,7 +114,7 @@ def tables(rows: list[Row]) -> str:
 def _shape(model: wq.Model) -> str:
     facts = model.summary()
     shape = f"{facts['iterated_rows']}, {facts['iterations']}, {sum(facts['hidden']) or 'none'}"
-    return shape + ", with the finish" * facts["finish"]
+    return shape + ", with the finish" * model.method.finishes
 
 
 def _means(rows: list[Row]) -> str:

@@ -40,7 +40,7 @@ def _platoon() -> Benchmark:
     ahead = np.zeros((3, 3))
     ahead[1, 2] = 1
     A = np.kron(np.eye(3), car) + np.kron(np.eye(3, k=-1), ahead)
-    model = hold(A, np.kron(np.eye(3), [[0], [0], [2.5]]), 0.25)
+    model = hold(A, np.eye(9)[:, 2::3] * 2.5, 0.25)
     return _regulator(model, [1, 0.2, 0.1] * 3, 2.0, [np.inf, 1.5, np.inf] * 3, [6, 1, 0.5] * 3, 12)
 
 

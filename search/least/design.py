@@ -152,13 +152,13 @@ class ControllerSearch:
             return found
         method = self._exact_method
         if isinstance(method.form, StagewiseForm):
-            self._iterate_only(method, least)
+            self._iterate_only(method)
         ample = self._exact().cap or min(int(needed(state, method).max()), MOST_INSTRUCTIONS)
         floor, most = max(least, floor_of(state, method, 1)), int(min(contest.least_good, ample))
         least_cap(partial(self.is_good, method), floor, most, _CLOSELY)
         return contest.cheapest
 
-    def _iterate_only(self, exact: Method, least: int) -> None:
+    def _iterate_only(self, exact: Method) -> None:
         """A stagewise iteration is far cheaper than a step of the finish, so try those alone."""
         state, options = self._state, self._state.options
         if options.iterations or options.loss:
@@ -167,7 +167,7 @@ class ControllerSearch:
         options = replace(options, loss=_UNFINISHED_LOSS, like=None)
         trained = StagewiseSearch(replace(state, options=options)).candidates([])[0].method
         for method in (trained.stopped(iterations=count) for count in _UNFINISHED):
-            if least < (cap := rounded_up(floor_of(state, method))) < self.contest.least_good:
+            if (cap := rounded_up(floor_of(state, method))) < self.contest.least_good:
                 self.is_good(method, cap)
 
     def is_good(self, exact: Method, cap: int) -> bool:
