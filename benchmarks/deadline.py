@@ -84,6 +84,7 @@ def measure(model: wq.Model, solves: int) -> tuple[float, float, float]:
             ratios, usual = Ratios(solver, prices), rng.uniform(qp.low, qp.high, (solves // 6, qp.p))
             is_wild = rng.random(usual.shape) < rng.random((len(usual), 1))
             ratios(np.where(is_wild, rng.choice(_WILD, usual.shape), usual))
+            ratios(qp.centre + 0.01 * (usual[:10] - qp.centre))  # A search seldom finds where no row binds.
             search_worst(ratios, region_of(qp.low, qp.high, model.held_out), rng, solves=solves // 2, keep=10)
             for reach in np.multiply.outer([1.5, 50], qp.high - qp.low):
                 search_worst(

@@ -13,8 +13,8 @@ from warmqp.solver.method import Method, Predictor, Steps, Stopping, cold_predic
 from warmqp.solver.truncated.form import slack_check, truncate
 
 
-def random_plant(rng):
-    nx, nu, horizon = rng.choice([1, 2, 3, 4, 7, 12]), rng.choice([1, 1, 2, 3]), rng.choice([2, 4, 8])
+def random_plant(rng, horizon=None):
+    nx, nu, usual = rng.choice([1, 2, 3, 4, 7, 12]), rng.choice([1, 1, 2, 3]), rng.choice([2, 4, 8])
     A, B, ones = rng.normal(size=(nx, nx)), rng.normal(size=(nx, nu)), np.ones(nx)
     features = {
         "rates": wq.Rates(weight=0.1, du_min=-0.5, du_max=0.5),
@@ -26,17 +26,20 @@ def random_plant(rng):
     }
     options = {"u_min": -1, "u_max": 1, "x_min": -3, "x_max": 3, "first_input_only": True}
     options |= {name: value for name, value in features.items() if rng.random() < 0.25}
+    if horizon:
+        options |= {"x_min": -3, "x_max": 3, "u_min": -0.05}
     A *= 0.95 / np.abs(np.linalg.eigvals(A)).max()
-    return wq.mpc(A, B, Q=1, R=0.1, horizon=int(horizon), x0=wq.Box(-ones, ones), **options)
+    return wq.mpc(A, B, Q=1, R=0.1, horizon=int(horizon or usual), x0=wq.Box(-ones, ones), **options)
 
 
-def random_truncated(seed):
+def random_truncated(seed, horizon=None):
+    """With a horizon, many rows can bind, and the check of those is the dearest path."""
     rng = np.random.default_rng(seed)
-    exact = untrained(random_plant(rng))
+    exact = untrained(random_plant(rng, horizon))
     qp, dense = exact.qp, exact.method.form
-    m = min(int(rng.choice([0, 3, 4, 8, 12, 16, 24, 32, 48])), dense.m)
+    m = min(int(rng.choice([0, 4] if horizon else [0, 3, 4, 8, 12, 16, 24, 32, 48])), dense.m)
     form = truncate(qp, dense, np.sort(rng.permutation(dense.m)[:m]))
-    check = slack_check(qp, dense, exact.tolerance) if rng.random() < 0.5 else None
+    check = slack_check(qp, dense, exact.tolerance) if rng.random() < 0.5 or horizon else None
     form = replace(form, carry=rng.random(m), gate=10 * rng.random(m), limit=50.0, check=check)
     predictor, width = cold_predictor(m, m), int(rng.choice([0, 0, 8, 16, 24, 48])) * (m > 0)
     if width:

@@ -56,7 +56,7 @@ def truncated_work(qp: ParametricQP, sizes: TruncatedSizes) -> Work:
     fixed += 27 * qp.output_indices.size + 40 * limits.picks.size + _slopes(limits.lower, limits.upper)
     fixed += 97 * bool(state) + 18 * state
     network += 34 * state + 23 * bool(hidden) + 6.1 * hidden
-    return Work(fixed, iteration + 10 + 21.5 * state, check + 45 * bool(checked) + 7.5 * checked, network, 0)
+    return Work(fixed, iteration + 10 + 21.5 * state, check + 45 * bool(checked) + 11.5 * checked, network, 0)
 
 
 def _slopes(*vectors: Affine) -> float:

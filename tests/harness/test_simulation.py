@@ -16,7 +16,7 @@ E = np.array([[0.0], [0.1]])
 class Exact(wq.Model):
     """OSQP in a model's place, so that a family needs no training to be simulated."""
 
-    def answers(self, theta):
+    def answers(self, theta, carried=None):
         optima, zeros = solve_exactly(self.qp, theta), np.zeros(len(theta), int)
         return Answers(
             2 * ~optima.found, optima.x[:, self.qp.output_indices], zeros, zeros, theta[:, :2], zeros, zeros

@@ -83,9 +83,10 @@ def test_a_cap_that_nothing_fits_is_refused():
 
 
 def test_a_budget_that_no_exact_solver_meets_can_still_be_met():
-    assert wq.train(double_integrator(x_max=None), max_instructions=5000, max_flash=3000, **QUICK).summary()[
-        "closed_loops"
-    ]["good"]
+    summary = wq.train(
+        double_integrator(x_max=None), max_instructions=5000, max_flash=1500, **QUICK
+    ).summary()
+    assert summary["closed_loops"]["good"] and summary["estimated_flash"] <= 1500
 
 
 def test_a_plant_with_no_limits_is_solved_by_its_unconstrained_law():
@@ -104,7 +105,8 @@ def test_training_again_keeps_the_shape():
 def test_matrices_that_vary_get_a_least_cap_too():
     summary = wq.train(relinearised(), max_instructions="least", **QUICK).summary()
     assert summary["form"] == "stagewise" and summary["closed_loops"]["good"]
-    assert any(not grade["good"] for grade in summary["closed_loops"]["tried"])
+    default = wq.train(relinearised(), form="stagewise", **QUICK).summary()
+    assert summary["max_instructions"] < default["max_instructions"] / 2
 
 
 def solved_share(model, folder):

@@ -77,7 +77,7 @@ def test_a_budget_costs_first_the_polish_then_recentring_and_then_speed():
         model = wq.train(family, max_flash=budget, max_instructions=10**9, finish=True, **QUICK)
         stopping = model.method.stopping
         builds.append((stopping.polish_steps > 0, stopping.recentres, model.method.compact))
-        budget = model.summary()["estimated_flash"] - 1500
+        budget = model.summary()["estimated_flash"] - 2500  # More than the softened solve takes.
     assert builds == [(True, True, False), (False, True, False), (False, False, False), (False, False, True)]
 
 

@@ -32,9 +32,12 @@ def test_the_c_follows_the_reference_from_call_to_call(seed, tmp_path):
 
 
 @pytest.mark.emulator
-@pytest.mark.parametrize("seed", range(206, 216))
-def test_no_input_passes_the_cap_and_the_sizes_err_high(seed, tmp_path):
-    model = random_truncated(seed)
+@pytest.mark.parametrize(
+    ("seed", "horizon"),
+    [*((seed, None) for seed in range(206, 216)), (300, 10), (308, 25), (313, 40), (317, 25)],
+)
+def test_no_input_passes_the_cap_and_the_sizes_err_high(seed, horizon, tmp_path):
+    model = random_truncated(seed, horizon)
     with wq.connect(wq.generate(model, tmp_path), "cortex-m4f", warm=True) as solver:
         most, measured, estimate = dearest_count(solver), solver.footprint(), estimated_sizes(model)
     cap = model.method.stopping.max_instructions
