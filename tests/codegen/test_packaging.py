@@ -30,7 +30,7 @@ def test_the_example_runs_and_ctest_catches_a_wrong_solver(tmp_path):
     folder, build = small_folder(tmp_path / "my solver"), tmp_path / "build"
     cmake(folder, build, "-DWARMQP_CTL_FLAGS=-O0")
     assert re.fullmatch(r"solved after \d+ iterations\nu =( \S+){5}\n", run(build / "ctl_example").stdout)
-    assert "0 tests failed out of 1" in run("ctest", "--test-dir", build).stdout
+    assert "100% tests passed" in run("ctest", "--test-dir", build).stdout
 
     source = folder / "src/ctl.c"
     source.write_text(f"""

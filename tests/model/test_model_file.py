@@ -104,7 +104,8 @@ def test_version_6_opens_with_its_softened_bounds(tmp_path):
 def test_the_schema_stores_every_field():
     for each in SCHEMA:
         # Only training reads these.
-        unstored = {"ParametricQP": {"stages", "later_rows", "loop_model"}}.get(each.name, set())
+        unstored = {"ParametricQP": {"stages", "later_rows", "loop_model"}, "DenseForm": {"spreads"}}
+        unstored = unstored.get(each.name, set())
         assert set(each.fields.values()) == {field.name for field in fields(each.type)} - unstored, each.name
 
 
