@@ -7,10 +7,10 @@ from solvers import draws, untrained
 
 import warmqp as wq
 from warmqp.codegen.solver import metered_prices
+from warmqp.search.least.truncation import slack_check, truncate
 from warmqp.solver.controller import has_controller, signal_parts
 from warmqp.solver.layer import Layer
 from warmqp.solver.method import Method, Predictor, Steps, Stopping, cold_predictor
-from warmqp.solver.truncated.form import slack_check, truncate
 
 
 def random_plant(rng, horizon=None):

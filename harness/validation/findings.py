@@ -95,7 +95,8 @@ class Report:
     def __str__(self) -> str:
         lines = [*self.failures.values(), *_cap(self), _counts(self), *_accuracy(self), *_loop(self)]
         lines += [*_costs(self), _memory(self)]
-        if self.feasible and self.passed:
+        # A controller that was judged by its loops is not meant to solve each instance.
+        if self.feasible and self.passed and not (self._tradeoff and self.out_of_budget):
             lines += [self.certificate.claim, self.certificate.caveat]
         title = f"{self.name} ({self.dtype}) on {self.target}: {'passed' if self.passed else 'FAILED'}"
         return "\n  ".join([title, *lines])

@@ -141,7 +141,9 @@ class ControllerSearch:
     def _least_good(self, least: int = 0) -> Entry | None:
         """least: a cap that is known to be too small."""
         state, contest, ladder = self._state, self.contest, self._ladder
-        if ladder and not (ladder.clipped.is_good or self._as_before(math.inf)):
+        if ladder and ladder.clipped.is_good:
+            return ladder.clipped
+        if ladder and not self._as_before(math.inf):
             ladder.descend(least)
             self._exact.hurry()
         if (found := contest.cheapest) and self._dense:

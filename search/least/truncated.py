@@ -13,7 +13,7 @@ from ...problem.mpc.loop_model import above_zero, dense_map, within_limits
 from ...problem.output_limits import OutputLimits, output_limits
 from ...solver.layer import Layer
 from ...solver.method import Method, Steps, Stopping, cold_predictor
-from ...solver.truncated.form import TruncatedForm, slack_check, truncate
+from ...solver.truncated.form import TruncatedForm
 from ...solver.truncated.iteration import answer, products, slacks
 from ...trainer.closed_loop import Loop, LoopFit, Windows
 from ...trainer.fit_settings import FitSettings
@@ -23,6 +23,7 @@ from ..loops import moving_entries
 from ..samples import TRAINING
 from .episodes import Control, Episodes
 from .grading import Grader, shortfall
+from .truncation import slack_check, truncate
 
 _RANKED = 3000
 """The rows are ranked on so many of the training runs' steps."""
