@@ -7,7 +7,6 @@ import hashlib
 import json
 import math
 import os
-import re
 import secrets
 import zipfile
 import zlib
@@ -58,14 +57,9 @@ def write_archive(path: Path, root: object, schema: tuple[Kind, ...]) -> None:
 
 
 def stored_digest(root: object, schema: tuple[Kind, ...]) -> bytes:
-    """The same for any two trees that would be stored the same, but for the order of sparse entries."""
+    """The same for any two trees that would be stored the same."""
     arrays: dict[str, Any] = {}
     tree = json.dumps(_encode(root, "model", arrays, {kind.type: kind for kind in schema}))
-    # SciPy sorts those in place whenever it needs to.
-    for name in re.findall(r'"csr": \[{"array": "([^"]+)\.0"', tree):
-        values, columns, starts = (arrays[f"{name}.{k}"] for k in range(3))
-        order = np.lexsort((columns, np.repeat(np.arange(starts.size - 1), np.diff(starts))))
-        arrays[f"{name}.0"], arrays[f"{name}.1"] = values[order], columns[order]
     return hashlib.sha256(b"".join([tree.encode(), *(array.tobytes() for array in arrays.values())])).digest()
 
 
@@ -120,6 +114,7 @@ def _encode(value: Any, name: str, arrays: dict[str, Any], kinds: dict[type, Kin
     if isinstance(value, tuple):
         return [_encode(item, f"{name}.{k}", arrays, kinds) for k, item in enumerate(value)]
     if isinstance(value, sp.csr_array):
+        value = value.sorted_indices()
         parts = (value.data, value.indices.astype(np.int64), value.indptr.astype(np.int64))
         return {"csr": _encode(parts, name, arrays, kinds), "shape": [int(extent) for extent in value.shape]}
     if isinstance(value, np.ndarray):

@@ -22,6 +22,10 @@ class Affine:
     offset: Array
     slope: Sparse
 
+    def __post_init__(self) -> None:
+        # SciPy sorts in place whenever it needs to, and the order decides how the C's sums are rounded.
+        self.slope.sort_indices()
+
     def __call__(self, theta: Array) -> Array:
         """Evaluate at theta of shape (p,) or (batch, p)."""
         return np.asarray(self.offset + (self.slope @ theta.T).T)

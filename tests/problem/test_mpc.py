@@ -50,8 +50,8 @@ class ByHand:
 
 
 def test_bounds_and_terminal_weight():
-    hand = ByHand()
-    hand.cost += cp.quad_form(hand.x[N], np.diag([5.0, 1, 2]) - Q, assume_PSD=True)
+    hand = ByHand(state_cost=False)
+    hand.cost += sum(map(cp.quad_form, hand.x[1:], [Q] * (N - 1) + [np.diag([5.0, 1, 2])]))
     hand.rows += [hand.u[:, 0] >= -0.5, hand.u[:, 1] >= -1.0, hand.later[:, 1] >= -0.7]
     hand.check(build(Qf=[5, 1, 2], u_min=[-0.5, -1], u_max=1e20, x_min=[-np.inf, -0.7, -np.inf]))
 
