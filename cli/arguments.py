@@ -1,6 +1,8 @@
 """The command's arguments. Nothing heavy is imported here, so that `--help` answers at once."""
 
 import argparse
+import contextlib
+import math
 import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -9,6 +11,7 @@ from ..files.options import byte_count
 from ..problem.errors import InputError
 
 _TARGETS = "host, cortex-m0, cortex-m3, cortex-m4f, cortex-m7, cortex-m33, cortex-m55, riscv32"
+_MOST_STEPS = 1_000_000
 _PROBLEM = "a .toml file, or a .py file that defines family"
 
 
@@ -58,6 +61,7 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
 
     draft = command("draft", "simulate a design's step responses, with no training", ("FIGURE", "draft.png"))
     draft.add_argument("problem", metavar="PROBLEM", type=_path, help=_PROBLEM)
+    _add_draft_options(draft)
 
     build = command("build", "train, generate and validate", ("FOLDER", "out"))
     build.add_argument("problem", metavar="PROBLEM", type=_path, help=_PROBLEM)
@@ -99,6 +103,22 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     return parser.parse_args(words)
 
 
+def _add_draft_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--steps", type=_steps, metavar="N", help="of each half of a run; default: until it settles"
+    )
+    group = parser.add_argument_group("mismatch", "How the second run's plant differs from the model.")
+    group.add_argument(
+        "--gain-error", type=_gain_error, metavar="SHARE", help="such as 0.2 for 20%% high; default: -0.2"
+    )
+    group.add_argument(
+        "--dead-time-error", type=_finite, metavar="TIME", help="in the unit of dt, or else in steps"
+    )
+    group.add_argument(
+        "--noise", type=_deviations, metavar="S", help="the readings' deviation, or S,S for each"
+    )
+
+
 def _add_code_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--name", help="the prefix of every C file and symbol; default: solver")
     parser.add_argument("--dtype", choices=("float32", "float64"), help="default: float32")
@@ -126,7 +146,7 @@ def _add_training_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--tol",
-        type=_tolerance,
+        type=_numbers,
         help="the largest error allowed in the outputs, or T,T for each input; default: 0.001",
     )
     group.add_argument("--seed", type=int, metavar="N", help="default: 0")
@@ -161,6 +181,34 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _steps(text: str) -> int:
+    if _count(text) > _MOST_STEPS:
+        raise argparse.ArgumentTypeError(f"{text} is over the limit of {_MOST_STEPS:,}")
+    return int(text)
+
+
+def _finite(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if math.isfinite(number := float(text)):
+            return number
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number")
+
+
+def _gain_error(text: str) -> float:
+    share = _finite(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    if not -1 < share < 10:
+        raise argparse.ArgumentTypeError(f"{text} is not a share between -1 and 10. For 20% high, give 0.2")
+    return share
+
+
+def _deviations(text: str) -> tuple[float, ...]:
+    found = _numbers(text)
+    deviations = tuple(found) if isinstance(found, list) else (found,)
+    if not all(0 <= each < math.inf for each in deviations):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a standard deviation, which is at least 0")
+    return deviations
+
+
 def _cap(text: str) -> int | str:
     try:
         return text if text == "least" else int(text)
@@ -168,8 +216,8 @@ def _cap(text: str) -> int | str:
         raise argparse.ArgumentTypeError(f"{text!r} is neither a whole number nor least") from None
 
 
-def _tolerance(text: str) -> float | list[float]:
-    """A comma parts two tolerances only where it cannot be a decimal comma, as it is in 0,5 or 1,5e-3."""
+def _numbers(text: str) -> float | list[float]:
+    """A comma parts two numbers only where it cannot be a decimal comma, as it is in 0,5 or 1,5e-3."""
     parts = text.split(",")
     if len(parts) == 2 and re.fullmatch(r"\d+,\d+([eE][-+]?\d+)?", text):
         raise argparse.ArgumentTypeError(

@@ -117,9 +117,12 @@ def _validate(arguments: Namespace) -> Outcome:
 
 
 def _draft(arguments: Namespace) -> Outcome:
+    from ..harness.loop.wrong_plant import Mismatch
     from .draft import draft
 
-    return draft(_read(arguments).family, Path(arguments.output))
+    given = {name: getattr(arguments, name) for name in ("gain_error", "dead_time_error", "noise")}
+    mismatch = Mismatch(**{name: value for name, value in given.items() if value is not None})
+    return draft(_read(arguments).family, Path(arguments.output), mismatch, arguments.steps)
 
 
 def _export(arguments: Namespace) -> Outcome:

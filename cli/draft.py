@@ -1,11 +1,14 @@
 """`warmqp draft`: the step responses of a design, by exact solves and with no training."""
 
+import warnings
 from dataclasses import asdict
 from pathlib import Path
 
-from ..harness.loop.responses import BAND, MISMATCH, Figures, step_responses
+from ..harness.loop.margins import margins_of
+from ..harness.loop.responses import BAND, Figures, step_responses
 from ..harness.loop.trajectory import save_figure
-from ..problem.errors import InputError
+from ..harness.loop.wrong_plant import Mismatch
+from ..problem.errors import InputError, WarmQPWarning
 from ..problem.family import Family, qp_of
 from .destination import check_folder
 from .outcome import Outcome
@@ -13,7 +16,7 @@ from .outcome import Outcome
 _FORMATS = (".png", ".svg", ".pdf")
 
 
-def draft(family: Family, path: Path) -> Outcome:
+def draft(family: Family, path: Path, mismatch: Mismatch, steps: int | None) -> Outcome:
     from ..harness.loop.response_chart import response_chart  # Matplotlib is slow to load.
 
     qp = qp_of(family)
@@ -24,7 +27,7 @@ def draft(family: Family, path: Path) -> Outcome:
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"The figure's name must end in {', '.join(_FORMATS)}. Choose another with -o.")
     check_folder(path.parent)
-    responses = step_responses(family, qp)
+    responses = step_responses(family, qp, mismatch, steps)
     path.parent.mkdir(parents=True, exist_ok=True)
     save_figure(response_chart(responses), path)
     lines, facts = [], []
@@ -36,8 +39,16 @@ def draft(family: Family, path: Path) -> Outcome:
         ]
         runs = {name: asdict(found) | {"restless": response.restless} for name, found in figures.items()}
         facts.append({"output": response.output, "start": response.start, "goal": response.goal} | runs)
-    lines += [f"The mismatch is {MISMATCH}.", f"Wrote {path}."]
-    return Outcome("\n".join(lines), {"figure": str(path), "responses": facts})
+    margins = margins_of(qp)
+    if margins.are_thin:
+        warnings.warn(margins.warning, WarmQPWarning, stacklevel=2)
+    lines += [f"The mismatch is {mismatch}.", str(margins), f"Wrote {path}."]
+    summary = {
+        "figure": str(path),
+        "responses": facts,
+        "margins": asdict(margins) | {"thin": margins.are_thin},
+    }
+    return Outcome("\n".join(lines), summary)
 
 
 def _in_words(found: Figures, restless: bool) -> str:

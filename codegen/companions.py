@@ -3,17 +3,18 @@
 import textwrap
 from dataclasses import dataclass
 from pathlib import PurePosixPath
+from typing import Any
 
 import numpy as np
 
 from ..model.model import Model
 from ..problem.arrays import Array
 from ..problem.mpc.input_rows import input_rows
-from ..problem.qp import Output, Parameter, ParametricQP
+from ..problem.qp import Output, Parameter, ParametricQP, split
 from ..problem.tolerance import in_words
 from ..solver.controller import has_controller, signal_parts
 from .render import literal, render, runtime_source
-from .selftest import choose_vectors, infeasible_vector
+from .selftest import choose_steps, choose_vectors, infeasible_vector
 from .solver import SolverSource
 
 LINK_FILES = ("link/wq_frame.h", "link/wq_frame.c", "link/wq_link.h", "link/wq_link.c")
@@ -77,8 +78,8 @@ def companion_files(model: Model, name: str, dtype: str, solver: SolverSource) -
         "signals": [part.name for part in signal_parts(qp)] if has_controller(qp) else [],
         "outputs": [_Member.of(output) for output in qp.outputs],
         "example": {key: _initialiser(array, dtype) for key, array in example.items()},
-        "vector_parameters": [_members(qp, row, dtype) for row in vectors.theta],
-        "infeasible_parameters": None if infeasible is None else _members(qp, infeasible, dtype),
+        "vector_parameters": [_members(qp.parameters, row, dtype) for row in vectors.theta],
+        "infeasible_parameters": None if infeasible is None else _members(qp.parameters, infeasible, dtype),
         "truncates": stopping.truncates,
         "may_differ": bool(input_rows(qp) if stopping.truncates else stopping.max_instructions),
         "real_words": np.dtype(dtype).itemsize // 4,
@@ -86,6 +87,7 @@ def companion_files(model: Model, name: str, dtype: str, solver: SolverSource) -
         "status_is_wrong": ("!= {}_SOLVED" if vectors.solved.all() else "== {}_BAD_INPUT").format(
             name.upper()
         ),
+        "steps": _steps(qp, dtype) if has_controller(qp) else None,
         "allowed_errors": _initialiser(allowed, dtype),
     }
 
@@ -107,9 +109,20 @@ def companion_files(model: Model, name: str, dtype: str, solver: SolverSource) -
     }
 
 
-def _members(qp: ParametricQP, theta: Array, dtype: str) -> str:
-    """The initialiser of a params struct."""
-    members = (_initialiser(array, dtype) for array in qp.named_parameters(theta).values())
+def _steps(qp: ParametricQP, dtype: str) -> dict[str, Any]:
+    steps = choose_steps(qp, dtype)
+    return {
+        "signals": [_members(signal_parts(qp), row, dtype) for row in steps.signals],
+        "applied": [_initialiser(row, dtype) for row in steps.applied],
+        "beliefs": [_initialiser(row, dtype) for row in steps.beliefs],
+        "allowed": _initialiser(steps.allowed, dtype),
+        "size": steps.allowed.size,
+    }
+
+
+def _members(parts: tuple[Parameter, ...], values: Array, dtype: str) -> str:
+    """The initialiser of a struct of these."""
+    members = (_initialiser(array, dtype) for array in split(values, parts).values())
     return "{" + ",\n         ".join(members) + "}"
 
 

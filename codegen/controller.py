@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..problem.mpc.controller import PREVIEWS, Controller
+from ..problem.mpc.controller import OUTPUT_PREVIEWS, OWN_PARAMETERS, PREVIEWS, Controller
 from ..problem.mpc.input_rows import LIMITS
 from ..problem.mpc.labels import labels_of
 from ..problem.qp import ParametricQP
@@ -18,17 +18,12 @@ from ..solver.controller import (
     state_sizes,
 )
 from ..solver.controller_cost import step_cost
-from .plan import Plan, rounded_towards
+from ..solver.target import most_exchanges
+from .observer import plan_dead_time, plan_observer, plan_target
+from .plan import Plan, Table, rounded_towards
 
-_OBSERVER_TABLES = {
-    "motion": "The next state, from (x, load, u, d, 1).",
-    "sensing": "The readings to expect, from the same.",
-    "gain": "The Kalman filter's gain.",
-    "inference": "The innovation to expect of each sensor, from those of the others.",
-    "first_estimate": "The first estimate, from the input and d.",
-    "first_gain": "The first estimate, from the readings.",
-    "y_rest": "The readings at the operating point.",
-}
+_MIXER = 31
+"""As WQ_MIXER in wq_integrity.h."""
 
 
 @dataclass(frozen=True)
@@ -56,28 +51,80 @@ class _Signal:
 
 @dataclass(frozen=True)
 class ControllerPlan:
-    """limits: the C expression for each of LIMITS. sizes: of the state's members."""
+    """limits: the C expression for each of LIMITS. sizes: of the state's members.
+    own: the size of each parameter that the step finds itself. lagged: the previews that dead times move on.
+    runs: how many each table of the dead times has. blinding: how many sets of sensors that table has.
+    checked: the tables whose sum is `checksum`.
+    """
 
     tables: Controller
     inputs: int
     signals: list[_Signal]
-    disturbance: _Signal | None
-    has_rates: bool
+    own: dict[str, int]
     limits: dict[str, str]
     sizes: dict[str, int]
-    observer_tables: tuple[str, ...] = (*_OBSERVER_TABLES, "u_rest")
+    lagged: tuple[str, ...]
+    runs: dict[str, int]
+    blinding: int
+    checked: list[Table]
+    checksum: int
+
+    def _named(self, *names: str) -> list[_Signal]:
+        return [signal for signal in self.signals if signal.name in names]
+
+    @property
+    def disturbance(self) -> _Signal | None:
+        return next(iter(self._named("d")), None)
+
+    @property
+    def reference(self) -> _Signal | None:
+        return next(iter(self._named("reference")), None)
+
+    @property
+    def matrices(self) -> list[_Signal]:
+        return self._named("A", "B")
+
+    @property
+    def has_rates(self) -> bool:
+        return "u_prev" in self.own
+
+    @property
+    def limits_vary(self) -> bool:
+        return bool(self._named(*LIMITS))
 
     @property
     def lower_wins(self) -> bool:
-        return all(signal.name != "u_min" for signal in self.signals)
+        return not self._named("u_min")
+
+    @property
+    def rolls(self) -> bool:
+        """Whether the prediction over the delay is made a step at a time."""
+        return bool(self.tables.delay and not self.tables.dead_time)
+
+    @property
+    def turns_reference(self) -> bool:
+        return bool(self.reference and self.tables.wrapping and self.tables.wrapping.reference_periods.any())
+
+    @property
+    def exchanges(self) -> int:
+        return most_exchanges(self.inputs + self.tables.target.low.size) if self.tables.target else 0
+
+    @property
+    def kernels(self) -> list[str]:
+        tables, target = self.tables, self.tables.target
+        used = {"kalman": tables.covariances, "wrapping": tables.wrapping, "dead_time": tables.dead_time}
+        used_too = {"target": target, "fit": target and target.fit is not None}
+        return ["observer", *(kernel for kernel, part in (*used.items(), *used_too.items()) if part)]
 
 
 def plan_controller(plan: Plan, qp: ParametricQP, name: str) -> ControllerPlan:
-    (plant, tables), parts = controller_of(qp), signal_parts(qp)
-    for table, comment in _OBSERVER_TABLES.items():
-        plan.reals(f"observer_{table}", getattr(tables, table), comment)
-    plan.reals("observer_u_rest", plant.rest.u, "The input at the operating point.")
-    plan.reals("x_rest", plant.rest.x, "The state at the operating point.")
+    (plant, tables), parts, earlier = controller_of(qp), signal_parts(qp), len(plan.tables)
+    previews = [part.name for part in parts if part.name in OUTPUT_PREVIEWS and part.size > part.shape[-1]]
+    lagged = tuple(previews) if plant.lags is not None and plant.lags.any() else ()
+    if lagged and plant.lags is not None:
+        plan.indices("lags", plant.lags, "The shortest dead time of each output, in whole steps.")
+    sets, runs = plan_observer(plan, qp), plan_dead_time(plan, tables.dead_time)
+    plan_target(plan, qp)
     plan.reals("resting_input", resting_input(qp), "The input before the first step.")
     plan.reals(
         "stand_ins",
@@ -97,11 +144,36 @@ def plan_controller(plan: Plan, qp: ParametricQP, name: str) -> ControllerPlan:
         if limit not in signals:
             inwards = rounded_towards(getattr(plant, limit), plan.dtype, up=loose_side(limit) < 0)
             plan.reals(f"step_{limit}", inwards, f"{limit} at the first step.")
-    plan.multiply_adds += step_cost(qp).multiply_adds
-    has_rates = any(part.name == "u_prev" for part in qp.parameters)
+    cost, checked = step_cost(qp), plan.tables[earlier:]
+    plan.multiply_adds += cost.multiply_adds
+    plan.divisions += cost.divisions
     return ControllerPlan(
-        tables, plant.B.shape[1], list(signals.values()), signals.get("d"), has_rates, limits, state_sizes(qp)
+        tables=tables,
+        inputs=plant.B.shape[1],
+        signals=list(signals.values()),
+        own={part.name: part.size for part in qp.parameters if part.name in OWN_PARAMETERS},
+        limits=limits,
+        sizes=state_sizes(qp),
+        lagged=lagged,
+        runs=runs,
+        blinding=sets,
+        checked=checked,
+        checksum=_checksum(checked, plan.dtype),
     )
+
+
+def _checksum(tables: list[Table], dtype: str) -> int:
+    """A double counts as the float that it rounds to, as in wq_bits_of."""
+    total = 0
+    for table in tables:
+        words = (
+            table.values.astype(dtype).astype(np.float32).view(np.uint32)
+            if table.kind == "real"
+            else table.values
+        )
+        for word in words.tolist():
+            total = (total * _MIXER + word) % 2**32
+    return total
 
 
 def legend(qp: ParametricQP, member: str) -> str:

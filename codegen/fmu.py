@@ -57,6 +57,9 @@ def fmu_files(folder: Folder) -> dict[str, str]:
         for k, (count, words) in enumerate(_COUNTS.items())
         if count != "skipped" or has_controller(qp)
     ]
+    # A folder from an earlier warmqp has a result without these.
+    if "_CHECKS_STATE" in (folder.path / "src" / f"{name}.h").read_text(encoding="utf-8", errors="replace"):
+        others += _sensor_flags(qp, len(others))
     if has_controller(qp):
         words = "whether the plant was sent `applied`, and not u, at the last sample"
         others.append(_Variable("use_applied", "input", "false", Label(words), "Boolean"))
@@ -79,11 +82,23 @@ def fmu_files(folder: Folder) -> dict[str, str]:
 
 
 def _controller_reals(qp: ParametricQP) -> Iterator[_Variable]:
+    plant, tables = controller_of(qp)
     for name, values in resting_signals(qp).items():
         yield from _array(qp, name, "input", values, "sensors" if name == "y" else name)
     yield from _array(qp, "applied", "input", resting_input(qp), "u")
     yield from _array(qp, "u", "output", resting_input(qp), "u")
-    yield from _array(qp, "estimate", "output", controller_of(qp)[0].rest.x, "x")
+    yield from _array(qp, "estimate", "output", plant.rest.x[: tables.states], "x")
+    for part in qp.outputs[1:]:
+        rest = plant.rest.x if part.name == "x" else plant.rest.y
+        yield from _array(qp, f"result.{part.name}", "output", np.broadcast_to(rest, part.shape), part.name)
+
+
+def _sensor_flags(qp: ParametricQP, first: int) -> Iterator[_Variable]:
+    words = "1 if the readings that are left cannot see a mode that does not decay"
+    yield _Variable("blind", "output", "0", Label(words), "Integer", first)
+    for k in range(controller_of(qp)[1].sensors):
+        label = Label(f"1 if y[{k + 1}] was skipped")
+        yield _Variable(f"missing[{k + 1}]", "output", "0", label, "Integer", first + 1 + k)
 
 
 def _solver_reals(qp: ParametricQP) -> Iterator[_Variable]:

@@ -8,6 +8,9 @@ from ..model.model import Model
 from ..problem.arrays import Array, Mask, largest
 from ..problem.feasibility import conflicting_rows
 from ..problem.oracle import solve_exactly
+from ..problem.qp import ParametricQP
+from ..solver.controller import controller_of, resting_input, signal_parts, state_sizes
+from ..solver.reference_controller import ReferenceController
 from ..solver.result import INFEASIBLE, SOLVED
 
 _MAX_VECTORS = 8
@@ -16,6 +19,11 @@ _MAX_NUMBERS = 1024
 _WIDENINGS = (1.5, 3.0, 10.0, 100.0)
 """An infeasible instance is looked for in boxes this many times the training box."""
 _DRAWS_IN_EACH = 4
+_MAX_STEPS, _NEAR = 6, 0.2
+"""A controller's signals are within this share of their boxes."""
+_LOST = 1e20
+"""A reading that is skipped, and that can be written as a number."""
+_ROUNDINGS = 100
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,51 @@ def choose_vectors(model: Model, dtype: str) -> Vectors:
     by_effort = safe[np.argsort(np.count_nonzero(optima.y[safe], axis=1), kind="stable")]
     chosen = by_effort[np.unique(np.linspace(len(safe) - 1, 0, count).round().astype(int))]
     return Vectors(theta[chosen], answers.outputs[chosen], solved[chosen])
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A short run of a controller, with a row for each step. applied: the input that is set before it.
+
+    beliefs: the estimate, and then the x0 that is solved for. allowed: the error in each entry of those.
+    """
+
+    signals: Array
+    applied: Array
+    beliefs: Array
+    allowed: Array
+
+
+def choose_steps(qp: ParametricQP, dtype: str) -> Steps:
+    """The plant drifts under inputs that are given, so the beliefs do not depend on any solve."""
+    (plant, tables), parts, rng = controller_of(qp), signal_parts(qp), np.random.default_rng(0)
+    box, rest, size = qp.parameters[0], resting_input(qp), state_sizes(qp)["signals"]
+    count, reach = (
+        int(np.clip(_MAX_NUMBERS // (size + 2 * box.size), 3, _MAX_STEPS)),
+        (plant.u_max - plant.u_min) / 2,
+    )
+    theta = qp.centre + _NEAR * (rng.uniform(qp.low, qp.high, (count, qp.p)) - qp.centre)
+    applied = rest + _NEAR * np.where(np.isfinite(reach), reach, 1.0) * rng.uniform(-1, 1, (count, rest.size))
+    given = qp.named_parameters(theta)
+    given["y"] = np.array([tables.readings(x - plant.rest.x, 0 * rest) for x in given["x0"]])
+    signals = np.hstack([given[part.name].reshape(count, -1) for part in parts])
+    signals, applied = (part.astype(dtype).astype(np.float64) for part in (signals, applied))
+    signals[-2:, 0] = _LOST
+    exact, coarse = (
+        _beliefs(ReferenceController(qp, each), signals, applied, box.size) for each in ("float64", "float32")
+    )
+    scales = np.abs(exact).max(axis=0) + np.append(qp.extent[: tables.states], qp.extent[: box.size])
+    allowed = _ROUNDINGS * (np.abs(coarse - exact).max(axis=0) + np.finfo(np.float32).eps * scales)
+    return Steps(signals, applied, exact, allowed)
+
+
+def _beliefs(reference: ReferenceController, signals: Array, applied: Array, states: int) -> Array:
+    rows = []
+    for each in zip(signals, applied, strict=True):
+        theta, estimate, *_ = reference.observe(*each)
+        rows.append(np.append(estimate, theta[:states]))
+        reference.record(reference.last_input)
+    return np.array(rows)
 
 
 def infeasible_vector(model: Model, dtype: str) -> Array | None:

@@ -25,6 +25,8 @@ _ROLES: dict[str, tuple[Kind, str, str]] = {
     "D": ("matrix", "outputs", "inputs"),
     "observer.D": ("matrix", "sensors", "inputs"),
     "E": ("matrix", "states", "disturbances"),
+    "observer.E": ("matrix", "states", "own loads"),
+    "dead_time": ("matrix", "delayed outputs", "delayed signals"),
     "x": ("matrix", "rows", "states"),
     "u": ("matrix", "rows", "inputs"),
     **dict.fromkeys(("Q", "Qf"), ("weight", "outputs", "")),
@@ -39,6 +41,8 @@ _ROLES: dict[str, tuple[Kind, str, str]] = {
     "operating_point.x": ("vector", "states", ""),
     "operating_point.u": ("vector", "inputs", ""),
     "operating_point.y": ("vector", "outputs at rest", ""),
+    "operating_point.d": ("vector", "disturbances", ""),
+    "observer.wraps": ("vector", "sensors", ""),
     "observer.process_noise": ("weight", "states", ""),
     "observer.measurement_noise": ("weight", "sensors", ""),
     "observer.load_noise": ("weight", "loads", ""),
@@ -46,7 +50,7 @@ _ROLES: dict[str, tuple[Kind, str, str]] = {
 }
 _SIGNALS = ("reference", "input_reference", "d", "low", "high")
 """For these, a row for each step is as likely as one vector."""
-_WITHOUT_STEPS = ("C", "D", "E", "Qf", "x0", "u_prev")
+_WITHOUT_STEPS = ("C", "D", "E", "Qf", "x0", "u_prev", "dead_time")
 
 
 @dataclass(eq=False)

@@ -18,6 +18,8 @@ from .matrix_text import starts_matrix
 from .mpc_arrays import Entry, MpcArrays, located
 from .options import TRAINING_OPTIONS
 from .toml_text import whole
+from .transfer_table import KEYS as TRANSFER_KEYS
+from .transfer_table import read_transfer
 
 TOP_KEYS = ("format", "name", "dtype", *TRAINING_OPTIONS, "mpc")
 _GROUPS: dict[str, Callable[..., Any]] = {
@@ -30,7 +32,7 @@ _GROUPS: dict[str, Callable[..., Any]] = {
     "operating_point": OperatingPoint,
 }
 _NEVER_FILES = ("horizon", "moves", "delay", "preview", "terminal", "first_input_only", "offset_free")
-_TEXTS = ("name", "names", "units")
+_TEXTS = ("name", "names", "units", "outputs")
 _SYNONYMS = {
     "N": "horizon",
     "Ts": "dt",
@@ -39,6 +41,8 @@ _SYNONYMS = {
     "min": "low",
     "max": "high",
     "ref": "reference",
+    "numerator": "num",
+    "denominator": "den",
     "Q": "process_noise",
     "R": "measurement_noise",
 }
@@ -53,14 +57,36 @@ class _Call:
     where: str
 
 
+@dataclass(frozen=True)
+class _Given:
+    """An argument that is ready as it is."""
+
+    value: Any
+
+
 def read_mpc(table: Any, folder: Path) -> tuple[Family, list[Source]]:
     """The family, and the arrays that were read for it. Files are found relative to `folder`."""
     given = table if isinstance(table, dict) else {}
     tracking = given.get("tracking")
     arrays = MpcArrays(folder, whole(given.get("horizon")), isinstance(tracking, dict) and "C" in tracking)
-    call = _call(mpc, table, "mpc", arrays)
+    call = _call(mpc, _with_transfer(table), "mpc", arrays)
     sources = arrays.settle()
     return _made(call), sources
+
+
+def _with_transfer(table: Any) -> Any:
+    """With num and den made into the model, and likewise into the disturbance's E."""
+    if not isinstance(table, dict):
+        return table
+
+    def replaced(part: Any, where: str, keys: tuple[str, ...]) -> Any:
+        if not (isinstance(part, dict) and part.keys() & set(TRANSFER_KEYS)):
+            return part
+        model = _Given(read_transfer(part, where, keys, is_continuous="dt" in table))
+        return {key: value for key, value in part.items() if key not in TRANSFER_KEYS} | {keys[0]: model}
+
+    inner = {key: replaced(table[key], f"mpc.{key}", ("E",)) for key in table.keys() & {"disturbance"}}
+    return replaced(table | inner, "mpc", ("A", "B"))
 
 
 def check_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> None:
@@ -98,8 +124,9 @@ def _check_table(function: Callable[..., Any], table: Any, where: str) -> None:
     parameters = _parameters(function)
     if not isinstance(table, dict):
         raise InputError(f"{where} must be a table, with keys from: {', '.join(parameters)}.")
-    check_keys(table, parameters, where)
+    check_keys(table, [*parameters, *TRANSFER_KEYS * (function in (mpc, Disturbance))], where)
     missing = [key for key, part in parameters.items() if part.default is part.empty and key not in table]
+    missing += ["x0"] * (function is mpc and "x0" not in table and not isinstance(table.get("A"), _Given))
     if missing:
         raise InputError(f"{where} lacks {', '.join(missing)}. Add {'it' if len(missing) == 1 else 'them'}.")
 
@@ -116,6 +143,8 @@ def _argument(key: str, value: Any, group: str, arrays: MpcArrays) -> Any:
         return [_call(Constraint, table, f"{where}[{k}]", arrays) for k, table in enumerate(tables)]
     if key in _GROUPS and (key != "soft" or isinstance(value, dict)):
         return _call(_GROUPS[key], value, where, arrays)
+    if isinstance(value, _Given):
+        return value.value
     if key in _TEXTS:
         return value
     if key in _NEVER_FILES:

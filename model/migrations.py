@@ -40,7 +40,20 @@ def _from_version_5(model: dict[str, Any]) -> None:
     model["method"]["fields"]["stopping"]["fields"]["truncates"] = False
 
 
-_STEPS = (_from_version_1, _from_version_2, _from_version_3, _from_version_4, _from_version_5)
+def _from_version_6(model: dict[str, Any]) -> None:
+    plant = model["qp"]["fields"]["plant"]
+    if controller := plant and plant["fields"]["controller"]:
+        controller["fields"]["first_inference"] = controller["fields"]["inference"]
+
+
+_STEPS = (
+    _from_version_1,
+    _from_version_2,
+    _from_version_3,
+    _from_version_4,
+    _from_version_5,
+    _from_version_6,
+)
 """Step k takes the fields of a model of version k + 1 to the next."""
 
 FORMAT_VERSION = len(_STEPS) + 1

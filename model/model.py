@@ -15,7 +15,7 @@ from ..problem.names import check_name
 from ..problem.oracle import Optima
 from ..problem.qp import ParametricQP
 from ..problem.tolerance import StatedTolerance, Tolerance, in_words
-from ..solver.controller import check_tables
+from ..solver.controller_check import check_tables
 from ..solver.forms import solver_of
 from ..solver.method import Method
 from ..solver.reference import Reference

@@ -6,7 +6,7 @@ Any other change needs a new version, and a step in migrations.py.
 
 from dataclasses import dataclass
 
-from ..problem.mpc.controller import Controller
+from ..problem.mpc.controller import Controller, Covariances, DeadTime, Gain, Target, Term, Wrapping
 from ..problem.mpc.labels import Label, Labels
 from ..problem.mpc.plant import Plant, Point
 from ..problem.qp import Affine, AffineMatrix, Output, Parameter, ParametricQP
@@ -47,12 +47,23 @@ PARTS = (
     kind(
         "Plant",
         Plant,
-        "A B E C u_min u_max x_min x_max y_min y_max du_min du_max dt D point labels controller",
+        "A B E C u_min u_max x_min x_max y_min y_max du_min du_max dt D point labels controller lags",
     ),
-    kind("Point", Point, "x u y"),
+    kind("Point", Point, "x u y d"),
     kind("Labels", Labels, "kind entries"),
     kind("Label", Label, "name unit"),
-    kind("Controller", Controller, "delay y_rest motion sensing gain inference first_estimate first_gain"),
+    kind(
+        "Controller",
+        Controller,
+        "delay y_rest motion sensing gain inference first_estimate first_gain first_inference spares "
+        "covariances wrapping dead_time target idle",
+    ),
+    kind("Gain", Gain, "lost gain inference"),
+    kind("Covariances", Covariances, "process measurement first ceiling"),
+    kind("Wrapping", Wrapping, "periods centres leaders turns reference_periods"),
+    kind("DeadTime", DeadTime, "newest rest taps ahead forecast kept"),
+    kind("Target", Target, "offset terms low high outputs spread fit weights"),
+    kind("Term", Term, "name matrix"),
     kind("Tolerance", Tolerance, "values"),
     kind("Method", Method, "form predictor steps stopping compact recall softness", recall="warm_start"),
     kind("Recall", WarmStart, "nearness successor inputs later"),

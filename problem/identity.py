@@ -44,7 +44,16 @@ def _entries(qp: ParametricQP) -> Iterator[tuple[Indices, Array]]:
     given = np.concatenate([qp.low, qp.high, qp.output_indices, [(qp.plant and qp.plant.dt) or 0.0]])
     yield np.arange(given.size), _rounded(given, np.arange(given.size))
     if loop := qp.plant and qp.plant.controller:
-        for table in (np.array([float(loop.delay)]), loop.y_rest, loop.motion, loop.sensing, loop.gain):
+        more = [loop.wrapping.periods] if loop.wrapping else []
+        more += [loop.dead_time.taps.toarray()] if loop.dead_time else []
+        for table in (
+            np.array([float(loop.delay)]),
+            loop.y_rest,
+            loop.motion,
+            loop.sensing,
+            loop.gain,
+            *more,
+        ):
             yield np.arange(table.size), _rounded(table.ravel())
 
 

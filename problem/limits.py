@@ -8,6 +8,8 @@ MAX_PARAMETERS = 20_000
 MAX_NONZEROS = 20_000_000
 MAX_STATES = 1_000
 """States of an MPC model, and likewise its inputs, outputs and disturbances."""
+MAX_DELAY = 1_000
+"""Steps of delay, and likewise of dead time."""
 MAX_DATA_ENTRIES = 20_000_000
 """Numbers in one matrix or one table of samples."""
 MAX_DATA_LINES = 2_000_000

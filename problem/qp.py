@@ -216,6 +216,8 @@ class ParametricQP:
         for name in values:
             if name not in names:
                 raise InputError(f"There is no parameter {name!r}. The parameters are: {', '.join(names)}.")
+        if self.plant and "target_shift" in names:  # Only the step needs it.
+            values = {"target_shift": np.zeros(self.plant.B.shape[1]), **values}
         arrays = [_parameter_value(parameter, values) for parameter in self.parameters]
         counts = {
             parameter.name: len(array)

@@ -1,18 +1,21 @@
-"""One step of a controller, as runtime_c/controller/ takes it: observe, predict, solve, limit."""
+"""A controller's interface: the signals that its step takes, the state that it keeps, and its result."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..problem.arrays import LARGEST_PARAMETER, Array, Mask, real_array
+from ..problem.arrays import Array, Indices, Mask, real_array
 from ..problem.errors import InputError
-from ..problem.mpc.controller import OWN_PARAMETERS, PREVIEWS, Controller
-from ..problem.mpc.input_rows import LIMITS, input_rows
+from ..problem.mpc.blindness import blinding_sets
+from ..problem.mpc.controller import OWN_PARAMETERS, Controller
+from ..problem.mpc.equilibria import Equilibria, spans_of
+from ..problem.mpc.input_rows import LIMITS
 from ..problem.mpc.plant import Plant
-from ..problem.qp import Parameter, ParametricQP, split
-from .result import BAD_INPUT, INFEASIBLE, SOLVED, Answers, Result
+from ..problem.qp import Parameter, ParametricQP
+from .estimator import usable
+from .result import BAD_INPUT, INFEASIBLE, Answers, Result
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,13 +26,16 @@ class Step(Result):
     estimate: of the present state. skipped: how many readings were not usable numbers.
     parameters: those that the QP was solved for, by name.
     restarted: whether the C found its state damaged, and started again.
+    missing: which readings were skipped. blind: whether the others cannot see a mode that does not decay.
     """
 
     u: Array
     estimate: Array
     skipped: int
     parameters: dict[str, Array]
+    missing: Mask
     restarted: bool = False
+    blind: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,15 +47,18 @@ class Stepped:
     estimate: Array
     skipped: int
     restarted: bool = False
+    blind: bool = False
 
-    def result(self, qp: ParametricQP) -> Step:
+    def result(self, qp: ParametricQP, signals: Array) -> Step:
         return Step(
             **vars(self.answers.result(qp, batched=False)),
             u=self.answers.outputs[0, : controller_of(qp)[0].B.shape[1]].copy(),
             estimate=self.estimate,
             skipped=self.skipped,
             parameters=qp.named_parameters(self.theta),
+            missing=~usable(signals[: controller_of(qp)[1].sensors]),
             restarted=self.restarted,
+            blind=self.blind,
         )
 
 
@@ -115,7 +124,8 @@ def resting_input(qp: ParametricQP) -> Array:
 def resting_signals(qp: ParametricQP) -> dict[str, Array]:
     """Values that leave an MPC's plant at rest, if their boxes allow, for all but its OWN_PARAMETERS."""
     assert qp.plant
-    usual = {"reference": qp.plant.rest.y, "input_reference": qp.plant.rest.u, "d": np.zeros(())}
+    rest = qp.plant.rest
+    usual = {"reference": rest.y, "input_reference": rest.u, "d": rest.disturbance(qp.plant.E.shape[1])}
     return {
         part.name: np.clip(usual.get(part.name, stand_in(part)), part.low, part.high)
         for part in (signal_parts(qp) if has_controller(qp) else qp.parameters)
@@ -126,157 +136,29 @@ def resting_signals(qp: ParametricQP) -> dict[str, Array]:
 def state_sizes(qp: ParametricQP) -> dict[str, int]:
     """The reals in each of the first members of the C's state. Its start and 8 bytes follow."""
     plant, controller = controller_of(qp)
-    return {
+    sizes = {
         "params": qp.p,
         "signals": sum(part.size for part in signal_parts(qp)),
         "known": controller.width,
         "inputs": (controller.delay + 1) * plant.B.shape[1],
+        "past": controller.dead_time.taps.shape[1] if controller.dead_time else 0,
+        "covariance": controller.estimates**2 if controller.covariances else 0,
     }
+    return {member: size for member, size in sizes.items() if size}
 
 
-def check_tables(qp: ParametricQP) -> None:
-    """Raise ValueError unless a stored controller, if there is one, has the sizes that its C would index."""
-    if not has_controller(qp):
-        return
-    (plant, tables), widths = controller_of(qp), {part.name: part.shape[-1] for part in qp.parameters}
-    (nx, nu), ny = plant.B.shape, tables.sensors
-    count = nx + widths.get("load", 0)
-    width = count + nu + widths.get("d", 0) + 1
-    arrays = (
-        tables.motion,
-        tables.sensing,
-        tables.first_estimate,
-        tables.gain,
-        tables.first_gain,
-        tables.inference,
+def blinding(qp: ParametricQP) -> list[Indices]:
+    """The least sets of sensors without which a mode that does not decay is unseen."""
+    tables, box = controller_of(qp)[1], qp.parameters[0]
+    A, C, spans = (
+        tables.motion[:, : tables.states],
+        tables.sensing[:, : tables.states],
+        spans_of(box.low, box.high),
     )
-    shapes = [(nx, width), (ny, width), (count, width), (count, ny), (count, ny), (ny, ny), (nx,), (nu,)]
-    if [array.shape for array in (*arrays, plant.rest.x, plant.rest.u)] != shapes or tables.delay < 0:
-        raise ValueError("its controller does not fit its plant")
+    return blinding_sets(Equilibria(A, A[:, :0], spans[: len(A)]), C)
 
 
 def has_point(answers: Answers) -> Mask:
     """Bad input and crossed bounds end a solve before it has looked at any point."""
     unbegun = (answers.status == INFEASIBLE) & (answers.iterations == 0) & (answers.finish_steps == 0)
     return np.asarray((answers.status != BAD_INPUT) & ~unbegun)
-
-
-def _usable(values: Array) -> Mask:
-    return np.asarray(np.abs(values) < LARGEST_PARAMETER)
-
-
-class ReferenceController:
-    """`solve` answers a batch of theta. The estimate is computed in `dtype`."""
-
-    def __init__(self, qp: ParametricQP, solve: Callable[[Array], Answers], dtype: str = "float64") -> None:
-        self._qp, self._solve, self._dtype = qp, solve, dtype
-        self._plant, self._tables = controller_of(qp)
-        self._parts, self._rows = signal_parts(qp), input_rows(qp)
-        self.reset()
-
-    def reset(self) -> None:
-        self.started = False
-        self._signals = {part.name: stand_in(part) for part in self._parts}
-        self._known = np.zeros(self._tables.width, self._dtype)
-        self._inputs = np.tile(resting_input(self._qp), (self._tables.delay + 1, 1))
-
-    def step(self, signals: Array, applied: Array) -> Stepped:
-        theta, estimate, skipped, bad = self.observe(signals, applied)
-        answers = self._solve(theta[None])
-        u = answers.outputs[0, : applied.size]
-        u[:] = self.limited(u if self.started and has_point(answers)[0] else self.last_input)
-        if self._rows and not (self.started and answers.status[0] == SOLVED):
-            u[:] = self._rows.kept(theta, u)
-        elif self._rows and (nearest := self._rows.nearest(theta, u)) is not None:
-            u[:] = nearest
-        self.record(u)
-        if bad or not self.started:
-            answers.status[0] = BAD_INPUT
-        return Stepped(answers, theta, estimate, skipped)
-
-    @property
-    def last_input(self) -> Array:
-        return np.array(self._inputs[-1])
-
-    def observe(self, signals: Array, applied: Array) -> tuple[Array, Array, int, bool]:
-        """Returns theta, the estimate, how many readings were skipped, and whether another signal was bad."""
-        self._inputs[-1 if self.started else 0 :, _usable(applied)] = applied[_usable(applied)]
-        given = split(signals, self._parts)
-        y = given.pop("y")
-        bad = sum(self._keep(name, values) for name, values in given.items()) > 0
-        with np.errstate(all="ignore"):
-            skipped = self._correct(y)
-            self.started |= not bad and skipped < y.size
-            if not _usable(self._known[: self._tables.estimates]).all():
-                self._known[: self._tables.estimates], self.started = 0.0, False
-            theta = self._parameters()
-        return theta, self._plant.rest.x + self._known[: self._tables.states], skipped, bad
-
-    def limited(self, u: Array) -> Array:
-        """Within the rate limits and then within the bounds, which win if the two conflict."""
-        low, high, fall, rise = input_limits(self._plant, self._signals)
-        within = np.clip(np.clip(u, self.last_input + fall, self.last_input + rise), low, high)
-        return np.asarray(within if "u_min" in self._signals else np.maximum(within, low))
-
-    def allowed(self, theta: Array, u: Array, roundoff: float, *, is_free: bool) -> Array:
-        """For an input that the C chose: itself if it keeps its limits, and is held unless it `is_free`."""
-        rows, held = self._rows, self.limited(self.last_input)
-        if not rows:
-            return self.limited(u) if is_free else held
-        if rows.excess(theta, u, roundoff) > 0 and (nearest := rows.nearest(theta, u)) is not None:
-            return nearest
-        return self.limited(u) if is_free or rows.excess(theta, held) > 0 else held
-
-    def record(self, u: Array) -> None:
-        self._inputs = np.vstack([self._inputs[1:], u])
-
-    def _keep(self, name: str, values: Array) -> bool:
-        loose = loose_side(name) * np.nan_to_num(values) >= LARGEST_PARAMETER
-        kept = np.where(loose, loose_side(name) * LARGEST_PARAMETER, self._signals[name])
-        self._signals[name] = np.where(_usable(values), values, kept)
-        return not (loose | _usable(values)).all()
-
-    def _times(self, table: Array, vector: Array) -> Array:
-        return np.asarray(table.astype(self._dtype) @ vector.astype(self._dtype))
-
-    def _set(self, known: Array, u: Array, ahead: int | None) -> None:
-        """Put in an input and, unless `ahead` is None, the disturbance of that many steps from now."""
-        first = self._tables.estimates
-        known[first : first + u.size], known[-1] = u - self._plant.rest.u.astype(self._dtype), 1.0
-        if ahead is not None and "d" in self._signals:
-            rows = np.atleast_2d(self._signals["d"])
-            known[first + u.size : -1] = rows[min(ahead, len(rows) - 1)]
-
-    def _correct(self, y: Array) -> int:
-        tables, known, lost = self._tables, self._known, ~_usable(y)
-        if self.started:
-            self._set(known, self._inputs[0], None)
-            known[: tables.states] = self._times(tables.motion, known)
-        else:
-            known[: tables.estimates] = 0.0
-        self._set(known, self._inputs[min(1, tables.delay)], 0)
-        reading = y - tables.y_rest.astype(self._dtype)
-        innovation = np.where(lost, 0.0, reading - self._times(tables.sensing, known))
-        for k in np.flatnonzero(lost):
-            innovation[k] = self._times(tables.inference[k], innovation)
-        if not self.started:
-            known[: tables.estimates] = self._times(tables.first_estimate, known)
-        known[: tables.estimates] += self._times(
-            tables.gain if self.started else tables.first_gain, innovation
-        )
-        return int(lost.sum())
-
-    def _parameters(self) -> Array:
-        tables, ahead = self._tables, self._known.copy()
-        for k, u in enumerate(self._inputs[1:]):
-            self._set(ahead, u, k)
-            ahead[: tables.states] = self._times(tables.motion, ahead)
-        values = self._signals | {
-            "x0": self._plant.rest.x + ahead[: tables.states],
-            "u_prev": self.last_input,
-            "load": ahead[tables.states : tables.estimates],
-        }
-        for name in values.keys() & PREVIEWS:
-            if (rows := values[name]).ndim == 2:
-                values[name] = rows[np.minimum(np.arange(len(rows)) + tables.delay, len(rows) - 1)]
-        return np.concatenate([values[part.name].ravel() for part in self._qp.parameters])

@@ -3,11 +3,16 @@
 The instructions are a ceiling, fitted to runtime_c/controller/ on random plants. A test holds the C to it.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
+import numpy as np
+
+from ..problem.arrays import Array, Indices, Sparse
+from ..problem.mpc.controller import Controller
 from ..problem.mpc.input_rows import InputRows, input_rows
 from ..problem.qp import ParametricQP
-from .controller import controller_of, has_controller, signal_parts, state_sizes
+from .controller import blinding, controller_of, has_controller, signal_parts, state_sizes
+from .target import most_exchanges
 
 _MULTIPLY_ADD = 5.1
 _COPY = 6
@@ -27,6 +32,7 @@ class StepCost:
     multiply_adds: int = 0
     flash: int = 0
     ram: int = 0
+    divisions: int = 0
 
 
 @dataclass(frozen=True)
@@ -79,27 +85,148 @@ def step_cost(qp: ParametricQP, *, compact: bool = False) -> StepCost:
         own.multiply_adds,
         own.flash + _SEARCH_BYTES + 4 * numbers * (1 if rows.anchor_is_sure else 3),
         own.ram + 4 * ((n + 1) * (2 * n + 7) + 2 * (n + m) + numbers * (not rows.anchor_is_sure)),
+        own.divisions,
     )
+
+
+def runs_of(matrix: Sparse) -> tuple[Indices, Array]:
+    """As wq_add_runs takes them: each run's row, first column and length, and all their entries in turn."""
+    entries = matrix.sorted_indices().tocoo()
+    starts = np.flatnonzero(np.diff(entries.row * (matrix.shape[1] + 1) + entries.col, prepend=-2) != 1)
+    lengths = np.diff(starts, append=entries.nnz)
+    return np.column_stack([entries.row[starts], entries.col[starts], lengths]).astype(np.int64), entries.data
+
+
+def room_for(qp: ParametricQP) -> dict[str, int]:
+    """The reals that a controller adds to the workspace, by buffer."""
+    plant, tables = controller_of(qp)
+    room, nu = {}, plant.B.shape[1]
+    if any(part.name in ("A", "B") for part in qp.parameters):
+        room["motion"] = tables.motion.size
+    if tables.covariances:
+        room["filter"] = (tables.sensors + tables.estimates + 1) ** 2
+    if target := tables.target:
+        room["exchanges"] = (nu + target.low.size) * (nu + target.low.size + 4)
+        if target.fit is not None:
+            room["fit"] = (tables.states + nu + 1) * (target.offset.size + tables.states + nu + 1)
+    return room
 
 
 def _controller_cost(qp: ParametricQP, compact: bool) -> StepCost:
-    (plant, tables), sizes, parts = controller_of(qp), state_sizes(qp), signal_parts(qp)
-    nx, ny, nu, width = tables.states, tables.sensors, plant.B.shape[1], tables.width
-    # The first step has the most of both: it has its own table, and the state to fill.
-    products = [(nx, width)] * tables.delay + [(tables.estimates, width), (ny, width), (tables.estimates, ny)]
-    products += [(1, ny)] * ny
-    multiply_adds = sum(rows * columns for rows, columns in products)
-    rows = sum(part.size // part.shape[-1] for part in parts)
-    instructions = (
-        60
-        + _MULTIPLY_ADD * multiply_adds
-        + tables.delay * (40 + 30 * nx + _COPY * (width - tables.estimates))
-        + (46 * tables.estimates + 60 * ny + 160 * nu + 11 * sizes["inputs"])
-        + (21 * len(parts) + 9 * rows + 24 * sizes["signals"] + 7 * qp.p)
+    (plant, tables), nu = controller_of(qp), controller_of(qp)[0].B.shape[1]
+    parts = (
+        _interface(qp),
+        _filter(tables, nu, sum(each.size + 1 for each in blinding(qp))),
+        _running_filter(tables),
+        _prediction(tables),
+        _wrapping(qp),
+        _target(tables, nu, next((part.size for part in qp.parameters if part.name == "reference"), 0)),
     )
-    numbers = (nx + ny + tables.estimates) * width + (2 * tables.estimates + ny) * ny + sizes["signals"]
-    flash = _CODE_BYTES + 4 * (numbers + nx + ny + 6 * nu)
-    ram = 4 * (sum(sizes.values()) + sizes["signals"] - qp.p + width + 2 * nx + ny) + 100
+    instructions, multiply_adds, flash, ram, divisions = map(sum, zip(*map(astuple, parts), strict=True))
+    instructions += _MULTIPLY_ADD * multiply_adds
+    ram += 4 * (sum(room_for(qp).values()) + len(plant.C) * bool(tables.wrapping))
+    margin = _COMPACT_MARGIN if compact else _MARGIN
+    return StepCost(int(instructions * margin), multiply_adds + 4 * nu, flash, ram, divisions)
+
+
+# In the parts below, the instructions are those beside the multiply-adds.
+
+
+def _interface(qp: ParametricQP) -> StepCost:
+    """Guarding the state, taking the signals, and limiting the input."""
+    (plant, tables), sizes, parts = controller_of(qp), state_sizes(qp), signal_parts(qp)
+    nu, rows = plant.B.shape[1], sum(part.size // part.shape[-1] for part in parts)
+    instructions = 60 + 160 * nu + 11 * sizes["inputs"] + 21 * len(parts) + 9 * rows + 24 * sizes["signals"]
+    instructions += 7 * qp.p + 8 * (sizes.get("past", 0) + sizes.get("covariance", 0))
+    if "motion" in room_for(qp):
+        instructions += 2 * (60 + 30 * tables.states + 2 * _COPY * tables.motion.size)
+    if plant.lags is not None and plant.lags.any():
+        instructions += 16 * sum(part.size for part in parts if len(part.shape) > 1)
+    instructions += 0 if tables.idle is None else 25 * tables.idle.size
+    flash = _CODE_BYTES + 4 * (sizes["signals"] + tables.states + tables.sensors + 6 * nu)
+    return StepCost(instructions, 0, flash, 4 * (sum(sizes.values()) + sizes["signals"] - qp.p) + 100)
+
+
+def _filter(tables: Controller, nu: int, blinding_entries: int) -> StepCost:
+    """The first step has the most work: it has its own table, and the state to fill."""
+    nx, ny, count, width = tables.states, tables.sensors, tables.estimates, tables.width
+    listed = blinding_entries + sum(each.lost.size + 1 for each in tables.spares)
+    gains = 1 if tables.covariances else 1 + len(tables.gains)
     return StepCost(
-        int(instructions * (_COMPACT_MARGIN if compact else _MARGIN)), multiply_adds + 4 * nu, flash, ram
+        instructions=46 * count + 70 * ny + 13 * listed,
+        multiply_adds=(count + ny) * (width + ny),
+        flash=4 * ((nx + ny + count) * width + gains * (count + ny) * ny) + 2 * listed + 100 * bool(listed),
+        ram=4 * (width + 2 * nx + 3 * ny + nu),
+    )
+
+
+def _running_filter(tables: Controller) -> StepCost:
+    if not tables.covariances:
+        return StepCost()
+    nx, ny, count = tables.states, tables.sensors, tables.estimates
+    size, dots = ny + count, (nx + ny) * count + nx * (nx + 1) // 2 + ny * (ny + 1) // 2
+    updates = sum(k * (k + 1) // 2 for k in range(count, size))
+    return StepCost(
+        instructions=22 * dots + 2 * updates + 22 * ny * size + 38 * count**2 + 60 * size,
+        multiply_adds=dots * count + updates + 3 * count**2 + 3 * ny * size + size,
+        flash=1300 + 4 * (2 * count**2 + ny**2 + count),
+        divisions=ny + count,
+    )
+
+
+def _prediction(tables: Controller) -> StepCost:
+    nx, late = tables.states, tables.dead_time
+    if not late:
+        each = 40 + 30 * nx + _COPY * (tables.width - tables.estimates)
+        return StepCost(tables.delay * each, tables.delay * nx * tables.width)
+    runs, entries = (
+        sum(len(runs_of(M)[0]) for M in (late.taps, late.forecast)),
+        late.taps.nnz + late.forecast.nnz,
+    )
+    return StepCost(
+        instructions=100
+        + 20 * nx
+        + 25 * runs
+        + 25 * late.newest.size
+        + _COPY * late.taps.shape[1]
+        + 7 * late.kept.size,
+        multiply_adds=entries + late.ahead.size,
+        flash=300 + 4 * (entries + late.ahead.size + late.rest.size) + 2 * (3 * runs + late.kept.size),
+    )
+
+
+def _wrapping(qp: ParametricQP) -> StepCost:
+    plant, tables = controller_of(qp)
+    if not tables.wrapping:
+        return StepCost()
+    ny, references = (
+        tables.sensors,
+        next((part.size for part in qp.parameters if part.name == "reference"), 0),
+    )
+    turns = 2 * ny + references
+    return StepCost(
+        instructions=60 + 55 * turns + ny * (40 + 10 * ny + 2 * tables.estimates) + 25 * len(plant.C),
+        multiply_adds=ny * (tables.width + tables.estimates) + plant.C.size + turns,
+        flash=600 + 4 * (ny * (tables.estimates + 3) + plant.C.size + 2 * len(plant.C)),
+        divisions=turns,
+    )
+
+
+def _target(tables: Controller, nu: int, references: int) -> StepCost:
+    if not (target := tables.target):
+        return StepCost()
+    count, rows, moved = nu + target.low.size, target.offset.size, target.outputs.shape[1]
+    exchanges, terms = most_exchanges(count), sum(term.matrix.size for term in target.terms)
+    instructions = 100 + 70 * nu + _COPY * (count * (count + 4) + rows) + (15 + 13 * rows) * len(target.terms)
+    instructions += 30 * references + exchanges * (60 + 55 * count + 2 * count**2)
+    multiply_adds = terms + references * moved + exchanges * count * (count + 3)
+    flash = 900 + 4 * (rows + terms + target.outputs.size + count * (count + 2))
+    if target.fit is not None:
+        pairs = moved * (moved + 3) // 2
+        instructions += 150 + (_COPY * rows + 14 * tables.states + 120) * moved + (45 + 2 * rows) * pairs
+        instructions += 8 * (nu**3 + moved**2) + 40 * nu**2
+        multiply_adds += 2 * rows * pairs + 2 * nu**3 + 2 * moved**2
+        flash += 900 + 4 * target.fit.size
+    return StepCost(
+        instructions, multiply_adds, flash, 4 * (rows + 2 * moved + nu**2), moved + exchanges * (count + 1)
     )

@@ -11,6 +11,7 @@ from ...problem.qp import Parameter, ParametricQP
 from ...solver.controller import controller_of, has_controller, resting_input, signal_parts
 from .recording import Log
 from .schedule import Schedule, read_noise, read_schedule
+from .sensors import true_readings, wrapped
 
 _PREVIEW_LEAD = {
     **dict.fromkeys(("reference", "Q", "x_min", "x_max", "y_min", "y_max"), 1),
@@ -68,12 +69,13 @@ class Feed:
         if self._remembers:
             values["u_prev"] = self.input_of(t - 1, log)
         if has_controller(self._qp):
-            plant, controller = controller_of(self._qp)
             if "y" not in values:
-                values["y"] = controller.readings(x - plant.rest.x, acting - plant.rest.u)
+                values["y"] = true_readings(controller_of(self._qp)[0], log.states, acting, log.early)
             log.readings.append(values["y"])
         if self._noise:
             values[self._measured] = values[self._measured] + self._noise(t, x)
+        if has_controller(self._qp) and "y" not in self._schedules:
+            values["y"] = wrapped(controller_of(self._qp)[0], values["y"])
         return {name: values[name] for name in self._parts}
 
 

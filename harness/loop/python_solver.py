@@ -13,8 +13,9 @@ from ...problem.family import Family, qp_of
 from ...problem.mpc.input_rows import keep_input_rows
 from ...problem.output_limits import OutputLimits, output_limits
 from ...problem.qp import ParametricQP
-from ...solver.controller import ReferenceController, Step, has_controller, pack_signals
+from ...solver.controller import Step, has_controller, pack_signals
 from ...solver.reference import status_of
+from ...solver.reference_controller import ReferenceController
 from ...solver.result import BAD_INPUT, SOLVED, Answers, Result
 
 
@@ -38,11 +39,11 @@ class PythonSolver:
     def step(self, /, *, applied: Any = None, **signals: Any) -> Step:
         flat = pack_signals(self.qp, signals, applied)
         assert self._controller
-        return self._controller.step(*flat).result(self.qp)
+        return self._controller.step(*flat, self._answers).result(self.qp, flat[0])
 
     def reset(self) -> None:
         self._carried.clear()
-        self._controller = ReferenceController(self.qp, self._answers) if has_controller(self.qp) else None
+        self._controller = ReferenceController(self.qp) if has_controller(self.qp) else None
 
 
 def _exact_answers(qp: ParametricQP, exact: oracle.Oracle, limits: OutputLimits, theta: Array) -> Answers:
@@ -52,7 +53,10 @@ def _exact_answers(qp: ParametricQP, exact: oracle.Oracle, limits: OutputLimits,
     theta, outputs = np.where(usable, qp.finite_bounds(theta), qp.centre), optima.x[:, qp.output_indices]
     if qp.plant:  # With no optimum there is no best point either, and zero may be a long way off.
         held = qp.named_parameters(theta).get("u_prev", qp.plant.rest.u)
-        outputs = np.where(optima.found[:, None], outputs, np.tile(held, outputs.shape[1] // held.shape[-1]))
+        size = qp.outputs[0].size
+        outputs[:, :size] = np.where(
+            optima.found[:, None], outputs[:, :size], np.tile(held, size // held.shape[-1])
+        )
     outputs = limits.apply(theta, outputs)
     keep_input_rows(qp, theta, outputs, status != SOLVED)
     return Answers(

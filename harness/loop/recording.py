@@ -12,6 +12,7 @@ from ...problem.mpc.plant import Plant
 from ...problem.qp import ParametricQP
 from ...solver.controller import Step
 from ...solver.result import UNITS, Result
+from .sensors import true_outputs
 from .signal import Signal
 from .trajectory import Trajectory
 
@@ -21,10 +22,12 @@ class Log:
     """given: what the solver was passed. readings: a controller's y, without noise.
     acting: the inputs as they reached the plant, after its delay.
     is_foreign: the state is that of the user's plant, and not in the model's terms.
+    early: the steps by which the plant's dead times are shorter than the model's.
     """
 
     states: list[Array]
     is_foreign: bool
+    early: int = 0
     given: list[dict[str, Array]] = field(default_factory=list)
     readings: list[Array] = field(default_factory=list)
     results: list[Result] = field(default_factory=list)
@@ -65,6 +68,7 @@ def trajectory_of(qp: ParametricQP, log: Log, deadline: dict[str, float]) -> Tra
         outputs=next((signal.values for signal in signals if signal.kind == "y"), None),
         measurements=None if estimates is None else given["y"],
         estimates=estimates,
+        blind=column("blind"),
         statuses=column("status"),
         violations=violations,
         iterations=column("iterations"),
@@ -95,9 +99,13 @@ def _outputs(plant: Plant, log: Log) -> Array | None:
     """The tracked outputs. Of a foreign plant they are known only if each has a sensor of its own."""
     if not log.is_foreign:
         with np.errstate(invalid="ignore", over="ignore"):
-            return plant.outputs(np.array(log.states), np.array([*log.acting, log.acting[-1]]))
+            return true_outputs(
+                plant, np.array(log.states), np.array([*log.acting, log.acting[-1]]), log.early
+            )
     assert plant.controller
     (ny, nx), nu, tables = plant.C.shape, plant.B.shape[1], plant.controller
+    if plant.lags is not None:
+        return np.array(log.readings)
     sensors = tables.sensing[:, [*range(nx), *range(tables.estimates, tables.estimates + nu)]]
     places = twins(np.hstack([plant.C, np.zeros((ny, nu)) if plant.D is None else plant.D]), sensors)
     return np.array(log.readings)[:, places] if (places >= 0).all() else None
@@ -120,7 +128,7 @@ def _bounded_signals(
         series["du"] = inputs - given["u_prev"]
     signals = []
     for kind, values in series.items():
-        if values is None:
+        if values is None or (kind == "x" and plant.lags is not None and not log.is_foreign):
             continue
         if kind == "x" and log.is_foreign:
             signals.append(_unbounded(kind, values))

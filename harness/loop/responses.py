@@ -1,26 +1,26 @@
 """Step responses of an MPC design, on its own model and on a plant that differs from it."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...model.model import Model
-from ...problem.arrays import Array
-from ...problem.errors import WarmQPWarning
+from ...problem.arrays import Array, Mask
+from ...problem.errors import InputError, WarmQPWarning
 from ...problem.family import Family
-from ...problem.mpc.motion import next_state
 from ...problem.qp import ParametricQP
 from ...solver.controller import resting_signals
 from ..targets.connection import Solver
 from .simulation import simulate
 from .trajectory import Trajectory, title_of
+from .wrong_plant import LOAD, Mismatch, WrongPlant
 
-GAIN, LOAD, BAND = 0.8, 0.1, 0.02
-MISMATCH = f"a gain {1 - GAIN:.0%} low and, from halfway, a load of {LOAD:.0%} of each input's reach"
+BAND = 0.02
 _MOST_OUTPUTS = 3
-_FEWEST_STEPS, _ENOUGH_STEPS = 40, 300
-"""Of half a run. It is doubled until the response has ended, or there are enough."""
+_FEWEST_STEPS, _ENOUGH_STEPS, _MOST_STEPS = 40, 300, 20_000
+"""Of each half of a run. It is doubled until the response has ended or, once there are enough, gets no nearer."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Figures:
 
 @dataclass(frozen=True)
 class Response:
-    """One tracked output going from `start` to `goal`. The nominal run is half as long as the other.
+    """One tracked output going from `start` to `goal`. The other run meets its load where the nominal one ends.
 
     restless: the goal is only where the model's run had got to, so the errors from it mean nothing.
     """
@@ -74,10 +74,13 @@ class Response:
         )
 
 
-def step_responses(solver: Solver | Model | Family, qp: ParametricQP) -> list[Response]:
+def step_responses(
+    solver: Solver | Model | Family, qp: ParametricQP, mismatch: Mismatch, steps: int | None = None
+) -> list[Response]:
     """From rest, each reference goes halfway to the further end of its box.
 
     With no such parameter, the state starts halfway to a corner of its box, and the goal is where it ends.
+    steps: of the nominal run, and of the other after its load. By default each goes on until it settles.
     """
     assert qp.plant
     rest, parts = qp.plant.rest, {part.name: part for part in qp.parameters}
@@ -90,7 +93,7 @@ def step_responses(solver: Solver | Model | Family, qp: ParametricQP) -> list[Re
         moved = np.flatnonzero(high > low)[:_MOST_OUTPUTS].tolist()
     with warnings.catch_warnings(action="ignore", category=WarmQPWarning):
         if not moved:
-            runs = _runs(solver, qp, 0.25 * parts["x0"].low + 0.75 * parts["x0"].high, held)
+            runs = _Runs(solver, qp, _away_from_rest(qp), held, steps).both(mismatch)
             assert runs[0].outputs is not None
             ends = runs[0].outputs[[0, -1], :_MOST_OUTPUTS].T.tolist()
             restless = bool(np.ptp(runs[0].outputs, axis=0).any()) and not _has_ended(runs[0])
@@ -98,32 +101,85 @@ def step_responses(solver: Solver | Model | Family, qp: ParametricQP) -> list[Re
         responses = []
         for k in moved:
             reference = np.broadcast_to(np.where(np.arange(now.size) == k, goals, now), box.shape)
-            runs = _runs(solver, qp, rest.x, held | {"reference": reference})
+            runs = _Runs(solver, qp, rest.x, held | {"reference": reference}, steps).both(mismatch)
             responses.append(Response(k, float(rest.y[k]), float(goals[k]), *runs))
         return responses
 
 
-def _runs(
-    solver: Solver | Model | Family, qp: ParametricQP, x0: Array, held: dict[str, Array]
-) -> tuple[Trajectory, Trajectory]:
-    assert qp.plant
-    rest, controller = qp.plant.rest, qp.plant.controller
-    steps = _FEWEST_STEPS + 2 * (controller.delay if controller else 0)
-    while not _has_ended(nominal := simulate(solver, x0, steps, parameters=held)) and steps < _ENOUGH_STEPS:
-        steps *= 2
-    reach = (qp.plant.u_max - qp.plant.u_min) / 2
-    load = LOAD * np.where(np.isfinite(reach), reach, np.abs(nominal.inputs - rest.u).max(axis=0))
-
-    def plant(t: int, x: Array, u: Array) -> Array:
-        return next_state(qp, x, rest.u + GAIN * (u - rest.u) + load * (t >= steps), held)
-
-    return nominal, simulate(solver, x0, 2 * steps, plant=plant, parameters=held)
+def _away_from_rest(qp: ParametricQP) -> Array:
+    box = qp.parameters[0]
+    return np.asarray(0.25 * box.low + 0.75 * box.high)
 
 
-def _has_ended(run: Trajectory) -> bool:
-    """Whether it has moved, and its last half shows nothing more."""
+@dataclass(frozen=True)
+class _Runs:
+    solver: Solver | Model | Family
+    qp: ParametricQP
+    x0: Array
+    held: dict[str, Array]
+    steps: int | None
+
+    def both(self, mismatch: Mismatch) -> tuple[Trajectory, Trajectory]:
+        plant = self.qp.plant
+        assert plant
+        deviations = self._deviations(mismatch)
+        late = (plant.controller.delay if plant.controller else 0) + (
+            0 if plant.lags is None else plant.lags.max()
+        )
+        nominal = self._settled(self._run, _FEWEST_STEPS + 2 * int(late), 0)
+        reach, half = (plant.u_max - plant.u_min) / 2, len(nominal.inputs)
+        load = LOAD * np.where(np.isfinite(reach), reach, np.abs(nominal.inputs - plant.rest.u).max(axis=0))
+        wrong = WrongPlant(self.qp, mismatch, self.held, load, half)
+        run = self._settled(lambda count: self._run(half + count, wrong), half, half)
+        if deviations.any():  # With noise it would never be seen to settle.
+            noise = np.random.default_rng(0).normal(size=(len(run.inputs), deviations.size)) * deviations
+            run = self._run(len(noise), wrong, noise)
+        return nominal, run
+
+    def _deviations(self, mismatch: Mismatch) -> Array:
+        assert self.qp.plant
+        count = self.qp.plant.controller.sensors if self.qp.plant.controller else self.x0.size
+        if len(mismatch.noise) not in (1, count):
+            raise InputError(
+                f"The noise has {len(mismatch.noise)} numbers. Give one, or one for each reading ({count})."
+            )
+        return np.broadcast_to(mismatch.noise, count)
+
+    def _run(self, steps: int, plant: WrongPlant | None = None, noise: Array | None = None) -> Trajectory:
+        delay = plant.delay if plant else None
+        return simulate(
+            self.solver, self.x0, steps, plant=plant, parameters=self.held, noise=noise, delay=delay
+        )
+
+    def _settled(self, run: Callable[[int], Trajectory], steps: int, first: int) -> Trajectory:
+        """`run` takes the number of steps after the `first`."""
+        if self.steps:
+            return run(self.steps)
+        while not _has_ended(found := run(steps), first) and 2 * steps <= _MOST_STEPS:
+            if steps >= _ENOUGH_STEPS and not self._gets_nearer(found, first):
+                break
+            steps *= 2
+        return found
+
+    def _gets_nearer(self, run: Trajectory, first: int) -> bool:
+        """To rest, or to the reference."""
+        assert run.outputs is not None and self.qp.plant
+        goal = np.atleast_2d(self.held.get("reference", self.qp.plant.rest.y))[0]
+        third, last = np.array_split(run.outputs[first:], 4)[2:]
+        moving = _is_moving(run, first)
+        slows = np.ptp(last, axis=0) < 0.97 * np.ptp(third, axis=0)
+        nears = np.abs(last - goal).max(axis=0) < 0.99 * np.abs(third - goal).max(axis=0)
+        return bool((slows | nears)[moving].any())
+
+
+def _is_moving(run: Trajectory, first: int) -> Mask:
+    """For each output, whether it does in the last half of the steps after the `first`."""
     assert run.outputs is not None
-    if run.diverged:
-        return True
-    whole, late = np.ptp(run.outputs, axis=0), np.ptp(run.outputs[len(run.outputs) // 2 :], axis=0)
-    return bool(whole.any() and (late <= BAND * np.maximum(whole, 1e-3 * whole.max())).all())
+    whole, late = np.ptp(run.outputs, axis=0), np.ptp(run.outputs[(first + len(run.outputs)) // 2 :], axis=0)
+    return np.asarray(late > BAND / (4 if first else 1) * np.maximum(whole, 1e-3 * whole.max()))
+
+
+def _has_ended(run: Trajectory, first: int = 0) -> bool:
+    """Whether it has moved, and shows nothing more."""
+    assert run.outputs is not None
+    return run.diverged or bool(np.ptp(run.outputs, axis=0).any() and not _is_moving(run, first).any())

@@ -15,6 +15,7 @@ from ...problem.family import Family
 from ...problem.mpc.arguments import is_count
 from ...problem.mpc.feedback import read_delay
 from ...problem.mpc.motion import next_state
+from ...problem.mpc.plant import Plant
 from ...problem.qp import ParametricQP
 from ...solver.controller import controller_of, has_controller
 from ...solver.result import UNITS, Result
@@ -24,11 +25,12 @@ from .python_solver import PythonSolver
 from .recording import Log, trajectory_of
 from .schedule import read_schedule
 from .trajectory import Trajectory
+from .wrong_plant import WrongPlant
 
 
 def simulate(
     solver: Solver | Model | Family,
-    x0: ArrayLike,
+    x0: ArrayLike | None,
     steps: int,
     *,
     plant: Callable[[int, Array, Array], ArrayLike] | None = None,
@@ -42,6 +44,7 @@ def simulate(
     """Close the loop from the state `x0`, with a connected solver, a model's Python reference or, for a
     family, exact solves. One with an observer or a delay is run by its `step`.
 
+    x0: None is the operating point. So is 0, for transfer functions.
     plant: a function `(t, x, u)` that returns the next state, where t counts steps. By default, the linear
         model that `mpc` was given.
     parameters: the solver's, by name. Each is a constant, has a row for each step, or is a function `(t, x)`.
@@ -72,8 +75,11 @@ def simulate(
         message = "This solver's closed loops were judged with each call going on from the last."
         warnings.warn(f"{message} Connect with warm=True.", WarmQPWarning, stacklevel=2)
     is_foreign = has_controller(qp) and plant is not None and "y" in parameters
-    x = _vector(finite_array(x0, "x0"), "x0", len(qp.plant.A) if qp.plant and not is_foreign else None)
-    log, limits = Log([x], is_foreign), _read_deadline(deadline)
+    x = _first_state(x0, None if is_foreign else qp.plant)
+    log, limits = (
+        Log([x], is_foreign, plant.early if isinstance(plant, WrongPlant) else 0),
+        _read_deadline(deadline),
+    )
     feed = Feed(qp, parameters, noise, steps, x)
     lag = (controller_of(qp)[1].delay if has_controller(qp) else 0) if delay is None else read_delay(delay)
     push = read_schedule(0.0 if disturbance is None else disturbance, "disturbance", x.shape, steps)
@@ -109,6 +115,16 @@ def _check_functions(qp: ParametricQP, plant: Any, control: Any) -> None:
         )
     if control is None and "u" not in [output.name for output in qp.outputs]:
         raise InputError('No output is named "u". Give control=, a function from the result to the input.')
+
+
+def _first_state(x0: Any, plant: Plant | None) -> Array:
+    if x0 is None and plant is None:
+        raise InputError(
+            "x0 is None, and only the model of wq.mpc has a state of rest. Give your plant's state."
+        )
+    if plant and (x0 is None or (plant.lags is not None and not finite_array(x0, "x0").any())):
+        return plant.rest.x.copy()
+    return _vector(finite_array(x0, "x0"), "x0", plant and len(plant.A))
 
 
 def _vector(value: Any, what: str, size: int | None) -> Array:

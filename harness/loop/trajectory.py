@@ -23,6 +23,7 @@ class Trajectory:
 
     outputs: the tracked outputs, for each row of `states`. None unless the family is from `mpc`.
     measurements, estimates: what a controller was given as y, and the state that it made of that.
+    blind: whether the readings that it had could not see a mode that does not decay.
     violations: how far each step's input, its change, or the state or output that it led to is outside its
         bounds, or the input outside a hard constraint on the inputs alone. None unless the family is from
         `mpc`.
@@ -37,6 +38,7 @@ class Trajectory:
     outputs: Array | None
     measurements: Array | None
     estimates: Array | None
+    blind: Mask | None = field(default=None, kw_only=True)
     statuses: NDArray[np.str_]
     violations: Array | None
     iterations: Indices

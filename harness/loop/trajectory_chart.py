@@ -58,8 +58,8 @@ def trajectory_chart(
 def _panels(signals: tuple[Signal, ...]) -> tuple[list[tuple[Signal, int]], int]:
     """Which entries to show, and how many are left out. Those nearest to a bound are shown first."""
     by_kind = {signal.kind: signal for signal in signals}
-    y, x = by_kind.get("y"), by_kind["x"]
-    if y and y.values.shape == x.values.shape and np.allclose(y.values[:-1], x.values[:-1], 1e-12, 0.0):
+    y, x = by_kind.get("y"), by_kind.get("x")
+    if x and y and y.values.shape == x.values.shape and np.allclose(y.values[:-1], x.values[:-1], 1e-12, 0.0):
         low, high = np.maximum(x.low, y.low), np.minimum(x.high, y.high)
         by_kind["x"] = replace(x, low=low, high=high, reference=by_kind.pop("y").reference)
     panels, hidden = [], 0

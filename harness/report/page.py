@@ -23,9 +23,11 @@ from ...problem.qp import ParametricQP
 from ...problem.tolerance import in_words
 from ...solver.controller import has_controller
 from ...solver.result import UNITS
-from ..loop.responses import BAND, MISMATCH, Response, step_responses
+from ..loop.margins import margins_of
+from ..loop.responses import BAND, Response, step_responses
 from ..loop.simulation import simulate
 from ..loop.trajectory import Trajectory, figure_of
+from ..loop.wrong_plant import Mismatch
 from ..targets.catalogue import CORES, HOST, is_available
 from ..targets.connection import connect
 from ..validation.costs import ESTIMATES
@@ -111,7 +113,8 @@ def _page(folder: Folder, reports: list[Report]) -> str:
         run=run,
         ran_on=ran_on,
         responses=responses,
-        mismatch=MISMATCH,
+        mismatch=Mismatch(),
+        margins=margins_of(model.qp) if model.qp.plant else None,
         band=BAND,
         own=OWN_PARAMETERS,
         legend=lambda member: _legend(model.qp, member),
@@ -142,7 +145,9 @@ def _closed_loop(folder: Folder, report: Report, horizon: int) -> tuple[Trajecto
     by_effort = np.lexsort((largest((theta - qp.centre) / spread), effort))
     parameters: dict[str, Any] = qp.named_parameters(theta[by_effort[9 * len(theta) // 10]])
     x0 = parameters.pop("x0")
-    parameters.pop("load", None)
+    parameters = {
+        name: value for name, value in parameters.items() if name not in set(OWN_PARAMETERS) - {"u_prev"}
+    }
     for name in parameters.keys() & {"reference", "d"}:
         parameters[name] = np.atleast_2d(parameters[name])[0]  # A preview that never arrives would mislead.
     # A board is left alone: it may have been unplugged since it was validated.
@@ -163,9 +168,9 @@ def _step_responses(folder: Folder) -> list[Response]:
     if not (has_controller(qp) or (qp.plant and any(part.name == "reference" for part in qp.parameters))):
         return []
     if not is_available(HOST):
-        return step_responses(folder.model, qp)
+        return step_responses(folder.model, qp, Mismatch())
     with connect(folder.path, warm=_goes_on(folder)) as solver:
-        return step_responses(solver, qp)
+        return step_responses(solver, qp, Mismatch())
 
 
 def _goes_on(folder: Folder) -> bool:

@@ -83,7 +83,8 @@ class Solver:
 
         applied: what was really sent to the plant, if that was not the last step's input.
         """
-        return self.stepped(*pack_signals(self.model.qp, signals, applied)).result(self.model.qp)
+        flat = pack_signals(self.model.qp, signals, applied)
+        return self.stepped(*flat).result(self.model.qp, flat[0])
 
     def stepped(self, signals: Array, applied: Array) -> Stepped:
         """The same for flat signals, as `pack_signals` gives them."""

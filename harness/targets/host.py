@@ -25,6 +25,7 @@ _COUNTS = (
     "outside_training",
     "out_of_budget",
     "restarted",
+    "blind",
     "nanoseconds",
 )
 _ROW = np.dtype([*((count, np.int64) for count in _COUNTS), ("residuals", np.float64, 2)])
@@ -67,8 +68,8 @@ class HostRunner:
             return True
         if describe := getattr(self._library.symbols, f"{folder.name}_batch_step_layout", None):
             describe(sizes)
-        states, inputs = controller_of(folder.model.qp)[0].B.shape
-        return list(sizes) == [*self._layout.controller(folder), inputs, states]
+        plant, tables = controller_of(folder.model.qp)
+        return list(sizes) == [*self._layout.controller(folder), plant.B.shape[1], tables.states]
 
     def run(self, params: NDArray[Any]) -> Answers:
         outputs, rows = np.empty((len(params), self._outputs), params.dtype), np.empty(len(params), _ROW)
@@ -87,7 +88,7 @@ class HostRunner:
         theta = self._state.view(signals.dtype)[: qp.p].astype(np.float64)
         estimate = outputs[self._outputs :].astype(np.float64)
         answers = _answers(rows, outputs[None, : self._outputs])
-        return Stepped(answers, theta, estimate, skipped, bool(rows["restarted"][0]))
+        return Stepped(answers, theta, estimate, skipped, bool(rows["restarted"][0]), bool(rows["blind"][0]))
 
     def reset(self) -> None:
         self._start[:] = self._state[:] = 0

@@ -75,8 +75,8 @@ class RemoteRunner:
         reply, rest = self._ask(STEP, np.append(signals, applied), self._state, found + len(self._state))
         self._state = rest[found:]
         reals = np.frombuffer(rest, self._real, states + qp.p, 4).astype(np.float64)
-        skipped, restarted = int.from_bytes(rest[:4], "little"), reply[1] & 4 != 0
-        return Stepped(self._answers(reply), reals[states:], reals[:states], skipped, restarted)
+        skipped, restarted, blind = int.from_bytes(rest[:4], "little"), reply[1] & 4 != 0, reply[1] & 8 != 0
+        return Stepped(self._answers(reply), reals[states:], reals[:states], skipped, restarted, blind)
 
     def _answers(self, replies: bytes) -> Answers:
         rows = np.frombuffer(replies, self._reply)

@@ -11,7 +11,6 @@ from ...problem import oracle
 from ...problem.arrays import Array, Indices, Mask
 from ...problem.mpc.motion import next_state
 from ...solver.controller import (
-    ReferenceController,
     Stepped,
     controller_of,
     has_point,
@@ -19,7 +18,9 @@ from ...solver.controller import (
     signal_parts,
 )
 from ...solver.precision import PRECISIONS
+from ...solver.reference_controller import ReferenceController
 from ...solver.result import BAD_INPUT, UNITS, Answers
+from ..loop.sensors import true_readings, wrapped
 from ..targets.catalogue import HOST
 from ..targets.connection import Solver
 from .comparison import Comparison, compare
@@ -31,6 +32,7 @@ _MOST_LOOPS = 50
 _LOST_SHARE = 0.1
 _MANUAL_STEPS = (8, 9)
 _BAD_STEP = 12
+_OUTAGE = range(20, 24)
 _FURTHEST = 100
 """A loop ends once its state is this many times as far out as the box."""
 _ROUNDINGS = 30
@@ -95,7 +97,7 @@ def check_loops(solver: Solver, theta: Array, rng: np.random.Generator) -> Loops
     answers, nu = _joined([step.answers for step in steps]), exact.allowed.shape[1]
     # Rounding to the solver's type is felt as much as rounding to float32 is, in proportion.
     felt = np.abs(coarse.beliefs - exact.beliefs).max(axis=0) / PRECISIONS["float32"].eps
-    extent = np.append(model.qp.extent, model.qp.named_parameters(model.qp.extent)["x0"])
+    extent = np.append(model.qp.extent, model.qp.extent[: controller_of(model.qp)[1].states])
     felt += np.maximum(np.abs(exact.beliefs).max(axis=0), extent)
     gaps = np.abs(beliefs - exact.beliefs)
     astray = ~(gaps <= _ROUNDINGS * PRECISIONS[dtype].eps * felt).all(axis=1)
@@ -137,14 +139,18 @@ def _loop(solver: Solver, theta: Array, number: int, rng: np.random.Generator) -
     first, second = (qp.named_parameters(row) for row in theta)
     box, rest = next(part for part in qp.parameters if part.name == "x0"), plant.rest
     middle, reach = (box.low + box.high) / 2, np.abs([box.low - rest.x, box.high - rest.x]).max()
-    x, gain = (middle + first["x0"]) / 2, rng.uniform(0.8, 1.2)
-    noise = 1e-3 * np.abs(tables.sensing[:, : x.size]) @ (box.high - box.low)
+    states, gain = [(middle + first["x0"]) / 2], rng.uniform(0.8, 1.2)
+    noise = 1e-3 * np.abs(tables.sensing[:, : tables.states]) @ (box.high - box.low)[: tables.states]
     inputs = [rounded(resting_input(qp), dtype)] * (tables.delay + 1)
     solver.reset()
-    for t in range(_STEPS):
+    for t in range(_STEPS + (0 if plant.lags is None else int(plant.lags.max()) * (number == 0))):
         given = first if 2 * t < _STEPS else second
-        y = tables.readings(x - rest.x, inputs[min(1, tables.delay)] - rest.u) + rng.normal(0.0, noise)
+        y = wrapped(
+            plant, true_readings(plant, states, inputs[min(1, tables.delay)]) + rng.normal(0.0, noise)
+        )
         y[rng.random(y.size) < (_LOST_SHARE if t else number % 2)] = np.nan
+        if t in _OUTAGE:
+            y[number % y.size] = np.nan
         signals = rounded(np.concatenate([y, *(given[part.name].ravel() for part in parts[1:])]), dtype)
         if t == _BAD_STEP:
             signals[-1] = np.nan
@@ -153,14 +159,14 @@ def _loop(solver: Solver, theta: Array, number: int, rng: np.random.Generator) -
         yield _Sample(signals, applied, stepped)
         u = stepped.answers.outputs[0, : rest.u.size]
         inputs = [*inputs[1:], rounded((u + inputs[-1]) / 2, dtype) if t in _MANUAL_STEPS else u]
-        known = {name: given[name] for name in given.keys() & {"d"}}
-        x = next_state(qp, x, rest.u + gain * (inputs[0] - rest.u), known)
-        if not np.abs(x - rest.x).max() <= _FURTHEST * (reach or 1.0):
+        known = {name: given[name] for name in given.keys() & {"d", "A", "B"}}
+        states.append(next_state(qp, states[-1], rest.u + gain * (inputs[0] - rest.u), known))
+        if not np.abs(states[-1] - rest.x).max() <= _FURTHEST * (reach or 1.0):
             break
 
 
 def _replay(model: Model, loops: list[list[_Sample]], precision: str, dtype: str) -> _Replay:
-    reference, rows = ReferenceController(model.qp, model.answers, precision), []
+    reference, rows = ReferenceController(model.qp, precision), []
     for loop in loops:
         reference.reset()
         for sample in loop:

@@ -3,7 +3,7 @@
 The variables are the inputs in time order, the slacks, then the states in time order. The rows are the
 dynamics, then each limit in turn. States stay variables so that the data grow linearly with the horizon.
 A signal that holds a parameter and is weighed by another gets a last variable and row of its own, since the
-product of two parameters is not affine.
+product of two parameters is not affine. So does each output y that is asked for.
 """
 
 import numpy as np
@@ -14,28 +14,38 @@ from ..limits import MAX_NONZEROS, SMALLER, check_limit
 from ..qp import Affine, AffineMatrix, Output, ParametricQP
 from .cost import Cost, squares
 from .dynamics import Dynamics
+from .predictions import Shown
 from .rows import Limit, Rows, equalities, join, limit_rows
-from .signals import Signals
+from .signals import Signals, stack
 
 
-def assemble(model: Dynamics, cost: Cost, limits: list[Limit], signals: Signals, u: Output) -> ParametricQP:
+def assemble(
+    model: Dynamics, cost: Cost, limits: list[Limit], signals: Signals, shown: Shown
+) -> ParametricQP:
     terms, own = squares(cost, model, signals), signals.n
     copied = np.asarray(abs(terms.signal[:, own:-1]).sum(axis=1) > 0)
-    copies = equalities(terms.signal[copied], sp.csr_array((int(copied.sum()), signals.width)))
+    named = stack([terms.signal[copied], shown.signal(signals)])
+    copies = equalities(named, sp.csr_array(named.shape))
     rows = join([*_dynamics(model, signals), *(limit_rows(limit, signals) for limit in limits), copies])
     slack_count, p = rows.quadratic.size, signals.width - own - 1
-    m, n = rows.value.shape[0], own + slack_count + int(copied.sum())
+    m, n = rows.value.shape[0], own + slack_count + named.shape[0]
     place = np.arange(own)
     place[signals.input_count :] += slack_count
     spread = _picks(np.arange(own), place, (own, n))
     slacks = _picks(np.arange(slack_count), signals.input_count + np.arange(slack_count), (slack_count, n))
     last = np.arange(own + slack_count, n)
+    weighed_last, y = np.split(last, [copied.sum()])
+    outputs = {"u": shown.inputs(signals)}
+    if shown.states:
+        outputs["x"] = place[signals.state_columns[1:]]
+    if shown.tracked:
+        outputs["y"] = y.reshape(signals.steps, -1)
 
     H = 2 * terms.H
     P = spread.T @ H[:own, :own] @ spread + slacks.T @ slacks.multiply(2 * rows.quadratic[:, None])
     gradient = signals.affine(sp.csr_array(spread.T @ H[:own]))
     plain = sp.csr_array(sp.diags_array(1.0 * ~copied) @ terms.signal)
-    weighed = plain[:, :own] @ spread + _picks(np.flatnonzero(copied), last, (copied.size, n))
+    weighed = plain[:, :own] @ spread + _picks(np.flatnonzero(copied), weighed_last, (copied.size, n))
     weights = _picks(np.arange(copied.size), terms.weights, (copied.size, p))
     slope = gradient.slope + 2 * weighed.T @ weights.multiply(plain[:, [-1]].toarray())
     A = rows.value[:, :own] @ spread + rows.slacks @ slacks - _picks(last + m - n, last, (m, n))
@@ -48,7 +58,7 @@ def assemble(model: Dynamics, cost: Cost, limits: list[Limit], signals: Signals,
         l=l,
         u=high,
         parameters=signals.parameters,
-        outputs=(u,),
+        outputs=tuple(Output(*each) for each in outputs.items()),
         later_rows=rows.later,
     )
 

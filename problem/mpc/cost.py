@@ -9,8 +9,9 @@ from scipy.linalg import block_diag, solve_discrete_are
 from ..arrays import Array, Indices, Sparse
 from ..box import Box
 from ..errors import InputError
-from .arguments import Given, centre, greatest
+from .arguments import Given, centre, greatest, least
 from .dynamics import Dynamics
+from .equilibria import Equilibria, spans_of
 from .signals import UNITY, Signals, Sum, check_nonzeros, each_step, stack
 
 
@@ -21,6 +22,7 @@ class Cost:
     "Q" weighs `C x + D u - reference`, "R" `u - target`, and "du_weight" the input's change. With D, the
     outputs at t = 0 are weighed like those at t = 1, and at t = N the last input is held.
     last: the name of the weight at the last step, or None for the LQR's cost.
+    last_drift: if there is one, that cost takes it for the model's drift.
     """
 
     C: Array
@@ -28,6 +30,7 @@ class Cost:
     reference: Sum
     target: Sum
     last: str | None
+    last_drift: Sum
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ def held_sums(cost: Cost, model: Dynamics, signals: Signals) -> list[tuple[Sum, 
     drift = [
         (M @ centres[name].reshape(-1, 1), UNITY) if name in centres else (M, name) for M, name in model.drift
     ]
-    return [(cost.reference, len(cost.C)), (drift, signals.nx), (cost.target, signals.nu)]
+    return [(cost.reference, len(cost.C)), (cost.last_drift or drift, signals.nx), (cost.target, signals.nu)]
 
 
 def _held(cost: Cost, model: Dynamics, signals: Signals) -> Sparse:
@@ -101,6 +104,10 @@ def lqr_weight(cost: Cost, model: Dynamics, signals: Signals) -> Array:
     Q, cross = cost.C.T @ output_weight @ cost.C, cost.C.T @ output_weight @ cost.D
     direct = cost.D.T @ output_weight @ cost.D
     curvature = R + S + (direct + direct.T) / 2
+    # An integrator that the cost never sees may ramp. The cost is the same if it is made to decay.
+    spans = spans_of(least(signals.given["x0"]), greatest(signals.given["x0"]))
+    basis = Equilibria(A, B, spans, cost.C[np.diag(output_weight) > 0]).ramps
+    A = A - spans[:, None] * basis @ basis.T / spans
     if weighs_changes(signals):
         A, B = block_diag(A, np.zeros((nu, nu))), np.vstack([B, np.eye(nu)])
         Q, cross = block_diag(Q, S), np.vstack([cross, -S])

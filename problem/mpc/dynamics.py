@@ -22,6 +22,7 @@ class Dynamics:
     """`x+ = A x + B u + E d`, where each matrix may have a leading axis of steps.
 
     system: the state-space object, if one was given.
+    load_matrix: how the observer's loads enter the first step, if the user said.
     drift: all that is added to `A x + B u`, once the signals are known: E d, loads and an operating point.
     """
 
@@ -30,6 +31,7 @@ class Dynamics:
     E: Array
     dt: float | None
     system: Any = None
+    load_matrix: Array | None = None
     drift: Sum = field(default_factory=list)
 
     @property
@@ -60,45 +62,52 @@ class Dynamics:
         return replace(self, drift=[term for term in drift if term[0].any()])
 
 
-def read_dynamics(A: Any, B: Any, E: Any, dt: Any, steps: int) -> Dynamics:
+def read_dt(dt: Any) -> float | None:
+    if dt is not None and (isinstance(dt, bool) or not isinstance(dt, Real) or not 0 < float(dt) < math.inf):
+        raise InputError(f"dt must be a positive number, the sampling time, but is {dt!r}.")
+    return None if dt is None else float(dt)
+
+
+def read_dynamics(A: Any, B: Any, E: Any, loads: Any, dt: Any, steps: int) -> Dynamics:
     """`A` may be a SciPy or python-control state-space object. Matrices with a `dt` are continuous."""
-    if dt is not None:
-        if isinstance(dt, bool) or not isinstance(dt, Real) or not 0 < float(dt) < math.inf:
-            raise InputError(f"dt must be a positive number, the sampling time, but is {dt!r}.")
-        dt = float(dt)
-    if hasattr(A, "dt"):
-        return _from_system(A, B, E, dt)
-    if B is None:
-        raise InputError("B is missing. Give the matrices A and B, or one state-space object.")
-    model = _from_matrices(A, B, E, steps)
-    if dt is None:
-        return model
+    dt, system = read_dt(dt), A if hasattr(A, "dt") else None
+    if system is not None:
+        if not all(hasattr(system, name) for name in "ABCD"):
+            raise InputError(
+                f"The model is a {type(system).__name__}, which has neither state matrices nor polynomials. "
+                "Linearise it, or fit a transfer function to it."
+            )
+        if B is not None:
+            raise InputError("A state-space object holds its own B. Leave out the second argument.")
+        A, B, steps = system.A, system.B, 1
+    elif B is None:
+        raise InputError(
+            "B is missing. Give the matrices A and B, a state-space object or transfer functions."
+        )
+    model = replace(_from_matrices(A, B, E, steps), system=system)
+    if loads is not None:
+        model = replace(model, load_matrix=matrix(loads, "observer.E", model.states, axis=0))
+    is_continuous, dt = (dt is not None, dt) if system is None else time_base(system, dt)
+    if not (is_continuous and dt):
+        return replace(model, dt=dt)
     held = _hold(model, dt)
-    _warn_if_discrete(model.at(0)[0])
+    if system is None:
+        _warn_if_discrete(model.at(0)[0])
     return held
 
 
-def _from_system(system: Any, B: Any, E: Any, dt: float | None) -> Dynamics:
-    if not all(hasattr(system, name) for name in "ABCD"):
-        raise InputError(
-            f"The model is a {type(system).__name__}, which has no state matrices. "
-            "Convert it with control.ss(model) or model.to_ss(), or linearise it."
-        )
-    if B is not None:
-        raise InputError("A state-space object holds its own B. Leave out the second argument.")
-    model = replace(_from_matrices(system.A, system.B, E, 1), system=system)
+def time_base(system: Any, dt: float | None) -> tuple[bool, float | None]:
+    """Whether the object is continuous, and the sampling time."""
     # Continuous time is None in SciPy and 0 in python-control. In both, True is an unstated sampling time.
     if system.dt is None and hasattr(system, "isctime"):
         _check_unspecified(dt)
-    if not system.dt:
-        if dt is None:
-            raise InputError("The model is continuous. Give the controller's sampling time as dt.")
-        return _hold(model, dt)
-    if system.dt is True:
-        return replace(model, dt=dt)
+    if not system.dt and dt is None:
+        raise InputError("The model is continuous. Give the controller's sampling time as dt.")
+    if not system.dt or system.dt is True:
+        return not system.dt, dt
     if dt is not None and not math.isclose(dt, system.dt):
         raise InputError(f"dt is {dt:g}, but the model is discrete with dt = {system.dt:g}. Leave dt out.")
-    return replace(model, dt=float(system.dt))
+    return False, float(system.dt)
 
 
 def _check_unspecified(dt: float | None) -> None:
@@ -137,17 +146,25 @@ def _hold(model: Dynamics, dt: float) -> Dynamics:
             "dt cannot be used when A or B is a Box, since the discrete matrices are not affine in the "
             "continuous ones. Give boxes of the discrete matrices, and discretise before each solve."
         )
-    nx, nu, parts = model.states.count, model.inputs.count, (model.A, model.B, model.E)
-    steps = np.broadcast_shapes(*(part.shape[:-2] for part in parts))
-    top = np.concatenate([np.broadcast_to(part, steps + part.shape[-2:]) for part in parts], axis=-1)
+    (A, B), E = held_over(model.A, model.B, dt), held_over(model.A, model.E, dt)[1]
+    loads = model.load_matrix
+    loads = loads if loads is None else held_over(model.at(0)[0], loads, dt)[1]
+    return replace(model, A=A, B=B, E=E if E.size else model.E, dt=dt, load_matrix=loads)
+
+
+def held_over(A: Array, B: Array, time: float) -> tuple[Array, Array]:
+    """The discrete A and B of continuous ones. Either may have a leading axis."""
+    nx, steps = A.shape[-1], np.broadcast_shapes(A.shape[:-2], B.shape[:-2])
+    top = np.concatenate([np.broadcast_to(part, steps + part.shape[-2:]) for part in (A, B)], axis=-1)
     square = np.zeros(steps + 2 * top.shape[-1:])
-    square[..., :nx, :] = dt * top
+    square[..., :nx, :] = time * top
     with np.errstate(all="ignore"):
         step = np.asarray(expm(square)[..., :nx, :], dtype=np.float64)
     if not np.isfinite(step).all():
-        raise InputError(f"The model overflows within one step of dt = {dt:g}. Check the units of dt and A.")
-    A, B, E = np.split(step, [nx, nx + nu], axis=-1)
-    return replace(model, A=A, B=B, E=E, dt=dt)
+        raise InputError(
+            f"The model overflows within one step of dt = {time:g}. Check the units of dt and A."
+        )
+    return step[..., :nx], step[..., nx:]
 
 
 def _warn_if_discrete(A: Array) -> None:

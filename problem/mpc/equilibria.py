@@ -7,11 +7,11 @@ import numpy as np
 
 from ..arrays import Array, Mask
 from .outputs import Outputs
-from .subspaces import inverse, null_space, rank, root, unit_rows
+from .subspaces import in_order, null_space, ramps, rank, root, unit_rows
 
 
 @dataclass(frozen=True)
-class Target:
+class Resting:
     """The state of rest (x, u) is `reference @ r + drift @ c + preferred @ u`, if `x+ = A x + B u + c`."""
 
     reference: Array
@@ -19,13 +19,23 @@ class Target:
     preferred: Array
 
 
+def spans_of(low: Array, high: Array) -> Array:
+    """How far each state ranges from the middle of its box. One that does not is given the most."""
+    spans = (high - low) / 2
+    return np.where(spans > 0, spans, spans.max() or 1.0)
+
+
 @dataclass(frozen=True)
 class Equilibria:
-    """spans: how far each state ranges. Ranks are decided in those units, so the user's do not matter."""
+    """spans: how far each state ranges. Ranks are decided in those units, so the user's do not matter.
+    held: the outputs that rest is about. An integrator that they never show, such as the angle of a motor whose
+        speed is held, may go on ramping. By default none may.
+    """
 
     A: Array
     B: Array
     spans: Array
+    held: Array | None = None
 
     @cached_property
     def change(self) -> Array:
@@ -38,19 +48,38 @@ class Equilibria:
         return float(np.abs(self.change).max()) or 1.0
 
     @cached_property
-    def _units(self) -> Array:
+    def units(self) -> Array:
         """Of (x, u). One unit of an input changes the state at that pace."""
         effects = np.abs(self.B / self.spans[:, None]).max(axis=0)
         return np.concatenate([self.spans, self.pace / np.where(effects > 0, effects, self.pace)])
 
     @cached_property
-    def _balance(self) -> Array:
-        """Zero for a scaled (x, u) that is at rest."""
-        pushes = self.B / self.spans[:, None] * self._units[len(self.A) :]
+    def ramps(self) -> Array:
+        """An orthonormal basis of the scaled states that may ramp."""
+        if self.held is None:
+            return np.zeros((len(self.A), 0))
+        return ramps(self.change / self.pace, self.held * self.spans)
+
+    @cached_property
+    def _motion(self) -> Array:
+        """The change of the scaled state, for a scaled (x, u)."""
+        pushes = self.B / self.spans[:, None] * self.units[len(self.A) :]
         return np.asarray(np.hstack([self.change, pushes]) / self.pace)
 
+    @cached_property
+    def _steady(self) -> Array:
+        """Rows that pick the part of that change which is zero at rest."""
+        return null_space(self.ramps.T).T if self.ramps.size else np.eye(len(self.A))
+
     def _at_rest(self, matrix: Array) -> Array:
-        return np.asarray(unit_rows(matrix * self._units) @ null_space(self._balance))
+        return np.asarray(unit_rows(matrix * self.units) @ null_space(self._steady @ self._motion))
+
+    def with_rates(self, matrix: Array) -> Array:
+        """These outputs of (x, u), and how fast they ramp."""
+        nx, rates = len(self.A), [matrix]
+        for _ in range(self.ramps.shape[1]):
+            rates.append(rates[-1][:, :nx] @ np.hstack([self.A - np.eye(nx), self.B]))
+        return np.vstack(rates)
 
     def seen(self, *matrices: Array) -> int:
         """In how many independent ways these outputs of (x, u) can differ between one rest and another."""
@@ -61,23 +90,36 @@ class Equilibria:
         at_rest = self._at_rest(matrix)
         return rank(np.hstack([at_rest, np.eye(len(matrix))[:, moved]])) == rank(at_rest)
 
-    def target(self, tracked: Outputs, Q: Array, R: Array) -> Target:
-        """Of the states of rest that are nearest to the reference, the one nearest to the preferred input."""
-        nx, nu = self.B.shape
-        ny = len(Q)
+    def resting(self, tracked: Outputs, Q: Array, R: Array) -> Resting:
+        """Of the states of rest nearest to the reference, those that ramp least, and then the nearest input."""
+        (nx, nu), ny = self.B.shape, len(Q)
         # Each column below is for one entry of (r, c, u).
         r, c, preferred = np.vsplit(np.eye(ny + nx + nu), [ny, ny + nx])
-        point = -inverse(self._balance) @ (c / self.spans[:, None]) / self.pace
-        free = null_space(self._balance)
-        for weight, matrix, wanted in ((Q, tracked.matrix, r), (R, np.eye(nu, nx + nu, nx), preferred)):
-            rows = root(weight) @ matrix * self._units
-            size = np.abs(rows).max() or 1.0
-            effect = rows @ free / size
-            point = point + free @ inverse(effect) @ (root(weight) @ wanted - rows @ point) / size
-            free = free @ null_space(effect)
+        pushed = -c / self.spans[:, None] / self.pace
+        point = in_order(
+            [
+                (self._steady @ self._motion, self._steady @ pushed),
+                (root(Q) @ tracked.matrix * self.units, root(Q) @ r),
+                (self.ramps.T @ self._motion, self.ramps.T @ pushed),
+                (root(R) @ np.eye(nu, nx + nu, nx) * self.units, root(R) @ preferred),
+            ]
+        )
         # What is only rounding would make the cost depend on parameters that it should not.
         natural = np.concatenate(
-            [np.abs(tracked.matrix) @ self._units, self.pace * self.spans, self._units[nx:]]
+            [np.abs(tracked.matrix) @ self.units, self.pace * self.spans, self.units[nx:]]
         )
-        rest = np.where(np.abs(point * natural) > 1e-12, point, 0.0) * self._units[:, None]
-        return Target(*np.hsplit(rest, [ny, ny + nx]))
+        rest = np.where(np.abs(point * natural) > 1e-12, point, 0.0) * self.units[:, None]
+        return Resting(*np.hsplit(rest, [ny, ny + nx]))
+
+    def moved_by_inputs(self, tracked: Outputs, Q: Array) -> tuple[Array, Array]:
+        """For a unit of each input, the scaled motion that no state can stop, and the outputs' least change."""
+        (nx, nu), balance, outputs = self.B.shape, self._steady @ self._motion, tracked.matrix * self.units
+        levels = [(np.eye(nu, nx + nu, nx), np.eye(nu))]
+        levels += [(rows, np.zeros((len(rows), nu))) for rows in (balance, root(Q) @ outputs)]
+        point = in_order(levels)
+        sizes = (np.ones((len(balance), 1)), np.abs(outputs).sum(axis=1, keepdims=True))
+        left, moved = (
+            np.where(np.abs(rows @ point) > 1e-10 * size, rows @ point, 0.0) / self.units[nx:]
+            for rows, size in zip((balance, outputs), sizes, strict=True)
+        )
+        return left, moved

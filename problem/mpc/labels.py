@@ -15,7 +15,9 @@ _KIND_OF_MEMBER = {
     "x0": "x",
     "estimate": "x",
     "reference": "y",
-    **dict.fromkeys(("u_prev", "input_reference", "du", "du_min", "du_max", "u_min", "u_max"), "u"),
+    **dict.fromkeys(
+        ("u_prev", "input_reference", "target_shift", "du", "du_min", "du_max", "u_min", "u_max"), "u"
+    ),
     **dict.fromkeys(("x_min", "x_max"), "x"),
     **dict.fromkeys(("y_min", "y_max"), "y"),
 }

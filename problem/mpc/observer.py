@@ -1,56 +1,40 @@
-"""Designing the steady-state Kalman filter, and choosing the loads that make it offset-free."""
+"""Designing the observer: whether its sensors are enough, its noises, and its tables."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag, qr, solve_discrete_are
+from scipy.linalg import block_diag
 
 from ..arrays import Array
-from ..box import Box
 from ..errors import InputError
 from . import arguments as read
 from .arguments import Size
-from .controller import Controller
+from .controller import Controller, Covariances
 from .equilibria import Equilibria
+from .first_estimate import first_inference, let_go, may_be_at_rest, settled, still_state
+from .kalman import MARGINAL, Filter
+from .loads import Loads, choose_loads, load_noise
 from .options import Observer
 from .outputs import Outputs
-from .plant import Point
-from .subspaces import null_space, rank, unit_rows
+from .subspaces import unseen
 
-_MARGINAL = 1e-7
-"""A mode that shrinks by less than this in a step does not die out."""
-_QUICKEST_LOAD = 5.0
-"""By default a load's estimate has a time constant of half the horizon, and of at least so many steps."""
-
-
-@dataclass(frozen=True)
-class Loads:
-    """Constant disturbances: the first add to these inputs, and the rest to these states at each step."""
-
-    inputs: tuple[int, ...] = ()
-    states: tuple[int, ...] = ()
-
-    def matrix(self, B: Array) -> Array:
-        return np.hstack([B[:, list(self.inputs)], np.eye(len(B))[:, list(self.states)]])
-
-    @property
-    def size(self) -> Size:
-        return Size(len(self.inputs) + len(self.states), "load")
+_INPUT_NOISE = 0.02
+"""By default each input has a noise of this share of its reach."""
+_LAG_SHARE, _LEAST_LAG, _MOST_LAG = 0.25, 3.0, 10.0
+"""The default filter's time constant: a share of the horizon, but within so many steps."""
+_PLAIN_NOISE = 1e-2
+"""The variance of each reading, where only the process noise is given."""
+_WIDEST = 100.0
+"""The deviation of a state that no sensor sees may grow to so many times its range."""
 
 
 def check_detectable(model: Equilibria, sensors: Outputs) -> None:
     """Every motion that the sensors never see must die out by itself."""
-    change, unseen = model.change / model.pace, null_space(unit_rows(sensors.C * model.spans))
-    while unseen.size:
-        moved = change @ unseen
-        staying = null_space(moved - unseen @ (unseen.T @ moved))
-        if staying.shape[1] == unseen.shape[1]:
-            break
-        unseen = unseen @ staying
-    changes, modes = np.linalg.eig(unseen.T @ model.change @ unseen)
-    for k in np.flatnonzero(np.abs(1 + changes) > 1 - _MARGINAL)[:1]:
-        state = int(np.abs(unseen @ modes[:, k]).argmax())
+    basis = unseen(model.change / model.pace, sensors.C * model.spans)
+    changes, modes = np.linalg.eig(basis.T @ model.change @ basis)
+    for k in np.flatnonzero(np.abs(1 + changes) > 1 - MARGINAL)[:1]:
+        state = int(np.abs(basis @ modes[:, k]).argmax())
         raise InputError(
             f"The plant is not detectable: a mode whose pole has size {abs(1 + changes[k]):.4g} does not die "
             f"out, and no sensor sees it. It is mostly in x[{state}]. Add a sensor to the observer's C, or "
@@ -60,101 +44,115 @@ def check_detectable(model: Equilibria, sensors: Outputs) -> None:
 
 def check_enough_sensors(model: Equilibria, sensors: Outputs, weighed: Array) -> None:
     """`weighed`: the outputs that the cost holds to the reference. No load may move them unseen."""
-    seen, needed = model.seen(sensors.matrix), model.seen(sensors.matrix, weighed)
+    told = model.with_rates(sensors.matrix)
+    seen, needed = model.seen(told), model.seen(told, weighed)
     if seen < needed:
         raise InputError(
             "There are too few sensors for offset_free: a constant load could move an output that Q weighs, "
             f"with no change in any reading. At rest the sensors tell {seen} of the {needed} quantities that "
-            "matter. Measure each tracked output, track fewer, or leave out offset_free."
+            "matter. Measure each tracked output, track fewer, or say how the load enters with observer.E."
         )
 
 
-def choose_loads(model: Equilibria, sensors: Outputs) -> Loads:
-    """One for each independent sensor, which leaves no lasting innovation. Inputs are tried first."""
-    C = unit_rows(sensors.C * model.spans)
-    known, inputs = np.vstack([model.change / model.pace, C]), list[int]()
-    for k, push in enumerate(unit_rows(model.B.T / model.spans)):
-        wider = np.column_stack([known, np.append(push, np.zeros(len(C)))])
-        if rank(wider) == wider.shape[1]:
-            known, inputs = wider, [*inputs, k]
-    unexplained = null_space(known.T)[: len(model.A)].T
-    if not unexplained.size:
-        return Loads(tuple(inputs))
-    states = qr(unexplained, mode="r", pivoting=True)[1][: rank(unexplained)]
-    return Loads(tuple(inputs), tuple(sorted(states.tolist())))
+@dataclass(frozen=True)
+class Design:
+    """reach: of each input from its middle. varies: whether A or B is set at run time."""
+
+    observer: Observer
+    model: Equilibria
+    sensors: Outputs
+    reach: Array
+    horizon: int
+    varies: bool
+
+    @cached_property
+    def plain(self) -> Filter:
+        """The filter with no loads."""
+        A, C, given = self.model.A, self.sensors.C, self.observer
+        usual = np.diag(self._usual_variances) if given.process_noise is None else _PLAIN_NOISE
+        noise = usual if given.measurement_noise is None else given.measurement_noise
+        noise = read.covariance(noise, "observer.measurement_noise", Size(len(C), "sensor"))
+        if not (np.diag(noise) > 0).all():
+            raise InputError(
+                "observer.measurement_noise is zero for a sensor. Give each a variance above zero."
+            )
+        noise = noise + 1e-12 * np.diag(np.diag(noise)) * (np.linalg.matrix_rank(noise) < len(noise))
+        if given.process_noise is not None:
+            process = read.covariance(given.process_noise, "observer.process_noise", Size(len(A), "state"))
+            return Filter(A, C, process, noise)
+        pushes = np.hstack([self._input_noise, self._moves * np.sqrt(self._usual_variances) / self._lag])
+        found = Filter(A, C, pushes @ pushes.T, noise)
+        try:
+            found.covariance  # noqa: B018
+        except InputError:  # A mode that no input reaches, and that does not decay, needs noise of its own.
+            own = (_INPUT_NOISE * self.model.spans / self._lag) ** 2
+            return replace(found, process=found.process + np.diag(own))
+        return found
+
+    @property
+    def _lag(self) -> float:
+        return float(np.clip(_LAG_SHARE * self.horizon, _LEAST_LAG, _MOST_LAG))
+
+    @property
+    def _input_noise(self) -> Array:
+        return np.asarray(self.model.B * _INPUT_NOISE * self.reach)
+
+    @cached_property
+    def _usual_variances(self) -> Array:
+        """Of readings that would show the input's noise in about `_lag` steps. No state's units are in it."""
+        A, C, pushes = self.model.A, self.sensors.C, self._input_noise
+        steps, felt = int(max(2 * self._lag, len(A))), np.zeros(len(C))
+        for _ in range(steps):
+            felt, pushes = felt + ((C @ pushes) ** 2).sum(axis=1), A @ pushes
+        by_box = (_INPUT_NOISE * np.abs(C) @ self.model.spans) ** 2
+        return np.where(felt > 1e-16 * by_box, self._lag**2 * felt / steps, np.where(by_box > 0, by_box, 1.0))
+
+    @cached_property
+    def _moves(self) -> Array:
+        """For each sensor, the change of state that moves its reading by 1, and leaves the plant still."""
+        return still_state(self.model, self.sensors.C, np.diag(self._usual_variances), self.model.B[:, :0])[0]
+
+    def loads(self, given: Array | None) -> Loads:
+        """Where the user has tuned nothing, no choice depends on what the states are."""
+        tuned = (self.observer.process_noise, self.observer.load, self.observer.load_noise)
+        is_free = all(value is None for value in tuned)
+        return choose_loads(self.model, self.plain, given, self._moves if is_free else None)
+
+    def controller(self, bare: Controller, loads: Loads) -> Controller:
+        """`bare` has the motion, with columns for those loads, and the sensing."""
+        nx, count, plain = bare.states, bare.states + loads.size.count, self.plain
+        whole, kalman = np.vstack([bare.motion, np.eye(count, bare.width)[nx:]]), plain
+        if count > nx:
+            drift = load_noise(self.observer.load_noise, loads, plain, self.horizon)
+            process = block_diag(plain.process, drift)
+            kalman = Filter(whole[:, :count], bare.sensing[:, :count], process, plain.noise)
+        if count > nx and may_be_at_rest(plain.A) and not self.varies:
+            gain, pushed = settled(kalman, whole[:, count:])
+        else:
+            found = let_go(self.model, plain.C, plain.noise, bare.motion[:, count:])
+            gain, pushed = (np.vstack([part, np.zeros((count - nx, part.shape[1]))]) for part in found)
+        spares = None if self.varies else kalman.spares()
+        ceiling = np.maximum(
+            np.append(self.model.spans, np.zeros(count - nx)) ** 2, 100 * np.diag(kalman.covariance)
+        )
+        covariances = Covariances(kalman.process, kalman.noise, kalman.covariance, _WIDEST**2 * ceiling)
+        return replace(
+            bare,
+            gain=kalman.usual.gain,
+            inference=kalman.usual.inference,
+            first_estimate=np.hstack([np.zeros((count, count)), pushed]),
+            first_gain=gain,
+            first_inference=first_inference(kalman.C, gain, kalman.noise),
+            spares=spares or (),
+            covariances=covariances if spares is None else None,
+        )
 
 
-def load_box(given: Any, loads: Loads, model: Equilibria, input_spans: Array, horizon: int) -> Box:
-    """By default half of a bounded input's reach, or what moves a state a quarter of its own in a horizon."""
-    if given is None:
-        pushes = np.abs(loads.matrix(model.B) / model.spans[:, None]).max(axis=0)
-        spans = np.append(input_spans[list(loads.inputs)], np.full(len(loads.states), np.inf))
-        most = np.where(np.isfinite(spans) & (spans > 0), spans / 2, 0.25 / (horizon * pushes))
-        return Box(-most, most)
-    if not isinstance(given, Box):
-        raise InputError("observer.load is the range of the estimated loads. Give a Box, with low and high.")
-    return Box(*(read.fixed_vector(side, "observer.load", loads.size) for side in (given.low, given.high)))
-
-
-def design_controller(
-    observer: Observer | None,
-    motion: Array,
-    sensors: Outputs,
-    loads: Loads,
-    point: Point,
-    steps: tuple[int, int],
-) -> Controller:
-    """`steps` are the delay and the horizon. With no observer, the sensors read the state exactly."""
-    (ny, nx), count = sensors.C.shape, len(motion) + loads.size.count
+def bare_controller(motion: Array, sensors: Outputs, y_rest: Array, loads: int, delay: int) -> Controller:
+    """As it is with no observer, where the sensors read the state exactly."""
+    (ny, nx), nu = sensors.C.shape, sensors.D.shape[1]
     sensing = np.zeros((ny, motion.shape[1]))
-    sensing[:, :nx], sensing[:, count : count + point.u.size] = sensors.C, sensors.D
-    whole = np.vstack([motion, np.eye(count, motion.shape[1])[nx:]])
-    A, C = whole[:, :count], sensing[:, :count]
-    gain, precision = _kalman(observer, A, C, nx, steps[1]) if observer else (np.eye(nx), np.eye(nx))
-    kept = np.eye(count) - gain @ C
-    settled = np.linalg.inv(np.eye(count) - kept @ A)
-    return Controller(
-        delay=steps[0],
-        y_rest=sensors(point.x, point.u),
-        motion=motion,
-        sensing=sensing,
-        gain=gain,
-        inference=np.eye(ny) - precision / np.diag(precision)[:, None],
-        first_estimate=settled @ kept @ whole * (np.arange(motion.shape[1]) >= count),
-        first_gain=settled @ gain,
-    )
-
-
-def _kalman(observer: Observer, A: Array, C: Array, nx: int, horizon: int) -> tuple[Array, Array]:
-    """The gain for the state and the loads together, and the inverse of the innovation's covariance."""
-    process = read.covariance(observer.process_noise, "observer.process_noise", Size(nx, "state"))
-    noise = read.covariance(observer.measurement_noise, "observer.measurement_noise", Size(len(C), "sensor"))
-    if not (np.diag(noise) > 0).all():
-        raise InputError("observer.measurement_noise is zero for a sensor. Give each a variance above zero.")
-    if len(A) == nx:
-        return _steady_filter(A, C, process, noise)
-    if observer.load_noise is not None:
-        drift = read.covariance(observer.load_noise, "observer.load_noise", Size(len(A) - nx, "load"))
-    else:
-        # A random walk of variance q, of which each step gives the information j, is followed in about
-        # 1 / sqrt(q j) steps. A load shows as a lasting innovation in the filter that has none.
-        own, seen = A[:nx, :nx], C[:, :nx]
-        gain, precision = _steady_filter(own, seen, process, noise)
-        lasting = seen @ np.linalg.solve(np.eye(nx) - own + own @ gain @ seen, A[:nx, nx:])
-        drift = np.linalg.inv(lasting.T @ precision @ lasting) / max(horizon / 2, _QUICKEST_LOAD) ** 2
-    return _steady_filter(A, C, block_diag(process, (drift + drift.T) / 2), noise)
-
-
-def _steady_filter(A: Array, C: Array, process: Array, noise: Array) -> tuple[Array, Array]:
-    try:
-        P = np.asarray(solve_discrete_are(A.T, C.T, process, noise), np.float64)
-        precision = np.asarray(np.linalg.inv(C @ P @ C.T + noise), np.float64)
-        gain = P @ C.T @ precision
-        if not np.abs(np.linalg.eigvals(A - A @ gain @ C)).max() < 1 - _MARGINAL:
-            raise np.linalg.LinAlgError
-    except (np.linalg.LinAlgError, ValueError):
-        raise InputError(
-            "The observer's error would not die out: the plant is barely detectable, or no noise reaches a "
-            "mode that does not decay. Raise process_noise or load_noise, or check the observer's C."
-        ) from None
-    return gain, precision
+    sensing[:, :nx], sensing[:, nx + loads : nx + loads + nu] = sensors.C, sensors.D
+    gain, nothing = np.eye(nx + loads, ny), np.zeros((ny, ny))
+    first = np.zeros((nx + loads, motion.shape[1]))
+    return Controller(delay, y_rest, motion, sensing, gain, nothing, first, gain, nothing)

@@ -1,6 +1,7 @@
 """The groups of options that `mpc` takes. They hold what the user gave; `mpc` checks it."""
 
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -44,36 +45,41 @@ class Tracking:
 class OperatingPoint:
     """The state of rest that the model was linearised at. All else is then given in the plant's own units.
 
-    x, u: zero by default.
+    x, u, d: the state, the input and the measured disturbance there. Each is zero by default.
     y: the tracked outputs there or, with no tracking, the sensors' readings. By default `C x + D u`.
     """
 
     x: ArrayLike | None = None
     u: ArrayLike | None = None
     y: ArrayLike | None = None
+    d: ArrayLike | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Observer:
-    """A steady-state Kalman filter for the sensors `y = C x + D u`. The solver then has `step`.
+    """A Kalman filter for the sensors `y = C x + D u`. The solver then has `step`.
 
     C, D: by default the state-space object's, or else the tracked outputs', or else the whole state.
         A row of C that is one of those outputs has its row of D by default.
     process_noise, measurement_noise: the covariances of what each step adds to the state, and of the
-        readings' errors. A scalar or a vector is a diagonal.
+        readings' errors. A scalar or a vector is a diagonal. The defaults follow from the plant's response.
+    wraps: the period of each reading, such as 2 pi, or 0 where it has none.
     offset_free: also estimate a constant load for each sensor, as the parameter "load", and have R weigh the
         distance from the input that holds the reference against it.
+    E: how the first of those loads enter the state, in the same time domain as B. By default, as the inputs.
     load: the Box of those loads. By default, half of each input's reach from its middle.
     load_noise: the covariance of their change in a step. By default they are followed in half a horizon.
     """
 
     C: ArrayLike | None = None
     D: ArrayLike | None = None
-    process_noise: ArrayLike = 1e-3
-    measurement_noise: ArrayLike = 1e-2
+    process_noise: ArrayLike | None = None
+    measurement_noise: ArrayLike | None = None
     offset_free: bool = False
     load: Box | None = None
     load_noise: ArrayLike | None = None
+    E: ArrayLike | None = None
+    wraps: ArrayLike | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,11 +100,12 @@ class Rates:
 class Disturbance:
     """Adds `E d` to the dynamics.
 
+    E: a matrix or, if the model is transfer functions, those from d to the outputs.
     d: a Box for the parameter "d", or a constant.
     preview: whether d has a row for each step, t = 0..horizon-1.
     """
 
-    E: ArrayLike
+    E: Any
     d: ArrayLike | Box
     _: KW_ONLY
     preview: bool = False

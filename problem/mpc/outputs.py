@@ -68,7 +68,10 @@ def read_outputs(
         if observer:
             places = twins(sensors.matrix, named.matrix) if tracking else np.arange(offset.size)
             sensors = replace(sensors, offset=np.append(offset, 0.0)[places])
-    return tracked, sensors, Point(x, u, tracked(x, u))
+    if given.d is not None and not model.disturbances.count:
+        raise InputError("operating_point has d, but there is no disturbance. Give one, or leave d out.")
+    d = None if given.d is None else read.fixed_vector(given.d, "operating_point.d", model.disturbances)
+    return tracked, sensors, Point(x, u, tracked(x, u), d)
 
 
 def _outputs(model: Dynamics, group: Tracking | Observer, prefix: str, known: list[Outputs]) -> Outputs:

@@ -4,18 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from .controller import Controller
 from .labels import Labels
 
 
 @dataclass(frozen=True)
 class Point:
-    """A state, the input that holds it, and the tracked outputs there."""
+    """A state, the input that holds it, and the tracked outputs there. d: the disturbance, if not zero."""
 
     x: Array
     u: Array
     y: Array
+    d: Array | None = None
+
+    def disturbance(self, count: int) -> Array:
+        return np.zeros(count) if self.d is None else self.d
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Plant:
 
     D: None if it is zero. point: the model is of the distances from this, or from zero if it is None.
     controller: what `step` adds to the solver, if there is an observer or a delay.
+    lags: if the states are not the user's, the steps by which each output here is ahead of the plant's.
     """
 
     A: Array
@@ -47,6 +52,7 @@ class Plant:
     point: Point | None
     labels: tuple[Labels, ...]
     controller: Controller | None
+    lags: Indices | None = None
 
     @property
     def rest(self) -> Point:

@@ -1,6 +1,7 @@
 """An MPC problem stage by stage.
 
 There is a stage for each of t = 0..N. The last input joins the state if rates, blocked moves or D need it.
+The outputs y join it last, if they are asked for.
 The last stage, and one whose move is blocked, have an input that costs something and does nothing.
 """
 
@@ -11,18 +12,18 @@ import numpy as np
 
 from ..arrays import Array, Mask
 from ..box import Box
-from ..qp import Output
 from ..stages import ONE, Polynomial, Stages, blocks_of, check_stage_size
 from .cost import Cost, held_sums, last_weight, lqr_weight, weighs_changes
 from .dynamics import Dynamics
+from .predictions import Shown
 from .rows import Limit
-from .signals import Signals, Sum
+from .signals import UNITY, Signals, Sum
 
 _WEIGHTS = ("Q", "R", "Qf", "du_weight")
 
 
-def stages_of(model: Dynamics, cost: Cost, limits: list[Limit], signals: Signals, u: Output) -> Stages:
-    staging, count = _Staging(model, cost, limits, signals), signals.steps + 1
+def stages_of(model: Dynamics, cost: Cost, limits: list[Limit], signals: Signals, shown: Shown) -> Stages:
+    staging, count = _Staging(model, cost, limits, signals, shown), signals.steps + 1
     states, size, rows = staging.states, staging.size, int(staging.kept.sum())
     check_stage_size(size, rows)
     steps, shapes = range(count), ((states, size), (states,), (size, size), (size,), (rows, size))
@@ -33,8 +34,10 @@ def stages_of(model: Dynamics, cost: Cost, limits: list[Limit], signals: Signals
     linear = np.concatenate([np.zeros(0), *(limit.linear for limit in limits)])[staging.kept]
     hard = np.isinf(quadratic + linear)
     prices = np.where(hard, 0.0, 2 * quadratic), np.where(hard, np.inf, linear)
-    move, entry = np.divmod(u.indices.ravel(), signals.nu)
+    move, entry = np.divmod(shown.inputs(signals).ravel(), signals.nu)
     outputs = np.flatnonzero(signals.is_new_move)[move] * size + states + entry
+    for entries in (np.arange(signals.nx * shown.states), np.arange(states - len(staging.y), states)):
+        outputs = np.append(outputs, size * np.arange(1, count)[:, None] + entries)
     weights = [signals.columns[name].ravel() - signals.n for name in _WEIGHTS if name in signals.columns]
     return Stages(F, c, H, q, G, lower, upper, *prices, outputs, np.concatenate([outputs[:0], *weights]))
 
@@ -48,16 +51,24 @@ def _total(terms: Iterator[tuple[int, int, Array]]) -> Polynomial:
 
 
 class _Staging:
-    """`x`, `last` and `u(t)` are the matrices that take the state, the last input and the input from z."""
+    """`x`, `last` and `u(t)` are the matrices that take the state, the last input and the input from z.
 
-    def __init__(self, model: Dynamics, cost: Cost, limits: list[Limit], signals: Signals) -> None:
+    `y` takes the outputs from the stage's state, and `into` makes that of the plant's next state.
+    """
+
+    def __init__(
+        self, model: Dynamics, cost: Cost, limits: list[Limit], signals: Signals, shown: Shown
+    ) -> None:
         self.model, self.cost, self.limits, self.signals = model, cost, limits, signals
         self.end, nx, nu = signals.steps, signals.nx, signals.nu
         rates = weighs_changes(signals) or any(limit.of_change for limit in limits)
         self.remembers = rates or not signals.is_new_move.all() or bool(cost.last and cost.D.any())
-        self.states = nx + nu * self.remembers
+        self.shown, ny = shown, len(cost.C) * bool(shown.tracked)
+        self.states = nx + nu * self.remembers + ny
+        self.y = np.eye(ny, self.states, self.states - ny)
         self.size = self.states + nu
         self.x, self.last = np.eye(nx, self.size), np.eye(nu, self.size, nx) * self.remembers
+        self.into = self.x.T[: self.states] + (self.y.T * ~shown.is_early @ cost.C if ny else 0.0)
         self.own = np.eye(nu, self.size, self.states)
         self.kept = np.concatenate([np.zeros(0, bool), *map(self._bounded, limits)])
         ends = np.cumsum([limit.linear.size for limit in limits], dtype=np.int64)
@@ -102,18 +113,27 @@ class _Staging:
         ]
 
     def dynamics(self, t: int) -> Polynomial:
-        step, into = max(t - 1, 0), self.x.T[: self.states]
+        step, into = max(t - 1, 0), self.into
 
         def terms() -> Iterator[tuple[int, int, Array]]:
             yield ONE, ONE, self.last.T[: self.states] @ self.u(step)
+            if self.shown.tracked:
+                yield (
+                    ONE,
+                    ONE,
+                    self.y.T * self.shown.is_early @ (self.cost.C @ self.x + self.cost.D @ self.u(step)),
+                )
             for name, signal in (("A", self.x), ("B", self.u(step))):
                 yield from ((i, ONE, into @ M @ signal) for i, M in self.terms(name, step, 2))
 
         return _total(terms())
 
     def drift(self, t: int) -> Polynomial:
-        into = self.x.T[: self.states]
-        parts = [(into @ matrix, name) for matrix, name in self.model.drift] if t else [(into, "x0")]
+        parts = [(self.x.T[: self.states], "x0")]
+        if t:
+            parts = [(self.into @ matrix, name) for matrix, name in self.model.drift]
+        if t and self.shown.tracked:
+            parts.append((self.y.T @ self.shown.tracked.offset[:, None], UNITY))
         if t == 0 and "u_prev" in self.signals.given:
             parts.append((self.last.T[: self.states], "u_prev"))
         return _total((i, ONE, values) for i, values in self.total(parts, t - 1))

@@ -1,5 +1,7 @@
 """Decisions of rank, for matrices that are scaled so that their entries are near 1 or below."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Array
@@ -34,3 +36,36 @@ def root(weight: Array) -> Array:
     values, vectors = np.linalg.eigh(weight)
     largest = values.max()
     return np.asarray(np.sqrt(np.where(values > 1e-15 * largest, values, 0.0) / (largest or 1.0)) * vectors).T
+
+
+def unseen(change: Array, C: Array) -> Array:
+    """An orthonormal basis of the motions that the outputs C never show. `change` is a multiple of A - I."""
+    basis = null_space(unit_rows(C))
+    while basis.size:
+        moved = change @ basis
+        staying = null_space(moved - basis @ (basis.T @ moved))
+        if staying.shape[1] == basis.shape[1]:
+            break
+        basis = basis @ staying
+    return basis
+
+
+def ramps(change: Array, C: Array) -> Array:
+    """Those of them that are integrators, or chains of integrators."""
+    basis = unseen(change, C)
+    within, found = basis.T @ change @ basis, np.zeros((basis.shape[1], 0))
+    while (more := null_space(within - found @ (found.T @ within))).shape[1] > found.shape[1]:
+        found = more
+    return np.asarray(basis @ found)
+
+
+def in_order(levels: Sequence[tuple[Array, Array]]) -> Array:
+    """The X that makes each `rows @ X` as near to `wanted` as the earlier pairs allow, and then the least."""
+    free = np.eye(levels[0][0].shape[1])
+    point = np.zeros((len(free), levels[0][1].shape[1]))
+    for rows, wanted in levels:
+        size = np.abs(rows).max(initial=0.0) or 1.0
+        effect = rows @ free / size
+        point = point + free @ inverse(effect) @ (wanted - rows @ point) / size
+        free = free @ null_space(effect)
+    return point

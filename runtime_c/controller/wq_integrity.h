@@ -97,6 +97,29 @@ WQ_INLINE wq_soundness wq_inspect(const wq_guard *guard)
     return soundness;
 }
 
+/* For checking tables. Each reads its table through a volatile pointer, so that no compiler works the sum out beforehand. */
+#define WQ_MIXER 31U
+
+static inline uint32_t wq_mix_reals(uint32_t sum, int32_t count, const volatile wq_real *table)
+{
+    uint32_t mixed = sum;
+    int32_t i;
+    for (i = 0; i < count; i++) {
+        mixed = (mixed * WQ_MIXER) + wq_bits_of(table[i]);
+    }
+    return mixed;
+}
+
+static inline uint32_t wq_mix_indices(uint32_t sum, int32_t count, const volatile wq_index *table)
+{
+    uint32_t mixed = sum;
+    int32_t i;
+    for (i = 0; i < count; i++) {
+        mixed = (mixed * WQ_MIXER) + (uint32_t)table[i];
+    }
+    return mixed;
+}
+
 /* A word at a time: a loop that the compiler may leave to the C library could be done a byte at a time. */
 WQ_INLINE void wq_clear_words(int32_t count, wq_word *words)
 {

@@ -10,12 +10,8 @@
 
 /* The tables are row-major. */
 typedef struct {
-    const wq_real *motion;         /* states x width: the next x */
-    const wq_real *sensing;        /* sensors x width: the readings to expect, less y_rest */
-    const wq_real *gain;           /* estimates x sensors */
-    const wq_real *inference;      /* sensors x sensors: each innovation from the others, so its diagonal is zero */
-    const wq_real *first_estimate; /* estimates x width, with zeros for the estimate itself */
-    const wq_real *first_gain;     /* with that, the estimate of a plant that is at rest where its sensors say */
+    const wq_real *motion;  /* states x width: the next x */
+    const wq_real *sensing; /* sensors x width: the readings to expect, less y_rest */
     const wq_real *u_rest;
     const wq_real *y_rest;
     int32_t states;
@@ -40,6 +36,22 @@ WQ_SHARED void wq_add_rows(int32_t rows, int32_t columns, const wq_real *table, 
     }
 }
 
+/* out = table * x. They must not overlap. */
+static inline void wq_set_rows(int32_t rows, int32_t columns, const wq_real *table, const wq_real *x, wq_real *out)
+{
+    wq_fill(rows, WQ_ZERO, out);
+    wq_add_rows(rows, columns, table, x, out);
+}
+
+/* Puts a run-time matrix, with a row for each state, into the columns of `motion` from `first` on. */
+static inline void wq_take_matrix(const wq_observer *observer, int32_t first, int32_t columns, const wq_real *matrix, wq_real *motion)
+{
+    int32_t i;
+    for (i = 0; i < observer->states; i++) {
+        wq_copy(columns, &matrix[i * columns], &motion[(i * observer->width) + first]);
+    }
+}
+
 static inline void wq_know_input(const wq_observer *observer, const wq_real *u, wq_real *known)
 {
     wq_add(observer->inputs, u, -WQ_ONE, observer->u_rest, &known[observer->estimates]);
@@ -50,43 +62,73 @@ static inline void wq_know_input(const wq_observer *observer, const wq_real *u, 
 static inline void wq_move_on(const wq_observer *observer, const wq_real *u, wq_real *known, wq_real *next)
 {
     wq_know_input(observer, u, known);
-    wq_fill(observer->states, WQ_ZERO, next);
-    wq_add_rows(observer->states, observer->width, observer->motion, known, next);
+    wq_set_rows(observer->states, observer->width, observer->motion, known, next);
     wq_copy(observer->states, next, known);
 }
 
-/* The readings less those expected. One that is not usable is skipped: it is given the innovation that the others
- * lead one to expect, with which the gain draws from them what it would if that sensor were absent. Returns how many
- * were skipped. */
-static inline int32_t wq_innovate(const wq_observer *observer, const wq_real *y, const wq_real *known, wq_real *innovation)
+/* Keeps the readings in `last`. Marks those that are not usable as `missing`, and as `lasting` if they were so the last
+ * time too. Returns how many are missing. */
+static inline int32_t wq_take_readings(int32_t sensors, const wq_real *y, wq_real *last, int32_t *missing, int32_t *lasting)
 {
-    const int32_t sensors = observer->sensors;
-    int32_t skipped = 0;
+    int32_t count = 0;
     int32_t i;
-    wq_fill(sensors, WQ_ZERO, innovation);
-    wq_add_rows(sensors, observer->width, observer->sensing, known, innovation);
     for (i = 0; i < sensors; i++) {
-        innovation[i] = (wq_is_reading(y[i]) != 0) ? ((y[i] - observer->y_rest[i]) - innovation[i]) : WQ_ZERO;
+        missing[i] = 1 - wq_is_reading(y[i]);
+        lasting[i] = missing[i] * (1 - wq_is_reading(last[i]));
+        last[i] = y[i];
+        count += missing[i];
     }
-    for (i = 0; i < sensors; i++) {
-        if (wq_is_reading(y[i]) == 0) {
-            wq_add_rows(1, sensors, &observer->inference[i * sensors], innovation, &innovation[i]);
-            skipped++;
-        }
-    }
-    return skipped;
+    return count;
 }
 
-/* Corrects the estimate, which must be zero if it is the `first`. If that leaves it unusable, as when an unstable plant
- * has gone unseen for long, it is cleared and 0 is returned. */
-static inline int32_t wq_correct_estimate(const wq_observer *observer, int32_t first, const wq_real *innovation, wq_real *known)
+/* `sets` lists `count` sets of sensors, each as its size and then its members. Returns the number of the last whose
+ * members are all `marked`, counting from 1, or else 0. */
+static inline int32_t wq_last_set(int32_t count, const wq_index *sets, const int32_t *marked)
+{
+    int32_t found = 0;
+    int32_t at = 0;
+    int32_t k;
+    for (k = 1; k <= count; k++) {
+        const int32_t end = at + 1 + (int32_t)sets[at];
+        int32_t is_whole = 1;
+        for (at = at + 1; at < end; at++) {
+            is_whole *= marked[sets[at]];
+        }
+        found = (is_whole != 0) ? k : found;
+    }
+    return found;
+}
+
+/* The readings less those expected, or zero where they are missing. */
+static inline void wq_innovate(const wq_observer *observer, const wq_real *y, const int32_t *missing, const wq_real *known, wq_real *innovation)
+{
+    int32_t i;
+    wq_set_rows(observer->sensors, observer->width, observer->sensing, known, innovation);
+    for (i = 0; i < observer->sensors; i++) {
+        innovation[i] = (missing[i] == 0) ? ((y[i] - observer->y_rest[i]) - innovation[i]) : WQ_ZERO;
+    }
+}
+
+/* `gain` is estimates x sensors. It is followed by sensors x sensors, whose diagonal is zero: the innovation to expect of
+ * each, from the others. Given that in the place of a missing one, the gain draws from the others what it would if that
+ * sensor were absent. */
+static inline void wq_apply_gain(const wq_observer *observer, const wq_real *gain, const int32_t *missing, wq_real *innovation, wq_real *known)
+{
+    const int32_t sensors = observer->sensors;
+    int32_t i;
+    for (i = 0; i < sensors; i++) {
+        if (missing[i] != 0) {
+            wq_add_rows(1, sensors, &gain[(observer->estimates + i) * sensors], innovation, &innovation[i]);
+        }
+    }
+    wq_add_rows(observer->estimates, sensors, gain, innovation, known);
+}
+
+/* Clears an estimate that is not usable, as when an unstable plant has gone unseen for long. Returns 0 if it did. */
+static inline int32_t wq_keep_estimate(const wq_observer *observer, wq_real *known)
 {
     int32_t usable = 1;
     int32_t i;
-    if (first != 0) {
-        wq_add_rows(observer->estimates, observer->width, observer->first_estimate, known, known);
-    }
-    wq_add_rows(observer->estimates, observer->sensors, (first != 0) ? observer->first_gain : observer->gain, innovation, known);
     for (i = 0; i < observer->estimates; i++) {
         usable = (wq_is_reading(known[i]) != 0) ? usable : 0;
     }
@@ -94,6 +136,16 @@ static inline int32_t wq_correct_estimate(const wq_observer *observer, int32_t f
         wq_fill(observer->estimates, WQ_ZERO, known);
     }
     return usable;
+}
+
+/* Brings the entries `which` of x within their box, which has each one's low and high in turn. */
+static inline void wq_keep_in_box(int32_t count, const wq_index *which, const wq_real *box, wq_real *x)
+{
+    int32_t k;
+    for (k = 0; k < count; k++) {
+        const int32_t i = (int32_t)which[k];
+        x[i] = wq_clip(x[i], box[2 * i], box[(2 * i) + 1]);
+    }
 }
 
 #endif

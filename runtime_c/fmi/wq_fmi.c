@@ -20,7 +20,11 @@ typedef wq_params wq_fmi_given;
 
 #define WQ_FMI_GIVEN (sizeof(wq_fmi_given) / sizeof(wq_real))
 #define WQ_FMI_REALS (sizeof(wq_fmi_starts) / sizeof(wq_fmi_starts[0]))
+#ifdef WQ_CHECKS_STATE
+#define WQ_FMI_INTEGERS (6U + (size_t)WQ_SENSOR_COUNT)
+#else
 #define WQ_FMI_INTEGERS 5U
+#endif
 /* Times that differ by less than this share of a sample are the same, for an importer adds them up with rounding. */
 #define WQ_FMI_SLACK 1e-4
 
@@ -107,6 +111,15 @@ static void wq_fmi_sample(wq_fmi_instance *instance)
     memory->integers[4] = (int)result->skipped;
     wq_fmi_widen((size_t)WQ_INPUT_COUNT, result->u, &after[WQ_INPUT_COUNT]);
     wq_fmi_widen((size_t)WQ_STATE_COUNT, result->estimate, &after[2 * WQ_INPUT_COUNT]);
+    /* Any predictions follow the inputs in the result. */
+    wq_fmi_widen((size_t)WQ_OUTPUT_COUNT - (sizeof(result->u) / sizeof(wq_real)), &((const char *)result)[sizeof(result->u)],
+                 &after[(2 * WQ_INPUT_COUNT) + WQ_STATE_COUNT]);
+#ifdef WQ_CHECKS_STATE
+    memory->integers[5] = (int)result->blind;
+    for (int i = 0; i < WQ_SENSOR_COUNT; i++) {
+        memory->integers[6 + i] = (int)result->missing[i];
+    }
+#endif
 #else
     memory->integers[0] = (int)wq_solve(&given, &instance->work, &instance->result);
     wq_fmi_widen((size_t)WQ_OUTPUT_COUNT, result, after);

@@ -61,6 +61,7 @@ static void wq_batch_note(const wq_result *result, wq_real *outputs, wq_batch_ro
     row->out_of_budget = 0;
 #endif
     row->restarted = 0;
+    row->blind = 0;
     row->residuals[0] = (double)result->residuals[0];
     row->residuals[1] = (double)result->residuals[1];
     (void)memcpy(outputs, (const void *)result, sizeof(wq_real) * (size_t)WQ_OUTPUT_COUNT);
@@ -109,6 +110,7 @@ int64_t wq_batch_step(const wq_signals *signals, const wq_real *applied, wq_stat
     (void)memcpy(&outputs[WQ_OUTPUT_COUNT], result->estimate, sizeof(result->estimate));
 #ifdef WQ_CHECKS_STATE
     row->restarted = result->restarted;
+    row->blind = result->blind;
 #endif
     return result->skipped;
 }

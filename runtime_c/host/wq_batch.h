@@ -14,6 +14,7 @@ typedef struct {
     int64_t outside_training;
     int64_t out_of_budget;
     int64_t restarted;
+    int64_t blind;
     int64_t nanoseconds;
     double residuals[2];
 } wq_batch_row;

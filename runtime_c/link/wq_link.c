@@ -131,6 +131,7 @@ static void wq_link_put_result(wq_frame_writer *writer, const wq_link *state, ui
 #endif
 #ifdef WQ_CHECKS_STATE
     flags |= ((kind == WQ_LINK_STEP) && (result->restarted != 0)) ? 4U : 0U;
+    flags |= ((kind == WQ_LINK_STEP) && (result->blind != 0)) ? 8U : 0U;
 #endif
     wq_frame_put_byte(writer, (uint_least8_t)state->run.status);
     wq_frame_put_byte(writer, (uint_least8_t)flags);

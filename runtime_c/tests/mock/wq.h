@@ -28,6 +28,8 @@ typedef struct {
     int32_t skipped;
     wq_real estimate[WQ_STATE_COUNT];
     int32_t restarted;
+    int32_t missing[WQ_SENSOR_COUNT];
+    int32_t blind;
 #endif
 } wq_result;
 

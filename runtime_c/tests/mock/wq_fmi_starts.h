@@ -3,6 +3,6 @@
 #ifndef WQ_FMI_STARTS_H
 #define WQ_FMI_STARTS_H
 
-static const double wq_fmi_starts[7] = { 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0 };
+static const double wq_fmi_starts[8] = { 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0 };
 
 #endif
