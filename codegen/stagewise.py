@@ -169,6 +169,8 @@ def _shape(layout: Layout, parts: list[Part], tolerances: Array, dtype: str) -> 
         "COST_SHAPES": shapes(stages.H),
         "ROW_SHAPES": shapes(stages.G),
         "ROW_KINDS": records(form.pivots, rests, slots, stages.quadratic, linear, linear_low),
-        "INPUT_KINDS": records(layout.bounds, form.holders, 1 / moves, HORIZON * form.sizes),
+        "INPUT_KINDS": records(layout.bounds, form.holders, 1 / moves[stages.states :], HORIZON * form.sizes),
+        "SHOWS_STATES": int(form.shows_states),
+        "STATES_PER_TOL": braced((1 / moves[: stages.states]).tolist()),
         "VARIANCES": braced(form.variances.tolist()),
     }

@@ -149,7 +149,9 @@ def random_drive(seed):
         x0=wq.Box(-4, 4),
         u_min=-1,
         u_max=wq.Box(0.5, 1) if rng.integers(2) else 1,
-        tracking=wq.Tracking(C=np.eye(nx)[int(speed)], reference=wq.Box(-3, 3), preview=bool(rng.integers(2))),
+        tracking=wq.Tracking(
+            C=np.eye(nx)[int(speed)], reference=wq.Box(-3, 3), preview=bool(rng.integers(2))
+        ),
         constraints=[wq.Constraint(u=np.ones(nu), high=0.8)] * int(nu > 1 and not varies),
         observer=wq.Observer(C=sensors, wraps=2 * np.pi * sensors[:, 0], offset_free=True),
         delay=int(rng.integers(3)),

@@ -12,7 +12,7 @@ from . import arguments as read
 from .arguments import Size
 from .controller import Controller, Covariances
 from .equilibria import Equilibria
-from .first_estimate import first_inference, let_go, may_be_at_rest, settled, still_state
+from .first_estimate import Still, first_inference, may_be_at_rest, settled
 from .kalman import MARGINAL, Filter
 from .loads import Loads, choose_loads, load_noise
 from .options import Observer
@@ -81,13 +81,8 @@ class Design:
             process = read.covariance(given.process_noise, "observer.process_noise", Size(len(A), "state"))
             return Filter(A, C, process, noise)
         pushes = np.hstack([self._input_noise, self._moves * np.sqrt(self._usual_variances) / self._lag])
-        found = Filter(A, C, pushes @ pushes.T, noise)
-        try:
-            found.covariance  # noqa: B018
-        except InputError:  # A mode that no input reaches, and that does not decay, needs noise of its own.
-            own = (_INPUT_NOISE * self.model.spans / self._lag) ** 2
-            return replace(found, process=found.process + np.diag(own))
-        return found
+        pushes = np.hstack([pushes, self._own_noise])
+        return Filter(A, C, pushes @ pushes.T, noise)
 
     @property
     def _lag(self) -> float:
@@ -100,17 +95,32 @@ class Design:
     @cached_property
     def _usual_variances(self) -> Array:
         """Of readings that would show the input's noise in about `_lag` steps. No state's units are in it."""
-        A, C, pushes = self.model.A, self.sensors.C, self._input_noise
-        steps, felt = int(max(2 * self._lag, len(A))), np.zeros(len(C))
-        for _ in range(steps):
-            felt, pushes = felt + ((C @ pushes) ** 2).sum(axis=1), A @ pushes
-        by_box = (_INPUT_NOISE * np.abs(C) @ self.model.spans) ** 2
-        return np.where(felt > 1e-16 * by_box, self._lag**2 * felt / steps, np.where(by_box > 0, by_box, 1.0))
+        felt = self._felt(self._input_noise).sum(axis=1)
+        by_box = (_INPUT_NOISE * np.abs(self.sensors.C) @ self.model.spans) ** 2
+        return np.where(felt > 1e-16 * by_box, self._lag**2 * felt, np.where(by_box > 0, by_box, 1.0))
 
     @cached_property
     def _moves(self) -> Array:
         """For each sensor, the change of state that moves its reading by 1, and leaves the plant still."""
-        return still_state(self.model, self.sensors.C, np.diag(self._usual_variances), self.model.B[:, :0])[0]
+        return self._still(np.diag(self._usual_variances), self.model.B[:, :0]).moves()
+
+    def _still(self, noise: Array, pushes: Array) -> Still:
+        return Still(self.model, self.sensors.C, np.sqrt(self._usual_variances), noise, pushes)
+
+    @property
+    def _own_noise(self) -> Array:
+        """For the modes that no input reaches, such as a disturbance's. They too show in about `_lag` steps."""
+        model = self.model
+        pushes = model.spans[:, None] * unseen(model.change.T / model.pace, model.B.T / model.spans)
+        shown = (self._felt(pushes) / self._usual_variances[:, None]).sum(axis=0)
+        return np.asarray(pushes / (self._lag * np.sqrt(np.where(shown > 1e-12, shown, np.inf))))
+
+    def _felt(self, pushes: Array) -> Array:
+        """The mean square of each reading, over the steps after each push."""
+        steps, felt = int(max(2 * self._lag, len(pushes))), np.zeros((len(self.sensors.C), pushes.shape[1]))
+        for _ in range(steps):
+            felt, pushes = felt + (self.sensors.C @ pushes) ** 2 / steps, self.model.A @ pushes
+        return felt
 
     def loads(self, given: Array | None) -> Loads:
         """Where the user has tuned nothing, no choice depends on what the states are."""
@@ -129,7 +139,7 @@ class Design:
         if count > nx and may_be_at_rest(plain.A) and not self.varies:
             gain, pushed = settled(kalman, whole[:, count:])
         else:
-            found = let_go(self.model, plain.C, plain.noise, bare.motion[:, count:])
+            found = self._still(plain.noise, bare.motion[:, count:]).let_go()
             gain, pushed = (np.vstack([part, np.zeros((count - nx, part.shape[1]))]) for part in found)
         spares = None if self.varies else kalman.spares()
         ceiling = np.maximum(

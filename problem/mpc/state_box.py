@@ -55,7 +55,7 @@ def _range(low: Given, high: Given) -> Array:
 def _widened(ends: Array) -> Array:
     """It takes in the operating point too."""
     ends = np.array([np.minimum(ends[0], 0.0), np.maximum(ends[1], 0.0)])
-    widths = np.where(np.isfinite(ends), np.abs(ends), 0.0).sum(axis=0)
+    widths = _finite(ends).sum(axis=0)
     return np.asarray(ends + _ROOM * widths * np.array([[-1], [1]]))
 
 
@@ -72,10 +72,15 @@ def _input_range(A: Array, B: Array, C: Array, outputs: Array, bounds: Array, ho
     for _ in range(max(horizon, len(A))):
         state = A @ state + B[:, : bounds.shape[1]]
         most = np.maximum(most, np.abs(C @ state))
-    sizes = np.where(np.isfinite(outputs), np.abs(outputs), 0.0).max(axis=0)[:, None]
+    sizes = _finite(outputs).max(axis=0)[:, None]
     usable = (most > 0) & (sizes > 0)
     needed = 2 * np.where(usable, sizes / np.where(usable, most, 1.0), np.inf).min(axis=0)
-    other = np.where(np.isfinite(bounds), np.abs(bounds), 0.0).max(axis=0)
+    # Outputs that are to go different ways can need far more of inputs that move them alike.
+    apart = 2 * np.abs(
+        np.linalg.pinv((C @ state / np.where(sizes > 0, sizes, np.inf)) * _finite(needed), 1e-3)
+    )
+    needed = np.maximum(needed, _finite(needed) * apart.sum(axis=1))
+    other = _finite(bounds).max(axis=0)
     needed = np.where(np.isfinite(needed), np.maximum(needed, other), other)
     for k in np.flatnonzero(~np.isfinite(bounds).all(axis=0) & (needed == 0))[:1]:
         raise InputError(
@@ -83,6 +88,10 @@ def _input_range(A: Array, B: Array, C: Array, outputs: Array, bounds: Array, ho
             "any. Give u_min and u_max, or a Box for the reference."
         )
     return np.where(np.isfinite(bounds), bounds, np.sign(bounds) * needed)
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), np.abs(values), 0.0)
 
 
 def _reach(A: Array, B: Array, C: Array, signals: Array, outputs: Array, length: int, share: float) -> Array:

@@ -102,10 +102,12 @@ def _read_matrix(model: Any, what: str, dt: float | None) -> tuple[list[list[_Sy
     if isinstance(model, list | tuple):
         return _read_nested(model, what, dt)
     if isinstance(model, Real) and not isinstance(model, bool):
-        return [[_of_ratio(model, 1.0, what, is_continuous=False)]], dt
+        return [[_of_ratio(model, 1.0, what, is_continuous=dt is not None)]], dt
     if not hasattr(model, "dt") or not (is_transfer(model) or hasattr(model, "A")):
         raise InputError(f"{what} is a {type(model).__name__}. Give a transfer function, or a number.")
-    is_continuous, dt = time_base(model, dt) if _has_dynamics(model) else (False, dt)
+    is_continuous, dt = (
+        time_base(model, dt) if _has_dynamics(model) else (not model.dt and dt is not None, dt)
+    )
     if hasattr(model, "A"):
         A, B, C, D = (np.atleast_2d(constant(getattr(model, name), f"{what}'s {name}")) for name in "ABCD")
         return [

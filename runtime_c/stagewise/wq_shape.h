@@ -27,6 +27,7 @@
 #define WQ_ROW_SHAPES { { 0x8U, 0x8U }, { 0xCU, 0x8U }, { 0x2U, 0x2U } }
 #define WQ_ROW_KINDS { { 3, -1, 0, 0.0f, 1e30f, 0.0f }, { 3, 0, 1, 0.0f, 1e30f, 0.0f }, { -1, -1, -1, 0.0f, 1e30f, 0.0f } }
 #define WQ_INPUT_KINDS { { 0, 0, 1e4f, 1e5f } }
+#define WQ_SHOWS_STATES 0
 #define WQ_VARIANCES { 0.01f, 0.1f, 1.0f, 1.0f }
 
 #endif

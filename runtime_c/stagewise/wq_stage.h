@@ -72,6 +72,17 @@ static const wq_input_kind wq_input_kinds[WQ_INPUTS] = WQ_INPUT_KINDS;
 /* How far a unit force moves each variable, with no bounds. */
 static const wq_real wq_variances[WQ_SIZE] = WQ_VARIANCES;
 
+/* One over how far a stage's variable may be from the optimum. For a state that is no output, it is zero. */
+WQ_INLINE wq_real wq_per_tol(int32_t i)
+{
+#if WQ_SHOWS_STATES
+    static const wq_real of_states[WQ_STATES] = WQ_STATES_PER_TOL;
+    return (i < WQ_STATES) ? of_states[i] : wq_input_kinds[i - WQ_STATES].per_tol;
+#else
+    return wq_input_kinds[i - WQ_STATES].per_tol;
+#endif
+}
+
 /* One side of a row, in the interior-point steps. */
 typedef struct {
     wq_real y;

@@ -180,7 +180,7 @@ static inline int32_t wq_outputs_fit(const wq_outputs *outputs)
     int32_t fit = 1;
     int32_t i;
     for (i = 0; i < outputs->count; i++) {
-        const wq_real per_tol = wq_input_kinds[(int32_t)outputs->places[(2 * i) + 1] - WQ_STATES].per_tol;
+        const wq_real per_tol = wq_per_tol((int32_t)outputs->places[(2 * i) + 1]);
         fit = (((WQ_ROUNDOFF * per_tol) * wq_abs(outputs->values[i])) <= WQ_HALF) ? fit : 0;
     }
     return fit;

@@ -164,7 +164,7 @@ WQ_INLINE void wq_move_tail(wq_stagewise *qp, const wq_real *dx)
     }
 }
 
-/* Returns the sum of the squares of the inputs' steps, each over its tolerance. */
+/* Returns the sum of the squares of the steps of the inputs, and of any states that are outputs, each over its tolerance. */
 WQ_SHARED wq_real wq_sweep_forward(wq_stagewise *qp)
 {
     wq_real dz[WQ_SIZE] = { WQ_ZERO };
@@ -175,9 +175,15 @@ WQ_SHARED wq_real wq_sweep_forward(wq_stagewise *qp)
         const wq_real *G = wq_block(qp, WQ_COEFFICIENTS, t);
         wq_stage *stage = &qp->stages[t];
         wq_real *z = stage->z[qp->extended];
+#if WQ_SHOWS_STATES
+        WQ_EACH
+        for (i = 0; i < WQ_STATES; i++) {
+            squares += (dz[i] * wq_per_tol(i)) * (dz[i] * wq_per_tol(i));
+        }
+#endif
         WQ_EACH
         for (i = WQ_STATES; i < WQ_SIZE; i++) {
-            const wq_real per_tol = wq_input_kinds[i - WQ_STATES].per_tol;
+            const wq_real per_tol = wq_per_tol(i);
             dz[i] = wq_respond(i, G, stage, dz);
             squares += (dz[i] * per_tol) * (dz[i] * per_tol);
         }

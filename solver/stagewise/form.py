@@ -79,17 +79,19 @@ class StagewiseForm:
         lengths = np.where(usable, pattern.sum(axis=1)[:, None], np.inf)
         return np.where(usable.any(axis=0), lengths.argmin(axis=0), -1)
 
+    @property
+    def shows_states(self) -> bool:
+        """Whether a state is among the outputs."""
+        return bool((self.stages.outputs % self.stages.size < self.stages.states).any())
+
     def accuracy(self, tolerances: Array) -> tuple[float, Array]:
-        """The distance in the cost's own norm, and the move in each input, that keep the outputs within
-        their tolerances."""
-        stages = self.stages
-        inputs, spreads = (
-            stages.outputs % stages.size - stages.states,
-            np.sqrt(self.variances[stages.states :]),
-        )
-        radius = float((tolerances / spreads[inputs]).min())
-        moves = np.where(np.isin(np.arange(stages.inputs), inputs), np.inf, radius * spreads)
-        np.minimum.at(moves, inputs, tolerances)
+        """The distance in the cost's own norm, and the move in each of a stage's variables, that keep the
+        outputs within their tolerances. A state that is no output may move as it will."""
+        stages, spreads = self.stages, np.sqrt(self.variances)
+        places, variables = stages.outputs % stages.size, np.arange(stages.size)
+        radius = 1 / float((spreads[places] / tolerances).max())
+        moves = np.where(np.isin(variables, places) | (variables < stages.states), np.inf, radius * spreads)
+        np.minimum.at(moves, places, tolerances)
         return radius, moves
 
 

@@ -128,6 +128,7 @@ def _pass_prices(layout: Layout) -> dict[str, float]:
         + 6 * rolled * size**2,
         "farkas": 100 + 30 * work.extended + 150 * size + 60 * rows,
     }
+    prices["swept"] += 8 * stages.states * layout.form.shows_states
     prices["factored"] += rolled * stages.inputs * (size + 4) ** 2 / 2
     if not layout.unrolls_rows:
         # Each row's kind is then looked up, and each input searches all the rows for those with a rest.

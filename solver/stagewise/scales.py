@@ -42,7 +42,7 @@ def stagewise_form(qp: ParametricQP, theta: Array, optima: Array) -> StagewiseFo
     largest = of_rows.max(axis=0)
     of_rows = np.maximum(of_rows, np.where(largest > 0, _LEAST_VARIANCE * largest, 1.0))
     # The inputs come first among the variables.
-    count = stages.inputs if qp.stages is None else qp.output_indices.max() + 1
+    count = stages.inputs if qp.stages is None else qp.outputs[0].indices.max() + 1
     sizes = np.abs(optima[:, :count]).reshape(-1, stages.inputs).max(axis=0)
     return StagewiseForm(
         stages=stages,

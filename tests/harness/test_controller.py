@@ -312,7 +312,7 @@ def test_validation_and_the_report(folder):
 @pytest.mark.parametrize(
     ("old", "new", "check"),
     [
-        ("(first != 0) ? observer->first_gain : observer->gain", "observer->first_gain", "observer"),
+        ("gain = (first != 0) ? 0 : 1;", "gain = 0;", "observer"),
         ("limits->u_max[i]);", "limits->u_max[i]) + 20;", "limits"),
     ],
 )

@@ -15,7 +15,8 @@ A = np.array([[0, 1], [-2, -0.5]])
 
 def hashed(**changes):
     given = {"A": A, "B": [[0], [1]], "dt": 0.1, "Q": [10, 1], "R": 0.1, "Qf": "lqr", "horizon": 5}
-    given |= {"x0": wq.Box(-1, 1), "u_max": 1, "x_max": [1e12, 2], "observer": wq.Observer(C=[[1, 0]])}
+    given |= {"x0": wq.Box(-1, 1), "u_max": 1, "x_max": [1e12, 2]}
+    given["observer"] = wq.Observer(C=[[1, 0]], process_noise=1e-3)
     return problem_hash(qp_of(wq.mpc(**given | changes)))
 
 

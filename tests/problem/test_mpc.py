@@ -249,7 +249,7 @@ def test_data_grow_linearly_with_the_horizon():
         ((A * np.nan, B), {}, r"A\[0, 0\] is NaN"),
         ((sp.eye_array(10**6), B), {}, "entries in A are over the limit"),
         ((np.eye(1001), np.ones(1001)), {}, "1,001 states"),
-        ((control.tf([1], [1, 1]),), {}, "control.ss"),
+        ((control.frd([1, 2], [1, 2]),), {}, "neither state matrices nor polynomials"),
         ((control.ss(A, B, C, 0),), {}, "continuous"),
         ((control.ss(A, B, C, 0, 0.1),), {"dt": 0.2}, "Leave dt out"),
         ((control.ss(A, B, C, 0, None),), {}, "time base is unspecified"),

@@ -220,11 +220,6 @@ def test_bad_input_is_refused_by_name(options, message):
         build(**options)
 
 
-def test_an_observer_needs_a_fixed_model():
-    with pytest.raises(wq.WarmQPError, match="need a fixed model"):
-        build(wq.Box(A, A + 0.1), B, delay=1)
-
-
 @pytest.mark.parametrize(
     ("tracking", "message"),
     [
