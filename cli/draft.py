@@ -59,7 +59,9 @@ def _in_words(found: Figures, restless: bool) -> str:
     else:
         steps = found.settling_steps
         settled = (
-            f"not within {BAND:.0%} by halfway" if steps is None else f"within {BAND:.0%} after {steps} steps"
+            f"not within {BAND:.0%} before the load"
+            if steps is None
+            else f"within {BAND:.0%} after {steps} steps"
         )
         parts = [f"overshoot {found.overshoot:.1%}", settled, f"final error {found.final_error:.2%}"]
     parts += [f"a bound broken by {found.violation:.2g}"] * (found.violation > 1e-6)

@@ -43,8 +43,9 @@ def _polynomials(value: Any, where: str) -> list[list[list[float]]]:
         and (rows is not value or any(isinstance(each, list) for each in entries))
     ):
         raise InputError(
-            f"{where} must be a list of numbers with the highest power first, as [10, 1] is 10 s + 1. For several, "
-            "give a row for each output with such a list for each input, as in [[[10, 1], [4, 1]]]."
+            f"{where} must be a list of numbers with the highest power first, as [10, 1] is 10 s + 1. "
+            "For several, give a row for each output with such a list for each input, as in "
+            "[[[10, 1], [4, 1]]]."
         )
     return [[entry if isinstance(entry, list) else [entry] for entry in row] for row in rows]
 

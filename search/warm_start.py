@@ -28,9 +28,16 @@ def usual_warm_start(qp: ParametricQP, method: Method) -> WarmStart | None:
     if not method.stopping.finish_steps:
         return None
     inputs, moving = qp.plant.B.shape[1] if qp.plant else 0, moving_entries(qp)
+    # The past inputs that a dead time holds are the controller's own, so they are not watched.
+    tables = qp.plant and qp.plant.controller
+    unwatched = (
+        slice(tables.states, moving)
+        if tables and tables.dead_time and tables.dead_time.kept.size
+        else slice(moving, moving)
+    )
     centre = np.concatenate([np.zeros(inputs), qp.centre])
     points = centre + np.vstack([np.zeros(centre.size), np.eye(centre.size)])
-    moved = next_parameters(qp, points[:, inputs:], points[:, :inputs])[:, :moving]
+    moved = next_parameters(qp, points[:, inputs:], points[:, :inputs])[:, : unwatched.start]
     signals = np.repeat(
         [part.name not in ("A", "B") for part in qp.parameters], [part.size for part in qp.parameters]
     )
@@ -38,6 +45,7 @@ def usual_warm_start(qp: ParametricQP, method: Method) -> WarmStart | None:
     weights = weights[:, : int(np.flatnonzero(weights.any(axis=0)).max(initial=-1)) + 1]
     successor = Layer(weights, moved[0] - weights @ centre[: weights.shape[1]])
     half = np.where(qp.high > qp.low, (qp.high - qp.low) / 2, qp.extent)
+    half[unwatched] = np.inf
     return WarmStart(1 / (_USUAL_RADIUS * half), successor, inputs, method.form.later_rows(qp))
 
 

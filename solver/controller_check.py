@@ -25,7 +25,9 @@ def check_tables(qp: ParametricQP) -> None:
         *((gain, (count, ny)) for gain in (tables.first_gain, *(each.gain for each in tables.gains))),
         *((rows, (ny, ny)) for rows in (tables.first_inference, *(each.inference for each in tables.gains))),
     ]
-    indices = [(each.lost, ny) for each in tables.spares] + [(tables.idle, posed)] * (tables.idle is not None)
+    indices = [(each.lost, ny) for each in tables.spares]
+    if tables.idle is not None:
+        indices.append((tables.idle, posed))
     if plant.lags is not None:
         shapes.append((plant.lags, (tracked,)))
         indices.append((plant.lags, 2**16))

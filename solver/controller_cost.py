@@ -16,10 +16,14 @@ from .target import most_exchanges
 
 _MULTIPLY_ADD = 5.1
 _COPY = 6
-_GUARD = 15
-"""For a word of the warm start, which is summed twice and may be cleared."""
-_MARGIN, _COMPACT_MARGIN = 1.08, 1.5
+_SUMMED = 5
+"""For each word of the state, which is summed twice."""
+_GUARD = _SUMMED + 6
+"""For a word of the warm start, which may be cleared too."""
+_COMPACT_MARGIN = 1.35
 _CODE_BYTES = 2100
+_MOST_UNROLLED = 24
+"""As for WQ_EACH_KNOWN."""
 _SEARCH_BYTES = 2300
 _LONGEST_SEARCH = 5 * 10**7
 
@@ -123,9 +127,16 @@ def _controller_cost(qp: ParametricQP, compact: bool) -> StepCost:
         _target(tables, nu, next((part.size for part in qp.parameters if part.name == "reference"), 0)),
     )
     instructions, multiply_adds, flash, ram, divisions = map(sum, zip(*map(astuple, parts), strict=True))
-    instructions += _MULTIPLY_ADD * multiply_adds
+    # The products with v are priced apart.
+    products = [tables.estimates, tables.sensors] + [tables.states] * (tables.delay * (not tables.dead_time))
+    copy, each = (1, 2.1) if tables.width <= _MOST_UNROLLED and not compact else (_COPY, _MULTIPLY_ADD + 1)
+    instructions += int(_MULTIPLY_ADD * multiply_adds)
+    instructions += int(
+        len(products) * (16 + copy * tables.width) + sum(products) * (6 + each * tables.width)
+    )
+    multiply_adds += sum(products) * tables.width
     ram += 4 * (sum(room_for(qp).values()) + len(plant.C) * bool(tables.wrapping))
-    margin = _COMPACT_MARGIN if compact else _MARGIN
+    margin = _COMPACT_MARGIN if compact else 1.0
     return StepCost(int(instructions * margin), multiply_adds + 4 * nu, flash, ram, divisions)
 
 
@@ -137,7 +148,7 @@ def _interface(qp: ParametricQP) -> StepCost:
     (plant, tables), sizes, parts = controller_of(qp), state_sizes(qp), signal_parts(qp)
     nu, rows = plant.B.shape[1], sum(part.size // part.shape[-1] for part in parts)
     instructions = 60 + 160 * nu + 11 * sizes["inputs"] + 21 * len(parts) + 9 * rows + 24 * sizes["signals"]
-    instructions += 7 * qp.p + 8 * (sizes.get("past", 0) + sizes.get("covariance", 0))
+    instructions += _SUMMED * (qp.p + sizes["known"] + sizes.get("past", 0) + sizes.get("covariance", 0))
     if "motion" in room_for(qp):
         instructions += 2 * (60 + 30 * tables.states + 2 * _COPY * tables.motion.size)
     if plant.lags is not None and plant.lags.any():
@@ -153,9 +164,12 @@ def _filter(tables: Controller, nu: int, blinding_entries: int) -> StepCost:
     listed = blinding_entries + sum(each.lost.size + 1 for each in tables.spares)
     gains = 1 if tables.covariances else 1 + len(tables.gains)
     return StepCost(
-        instructions=46 * count + 70 * ny + 13 * listed,
-        multiply_adds=(count + ny) * (width + ny),
-        flash=4 * ((nx + ny + count) * width + gains * (count + ny) * ny) + 2 * listed + 100 * bool(listed),
+        instructions=30 * count + 62 * ny + 13 * listed,
+        multiply_adds=(count + ny) * ny,
+        flash=4 * ((nx + ny + count) * width + gains * (count + ny) * ny)
+        + 12 * min(width, _MOST_UNROLLED)
+        + 2 * listed
+        + 100 * bool(listed),
         ram=4 * (width + 2 * nx + 3 * ny + nu),
     )
 
@@ -177,8 +191,7 @@ def _running_filter(tables: Controller) -> StepCost:
 def _prediction(tables: Controller) -> StepCost:
     nx, late = tables.states, tables.dead_time
     if not late:
-        each = 40 + 30 * nx + _COPY * (tables.width - tables.estimates)
-        return StepCost(tables.delay * each, tables.delay * nx * tables.width)
+        return StepCost(tables.delay * (20 + _COPY * (tables.width - tables.estimates)))
     runs, entries = (
         sum(len(runs_of(M)[0]) for M in (late.taps, late.forecast)),
         late.taps.nnz + late.forecast.nnz,

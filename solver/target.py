@@ -64,7 +64,7 @@ def _within(spread: Array, wanted: Array, ends: Array) -> Array:
 
 
 def _factored(target: Target, model: Array, wanted: Array) -> tuple[Array, Array]:
-    """By modified Gram-Schmidt with no roots: the unit triangle, with the right-hand side, and 1 over each square."""
+    """As wq_factor_fit: the unit triangle with the right-hand side, and 1 over each square."""
     assert target.fit is not None and target.weights is not None
     (nx, n), dtype = model.shape, wanted.dtype
     columns = np.column_stack([target.fit, wanted]).astype(dtype)

@@ -1,15 +1,20 @@
 """How far the plant may be from its model before the loop with no bound active is unstable."""
 
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from scipy.linalg import matrix_balance, schur, solve_triangular
+from numpy.typing import NDArray
+from scipy.linalg import schur, solve_triangular
 from scipy.optimize import linear_sum_assignment
 
 from ...problem.arrays import Array
+from ...problem.mpc.realisation import evened
 from ...problem.qp import ParametricQP
 from .linear_loop import linear_loop
 
+_Complex = NDArray[Any]
 THIN_GAIN, THIN_PHASE = 1.5, 30.0
 _MARGINAL = 1e-6
 """A pole that the loop does not move may be this far outside the unit circle, by rounding."""
@@ -55,15 +60,15 @@ class Margins:
         if not self.stable:
             return 'The loop is unstable. Try a longer horizon, Qf="lqr", or a weight on every unstable mode.'
         return self.are_thin * (
-            f"The margins are thin: under {THIN_GAIN:g} times in gain, or {THIN_PHASE:g}° in phase. Try a larger R or "
-            "weight on the rates, a longer horizon, or other noises for the observer."
+            f"The margins are thin: under {THIN_GAIN:g} times in gain, or {THIN_PHASE:g}° in phase. "
+            "Try a larger R or weight on the rates, a longer horizon, or other noises for the observer."
         )
 
 
 def margins_of(qp: ParametricQP) -> Margins:
     assert qp.plant
     A, B, C = linear_loop(qp)
-    A, (scales, _) = matrix_balance(A, permute=False, separate=True)
+    A, scales = evened(A)
     triangle, basis = schur(A, output="complex")
     poles = np.diag(triangle)
     if np.abs(poles).max() > 1 + _MARGINAL:
@@ -86,7 +91,7 @@ def margins_of(qp: ParametricQP) -> Margins:
     )
 
 
-def _angles(poles: Array) -> Array:
+def _angles(poles: _Complex) -> Array:
     """The frequencies, in radians for each step. They are closer together around each pole."""
     near = np.abs(np.angle(poles))[:, None] + np.abs(1 - np.abs(poles))[:, None] * _AROUND_A_POLE
     even = np.linspace(0, np.pi, _FOR_EACH_STATE * poles.size)
@@ -94,10 +99,10 @@ def _angles(poles: Array) -> Array:
     return np.unique(np.clip([*np.geomspace(_SLOWEST, np.pi, _FREQUENCIES), *even, *sharp], _SLOWEST, np.pi))
 
 
-def _loci(responses: Array) -> Array:
+def _loci(responses: _Complex) -> _Complex:
     """The eigenvalues, in an order that makes each column a path."""
-    values = np.linalg.eigvals(responses)
-    for before, now in zip(values, values[1:], strict=False):
+    values = np.asarray(np.linalg.eigvals(responses), np.complex128)
+    for before, now in pairwise(values):
         now[:] = now[linear_sum_assignment(np.abs(before[:, None] - now))[1]]
     return values
 

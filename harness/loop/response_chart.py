@@ -24,7 +24,7 @@ def response_chart(responses: list[Response]) -> Figure:
             top.plot(time, np.where(np.abs(y) <= LARGEST_PARAMETER, y, np.nan), color=colour, label=name)
             for k, axes in enumerate(others):
                 dress(axes, title_of(run, "u", k)).stairs(run.inputs[:, k], time, baseline=None, color=colour)
-        others[-1].set_xlabel("time (s)" if first._dt else "step")
+        others[-1].set_xlabel("time" if first._dt else "step")
     keys = grid[0, 0].get_legend_handles_labels()
     figure.legend(*keys, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     return figure

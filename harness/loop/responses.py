@@ -20,13 +20,13 @@ from .wrong_plant import LOAD, Mismatch, WrongPlant
 BAND = 0.02
 _MOST_OUTPUTS = 3
 _FEWEST_STEPS, _ENOUGH_STEPS, _MOST_STEPS = 40, 300, 20_000
-"""Of each half of a run. It is doubled until the response has ended or, once there are enough, gets no nearer."""
+"""Of each part of a run. They are doubled until it has ended or, once there are enough, gets no nearer."""
 
 
 @dataclass(frozen=True)
 class Figures:
     """overshoot, final_error: as shares of the step. violation: of any bound. unsolved: a count of steps.
-    settling_steps: after which it stays within BAND of the step until halfway, or None if it does not.
+    settling_steps: after which it stays within BAND of the step until the load, or None if it does not.
     """
 
     overshoot: float
@@ -39,7 +39,7 @@ class Figures:
 
 @dataclass(frozen=True)
 class Response:
-    """One tracked output going from `start` to `goal`. The other run meets its load where the nominal one ends.
+    """One tracked output going from `start` to `goal`. The mismatch meets its load where the other ends.
 
     restless: the goal is only where the model's run had got to, so the errors from it mean nothing.
     """

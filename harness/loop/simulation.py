@@ -124,7 +124,7 @@ def _first_state(x0: Any, plant: Plant | None) -> Array:
         )
     if plant and (x0 is None or (plant.lags is not None and not finite_array(x0, "x0").any())):
         return plant.rest.x.copy()
-    return _vector(finite_array(x0, "x0"), "x0", plant and len(plant.A))
+    return _vector(finite_array(x0, "x0"), "x0", len(plant.A) if plant else None)
 
 
 def _vector(value: Any, what: str, size: int | None) -> Array:

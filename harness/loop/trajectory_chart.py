@@ -40,7 +40,7 @@ def trajectory_chart(
         _draw_signal(axes, time, signal, k)
     axes = figure.add_subplot(grid[rows, :])
     _draw_cost(axes, time, effort)
-    axes.set_xlabel("time (s)" if dt else "step")
+    axes.set_xlabel("time" if dt else "step")
     keys = {
         label: handle
         for each in figure.axes

@@ -29,8 +29,8 @@ class Mismatch:
         parts = [f"a gain {100 * abs(gain):g}% {'low' if gain < 0 else 'high'}"] * bool(gain)
         parts += [f"a dead time {'shorter' if time < 0 else 'longer'} by {abs(time):g}"] * bool(time)
         parts += [f"noise of {', '.join(f'{each:g}' for each in self.noise)}"] * any(self.noise)
-        load = f"from halfway, a load of {LOAD:.0%} of each input's reach"
-        return f"{', '.join(parts)} and, {load}" if parts else load
+        load = f"a load of {LOAD:.0%} of each input's reach"
+        return ", ".join([*parts, "and later " * bool(parts) + load])
 
 
 class WrongPlant:

@@ -66,8 +66,8 @@ def mpc(
     Matrices, weights and bounds may be boxes, to set them at run time. A leading axis as long as the horizon
     gives one for each step.
 
-    A, B: matrices. A alone may be a state-space object or transfer functions. With those, or with `dead_time`,
-        the model's outputs are tracked, and are measured by an observer.
+    A, B: matrices. A alone may be a state-space object or transfer functions. With those, or with
+        `dead_time`, the model's outputs are tracked, and are measured by an observer.
     Q, R, Qf: a scalar, a vector or a box is a diagonal. Qf is Q by default, and "lqr" is the cost of an
         infinite horizon.
     dt: says that the model is continuous, and is to be sampled with a zero-order hold.

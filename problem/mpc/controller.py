@@ -85,8 +85,8 @@ class Target:
     """How the step finds the state of rest within the input's limits.
 
     offset, terms: sum to the input that it would be with no limits, and then to some rows on that. If A or B
-        varies, they sum to the right-hand side of `fit`, a least-squares problem in (x, u) whose first rows the step fills in with
-        `weights` times `(A - I, B)`.
+        varies, they sum to the right-hand side of `fit`, a least-squares problem in (x, u) whose first rows
+        the step fills in with `weights` times `(A - I, B)`.
     spread: the inverse of the metric in which those are moved. With `fit`, the step works it out.
     low, high: the limits of the rows. outputs: how the tracked outputs follow u, or (x, u).
     """

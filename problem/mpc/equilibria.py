@@ -28,8 +28,8 @@ def spans_of(low: Array, high: Array) -> Array:
 @dataclass(frozen=True)
 class Equilibria:
     """spans: how far each state ranges. Ranks are decided in those units, so the user's do not matter.
-    held: the outputs that rest is about. An integrator that they never show, such as the angle of a motor whose
-        speed is held, may go on ramping. By default none may.
+    held: the outputs that rest is about. An integrator that they never show, such as the angle of a motor
+        whose speed is held, may go on ramping. By default none may.
     """
 
     A: Array
@@ -91,7 +91,7 @@ class Equilibria:
         return rank(np.hstack([at_rest, np.eye(len(matrix))[:, moved]])) == rank(at_rest)
 
     def resting(self, tracked: Outputs, Q: Array, R: Array) -> Resting:
-        """Of the states of rest nearest to the reference, those that ramp least, and then the nearest input."""
+        """The state of rest nearest to the reference, then with the least ramp, then the nearest input."""
         (nx, nu), ny = self.B.shape, len(Q)
         # Each column below is for one entry of (r, c, u).
         r, c, preferred = np.vsplit(np.eye(ny + nx + nu), [ny, ny + nx])
@@ -112,7 +112,7 @@ class Equilibria:
         return Resting(*np.hsplit(rest, [ny, ny + nx]))
 
     def moved_by_inputs(self, tracked: Outputs, Q: Array) -> tuple[Array, Array]:
-        """For a unit of each input, the scaled motion that no state can stop, and the outputs' least change."""
+        """For a unit of each input: the scaled motion that no state stops, and the outputs' least change."""
         (nx, nu), balance, outputs = self.B.shape, self._steady @ self._motion, tracked.matrix * self.units
         levels = [(np.eye(nu, nx + nu, nx), np.eye(nu))]
         levels += [(rows, np.zeros((len(rows), nu))) for rows in (balance, root(Q) @ outputs)]

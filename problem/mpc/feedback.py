@@ -181,7 +181,7 @@ class Loop:
     def _idle(self) -> Indices | None:
         nx = self.model.states.count
         used = np.vstack([self._bounded, self.tracked.C[self._weighed], self.shown]).any(axis=0)
-        moves = _pattern(self.model.A).reshape(-1, nx, nx).any(axis=0)
+        moves = np.asarray(_pattern(self.model.A).reshape(-1, nx, nx).any(axis=0))
         while (more := used | moves[used].any(axis=0)).sum() > used.sum():
             used = more
         idle = np.flatnonzero(~used & (np.diag(self._posed.A) > 1 - 1e-9))
@@ -253,7 +253,7 @@ class Loop:
         )
 
     def _with_fitted_target(self, feedback: Feedback) -> Feedback:
-        """It is not affine in A and B, so the step finds it, and passes it as a parameter: u, and perhaps x."""
+        """It is not affine in A and B, so the step finds it. It is a parameter: u, and perhaps x."""
         aims, point, (nx, nu) = self._aims(feedback), self.point, self._posed.B.shape
         if not (read.greatest(self.given["R"]).any() or self.ends_in_lqr):
             return feedback

@@ -40,7 +40,9 @@ class Still:
     def let_go(self) -> tuple[Array, Array]:
         """From the readings and from the signals, with no speed that is only a matter of the sampling."""
         centred, forward = self._state(0.5), self._state(0.0)
-        is_doubtful = (np.abs(centred) <= 1.5 * np.abs(centred - forward)) & ~self.C.any(axis=0)[:, None]
+        is_doubtful = (np.abs(centred) <= 1.5 * np.abs(centred - forward)) & ~self.C.T.any(
+            axis=1, keepdims=True
+        )
         return _split(np.where(is_doubtful, 0.0, centred), len(self.C))
 
     @cached_property
@@ -97,7 +99,9 @@ def may_be_at_rest(A: Array) -> bool:
 
 
 def first_inference(C: Array, gain: Array, noise: Array) -> Array:
-    return inference_of(np.linalg.inv(_UNKNOWN * C @ gain @ noise @ gain.T @ C.T + noise))
+    return inference_of(
+        np.asarray(np.linalg.inv(_UNKNOWN * C @ gain @ noise @ gain.T @ C.T + noise), np.float64)
+    )
 
 
 def _split(matrix: Array, count: int) -> tuple[Array, Array]:

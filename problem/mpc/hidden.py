@@ -18,8 +18,8 @@ def read_hidden(
 ) -> tuple[Dynamics, Tapped]:
     if B is not None:
         raise InputError(
-            "dead_time needs transfer functions or a state-space object, as the one first argument. For plain "
-            "matrices, give delay, in steps."
+            "dead_time needs transfer functions or a state-space object, as the one first argument. "
+            "For plain matrices, give delay, in steps."
             if dead_time is not None
             else "Transfer functions hold the whole model. Leave out the second argument."
         )
@@ -33,8 +33,8 @@ def read_hidden(
         for j, entry in enumerate(row[:inputs]):
             if (late := min(entry.taps, default=0) - tapped.lags[i]) >= horizon:
                 warnings.warn(
-                    f"Input {j} reaches output {i} {late} steps after the first signal that does, so a horizon "
-                    f"of {horizon} does not see it. Make the horizon longer, and use moves to keep the QP small.",
+                    f"Input {j} reaches output {i} {late} steps after the first signal that does, so a "
+                    f"horizon of {horizon} does not see it. Lengthen it, and keep the QP small with moves.",
                     WarmQPWarning,
                     stacklevel=3,
                 )
@@ -68,5 +68,6 @@ def check_no_states(
     for name, value, remedy in given:
         if value is not None:
             raise InputError(
-                f"{name} is about the states, and with transfer functions or dead_time those are not yours. {remedy}"
+                f"{name} is about the states, and with transfer functions or dead_time those are not "
+                f"yours. {remedy}"
             )

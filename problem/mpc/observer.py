@@ -109,7 +109,7 @@ class Design:
 
     @property
     def _own_noise(self) -> Array:
-        """For the modes that no input reaches, such as a disturbance's. They too show in about `_lag` steps."""
+        """For modes that no input reaches, such as a disturbance's. They too show in about `_lag` steps."""
         model = self.model
         pushes = model.spans[:, None] * unseen(model.change.T / model.pace, model.B.T / model.spans)
         shown = (self._felt(pushes) / self._usual_variances[:, None]).sum(axis=0)

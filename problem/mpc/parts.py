@@ -203,7 +203,7 @@ class Parts:
             point=point if np.concatenate([point.x, point.u, point.y]).any() or point.d is not None else None,
             labels=labels + (feedback.loads.labels(labels) if feedback.loads else ()),
             controller=feedback.controller,
-            lags=self.tapped and self.tapped.lags,
+            lags=self.tapped.lags if self.tapped else None,
             **centres,
         )
 

@@ -1,4 +1,4 @@
-"""The outputs of an MPC problem: its inputs and, if they are asked for, the states and outputs they lead to."""
+"""The outputs of an MPC problem: its inputs, and perhaps the states and outputs that they lead to."""
 
 from dataclasses import dataclass
 from typing import Any

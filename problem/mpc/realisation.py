@@ -1,6 +1,7 @@
 """Small, well-scaled realisations of discrete-time models."""
 
 import numpy as np
+from scipy.linalg import matrix_balance
 
 from ..arrays import Array
 
@@ -30,6 +31,12 @@ def balanced(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
     return np.eye(kept.sum()) + into.T @ (A - np.eye(len(A))) @ back, into.T @ B, C @ back
 
 
+def evened(A: Array) -> tuple[Array, Array]:
+    """A in units that make its rows and columns about as long as each other, and those units."""
+    found = matrix_balance(A, permute=False, separate=True)
+    return np.asarray(found[0], np.float64), np.asarray(found[1][0], np.float64)
+
+
 def _nonzero(values: Array) -> Array:
     return np.where(values != 0, values, 1.0)
 
@@ -37,7 +44,7 @@ def _nonzero(values: Array) -> Array:
 def _gramian_root(A: Array, B: Array) -> Array:
     """Z, where Z Z' is the sum of all `A^k B B' A'^k`. Unlike that sum, it keeps the small directions."""
     for _ in range(_DOUBLINGS):
-        B, A = np.linalg.qr(np.hstack([B, A @ B]).T, mode="r").T, A @ A
+        B, A = np.asarray(np.linalg.qr(np.hstack([B, A @ B]).T, mode="r")).T, A @ A
         if np.abs(A).max() < 1e-30:
             break
     return B

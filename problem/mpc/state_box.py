@@ -1,6 +1,7 @@
 """The box of the state, where the user gives none: what the limits and the references let it reach."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from .tapped import Tapped
 _ROOM = 0.125
 """Each range is widened by this share of itself on either side, for loads and overshoot."""
 _BLOCKS, _LATER_BLOCKS = 30, 10
-"""The state is taken after so many changes of input, and the outputs must keep their range for so many more."""
+"""The state is taken after so many changes of input, and the outputs keep their range for so many more."""
 _SETTLED = 4
 _MOST_GROWTH = 1e4
 
@@ -109,7 +110,7 @@ def _reach(A: Array, B: Array, C: Array, signals: Array, outputs: Array, length:
     sides = np.concatenate([-outputs[0], outputs[1]])
     limited = np.isfinite(sides) & (sides > 0)
     rows = np.vstack([np.vstack([-C, C])[limited] @ each / sides[limited, None] for each in states[1:]])
-    bounds = np.tile((signals / sizes).T, (taken + later, 1))
+    bounds: Any = np.tile((signals / sizes).T, (taken + later, 1))
 
     def furthest(row: Array) -> float:
         found = linprog(-row / (np.abs(row).max() or 1.0), rows, np.ones(len(rows)), bounds=bounds)

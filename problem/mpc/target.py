@@ -1,4 +1,4 @@
-"""The state of rest that an offset-free controller aims for, and how its step keeps that within the limits."""
+"""The state of rest that an offset-free controller aims for, and how its step keeps to the limits."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

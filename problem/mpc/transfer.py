@@ -5,14 +5,14 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag, matrix_balance
+from scipy.linalg import block_diag
 
 from ..arrays import Array
 from ..errors import InputError
 from ..limits import MAX_DELAY, MAX_STATES, check_limit
 from .arguments import constant
 from .dynamics import held_over, time_base
-from .realisation import balanced
+from .realisation import balanced, evened
 
 _WHOLE = 1e-6
 """A dead time this near to a whole number of steps is one."""
@@ -181,7 +181,7 @@ def _sampled(system: _System, steps: float, dt: float | None) -> Entry:
     part, whole = (steps - whole) * (steps - whole > _WHOLE), whole + system.lead
     A, scales = system.A, np.ones(len(system.A))
     if A.size:
-        A, (scales, _) = matrix_balance(A, permute=False, separate=True)
+        A, scales = evened(A)
     b, c, shares = (system.b / scales)[:, None], system.c * scales, np.array([1 - part, part])
     if system.is_continuous and A.size:
         assert dt
@@ -205,4 +205,4 @@ def _with_feedthrough(entry: Entry, gains: dict[int, float]) -> Entry:
         k: np.append(entry.taps.get(k, np.zeros(entry.c.size)), gains.get(k + 1, 0.0))
         for k in entry.taps.keys() | {k - 1 for k in gains}
     }
-    return Entry(block_diag(entry.A, 0.0), taps, np.append(entry.c, 1.0), entry.direct)
+    return Entry(block_diag(entry.A, np.zeros((1, 1))), taps, np.append(entry.c, 1.0), entry.direct)

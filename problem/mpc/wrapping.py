@@ -40,7 +40,7 @@ def design_wrapping(
 ) -> Wrapping:
     """outputs: the tracked ones and the sensors. fixed: rows of the state that a dropped turn must not move.
 
-    middle: the readings in the middle of the box, and the tracked outputs' references, or NaN where they vary.
+    middle: the readings in the middle of the box, and the references, or NaN where they vary.
     """
     (tracked, sensors), nx = outputs, controller.states
     C, T, fixed = (M[:, :nx] * spans[:nx] for M in (sensors.C, tracked.C, fixed))

@@ -33,7 +33,7 @@ static inline void wq_pose_fit(const wq_fit *fit, const wq_observer *observer, c
     for (j = 0; j < fit->size; j++) {
         const int32_t source = (j < observer->states) ? j : ((j - observer->states) + observer->estimates);
         for (i = 0; i < observer->states; i++) {
-            const wq_real entry = observer->motion[(i * observer->width) + source];
+            const wq_real entry = observer->motion[(i * WQ_KNOWN) + source];
             fit->columns[(j * fit->rows) + i] = (entry - ((i == j) ? WQ_ONE : WQ_ZERO)) * weights[i];
         }
     }

@@ -55,6 +55,23 @@ WQ_INLINE uint32_t wq_sum_words(int32_t count, const wq_word *words)
     return sum;
 }
 
+/* The same for many. */
+WQ_SHARED uint32_t wq_sum_state(int32_t count, const wq_word *words)
+{
+    const int32_t rest = count % 8;
+    uint32_t sum = wq_sum_words(rest, words);
+    int32_t i;
+    int32_t k;
+    for (i = rest; i < count; i += 8) {
+        const wq_word *eight = &words[i];
+        WQ_UNROLL
+        for (k = 0; k < 8; k++) {
+            sum += wq_sum_words(1, &eight[k]);
+        }
+    }
+    return sum;
+}
+
 WQ_INLINE void wq_invert_words(int32_t count, const wq_word *from, wq_word *to)
 {
     int32_t i;
@@ -70,7 +87,7 @@ WQ_INLINE void wq_seal(const wq_guard *guard)
 {
     wq_word sum;
     wq_invert_words(guard->width, guard->input, guard->copy);
-    sum = wq_sum_words(guard->count, guard->words) - wq_sum_words(guard->width, guard->copy);
+    sum = wq_sum_state(guard->count, guard->words) - wq_sum_words(guard->width, guard->copy);
     wq_move_word(&sum, &guard->words[guard->count]);
 }
 
@@ -79,7 +96,7 @@ WQ_INLINE wq_soundness wq_inspect(const wq_guard *guard)
 {
     const uint32_t stored = wq_sum_words(1, &guard->words[guard->count]);
     const uint32_t copied = wq_sum_words(guard->width, guard->copy);
-    const uint32_t error = (wq_sum_words(guard->count, guard->words) - copied) - stored;
+    const uint32_t error = (wq_sum_state(guard->count, guard->words) - copied) - stored;
     /* A word and its inverse sum to -1. */
     const uint32_t gap = wq_sum_words(guard->width, guard->input) + copied + (uint32_t)guard->width;
     wq_soundness soundness = WQ_STATE_DAMAGED;

@@ -54,10 +54,10 @@ static inline void wq_spread(const wq_observer *observer, const wq_covariances *
     const int32_t count = observer->estimates;
     int32_t i;
     int32_t j;
-    wq_times_covariance(observer->states, observer->width, count, observer->motion, P, room);
+    wq_times_covariance(observer->states, WQ_KNOWN, count, observer->motion, P, room);
     for (i = 0; i < observer->states; i++) {
         wq_copy(count - observer->states, &room[(i * count) + observer->states], &P[(i * count) + observer->states]);
-        wq_set_rows(i + 1, count, room, &observer->motion[i * observer->width], &P[i * count]);
+        wq_set_rows(i + 1, count, room, &observer->motion[i * WQ_KNOWN], &P[i * count]);
         for (j = 0; j < count; j++) {
             if ((j < i) || (j >= observer->states)) {
                 P[(j * count) + i] = P[(i * count) + j];
@@ -78,10 +78,10 @@ static inline void wq_join(const wq_observer *observer, const wq_covariances *gi
     int32_t j;
     for (i = 0; i < sensors; i++) {
         wq_real *row = &joint[i * size];
-        wq_set_rows(count, count, P, &observer->sensing[i * observer->width], &row[sensors]);
+        wq_set_rows(count, count, P, &observer->sensing[i * WQ_KNOWN], &row[sensors]);
         for (j = 0; j <= i; j++) {
             row[j] = given->measurement[(i * sensors) + j];
-            wq_add_rows(1, count, &observer->sensing[j * observer->width], &row[sensors], &row[j]);
+            wq_add_rows(1, count, &observer->sensing[j * WQ_KNOWN], &row[sensors], &row[j]);
         }
         for (j = sensors; j < size; j++) {
             joint[(j * size) + i] = row[j];

@@ -8,20 +8,25 @@
 
 #include "wq_signals.h"
 
+#if WQ_KNOWN <= 24
+#define WQ_EACH_KNOWN WQ_UNROLL
+#else
+#define WQ_EACH_KNOWN
+#endif
+
 /* The tables are row-major. */
 typedef struct {
-    const wq_real *motion;  /* states x width: the next x */
-    const wq_real *sensing; /* sensors x width: the readings to expect, less y_rest */
+    const wq_real *motion;  /* states x WQ_KNOWN: the next x */
+    const wq_real *sensing; /* sensors x WQ_KNOWN: the readings to expect, less y_rest */
     const wq_real *u_rest;
     const wq_real *y_rest;
     int32_t states;
     int32_t estimates;
     int32_t inputs;
     int32_t sensors;
-    int32_t width; /* of `known` */
 } wq_observer;
 
-/* out += table * x. They may overlap where the table's columns are zero. */
+/* out += table * x. */
 WQ_SHARED void wq_add_rows(int32_t rows, int32_t columns, const wq_real *table, const wq_real *x, wq_real *out)
 {
     int32_t i;
@@ -43,27 +48,47 @@ static inline void wq_set_rows(int32_t rows, int32_t columns, const wq_real *tab
     wq_add_rows(rows, columns, table, x, out);
 }
 
+/* out = table * known. They may overlap. A short `known` stays in registers. */
+WQ_SHARED void wq_times_known(int32_t rows, const wq_real *table, const wq_real *known, wq_real *out)
+{
+    wq_real held[WQ_KNOWN];
+    int32_t i;
+    int32_t j;
+    WQ_EACH_KNOWN
+    for (j = 0; j < WQ_KNOWN; j++) {
+        held[j] = known[j];
+    }
+    for (i = 0; i < rows; i++) {
+        const wq_real *row = &table[i * WQ_KNOWN];
+        wq_real sum = WQ_ZERO;
+        WQ_EACH_KNOWN
+        for (j = 0; j < WQ_KNOWN; j++) {
+            sum += row[j] * held[j];
+        }
+        out[i] = sum;
+    }
+}
+
 /* Puts a run-time matrix, with a row for each state, into the columns of `motion` from `first` on. */
 static inline void wq_take_matrix(const wq_observer *observer, int32_t first, int32_t columns, const wq_real *matrix, wq_real *motion)
 {
     int32_t i;
     for (i = 0; i < observer->states; i++) {
-        wq_copy(columns, &matrix[i * columns], &motion[(i * observer->width) + first]);
+        wq_copy(columns, &matrix[i * columns], &motion[(i * WQ_KNOWN) + first]);
     }
 }
 
 static inline void wq_know_input(const wq_observer *observer, const wq_real *u, wq_real *known)
 {
     wq_add(observer->inputs, u, -WQ_ONE, observer->u_rest, &known[observer->estimates]);
-    known[observer->width - 1] = WQ_ONE;
+    known[WQ_KNOWN - 1] = WQ_ONE;
 }
 
-/* Takes x one step on, under the input u and the d that `known` has. `next` is room for one x. */
-static inline void wq_move_on(const wq_observer *observer, const wq_real *u, wq_real *known, wq_real *next)
+/* Takes x one step on, under the input u and the d that `known` has. */
+static inline void wq_move_on(const wq_observer *observer, const wq_real *u, wq_real *known)
 {
     wq_know_input(observer, u, known);
-    wq_set_rows(observer->states, observer->width, observer->motion, known, next);
-    wq_copy(observer->states, next, known);
+    wq_times_known(observer->states, observer->motion, known, known);
 }
 
 /* Keeps the readings in `last`. Marks those that are not usable as `missing`, and as `lasting` if they were so the last
@@ -103,7 +128,7 @@ static inline int32_t wq_last_set(int32_t count, const wq_index *sets, const int
 static inline void wq_innovate(const wq_observer *observer, const wq_real *y, const int32_t *missing, const wq_real *known, wq_real *innovation)
 {
     int32_t i;
-    wq_set_rows(observer->sensors, observer->width, observer->sensing, known, innovation);
+    wq_times_known(observer->sensors, observer->sensing, known, innovation);
     for (i = 0; i < observer->sensors; i++) {
         innovation[i] = (missing[i] == 0) ? ((y[i] - observer->y_rest[i]) - innovation[i]) : WQ_ZERO;
     }

@@ -53,7 +53,7 @@ static inline void wq_drop_turns(const wq_observer *observer, const wq_wrapping 
     int32_t i;
     for (i = 0; i < observer->sensors; i++) {
         wq_real away = observer->y_rest[i] - wrapping->centres[i];
-        wq_add_rows(1, observer->width, &observer->sensing[i * observer->width], known, &away);
+        wq_add_rows(1, WQ_KNOWN, &observer->sensing[i * WQ_KNOWN], known, &away);
         wq_add(observer->estimates, known, -wq_turns(away, wrapping->periods[i]), &wrapping->turns[i * observer->estimates], known);
     }
 }

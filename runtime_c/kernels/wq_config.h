@@ -15,6 +15,7 @@ typedef uint16_t wq_index;
 typedef enum { WQ_SOLVED = 0, WQ_INACCURATE = 1, WQ_INFEASIBLE = 2, WQ_BAD_INPUT = 3 } wq_status;
 
 #define WQ_DOUBLE 0
+#define WQ_KNOWN 6 /* the length of the vector that an observer's tables multiply */
 #define WQ_COMPACT 0
 #ifndef WQ_SOFTENS
 #define WQ_SOFTENS 0

@@ -38,6 +38,7 @@ int main(void)
     signals.y[0] = lost;
     ctl_set_applied(&state, &lost);
     EXPECT(ctl_step(&signals, &state, &work, &result) == CTL_SOLVED && result.u[0] > 54.5f && result.skipped == 1)
+    EXPECT(result.missing[0] == 1 && result.blind == 0 && ctl_tables_are_intact() == 1)
     signals.reference[0] = lost;
     ctl_set_applied(&state, manual);
     EXPECT(ctl_step(&signals, &state, &work, &result) == CTL_BAD_INPUT && state.params.reference[0] == 70.0f)

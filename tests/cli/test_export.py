@@ -1,6 +1,5 @@
-"""`warmqp export` and `warmqp draft`. FMPy is the importer."""
+"""`warmqp export`. FMPy is the importer."""
 
-import json
 import shutil
 import subprocess
 import sys
@@ -185,26 +184,19 @@ def test_an_fmu_of_the_plant_drives_a_simulation(folder, tmp_path):
     assert "250 solved, worst violation 0>" in done.stdout and "are [68.]" in done.stdout, done.stderr
 
 
-def test_a_draft_of_a_regulator_needs_no_training(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    script = (
-        "import sys; from warmqp.cli.main import main; main(sys.argv[1:]); assert 'jax' not in sys.modules"
+def test_it_names_missing_readings_and_gives_predictions(tmp_path):
+    A, sensors = np.diag([1.1, 0.5]), wq.Observer(C=np.eye(2))
+    family = wq.mpc(
+        A, [[1], [1]], Q=1, R=1, horizon=3, x0=wq.Box(-1, 1), observer=sensors, outputs=["x", "y"]
     )
-    assert main(["init"]) == 0
-    facts = json.loads(run(sys.executable, "-c", script, "draft", "plant.toml", "--json"))
-    position = facts["responses"][0]
-    assert (position["start"], round(position["goal"], 3), position["model"]["unsolved"]) == (1, 0, 0)
-    # Nothing here is offset-free, so the load leaves an error.
-    assert position["mismatch"]["final_error"] > 0.005 and (tmp_path / "draft.png").stat().st_size > 1000
-    assert main(["draft", "plant.toml", "-o", "plant.toml"]) == 2
-
-
-def test_a_draft_does_not_take_a_runaway_for_settled(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "plant.toml").write_text(
-        "[mpc]\nA = [[1.05]]\nB = [[1]]\nQ = 1\nR = 1\nhorizon = 3\n"
-        "x0 = {low = [-1], high = [1]}\nu_min = -0.01\nu_max = 0.01\n"
-    )
-    assert main(["draft", "plant.toml"]) == 0
-    printed = capsys.readouterr().out
-    assert "did not come to rest" in printed and "final error" not in printed
+    folder = wq.generate(untrained(family), tmp_path / "out")
+    assert main(["export", str(folder), "-o", str(tmp_path / "s.fmu")]) == 0
+    assert validate_fmu(str(tmp_path / "s.fmu")) == []
+    with running(tmp_path / "s.fmu", tmp_path) as (fmu, names), wq.connect(folder) as solver:
+        for time, y, flags in ((10, [0.5, np.nan], [0, 1, 0]), (11, [np.nan, 0.2], [1, 0, 1])):
+            fmu.setReal(names["y[1]"] + names["y[2]"], y)
+            fmu.doStep(time, 1.0)
+            assert fmu.getInteger(names["missing[1]"] + names["missing[2]"] + names["blind"]) == flags
+            outputs = solver.step(y=y).outputs
+            found = fmu.getReal(names["result.x[1,2]"] + names["result.y[3,1]"])
+            assert found == pytest.approx([outputs["x"][0, 1], outputs["y"][2, 0]], abs=1e-5)

@@ -61,6 +61,19 @@ def test_the_controllers_page(tmp_path):
     shell(f"cc {' '.join(STRICT)} -Isrc -c main.c", tmp_path)
 
 
+def test_the_page_on_processes(tmp_path):
+    exec(blocks("processes.md", "python")[0], {})
+    (tmp_path / "examples").mkdir()
+    text = (DOCS.parent / "examples/column.toml").read_text(encoding="utf-8")
+    (tmp_path / "examples/column.toml").write_text("iterations = 2\nhidden = []\n" + text, encoding="utf-8")
+    draft, build = blocks("processes.md", "sh")[0].splitlines()
+    assert "phase margin" in shell(draft, tmp_path)
+    assert "host: passed" in shell(build.replace("--target cortex-m4f", "--samples 100"), tmp_path)
+    assert "phase margin" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    (tmp_path / "main.c").write_text(blocks("processes.md", "c")[0])
+    shell(f"cc {' '.join(STRICT)} -Iout/src -c main.c", tmp_path)
+
+
 def test_every_public_name_is_in_the_reference():
     table = (DOCS / "python.md").read_text(encoding="utf-8").split("\n## ")[0]
     assert set(re.findall(r"`(\w+)`", table)) == set(wq.__all__)

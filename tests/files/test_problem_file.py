@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 import scipy.io
 from places import FIXTURES
+from scipy.signal import dlti, lti
 
 import warmqp as wq
 from warmqp.files.problem_file import read_problem
 from warmqp.problem.family import qp_of
+from warmqp.problem.identity import problem_hash
 
 PLAIN = """
 [mpc]
@@ -177,7 +179,7 @@ def test_the_starting_file_reads_with_its_options_switched_on_too(read, tmp_path
     text = files("warmqp.templates").joinpath("plant.toml.j2").read_text()
     assert repr(read(text).family).startswith("<Family x0[2] -> u[10, 1]")
     (tmp_path / "log.csv").write_text("0.5,1\n")
-    everything = read(re.sub(r"(?m)^# (?!dt)(\w+ = |\[)", r"\1", text))
+    everything = read(re.sub(r"(?m)^# (?!dt|num|den|dead_time)(\w+ = |\[)", r"\1", text))
     assert [part.name for part in qp_of(everything.family).parameters] == [
         "x0",
         "u_prev",
@@ -186,6 +188,48 @@ def test_the_starting_file_reads_with_its_options_switched_on_too(read, tmp_path
         "d",
     ]
     assert qp_of(everything.family).plant.controller.delay == 1
+
+
+PROCESS = "[mpc]\nQ = 1\nR = 1\nhorizon = 9\nu_min = -1\nu_max = 1\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "model", "options"),
+    [
+        ("num = 2\nden = [10, 1]\ndt = 1\ndead_time = 3.5", lti(2, [10, 1]), {"dt": 1, "dead_time": 3.5}),
+        ("num = [0.1]\nden = [1, -0.9]\ndead_time = 3", dlti(0.1, [1, -0.9]), {"dead_time": 3}),
+        (
+            "num = [[[1, 2], 0], [3, [4]]]\nden = [5, 4, 1]\ndt = 1\ndead_time = 'late.csv'",
+            [[lti([1, 2], [5, 4, 1]), 0], [lti(3, [5, 4, 1]), lti(4, [5, 4, 1])]],
+            {"dt": 1, "dead_time": [[1, 0], [2.5, 4]]},
+        ),
+    ],
+)
+def test_transfer_functions_are_read_as_python_gives_them(read, tmp_path, text, model, options):
+    (tmp_path / "late.csv").write_text("1,0\n2.5,4\n")
+    expected = wq.mpc(model, Q=1, R=1, horizon=9, u_min=-1, u_max=1, **options)
+    assert problem_hash(qp_of(read(PROCESS + text).family)) == problem_hash(qp_of(expected))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("num = [1]", "lacks den"),
+        ("num = [1]\nden = [1, 1]\nA = 1", "both A and transfer functions"),
+        ("num = [[1, 2]]\nden = [1, 1]", r"mpc\.num must be a list of numbers"),
+        ("num = 'n.csv'\nden = [1, 1]", r"mpc\.num must be a list of numbers"),
+        ("num = [1]\nden = []", r"mpc\.den must be a list of numbers"),
+        ("num = [[[1], [2]]]\nden = [[[1, 1]], [[1, 1]]]", "num is 1 by 2, and den 2 by 1"),
+        ("num = [1]\nden = [0, 0]", "denominator of zero"),
+        ("num = [1]\nden = [1, nan]", "denominator.* is NaN"),
+        ("num = [1]\ndenominator = [1, 1]", "lacks den"),
+        ("num = [1]\nden = [1, 1]\ndead_time = {low = 1, high = 2}", "dead_time cannot be a Box"),
+        ("num = [1]\nden = [1, 1]\n[mpc.disturbance]\nnum = [1]\nd = 1", "mpc.disturbance lacks den"),
+    ],
+)
+def test_bad_transfer_functions_are_refused_by_name(read, text, message):
+    with pytest.raises(wq.WarmQPError, match=message):
+        read(PROCESS + text)
 
 
 def test_a_controllers_arrays_may_be_files(read, tmp_path):

@@ -2,11 +2,13 @@
 
 import re
 import shutil
+import subprocess
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
-from controllers import REST, mismatched, oven, oven_model, random_controller
+from controllers import REST, mismatched, oven, oven_model, random_controller, random_drive, random_process
 from faulty_line import DAMAGE, FaultyLine
 from places import TESTS
 from scipy.linalg import expm
@@ -237,9 +239,16 @@ def test_the_emulator_and_a_faulty_serial_line_give_the_hosts_loop(folder, host)
 
 
 @emulator
-@pytest.mark.parametrize(("seed", "compact"), [(0, True), (15, False), (20, True)])
-def test_a_step_keeps_to_the_reference_and_to_its_price(tmp_path, seed, compact):
-    model = untrained(random_controller(seed, 10), form="stagewise")
+@pytest.mark.parametrize(
+    ("make", "seed", "compact"),
+    [
+        *((partial(random_controller, most_states=10), seed, seed != 15) for seed in (0, 15, 20)),
+        *((random_process, seed, False) for seed in (0, 4)),
+        *((random_drive, seed, seed == 11) for seed in (1, 5, 11)),
+    ],
+)
+def test_a_step_keeps_to_the_reference_and_to_its_price(tmp_path, make, seed, compact):
+    model = untrained(make(seed), form="dense" if make is random_process else "stagewise")
     model, qp, rng = (
         replace(model, method=replace(model.method, compact=compact)),
         model.qp,
@@ -261,7 +270,7 @@ def test_a_step_keeps_to_the_reference_and_to_its_price(tmp_path, seed, compact)
 @emulator
 def test_the_cap_covers_the_whole_step(tmp_path):
     """The prediction over this delay is most of the work."""
-    model = untrained(oven(delay=300), 0.01)
+    model = untrained(oven(delay=500), 0.01)
     cap = step_cost(model.qp).instructions + 30_000
     with wq.connect(wq.generate(model.with_cap(cap), tmp_path), "cortex-m4f") as board:
         steps = [board.step(y=y, reference=70) for y in (60, 1e4, -1e4, 1e9, np.nan)]
@@ -320,6 +329,44 @@ def test_validation_finds_a_damaged_controller(folder, tmp_path, old, new, check
     for file in (shutil.copytree(folder, tmp_path / "out") / "src").iterdir():
         file.write_text(file.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
     assert check in wq.validate(tmp_path / "out", samples=5).failures
+
+
+@pytest.mark.parametrize(("make", "seed"), [(random_process, 4), (random_drive, 11)])
+def test_the_self_test_fails_if_any_of_the_steps_tables_is_damaged(tmp_path, make, seed):
+    def failures():
+        sources = ["src/ctl.c", "selftest/ctl_selftest.c", "selftest/main.c"]
+        flags = ["-std=c99", *STRICT, "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+        run(
+            "cc",
+            *flags,
+            f"-I{tmp_path / 'src'}",
+            *(tmp_path / each for each in sources),
+            "-o",
+            tmp_path / "test",
+        )
+        return subprocess.run(tmp_path / "test", capture_output=True).returncode
+
+    wq.generate(
+        untrained(make(seed), form="stagewise" if make is random_drive else "dense"), tmp_path, name="ctl"
+    )
+    source, kernel = tmp_path / "src/ctl.c", tmp_path / "src/ctl_observer.h"
+    text, code = source.read_text(encoding="utf-8"), kernel.read_text(encoding="utf-8")
+    assert not failures()
+    # The step reads no table of its own that the checksum leaves out.
+    step, check = text.split("ctl_describe_guard", 1)[1].split("ctl_tables_are_intact")
+    assert set(re.findall(r"ctl_table_\w+", step)) - {"ctl_table_box"} <= set(
+        re.findall(r"ctl_table_\w+", check)
+    )
+    source.write_text(
+        re.sub(r"(observer_gain\[\d+\] = {\s+-?\d+\.\d)\d*", r"\g<1>4321", text), encoding="utf-8"
+    )
+    assert failures()
+    source.write_text(text, encoding="utf-8")
+    kernel.write_text(
+        code.replace("observer->y_rest[i]) - innovation[i]", "observer->y_rest[i]) + innovation[i]"),
+        encoding="utf-8",
+    )
+    assert failures()
 
 
 def test_names_stay_text(tmp_path):

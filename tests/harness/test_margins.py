@@ -56,7 +56,8 @@ def growth(family, mismatch):
 
 
 @pytest.mark.parametrize(
-    "family", [oven(), column(), column([[21, 3], [7, 14]], delay=1, horizon=25), oven(observer=None, delay=0)]
+    "family",
+    [oven(), column(), column([[21, 3], [7, 14]], delay=1, horizon=25), oven(observer=None, delay=0)],
 )
 def test_the_simulated_loop_turns_unstable_at_the_gain_margin(family):
     most = margins_of(qp_of(family)).greatest_gain

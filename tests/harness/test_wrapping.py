@@ -40,7 +40,11 @@ def ship(period=TURN, sensors=((1, 0),), **changes):
 def test_a_speed_is_held_from_an_angle(solver_for, changes):
     family = motor(**changes)
     run = wq.simulate(
-        solver_for(family), [0, 0], 700, parameters={"reference": 500}, disturbance=-0.5 * qp_of(family).plant.B.ravel()
+        solver_for(family),
+        [0, 0],
+        700,
+        parameters={"reference": 500},
+        disturbance=-0.5 * qp_of(family).plant.B.ravel(),
     )
     assert abs(run.outputs[-1] - 500) < 0.05 and run.states[-1, 0] > 200
     assert (run.statuses == "solved").all() and not run.outside_training[-100:].any()

@@ -1,0 +1,87 @@
+"""`warmqp draft`."""
+
+import json
+import sys
+
+from tools import run
+
+from warmqp.cli.main import main
+
+SLOW = """
+[mpc]
+num = [1]
+den = [400, 1]
+dead_time = 6
+dt = 1
+Q = 1
+R = 0
+horizon = 8
+moves = 1
+u_min = -1
+u_max = 1
+rates = { weight = 1e-3 }
+tracking = { reference = { low = -1.7, high = 1.7 } }
+observer = { offset_free = true }
+"""
+
+
+def test_a_draft_runs_until_a_slow_loop_settles_and_takes_its_options(tmp_path, monkeypatch, capsys):
+    def drafted(*flags, text=SLOW):
+        (tmp_path / "plant.toml").write_text(text)
+        assert main(["draft", "plant.toml", "--json", *flags]) == 0
+        facts = json.loads(capsys.readouterr().out)
+        return facts | facts["responses"][0]
+
+    monkeypatch.chdir(tmp_path)
+    whole = drafted("--gain-error", "0")
+    assert 650 < whole["model"]["settling_steps"] < 800 and whole["mismatch"]["final_error"] < 0.005
+    assert drafted("--steps", "50")["model"]["settling_steps"] is None
+    quick = SLOW.replace("[400, 1]", "[4, 1]").replace("1e-3", "0.1")
+    flags = {"usual": [], "high": ["--gain-error", "40%"], "late": ["--dead-time-error", "1.5"]}
+    flags |= {"early": ["--dead-time-error", "-2"], "noisy": ["--noise", "0.05"]}
+    runs = {
+        name: drafted("--steps", "80", "--gain-error", "0", *each, text=quick)["mismatch"]
+        for name, each in flags.items()
+    }
+    assert all(
+        run["overshoot"] > runs["usual"]["overshoot"] + 0.01
+        for name, run in runs.items()
+        if name not in ("usual", "early")
+    )
+    assert runs["early"]["settling_steps"] != runs["usual"]["settling_steps"]
+    thin = drafted("--steps", "5", text=quick.replace("[4, 1]", "[8, -1]"))
+    assert thin["margins"]["thin"] and "margins are thin" in thin["warnings"][0] and not whole["warnings"]
+    for flag in (
+        "--dead-time-error=-7",
+        "--gain-error=-1",
+        "--noise=-1",
+        "--noise=1.0,2.0",
+        "--steps=0",
+        "--dead-time-error=nan",
+    ):
+        assert main(["draft", "plant.toml", flag]) == 2
+
+
+def test_a_draft_of_a_regulator_needs_no_training(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    script = (
+        "import sys; from warmqp.cli.main import main; main(sys.argv[1:]); assert 'jax' not in sys.modules"
+    )
+    assert main(["init"]) == 0
+    facts = json.loads(run(sys.executable, "-c", script, "draft", "plant.toml", "--json"))
+    position = facts["responses"][0]
+    assert (position["start"], round(position["goal"], 3), position["model"]["unsolved"]) == (1, 0, 0)
+    # Nothing here is offset-free, so the load leaves an error.
+    assert position["mismatch"]["final_error"] > 0.005 and (tmp_path / "draft.png").stat().st_size > 1000
+    assert main(["draft", "plant.toml", "-o", "plant.toml"]) == 2
+
+
+def test_a_draft_does_not_take_a_runaway_for_settled(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "plant.toml").write_text(
+        "[mpc]\nA = [[1.05]]\nB = [[1]]\nQ = 1\nR = 1\nhorizon = 3\n"
+        "x0 = {low = [-1], high = [1]}\nu_min = -0.01\nu_max = 0.01\n"
+    )
+    assert main(["draft", "plant.toml"]) == 0
+    printed = capsys.readouterr().out
+    assert "did not come to rest" in printed and "final error" not in printed
