@@ -45,7 +45,12 @@ def design_wrapping(
     (tracked, sensors), nx = outputs, controller.states
     C, T, fixed = (M[:, :nx] * spans[:nx] for M in (sensors.C, tracked.C, fixed))
     places = twins(tracked.matrix, np.where(periods[:, None] > 0, sensors.matrix, np.nan))
-    reference_periods, centres = np.append(periods, 0.0)[places], middle[0].copy()
+    # Of the turns that the box holds, the nearest to zero has the most digits.
+    room = np.maximum(np.abs(C).sum(axis=1) - periods / 2, 0.0)
+    reference_periods, centres = (
+        np.append(periods, 0.0)[places],
+        np.clip(0.0, middle[0] - room, middle[0] + room),
+    )
     for j in np.flatnonzero((places >= 0) & np.isfinite(middle[1]) & weighed):
         centres[twins(sensors.matrix, tracked.matrix[j : j + 1]) == 0] = middle[1][j]
     turns, still = np.zeros((len(C), controller.estimates)), unit_rows(np.vstack([fixed, C[periods == 0]]))

@@ -29,7 +29,10 @@ _UNAVOIDABLE = 0.07
 _SOFT, _SOFT_EXCUSE = 0.1, 0.03
 """One beyond the first is of a soft bound, or of a push. Those vary more, and have so much more excused."""
 _FAR_WORSE, _FAR_BEYOND = 2.0, 0.5
-"""A pushed run is lost at this many times the exact cost, or that of its violation and this share more."""
+"""A pushed run is lost at this many times the exact violation and this share more. So it is at that many
+times the exact cost, unless it has come back: the way back depends on how soft the bounds are made."""
+_LAST_SHARE, _BACK = 0.25, 0.05
+"""It has come back if its last steps cost no more than that, and this share of the whole exact run."""
 _FEWEST_PUSHED = 40
 """With fewer, one lost run would be too large a share."""
 
@@ -107,7 +110,13 @@ class Grader:
         """Each run's extra cost, its violation less what is excused, and whether it is lost."""
         (cost, violation), exact = outcome(self.model, theta, inputs), runs.violation
         excused = np.maximum(exact - _UNAVOIDABLE, 0.0) + _SOFT_EXCUSE * (exact > _SOFT)
-        is_far = (cost > _FAR_WORSE * _costs(runs)) | (violation > _FAR_WORSE * exact + _FAR_BEYOND)
+        last = int((1 - _LAST_SHARE) * inputs.shape[1])
+        ours, theirs = (
+            outcome(self.model, t[:, last:], u[:, last:])[0]
+            for t, u in ((theta, inputs), (runs.theta, runs.inputs))
+        )
+        is_away = (cost > _FAR_WORSE * _costs(runs)) & (ours > _FAR_WORSE * theirs + _BACK * _costs(runs))
+        is_far = is_away | (violation > _FAR_WORSE * exact + _FAR_BEYOND)
         return cost - runs.cost, np.maximum(violation - excused, 0.0), runs.pushed & is_far
 
 
