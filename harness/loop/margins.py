@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import schur, solve_triangular
+from scipy.linalg import schur
 from scipy.optimize import linear_sum_assignment
 
 from ...problem.arrays import Array
@@ -18,8 +18,9 @@ _Complex = NDArray[Any]
 THIN_GAIN, THIN_PHASE = 1.5, 30.0
 _MARGINAL = 1e-6
 """A pole that the loop does not move may be this far outside the unit circle, by rounding."""
-_SLOWEST, _FREQUENCIES, _FOR_EACH_STATE = 1e-5, 600, 8
+_SLOWEST, _FREQUENCIES, _FOR_EACH_STATE = 1e-5, 600, 4
 _AROUND_A_POLE = np.linspace(-4, 4, 17)
+_AT_ONCE = 256
 _FAINT = 1e-3
 
 
@@ -74,13 +75,11 @@ def margins_of(qp: ParametricQP) -> Margins:
     if np.abs(poles).max() > 1 + _MARGINAL:
         return Margins(stable=False)
     angles, right, left = _angles(poles), basis.conj().T @ (B / scales[:, None]), C * scales @ basis
-    shifted, responses = -triangle, []
-    for angle in angles:
-        np.fill_diagonal(shifted, np.exp(1j * angle) - poles)
-        responses.append(left @ solve_triangular(shifted, right, check_finite=False))
+    chunks = np.array_split(np.exp(1j * angles), angles.size // _AT_ONCE + 1)
+    responses = np.concatenate([_responses(triangle, right, left, chunk) for chunk in chunks])
     # If the plant takes k u in the place of u, the loop is at its limit where a response is 1 / (k - 1).
     alone = np.diagonal(responses, axis1=1, axis2=2)
-    gains = 1 + 1 / np.concatenate([_real_values(path) for path in (*alone.T, *_loci(np.array(responses)).T)])
+    gains = 1 + 1 / np.concatenate([_real_values(path) for path in (*alone.T, *_loci(responses).T)])
     turns, at = np.hstack([_phase_limits(path, angles) for path in alone.T])
     return Margins(
         stable=True,
@@ -91,11 +90,20 @@ def margins_of(qp: ParametricQP) -> Margins:
     )
 
 
+def _responses(triangle: _Complex, right: _Complex, left: _Complex, points: _Complex) -> _Complex:
+    """`left (z I - triangle)^-1 right`, for each z in `points`."""
+    z, states = np.repeat(points, right.shape[1]), np.tile(right, points.size)
+    for k in reversed(range(len(triangle))):
+        states[k] = (states[k] + triangle[k, k + 1 :] @ states[k + 1 :]) / (z - triangle[k, k])
+    return np.asarray((left @ states).reshape(len(left), points.size, -1).swapaxes(0, 1))
+
+
 def _angles(poles: _Complex) -> Array:
-    """The frequencies, in radians for each step. They are closer together around each pole."""
+    """The frequencies, in radians for each step. They are closer together around each sharp pole."""
     near = np.abs(np.angle(poles))[:, None] + np.abs(1 - np.abs(poles))[:, None] * _AROUND_A_POLE
     even = np.linspace(0, np.pi, _FOR_EACH_STATE * poles.size)
-    sharp = near[(np.abs(poles) > 0.9) & (np.abs(poles) < 1 - _MARGINAL)].ravel()
+    decays = 1 - np.abs(poles)
+    sharp = near[(decays > _MARGINAL) & (decays < min(0.1, 2 * even[1])) & (poles.imag >= 0)].ravel()
     return np.unique(np.clip([*np.geomspace(_SLOWEST, np.pi, _FREQUENCIES), *even, *sharp], _SLOWEST, np.pi))
 
 

@@ -114,6 +114,6 @@ def _reach(A: Array, B: Array, C: Array, signals: Array, outputs: Array, length:
 
     def furthest(row: Array) -> float:
         found = linprog(-row / (np.abs(row).max() or 1.0), rows, np.ones(len(rows)), bounds=bounds)
-        return float(row @ found.x if found.success else np.maximum(*(row * bounds.T)).sum())
+        return float(row @ np.asarray(found.x) if found.success else np.maximum(*(row * bounds.T)).sum())
 
     return np.array([[sign * furthest(sign * row) for row in states[taken]] for sign in (-1, 1)])

@@ -17,8 +17,11 @@ typedef struct {
 /* The nearest whole number of periods. */
 WQ_SHARED wq_real wq_turns(wq_real angle, wq_real period)
 {
-    const wq_real ratio = (period > WQ_ZERO) ? (angle / period) : WQ_ZERO;
+    wq_real ratio = WQ_ZERO;
     int32_t turns = 0;
+    if (period > WQ_ZERO) {
+        ratio = angle / period;
+    }
     if (wq_bits_are_below(wq_bits_of(ratio), WQ_MOST_TURNS) != 0) {
         const wq_real beyond = ratio + ((ratio < WQ_ZERO) ? -WQ_HALF : WQ_HALF);
         turns = (int32_t)beyond;

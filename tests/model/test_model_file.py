@@ -101,6 +101,19 @@ def test_version_6_opens_with_its_softened_bounds(tmp_path):
     assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
 
 
+@pytest.mark.parametrize("kind", ["process", "drive", "spares"])
+def test_version_7_opens_with_all_of_its_controller(kind, tmp_path):
+    model = wq.load(FIXTURES / f"model_v7_{kind}.npz")
+    tables = model.qp.plant.controller
+    parts = {
+        "process": (tables.dead_time, tables.target, model.qp.plant.rest.d, model.qp.plant.lags),
+        "drive": (tables.covariances, tables.wrapping, tables.target and tables.target.fit, tables.idle),
+        "spares": tables.spares or [None],
+    }
+    assert all(part is not None for part in parts[kind])
+    assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
+
+
 def test_the_schema_stores_every_field():
     for each in SCHEMA:
         # Only training reads these.
