@@ -3,18 +3,18 @@
 import argparse
 import sys
 import tempfile
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from control import tf
 from measure import print_heading, print_row
 from peers.comparison.command import exit_status
-from scipy.signal import lti
 
 import warmqp as wq
 from warmqp.problem.family import qp_of
 
-LAG = [[lti([2], [10, 1])]]
-COLUMN = [[lti([12.8], [16.7, 1]), lti([-18.9], [21, 1])], [lti([6.6], [10.9, 1]), lti([-19.4], [14.4, 1])]]
+LAG = [[tf([2], [10, 1])]]
+COLUMN = [[tf([12.8], [16.7, 1]), tf([-18.9], [21, 1])], [tf([6.6], [10.9, 1]), tf([-19.4], [14.4, 1])]]
 PLANTS: dict[str, tuple[Any, Any]] = {
     "One loop": (LAG, 30),
     "One loop, with half a step": (LAG, 30.5),
@@ -26,7 +26,7 @@ PLANTS: dict[str, tuple[Any, Any]] = {
 STEPS = 400
 
 
-def measured(plant: Any, dead_time: Any, cap: str | None) -> list[float]:
+def measured(plant: Any, dead_time: Any, cap: Literal["least"] | None) -> list[float]:
     """The flash, the mean and the worst step of a closed loop, and the cap."""
     family = wq.mpc(
         plant,
@@ -59,7 +59,7 @@ def measured(plant: Any, dead_time: Any, cap: str | None) -> list[float]:
 def compare() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--least", action="store_true", help='train with max_instructions="least"')
-    cap = "least" if parser.parse_args().least else None
+    cap: Literal["least"] | None = "least" if parser.parse_args().least else None
     print_heading("30 steps of dead time", "Flash", "Mean step", "Worst step", "Cap")
     plain = {id(plant): measured(plant, 0, cap) for plant in (LAG, COLUMN)}
     for name, (plant, dead_time) in PLANTS.items():
