@@ -39,6 +39,8 @@ def draft(family: Family, path: Path, mismatch: Mismatch, steps: int | None) -> 
         ]
         runs = {name: asdict(found) | {"restless": response.restless} for name, found in figures.items()}
         facts.append({"output": response.output, "start": response.start, "goal": response.goal} | runs)
+    if any(response.is_lost for response in responses):
+        warnings.warn(f"With {mismatch}, the loop does not settle.", WarmQPWarning, stacklevel=2)
     margins = margins_of(qp)
     if margins.are_thin:
         warnings.warn(margins.warning, WarmQPWarning, stacklevel=2)

@@ -113,7 +113,7 @@ class ControllerPlan:
     def kernels(self) -> list[str]:
         tables, target = self.tables, self.tables.target
         used = {"kalman": tables.covariances, "wrapping": tables.wrapping, "dead_time": tables.dead_time}
-        used_too = {"target": target, "fit": target and target.fit is not None}
+        used_too = {"returning": tables.returns, "target": target, "fit": target and target.fit is not None}
         return ["observer", *(kernel for kernel, part in (*used.items(), *used_too.items()) if part)]
 
 

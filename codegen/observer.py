@@ -55,6 +55,10 @@ def _plan_gains(plan: Plan, tables: Controller) -> None:
         gains += [part for each in tables.gains for part in (each.gain, each.inference)]
     if tables.spares:
         plan.indices("losses", _listed([each.lost for each in tables.spares]), "The losses that have a gain.")
+    if tables.returns:
+        sets = _listed([each.sensors for each in tables.returns])
+        plan.indices("returning", sets, "The sets of sensors that have gains for the end of their loss.")
+        plan.reals("returning_gains", np.concatenate([each.gains for each in tables.returns]), "Those gains.")
     plan.reals(
         "observer_gain",
         np.vstack(gains),

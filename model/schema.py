@@ -6,7 +6,7 @@ Any other change needs a new version, and a step in migrations.py.
 
 from dataclasses import dataclass
 
-from ..problem.mpc.controller import Controller, Covariances, DeadTime, Gain, Target, Term, Wrapping
+from ..problem.mpc.controller import Controller, Covariances, DeadTime, Gain, Return, Target, Term, Wrapping
 from ..problem.mpc.labels import Label, Labels
 from ..problem.mpc.plant import Plant, Point
 from ..problem.qp import Affine, AffineMatrix, Output, Parameter, ParametricQP
@@ -56,9 +56,10 @@ PARTS = (
         "Controller",
         Controller,
         "delay y_rest motion sensing gain inference first_estimate first_gain first_inference spares "
-        "covariances wrapping dead_time target idle",
+        "covariances wrapping dead_time target idle returns",
     ),
     kind("Gain", Gain, "lost gain inference"),
+    kind("Return", Return, "sensors gains"),
     kind("Covariances", Covariances, "process measurement first ceiling"),
     kind("Wrapping", Wrapping, "periods centres leaders turns reference_periods"),
     kind("DeadTime", DeadTime, "newest rest taps ahead forecast kept"),

@@ -143,6 +143,8 @@ def state_sizes(qp: ParametricQP) -> dict[str, int]:
         "inputs": (controller.delay + 1) * plant.B.shape[1],
         "past": controller.dead_time.taps.shape[1] if controller.dead_time else 0,
         "covariance": controller.estimates**2 if controller.covariances else 0,
+        "unheard": controller.sensors * controller.awaits_sensors,
+        "gaps": len(controller.returns),
     }
     return {member: size for member, size in sizes.items() if size}
 

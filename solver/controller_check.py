@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..problem.mpc.controller import GAPS
 from ..problem.qp import ParametricQP
 from .controller import controller_of, has_controller
 
@@ -25,7 +26,8 @@ def check_tables(qp: ParametricQP) -> None:
         *((gain, (count, ny)) for gain in (tables.first_gain, *(each.gain for each in tables.gains))),
         *((rows, (ny, ny)) for rows in (tables.first_inference, *(each.inference for each in tables.gains))),
     ]
-    indices = [(each.lost, ny) for each in tables.spares]
+    shapes += [(each.gains, (each.sensors.size, len(GAPS) + 1, count + ny)) for each in tables.returns]
+    indices = [(each.lost, ny) for each in tables.spares] + [(each.sensors, ny) for each in tables.returns]
     if tables.idle is not None:
         indices.append((tables.idle, posed))
     if plant.lags is not None:

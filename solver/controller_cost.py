@@ -8,7 +8,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from ..problem.arrays import Array, Indices, Sparse
-from ..problem.mpc.controller import Controller
+from ..problem.mpc.controller import GAPS, Controller
 from ..problem.mpc.input_rows import InputRows, input_rows
 from ..problem.qp import ParametricQP
 from .controller import blinding, controller_of, has_controller, signal_parts, state_sizes
@@ -121,6 +121,7 @@ def _controller_cost(qp: ParametricQP, compact: bool) -> StepCost:
     parts = (
         _interface(qp),
         _filter(tables, nu, sum(each.size + 1 for each in blinding(qp))),
+        _late_readings(tables),
         _running_filter(tables),
         _prediction(tables),
         _wrapping(qp),
@@ -171,6 +172,20 @@ def _filter(tables: Controller, nu: int, blinding_entries: int) -> StepCost:
         + 2 * listed
         + 100 * bool(listed),
         ram=4 * (width + 2 * nx + 3 * ny + nu),
+    )
+
+
+def _late_readings(tables: Controller) -> StepCost:
+    """A sensor's first, and the first after a loss."""
+    ny, sets, awaited = tables.sensors, len(tables.returns), tables.sensors * tables.awaits_sensors
+    members, numbers = (
+        sum(each.sensors.size for each in tables.returns),
+        sum(each.gains.size for each in tables.returns),
+    )
+    return StepCost(
+        instructions=(_SUMMED + 12) * awaited + 9 * members + sets * (100 + 2 * tables.estimates + 6 * ny),
+        multiply_adds=sets * (tables.estimates + ny + len(GAPS)),
+        flash=80 * bool(awaited) + 300 * bool(sets) + 4 * numbers + 2 * (sets + members),
     )
 
 

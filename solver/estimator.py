@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..problem.arrays import LARGEST_PARAMETER, Array, Mask
-from ..problem.mpc.controller import Controller, Covariances, Wrapping
+from ..problem.mpc.controller import GAPS, Controller, Covariances, Wrapping
 from ..problem.mpc.plant import Point
 
 _MOST_TURNS = 1e9
@@ -45,19 +45,19 @@ class Estimator:
         self.known = np.zeros(tables.width, dtype)
         self.past = np.zeros(tables.dead_time.taps.shape[1] if tables.dead_time else 0, dtype)
         self._covariance = np.zeros((0, 0), dtype)
+        self._unheard, self._gaps = np.ones(tables.sensors, bool), np.zeros(len(tables.returns))
 
     def start(self, inputs: Array, d: Array, y: Array) -> None:
         tables, known = self._tables, self.known
         known[: tables.estimates] = 0.0
         if late := tables.dead_time:
             self.past[:] = np.repeat(self._newest(inputs, d), np.diff(late.newest, prepend=-1))
-        if tables.covariances:
-            self._covariance = self._cast(tables.covariances.first)
+        self._unheard, self._gaps[:] = ~usable(y), 0
         innovation = self._innovation(inputs, d, y)
         if tables.wrapping:
             self._unwrap_first(tables.wrapping, y, innovation)
         known[: tables.estimates] = self._times(tables.first_estimate, known)
-        self._correct(tables.first_gain, tables.first_inference, innovation, ~usable(y))
+        self._take_first(innovation, ~usable(y))
         self._drop_turns()
 
     def go_on(self, motion: Array, inputs: Array, d: Array, y: Array, lasting: Mask) -> None:
@@ -73,10 +73,15 @@ class Estimator:
         if tables.wrapping:
             periods = self._cast(tables.wrapping.periods)
             innovation -= periods * whole_turns(innovation, periods)
-        if tables.covariances:
+        is_new = tables.awaits_sensors and (self._unheard & usable(y)).any()
+        self._unheard &= ~usable(y)
+        if is_new:
+            self._take_first(innovation, ~usable(y))
+        elif tables.covariances:
             self._spread(tables.covariances, motion)
             self._weigh(tables.covariances, innovation, ~usable(y))
         else:
+            self._catch_up(innovation, ~usable(y))
             used = next(each for each in tables.gains[::-1] if lasting[each.lost].all())
             self._correct(used.gain, used.inference, innovation, ~usable(y))
         self._drop_turns()
@@ -113,6 +118,24 @@ class Estimator:
         self._know(self.known, inputs[min(1, tables.delay)], d[0])
         reading = self._cast(y) - self._cast(tables.y_rest)
         return self._cast(np.where(usable(y), reading - self._times(tables.sensing, self.known), 0.0))
+
+    def _take_first(self, innovation: Array, lost: Mask) -> None:
+        tables = self._tables
+        if tables.covariances:
+            self._covariance = self._cast(tables.covariances.first)
+        self._gaps = (self._gaps + 1) * [lost[each.sensors].all() for each in tables.returns]
+        self._correct(tables.first_gain, tables.first_inference, innovation, lost)
+
+    def _catch_up(self, innovation: Array, lost: Mask) -> None:
+        count = self._tables.estimates
+        for k, each in enumerate(self._tables.returns):
+            back = np.flatnonzero(~lost[each.sensors])
+            if back.size and self._gaps[k]:
+                gain = self._cast(each.gains[back[0], np.searchsorted(GAPS, self._gaps[k])])
+                change = gain * innovation[each.sensors[back[0]]]
+                self.known[:count] += change[:count]
+                innovation += change[count:] * ~lost
+            self._gaps[k] = 0 if back.size else self._gaps[k] + 1
 
     def _correct(self, gain: Array, inference: Array, innovation: Array, lost: Mask) -> None:
         for k in np.flatnonzero(lost):

@@ -59,6 +59,13 @@ class Response:
     def runs(self) -> dict[str, Trajectory]:
         return {"model": self.nominal, "mismatch": self.mismatched}
 
+    @property
+    def is_lost(self) -> bool:
+        """Whether the mismatch ends further from the goal than the step was long, and is still moving."""
+        found = self.figures(self.mismatched)
+        is_moving = _is_moving(self.mismatched, len(self.nominal.inputs))[self.output]
+        return found.diverged or bool(found.final_error > 1 and is_moving and not self.restless)
+
     def figures(self, run: Trajectory) -> Figures:
         assert run.outputs is not None and run.violations is not None
         errors = (run.outputs[:, self.output] - self.goal) / ((self.goal - self.start) or 1.0)
@@ -127,6 +134,10 @@ class _Runs:
             0 if plant.lags is None else plant.lags.max()
         )
         nominal = self._settled(self._run, _FEWEST_STEPS + 2 * int(late), 0)
+        unloaded = WrongPlant(self.qp, mismatch, self.held, np.zeros(plant.rest.u.size), 0)
+        half = len(self._settled(lambda count: self._run(count, unloaded), len(nominal.inputs), 0).inputs)
+        if half > len(nominal.inputs):
+            nominal = self._run(half)
         reach, half = (plant.u_max - plant.u_min) / 2, len(nominal.inputs)
         load = LOAD * np.where(np.isfinite(reach), reach, np.abs(nominal.inputs - plant.rest.u).max(axis=0))
         wrong = WrongPlant(self.qp, mismatch, self.held, load, half)

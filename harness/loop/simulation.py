@@ -124,6 +124,11 @@ def _first_state(x0: Any, plant: Plant | None) -> Array:
         )
     if plant and (x0 is None or (plant.lags is not None and not finite_array(x0, "x0").any())):
         return plant.rest.x.copy()
+    if plant and plant.lags is not None and not isinstance(x0, np.ndarray):
+        raise InputError(
+            "With transfer functions or dead_time, the states are not yours. Give x0=None, to start at the "
+            "operating point. To start elsewhere, give a plant of your own."
+        )
     return _vector(finite_array(x0, "x0"), "x0", len(plant.A) if plant else None)
 
 

@@ -27,6 +27,22 @@ class Gain:
     inference: Array
 
 
+GAPS = tuple(4**level for level in range(6))
+"""The lengths of a loss, in steps, that have a gain for the first reading after it. As in wq_returning.h."""
+
+
+@dataclass(frozen=True)
+class Return:
+    """For the first reading from any of `sensors`, the best first, after they have all been lost.
+
+    gains: for each of them, for a loss of up to each of `GAPS` and then for any longer one, what a unit of
+        its innovation adds to the estimate and then to the innovations. The usual gain follows.
+    """
+
+    sensors: Indices
+    gains: Array
+
+
 @dataclass(frozen=True)
 class Covariances:
     """For a filter that works out its gain at each step.
@@ -109,7 +125,8 @@ class Controller:
     delay: in steps. y_rest: what the sensors read at the operating point.
     motion: gives the next x. sensing: gives the readings, less `y_rest`.
     gain, inference: as in `Gain`, for all the sensors. spares: of these, the last that applies is used.
-    first_estimate, first_gain, first_inference: with an estimate of zero in v, these give the first.
+    first_estimate, first_gain, first_inference: with an estimate of zero in v, these give the first. The
+        last two also take any sensor's first reading that comes later.
     idle: states that may ramp for ever, and that the QP does not use. It is given them within their box.
     """
 
@@ -128,6 +145,7 @@ class Controller:
     dead_time: DeadTime | None = None
     target: Target | None = None
     idle: Indices | None = None
+    returns: tuple[Return, ...] = ()
 
     @property
     def sensors(self) -> int:
@@ -149,6 +167,11 @@ class Controller:
     @property
     def gains(self) -> tuple[Gain, ...]:
         return Gain(np.zeros(0, np.int64), self.gain, self.inference), *self.spares
+
+    @property
+    def awaits_sensors(self) -> bool:
+        """Whether a first reading that comes late needs the first gain."""
+        return self.sensors > 1 and not np.array_equal(self.first_gain, self.gain)
 
     def readings(self, x: Array, u: Array) -> Array:
         """What perfect sensors read, for x and u as distances from the operating point."""

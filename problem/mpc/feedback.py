@@ -197,7 +197,7 @@ class Loop:
         # A row that is only rounding would be scaled up to a real one.
         changes = [np.where(np.abs(M) > 1e-13, M, 0.0) for M in changes]
         fixed = np.vstack([*changes, self._bounded[:, : controller.states]])
-        held = np.atleast_2d(read.centre(reference))[0] + (np.nan if isinstance(reference, Box) else 0.0)
+        held = np.atleast_2d(read.centre(reference))[0]
         middle = self.sensors(read.centre(self.given["x0"]), self.point.u), held
         outputs = self.tracked, self.sensors
         return design_wrapping(periods, controller, outputs, self._weighed, fixed, self._own.spans, middle)
@@ -241,7 +241,7 @@ class Loop:
         unlimited = [(point.u[:, None], UNITY), *((matrix[nx:], name) for matrix, name in rest)]
         limited, parameters = aims.limited(unlimited), dict(feedback.parameters)
         if limited and gains.preferred[nx:].any() and not isinstance(self.given["input_reference"], Box):
-            parameters["target_shift"] = Box(-self._reach, self._reach)
+            parameters["target_shift"] = aims.shifts(limited)
             rest.append((gains.preferred, "target_shift"))
         assert feedback.controller
         return replace(

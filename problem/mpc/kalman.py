@@ -1,5 +1,6 @@
-"""Steady-state Kalman gains: for all the sensors, and for those that are left when some stay lost."""
+"""Steady-state Kalman gains: for all the sensors, for those that a loss leaves, and for its end."""
 
+import contextlib
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,9 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import eigh, solve_discrete_are
 
-from ..arrays import Array, Mask
+from ..arrays import Array, Indices, Mask
 from ..errors import InputError
-from .controller import Gain
+from .controller import GAPS, Gain, Return
 
 MARGINAL = 1e-7
 """A mode that shrinks by less than this in a step does not die out."""
@@ -20,6 +21,26 @@ _ALLOWANCES = ((4.0, 1024), (100.0, 1024), (1e4, 4096))
 """A spare gain is kept where the error's variance would be so many times the least without it, if all of
 those come to no more than so many numbers."""
 _DOUBLINGS, _MOST_GROWTH = 14, 1e12
+_ROUNDS = 30
+"""Of a loss and a reading, by which the covariance has settled."""
+
+
+@dataclass(frozen=True)
+class _Steps:
+    """Some steps of the filter. They take any covariance X to `H + A X (I + G X)^-1 A'`."""
+
+    A: Array
+    G: Array
+    H: Array
+
+    def __call__(self, X: Array) -> Array:
+        later = self.H + self.A @ np.linalg.solve(np.eye(len(X)) + X @ self.G, X) @ self.A.T
+        return np.asarray((later + later.T) / 2)
+
+    def twice(self) -> "_Steps":
+        A, G, H = self.A, self.G, self.H
+        W = np.linalg.inv(np.eye(len(A)) + H @ G)
+        return _Steps(A @ W @ A, G + A.T @ G @ W @ A, H + A @ W @ H @ A.T)
 
 
 @dataclass(frozen=True)
@@ -52,9 +73,13 @@ class Filter:
         return np.asarray(P * np.outer(sizes, sizes))
 
     @property
+    def _spread(self) -> Array:
+        """The innovation's covariance."""
+        return np.asarray(self.C @ self.covariance @ self.C.T + self.noise)
+
+    @property
     def precision(self) -> Array:
-        """The inverse of the innovation's covariance."""
-        return np.asarray(np.linalg.inv(self.C @ self.covariance @ self.C.T + self.noise))
+        return np.asarray(np.linalg.inv(self._spread))
 
     @cached_property
     def usual(self) -> Gain:
@@ -76,6 +101,33 @@ class Filter:
                     return tuple(gains[1:])
         return None
 
+    def returning(self, sensors: Indices, jumps: Array) -> Return:
+        """Each gain is that of a filter which reads those sensors only once after each such gap.
+
+        A gap so long that the error has no useful bound takes the sensor's column of `jumps` instead.
+        """
+        sensors = sensors[np.argsort(np.diag(self.noise / self._spread)[sensors], kind="stable")]
+        rows, lost = self.C[sensors], np.isin(np.arange(len(self.C)), sensors)
+        whole = jumps.T[sensors] / np.maximum(np.diag(rows @ jumps[:, sensors]), 1e-12)[:, None]
+        gains = np.repeat(whole[:, None], len(GAPS) + 1, axis=1)
+        with np.errstate(all="ignore"):
+            for doublings, gap in enumerate(self._doubled(lost)):
+                if 2**doublings in GAPS:
+                    drift = rows @ (self._after_each(gap) - self.covariance)
+                    shown = np.diag(drift @ rows.T) + np.diag(self._spread)[sensors]
+                    gains[:, GAPS.index(2**doublings)] = drift / shown[:, None]
+        return Return(sensors, np.concatenate([gains, -gains @ self.C.T], axis=2))
+
+    def _after_each(self, gap: _Steps) -> Array:
+        """The covariance at the end of such a gap, if one follows every reading, or until it is too large."""
+        reading, P = self._step(np.zeros(len(self.C), bool)), gap(self.covariance / self._square)
+        with contextlib.suppress(np.linalg.LinAlgError):
+            for _ in range(_ROUNDS):
+                if not np.abs(later := gap(reading(P))).max() < _MOST_GROWTH:
+                    break
+                P = later
+        return P * self._square
+
     def _losses(self) -> Iterator[Mask]:
         """The smallest sets first."""
         count = len(self.C)
@@ -92,22 +144,31 @@ class Filter:
 
     def _best_without(self, lost: Mask) -> tuple[Array, int]:
         """The covariance long after the loss, and the logarithm of that time. It need not have a limit."""
+        start = self.covariance / self._square
+        found = [steps(start) for steps in self._doubled(lost)] or [start]
+        return found[-1] * self._square, len(found) - 1
+
+    @cached_property
+    def _square(self) -> Array:
+        """The units of a covariance, for `_Steps`."""
         sizes = _sizes(np.diag(self.covariance), np.zeros(len(self.A)))
-        square, C, identity = np.outer(sizes, sizes), self.C[~lost] * sizes, np.eye(len(self.A))
-        A, H, start = self.A * sizes / sizes[:, None], self.process / square, self.covariance / square
-        G, P, done = C.T @ np.linalg.solve(self.noise[np.ix_(~lost, ~lost)], C), start, 0
-        # So many steps take any covariance X to `H + A X (I + G X)^-1 A'`, and two such maps make another.
-        for doubling in range(_DOUBLINGS + 1):
-            try:
-                later = H + A @ np.linalg.solve(identity + start @ G, start) @ A.T
-                W = np.linalg.inv(identity + H @ G)
-            except np.linalg.LinAlgError:
-                break
-            if not max(np.abs(later).max(), np.abs(A).max() ** 2) < _MOST_GROWTH:
-                break
-            P, done = (later + later.T) / 2, doubling
-            A, G, H = A @ W @ A, G + A.T @ G @ W @ A, H + A @ W @ H @ A.T
-        return P * square, done
+        return np.outer(sizes, sizes)
+
+    def _step(self, lost: Mask) -> _Steps:
+        sizes = np.sqrt(np.diag(self._square))
+        C = self.C[~lost] * sizes
+        G = C.T @ np.linalg.solve(self.noise[np.ix_(~lost, ~lost)], C)
+        return _Steps(self.A * sizes / sizes[:, None], G, self.process / self._square)
+
+    def _doubled(self, lost: Mask) -> Iterator[_Steps]:
+        """One step without those sensors, then two, four and so on, until the covariance grows too large."""
+        steps, start = self._step(lost), self.covariance / self._square
+        with contextlib.suppress(np.linalg.LinAlgError):
+            for _ in range(_DOUBLINGS + 1):
+                if not max(np.abs(steps(start)).max(), np.abs(steps.A).max() ** 2) < _MOST_GROWTH:
+                    return
+                yield steps
+                steps = steps.twice()
 
     def _excess(self, gain: Array, best: Array, doublings: int) -> float:
         """The most that this gain multiplies the variance of any sum of the errors by, in the same time."""

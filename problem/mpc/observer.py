@@ -10,7 +10,8 @@ from ..arrays import Array
 from ..errors import InputError
 from . import arguments as read
 from .arguments import Size
-from .controller import Controller, Covariances
+from .blindness import blinding_sets
+from .controller import GAPS, Controller, Covariances
 from .equilibria import Equilibria
 from .first_estimate import Still, first_inference, may_be_at_rest, settled
 from .kalman import MARGINAL, Filter
@@ -27,6 +28,8 @@ _PLAIN_NOISE = 1e-2
 """The variance of each reading, where only the process noise is given."""
 _WIDEST = 100.0
 """The deviation of a state that no sensor sees may grow to so many times its range."""
+_MOST_RETURNING = 4096
+"""The numbers that the gains for the end of a loss may take."""
 
 
 def check_detectable(model: Equilibria, sensors: Outputs) -> None:
@@ -141,7 +144,9 @@ class Design:
         else:
             found = self._still(plain.noise, bare.motion[:, count:]).let_go()
             gain, pushed = (np.vstack([part, np.zeros((count - nx, part.shape[1]))]) for part in found)
-        spares = None if self.varies else kalman.spares()
+        sets = blinding_sets(self.model, plain.C)
+        has_room = sum(map(len, sets)) * (len(GAPS) + 1) * (count + bare.sensors) <= _MOST_RETURNING
+        spares = kalman.spares() if has_room and not self.varies else None
         ceiling = np.maximum(
             np.append(self.model.spans, np.zeros(count - nx)) ** 2, 100 * np.diag(kalman.covariance)
         )
@@ -154,6 +159,7 @@ class Design:
             first_gain=gain,
             first_inference=first_inference(kalman.C, gain, kalman.noise),
             spares=spares or (),
+            returns=tuple(kalman.returning(each, gain) for each in sets if spares is not None),
             covariances=covariances if spares is None else None,
         )
 

@@ -66,6 +66,21 @@ class Aims:
         offset, terms = self._summed([(values @ matrix, name) for matrix, name in target])
         return Target(offset, terms, low, high, outputs, spread=spread)
 
+    def shifts(self, target: Target) -> Box:
+        """What takes any input that is aimed for to anywhere within its bounds, or by its reach."""
+        count, middle = self.reach.size, target.offset.copy()
+        spread = np.zeros(middle.size)
+        for term in target.terms:
+            low, high = (np.atleast_2d(end(self.given[term.name]))[0] for end in (read.least, read.greatest))
+            middle, spread = (
+                middle + term.matrix @ (low + high) / 2,
+                spread + np.abs(term.matrix) @ (high - low) / 2,
+            )
+        bounds = np.array([np.atleast_2d(read.centre(self.given[name]))[0] for name in ("u_min", "u_max")])
+        furthest = np.where(np.isfinite(bounds), np.abs(bounds - middle[:count]), 0.0).max(axis=0)
+        most = np.maximum(furthest + spread[:count], self.reach)
+        return Box(-most, most)
+
     def fitted(self, drift: Sum, reference: Sum, preferred: Sum) -> Target:
         """For a model that varies. The sums are distances from the operating point."""
         model, (nx, nu) = self.model, self.model.B.shape

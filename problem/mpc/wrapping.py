@@ -40,7 +40,7 @@ def design_wrapping(
 ) -> Wrapping:
     """outputs: the tracked ones and the sensors. fixed: rows of the state that a dropped turn must not move.
 
-    middle: the readings in the middle of the box, and the references, or NaN where they vary.
+    middle: the readings and the references, in the middle of their boxes.
     """
     (tracked, sensors), nx = outputs, controller.states
     C, T, fixed = (M[:, :nx] * spans[:nx] for M in (sensors.C, tracked.C, fixed))
@@ -48,10 +48,10 @@ def design_wrapping(
     # Of the turns that the box holds, the nearest to zero has the most digits.
     room = np.maximum(np.abs(C).sum(axis=1) - periods / 2, 0.0)
     reference_periods, centres = (
-        np.append(periods, 0.0)[places],
+        np.append(periods, 0.0)[places] * weighed,
         np.clip(0.0, middle[0] - room, middle[0] + room),
     )
-    for j in np.flatnonzero((places >= 0) & np.isfinite(middle[1]) & weighed):
+    for j in np.flatnonzero((places >= 0) & weighed):
         centres[twins(sensors.matrix, tracked.matrix[j : j + 1]) == 0] = middle[1][j]
     turns, still = np.zeros((len(C), controller.estimates)), unit_rows(np.vstack([fixed, C[periods == 0]]))
     for i in np.flatnonzero(periods):
@@ -65,6 +65,6 @@ def design_wrapping(
         is_whole = abs(C[i] @ turn / periods[i] - 1) < _SAME and np.abs(counts - counts.round()).max() < _SAME
         if is_whole and (follows | (moved < _SAME) | (places >= 0))[weighed].all():
             turns[i, :nx] = np.where(np.abs(turn) > 1e-12 * np.abs(turn).max(), turn, 0.0) * spans[:nx]
-            reference_periods[follows & (places < 0)] = periods[i]
+            reference_periods[follows & (places < 0) & weighed] = periods[i]
     alike = np.column_stack([sensors.matrix, periods])
     return Wrapping(periods, centres, twins(alike, alike), turns, reference_periods)

@@ -149,6 +149,20 @@ static inline void wq_apply_gain(const wq_observer *observer, const wq_real *gai
     wq_add_rows(observer->estimates, sensors, gain, innovation, known);
 }
 
+/* Whether some sensor gives its first reading, or this is the `first` step. `unheard` marks those that have yet to. */
+static inline int32_t wq_hears_anew(int32_t sensors, int32_t first, const int32_t *missing, wq_real *unheard)
+{
+    int32_t is_new = first;
+    int32_t i;
+    for (i = 0; i < sensors; i++) {
+        if ((first != 0) || (wq_bits_of(unheard[i]) != 0U)) {
+            unheard[i] = (wq_real)missing[i];
+            is_new = (missing[i] == 0) ? 1 : is_new;
+        }
+    }
+    return is_new;
+}
+
 /* Clears an estimate that is not usable, as when an unstable plant has gone unseen for long. Returns 0 if it did. */
 static inline int32_t wq_keep_estimate(const wq_observer *observer, wq_real *known)
 {

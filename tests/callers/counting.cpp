@@ -20,6 +20,7 @@ BINARY(bool, <, ) BINARY(bool, >, ) BINARY(bool, <=, ) BINARY(bool, >=, ) BINARY
 UPDATE(+=, +) UPDATE(-=, -) UPDATE(*=, *)
 #undef __GNUC__
 #define double Counted
+#define volatile
 #include "ctl.c"
 #undef double
 

@@ -321,7 +321,7 @@ def test_validation_and_the_report(folder):
 @pytest.mark.parametrize(
     ("old", "new", "check"),
     [
-        ("gain = (first != 0) ? 0 : 1;", "gain = 0;", "observer"),
+        ("gain = (is_new != 0) ? 0 : 1;", "gain = 0;", "observer"),
         ("limits->u_max[i]);", "limits->u_max[i]) + 20;", "limits"),
     ],
 )

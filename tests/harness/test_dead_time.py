@@ -92,3 +92,8 @@ def test_an_output_keeps_its_bound_behind_a_dead_time():
     family = column([[9, 13], [17, 11]], tracking=tracking, soft=1e6, moves=6)
     run = wq.simulate(family, None, 80, parameters={"reference": [1, 0]})
     assert 0.015 < run.outputs[:, 1].max() < 0.021 and abs(run.outputs[-1] - [1, 0]).max() < 0.01
+
+
+def test_a_reading_is_not_taken_for_the_hidden_state():
+    with pytest.raises(wq.InputError, match="the states are not yours"):
+        wq.simulate(column(), 0.5, 3, parameters={"reference": 0})

@@ -244,3 +244,38 @@ def test_a_measured_disturbance_is_in_its_own_units(solver_for):
         np.testing.assert_allclose(run(20, **changes).inputs, run(0, **changes).inputs, atol=5e-3)
     with pytest.raises(wq.WarmQPError, match="there is no disturbance"):
         oven(operating_point=wq.OperatingPoint(d=1))
+
+
+def cart_pole(**observer):
+    A, box = [[0, 1, 0, 0], [0, 0, -1.2, 0], [0, 0, 0, 1], [0, 0, 22, 0]], np.array([2, 3, 0.4, 3])
+    limits = {"x0": wq.Box(-box, box), "u_min": -6, "u_max": 6, "horizon": 8, "first_input_only": True}
+    sensors = wq.Observer(**{"C": np.eye(4)[[0, 2]]} | observer)
+    return wq.mpc(
+        A, [[0], [1], [0], [-2]], dt=0.02, Q=[5, 1, 20, 1], Qf="lqr", R=0.1, observer=sensors, **limits
+    )
+
+
+@pytest.mark.parametrize("offset_free", [False, True])
+def test_a_pole_stays_up_when_its_position_comes_late_comes_back_or_comes_seldom(solver_for, offset_free):
+    solver, steps = solver_for(cart_pole(offset_free=offset_free), 0.01), np.arange(300)
+    for start, lost in [(0.5, steps < 1), (0.5, steps < 40), (0, abs(steps - 95) < 75), (0, steps % 40 > 0)]:
+        noise = np.where(np.outer(lost, [True, False]), np.nan, 0.0)
+        nudged = {"disturbance": lambda t, x: [0, 0.2 * (t == 25), 0, 0]}
+        run = wq.simulate(solver, [start, 0, 0, 0], steps.size, noise=noise, **nudged)
+        assert abs(run.states[:, 2]).max() < 0.2 and abs(run.states[-1, 0]) < 0.2
+
+
+@pytest.mark.parametrize("gap", [1, 3, 4, 5, 70, 1024, 1025])
+@pytest.mark.parametrize("back", [[0], [1], [0, 1]])
+def test_the_c_takes_a_sensor_back_as_the_reference_does(solver_for, gap, back):
+    sensors = wq.Observer(C=[[1, 0], [2, 0]], process_noise=1e-4, measurement_noise=[1e-2, 1e-3])
+    family = wq.mpc([[1, 0.01], [0, 1]], [0, 0.01], Q=1, R=1, horizon=2, x0=wq.Box(-2, 2), observer=sensors)
+    found = []
+    for solver in (solver_for(family, steps=True), PythonSolver(family)):
+        solver.reset()
+        for y in [np.zeros(2)] + [np.full(2, np.nan)] * gap:
+            solver.step(y=y)
+        found.append(solver.step(y=np.where(np.isin([0, 1], back), [1, 2], np.nan)).estimate)
+    assert found[0] == pytest.approx(found[1], abs=1e-5)
+    if gap > 1000:
+        assert found[0][0] == pytest.approx(1, abs=0.01) and abs(found[0][1]) < 2 / (0.01 * gap)

@@ -108,7 +108,7 @@ def test_version_7_opens_with_all_of_its_controller(kind, tmp_path):
     parts = {
         "process": (tables.dead_time, tables.target, model.qp.plant.rest.d, model.qp.plant.lags),
         "drive": (tables.covariances, tables.wrapping, tables.target and tables.target.fit, tables.idle),
-        "spares": tables.spares or [None],
+        "spares": (tables.spares or None, tables.returns or None),
     }
     assert all(part is not None for part in parts[kind])
     assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
