@@ -85,3 +85,16 @@ def test_a_draft_does_not_take_a_runaway_for_settled(tmp_path, monkeypatch, caps
     assert main(["draft", "plant.toml"]) == 0
     printed = capsys.readouterr().out
     assert "did not come to rest" in printed and "final error" not in printed
+
+
+def test_the_load_waits_for_the_mismatch_and_one_that_is_lost_is_named(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    level = SLOW.replace("[400, 1]", "[15, 5, 0]").replace("1e-3", "1").replace("moves = 1", "")
+    (tmp_path / "plant.toml").write_text(level.replace("horizon = 8", "horizon = 15"))
+    assert main(["draft", "plant.toml", "--json"]) == 0
+    printed = capsys.readouterr()
+    response = json.loads(printed.out)["responses"][0]
+    assert response["mismatch"]["settling_steps"] > 2 * response["model"]["settling_steps"]
+    assert "does not settle" not in printed.out + printed.err
+    assert main(["draft", "plant.toml", "--gain-error", "2"]) == 0
+    assert "the loop does not settle" in capsys.readouterr().err

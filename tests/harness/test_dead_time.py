@@ -95,5 +95,5 @@ def test_an_output_keeps_its_bound_behind_a_dead_time():
 
 
 def test_a_reading_is_not_taken_for_the_hidden_state():
-    with pytest.raises(wq.InputError, match="the states are not yours"):
+    with pytest.raises(wq.WarmQPError, match="the states are not yours"):
         wq.simulate(column(), 0.5, 3, parameters={"reference": 0})

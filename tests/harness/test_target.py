@@ -43,6 +43,11 @@ def test_a_spare_input_makes_up_for_one_at_its_limit(changes, signals, inputs, s
     assert run.outputs[-1, 0] == pytest.approx(inputs[0] + 2 * inputs[1], abs=2e-3)
 
 
+def test_the_shift_of_a_small_input_is_within_its_box():
+    run = wq.simulate(tank(u_max=[10, 0.2]), [0], 80, parameters={"reference": 8})
+    assert abs(run.outputs[-1] - 8) < 0.01 and not run.outside_training.any()
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_the_outputs_come_as_near_to_their_references_as_the_limits_allow(seed):
     rng = np.random.default_rng(seed)

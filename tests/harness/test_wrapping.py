@@ -72,6 +72,13 @@ def test_a_heading_is_reached_the_short_way_round(solver_for, period, start, wan
     )
 
 
+def test_a_compass_rests_in_the_turn_that_its_references_are_in():
+    tracking = wq.Tracking(C=[[1, 0]], reference=wq.Box(0, 360))
+    family = ship(360, tracking=tracking, x0=wq.Box([-200, -40], [560, 40]))
+    run = wq.simulate(family, [310, 0], 40, parameters={"reference": 300})
+    assert abs(run.estimates[-1, 0] - 300) < 0.1 and not run.outside_training.any()
+
+
 def test_a_previewed_heading_is_followed_through_many_turns(solver_for):
     course = 0.1 * np.arange(250)
     solver = solver_for(
