@@ -27,7 +27,8 @@ WQ_SHARED void wq_keep_if_best(wq_finish *finish, wq_real violation)
 }
 
 /* Adds the worst of the `count` violated rows, then the others until one depends on the set. At least one
- * survives the next wq_settle, so the dual cost rises and no set recurs. */
+ * survives the next wq_settle, so the dual cost rises and no set recurs. Rounding can have them all dropped again, and
+ * the same violation is then the worst once more. It gives up there. */
 WQ_SHARED wq_outcome wq_add_violated(wq_finish *finish, int32_t count)
 {
     wq_set *const set = &finish->set;
@@ -47,7 +48,8 @@ WQ_SHARED wq_outcome wq_add_violated(wq_finish *finish, int32_t count)
     wq_keep_if_best(finish, most + wq_allowed(finish));
     set->steps++;
     set->least_pivot = (most < finish->error_limit) ? (WQ_SUSPICION * WQ_SMALL_PIVOT) : WQ_SMALL_PIVOT;
-    if ((set->factor.count == set->capacity) || !WQ_AFFORDS_ROW(set, worst)) {
+    if (((worst == finish->entered) && (most <= finish->excess) && (most >= finish->excess)) || (set->factor.count == set->capacity) ||
+        !WQ_AFFORDS_ROW(set, worst)) {
         outcome = WQ_GIVE_UP;
     } else if (wq_add_row(set, worst, side, 1) == 0) {
         outcome = WQ_AFFORDS(set->budget, WQ_PRICE_DEPENDENT(set->factor.count)) ? wq_admit_dependent(finish, most) : WQ_GIVE_UP;
@@ -63,6 +65,8 @@ WQ_SHARED wq_outcome wq_add_violated(wq_finish *finish, int32_t count)
         }
     }
     set->least_pivot = WQ_SMALL_PIVOT;
+    finish->entered = (outcome == WQ_GO_ON) ? worst : -1;
+    finish->excess = most;
     return outcome;
 }
 
@@ -128,6 +132,7 @@ static inline wq_status wq_finish_run(wq_finish *finish)
     wq_status status = WQ_INACCURATE;
     wq_outcome outcome = WQ_GO_ON;
     int32_t refinements = 0;
+    finish->entered = -1;
     while (((outcome == WQ_GO_ON) || (outcome == WQ_LOOK_AGAIN)) && (status != WQ_SOLVED)) {
         int32_t count;
         if (outcome == WQ_GO_ON) {

@@ -39,6 +39,8 @@ typedef struct {
     wq_real *a;        /* the rows' values at v */
     int32_t *violated; /* scratch, one for each row */
     wq_best best;
+    int32_t entered; /* the worst row of the last round, if it was added; otherwise -1 */
+    wq_real excess;  /* its violation then */
 
     int32_t touching;      /* rows that are not held, and yet within the window of a bound */
     wq_real ignored;       /* a violation that is left to the verdict */

@@ -281,6 +281,7 @@ WQ_RARE wq_status wq_recentre(const wq_recentring *data, wq_finish *finish)
     set->base = finish->a;
     finish->v = data->move;
     finish->from_v = 1;
+    finish->entered = -1;
     finish->crossed = WQ_ZERO;
     finish->rounding = noise;
     finish->drift = (WQ_RECENTRED_ROUNDING / WQ_ROUNDOFF) * noise;

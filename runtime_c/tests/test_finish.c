@@ -136,6 +136,19 @@ static void dropped_rows_give_their_slots_back(void)
     EXPECT_NEAR(work.a[2], 3 * DIAGONAL);
 }
 
+/* The error in the Gram matrix stands for rounding: by it the row holds, and by v it does not. */
+static void a_row_that_is_dropped_as_it_enters_does_not_cycle(void)
+{
+    wq_finish finish = unbounded();
+    lower[0] = 1;
+    lower[2] = DIAGONAL + 1e-3f;
+    guess[0] = -1;
+    gram[2] = gram[16] = DIAGONAL + 1e-2f;
+    wq_finish_start(&finish, 4, guess, &none);
+    finish.from_v = 1;
+    EXPECT(wq_finish_run(&finish) == WQ_INACCURATE && finish.set.steps < 8);
+}
+
 int main(void)
 {
     a_wrong_guess_is_corrected();
@@ -145,5 +158,6 @@ int main(void)
     a_failed_solve_alters_no_data_and_returns_its_least_violated_point();
     the_cap_and_the_precision_are_not_hidden();
     dropped_rows_give_their_slots_back();
+    a_row_that_is_dropped_as_it_enters_does_not_cycle();
     return 0;
 }
