@@ -56,7 +56,7 @@ PARTS = (
         "Controller",
         Controller,
         "delay y_rest motion sensing gain inference first_estimate first_gain first_inference spares "
-        "covariances wrapping dead_time target idle returns",
+        "covariances wrapping dead_time target idle returns awaits_sensors",
     ),
     kind("Gain", Gain, "lost gain inference"),
     kind("Return", Return, "sensors gains"),

@@ -125,8 +125,8 @@ class Controller:
     delay: in steps. y_rest: what the sensors read at the operating point.
     motion: gives the next x. sensing: gives the readings, less `y_rest`.
     gain, inference: as in `Gain`, for all the sensors. spares: of these, the last that applies is used.
-    first_estimate, first_gain, first_inference: with an estimate of zero in v, these give the first. The
-        last two also take any sensor's first reading that comes later.
+    first_estimate, first_gain, first_inference: with an estimate of zero in v, these give the first.
+    awaits_sensors: whether the last two also take a sensor's first reading, where that comes later.
     idle: states that may ramp for ever, and that the QP does not use. It is given them within their box.
     """
 
@@ -146,6 +146,7 @@ class Controller:
     target: Target | None = None
     idle: Indices | None = None
     returns: tuple[Return, ...] = ()
+    awaits_sensors: bool = False
 
     @property
     def sensors(self) -> int:
@@ -167,11 +168,6 @@ class Controller:
     @property
     def gains(self) -> tuple[Gain, ...]:
         return Gain(np.zeros(0, np.int64), self.gain, self.inference), *self.spares
-
-    @property
-    def awaits_sensors(self) -> bool:
-        """Whether a first reading that comes late needs the first gain."""
-        return self.sensors > 1 and not np.array_equal(self.first_gain, self.gain)
 
     def readings(self, x: Array, u: Array) -> Array:
         """What perfect sensors read, for x and u as distances from the operating point."""

@@ -158,6 +158,7 @@ class Design:
             first_estimate=np.hstack([np.zeros((count, count)), pushed]),
             first_gain=gain,
             first_inference=first_inference(kalman.C, gain, kalman.noise),
+            awaits_sensors=bare.sensors > 1,
             spares=spares or (),
             returns=tuple(kalman.returning(each, gain) for each in sets if spares is not None),
             covariances=covariances if spares is None else None,

@@ -213,10 +213,11 @@ def test_generating_and_validating_do_not_load_jax(tmp_path):
     assert subprocess.check_output(command, text=True).strip() == "False"
 
 
-def test_a_version_1_folder_validates_and_can_be_generated_again(tmp_path):
-    with zipfile.ZipFile(FIXTURES / "folder_v1.zip") as archive:
+@pytest.mark.parametrize("name", ["folder_v1", "folder_v1_controller"])
+def test_a_version_1_folder_validates_and_can_be_generated_again(name, tmp_path):
+    with zipfile.ZipFile(FIXTURES / f"{name}.zip") as archive:
         archive.extractall(tmp_path)
-    assert wq.validate(tmp_path, samples=50).passed
+    assert wq.validate(tmp_path, samples=300).passed
     with warnings.catch_warnings(action="error"):
         wq.generate(wq.load(tmp_path / "model.npz"), tmp_path, name="ctl")
     assert wq.validate(tmp_path, samples=50).passed
