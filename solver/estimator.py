@@ -58,6 +58,7 @@ class Estimator:
             self._unwrap_first(tables.wrapping, y, innovation)
         known[: tables.estimates] = self._times(tables.first_estimate, known)
         self._take_first(innovation, ~usable(y))
+        self._count_gaps(~usable(y))
         self._drop_turns()
 
     def go_on(self, motion: Array, inputs: Array, d: Array, y: Array, lasting: Mask) -> None:
@@ -84,6 +85,7 @@ class Estimator:
             self._catch_up(innovation, ~usable(y))
             used = next(each for each in tables.gains[::-1] if lasting[each.lost].all())
             self._correct(used.gain, used.inference, innovation, ~usable(y))
+        self._count_gaps(~usable(y))
         self._drop_turns()
 
     def ahead(self, motion: Array, inputs: Array, d: Array) -> Array:
@@ -123,7 +125,6 @@ class Estimator:
         tables = self._tables
         if tables.covariances:
             self._covariance = self._cast(tables.covariances.first)
-        self._gaps = (self._gaps + 1) * [lost[each.sensors].all() for each in tables.returns]
         self._correct(tables.first_gain, tables.first_inference, innovation, lost)
 
     def _catch_up(self, innovation: Array, lost: Mask) -> None:
@@ -135,7 +136,9 @@ class Estimator:
                 change = gain * innovation[each.sensors[back[0]]]
                 self.known[:count] += change[:count]
                 innovation += change[count:] * ~lost
-            self._gaps[k] = 0 if back.size else self._gaps[k] + 1
+
+    def _count_gaps(self, lost: Mask) -> None:
+        self._gaps = (self._gaps + 1) * [lost[each.sensors].all() for each in self._tables.returns]
 
     def _correct(self, gain: Array, inference: Array, innovation: Array, lost: Mask) -> None:
         for k in np.flatnonzero(lost):

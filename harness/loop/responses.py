@@ -135,9 +135,9 @@ class _Runs:
         )
         nominal = self._settled(self._run, _FEWEST_STEPS + 2 * int(late), 0)
         unloaded = WrongPlant(self.qp, mismatch, self.held, np.zeros(plant.rest.u.size), 0)
-        half = len(self._settled(lambda count: self._run(count, unloaded), len(nominal.inputs), 0).inputs)
-        if half > len(nominal.inputs):
-            nominal = self._run(half)
+        slower = self._settled(lambda count: self._run(count, unloaded), len(nominal.inputs), 0)
+        if len(slower.inputs) > len(nominal.inputs):
+            nominal = self._run(len(slower.inputs))
         reach, half = (plant.u_max - plant.u_min) / 2, len(nominal.inputs)
         load = LOAD * np.where(np.isfinite(reach), reach, np.abs(nominal.inputs - plant.rest.u).max(axis=0))
         wrong = WrongPlant(self.qp, mismatch, self.held, load, half)

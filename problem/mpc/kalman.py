@@ -111,16 +111,19 @@ class Filter:
         whole = jumps.T[sensors] / np.maximum(np.diag(rows @ jumps[:, sensors]), 1e-12)[:, None]
         gains = np.repeat(whole[:, None], len(GAPS) + 1, axis=1)
         with np.errstate(all="ignore"):
-            for doublings, gap in enumerate(self._doubled(lost)):
+            for doublings, (gap, P) in enumerate(self._doubled(lost)):
                 if 2**doublings in GAPS:
-                    drift = rows @ (self._after_each(gap) - self.covariance)
+                    drift = rows @ (self._after_each(gap, P) - self.covariance)
                     shown = np.diag(drift @ rows.T) + np.diag(self._spread)[sensors]
                     gains[:, GAPS.index(2**doublings)] = drift / shown[:, None]
         return Return(sensors, np.concatenate([gains, -gains @ self.C.T], axis=2))
 
-    def _after_each(self, gap: _Steps) -> Array:
-        """The covariance at the end of such a gap, if one follows every reading, or until it is too large."""
-        reading, P = self._step(np.zeros(len(self.C), bool)), gap(self.covariance / self._square)
+    def _after_each(self, gap: _Steps, P: Array) -> Array:
+        """The covariance at the end of such a gap, if one follows every reading, or until it is too large.
+
+        P: that at the end of the first.
+        """
+        reading = self._step(np.zeros(len(self.C), bool))
         with contextlib.suppress(np.linalg.LinAlgError):
             for _ in range(_ROUNDS):
                 if not np.abs(later := gap(reading(P))).max() < _MOST_GROWTH:
@@ -144,30 +147,32 @@ class Filter:
 
     def _best_without(self, lost: Mask) -> tuple[Array, int]:
         """The covariance long after the loss, and the logarithm of that time. It need not have a limit."""
-        start = self.covariance / self._square
-        found = [steps(start) for steps in self._doubled(lost)] or [start]
+        found = [P for _, P in self._doubled(lost)] or [self.covariance / self._square]
         return found[-1] * self._square, len(found) - 1
 
     @cached_property
+    def _units(self) -> Array:
+        """Of each state, for `_Steps`."""
+        return _sizes(np.diag(self.covariance), np.zeros(len(self.A)))
+
+    @property
     def _square(self) -> Array:
-        """The units of a covariance, for `_Steps`."""
-        sizes = _sizes(np.diag(self.covariance), np.zeros(len(self.A)))
-        return np.outer(sizes, sizes)
+        return np.outer(self._units, self._units)
 
     def _step(self, lost: Mask) -> _Steps:
-        sizes = np.sqrt(np.diag(self._square))
+        sizes = self._units
         C = self.C[~lost] * sizes
         G = C.T @ np.linalg.solve(self.noise[np.ix_(~lost, ~lost)], C)
         return _Steps(self.A * sizes / sizes[:, None], G, self.process / self._square)
 
-    def _doubled(self, lost: Mask) -> Iterator[_Steps]:
-        """One step without those sensors, then two, four and so on, until the covariance grows too large."""
+    def _doubled(self, lost: Mask) -> Iterator[tuple[_Steps, Array]]:
+        """1, 2, 4... steps without those sensors, and the covariance after them, until that is too large."""
         steps, start = self._step(lost), self.covariance / self._square
         with contextlib.suppress(np.linalg.LinAlgError):
             for _ in range(_DOUBLINGS + 1):
-                if not max(np.abs(steps(start)).max(), np.abs(steps.A).max() ** 2) < _MOST_GROWTH:
+                if not max(np.abs(P := steps(start)).max(), np.abs(steps.A).max() ** 2) < _MOST_GROWTH:
                     return
-                yield steps
+                yield steps, P
                 steps = steps.twice()
 
     def _excess(self, gain: Array, best: Array, doublings: int) -> float:

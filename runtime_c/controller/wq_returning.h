@@ -7,7 +7,6 @@
 
 /* The gains for the end of a loss: for one of up to 1, 4, 16 and so on steps, and lastly for any longer. */
 #define WQ_GAPS 7
-#define WQ_FOUR ((wq_real)4)
 
 /* `gains` has WQ_GAPS rows of what a unit of `error` adds to the estimate, and then to the innovations. */
 static inline void wq_make_up_for(const wq_observer *observer, wq_real gap, const wq_real *gains, wq_real error, const int32_t *missing,
