@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from warmqp.problem.family import qp_of
 
 Array = NDArray[np.float64]
 Sampler = Callable[[np.random.Generator, int], dict[str, Array]]
+Cap = int | Literal["least"] | None
 
 
 class Problem(Protocol):
@@ -120,11 +121,11 @@ def stored_model(name: str, folder: Path) -> wq.Model:
     return model_at(folder / f"{name}.npz", BENCHMARKS[name])
 
 
-def model_at(path: Path, problem: Problem, samples: Sampler | None = None) -> wq.Model:
+def model_at(path: Path, problem: Problem, samples: Sampler | None = None, cap: Cap = None) -> wq.Model:
     family, name = problem.family(), path.stem
     if not path.exists():
         began = time.monotonic()
-        wq.train(family, tol=problem.tol, samples=samples).save(path)
+        wq.train(family, tol=problem.tol, samples=samples, max_instructions=cap).save(path)
         print(f"Trained {name} in {time.monotonic() - began:.0f} s.", file=sys.stderr)
     model, high = wq.load(path), qp_of(family).high
     if model.tol != problem.tol or model.qp.p != high.size or not np.allclose(model.qp.high, high, 1e-9, 0):

@@ -75,13 +75,13 @@ def _around(values: Array, share: float) -> Range:
     return values - share * np.abs(values), values + share * np.abs(values)
 
 
-def _span(values: Array) -> Range:
+def span(values: Array) -> Range:
     """The range of a grid's values along the first axis, with room for those between its points."""
     low, high = values.min(axis=0), values.max(axis=0)
     return low - 0.01 * (high - low), high + 0.01 * (high - low)
 
 
-def _hold(model: Array, dt: float) -> Array:
+def hold_each(model: Array, dt: float) -> Array:
     """Sample continuous models [A B], of shape (..., states, columns), with a zero-order hold.
 
     Unlike `expm`, the series keeps the structural zeros and ones exact, and is quick on a large batch.
@@ -118,7 +118,7 @@ def _car(speed: Array, cornering: Array) -> Draws:
     model[:, 2, 2:5] = (at_front + at_rear) / mass
     model[:, 2, 3] -= speed
     model[:, 3, 2:5] = (front * at_front - rear * at_rear) / inertia
-    step, curvature = _hold(model, dt), cornering / speed**2
+    step, curvature = hold_each(model, dt), cornering / speed**2
     return {"d": step[:, :2, 5] * curvature[:, None], "A": step[..., :4], "B": step[..., 4:5]}
 
 
@@ -132,7 +132,7 @@ def _lane_keeping() -> Varying:
     grid = _car(np.tile(np.linspace(*_SPEEDS, 100), 2), np.repeat([-_CORNERING, _CORNERING], 100))
     ranges = {"x0": _within(0.8, 0.05, 0.3, 0.15), "u_prev": _within(0.15)}
     return Varying(
-        ranges | {name: _span(values) for name, values in grid.items()},
+        ranges | {name: span(values) for name, values in grid.items()},
         Q=np.array([1, 10, 0.1, 1]),
         R=np.array([10.0]),
         u_max=0.15,
@@ -160,7 +160,7 @@ def _crane(hoists: Array) -> Draws:
     model[..., 0, 1] = model[..., 1, 4] = model[..., 2, 3] = 1
     model[..., 1, 2] = g * load
     model[..., 3, 2:] = -np.stack([g * (1 + load) / length, 2 * rate / length, 1 / length], axis=-1)
-    step = _hold(model, _CRANE_DT)
+    step = hold_each(model, _CRANE_DT)
     return {"A": step[..., :4], "B": step[..., 4:]}
 
 
@@ -175,7 +175,7 @@ def _hoisting_crane() -> Varying:
     """
     grid = _crane(np.stack(np.meshgrid(*np.linspace(_HOISTS[0], _HOISTS[1], 5).T), axis=-1).reshape(-1, 3))
     return Varying(
-        {"x0": _within(2, 0.5, 0.06, 0.06)} | {name: _span(values) for name, values in grid.items()},
+        {"x0": _within(2, 0.5, 0.06, 0.06)} | {name: span(values) for name, values in grid.items()},
         Q=np.array([2.0, 1, 20, 5]),
         R=np.array([1.0]),
         u_max=1.5,
@@ -203,7 +203,7 @@ def _vehicle() -> Varying:
     """The plant of `examples/vehicle.py`, as a regulator. With its own Q no input would reach a limit."""
     grid = _vehicle_at(np.array([_EXAMPLE.SLOWEST, _EXAMPLE.FASTEST]))
     return Varying(
-        {"x0": _within(*_EXAMPLE.STATE_RANGE)} | {name: _span(values) for name, values in grid.items()},
+        {"x0": _within(*_EXAMPLE.STATE_RANGE)} | {name: span(values) for name, values in grid.items()},
         Q=100 * _EXAMPLE.Q @ np.eye(4)[_EXAMPLE.TRACKED],
         R=_EXAMPLE.R * _EXAMPLE.U_MAX**2,
         u_max=1.0,

@@ -27,12 +27,16 @@ def condensing_files(problem: Varying, settings: Settings, *more: str) -> dict[s
     values: dict[str, Any] = {"nx": nx, "nu": nu, "parameters": sum(sizes), "outputs": nu}
     values |= {"offsets": dict(zip(problem.ranges, accumulate([0, *sizes[:-1]]), strict=True))}
     values |= {"problem": problem, "bounded": bounded, "response": response, "by_step": int(bool(steps))}
-    return rendered(settings, "plant.h", response, "condense.h", *more, **values)
+    return rendered(settings, "plant.h", response, "condense.h", *more, soft=problem.soft, **values)
+
+
+def library_with_set_up(*, soft: bool) -> dict[str, str]:
+    sources = library(_DEFINES if soft else _DEFINES + NO_SOFT_WEIGHTS, *_SET_UP)
+    return sources | {"utils.c": _ANY_CONDITION + sources["utils.c"]}
 
 
 def _program(problem: Varying, settings: Settings) -> Program:
-    sources = library(_DEFINES if problem.soft else _DEFINES + NO_SOFT_WEIGHTS, *_SET_UP)
-    sources = sources | {"utils.c": _ANY_CONDITION + sources["utils.c"]}
+    sources = library_with_set_up(soft=bool(problem.soft))
     return Program(condensing_files(problem, settings, "daqp_varying.c"), sources)
 
 
