@@ -128,7 +128,10 @@ _GAITS = np.array(
 
 def _feet_terms(feet: Array, e: Array, limit: Array) -> Terms:
     J = np.hstack([np.vstack([np.eye(3), np.cross(np.eye(3), foot)]) for foot in feet])
-    return Terms(J, e, np.kron(limit, [-_FRICTION, -_FRICTION, 0]), np.kron(limit, [_FRICTION, _FRICTION, 1]))
+    low, high = (
+        np.outer(limit, each).ravel() for each in ([-_FRICTION, -_FRICTION, 0], [_FRICTION, _FRICTION, 1])
+    )
+    return Terms(J, e, low, high)
 
 
 def _feet_samples(rng: np.random.Generator, count: int) -> Draws:
@@ -152,8 +155,8 @@ def _feet() -> LeastSquares:
         "limit": (np.zeros(4), np.full(4, _FOOT_FORCE)),
     }
     pyramid = np.c_[np.vstack([np.eye(2), -np.eye(2)]), np.full(4, -_FRICTION)]
-    weights = np.array([1.0, 1, 1, 4, 4, 4])
-    return LeastSquares(ranges, weights, 0.01, np.kron(np.eye(4), pyramid), 0.1, _feet_terms, _feet_samples)
+    weights, rows = np.array([1.0, 1, 1, 4, 4, 4]), np.kron(np.eye(4), pyramid).astype(np.float64)
+    return LeastSquares(ranges, weights, 0.01, rows, 0.1, _feet_terms, _feet_samples)
 
 
 _ROTORS = np.array([[0.35, -0.4, 0], [0.35, 0.4, 0], [-0.35, -0.4, 0], [-0.35, 0.4, 0]])
@@ -179,7 +182,7 @@ def _effectiveness(positions: Array, airspeed: Array) -> Array:
 
     by_tilt = (_TILT * positions[:, None, :4] * wrench(tilt + np.pi / 2))[..., :2]
     by_surface = (airspeed[:, None, None] / _AIRSPEED) ** 2 * np.pad(_SURFACES, ((2, 0), (0, 0)))
-    return np.concatenate([wrench(tilt), by_tilt, by_surface], axis=-1) / _INERTIA[:, None]
+    return np.asarray(np.concatenate([wrench(tilt), by_tilt, by_surface], axis=-1) / _INERTIA[:, None])
 
 
 def _flight(rng: np.random.Generator, count: int) -> tuple[Array, Array]:

@@ -53,7 +53,7 @@ def _expression(coefficients: Array) -> str:
 def forming_files(problem: LeastSquares, settings: Settings, *more: str) -> dict[str, str]:
     """The C that forms the dense QP, in `condense.h`, and the templates `more`."""
     J, e, low, high = _coefficients(problem)
-    present, varies = J.any(axis=-1), J[..., 1:].any(axis=-1)
+    present, varies = (np.count_nonzero(part, axis=-1) > 0 for part in (J, J[..., 1:]))
 
     def shared_rows(i: int, j: int) -> list[int]:
         """The products of two constants come first, where the compiler can fold them."""

@@ -1,46 +1,15 @@
 """The families of benchmarks/varying.py, and the C that condenses them. DAQP itself is not built."""
 
-import subprocess
-
 import numpy as np
 import pytest
+from dense_qps import condensed
 from peers.comparison import tables
 from peers.daqp_varying import condensing_files
-from peers.program import Program
 from scipy.optimize import nnls
 from varying_families import VARYING
 
-from warmqp.harness.targets.catalogue import host_compiler
 from warmqp.problem.family import qp_of
 from warmqp.problem.oracle import solve_exactly
-
-DUMP = """
-#include <stdio.h>
-#include "condense.h"
-#include "ctl.h"
-#define PUT(array) fwrite(array, sizeof(array), 1, stdout)
-int main(void)
-{
-    ctl_params params;
-    while (fread(&params, sizeof(params), 1, stdin) == 1) {
-        condense(params.x0);
-        PUT(H), PUT(f), PUT(rows), PUT(lower), PUT(upper);
-    }
-    return 0;
-}
-"""
-
-
-def condensed(problem, theta, folder):
-    """For each row of theta, the C's H, f, all of its rows, and their bounds."""
-    Program(condensing_files(problem, {}), {"dump.c": DUMP}).write(folder)
-    subprocess.run([*host_compiler(), "-std=c99", "dump.c", "-o", "dump"], cwd=folder, check=True)
-    run = subprocess.run([folder / "dump"], input=theta.tobytes(), capture_output=True, check=True)
-    n = problem.horizon * problem.R.size
-    for values in np.frombuffer(run.stdout, np.float32).astype(float).reshape(len(theta), -1):
-        m = (values.size - n * (n + 3)) // (n + 2)
-        H, f, rows, lower, upper = np.split(values, np.cumsum([n * n, n, m * n, n + m]))
-        yield H.reshape(n, n), f, np.vstack([np.eye(n), rows.reshape(m, n)]), lower, upper
 
 
 @pytest.mark.parametrize("name", VARYING)
@@ -51,7 +20,7 @@ def test_the_condensed_problem_has_the_optimum_of_the_family(name, tmp_path):
     assert optima.found.all()
     states, binding = slice(n, n + problem.horizon * np.isfinite(problem.x_max).sum()), 0
     for u, (H, f, rows, lower, upper) in zip(
-        optima.x[:, :n], condensed(problem, theta, tmp_path), strict=True
+        optima.x[:, :n], condensed(condensing_files(problem, {}), n, theta, tmp_path), strict=True
     ):
         values, gradient, near = rows @ u, H @ u + f, 1e-5 * (np.abs(rows) @ np.abs(u) + problem.u_max / 100)
         excess = values - np.clip(values, lower, upper)
