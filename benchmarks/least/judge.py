@@ -42,6 +42,12 @@ class Verdict:
         return ", ".join(format(share, form) if share < 10 else "diverges" for share, form in shares)
 
 
+def extra_costs(costs: Array, exact: Array) -> tuple[float, float]:
+    """Of the mean run and of the worst, as shares of the exact controller's costs."""
+    more = costs / exact - 1
+    return float(max(more.mean(), costs.mean() / exact.mean() - 1)), float(more.max())
+
+
 class Judge:
     def __init__(self, plant: Benchmark) -> None:
         self._plant = plant
@@ -96,8 +102,5 @@ class Judge:
 
     def _verdict(self, states: Array, inputs: Array, clipped: int) -> Verdict:
         costs, beyond = self._cost(states, inputs), np.abs(states[:, 1:]) / self._plant.x_max - 1
-        more = costs / (exact := self._costs[: costs.size]) - 1
-        mean = max(more.mean(), costs.mean() / exact.mean() - 1)
-        return Verdict(
-            float(mean), float(more.max()), float(beyond.max(initial=0.0)), clipped, states[:, :-1]
-        )
+        mean, worst = extra_costs(costs, self._costs[: costs.size])
+        return Verdict(mean, worst, float(beyond.max(initial=0.0)), clipped, states[:, :-1])
