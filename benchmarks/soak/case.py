@@ -10,8 +10,9 @@ import numpy as np
 import warmqp as wq
 from warmqp.problem.qp import ParametricQP
 
-DENSE: Mapping[str, Any] = {"iterations": 2, "hidden": (8,), "form": "dense"}
+ANY_FORM: Mapping[str, Any] = {"iterations": 2, "hidden": (8,)}
 """Fixed settings, which train in seconds. The status must be true however well the start is learned."""
+DENSE: Mapping[str, Any] = {**ANY_FORM, "form": "dense"}
 STAGEWISE: Mapping[str, Any] = {**DENSE, "form": "stagewise"}
 LEAST_CAP: Mapping[str, Any] = {"iterations": 3, "hidden": (8,), "max_instructions": "least"}
 SPARSE: Mapping[str, Any] = {"hidden": (), "form": "sparse"}

@@ -8,6 +8,7 @@ import warmqp as wq
 from . import allocation, control, varying
 from .case import LEAST_CAP, SPARSE, STAGEWISE, Case
 from .control import INF, axis, cart_pole, fenced_axis, pendulum, runtime_model, servo
+from .least_squares import LEAST_SQUARES
 
 _SOFT_ANGLE = {"x_min": [-0.35, -INF], "x_max": [0.35, INF], "soft": 200}
 _HARD_SPEED = {"x_min": [-INF, -0.45], "x_max": [INF, 0.45]}
@@ -67,6 +68,7 @@ CASES |= {
     f"stagewise_{name}": replace(case, training=STAGEWISE)
     for name, case in (_BOTH | _STAGEWISE_ALONE).items()
 }
+CASES |= {f"squares_{name}": case for name, case in LEAST_SQUARES.items()}
 
 _FOR_THE_LEAST_CAP = ("axis", "state_bounds", "pendulum", "soft_1e2", "rate_limits", "runtime_bounds")
 LEAST = {f"least_{name}": replace(CASES[name], training=LEAST_CAP) for name in _FOR_THE_LEAST_CAP} | {
