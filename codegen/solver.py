@@ -26,17 +26,19 @@ from ..solver.padding import STAIR_ROWS, padded
 from ..solver.precision import PRECISIONS
 from ..solver.prices import Prices
 from ..solver.reference import rounding_share
+from .condensed import plan_condensed
 from .controller import legend, plan_controller
 from .dense import plan_dense
 from .input_rows import plan_input_rows
 from .plan import UNBOUNDED, Plan, rounded_towards
-from .render import VERSION, kernel_source, literal, render
+from .render import VERSION, kernel_source, literal, prefixed, render
 from .sparse import plan_sparse
 from .stagewise import plan_stagewise
 from .truncated import plan_truncated
 from .warm_start import plan_warm_start
 
 _PLANNERS = {
+    "condensed": plan_condensed,
     "dense": plan_dense,
     "sparse": plan_sparse,
     "stagewise": plan_stagewise,
@@ -102,6 +104,7 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
         _check_cap(qp, method.stopping.max_instructions, values["prices"])
     values |= {
         "legend": partial(legend, qp),
+        "named": partial(prefixed, name=name),
         "name": name,
         "NAME": name.upper(),
         "model": model,

@@ -46,6 +46,10 @@ def _from_version_6(model: dict[str, Any]) -> None:
         controller["fields"]["first_inference"] = controller["fields"]["inference"]
 
 
+def _from_version_7(model: dict[str, Any]) -> None:
+    """Version 8 only adds classes."""
+
+
 _STEPS = (
     _from_version_1,
     _from_version_2,
@@ -53,6 +57,7 @@ _STEPS = (
     _from_version_4,
     _from_version_5,
     _from_version_6,
+    _from_version_7,
 )
 """Step k takes the fields of a model of version k + 1 to the next."""
 

@@ -13,6 +13,8 @@ from ..problem.qp import Affine, AffineMatrix, Output, Parameter, ParametricQP
 from ..problem.scaling import Scaling
 from ..problem.stages import Blocks, Stages
 from ..problem.tolerance import Tolerance
+from ..solver.condensed.elimination import Elimination
+from ..solver.condensed.form import CondensedForm
 from ..solver.dense.form import DenseForm
 from ..solver.layer import Layer
 from ..solver.method import Method, Predictor, Steps, Stopping, WarmStart
@@ -81,6 +83,8 @@ PARTS = (
         TruncatedForm,
         "unconstrained lower upper gram origin coupling later carry gate limit check",
     ),
+    kind("CondensedForm", CondensedForm, "elimination iterated lengths spreads leverage sizes can_conflict"),
+    kind("Elimination", Elimination, "P q A l u outputs free defined definitions rows signs give"),
     kind("Stages", Stages, "F c H q G lower upper quadratic linear outputs weights"),
     kind("Blocks", Blocks, "which offset places slopes"),
     kind("Scaling", Scaling, "variables rows cost"),

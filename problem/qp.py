@@ -181,6 +181,11 @@ class ParametricQP:
         return self.P.varies or self.A.varies
 
     @cached_property
+    def in_matrices(self) -> Mask:
+        """Which entries of theta P or A depends on."""
+        return np.asarray(abs(self.P.values.followed_by(self.A.values).slope).sum(axis=0) > 0)
+
+    @cached_property
     def equalities(self) -> Mask:
         """Rows whose two bounds are the same for every theta."""
         same_slope = abs(self.l.slope - self.u.slope).sum(axis=1) == 0

@@ -8,6 +8,7 @@ from typing import Protocol
 
 from ..problem.errors import BudgetError, InputError, WarmQPWarning
 from ..problem.tolerance import in_words
+from .condensed import CondensedSearch
 from .deadline import Settled, settle
 from .dense import DenseSearch
 from .judging import Candidate, Forecast, best_of, is_enough, rank
@@ -32,6 +33,7 @@ class FormSearch(Protocol):
 
 _FORMS: dict[str, Callable[[SearchState], FormSearch]] = {
     "dense": DenseSearch,
+    "condensed": CondensedSearch,
     "stagewise": StagewiseSearch,
     "sparse": SparseSearch,
 }

@@ -12,6 +12,8 @@ from ..codegen.solver import plan_solver, render_solver
 from ..harness.targets.catalogue import CORES
 from ..harness.targets.firmware import Firmware, compile_solver, measure_solver, write_runtime
 from ..model.model import Model
+from ..solver.condensed.code_size import condensed_code
+from ..solver.condensed.form import CondensedForm
 from ..solver.controller import has_controller
 from ..solver.controller_cost import step_cost
 from ..solver.dense.form import DenseForm
@@ -41,6 +43,8 @@ def estimated_sizes(model: Model) -> Sizes:
     method, (flash, ram, stack) = model.method, _estimate(model)
     if isinstance(method.form, StagewiseForm):
         return Sizes(flash, ram + stack, stack, _stagewise_code(method.form, method.compact))
+    if isinstance(method.form, CondensedForm):
+        return Sizes(flash, ram + stack, stack, condensed_code(method.form, method)[0])
     plain = _estimate(replace(model, method=method.stopped(polish_steps=0, recentres=False)))[0]
     checks = bool(method.stopping.finish_steps) and not method.compact
     return Sizes(flash, ram + stack, stack, flash - plain + checks * _CHECK_CODE)
@@ -86,6 +90,9 @@ def _estimate(model: Model) -> tuple[int, int, int]:
     if isinstance(method.form, StagewiseForm):
         code += _stagewise_code(method.form, method.compact)
         stack += 120 + 12 * method.form.stages.size**2
+    elif isinstance(method.form, CondensedForm):
+        own = condensed_code(method.form, method)
+        code, stack = code + own[0], own[1]
     elif isinstance(method.form, DenseForm):
         code += _dense_code(method, method.form)
     else:

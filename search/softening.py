@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..problem.arrays import Array
+from ..problem.arrays import Array, Indices
 from ..problem.feasibility import conflicting_rows
 from ..problem.mpc.loop_model import LoopModel
 from ..problem.qp import ParametricQP
+from ..solver.condensed.form import CondensedForm
 from ..solver.dense.form import DenseForm
 from ..solver.method import Method
 from ..solver.prices import MOST_INSTRUCTIONS
@@ -33,9 +34,18 @@ _MOST_SOFTNESS = 1e8
 def with_softness(method: Method, qp: ParametricQP, level: float = _LEVELS[0]) -> Method:
     """The same method if it has no hard bound on a state, or no finish to find a conflict."""
     form = method.form
-    if not (qp.plant and isinstance(form, DenseForm | StagewiseForm) and method.finishes) or method.compact:
+    if not (qp.plant and method.stopping.finish_steps) or method.compact:
         return method
-    unit = _dense_softness(qp, form) if isinstance(form, DenseForm) else _stagewise_softness(qp, form)
+    if isinstance(form, DenseForm):
+        variances = form.spreads**2 * form.M.any(axis=1)
+        unit = _row_softness(qp, form.sources, variances, form.later_rows(qp))
+        unit /= np.where(variances > 0, variances, 1.0)[: unit.size]  # Its rows have unit length.
+    elif isinstance(form, CondensedForm):
+        order = form.elimination
+        unit = _row_softness(qp, order.rows, form.lengths**2 * (order.give == 0), form.later_rows(qp))
+    else:
+        assert isinstance(form, StagewiseForm)
+        unit = _stagewise_softness(qp, form)
     return replace(method, softness=np.minimum(level * unit, _MOST_SOFTNESS))
 
 
@@ -85,8 +95,11 @@ def _stagewise_softness(qp: ParametricQP, form: StagewiseForm) -> Array:
     return np.asarray(soft * np.where(form.sides.any(axis=0), form.norms**-2.0, 0.0).max(axis=0))
 
 
-def _dense_softness(qp: ParametricQP, form: DenseForm) -> Array:
-    """A bound has one price at every step, in its own units. It is 1 where the inputs move it most easily."""
+def _row_softness(qp: ParametricQP, sources: Indices, variances: Array, later: Indices) -> Array:
+    """A bound has one price at every step, in its own units: its variance where the inputs move it most easily.
+
+    sources: each row's place in the family. later: each row's a step later.
+    """
     assert qp.plant
     A = qp.A(qp.centre)
     first_state = A[
@@ -95,13 +108,11 @@ def _dense_softness(qp: ParametricQP, form: DenseForm) -> Array:
     on_states = np.asarray(abs(A[:, first_state:]).sum(axis=1) > 0)
     nx = len(qp.plant.A)
     on_states |= np.asarray((abs(qp.l.slope[:, :nx]) + abs(qp.u.slope[:, :nx])).sum(axis=1) > 0)
-    soft = (on_states & conflicting_rows(qp))[form.sources] & form.M.any(axis=1)
+    soft = (on_states & conflicting_rows(qp))[sources] & (variances > 0)
     if not soft.any():
         return np.zeros(0)
-    last = form.later_rows(qp)
-    for _ in range(form.m.bit_length()):
+    last, largest = later, np.zeros(later.size)
+    for _ in range(later.size.bit_length()):
         last = last[last]
-    variances = np.where(soft, form.spreads**2, 0.0)
-    largest = np.zeros(form.m)
-    np.maximum.at(largest, last, variances)
-    return np.asarray(soft * largest[last] / np.where(soft, variances, 1.0))
+    np.maximum.at(largest, last, soft * variances)
+    return np.asarray(soft * largest[last])

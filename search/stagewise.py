@@ -117,7 +117,7 @@ class StagewiseSearch:
 
     def _on(self, form: StagewiseForm, theta: Array, labels: Array) -> TrainingSet:
         qp, steps = self.state.qp, untrained_stagewise(form, 0).steps
-        unread = unread_parameters(form.stages, theta)
+        unread = unread_parameters(np.flatnonzero(qp.in_matrices), theta)
         return TrainingSet(qp, form, steps, theta, labels, unread=unread, margin=margin_of(qp, theta))
 
     def settings(self, training: TrainingSet, shape: Shape, length: float) -> FitSettings:

@@ -10,7 +10,7 @@ from ..solver.region import Region, region_of
 from ..solver.result import INACCURATE
 from ..solver.worst_case import search_worst
 from .compiled import Runner
-from .samples import TRAINING, Samples, stream
+from .samples import SELECTION, TRAINING, Samples, stream
 
 _MARGIN = 0.004
 """An instance counts if it is still solved this share further from the middle of the feasible ones. Nearer
@@ -68,6 +68,10 @@ class Tail:
         found = self._search(runner, stronger, self.stream(purpose), solves, np.vstack([known, earlier]))[0]
         self._known[purpose] = np.vstack([found.theta, earlier])
         return found
+
+    def known_dearest(self, others: Array) -> Array:
+        """All that the searches among candidates have found, and then the others."""
+        return np.vstack([self._known.get(SELECTION, others[:0]), others])
 
     def mined(self, runner: Runner, solves: int) -> Array:
         """Many dear instances to train on. Short searches crowd less onto one hill than a long one."""

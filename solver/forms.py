@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from ..problem.qp import ParametricQP
+from .condensed.solve import CondensedSolver
 from .dense.solve import DenseSolver
 from .interface import FormSolver
 from .method import Method
@@ -11,12 +12,13 @@ from .stagewise.solve import StagewiseSolver
 from .truncated.solve import TruncatedSolver
 
 _SOLVERS: dict[str, Callable[[ParametricQP, Method], FormSolver]] = {
+    "condensed": CondensedSolver,
     "dense": DenseSolver,
     "sparse": SparseSolver,
     "stagewise": StagewiseSolver,
     "truncated": TruncatedSolver,
 }
-FORM_NAMES = ("dense", "sparse", "stagewise")
+FORM_NAMES = ("dense", "sparse", "stagewise", "condensed")
 """Those that can be asked for. The truncated form is the dense one, under a small cap."""
 
 

@@ -82,6 +82,7 @@ class Prices:
     usual: what the same work takes as a rule. guess: the part of it that a solve with no iterations skips.
     share: of the metered steps' prices, what they take as a rule.
     typical: about what the meter charges for a finish whose guess is nearly right.
+    prepare: the part of `fixed` that a solve of prepared matrices is spared.
     """
 
     fixed: int
@@ -92,6 +93,7 @@ class Prices:
     guess: float
     share: float
     typical: float
+    prepare: int = 0
 
     def unmetered(self, outside: Mask) -> Indices:
         return np.asarray(self.fixed + self.outside * outside)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..model.model import Model
 from ..problem.arrays import Indices
+from ..solver.condensed.form import CondensedForm
 from ..solver.dense.form import DenseForm
 from ..solver.layer import Layer
 from ..solver.method import Method, Predictor, Steps
@@ -67,5 +68,9 @@ def _places(method: Method, training: TrainingSet) -> Indices:
         and old.early.shape == new.early.shape
     ):
         return np.where(old.early, np.cumsum(old.early).reshape(old.early.shape) - 1, -1)[new.early]
+    if isinstance(old, CondensedForm) and isinstance(new, CondensedForm):
+        place = np.full(training.qp.m, -1)
+        place[old.elimination.rows[old.iterated]] = np.arange(old.iterated.sum())
+        return place[new.elimination.rows[new.iterated]]
     size = training.steps.alpha.size
     return np.arange(size) if isinstance(old, SparseForm) else np.full(size, -1)

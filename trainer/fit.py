@@ -8,9 +8,11 @@ import numpy as np
 
 from ..problem.arrays import Array, Mask
 from ..problem.qp import ParametricQP
+from ..solver.condensed.form import CondensedForm
 from ..solver.forms import solver_of
 from ..solver.method import Form, Predictor, Steps, box_with_margin, unlearned
 from .adam import Adam, Job, Losses
+from .condensed import condensed_splitting, with_problems
 from .dense import dense_splitting
 from .fit_settings import FitSettings
 from .losses import instance_loss
@@ -18,7 +20,7 @@ from .network import Network, Weights
 from .sparse import sparse_splitting
 from .stagewise import stagewise_splitting
 
-_SPLITTINGS = {"dense": dense_splitting, "sparse": sparse_splitting, "stagewise": stagewise_splitting}
+_SPLITTINGS = {"condensed": condensed_splitting, "dense": dense_splitting, "sparse": sparse_splitting, "stagewise": stagewise_splitting}
 
 
 @dataclass(frozen=True)
@@ -68,8 +70,9 @@ def objective(training: TrainingSet, settings: FitSettings) -> tuple[Network, Lo
     splitting = _SPLITTINGS[form.name](training.qp, form, settings)
     row_scale = np.maximum(scale[scale.size - training.steps.rho.size :], 1e-30)
 
-    def losses(weights: Weights, theta: jax.Array, labels: jax.Array) -> jax.Array:
-        end = splitting(network.start(weights, jnp.clip(theta, low, high)), theta, settings.iterations)
+    def losses(weights: Weights, samples: jax.Array, labels: jax.Array) -> jax.Array:
+        start = network.start(weights, jnp.clip(samples[:, : low.size], low, high))
+        end = splitting(start, samples, settings.iterations)
         return instance_loss(settings.loss, end, labels, 10 * jnp.exp(weights["loss"]) / row_scale)
 
     return network, losses
@@ -91,4 +94,7 @@ class Fit:
         identity = [part for each in data for part in (each.offset, each.slope.data, each.slope.indices)]
         identity += [self._network.scale, training.steps.rho]
         length *= bool(training.steps.alpha.size)  # With no state, nothing is learned.
-        return self._network.folded(self._adam.run(training.theta, training.labels, length, identity))
+        samples = training.theta
+        if isinstance(training.form, CondensedForm):
+            samples = with_problems(training.form, samples, outputs=self._network.settings.loss == "regression")
+        return self._network.folded(self._adam.run(samples, training.labels, length, identity))

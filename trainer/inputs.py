@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.linalg import qr
 
-from ..problem.arrays import Array, Mask
-from ..problem.stages import ONE, Stages
+from ..problem.arrays import Array, Indices, Mask
 
 _FEW = 32
 """So many entries of the matrices are all read."""
@@ -13,11 +12,12 @@ _LEAST_SHARE = 0.02
 """Of the entries' variance, that one more must explain."""
 
 
-def unread_parameters(stages: Stages, theta: Array) -> Mask:
-    """A few stand for entries that follow from a few quantities. Many independent ones each matter little."""
-    places = np.concatenate([blocks.places[:, 1] for blocks in (stages.F, stages.H, stages.G)])
-    entries, spread = np.unique(places[places != ONE]), theta.std(axis=0)
-    unread = np.zeros(theta.shape[1], bool)
+def unread_parameters(entries: Indices, theta: Array) -> Mask:
+    """A few stand for entries that follow from a few quantities. Many independent ones each matter little.
+
+    entries: those of theta that are in the matrices.
+    """
+    spread, unread = theta.std(axis=0), np.zeros(theta.shape[1], bool)
     unread[entries] = True
     entries = entries[spread[entries] > 1e-9 * np.abs(theta[:, entries]).max(axis=0)]
     if entries.size:

@@ -1,0 +1,164 @@
+"""Plans a solver in the condensed form."""
+
+from typing import Any
+
+import numpy as np
+
+from ..model.model import Model
+from ..problem.arrays import Array
+from ..solver.condensed.form import CondensedForm
+from ..solver.condensed.layout import Layout
+from ..solver.condensed.programs import ColumnLoop, triangle
+from ..solver.constants import threshold
+from ..solver.padding import padded
+from ..solver.polish import HORIZON, output_tolerances
+from .network import plan_network
+from .plan import EXTENDED_MULTIPLY_ADDS, SOFTNESS_COMMENT, Plan
+from .straight_line import ExactWriter, PlainWriter, loop_lines
+from .warm_start import warm_start_shape
+
+
+def plan_condensed(plan: Plan, model: Model) -> dict[str, Any]:
+    """Add the tables and buffers to `plan`, and return what the templates need besides."""
+    form, method, qp = model.method.form, model.method, model.qp
+    assert isinstance(form, CondensedForm)
+    layout, order = Layout(form, method), form.elimination
+    plan.two_parts = True
+    per_tol = form.per_tolerance(output_tolerances(qp, model.tolerance, unique=model.unique))
+    plan.reals("per_tol", per_tol, "One over the error that is allowed in each variable, and in each output.")
+    _plan_buffers(plan, layout)
+    _plan_rows(plan, layout)
+    _plan_cost(plan, form, per_tol[: order.n])
+    network = None
+    if rows := int(form.iterated.sum()):
+        network = plan_network(plan, method.predictor, qp.p, padded(rows, 4))
+        plan.indices("iterated", np.flatnonzero(form.iterated), "The rows that are iterated on.")
+        plan.reals("rho", method.steps.rho / form.lengths[form.iterated] ** 2, "The step sizes.")
+        plan.reals("alpha", method.steps.alpha, "The relaxation.")
+        if not network.nudges:
+            plan.reals("gain", method.predictor.gain, "Each row's first push.")
+        for name, size in (("state", padded(rows, 4)), ("a0", rows), ("K", triangle(order.n))):
+            plan.buffer(name, size)
+    if method.warm_start and method.warm_start.successor.bias.size:
+        plan.indices("later", method.warm_start.later, "For each row, the same a step later.")
+    # A load reaches only 1 KB from its base, so the long arrays come last.
+    plan.buffers.sort(key=lambda buffer: buffer.size * (1 + 3 * (buffer.name in ("Q", "R", "L", "K"))))
+    _count_arithmetic(plan, layout)
+    return {
+        "vectors": [],
+        "network": network,
+        "state_size": max(order.m, 1),
+        "keeps_rows": True,
+        "prepares": True,
+        "shape": _shape(model, layout),
+    } | _bodies(layout, plan.dtype)
+
+
+def _plan_buffers(plan: Plan, layout: Layout) -> None:
+    order, slots = layout.form.elimination, layout.slots
+    for names, size in (
+        ("x step gradient best v normal", order.n),
+        ("lower upper values forces terms", order.m),
+        ("y lengths inverse shares weights spare", slots),
+        ("moves", order.outputs.size),
+        ("Q", slots * order.n),
+        ("R", slots * slots),
+    ):
+        for name in names.split():
+            plan.buffer(name, size)
+    plan.buffer("sides", order.m, "int32")
+    plan.buffer("row", slots, "int32")
+
+
+def _plan_rows(plan: Plan, layout: Layout) -> None:
+    form, softness = layout.form, layout.method.softness
+    spans, C, give = form.programs.spans, form.programs.fixed[1], form.elimination.give
+    entries = [C[row, j] for row in np.flatnonzero(~spans.varies) for j in spans.columns(row)]
+    plan.reals("fixed_entries", entries, "The rows that do not vary.")
+    plan.buffer("entries", int(spans.length[spans.varies].sum()))
+    places = np.column_stack([spans.first, spans.length, spans.starts + len(entries) * spans.varies])
+    plan.indices("spans", places, "Each row's first column, its length, and where its entries start.")
+    plan.reals("scales", (form.lengths**2 + give) ** -0.5, "One over each row's usual length.")
+    if give.any():
+        plan.reals("give", give, "How far each row gives way for a unit of its multiplier.")
+    if softness.size:
+        plan.reals("softness", softness + give, SOFTNESS_COMMENT)
+    if form.can_conflict:
+        plan.reals("horizons", HORIZON * form.sizes, "How far a proof of infeasibility reaches.")
+        plan.indices("holders", layout.holders, "The row that bounds each variable.")
+
+
+def _plan_cost(plan: Plan, form: CondensedForm, per_tol: Array) -> None:
+    n, H = form.elimination.n, form.programs.fixed[0]
+    plan.buffer("L", triangle(n) * form.programs.cost_varies)
+    plan.buffer("conditioning", 2)
+    if form.programs.cost_varies:
+        return
+    L = np.linalg.cholesky(H + np.tril(H, -1).T)
+    growth = float((np.linalg.inv(L) ** 2 * np.diag(H)).sum())
+    np.fill_diagonal(L, 1 / np.diag(L))
+    plan.reals("fixed_L", L[np.tril_indices(n)], "The cost's factor.")
+    plan.reals("fixed_conditioning", [growth, growth * np.mean(per_tol**2 / np.diag(H))], "Its conditioning.")
+    if form.iterated.any():
+        plan.reals("H", H[np.tril_indices(n)], "The cost's Hessian.")
+
+
+def _bodies(layout: Layout, dtype: str) -> dict[str, Any]:
+    """The lines of the functions that are written out for the family."""
+    programs = layout.form.programs
+    bodies = {
+        "vectors": PlainWriter(programs.vectors, dtype).lines(),
+        "exactly": (ExactWriter if dtype == "float32" else PlainWriter)(programs.exact, dtype).lines(),
+        "values": PlainWriter(programs.values, dtype).lines(),
+        "moves": PlainWriter(programs.moves, dtype).lines(),
+        "terms": PlainWriter(programs.terms, dtype, "wq_abs({})".format).lines(),
+    }
+    weights = PlainWriter(programs.weights, dtype)
+    tests = [line for node in programs.weights.sums for line in weights.define(node)]
+    for value in programs.weights.stores.values():
+        tests.append(f"is_convex = (({weights.value(value)}) < WQ_ZERO) ? 0 : is_convex;")
+    if isinstance(programs.matrices, ColumnLoop):
+        lines, carried = loop_lines(programs.matrices, dtype)
+        return {"bodies": bodies, "weights": tests, "columns": lines, "carried": max(carried, 1)}
+    return {"bodies": bodies, "weights": tests + PlainWriter(programs.matrices, dtype).lines(), "columns": []}
+
+
+def _shape(model: Model, layout: Layout) -> dict[str, int]:
+    form, qp = layout.form, model.qp
+    order, programs, spans = form.elimination, form.programs, form.programs.spans
+    shape = {
+        "VARIABLES": order.n,
+        "ROWS": order.m,
+        "TWO_SIDED": order.two_sided,
+        "SOFT_ROWS": (order.give > 0).sum(),
+        "SLOTS": layout.slots,
+        "ITERATED": form.iterated.sum(),
+        "MAX_STEPS": model.method.stopping.finish_steps,
+        "FIXED_ENTRIES": spans.length[~spans.varies].sum(),
+        "ROWS_VARY": spans.varies.any(),
+        "COST_VARIES": programs.cost_varies,
+        "TESTS_CONVEXITY": qp.P.values.varying[qp.P.rows != qp.P.cols].any(),
+        "CAN_CONFLICT": form.can_conflict,
+        "BOUNDS_CAN_CROSS": qp.bounds_can_cross,
+        "KEEPS_BEST": form.can_conflict and layout.has_general_rows,
+        "ROWS_CAN_OVERFLOW": layout.has_general_rows,
+        "OUTPUTS_ARE_VARIABLES": np.isin(order.free, order.outputs).all(),
+        "UNROLLS": layout.unrolls,
+        "UNROLLS_FACTOR": layout.unrolls_factor,
+        "UNROLLS_ROWS": layout.unrolls_rows,
+        "INLINES_SUMS": layout.inlines_sums,
+    }
+    return {name: int(value) for name, value in shape.items()} | warm_start_shape(model.method.warm_start)
+
+
+def _count_arithmetic(plan: Plan, layout: Layout) -> None:
+    """A step can be followed by as many drops as there are slots, and so can each new centre."""
+    form, stopping = layout.form, layout.method.stopping
+    programs, n, m, slots = form.programs, form.elimination.n, form.elimination.m, layout.slots
+    centres = int(threshold("MAX_CENTRES", "condensed/wq_thresholds.h")) + 2
+    steps = (1 + bool(layout.method.softness.size)) * stopping.finish_steps + m + centres * slots
+    each = 2 * n * n + 6 * slots * (2 * n + slots + 8) + programs.values.terms + 3 * m + 20 * n + 60
+    exact = EXTENDED_MULTIPLY_ADDS * programs.exact.terms + programs.terms.terms + programs.moves.terms
+    plan.multiply_adds += steps * (each + 2 * exact * form.can_conflict) + centres * (each + exact)
+    plan.multiply_adds += n * programs.exact.terms + (n + m + 40) * n * n + stopping.iterations * (each + m * n)
+    plan.divisions += steps * (3 * slots + 3 * n + 2) + 2 * n + 4 * centres

@@ -1,0 +1,274 @@
+/* SPDX-License-Identifier: 0BSD */
+/* The rows that are held at a bound, each whitened and turned so that its bound is an upper one. They are kept as R'Q,
+ * where Q has orthonormal rows. Unlike a factor of their products, that does not square their condition number.
+ *
+ * A row that gives way has one more coordinate, its slack, which no other row shares. Q leaves those out, since they
+ * follow from R.
+ *
+ * These members of wq_work have an entry for each of WQ_SLOTS:
+ *     row, y, lengths   the row, its multiplier, and its squared length
+ *     Q, R, inverse     a row of each, and one over the diagonal of R
+ *     shares, weights   how much of work->normal's row lies along each row of Q, and along each held row
+ *     spare */
+#ifndef WQ_HELD_ROWS_H
+#define WQ_HELD_ROWS_H
+
+#include "wq_cholesky.h"
+
+/* A row on its way into the set. What the held rows leave of it is in work->normal. */
+typedef struct {
+    int32_t row;
+    int32_t side;
+    wq_real give;
+    wq_real length; /* squared, as are the next three */
+    wq_real left;   /* the length of work->normal */
+    wq_real pivot;  /* the same, with the slacks */
+    wq_real terms;  /* of the row and the held rows that were taken from it */
+} wq_entrant;
+
+/* Takes each row of Q out of the normal in turn, and adds how much that was to the shares. Returns the squared length. */
+WQ_SHARED wq_real wq_take_out(wq_work *work, int32_t count, wq_real kept)
+{
+    wq_real normal[WQ_VARIABLES];
+    wq_real squares = WQ_ZERO;
+    int32_t slot;
+    int32_t i;
+    WQ_EACH
+    for (i = 0; i < WQ_VARIABLES; i++) {
+        normal[i] = work->normal[i];
+    }
+    for (slot = 0; slot < count; slot++) {
+        const wq_real *q = &work->Q[slot * WQ_VARIABLES];
+        wq_real share = q[0] * normal[0];
+        WQ_EACH
+        for (i = 1; i < WQ_VARIABLES; i++) {
+            share += q[i] * normal[i];
+        }
+        work->shares[slot] = (kept > WQ_ZERO) ? (work->shares[slot] + share) : share;
+        WQ_EACH
+        for (i = 0; i < WQ_VARIABLES; i++) {
+            normal[i] -= share * q[i];
+        }
+    }
+    WQ_EACH
+    for (i = 0; i < WQ_VARIABLES; i++) {
+        work->normal[i] = normal[i];
+        squares += normal[i] * normal[i];
+    }
+    return squares;
+}
+
+/* out = Q normal - spare, and then normal -= Q' out. Returns its squared length. */
+WQ_SHARED wq_real wq_take_out_together(wq_work *work, int32_t count, wq_real *out)
+{
+    wq_real normal[WQ_VARIABLES];
+    wq_real squares = WQ_ZERO;
+    int32_t slot;
+    int32_t i;
+    WQ_EACH
+    for (i = 0; i < WQ_VARIABLES; i++) {
+        normal[i] = work->normal[i];
+    }
+    for (slot = 0; slot < count; slot++) {
+        wq_real share = -work->spare[slot];
+        WQ_EACH
+        for (i = 0; i < WQ_VARIABLES; i++) {
+            share += work->Q[(slot * WQ_VARIABLES) + i] * normal[i];
+        }
+        out[slot] = share;
+    }
+    for (slot = 0; slot < count; slot++) {
+        const wq_real share = out[slot];
+        WQ_EACH
+        for (i = 0; i < WQ_VARIABLES; i++) {
+            normal[i] -= share * work->Q[(slot * WQ_VARIABLES) + i];
+        }
+    }
+    WQ_EACH
+    for (i = 0; i < WQ_VARIABLES; i++) {
+        work->normal[i] = normal[i];
+        squares += normal[i] * normal[i];
+    }
+    return squares;
+}
+
+/* spare = inverse(R') spare */
+WQ_INLINE void wq_solve_transposed(wq_work *work, int32_t count)
+{
+    int32_t slot;
+    int32_t j;
+    for (slot = 0; slot < count; slot++) {
+        wq_real sum = work->spare[slot];
+        for (j = 0; j < slot; j++) {
+            sum -= work->R[(j * WQ_SLOTS) + slot] * work->spare[j];
+        }
+        work->spare[slot] = sum * work->inverse[slot];
+    }
+}
+
+/* weights = inverse(R) shares. Returns the sum of their squares, each times its row's. */
+WQ_SHARED wq_real wq_find_weights(wq_work *work, int32_t count)
+{
+    wq_real terms = WQ_ZERO;
+    int32_t slot;
+    int32_t j;
+    for (slot = count - 1; slot >= 0; slot--) {
+        const wq_real *const row = &work->R[slot * WQ_SLOTS];
+        wq_real sum = work->shares[slot];
+        for (j = slot + 1; j < count; j++) {
+            sum -= row[j] * work->weights[j];
+        }
+        sum *= work->inverse[slot];
+        work->weights[slot] = sum;
+        terms += (sum * sum) * work->lengths[slot];
+    }
+    return terms;
+}
+
+/* Completes the entrant from its shares and work->normal. */
+WQ_INLINE void wq_weigh(const wq_condensed *qp, wq_work *work, wq_entrant *entrant)
+{
+    int32_t slot;
+    entrant->terms = entrant->length + wq_find_weights(work, qp->count);
+    entrant->pivot = entrant->left + entrant->give;
+    for (slot = 0; (WQ_GIVES != 0) && (qp->soft > 0) && (slot < qp->count); slot++) {
+        entrant->pivot += qp->give[work->row[slot]] * work->weights[slot] * work->weights[slot];
+    }
+}
+
+/* What is left of a nearly dependent row is mostly rounding, which a second pass takes out. */
+WQ_SHARED void wq_split_again(const wq_condensed *qp, wq_work *work, wq_entrant *entrant)
+{
+    int32_t slot;
+    if ((WQ_GIVES != 0) && (qp->soft > 0)) {
+        for (slot = 0; slot < qp->count; slot++) {
+            work->spare[slot] = qp->give[work->row[slot]] * work->weights[slot];
+        }
+        wq_solve_transposed(work, qp->count);
+        entrant->left = wq_take_out_together(work, qp->count, work->spare);
+        wq_add(qp->count, work->shares, WQ_ONE, work->spare, work->shares);
+    } else {
+        entrant->left = wq_take_out(work, qp->count, WQ_ONE);
+    }
+    wq_weigh(qp, work, entrant);
+}
+
+/* Whitens work->normal, and splits it into what the held rows span and the rest. */
+WQ_INLINE void wq_split_normal(const wq_condensed *qp, wq_work *work, wq_entrant *entrant)
+{
+    wq_tables tables;
+    wq_bind_tables(work, &tables);
+    entrant->length = wq_forward(tables.L, WQ_VARIABLES, work->normal);
+    if (qp->count == 0) {
+        entrant->left = entrant->length;
+    } else if ((WQ_GIVES != 0) && (qp->soft > 0)) {
+        wq_fill(qp->count, WQ_ZERO, work->spare);
+        entrant->left = wq_take_out_together(work, qp->count, work->shares);
+    } else {
+        entrant->left = wq_take_out(work, qp->count, WQ_ZERO);
+    }
+    entrant->length += entrant->give;
+    wq_weigh(qp, work, entrant);
+}
+
+/* Returns 0 if there is no time for it. */
+WQ_INLINE int32_t wq_propose(const wq_condensed *qp, wq_work *work, int32_t row, int32_t side, wq_entrant *entrant)
+{
+    const wq_span span = wq_span_of(work, row);
+    const wq_real nearly = ((WQ_GIVES != 0) && (qp->soft > 0)) ? WQ_SPLITS_AGAIN_TOGETHER : WQ_SPLITS_AGAIN;
+    int32_t i;
+    entrant->row = row;
+    entrant->side = side;
+    entrant->give = wq_give_of(qp, row);
+    wq_clear(work->normal);
+    for (i = 0; i < span.length; i++) {
+        work->normal[span.first + i] = (wq_real)side * span.entries[i];
+    }
+    wq_split_normal(qp, work, entrant);
+    if ((entrant->pivot < (nearly * entrant->length)) && WQ_AFFORDS(work->budget, WQ_PRICE_AGAIN(qp->count))) {
+        wq_split_again(qp, work, entrant);
+    }
+    return WQ_IS_SPENT(work->budget) ? 0 : 1;
+}
+
+/* Whether more is left of it than rounding could leave, in whitening the rows and in taking them out. */
+WQ_INLINE int32_t wq_is_independent(const wq_condensed *qp, wq_work *work, const wq_entrant *entrant)
+{
+    wq_tables tables;
+    wq_real noise;
+    wq_bind_tables(work, &tables);
+    noise = (WQ_ROUNDOFF * WQ_ROUNDOFF) * (WQ_SPLIT_ROUNDINGS + (WQ_WHITENING_ROUNDINGS * tables.conditioning[WQ_GROWTH]));
+    return ((entrant->pivot > (noise * entrant->terms)) && (((qp->count - qp->soft) < WQ_VARIABLES) || (entrant->give > WQ_ZERO))) ? 1 : 0;
+}
+
+/* There must be a free slot. */
+WQ_INLINE void wq_append(wq_condensed *qp, wq_work *work, const wq_entrant *entrant, wq_real y)
+{
+    const int32_t slot = qp->count;
+    const wq_real inverse = wq_inverse_root(entrant->pivot);
+    int32_t j;
+    wq_scale(inverse, work->normal, &work->Q[slot * WQ_VARIABLES]);
+    for (j = 0; j < slot; j++) {
+        work->R[(j * WQ_SLOTS) + slot] = work->shares[j];
+    }
+    work->R[(slot * WQ_SLOTS) + slot] = entrant->pivot * inverse;
+    work->inverse[slot] = inverse;
+    work->lengths[slot] = entrant->length;
+    work->y[slot] = y;
+    work->row[slot] = entrant->row;
+    work->sides[entrant->row] = entrant->side;
+    qp->count++;
+    qp->soft += ((WQ_GIVES != 0) && (entrant->give > WQ_ZERO)) ? 1 : 0;
+}
+
+/* Closes up the set over a slot, by rotations. The entrant's shares turn with them, and it gets back the last. */
+WQ_SHARED void wq_drop(wq_condensed *qp, wq_work *work, int32_t slot, wq_entrant *entrant)
+{
+    const int32_t last = qp->count - 1;
+    wq_real carried[WQ_VARIABLES];
+    wq_real share = work->shares[slot];
+    int32_t i;
+    int32_t j;
+    qp->soft -= (wq_give_of(qp, work->row[slot]) > WQ_ZERO) ? 1 : 0;
+    work->sides[work->row[slot]] = 0;
+    for (i = 0; i <= slot; i++) {
+        wq_copy(last - slot, &work->R[(i * WQ_SLOTS) + slot + 1], &work->R[(i * WQ_SLOTS) + slot]);
+    }
+    WQ_EACH
+    for (j = 0; j < WQ_VARIABLES; j++) {
+        carried[j] = work->Q[(slot * WQ_VARIABLES) + j];
+    }
+    for (i = slot; i < last; i++) {
+        wq_real *const above = &work->R[i * WQ_SLOTS];
+        wq_real *const q = &work->Q[i * WQ_VARIABLES];
+        const wq_real squares = (above[i] * above[i]) + (above[WQ_SLOTS + i + 1] * above[WQ_SLOTS + i + 1]);
+        const wq_real inverse = wq_inverse_root(squares);
+        const wq_real cosine = above[i] * inverse;
+        const wq_real sine = above[WQ_SLOTS + i + 1] * inverse;
+        above[i] = squares * inverse;
+        for (j = i + 1; j < last; j++) {
+            const wq_real upper = above[j];
+            const wq_real lower = above[WQ_SLOTS + j + 1];
+            above[j] = (cosine * upper) + (sine * lower);
+            above[WQ_SLOTS + j] = (cosine * lower) - (sine * upper);
+        }
+        WQ_EACH
+        for (j = 0; j < WQ_VARIABLES; j++) {
+            const wq_real next = q[WQ_VARIABLES + j];
+            q[j] = (cosine * carried[j]) + (sine * next);
+            carried[j] = (cosine * next) - (sine * carried[j]);
+        }
+        work->shares[i] = (cosine * share) + (sine * work->shares[i + 1]);
+        share = (cosine * work->shares[i + 1]) - (sine * share);
+        work->inverse[i] = inverse;
+        work->lengths[i] = work->lengths[i + 1];
+        work->y[i] = work->y[i + 1];
+        work->row[i] = work->row[i + 1];
+    }
+    qp->count = last;
+    qp->steps++;
+    entrant->left = wq_move(work->normal, share, carried, work->normal);
+    wq_weigh(qp, work, entrant);
+}
+
+#endif

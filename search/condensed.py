@@ -1,0 +1,142 @@
+"""The condensed form's candidates: the finish alone, and a climb over the network and k if a guess could pay."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..problem.arrays import Array
+from ..problem.errors import InputError
+from ..solver.condensed.form import CondensedForm, condensed_form
+from ..solver.forms import solver_of
+from ..solver.method import Method, Steps, Stopping, unlearned
+from ..trainer.fit import TrainingSet
+from ..trainer.fit_settings import FitSettings
+from ..trainer.inputs import unread_parameters
+from .climb import Shape, climb, dearer_guesses, smaller_networks
+from .judging import Candidate, Forecast, better, is_enough, judge, rank
+from .mixture import margin_of, mixture
+from .samples import TRAINING
+from .state import SearchState
+
+_MOST_ITERATIONS = 30
+"""This form runs them all, so a user who asks for more means a cap on those of the sparse form."""
+_LEFT_BY_LEARNING = 0.7
+"""About the least share of the finish's own worst case. Each guessed row still has to be held."""
+_FIRST_SHAPE = Shape(0, (32,), 2)
+_MOST_TRIED = 2
+_OFTEN = 0.002
+"""A row that binds in a smaller share of the instances is left to the finish."""
+_UNLABELLED = 2000
+
+
+class CondensedSearch:
+    def __init__(self, state: SearchState) -> None:
+        options = state.options
+        if options.finish is False:
+            raise InputError("The condensed form always has its finish. Leave out finish= or form=.")
+        if not options.form and (not state.qp.matrices_vary or (options.iterations or 0) > _MOST_ITERATIONS):
+            raise InputError("The condensed form is for matrices that vary, and runs all its iterations.")
+        self.state, self.form = state, condensed_form(state.qp, state.pilot.theta, state.pilot.optima.x)
+        self._plain = self._fitted(untrained_condensed(self.form))
+
+    def floor(self) -> Forecast:
+        state, prices = self.state, solver_of(self.state.qp, self._plain).prices()
+        return Forecast(state.overshoot(state.sizes(self._plain)), prices.usual)
+
+    def forecast(self) -> float:
+        if not (compiled := self.state.compiled(self._plain)):
+            return self.floor().worst
+        return _LEFT_BY_LEARNING * float(compiled.measure(self.state.pilot.theta).estimated.max())
+
+    def candidates(self, rivals: Sequence[Candidate]) -> list[Candidate]:
+        state, options, like = self.state, self.state.options, self.state.options.like
+        if like and isinstance(like.method.form, CondensedForm):
+            learns = like.method.form.iterated.any()
+        else:
+            learns = options.hidden is not None or options.iterations or options.loss
+        if learns and self.form.elimination.m:
+            return [self._learned()]
+        plain = judge(state, self._plain, "active_set", searching=not like)
+        bars = [rank(state, rival)[3] for rival in rivals if is_enough(state, rival)]
+        is_hopeless = _LEFT_BY_LEARNING * rank(state, plain)[3] > min(bars, default=np.inf)
+        if like or is_hopeless or not (plain.compiled and is_enough(state, plain) and self._could_pay(plain)):
+            return [plain]
+        return [better(state, plain, self._learned())]
+
+    def _could_pay(self, plain: Candidate) -> bool:
+        """Whether a guess costs well under what the dearest instances spend on rows that they drop again."""
+        state, form = self.state, replace(self.form, iterated=np.ones_like(self.form.iterated))
+        if not (plain.compiled and form.elimination.m):
+            return False
+        theta = np.repeat(state.tail.known_dearest(state.selection.theta), 2, axis=0)
+        readings = plain.compiled.measure(theta, np.arange(len(theta)) % 2 == 0)
+        saved = np.sort(readings.estimated[::2] - readings.estimated[1::2])[-10:].mean()
+        guessing, bare = (solver_of(state.qp, each).prices() for each in (untrained_condensed(form), plain.method))
+        return bool(saved > 2 * (guessing.usual - bare.usual))
+
+    def _learned(self) -> Candidate:
+        state, options = self.state, self.state.options
+        hidden = _FIRST_SHAPE.hidden if options.hidden is None else options.hidden
+        shape = Shape(self._training.steps.rho.size, hidden, options.iterations or _FIRST_SHAPE.iterations)
+        attempt = partial(self._attempt, self._training)
+        return climb(state, (shape, attempt(shape)), attempt, self._neighbours, _MOST_TRIED)[1]
+
+    def _neighbours(self, shape: Shape, best: Candidate) -> Iterator[Shape]:
+        if rank(self.state, best)[1] > 1 or best.method.compact:
+            yield from smaller_networks(self.state, shape)[-1:]
+        yield from list(dearer_guesses(self.state, shape, best, shape.iterations))[::-1]
+        yield from smaller_networks(self.state, shape)[:1]
+
+    @property
+    def _is_quick(self) -> bool:
+        return bool(self.state.options.brief or self.state.options.like or self.state.no_compiler)
+
+    @cached_property
+    def _training(self) -> TrainingSet:
+        """Samples, with the side at which each row binds. Only those that often do are iterated on."""
+        state, form = self.state, self.form
+        state.progress.working("Finding the rows that bind")
+        theta, outputs, sides = self._labelled(3000 if self._is_quick else 12_000)
+        shares = (sides != 0).mean(axis=0)
+        form = replace(form, iterated=(shares > _OFTEN) | (np.arange(shares.size) == shares.argmax()))
+        labels = outputs if state.options.loss == "regression" else sides[:, form.iterated]
+        unread = unread_parameters(np.flatnonzero(state.qp.in_matrices), theta)
+        steps, margin = untrained_condensed(form).steps, margin_of(state.qp, theta)
+        return TrainingSet(state.qp, form, steps, theta, labels, unread=unread, margin=margin)
+
+    def _labelled(self, count: int) -> tuple[Array, Array, Array]:
+        """Feasible instances, their outputs, and their rows' sides."""
+        state, order = self.state, self.form.elimination
+        if (labeller := state.compiled(self._plain)) and labeller.measure(state.pilot.theta).solved.mean() > 0.5:
+            theta = state.samples.draw(TRAINING, count)
+            if not state.options.brief:
+                theta = np.vstack([mixture(state, labeller, count), state.tail.mined(labeller, count)])
+            readings = labeller.measure(theta, width=order.m)
+            solved = readings.solved
+            return theta[solved], readings.outputs[solved], readings.held[solved].astype(np.float64)
+        exact = state.solved_training(_UNLABELLED)
+        forces = exact.optima.y[:, order.rows] * order.signs
+        sides = np.sign(forces) * (np.abs(forces) > 1e-8 * np.abs(forces).max(axis=1, keepdims=True))
+        return exact.theta, exact.optima.x[:, order.outputs], sides
+
+    def _attempt(self, training: TrainingSet, shape: Shape) -> Candidate:
+        state, hidden, n = self.state, shape.hidden or (), self.form.elimination.n
+        updates = int(np.clip(2e7 / (n * n * (n + shape.rows)), 200, 2000)) // (1 + 2 * self._is_quick)
+        loss = state.options.loss or "active_set"
+        settings = FitSettings(min(shape.iterations, 20), hidden, not hidden, loss=loss, updates=updates, batch=64)
+        stopping = replace(self._plain.stopping, iterations=shape.iterations)
+        method = self._fitted(Method(training.form, *state.fit(training, settings), stopping))
+        return judge(state, method, loss, searching=not self._is_quick)
+
+    def _fitted(self, method: Method) -> Method:
+        budget = self.state.options.max_flash
+        return replace(method, compact=bool(budget and self.state.sizes(method).flash > budget))
+
+
+def untrained_condensed(form: CondensedForm) -> Method:
+    """A row seldom enters and leaves more than a few times."""
+    rows, order = int(form.iterated.sum()), form.elimination
+    method = unlearned(form, Steps(np.ones(rows), np.zeros(0), np.full(rows, 1.5)))
+    return replace(method, stopping=Stopping(1, False, 20 + 4 * (order.n + order.m), 0.0, False))

@@ -1,0 +1,1 @@
+"""The condensed form: equalities are eliminated and the cost is factored on each call."""

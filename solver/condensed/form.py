@@ -1,0 +1,97 @@
+"""The condensed form: a family's elimination, and the scales that its thresholds are set by."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...problem.arrays import Array, Indices, Mask
+from ...problem.errors import InputError
+from ...problem.feasibility import conflicting_rows
+from ...problem.limits import check_limit
+from ...problem.qp import ParametricQP
+from .elimination import Elimination, eliminate
+from .instances import whiten
+from .programs import Programs, programs_of
+
+_MOST_VARIABLES, _MOST_ROWS, _MOST_TERMS = 64, 400, 6000
+"""The work grows with the cube of the first, and the code with the last."""
+_SINGULAR = 1e10
+_LEAST_LENGTH = 1e-4
+"""As a share of the longest row's. A row that no variable moves has none."""
+
+
+@dataclass(frozen=True)
+class CondensedForm:
+    """The scales are medians over some instances, in the norm of their cost.
+
+    iterated: the rows that the iterations have. With none, the finish starts from the unconstrained optimum.
+    lengths: how far a unit moves each row. spreads: the same for each variable, and then for each output.
+    leverage: the most that each output moves with each variable.
+    sizes: about the largest value of each variable at any optimum.
+    can_conflict: whether an instance can be infeasible though no bounds cross.
+    """
+
+    name: ClassVar[str] = "condensed"
+
+    elimination: Elimination
+    iterated: Mask
+    lengths: Array
+    spreads: Array
+    leverage: Array
+    sizes: Array
+    can_conflict: bool
+
+    @property
+    def programs(self) -> Programs:
+        return programs_of(self.elimination)
+
+    @property
+    def iterates_to_optimum(self) -> bool:
+        return bool(self.iterated.all() and not self.elimination.give.any())
+
+    def later_rows(self, qp: ParametricQP) -> Indices:
+        rows, place = self.elimination.rows, np.full(qp.m, -1)
+        place[rows] = np.arange(rows.size)
+        later = place[rows if qp.later_rows is None else qp.later_rows[rows]]
+        return np.where(later < 0, np.arange(rows.size), later)
+
+    def per_tolerance(self, tolerances: Array) -> Array:
+        """One over the error that is allowed in each variable, and then in each output.
+
+        A variable that no output depends on may be as far off, in the cost's norm, as the outputs may.
+        """
+        variables, outputs = np.split(self.spreads, [self.elimination.n])
+        direct = (self.leverage / tolerances[:, None]).max(axis=0)
+        in_norm = (outputs / tolerances).max() / variables
+        return np.concatenate([np.where(direct > 0, direct, in_norm), 1 / tolerances])
+
+
+def condensed_form(qp: ParametricQP, theta: Array, optima: Array) -> CondensedForm:
+    """From a few feasible instances and their solutions. Refuses a family that the form cannot hold."""
+    remedy = "Leave out form=."
+    check_limit(qp.P.rows.size + qp.A.rows.size, _MOST_TERMS, "nonzeros for the condensed form", remedy)
+    order = eliminate(qp)
+    check_limit(order.n, _MOST_VARIABLES, "variables that no equality defines", remedy)
+    check_limit(order.m, _MOST_ROWS, "rows for the condensed form", remedy)
+    if not order.n:
+        raise InputError(f"The equalities define every variable, so there is nothing to condense. {remedy}")
+    check_limit(programs_of(order).exact.terms, _MOST_TERMS, "terms for the condensed form", remedy)
+    with np.errstate(all="ignore"):
+        seen = whiten(order, theta)
+    if not np.median(seen.growth) < _SINGULAR:
+        raise InputError(
+            "The condensed form needs a cost that curves along every variable, and this one is flat along "
+            "some. Give each a weight, or leave out form=."
+        )
+    lengths = np.median(np.linalg.norm(seen.M, axis=-1), axis=0)
+    spreads = np.median(np.hstack([seen.spreads, np.linalg.norm(seen.basis, axis=-1)]), axis=0)
+    return CondensedForm(
+        elimination=order,
+        iterated=np.zeros(order.m, bool),
+        lengths=np.where(lengths > 0, lengths, _LEAST_LENGTH * lengths.max(initial=0.0) or 1.0),
+        spreads=spreads,
+        leverage=np.abs(seen.leverage).max(axis=0),
+        sizes=np.maximum(np.abs(optima[:, order.free]).max(axis=0), spreads[: order.n]),
+        can_conflict=bool(conflicting_rows(qp).any()),
+    )

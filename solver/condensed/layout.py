@@ -1,0 +1,60 @@
+"""How a condensed solver is laid out and compiled."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...problem.arrays import Indices
+from ..method import Method
+from .form import CondensedForm
+
+_FITS_REGISTERS, _SMALL = 32, 12
+_FEW_ROWS, _FEW_TERMS = 32, 200
+
+
+@dataclass(frozen=True)
+class Layout:
+    form: CondensedForm
+    method: Method
+
+    @property
+    def unrolls(self) -> bool:
+        return self.form.elimination.n <= _FITS_REGISTERS and not self.method.compact
+
+    @property
+    def unrolls_factor(self) -> bool:
+        return self.unrolls and self.form.elimination.n <= _SMALL
+
+    @property
+    def unrolls_rows(self) -> bool:
+        return self.form.elimination.m <= _FEW_ROWS and not self.method.compact
+
+    @property
+    def inlines_sums(self) -> bool:
+        return self.form.programs.exact.terms <= _FEW_TERMS and not self.method.compact
+
+    @property
+    def gives(self) -> bool:
+        return bool(self.form.elimination.give.any() or self.method.softness.size)
+
+    @property
+    def slots(self) -> int:
+        """A softened solve stops if it would hold more than twice as many rows as there are variables."""
+        order, soft = self.form.elimination, int((self.form.elimination.give > 0).sum())
+        softened = min(int((self.method.softness > 0).sum()), order.n + soft)
+        return max(1, min(order.n + max(soft, softened), order.m))
+
+    @cached_property
+    def holders(self) -> Indices:
+        """For each variable, the first hard row that bounds it alone on both sides, or else the rows' count."""
+        order, programs = self.form.elimination, self.form.programs
+        spans, holders = programs.spans, np.full(order.n, order.m)
+        is_bound = (spans.length == 1) & ~spans.varies & programs.fixed[1].any(axis=1) & (order.give == 0)
+        rows = np.flatnonzero(is_bound[: order.two_sided])[::-1]
+        holders[spans.first[rows]] = rows
+        return holders
+
+    @property
+    def has_general_rows(self) -> bool:
+        return int((self.holders < self.form.elimination.m).sum()) < self.form.elimination.m

@@ -1,0 +1,93 @@
+"""The most instructions that each step of the condensed form can take. A size is a number of held rows."""
+
+import numpy as np
+
+from ...problem.qp import ParametricQP
+from ..graph import Place, Program
+from ..method import Method
+from ..padding import padded
+from ..prices import Price, Prices, unmetered_prices, work_of
+from .form import CondensedForm
+from .layout import Layout
+from .programs import ColumnLoop
+
+_MARGIN, _COMPACT_MARGIN = 1.12, 1.7
+_SHARE = 0.75
+
+
+def plain_price(program: Program) -> float:
+    """Each term is one multiply-add, and takes what loads and spills the compiler leaves it."""
+    reads = len(program.nodes) - len(program.sums)
+    return 12 + (2.2 + 1.1 * (program.terms > 200)) * program.terms + 1.5 * reads + 2.5 * len(program.stores)
+
+
+def exact_price(program: Program, *, inlined: bool) -> float:
+    terms = [term for terms in program.sums.values() for term in terms]
+    products = sum(len(term.nodes) == 2 or abs(term.factor) != 1 for term in terms)
+    summed = len(terms) - len(program.sums)
+    return plain_price(program) + 4 * products + (8 if inlined else 15) * summed
+
+
+def matrices_price(matrices: Program | ColumnLoop, n: int) -> float:
+    if isinstance(matrices, Program):
+        return plain_price(matrices)
+    sums, levels = matrices.program.sums, matrices.levels
+    each = [(3 if isinstance(at, Place) else 2 + 3 * len(sums[at])) * (level + 1) for at, level in levels.items()]
+    return sum(each) + 4 * len(sums) + n * (20 + 3 * min(len(levels), 6 * n))
+
+
+def condensed_prices(qp: ParametricQP, method: Method, form: CondensedForm) -> Prices:
+    layout, order, programs = Layout(form, method), form.elimination, form.programs
+    n, m, outputs, gives = order.n, order.m, order.outputs.size, layout.gives
+    spans, rows = programs.spans, int(form.iterated.sum())
+    longest, span = int(spans.length.max(initial=0)), int(spans.length[form.iterated].sum())
+    # A pass over a vector that is in registers, and over one in memory.
+    held, stored = (2 + 1.2 * (n > 24), 4) if layout.unrolls else (6.5, 7)
+    solve = 15 + held * n * (n - 1) / 2 + (6 + 10 * (not layout.unrolls)) * n
+    factor = n**3 / 6 * (held + 0.3) + (2.5 if layout.unrolls_factor else 7) * n * n + 65 * n
+    weigh = Price(30, 19 + 12 * gives, 2.6)
+    take_out = Price(25 + 4 * n, 12 + (2 * held + 0.3) * n)
+    transposed = Price(10, 14, 3.2)
+    hold = Price(190 + 8 * longest + solve + 1.5 * stored * n, 6 + 14 * gives) + take_out + weigh
+    push = Price(50 + stored * n, 34)
+    scan = solve + plain_price(programs.values) + 70 + (20 if layout.unrolls_rows else 23) * m + 2 * n
+    forces = Price(15 + 4 * m, 16)
+    exact = exact_price(programs.exact, inlined=layout.inlines_sums)
+    uncross = qp.bounds_can_cross * (20 + 8 * order.two_sided)
+    settle = Price(90 + solve + stored * n, 62 + 16 * gives) + take_out + transposed + weigh
+    implied = 7 * m * form.can_conflict
+    verdict = 90 + plain_price(programs.moves) + 6 * n + 10 * outputs + 6 * m * layout.has_general_rows
+    size = 35 + 7 * longest
+    begin = 50 + 4 * m + plain_price(programs.vectors) + 2 * stored * n + solve + uncross
+    iteration = 40 + stored * n + 2 * solve + plain_price(programs.values) + 7 * span + 75 * rows
+    work = work_of(qp, method, padded(rows, 4), (0.0, iteration * bool(rows), 0.0), crossing=False)
+    guess = bool(rows) * (1.1 * work.network + 35 * rows + method.stopping.iterations * iteration)
+    steps = {
+        "scan": Price(scan),
+        "enter": hold + push + Price(70),
+        "hold": hold,
+        "again": Price(30, 7 + 14 * gives) + take_out + weigh + transposed * gives,
+        "drop": Price(190 + 3 * stored * n + implied, 34, 1.3) + push + weigh,
+        "turns": Price(1, 72 + (2.6 * held + 1.5) * n, 5.2),
+        "implied": Price(60 + size, 45 + size),
+        "settle": settle,
+        "centre": settle + forces + Price(50 + 1.5 * stored * n + exact + uncross + implied + verdict),
+        "crossed": Price(40 + 1.5 * plain_price(programs.terms) + 28 * order.two_sided),
+        "proof": Price(300 + 2 * exact + 1.5 * plain_price(programs.terms) + 85 * n + 2 * size + uncross, 4 * size + 90)
+        + forces * 2
+        + hold,
+        "begin": Price(begin),
+        "last": Price(30 + 22 * m),
+        "guess": Price(guess),
+    }
+    prepare = 30 + matrices_price(programs.matrices, n) + plain_price(programs.weights) + 5 * len(programs.weights.stores)
+    prepare += programs.cost_varies * factor
+    prepare += bool(rows) * (factor + 2.5 * n * n + 30 * rows + (3.2 * spans.length**2 + 22 * spans.length)[form.iterated].sum())
+    usual = work.fixed - work.network + prepare + begin + scan
+    leaving = 130 + plain_price(programs.moves) + 2 * n + 4 * outputs + (9 + 16 * bool(qp.plant)) * m
+    margin = _COMPACT_MARGIN if method.compact else _MARGIN
+    steps = {name: price * margin for name, price in steps.items()}
+    typical = steps["centre"](min(n, m) // 2) + 3 * steps["scan"].fixed + 2 * steps["enter"](min(n, m) // 2)
+    fixed, outside = unmetered_prices(qp, method, usual + leaving + work.warm_start, 0.0, margin)
+    usual = 0.85 * (usual + guess)
+    return Prices(fixed, outside, steps, work, usual, 0.85 * guess, _SHARE, typical, int(np.floor(margin * prepare)))
