@@ -6,25 +6,36 @@ import numpy as np
 
 from ..model.model import Model
 from ..problem.arrays import Array
+from ..problem.output_limits import output_limits
+from ..problem.qp import Parameter
 from ..solver.condensed.form import CondensedForm
 from ..solver.condensed.layout import Layout
-from ..solver.condensed.programs import ColumnLoop, triangle
+from ..solver.condensed.programs import triangle
 from ..solver.constants import threshold
+from ..solver.listing import SCRATCH
 from ..solver.padding import padded
 from ..solver.polish import HORIZON, output_tolerances
+from ..solver.precision import PRECISIONS
 from .network import plan_network
 from .plan import EXTENDED_MULTIPLY_ADDS, SOFTNESS_COMMENT, Plan
-from .straight_line import ExactWriter, PlainWriter, loop_lines
+from .straight_line import ExactWriter, PlainWriter
 from .warm_start import warm_start_shape
+
+_OVERREAD = 3
+"""See wq_rows.h."""
 
 
 def plan_condensed(plan: Plan, model: Model) -> dict[str, Any]:
     """Add the tables and buffers to `plan`, and return what the templates need besides."""
     form, method, qp = model.method.form, model.method, model.qp
     assert isinstance(form, CondensedForm)
-    layout, order = Layout(form, method), form.elimination
+    order, tolerances = form.elimination, output_tolerances(qp, model.tolerance, unique=model.unique)
+    quick = form.checks_quickly and form.quick_check(qp.extent, tolerances, PRECISIONS[plan.dtype].eps)
+    layout = Layout(qp, form, method, quick[0] if quick else None)
+    if quick:
+        plan.reals("quick", quick[1], "The weight of each entry of the gradient in the quick check.")
     plan.two_parts = True
-    per_tol = form.per_tolerance(output_tolerances(qp, model.tolerance, unique=model.unique))
+    per_tol = form.per_tolerance(tolerances)
     plan.reals("per_tol", per_tol, "One over the error that is allowed in each variable, and in each output.")
     _plan_buffers(plan, layout)
     _plan_rows(plan, layout)
@@ -37,10 +48,13 @@ def plan_condensed(plan: Plan, model: Model) -> dict[str, Any]:
         plan.reals("alpha", method.steps.alpha, "The relaxation.")
         if not network.nudges:
             plan.reals("gain", method.predictor.gain, "Each row's first push.")
-        for name, size in (("state", padded(rows, 4)), ("a0", rows), ("K", triangle(order.n))):
+        for name, size in (("state", padded(rows, 4)), ("a0", rows), ("K", triangle(order.n) + _OVERREAD)):
             plan.buffer(name, size)
     if method.warm_start and method.warm_start.successor.bias.size:
         plan.indices("later", method.warm_start.later, "For each row, the same a step later.")
+    # The limits that move are written out too.
+    plan.tables = [table for table in plan.tables if not table.name.startswith("moving_limits")]
+    bodies = _bodies(plan, layout)
     # A load reaches only 1 KB from its base, so the long arrays come last.
     plan.buffers.sort(key=lambda buffer: buffer.size * (1 + 3 * (buffer.name in ("Q", "R", "L", "K"))))
     _count_arithmetic(plan, layout)
@@ -49,9 +63,10 @@ def plan_condensed(plan: Plan, model: Model) -> dict[str, Any]:
         "network": network,
         "state_size": max(order.m, 1),
         "keeps_rows": True,
-        "prepares": True,
+        "has_fixed_limits": np.isfinite(output_limits(qp).fixed).any(),
         "shape": _shape(model, layout),
-    } | _bodies(layout, plan.dtype)
+        "ranges": {parameter.name: _range_kind(parameter) for parameter in qp.parameters},
+    } | bodies
 
 
 def _plan_buffers(plan: Plan, layout: Layout) -> None:
@@ -59,10 +74,11 @@ def _plan_buffers(plan: Plan, layout: Layout) -> None:
     for names, size in (
         ("x step gradient best v normal", order.n),
         ("lower upper values forces terms", order.m),
-        ("y lengths inverse shares weights spare", slots),
+        ("y lengths", slots),
+        ("shares weights spare", max(slots, order.n)),
         ("moves", order.outputs.size),
-        ("Q", slots * order.n),
-        ("R", slots * slots),
+        ("Q", slots * order.n + _OVERREAD),
+        ("R", triangle(slots) + _OVERREAD),
     ):
         for name in names.split():
             plan.buffer(name, size)
@@ -75,7 +91,7 @@ def _plan_rows(plan: Plan, layout: Layout) -> None:
     spans, C, give = form.programs.spans, form.programs.fixed[1], form.elimination.give
     entries = [C[row, j] for row in np.flatnonzero(~spans.varies) for j in spans.columns(row)]
     plan.reals("fixed_entries", entries, "The rows that do not vary.")
-    plan.buffer("entries", int(spans.length[spans.varies].sum()))
+    plan.buffer("entries", int(spans.room[spans.varies].sum()) + _OVERREAD)
     places = np.column_stack([spans.first, spans.length, spans.starts + len(entries) * spans.varies])
     plan.indices("spans", places, "Each row's first column, its length, and where its entries start.")
     plan.reals("scales", (form.lengths**2 + give) ** -0.5, "One over each row's usual length.")
@@ -90,37 +106,50 @@ def _plan_rows(plan: Plan, layout: Layout) -> None:
 
 def _plan_cost(plan: Plan, form: CondensedForm, per_tol: Array) -> None:
     n, H = form.elimination.n, form.programs.fixed[0]
-    plan.buffer("L", triangle(n) * form.programs.cost_varies)
+    plan.buffer("L", (triangle(n) + _OVERREAD) * form.programs.cost_varies)
     plan.buffer("conditioning", 2)
+    if form.floors.size:
+        inverses = np.append(1 / form.floors, (per_tol**2 / form.floors).max())
+        plan.reals("per_floor", inverses, "One over the variables' own weights, and their reach.")
     if form.programs.cost_varies:
         return
     L = np.linalg.cholesky(H + np.tril(H, -1).T)
     growth = float((np.linalg.inv(L) ** 2 * np.diag(H)).sum())
     np.fill_diagonal(L, 1 / np.diag(L))
-    plan.reals("fixed_L", L[np.tril_indices(n)], "The cost's factor.")
+    plan.reals("fixed_L", np.pad(L[np.tril_indices(n)], (0, _OVERREAD)), "The cost's factor.")
     plan.reals("fixed_conditioning", [growth, growth * np.mean(per_tol**2 / np.diag(H))], "Its conditioning.")
     if form.iterated.any():
         plan.reals("H", H[np.tril_indices(n)], "The cost's Hessian.")
 
 
-def _bodies(layout: Layout, dtype: str) -> dict[str, Any]:
+def _bodies(plan: Plan, layout: Layout) -> dict[str, Any]:
     """The lines of the functions that are written out for the family."""
-    programs = layout.form.programs
-    bodies = {
-        "vectors": PlainWriter(programs.vectors, dtype).lines(),
-        "exactly": (ExactWriter if dtype == "float32" else PlainWriter)(programs.exact, dtype).lines(),
-        "values": PlainWriter(programs.values, dtype).lines(),
-        "moves": PlainWriter(programs.moves, dtype).lines(),
-        "terms": PlainWriter(programs.terms, dtype, "wq_abs({})".format).lines(),
+    programs, plain = layout.form.programs, PlainWriter(plan.dtype)
+    spans, listings = programs.spans, layout.listings
+    writers = {
+        "exact": ExactWriter(plan.dtype) if plan.dtype == "float32" else plain,
+        "terms": PlainWriter(plan.dtype, "wq_abs({})".format),
+        "matrices": PlainWriter(plan.dtype, columns=layout.form.elimination.n * programs.loops),
     }
-    weights = PlainWriter(programs.weights, dtype)
-    tests = [line for node in programs.weights.sums for line in weights.define(node)]
-    for value in programs.weights.stores.values():
-        tests.append(f"is_convex = (({weights.value(value)}) < WQ_ZERO) ? 0 : is_convex;")
-    if isinstance(programs.matrices, ColumnLoop):
-        lines, carried = loop_lines(programs.matrices, dtype)
-        return {"bodies": bodies, "weights": tests, "columns": lines, "carried": max(carried, 1)}
-    return {"bodies": bodies, "weights": tests + PlainWriter(programs.matrices, dtype).lines(), "columns": []}
+    plan.buffer(SCRATCH, max(listing.scratch for listing in listings.values()))
+    plan.buffer("lows", listings["exact"].scratch * (plan.dtype == "float32"))
+    plan.buffer("cost_weights", len(programs.weights.stores))
+    full = [(row, spans.first[row], spans.length[row], spans.starts[row]) for row in np.flatnonzero(programs.full_rows)]
+    return {
+        "bodies": {name: writers.get(name, plain).lines(listing) for name, listing in listings.items()},
+        "cleared": listings["matrices"].scratch if programs.loops else None,
+        "cost_weights": len(programs.weights.stores),
+        "full_rows": full,
+    }
+
+
+def _range_kind(parameter: Parameter) -> str:
+    """As runtime_c/condensed/wq_read_quickly.h has them. A range that ends in zero has its sign."""
+    low, high = parameter.low, parameter.high
+    if (low == -high).all():
+        return "SYMMETRIC"
+    is_negative = (low < 0) & (high <= 0) & (low < -np.finfo(np.float32).tiny)
+    return "ONE_SIGNED" if ((low >= 0) | is_negative).all() else "ANY_RANGE"
 
 
 def _shape(model: Model, layout: Layout) -> dict[str, int]:
@@ -143,6 +172,9 @@ def _shape(model: Model, layout: Layout) -> dict[str, int]:
         "KEEPS_BEST": form.can_conflict and layout.has_general_rows,
         "ROWS_CAN_OVERFLOW": layout.has_general_rows,
         "OUTPUTS_ARE_VARIABLES": np.isin(order.free, order.outputs).all(),
+        "FLOORED": form.floors.size > 0,
+        "CHECKS_QUICKLY": layout.quick is not None,
+        "BOUNDS_REPEAT": np.unique(spans.first).size < order.m,
         "UNROLLS": layout.unrolls,
         "UNROLLS_FACTOR": layout.unrolls_factor,
         "UNROLLS_ROWS": layout.unrolls_rows,
@@ -157,8 +189,8 @@ def _count_arithmetic(plan: Plan, layout: Layout) -> None:
     programs, n, m, slots = form.programs, form.elimination.n, form.elimination.m, layout.slots
     centres = int(threshold("MAX_CENTRES", "condensed/wq_thresholds.h")) + 2
     steps = (1 + bool(layout.method.softness.size)) * stopping.finish_steps + m + centres * slots
-    each = 2 * n * n + 6 * slots * (2 * n + slots + 8) + programs.values.terms + 3 * m + 20 * n + 60
+    each = 2 * n * n + 6 * slots * (2 * n + slots + 8) + int(programs.spans.length.sum()) + 3 * m + 20 * n + 60
     exact = EXTENDED_MULTIPLY_ADDS * programs.exact.terms + programs.terms.terms + programs.moves.terms
-    plan.multiply_adds += steps * (each + 2 * exact * form.can_conflict) + centres * (each + exact)
+    plan.multiply_adds += steps * (each + 2 * exact * form.can_conflict) + centres * (each + 2 * exact)
     plan.multiply_adds += n * programs.exact.terms + (n + m + 40) * n * n + stopping.iterations * (each + m * n)
     plan.divisions += steps * (3 * slots + 3 * n + 2) + 2 * n + 4 * centres

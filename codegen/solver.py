@@ -194,10 +194,8 @@ def _plan_interface(plan: Plan, qp: ParametricQP) -> dict[str, Any]:
     plan.reals("limits", np.column_stack([lower, upper]), "Each output's lower and upper limit.")
     moving = None
     if limits.picks.size:
-        both = limits.lower.followed_by(limits.upper)
-        pairs = np.arange(both.offset.size).reshape(2, -1).T.ravel()
         moving = plan.vector(
-            "moving_limits", both[pairs], "Limits that depend on the parameters, in pairs.", split=False
+            "moving_limits", limits.pairs, "Limits that depend on the parameters, in pairs.", split=False
         )
         plan.indices("limited", limits.picks, "The output that each pair limits.")
     plan.multiply_adds += 3 * qp.p + 8

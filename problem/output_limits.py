@@ -21,6 +21,11 @@ class OutputLimits:
     upper: Affine
     fixed: Array
 
+    @property
+    def pairs(self) -> Affine:
+        """Each pick's lower and upper limit, side by side."""
+        return self.lower.followed_by(self.upper)[np.arange(2 * self.picks.size).reshape(2, -1).T.ravel()]
+
     def apply(self, theta: Array, outputs: Array) -> Array:
         outputs = np.where(np.abs(outputs) < 1e30, outputs, 0.0)
         lower, upper = self.lower(theta), self.upper(theta)

@@ -8,9 +8,12 @@ import numpy as np
 
 from ..problem.arrays import Array
 from ..problem.errors import InputError
+from ..problem.qp import ParametricQP
 from ..solver.condensed.form import CondensedForm, condensed_form
 from ..solver.forms import solver_of
 from ..solver.method import Method, Steps, Stopping, unlearned
+from ..solver.polish import output_tolerances
+from ..solver.precision import PRECISIONS
 from ..trainer.fit import TrainingSet
 from ..trainer.fit_settings import FitSettings
 from ..trainer.inputs import unread_parameters
@@ -18,6 +21,7 @@ from .climb import Shape, climb, dearer_guesses, smaller_networks
 from .judging import Candidate, Forecast, better, is_enough, judge, rank
 from .mixture import margin_of, mixture
 from .samples import TRAINING
+from .selection import Solved
 from .state import SearchState
 
 _MOST_ITERATIONS = 30
@@ -38,7 +42,9 @@ class CondensedSearch:
             raise InputError("The condensed form always has its finish. Leave out finish= or form=.")
         if not options.form and (not state.qp.matrices_vary or (options.iterations or 0) > _MOST_ITERATIONS):
             raise InputError("The condensed form is for matrices that vary, and runs all its iterations.")
-        self.state, self.form = state, condensed_form(state.qp, state.pilot.theta, state.pilot.optima.x)
+        form = condensed_form(state.qp, state.pilot.theta, state.pilot.optima.x)
+        tolerances = output_tolerances(state.qp, options.tolerance, unique=state.unique)
+        self.state, self.form = state, with_quick_check(state.qp, form, tolerances, state.pilot)
         self._plain = self._fitted(untrained_condensed(self.form))
 
     def floor(self) -> Forecast:
@@ -133,6 +139,15 @@ class CondensedSearch:
     def _fitted(self, method: Method) -> Method:
         budget = self.state.options.max_flash
         return replace(method, compact=bool(budget and self.state.sizes(method).flash > budget))
+
+
+def with_quick_check(qp: ParametricQP, form: CondensedForm, tolerances: Array, pilot: Solved) -> CondensedForm:
+    """If float32's rounding would leave it room on most instances."""
+    if not (check := form.quick_check(qp.extent, tolerances, PRECISIONS["float32"].eps)):
+        return form
+    step = pilot.optima.x[:, form.elimination.free]
+    doubts = check[0].run(len(step), {"spare": 1}, theta=pilot.theta, step=step)["spare"]
+    return replace(form, checks_quickly=bool(np.median(doubts) < 0.5))
 
 
 def untrained_condensed(form: CondensedForm) -> Method:

@@ -44,7 +44,7 @@ def estimated_sizes(model: Model) -> Sizes:
     if isinstance(method.form, StagewiseForm):
         return Sizes(flash, ram + stack, stack, _stagewise_code(method.form, method.compact))
     if isinstance(method.form, CondensedForm):
-        return Sizes(flash, ram + stack, stack, condensed_code(method.form, method)[0])
+        return Sizes(flash, ram + stack, stack, condensed_code(model.qp, method.form, method)[0])
     plain = _estimate(replace(model, method=method.stopped(polish_steps=0, recentres=False)))[0]
     checks = bool(method.stopping.finish_steps) and not method.compact
     return Sizes(flash, ram + stack, stack, flash - plain + checks * _CHECK_CODE)
@@ -91,7 +91,7 @@ def _estimate(model: Model) -> tuple[int, int, int]:
         code += _stagewise_code(method.form, method.compact)
         stack += 120 + 12 * method.form.stages.size**2
     elif isinstance(method.form, CondensedForm):
-        own = condensed_code(method.form, method)
+        own = condensed_code(model.qp, method.form, method)
         code, stack = code + own[0], own[1]
     elif isinstance(method.form, DenseForm):
         code += _dense_code(method, method.form)

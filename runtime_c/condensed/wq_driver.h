@@ -3,6 +3,8 @@
 #ifndef WQ_DRIVER_H
 #define WQ_DRIVER_H
 
+#include "wq_quick_check.h"
+#include "wq_read_quickly.h"
 #include "wq_verdict.h"
 #if WQ_ITERATED
 #include "wq_iterations.h"
@@ -11,14 +13,12 @@
 /* What it leaves in the workspace serves any number of solves. Returns WQ_INACCURATE if there is a problem to solve. */
 WQ_INLINE wq_status wq_prepare(wq_work *work, const wq_condensed *qp)
 {
-    wq_tables tables;
     int32_t is_convex = wq_form_matrices(work);
     (void)qp;
-    wq_bind_tables(work, &tables);
 #if WQ_ITERATED
     wq_factor_iterations(work);
 #endif
-    if ((WQ_COST_VARIES != 0) && (wq_factor(work->L, tables.per_tol, work->conditioning) == 0) && (WQ_TESTS_CONVEXITY != 0)) {
+    if ((WQ_COST_VARIES != 0) && (wq_factor(work, work->L, work->conditioning) == 0) && (WQ_TESTS_CONVEXITY != 0)) {
         is_convex = 0;
     }
     return (is_convex != 0) ? WQ_INACCURATE : WQ_BAD_INPUT;
@@ -121,7 +121,7 @@ WQ_INLINE void wq_take_best(wq_condensed *qp, wq_work *work)
         (void)wq_finish(qp, work, wq_scan(qp, work));
         qp->steps = steps;
     } else if ((WQ_KEEPS_BEST != 0) && (qp->least < WQ_UNBOUNDED)) {
-        wq_scale(WQ_ONE, work->best, work->step);
+        (void)wq_scale(WQ_ONE, work->best, work->step);
     } else {
         /* The last will do. */
     }
@@ -135,16 +135,20 @@ WQ_INLINE wq_status wq_solve_prepared(wq_condensed *qp, const wq_reading *readin
     wq_status status = WQ_INFEASIBLE;
     wq_bind_tables(work, &tables);
     qp->steps = 0;
+    qp->is_within = 0;
     qp->spread = reading->spread;
     if (wq_begin(qp, work, tables.give) == WQ_DISPROVED) {
         wq_fill(WQ_OUTPUT_COUNT, WQ_ZERO, work->outputs);
     } else {
+        const int32_t worst = wq_take_start(qp, start, work, result);
+        const wq_outcome outcome = (worst < 0) ? WQ_ARRIVED : wq_finish(qp, work, worst);
         int32_t i;
-        status = wq_check(qp, work, wq_finish(qp, work, wq_take_start(qp, start, work, result)));
+        qp->is_within = ((WQ_CHECKS_QUICKLY != 0) && (outcome == WQ_ARRIVED) && (reading->outside == 0)) ? wq_check_quickly(qp, work) : 0;
+        status = (qp->is_within != 0) ? WQ_SOLVED : wq_check(qp, work, outcome);
         if (status == WQ_INFEASIBLE) {
             wq_take_best(qp, work);
         }
-        if (status != WQ_SOLVED) {
+        if ((status != WQ_SOLVED) || (qp->is_within != 0)) {
             wq_form_moves(work);
         }
         WQ_EACH
@@ -152,8 +156,8 @@ WQ_INLINE wq_status wq_solve_prepared(wq_condensed *qp, const wq_reading *readin
             work->outputs[i] += work->moves[i];
         }
         result->finish_steps = qp->steps;
-        result->residuals[0] = (status == WQ_SOLVED) ? (WQ_IGNORED_ROUNDINGS * WQ_ROUNDOFF * wq_root(qp->size)) : WQ_UNBOUNDED;
-        result->residuals[1] = (status == WQ_SOLVED) ? wq_root(qp->size) : WQ_UNBOUNDED;
+        result->residuals[1] = (status == WQ_SOLVED) ? wq_rough_root(qp->size) : WQ_UNBOUNDED;
+        result->residuals[0] = (status == WQ_SOLVED) ? (WQ_IGNORED_ROUNDINGS * WQ_ROUNDOFF * result->residuals[1]) : WQ_UNBOUNDED;
     }
     if ((start != NULL) && (status == WQ_SOLVED)) {
         wq_keep_solution(work, start);

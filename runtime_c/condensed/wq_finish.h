@@ -135,7 +135,7 @@ typedef struct {
 
 WQ_INLINE void wq_consider(const wq_work *work, const wq_real *scales, int32_t row, wq_real violation, wq_worst *worst)
 {
-    if ((work->sides[row] == 0) && ((violation * scales[row]) > worst->score)) {
+    if ((work->sides[row] == 0) && ((violation * scales[row]) >= worst->score)) {
         worst->score = violation * scales[row];
         worst->row = row;
     }
@@ -148,10 +148,10 @@ WQ_SHARED int32_t wq_scan(wq_condensed *qp, wq_work *work)
     wq_worst worst;
     int32_t row;
     wq_bind_tables(work, &tables);
-    wq_backward(tables.L, work->v, work->step);
+    wq_backward(tables.L, WQ_VARIABLES, work->v, work->step);
     wq_form_values(work);
     worst.row = -1;
-    worst.score = WQ_IGNORED_ROUNDINGS * WQ_ROUNDOFF * wq_rough_root(qp->size);
+    worst.score = WQ_ZERO;
     WQ_EACH_ROW
     for (row = 0; row < WQ_TWO_SIDED; row++) {
         const wq_real value = work->values[row];
@@ -171,9 +171,10 @@ WQ_SHARED int32_t wq_scan(wq_condensed *qp, wq_work *work)
     }
     if ((WQ_KEEPS_BEST != 0) && (worst.score < qp->least)) {
         qp->least = worst.score;
-        wq_scale(WQ_ONE, work->step, work->best);
+        (void)wq_scale(WQ_ONE, work->step, work->best);
     }
-    return worst.row;
+    qp->grazes = (worst.row >= 0) ? 1 : 0;
+    return ((worst.row >= 0) && (worst.score > (WQ_IGNORED_ROUNDINGS * WQ_ROUNDOFF * wq_rough_root(qp->size)))) ? worst.row : -1;
 }
 
 /* Goes on from the worst row of a scan, until no row is violated. */
@@ -233,8 +234,9 @@ WQ_SHARED void wq_release(wq_condensed *qp, wq_work *work, int32_t slot)
     leaving.give = WQ_ZERO;
     leaving.length = work->lengths[slot];
     for (j = 0; j < qp->count; j++) {
-        work->shares[j] = (j <= slot) ? work->R[(j * WQ_SLOTS) + slot] : WQ_ZERO;
+        work->shares[j] = (j < slot) ? work->R[WQ_TRIANGLE(slot) + j] : WQ_ZERO;
     }
+    work->shares[slot] = WQ_ONE / work->R[WQ_TRIANGLE(slot) + slot];
     wq_clear(work->normal);
     wq_drop(qp, work, slot, &leaving);
     wq_push(qp, work, &leaving, -y);
@@ -247,27 +249,27 @@ WQ_SHARED void wq_settle(wq_condensed *qp, wq_work *work)
     int32_t slot;
     wq_bind_tables(work, &tables);
     if (qp->count == 0) {
-        wq_scale(-WQ_ONE, work->gradient, work->v);
-        qp->size = wq_forward(tables.L, WQ_VARIABLES, work->v);
+        (void)wq_scale(-WQ_ONE, work->gradient, work->v);
+        qp->size = wq_forward_whole(tables.L, work->v);
     } else {
         wq_real forces = WQ_ZERO;
-        wq_scale(-WQ_ONE, work->gradient, work->normal);
-        qp->size = wq_forward(tables.L, WQ_VARIABLES, work->normal);
+        (void)wq_scale(-WQ_ONE, work->gradient, work->normal);
+        qp->size = wq_forward_whole(tables.L, work->normal);
         for (slot = 0; slot < qp->count; slot++) {
             const int32_t row = work->row[slot];
             const wq_real y = work->y[slot];
-            work->spare[slot] = wq_bound_of(work, row, work->sides[row]);
+            work->shares[slot] = wq_bound_of(work, row, work->sides[row]);
             forces += (y * y) * work->lengths[slot];
             if (WQ_GIVES != 0) {
-                work->spare[slot] += wq_give_of(qp, row) * y;
+                work->shares[slot] += wq_give_of(qp, row) * y;
                 qp->size += ((y * y) * wq_give_of(qp, row)) / (WQ_NOISE_ROUNDINGS * WQ_NOISE_ROUNDINGS);
             }
         }
-        wq_solve_transposed(work, qp->count);
+        (void)wq_forward(work->R, qp->count, work->shares);
         (void)wq_take_out_together(work, qp->count, work->shares);
         qp->size += wq_find_weights(work, qp->count) + ((WQ_EXACT_ROUNDOFF / WQ_ROUNDOFF) * (WQ_EXACT_ROUNDOFF / WQ_ROUNDOFF) * forces);
         wq_add(qp->count, work->y, WQ_ONE, work->weights, work->y);
-        wq_scale(WQ_ONE, work->normal, work->v);
+        (void)wq_scale(WQ_ONE, work->normal, work->v);
         slot = wq_find_pulling(qp, work);
         while ((slot >= 0) && WQ_AFFORDS(work->budget, WQ_PRICE_DROP(qp->count) + WQ_PRICE_TURNS(qp->count - 1 - slot))) {
             wq_release(qp, work, slot);

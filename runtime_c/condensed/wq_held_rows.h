@@ -7,7 +7,7 @@
  *
  * These members of wq_work have an entry for each of WQ_SLOTS:
  *     row, y, lengths   the row, its multiplier, and its squared length
- *     Q, R, inverse     a row of each, and one over the diagonal of R
+ *     Q, R              a row of Q, and a column of R, as wq_cholesky.h keeps a row
  *     shares, weights   how much of work->normal's row lies along each row of Q, and along each held row
  *     spare */
 #ifndef WQ_HELD_ROWS_H
@@ -26,101 +26,46 @@ typedef struct {
     wq_real terms;  /* of the row and the held rows that were taken from it */
 } wq_entrant;
 
-/* Takes each row of Q out of the normal in turn, and adds how much that was to the shares. Returns the squared length. */
-WQ_SHARED wq_real wq_take_out(wq_work *work, int32_t count, wq_real kept)
+/* Takes each row of Q out of the normal in turn, and sets `out` to how much that was. Returns the squared length. */
+WQ_SHARED wq_real wq_take_out(wq_work *work, int32_t count, wq_real *out)
 {
     wq_real normal[WQ_VARIABLES];
-    wq_real squares = WQ_ZERO;
     int32_t slot;
-    int32_t i;
-    WQ_EACH
-    for (i = 0; i < WQ_VARIABLES; i++) {
-        normal[i] = work->normal[i];
-    }
+    (void)wq_scale(WQ_ONE, work->normal, normal);
     for (slot = 0; slot < count; slot++) {
-        const wq_real *q = &work->Q[slot * WQ_VARIABLES];
-        wq_real share = q[0] * normal[0];
-        WQ_EACH
-        for (i = 1; i < WQ_VARIABLES; i++) {
-            share += q[i] * normal[i];
-        }
-        work->shares[slot] = (kept > WQ_ZERO) ? (work->shares[slot] + share) : share;
-        WQ_EACH
-        for (i = 0; i < WQ_VARIABLES; i++) {
-            normal[i] -= share * q[i];
-        }
+        const wq_real *const q = &work->Q[slot * WQ_VARIABLES];
+        const wq_real share = wq_add_dot(WQ_ZERO, WQ_ONE, WQ_VARIABLES, q, normal);
+        wq_subtract(WQ_VARIABLES, share, q, normal);
+        out[slot] = share;
     }
-    WQ_EACH
-    for (i = 0; i < WQ_VARIABLES; i++) {
-        work->normal[i] = normal[i];
-        squares += normal[i] * normal[i];
-    }
-    return squares;
+    return wq_scale(WQ_ONE, normal, work->normal);
 }
 
-/* out = Q normal - spare, and then normal -= Q' out. Returns its squared length. */
+/* out = Q normal - out, and then normal -= Q' out. Returns its squared length. */
 WQ_SHARED wq_real wq_take_out_together(wq_work *work, int32_t count, wq_real *out)
 {
     wq_real normal[WQ_VARIABLES];
-    wq_real squares = WQ_ZERO;
     int32_t slot;
-    int32_t i;
-    WQ_EACH
-    for (i = 0; i < WQ_VARIABLES; i++) {
-        normal[i] = work->normal[i];
+    (void)wq_scale(WQ_ONE, work->normal, normal);
+    for (slot = 0; slot < count; slot++) {
+        out[slot] = wq_add_dot(-out[slot], WQ_ONE, WQ_VARIABLES, &work->Q[slot * WQ_VARIABLES], normal);
     }
     for (slot = 0; slot < count; slot++) {
-        wq_real share = -work->spare[slot];
-        WQ_EACH
-        for (i = 0; i < WQ_VARIABLES; i++) {
-            share += work->Q[(slot * WQ_VARIABLES) + i] * normal[i];
-        }
-        out[slot] = share;
+        wq_subtract(WQ_VARIABLES, out[slot], &work->Q[slot * WQ_VARIABLES], normal);
     }
-    for (slot = 0; slot < count; slot++) {
-        const wq_real share = out[slot];
-        WQ_EACH
-        for (i = 0; i < WQ_VARIABLES; i++) {
-            normal[i] -= share * work->Q[(slot * WQ_VARIABLES) + i];
-        }
-    }
-    WQ_EACH
-    for (i = 0; i < WQ_VARIABLES; i++) {
-        work->normal[i] = normal[i];
-        squares += normal[i] * normal[i];
-    }
-    return squares;
-}
-
-/* spare = inverse(R') spare */
-WQ_INLINE void wq_solve_transposed(wq_work *work, int32_t count)
-{
-    int32_t slot;
-    int32_t j;
-    for (slot = 0; slot < count; slot++) {
-        wq_real sum = work->spare[slot];
-        for (j = 0; j < slot; j++) {
-            sum -= work->R[(j * WQ_SLOTS) + slot] * work->spare[j];
-        }
-        work->spare[slot] = sum * work->inverse[slot];
-    }
+    return wq_scale(WQ_ONE, normal, work->normal);
 }
 
 /* weights = inverse(R) shares. Returns the sum of their squares, each times its row's. */
-WQ_SHARED wq_real wq_find_weights(wq_work *work, int32_t count)
+WQ_INLINE wq_real wq_find_weights(wq_work *work, int32_t count)
 {
     wq_real terms = WQ_ZERO;
     int32_t slot;
-    int32_t j;
-    for (slot = count - 1; slot >= 0; slot--) {
-        const wq_real *const row = &work->R[slot * WQ_SLOTS];
-        wq_real sum = work->shares[slot];
-        for (j = slot + 1; j < count; j++) {
-            sum -= row[j] * work->weights[j];
-        }
-        sum *= work->inverse[slot];
-        work->weights[slot] = sum;
-        terms += (sum * sum) * work->lengths[slot];
+    if (count > 0) {
+        wq_backward(work->R, count, work->shares, work->weights);
+    }
+    for (slot = 0; slot < count; slot++) {
+        terms += (work->weights[slot] * work->weights[slot]) * work->lengths[slot];
     }
     return terms;
 }
@@ -144,12 +89,12 @@ WQ_SHARED void wq_split_again(const wq_condensed *qp, wq_work *work, wq_entrant 
         for (slot = 0; slot < qp->count; slot++) {
             work->spare[slot] = qp->give[work->row[slot]] * work->weights[slot];
         }
-        wq_solve_transposed(work, qp->count);
+        (void)wq_forward(work->R, qp->count, work->spare);
         entrant->left = wq_take_out_together(work, qp->count, work->spare);
-        wq_add(qp->count, work->shares, WQ_ONE, work->spare, work->shares);
     } else {
-        entrant->left = wq_take_out(work, qp->count, WQ_ONE);
+        entrant->left = wq_take_out(work, qp->count, work->spare);
     }
+    wq_add(qp->count, work->shares, WQ_ONE, work->spare, work->shares);
     wq_weigh(qp, work, entrant);
 }
 
@@ -158,14 +103,14 @@ WQ_INLINE void wq_split_normal(const wq_condensed *qp, wq_work *work, wq_entrant
 {
     wq_tables tables;
     wq_bind_tables(work, &tables);
-    entrant->length = wq_forward(tables.L, WQ_VARIABLES, work->normal);
+    entrant->length = wq_forward_whole(tables.L, work->normal);
     if (qp->count == 0) {
         entrant->left = entrant->length;
     } else if ((WQ_GIVES != 0) && (qp->soft > 0)) {
-        wq_fill(qp->count, WQ_ZERO, work->spare);
+        wq_fill(qp->count, WQ_ZERO, work->shares);
         entrant->left = wq_take_out_together(work, qp->count, work->shares);
     } else {
-        entrant->left = wq_take_out(work, qp->count, WQ_ZERO);
+        entrant->left = wq_take_out(work, qp->count, work->shares);
     }
     entrant->length += entrant->give;
     wq_weigh(qp, work, entrant);
@@ -206,13 +151,9 @@ WQ_INLINE void wq_append(wq_condensed *qp, wq_work *work, const wq_entrant *entr
 {
     const int32_t slot = qp->count;
     const wq_real inverse = wq_inverse_root(entrant->pivot);
-    int32_t j;
-    wq_scale(inverse, work->normal, &work->Q[slot * WQ_VARIABLES]);
-    for (j = 0; j < slot; j++) {
-        work->R[(j * WQ_SLOTS) + slot] = work->shares[j];
-    }
-    work->R[(slot * WQ_SLOTS) + slot] = entrant->pivot * inverse;
-    work->inverse[slot] = inverse;
+    (void)wq_scale(inverse, work->normal, &work->Q[slot * WQ_VARIABLES]);
+    wq_copy(slot, work->shares, &work->R[WQ_TRIANGLE(slot)]);
+    work->R[WQ_TRIANGLE(slot) + slot] = inverse;
     work->lengths[slot] = entrant->length;
     work->y[slot] = y;
     work->row[slot] = entrant->row;
@@ -221,7 +162,8 @@ WQ_INLINE void wq_append(wq_condensed *qp, wq_work *work, const wq_entrant *entr
     qp->soft += ((WQ_GIVES != 0) && (entrant->give > WQ_ZERO)) ? 1 : 0;
 }
 
-/* Closes up the set over a slot, by rotations. The entrant's shares turn with them, and it gets back the last. */
+/* Closes up the set over a slot, by rotations. The entrant's shares turn with them, and it gets back the last.
+ * The cosines and sines are kept in work->spare and work->weights. */
 WQ_SHARED void wq_drop(wq_condensed *qp, wq_work *work, int32_t slot, wq_entrant *entrant)
 {
     const int32_t last = qp->count - 1;
@@ -231,36 +173,36 @@ WQ_SHARED void wq_drop(wq_condensed *qp, wq_work *work, int32_t slot, wq_entrant
     int32_t j;
     qp->soft -= (wq_give_of(qp, work->row[slot]) > WQ_ZERO) ? 1 : 0;
     work->sides[work->row[slot]] = 0;
-    for (i = 0; i <= slot; i++) {
-        wq_copy(last - slot, &work->R[(i * WQ_SLOTS) + slot + 1], &work->R[(i * WQ_SLOTS) + slot]);
-    }
-    WQ_EACH
-    for (j = 0; j < WQ_VARIABLES; j++) {
-        carried[j] = work->Q[(slot * WQ_VARIABLES) + j];
-    }
+    (void)wq_scale(WQ_ONE, &work->Q[slot * WQ_VARIABLES], carried);
     for (i = slot; i < last; i++) {
-        wq_real *const above = &work->R[i * WQ_SLOTS];
+        wq_real *const column = &work->R[WQ_TRIANGLE(i)];
+        const wq_real *const next = &column[i + 1];
         wq_real *const q = &work->Q[i * WQ_VARIABLES];
-        const wq_real squares = (above[i] * above[i]) + (above[WQ_SLOTS + i + 1] * above[WQ_SLOTS + i + 1]);
-        const wq_real inverse = wq_inverse_root(squares);
-        const wq_real cosine = above[i] * inverse;
-        const wq_real sine = above[WQ_SLOTS + i + 1] * inverse;
-        above[i] = squares * inverse;
-        for (j = i + 1; j < last; j++) {
-            const wq_real upper = above[j];
-            const wq_real lower = above[WQ_SLOTS + j + 1];
-            above[j] = (cosine * upper) + (sine * lower);
-            above[WQ_SLOTS + j] = (cosine * lower) - (sine * upper);
+        const wq_real diagonal = WQ_ONE / next[i + 1];
+        wq_real entry = next[slot];
+        wq_real cosine;
+        wq_real sine;
+        wq_copy(slot, next, column);
+        for (j = slot; j < i; j++) {
+            const wq_real below = next[j + 1];
+            cosine = work->spare[j];
+            sine = work->weights[j];
+            column[j] = (cosine * entry) + (sine * below);
+            entry = (cosine * below) - (sine * entry);
         }
+        column[i] = wq_inverse_root((entry * entry) + (diagonal * diagonal));
+        cosine = entry * column[i];
+        sine = diagonal * column[i];
         WQ_EACH
         for (j = 0; j < WQ_VARIABLES; j++) {
-            const wq_real next = q[WQ_VARIABLES + j];
-            q[j] = (cosine * carried[j]) + (sine * next);
-            carried[j] = (cosine * next) - (sine * carried[j]);
+            const wq_real below = q[WQ_VARIABLES + j];
+            q[j] = (cosine * carried[j]) + (sine * below);
+            carried[j] = (cosine * below) - (sine * carried[j]);
         }
+        work->spare[i] = cosine;
+        work->weights[i] = sine;
         work->shares[i] = (cosine * share) + (sine * work->shares[i + 1]);
         share = (cosine * work->shares[i + 1]) - (sine * share);
-        work->inverse[i] = inverse;
         work->lengths[i] = work->lengths[i + 1];
         work->y[i] = work->y[i + 1];
         work->row[i] = work->row[i + 1];

@@ -23,7 +23,7 @@ WQ_INLINE void wq_factor_iterations(wq_work *work)
             wq_add(i + 1, row, tables.rho[k] * span.entries[i], span.entries, row);
         }
     }
-    (void)wq_factor(work->K, tables.per_tol, conditioning);
+    (void)wq_factor(work, work->K, conditioning);
 }
 
 WQ_INLINE wq_real wq_within_bounds(const wq_work *work, int32_t row, wq_real value)
@@ -41,8 +41,8 @@ WQ_SHARED void wq_linear_step(wq_work *work)
     for (k = 0; k < WQ_ITERATED; k++) {
         wq_add_row(work, (int32_t)tables.iterated[k], tables.rho[k] * work->state[k], work->normal);
     }
-    (void)wq_forward(work->K, WQ_VARIABLES, work->normal);
-    wq_backward(work->K, work->normal, work->step);
+    (void)wq_forward_whole(work->K, work->normal);
+    wq_backward(work->K, WQ_VARIABLES, work->normal, work->step);
     wq_form_values(work);
 }
 

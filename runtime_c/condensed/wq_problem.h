@@ -21,6 +21,7 @@
 
 #include "wq_binding.h"
 #include "wq_meter.h"
+#include "wq_rows.h"
 #include "wq_thresholds.h"
 #include "wq_vector.h"
 #include "wq_warm_start.h"
@@ -28,16 +29,17 @@
 #define WQ_IMPLIED 2 /* the held rows keep it at its bound */
 #define WQ_GIVES (WQ_SOFT_ROWS + WQ_SOFTENS)
 
-/* A vector of this length fits the registers, so each entry of a matrix takes one load and one multiply-add. */
-#if WQ_UNROLLS
-#define WQ_EACH WQ_UNROLL
-#else
-#define WQ_EACH
-#endif
 #if WQ_UNROLLS_ROWS
 #define WQ_EACH_ROW WQ_UNROLL
 #else
 #define WQ_EACH_ROW
+#endif
+
+/* Between two stretches of written-out sums. A compiler would keep the first's loads on the stack for the second. */
+#if defined(__GNUC__)
+#define WQ_SEPARATE __asm__ volatile("" : : : "memory");
+#else
+#define WQ_SEPARATE
 #endif
 
 typedef struct {
@@ -50,6 +52,8 @@ typedef struct {
     const wq_real *give;         /* how far each row gives way for a unit of its multiplier; NULL if all are hard */
     const wq_real *softness;     /* the same, once the problem has proved infeasible */
     const wq_real *per_tol;      /* one over the error that is allowed in each variable, and then in each output */
+    const wq_real *per_floor;    /* with WQ_FLOORED, one over each entry of a diagonal that H is no less than, then WQ_REACH_OF_V */
+    const wq_real *quick;        /* with WQ_CHECKS_QUICKLY, the weights of the gradient's squares */
     const wq_real *horizons;     /* how far a proof of infeasibility reaches in each variable */
     const wq_index *holders;     /* for each variable, a row that bounds it alone on both sides, or WQ_ROWS */
     const wq_index *iterated;    /* the WQ_ITERATED rows that the iterations have */
@@ -70,6 +74,8 @@ WQ_BINDING(int32_t wq_form_matrices(wq_work *work);)
 WQ_BINDING(void wq_form_vectors(wq_work *work);)
 /* The same about x, with C' forces added to the gradient. Each is rounded once, from extended precision. */
 WQ_BINDING(void wq_form_exactly(wq_work *work);)
+/* Sets the gradient at the step, and in work->spare the share of the quick check that its rounding takes. */
+WQ_BINDING(void wq_form_quickly(wq_work *work);)
 WQ_BINDING(void wq_form_values(wq_work *work);)
 WQ_BINDING(void wq_form_moves(wq_work *work);)
 WQ_BINDING(void wq_form_terms(wq_work *work);)
@@ -82,6 +88,8 @@ typedef struct {
     int32_t implied;     /* some row is WQ_IMPLIED */
     int32_t centred;     /* the gradient and the bounds are exact */
     const wq_real *give; /* one of the two in wq_tables */
+    int32_t grazes;      /* the last scan found a row out of bounds that is not held */
+    int32_t is_within;   /* the outputs are known to be finite, and within their bounds */
     wq_real size;        /* the squared length of all that was added to v since the centre last moved */
     wq_real least;       /* the violation at work->best */
     wq_real spread;      /* as wq_reading has it */
@@ -141,40 +149,6 @@ WQ_INLINE int32_t wq_bounds_meet(const wq_work *work, int32_t row)
 WQ_INLINE wq_real wq_give_of(const wq_condensed *qp, int32_t row)
 {
     return ((WQ_GIVES != 0) && (qp->give != NULL)) ? qp->give[row] : WQ_ZERO;
-}
-
-WQ_INLINE void wq_clear(wq_real *x)
-{
-    int32_t i;
-    WQ_EACH
-    for (i = 0; i < WQ_VARIABLES; i++) {
-        WQ_OWN_LOOP
-        x[i] = WQ_ZERO;
-    }
-}
-
-/* out = x + weight * y, for a vector of the variables. Returns its squared length. */
-WQ_INLINE wq_real wq_move(const wq_real *x, wq_real weight, const wq_real *y, wq_real *out)
-{
-    wq_real squares = WQ_ZERO;
-    int32_t i;
-    WQ_EACH
-    for (i = 0; i < WQ_VARIABLES; i++) {
-        const wq_real sum = x[i] + (weight * y[i]);
-        out[i] = sum;
-        squares += sum * sum;
-    }
-    return squares;
-}
-
-/* out = weight * x, for the same. */
-WQ_INLINE void wq_scale(wq_real weight, const wq_real *x, wq_real *out)
-{
-    int32_t i;
-    WQ_EACH
-    for (i = 0; i < WQ_VARIABLES; i++) {
-        out[i] = weight * x[i];
-    }
 }
 
 #endif

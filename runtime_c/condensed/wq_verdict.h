@@ -66,21 +66,16 @@ WQ_INLINE int32_t wq_step_is_sure(const wq_condensed *qp, wq_work *work)
 {
     wq_tables tables;
     wq_real doubt;
-    wq_real squares = WQ_ZERO;
-    int32_t i;
+    wq_real squares = wq_scale(WQ_ONE, work->v, work->normal);
     wq_bind_tables(work, &tables);
     doubt = WQ_FACTOR_ROUNDINGS * WQ_ROUNDOFF * tables.conditioning[WQ_GROWTH];
-    WQ_EACH
-    for (i = 0; i < WQ_VARIABLES; i++) {
-        squares += work->v[i] * work->v[i];
-    }
     squares = ((doubt * doubt) * squares) + ((WQ_NOISE_ROUNDINGS * WQ_ROUNDOFF * WQ_NOISE_ROUNDINGS * WQ_ROUNDOFF) * qp->size);
     return ((tables.conditioning[WQ_GROWTH] <= WQ_MOST_GROWTH) && (wq_capped(squares * tables.conditioning[WQ_REACH_OF_V]) <= WQ_ERROR_SHARE) &&
             (wq_rows_are_finite(work) != 0)) ? 1 : 0;
 }
 
 /* Goes on from where the first finish ended. */
-WQ_INLINE wq_status wq_check(wq_condensed *qp, wq_work *work, wq_outcome first)
+WQ_SHARED wq_status wq_check(wq_condensed *qp, wq_work *work, wq_outcome first)
 {
     wq_status status = (first == WQ_DISPROVED) ? WQ_INFEASIBLE : WQ_INACCURATE;
     wq_real last = WQ_UNBOUNDED;

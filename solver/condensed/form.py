@@ -10,13 +10,15 @@ from ...problem.errors import InputError
 from ...problem.feasibility import conflicting_rows
 from ...problem.limits import check_limit
 from ...problem.qp import ParametricQP
+from ..graph import Program
 from .elimination import Elimination, eliminate
 from .instances import whiten
 from .programs import Programs, programs_of
+from .quick_check import floors_of, rounding_weights
 
 _MOST_VARIABLES, _MOST_ROWS, _MOST_TERMS = 64, 400, 6000
 """The work grows with the cube of the first, and the code with the last."""
-_SINGULAR = 1e10
+_SINGULAR, _LOOSE_FLOORS = 1e10, 8.0
 _LEAST_LENGTH = 1e-4
 """As a share of the longest row's. A row that no variable moves has none."""
 
@@ -30,6 +32,8 @@ class CondensedForm:
     leverage: the most that each output moves with each variable.
     sizes: about the largest value of each variable at any optimum.
     can_conflict: whether an instance can be infeasible though no bounds cross.
+    floors: what `floors_of` gives, if they are about as good a guide to the conditioning as the factor is.
+    checks_quickly: it first tries the check of quick_check.py.
     """
 
     name: ClassVar[str] = "condensed"
@@ -41,6 +45,8 @@ class CondensedForm:
     leverage: Array
     sizes: Array
     can_conflict: bool
+    floors: Array
+    checks_quickly: bool = False
 
     @property
     def programs(self) -> Programs:
@@ -66,6 +72,27 @@ class CondensedForm:
         in_norm = (outputs / tolerances).max() / variables
         return np.concatenate([np.where(direct > 0, direct, in_norm), 1 / tolerances])
 
+    @property
+    def has_only_bounds(self) -> bool:
+        spans = self.programs.spans
+        is_bound = (spans.length == 1) & ~spans.varies & self.programs.fixed[1].any(axis=1)
+        return bool(is_bound.all() and not self.elimination.give.any())
+
+    def quick_check(self, extent: Array, tolerances: Array, roundoff: float) -> tuple[Program, Array] | None:
+        """The program, and a weight for each entry of the gradient. With its squares, their sum must be under 1."""
+        order, floors = self.elimination, floors_of(self.elimination)
+        is_direct = np.isin(order.A.cols[np.isin(order.A.rows, order.rows)], order.free).all()
+        if not (self.has_only_bounds and is_direct and floors.size and np.isin(order.outputs, order.free).all()):
+            return None
+        radius = (tolerances * np.sqrt(floors[np.searchsorted(order.free, order.outputs)])).min()
+        first, weights = rounding_weights(order, extent)
+        # Three parts add up to no more than the root of three times their squares.
+        sizes, unit = np.ones(weights.size), 3 * (roundoff / radius) ** 2
+        sizes[order.free] = self.sizes
+        sizes[order.defined] = np.mean(self.sizes * weights[order.free]) / np.maximum(weights[order.defined], 1e-30)
+        squares = unit * (weights @ sizes) * weights / sizes
+        return self.programs.quick(unit * first**2, squares), 3 / (floors * radius**2)
+
 
 def condensed_form(qp: ParametricQP, theta: Array, optima: Array) -> CondensedForm:
     """From a few feasible instances and their solutions. Refuses a family that the form cannot hold."""
@@ -86,6 +113,8 @@ def condensed_form(qp: ParametricQP, theta: Array, optima: Array) -> CondensedFo
         )
     lengths = np.median(np.linalg.norm(seen.M, axis=-1), axis=0)
     spreads = np.median(np.hstack([seen.spreads, np.linalg.norm(seen.basis, axis=-1)]), axis=0)
+    floors = floors_of(order)
+    is_tight = floors.size and np.median((seen.diagonal / floors).sum(axis=1) / seen.growth) < _LOOSE_FLOORS
     return CondensedForm(
         elimination=order,
         iterated=np.zeros(order.m, bool),
@@ -94,4 +123,5 @@ def condensed_form(qp: ParametricQP, theta: Array, optima: Array) -> CondensedFo
         leverage=np.abs(seen.leverage).max(axis=0),
         sizes=np.maximum(np.abs(optima[:, order.free]).max(axis=0), spreads[: order.n]),
         can_conflict=bool(conflicting_rows(qp).any()),
+        floors=floors if is_tight else floors[:0],
     )

@@ -18,6 +18,7 @@ class Whitened:
 
     origin, basis: the outputs are `origin + basis @ v`. spreads: how far a unit of v can move each variable.
     leverage: how the outputs depend on the variables. growth: as wq_cholesky.h estimates it.
+    diagonal: of H.
     """
 
     M: Array
@@ -28,6 +29,7 @@ class Whitened:
     spreads: Array
     leverage: Array
     growth: Array
+    diagonal: Array
 
 
 def whiten(order: Elimination, theta: Array) -> Whitened:
@@ -53,4 +55,5 @@ def whiten(order: Elimination, theta: Array) -> Whitened:
         spreads=np.linalg.norm(root, axis=-1),
         leverage=leverage,
         growth=(1 / curvatures).sum(axis=1),
+        diagonal=scale**-2,
     )

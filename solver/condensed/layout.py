@@ -6,6 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ...problem.arrays import Indices
+from ...problem.output_limits import output_limits
+from ...problem.qp import ParametricQP
+from ..graph import Program
+from ..listing import Listing, listing_of
 from ..method import Method
 from .form import CondensedForm
 
@@ -15,8 +19,22 @@ _FEW_ROWS, _FEW_TERMS = 32, 200
 
 @dataclass(frozen=True)
 class Layout:
+    """quick: the program of the quick check, if it has one."""
+
+    qp: ParametricQP
     form: CondensedForm
     method: Method
+    quick: Program | None
+
+    @cached_property
+    def listings(self) -> dict[str, Listing]:
+        """Of each function that is written out."""
+        programs, names = self.form.programs, ("vectors", "exact", "values", "moves", "terms", "weights")
+        return {name: programs.listing(name) for name in names} | {
+            "matrices": programs.matrices,
+            "quick": listing_of(self.quick) if self.quick else Listing((), 0),
+            "limits": listing_of(programs.limits(output_limits(self.qp).pairs)),
+        }
 
     @property
     def unrolls(self) -> bool:
@@ -32,7 +50,7 @@ class Layout:
 
     @property
     def inlines_sums(self) -> bool:
-        return self.form.programs.exact.terms <= _FEW_TERMS and not self.method.compact
+        return self.listings["exact"].terms <= _FEW_TERMS and not self.quick and not self.method.compact
 
     @property
     def gives(self) -> bool:
@@ -58,3 +76,9 @@ class Layout:
     @property
     def has_general_rows(self) -> bool:
         return int((self.holders < self.form.elimination.m).sum()) < self.form.elimination.m
+
+
+def usual_layout(qp: ParametricQP, form: CondensedForm, method: Method) -> Layout:
+    """For prices and sizes, which the tolerance does not change."""
+    quick = form.checks_quickly and form.quick_check(qp.extent, np.full(qp.output_indices.size, 0.3), 1e-7)
+    return Layout(qp, form, method, quick[0] if quick else None)

@@ -3,41 +3,44 @@
 import numpy as np
 
 from ...problem.qp import ParametricQP
-from ..graph import Place, Program
+from ..listing import Listing, Run
 from ..method import Method
 from ..padding import padded
 from ..prices import Price, Prices, unmetered_prices, work_of
 from .form import CondensedForm
-from .layout import Layout
-from .programs import ColumnLoop
+from .layout import usual_layout
 
 _MARGIN, _COMPACT_MARGIN = 1.12, 1.7
 _SHARE = 0.75
 
 
-def plain_price(program: Program) -> float:
-    """Each term is one multiply-add, and takes what loads and spills the compiler leaves it."""
-    reads = len(program.nodes) - len(program.sums)
-    return 12 + (2.2 + 1.1 * (program.terms > 200)) * program.terms + 1.5 * reads + 2.5 * len(program.stores)
+def pass_price(run: Run, *, exact: float = 0.0) -> float:
+    """exact: what each addition takes more in extended precision, or 0 for working precision."""
+    terms = [term for statement in run.body for term in statement.terms]
+    constants = sum(abs(factor) != 1 or not operands for factor, operands in terms)
+    stores = sum(statement.kept for statement in run.body)
+    price = 1.25 * len(terms) + 1.2 * constants + 1.3 * run.reads + 1.6 * stores + 5 * (run.passes > 1)
+    price += (0.5 * max(len(terms) - 40, 0) + 0.6 * (run.reads + stores)) * (run.passes == 1)
+    if exact:
+        products = sum(len(operands) + (abs(factor) != 1) > 1 for factor, operands in terms)
+        price += 4 * products + 1.5 * constants + stores + exact * (len(terms) - len(run.body))
+    return price
 
 
-def exact_price(program: Program, *, inlined: bool) -> float:
-    terms = [term for terms in program.sums.values() for term in terms]
-    products = sum(len(term.nodes) == 2 or abs(term.factor) != 1 for term in terms)
-    summed = len(terms) - len(program.sums)
-    return plain_price(program) + 4 * products + (8 if inlined else 15) * summed
+def listing_price(listing: Listing, *, exact: float = 0.0) -> float:
+    return 10 + sum(8 * (run.passes > 1) + run.passes * pass_price(run, exact=exact) for run in listing.runs)
 
 
-def matrices_price(matrices: Program | ColumnLoop, n: int) -> float:
-    if isinstance(matrices, Program):
-        return plain_price(matrices)
-    sums, levels = matrices.program.sums, matrices.levels
-    each = [(3 if isinstance(at, Place) else 2 + 3 * len(sums[at])) * (level + 1) for at, level in levels.items()]
-    return sum(each) + 4 * len(sums) + n * (20 + 3 * min(len(levels), 6 * n))
+def _columns_price(listing: Listing, n: int) -> float:
+    passes = [np.clip(run.level + 1 + run.rise * np.arange(run.passes), 0, n).sum() for run in listing.runs]
+    loops = sum(count * (pass_price(run) + 3) for count, run in zip(passes, listing.runs, strict=True))
+    return float(loops + n * (25 + 4 * n + 12 * len(listing.runs)) + 4 * listing.scratch)
 
 
 def condensed_prices(qp: ParametricQP, method: Method, form: CondensedForm) -> Prices:
-    layout, order, programs = Layout(form, method), form.elimination, form.programs
+    layout, order, programs = usual_layout(qp, form, method), form.elimination, form.programs
+    plain = {name: listing_price(listing) for name, listing in layout.listings.items()}
+    plain["values"] += 2 * order.n + (2.2 * programs.spans.length + 5)[programs.full_rows].sum()
     n, m, outputs, gives = order.n, order.m, order.outputs.size, layout.gives
     spans, rows = programs.spans, int(form.iterated.sum())
     longest, span = int(spans.length.max(initial=0)), int(spans.length[form.iterated].sum())
@@ -50,16 +53,16 @@ def condensed_prices(qp: ParametricQP, method: Method, form: CondensedForm) -> P
     transposed = Price(10, 14, 3.2)
     hold = Price(190 + 8 * longest + solve + 1.5 * stored * n, 6 + 14 * gives) + take_out + weigh
     push = Price(50 + stored * n, 34)
-    scan = solve + plain_price(programs.values) + 70 + (20 if layout.unrolls_rows else 23) * m + 2 * n
+    scan = solve + plain["values"] + 70 + (20 if layout.unrolls_rows else 23) * m + 2 * n
     forces = Price(15 + 4 * m, 16)
-    exact = exact_price(programs.exact, inlined=layout.inlines_sums)
+    exact = listing_price(layout.listings["exact"], exact=8 if layout.inlines_sums else 15)
     uncross = qp.bounds_can_cross * (20 + 8 * order.two_sided)
     settle = Price(90 + solve + stored * n, 62 + 16 * gives) + take_out + transposed + weigh
     implied = 7 * m * form.can_conflict
-    verdict = 90 + plain_price(programs.moves) + 6 * n + 10 * outputs + 6 * m * layout.has_general_rows
+    verdict = 90 + plain["moves"] + 6 * n + 10 * outputs + 6 * m * layout.has_general_rows
     size = 35 + 7 * longest
-    begin = 50 + 4 * m + plain_price(programs.vectors) + 2 * stored * n + solve + uncross
-    iteration = 40 + stored * n + 2 * solve + plain_price(programs.values) + 7 * span + 75 * rows
+    begin = 50 + 4 * m + plain["vectors"] + 2 * stored * n + solve + uncross
+    iteration = 40 + stored * n + 2 * solve + plain["values"] + 7 * span + 75 * rows
     work = work_of(qp, method, padded(rows, 4), (0.0, iteration * bool(rows), 0.0), crossing=False)
     guess = bool(rows) * (1.1 * work.network + 35 * rows + method.stopping.iterations * iteration)
     steps = {
@@ -72,19 +75,20 @@ def condensed_prices(qp: ParametricQP, method: Method, form: CondensedForm) -> P
         "implied": Price(60 + size, 45 + size),
         "settle": settle,
         "centre": settle + forces + Price(50 + 1.5 * stored * n + exact + uncross + implied + verdict),
-        "crossed": Price(40 + 1.5 * plain_price(programs.terms) + 28 * order.two_sided),
-        "proof": Price(300 + 2 * exact + 1.5 * plain_price(programs.terms) + 85 * n + 2 * size + uncross, 4 * size + 90)
+        "crossed": Price(40 + 1.5 * plain["terms"] + 28 * order.two_sided),
+        "proof": Price(300 + 2 * exact + 1.5 * plain["terms"] + 85 * n + 2 * size + uncross, 4 * size + 90)
         + forces * 2
         + hold,
+        "quick": Price(50 + plain["quick"] + 5 * n + (plain["values"] + 22 * m) * (m > n), 60),
         "begin": Price(begin),
         "last": Price(30 + 22 * m),
         "guess": Price(guess),
     }
-    prepare = 30 + matrices_price(programs.matrices, n) + plain_price(programs.weights) + 5 * len(programs.weights.stores)
+    prepare = 30 + (_columns_price(programs.matrices, n) if programs.loops else plain["matrices"]) + plain["weights"] + 5 * len(programs.weights.stores)
     prepare += programs.cost_varies * factor
     prepare += bool(rows) * (factor + 2.5 * n * n + 30 * rows + (3.2 * spans.length**2 + 22 * spans.length)[form.iterated].sum())
     usual = work.fixed - work.network + prepare + begin + scan
-    leaving = 130 + plain_price(programs.moves) + 2 * n + 4 * outputs + (9 + 16 * bool(qp.plant)) * m
+    leaving = 130 + plain["moves"] + 2 * n + 4 * outputs + (9 + 16 * bool(qp.plant)) * m
     margin = _COMPACT_MARGIN if method.compact else _MARGIN
     steps = {name: price * margin for name, price in steps.items()}
     typical = steps["centre"](min(n, m) // 2) + 3 * steps["scan"].fixed + 2 * steps["enter"](min(n, m) // 2)

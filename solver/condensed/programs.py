@@ -6,12 +6,15 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ...problem.arrays import Array, Indices, Mask
+from ...problem.qp import Affine
 from ..graph import ONE, ZERO, Place, Program, Value
+from ..listing import Listing, listing_of
 from .elimination import Elimination
 from .sweeps import Sweeps
 
-_WRITTEN_OUT = 1500
-"""Matrices of more terms than this are formed by a loop over their columns, if that is much shorter."""
+_WRITTEN_OUT, _WASTE = 500, 3.0
+"""Matrices of more terms than the first are formed by a loop over their columns, unless that multiplies the
+work by the second."""
 
 
 def triangle(rows: int) -> int:
@@ -19,28 +22,25 @@ def triangle(rows: int) -> int:
 
 
 @dataclass(frozen=True)
-class ColumnLoop:
-    """For each j, from the last: the program is given step = e_j, and each store goes j entries further on.
-
-    levels: for each sum and each store, the last j for which it is needed and not zero.
-    """
-
-    program: Program
-    levels: dict[int | Place, int]
-
-
-@dataclass(frozen=True)
 class Spans:
-    """Of the rows of C. starts: of each one's entries, among those of the rows that vary or that do not."""
+    """Of the rows of C. starts: of each one's entries, among those of the rows that vary or that do not.
+
+    stride: the room for each row that varies, if it is not just its length.
+    """
 
     first: Indices
     length: Indices
     varies: Mask
+    stride: int = 0
+
+    @cached_property
+    def room(self) -> Indices:
+        return np.where(self.varies & (self.stride > 0), self.stride, self.length)
 
     @cached_property
     def starts(self) -> Indices:
-        ends = [np.cumsum(self.length * kind) for kind in (self.varies, ~self.varies)]
-        return np.asarray(np.where(self.varies, *ends) - self.length)
+        ends = [np.cumsum(self.room * kind) for kind in (self.varies, ~self.varies)]
+        return np.asarray(np.where(self.varies, *ends) - self.room)
 
     def columns(self, row: int) -> range:
         return range(self.first[row], self.first[row] + self.length[row])
@@ -50,6 +50,7 @@ class Programs:
     def __init__(self, elimination: Elimination) -> None:
         self.elimination, self._sweeps = elimination, Sweeps(elimination)
         self._graph, self._step = self._sweeps.graph, self._sweeps.read("step", elimination.n)
+        self._listings: dict[str, Listing] = {}
 
     @cached_property
     def vectors(self) -> Program:
@@ -74,8 +75,35 @@ class Programs:
                 return C[row][column]
             return self._graph.read("entries", int(spans.starts[row] + column - spans.first[row]))
 
-        rows = [[(entry(row, j), self._step[j]) for j in spans.columns(row)] for row in range(len(C))]
-        return self._storing("values", [self._graph.total(products) for products in rows])
+        rows = {
+            Place("values", row): self._graph.total((entry(row, j), self._step[j]) for j in spans.columns(row))
+            for row in np.flatnonzero(~self.full_rows).tolist()
+        }
+        return self._graph.program(rows)
+
+    @cached_property
+    def full_rows(self) -> Mask:
+        """Those that `values` leaves to a plain product, since few of their entries are known."""
+        unknown = np.array([sum(entry.node is not None for entry in row) for row in self._matrices[1]], int)
+        return np.asarray((unknown >= 4) & (unknown >= 0.7 * self.spans.length))
+
+    def quick(self, first: float, weights: Array) -> Program:
+        """The gradient at the step, and `first + weights @ z**2` for all the family's variables z."""
+        variables = self._sweeps.variables(self._step, affine=True)
+        gradient = self._sweeps.gradient(variables, [], affine=True)
+        squares = [(z.times(weight), z) for z, weight in zip(variables, weights.tolist(), strict=True)]
+        stores = {Place("gradient", k): each for k, each in enumerate(gradient)}
+        return self._graph.program(stores | {Place("spare", 0): self._graph.total([(Value(float(first)), ONE), *squares])})
+
+    def limits(self, pairs: Affine) -> Program:
+        entries = range(pairs.offset.size)
+        return self._storing("moving_limits", [self._graph.total(self._sweeps.terms(pairs, k)) for k in entries])
+
+    def listing(self, name: str) -> Listing:
+        """Of the program of that name."""
+        if name not in self._listings:
+            self._listings[name] = listing_of(getattr(self, name))
+        return self._listings[name]
 
     @cached_property
     def terms(self) -> Program:
@@ -94,7 +122,7 @@ class Programs:
         P = self.elimination.P
         entries = np.flatnonzero((P.rows == P.cols) & P.values.varying).tolist()
         values = [self._graph.total(self._sweeps.terms(P.values, entry)) for entry in entries]
-        return self._storing("weights", list(dict.fromkeys(values)))
+        return self._storing("cost_weights", list(dict.fromkeys(values)))
 
     @cached_property
     def whole(self) -> Program:
@@ -122,13 +150,16 @@ class Programs:
     @cached_property
     def spans(self) -> Spans:
         first, last, varies = self._extents
-        first = first * ~(varies & self._loops)
-        return Spans(first, last - first, varies)
+        first = first * ~(varies & self.loops)
+        return Spans(first, last - first, varies, self.elimination.n * self.loops)
 
     @cached_property
-    def matrices(self) -> Program | ColumnLoop:
-        """What varies of H and C."""
-        return self._column_loop() if self._loops else self._written_out(self.spans)
+    def matrices(self) -> Listing:
+        """What varies of H and C.
+
+        If it `loops`, it is given step = e_j for each j from the last. H's column is then in work->normal.
+        """
+        return self._column_loop() if self.loops else listing_of(self._written_out(self.spans))
 
     @cached_property
     def _matrices(self) -> tuple[list[list[Value]], list[list[Value]]]:
@@ -145,10 +176,10 @@ class Programs:
         return first, last + 1, np.array([any(entry.node is not None for entry in row) for row in C], bool)
 
     @cached_property
-    def _loops(self) -> bool:
+    def loops(self) -> bool:
         first, last, varies = self._extents
         terms = self._written_out(Spans(first, last - first, varies)).terms
-        return terms > max(_WRITTEN_OUT, self.exact.terms)
+        return terms > max(_WRITTEN_OUT, self.elimination.n * self.exact.terms / (2 * _WASTE)) or terms > 8 * _WRITTEN_OUT
 
     def _products(self, step: list[Value]) -> tuple[list[Value], list[Value]]:
         """H and C times the step."""
@@ -164,9 +195,10 @@ class Programs:
             stores |= {Place("entries", place): C[row][j] for place, j in places}
         return self._graph.program(stores)
 
-    def _column_loop(self) -> ColumnLoop:
+    def _column_loop(self) -> Listing:
+        """A sum is skipped for the columns in which it is zero, or in which nothing needs it."""
         (H, C), spans = self._products(self._step), self.spans
-        ends = {Place("L", triangle(i)): (H[i], i) for i in range(len(H) * self.cost_varies)}
+        ends = {Place("normal", i): (H[i], i) for i in range(len(H) * self.cost_varies)}
         for row in np.flatnonzero(spans.varies).tolist():
             ends[Place("entries", int(spans.starts[row]))] = C[row], int(spans.length[row]) - 1
         program = self._graph.program({place: value for place, (value, _) in ends.items()})
@@ -184,14 +216,15 @@ class Programs:
             levels[node] = min(needed[node], nonzero[node])
             for each in (each for term in terms for each in term.nodes):
                 needed[each] = max(needed[each], levels[node])
-        return ColumnLoop(program, levels)
+        return listing_of(program, levels)
 
     def _about(self, centre: list[Value], forces: list[Value]) -> Program:
         order, sweeps = self.elimination, self._sweeps
         variables = sweeps.variables(centre, affine=True)
         stores = {Place("outputs", k): variables[each] for k, each in enumerate(order.outputs)}
-        for row, value in enumerate(sweeps.rows(variables)):
-            for name, side in (("upper", 1), ("lower", -1))[: 1 + (row < order.two_sided)]:
+        rows = sweeps.rows(variables)
+        for name, side, count in (("upper", 1, order.m), ("lower", -1, order.two_sided)):
+            for row, value in enumerate(rows[:count]):
                 stores[Place(name, row)] = self._graph.total([*sweeps.bound(row, side), (value, Value(-1.0))])
         gradient = sweeps.gradient(variables, forces, affine=True)
         return self._graph.program(stores | {Place("gradient", k): each for k, each in enumerate(gradient)})

@@ -8,6 +8,7 @@ from ...problem.qp import Affine, AffineMatrix
 from ..graph import ONE, ZERO, Graph, Value
 from .elimination import Elimination, is_used
 
+_UNBOUNDED = 1e25
 Products = list[tuple[Value, Value]]
 
 
@@ -25,7 +26,7 @@ class Sweeps:
         slope = vector.slope
         part = np.s_[slope.indptr[entry] : slope.indptr[entry + 1]]
         slopes = zip(slope.indices[part].tolist(), slope.data[part].tolist(), strict=True)
-        constant = Value(factor * float(vector.offset[entry])), ONE
+        constant = Value(factor * float(np.clip(vector.offset[entry], -_UNBOUNDED, _UNBOUNDED))), ONE
         return [constant, *((self.graph.read("theta", at).times(factor * by), ONE) for at, by in slopes)]
 
     def variables(self, free: Sequence[Value], *, affine: bool) -> list[Value]:
