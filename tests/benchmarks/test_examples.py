@@ -1,4 +1,4 @@
-"""The paper's three systems are the paper's, and the bound is the corrected one."""
+"""The examples run, the paper's three systems are the paper's, and the bound is the corrected one."""
 
 import runpy
 import sys
@@ -10,6 +10,7 @@ from paper.bound import gap_bound
 from paper.systems import SYSTEMS
 from paper.tables import counts
 from places import ROOT
+from solvers import untrained
 
 import warmqp as wq
 
@@ -48,3 +49,11 @@ def test_a_row_of_totals_is_not_taken_for_a_day(tmp_path):
     (tmp_path / "r.csv").write_text("date,A,B\nMon,0.1,0.2\nTue,0.1,0.3\nTotal,0.2,0.5\n")
     with pytest.raises(wq.WarmQPError, match="line 4 is a total"):
         wq.read_array(tmp_path / "r.csv")
+
+
+def test_the_allocation_meets_its_demand_with_a_failed_thruster(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["allocation.py", str(tmp_path / "out")])
+    monkeypatch.setattr(wq, "train", lambda family, tol, samples: untrained(family, tol, form="stagewise"))
+    with pytest.raises(SystemExit) as ended:
+        runpy.run_path(str(ROOT / "examples/allocation.py"), run_name="__main__")
+    assert not ended.value.code and "With a bow tunnel failed: solved" in capsys.readouterr().out
