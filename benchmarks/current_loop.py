@@ -24,6 +24,8 @@ CASES: dict[str, tuple[CurrentLoop, Cap]] = {
     "rotating_hexagon": (CurrentLoop(speed=1000), None),
     "fixed_hexagon": (CurrentLoop(speed=1000, rotates=False), None),
 }
+_REPLAYED = 7
+"""One step in this many. It shares no factor with a run's length, so every step has its turn."""
 _HEADER = [
     *("Case", "Loops: mean cost, worst cost, beyond the hexagon", "Form", "Cap"),
     *("Most seen", "Mean", "Mean from cold", '"Solved"'),
@@ -31,7 +33,7 @@ _HEADER = [
 
 
 def measure(model: wq.Model, runs: MotorRuns) -> list[str]:
-    """The cells of a row but its first. The loops call the solver warm, and are then replayed from cold."""
+    """The cells of a row but its first. The loops call the solver warm, and some steps are replayed cold."""
     counts, statuses = [], []
     with tempfile.TemporaryDirectory() as scratch:
         folder = wq.generate(model, scratch)
@@ -47,7 +49,7 @@ def measure(model: wq.Model, runs: MotorRuns) -> list[str]:
 
             verdict = runs(controller)
         with wq.connect(folder, TARGET) as solver:
-            cold = solver.answers(verdict.states.reshape(-1, model.qp.p)).instructions
+            cold = solver.answers(verdict.states.reshape(-1, model.qp.p)[::_REPLAYED]).instructions
     assert cold is not None
     warm, cap = np.array(counts), model.method.stopping.max_instructions
     return [

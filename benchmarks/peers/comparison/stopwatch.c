@@ -32,7 +32,8 @@ __attribute__((visibility("default"))) void stopwatch(int count, int lap, int un
             statuses[i] = (int32_t)(is_warm ? ctl_solve_from(&params[i], &start, &work, &result)
                                             : ctl_solve(&params[i], &work, &result));
             iterations[i] = result.iterations;
-            (void)memcpy(&outputs[i * CTL_OUTPUT_COUNT], result.u, sizeof(result.u));
+            /* A result begins with its outputs, whatever they are called. */
+            (void)memcpy(&outputs[i * CTL_OUTPUT_COUNT], &result, CTL_OUTPUT_COUNT * sizeof(ctl_real));
         }
         seconds[first / lap] = now() - began;
     }
