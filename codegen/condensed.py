@@ -56,6 +56,7 @@ def plan_condensed(plan: Plan, model: Model) -> dict[str, Any]:
     plan.tables = [table for table in plan.tables if not table.name.startswith("moving_limits")]
     bodies = _bodies(plan, layout)
     # A load reaches only 1 KB from its base, so the long arrays come last.
+    plan.buffer("budget", 1, "int32")
     plan.buffers.sort(key=lambda buffer: buffer.size * (1 + 3 * (buffer.name in ("Q", "R", "L", "K"))))
     _count_arithmetic(plan, layout)
     return {
@@ -170,7 +171,8 @@ def _shape(model: Model, layout: Layout) -> dict[str, int]:
         "CAN_CONFLICT": form.can_conflict,
         "BOUNDS_CAN_CROSS": qp.bounds_can_cross,
         "KEEPS_BEST": form.can_conflict and layout.has_general_rows,
-        "ROWS_CAN_OVERFLOW": layout.has_general_rows,
+        "HAS_EQUALITIES": qp.equalities[order.rows].any(),
+        "ROWS_CAN_OVERFLOW": form.elimination.rows_are_derived,
         "OUTPUTS_ARE_VARIABLES": np.isin(order.free, order.outputs).all(),
         "FLOORED": form.floors.size > 0,
         "CHECKS_QUICKLY": layout.quick is not None,

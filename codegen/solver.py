@@ -24,7 +24,7 @@ from ..solver.forms import solver_of
 from ..solver.method import OUTSIDE_TIGHTENING
 from ..solver.padding import STAIR_ROWS, padded
 from ..solver.precision import PRECISIONS
-from ..solver.prices import Prices
+from ..solver.prices import Prices, reading_price
 from ..solver.reference import rounding_share
 from .condensed import plan_condensed
 from .controller import legend, plan_controller
@@ -75,7 +75,10 @@ def plan_solver(model: Model, name: str, dtype: str) -> tuple[Plan, dict[str, An
     )
     if prices:
         prices = replace(prices, fixed=prices.fixed + charge + (kept.first + kept.spare if kept else 0))
-        plan.buffer("budget", 1, "int32")
+        if not plan.buffer_at("budget"):
+            plan.buffer("budget", 1, "int32")
+        taken = sum(part.size for part in qp.parameters if part.name in values["matrix_parameters"])
+        values["prepare_cap"] = prices.prepare + reading_price(taken)
     values["prices"] = prices
     values["controller"] = plan_controller(plan, qp, name) if has_controller(qp) else None
     return plan, values
@@ -198,6 +201,9 @@ def _plan_interface(plan: Plan, qp: ParametricQP) -> dict[str, Any]:
             "moving_limits", limits.pairs, "Limits that depend on the parameters, in pairs.", split=False
         )
         plan.indices("limited", limits.picks, "The output that each pair limits.")
+    matrices = [name for name, used in qp.named_parameters(1.0 * qp.in_matrices).items() if used.any()]
+    if matrices:
+        plan.buffer("prepared", 1, "int32")
     plan.multiply_adds += 3 * qp.p + 8
     plan.divisions += qp.p
     return {
@@ -206,5 +212,6 @@ def _plan_interface(plan: Plan, qp: ParametricQP) -> dict[str, Any]:
         "inputs": padded(qp.p, 2),
         "output_rows": padded(qp.output_indices.size, STAIR_ROWS),
         "moving": moving,
+        "matrix_parameters": matrices,
         "finish_step_words": "rows that the active-set finish added or dropped",
     }

@@ -117,6 +117,11 @@ def unmetered_prices(
     return math.ceil(fixed), math.ceil(slowdown * (outside + 75 * qp.p))
 
 
+def reading_price(count: int) -> int:
+    """The most for a call that reads so many parameters, however wild."""
+    return 200 + 125 * count
+
+
 def matvec_instructions(rows: int, columns: int) -> float:
     """As wq_matvec, whose panels have 16 rows, then 8, then 4."""
     panels = rows // 16 + (rows % 16 >= 8) + (rows % 8 > 0)

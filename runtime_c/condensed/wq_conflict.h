@@ -23,17 +23,20 @@ WQ_RARE wq_outcome wq_join_bounds(wq_work *work)
     return outcome;
 }
 
-/* Makes bounds meet that cross by a rounding. */
-WQ_SHARED wq_outcome wq_uncross_bounds(wq_work *work)
+/* Makes bounds meet that cross by a rounding, and notes whether any meet. */
+WQ_SHARED wq_outcome wq_uncross_bounds(wq_condensed *qp, wq_work *work)
 {
     wq_outcome outcome = WQ_GO_ON;
-    uint32_t signs = 0U;
+    int32_t least = 1;
     int32_t row;
-    WQ_EACH
+    WQ_EACH_ROW
     for (row = 0; row < WQ_TWO_SIDED; row++) {
-        signs |= wq_bits_of(work->upper[row] - work->lower[row]);
+        /* The bits of a float have its sign. */
+        const int32_t width = (int32_t)wq_bits_of(work->upper[row] - work->lower[row]);
+        least = (width < least) ? width : least;
     }
-    if (signs >= WQ_SIGN_BIT) {
+    qp->meet = (least <= 0) ? 1 : 0;
+    if (least < 0) {
         outcome = WQ_AFFORDS(work->budget, WQ_PRICE_CROSSED) ? wq_join_bounds(work) : WQ_STUCK;
     }
     return outcome;
@@ -44,7 +47,7 @@ WQ_INLINE void wq_set_forces(const wq_condensed *qp, wq_work *work, wq_real fact
 {
     int32_t slot;
     int32_t row;
-    WQ_EACH
+    WQ_EACH_ROW
     for (row = 0; row < WQ_ROWS; row++) {
         WQ_OWN_LOOP
         work->forces[row] = WQ_ZERO;

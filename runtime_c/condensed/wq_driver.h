@@ -11,7 +11,7 @@
 #endif
 
 /* What it leaves in the workspace serves any number of solves. Returns WQ_INACCURATE if there is a problem to solve. */
-WQ_INLINE wq_status wq_prepare(wq_work *work, const wq_condensed *qp)
+WQ_INLINE wq_status wq_prepare_form(wq_work *work, const wq_condensed *qp)
 {
     int32_t is_convex = wq_form_matrices(work);
     (void)qp;
@@ -24,9 +24,19 @@ WQ_INLINE wq_status wq_prepare(wq_work *work, const wq_condensed *qp)
     return (is_convex != 0) ? WQ_INACCURATE : WQ_BAD_INPUT;
 }
 
-/* No row is held, and the centre is zero. */
+/* With no time for the guessed rows, the step is the unconstrained one, and nothing more will be afforded. */
+WQ_INLINE void wq_settle_guess(wq_condensed *qp, wq_work *work)
+{
+    if (!WQ_AFFORDS(work->budget, WQ_PRICE_SETTLE(qp->count))) {
+        qp->count = 0;
+    }
+    wq_settle(qp, work);
+}
+
+/* Takes the first step, from a centre of zero. */
 WQ_SHARED wq_outcome wq_begin(wq_condensed *qp, wq_work *work, const wq_real *give)
 {
+    wq_outcome outcome;
     int32_t row;
     qp->count = 0;
     qp->soft = 0;
@@ -34,15 +44,27 @@ WQ_SHARED wq_outcome wq_begin(wq_condensed *qp, wq_work *work, const wq_real *gi
     qp->centred = 0;
     qp->give = give;
     qp->least = WQ_UNBOUNDED;
-    WQ_EACH
+    WQ_EACH_ROW
     for (row = 0; row < WQ_ROWS; row++) {
         WQ_OWN_LOOP
         work->sides[row] = 0;
     }
     wq_clear(work->x);
     wq_form_vectors(work);
-    wq_settle(qp, work);
-    return (WQ_BOUNDS_CAN_CROSS != 0) ? wq_uncross_bounds(work) : WQ_GO_ON;
+    qp->meet = WQ_HAS_EQUALITIES;
+    outcome = (WQ_BOUNDS_CAN_CROSS != 0) ? wq_uncross_bounds(qp, work) : WQ_GO_ON;
+    /* A row whose bounds meet is sure to be held. The iterations find that out for themselves. */
+    if ((WQ_ITERATED == 0) && (qp->meet != 0) && WQ_AFFORDS(work->budget, WQ_PRICE_MEETING)) {
+        for (row = 0; row < WQ_TWO_SIDED; row++) {
+            if (wq_bounds_meet(work, row) != 0) {
+                wq_hold(qp, work, row, 1);
+            }
+        }
+        wq_settle_guess(qp, work);
+    } else {
+        wq_settle(qp, work);
+    }
+    return outcome;
 }
 
 /* The side at which the last solution held a row, or the same row a step later. */
@@ -82,9 +104,7 @@ WQ_INLINE int32_t wq_take_start(wq_condensed *qp, const wq_start *start, wq_work
         (void)result;
 #endif
         if (has_moved != 0) {
-            if (WQ_AFFORDS(work->budget, WQ_PRICE_SETTLE(qp->count))) {
-                wq_settle(qp, work);
-            }
+            wq_settle_guess(qp, work);
             worst = wq_scan(qp, work);
         }
     }
@@ -129,7 +149,7 @@ WQ_INLINE void wq_take_best(wq_condensed *qp, wq_work *work)
 
 /* `start` may be NULL. Each step of the finish lowers the bound on its distance from the optimum, so a solve that is cut
  * short returns its last point. */
-WQ_INLINE wq_status wq_solve_prepared(wq_condensed *qp, const wq_reading *reading, wq_start *start, wq_work *work, wq_result *result)
+WQ_INLINE wq_status wq_solve_form(wq_condensed *qp, const wq_reading *reading, wq_start *start, wq_work *work, wq_result *result)
 {
     wq_tables tables;
     wq_status status = WQ_INFEASIBLE;

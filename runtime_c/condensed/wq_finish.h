@@ -70,7 +70,7 @@ WQ_INLINE wq_outcome wq_settle_conflict(wq_condensed *qp, wq_work *work, const w
         outcome = wq_disprove(qp, work, entrant);
     }
     if ((outcome == WQ_GO_ON) && (qp->centred != 0) && (y <= WQ_ZERO)) {
-        outcome = (WQ_BOUNDS_CAN_CROSS != 0) ? wq_uncross_bounds(work) : WQ_GO_ON;
+        outcome = (WQ_BOUNDS_CAN_CROSS != 0) ? wq_uncross_bounds(qp, work) : WQ_GO_ON;
         wq_imply(qp, work, entrant->row);
     } else {
         outcome = (outcome == WQ_DISPROVED) ? WQ_DISPROVED : WQ_STUCK;
@@ -202,7 +202,7 @@ WQ_SHARED wq_outcome wq_finish(wq_condensed *qp, wq_work *work, int32_t worst)
 WQ_SHARED void wq_hold(wq_condensed *qp, wq_work *work, int32_t row, int32_t side)
 {
     wq_entrant entrant;
-    if ((qp->count < WQ_SLOTS) && (wq_abs(wq_bound_of(work, row, side)) < (WQ_HALF * WQ_LARGEST_PARAMETER)) &&
+    if ((qp->count < WQ_SLOTS) && (work->sides[row] == 0) && (wq_abs(wq_bound_of(work, row, side)) < (WQ_HALF * WQ_LARGEST_PARAMETER)) &&
         WQ_AFFORDS(work->budget, WQ_PRICE_HOLD(qp->count)) && (wq_propose(qp, work, row, side, &entrant) != 0) &&
         (wq_is_independent(qp, work, &entrant) != 0) && (entrant.pivot > (WQ_GUESSED_PIVOT * entrant.terms))) {
         wq_append(qp, work, &entrant, WQ_ZERO);
@@ -257,7 +257,8 @@ WQ_SHARED void wq_settle(wq_condensed *qp, wq_work *work)
         qp->size = wq_forward_whole(tables.L, work->normal);
         for (slot = 0; slot < qp->count; slot++) {
             const int32_t row = work->row[slot];
-            const wq_real y = work->y[slot];
+            const wq_real y = (qp->centred != 0) ? work->y[slot] : WQ_ZERO;
+            work->y[slot] = y;
             work->shares[slot] = wq_bound_of(work, row, work->sides[row]);
             forces += (y * y) * work->lengths[slot];
             if (WQ_GIVES != 0) {

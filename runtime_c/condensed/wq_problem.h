@@ -88,6 +88,7 @@ typedef struct {
     int32_t implied;     /* some row is WQ_IMPLIED */
     int32_t centred;     /* the gradient and the bounds are exact */
     const wq_real *give; /* one of the two in wq_tables */
+    int32_t meet;        /* the two bounds of some row meet */
     int32_t grazes;      /* the last scan found a row out of bounds that is not held */
     int32_t is_within;   /* the outputs are known to be finite, and within their bounds */
     wq_real size;        /* the squared length of all that was added to v since the centre last moved */

@@ -18,7 +18,7 @@ WQ_INLINE wq_outcome wq_recentre(wq_condensed *qp, wq_work *work)
     wq_forget_implied(qp, work);
     qp->centred = 1;
     qp->least = WQ_UNBOUNDED;
-    outcome = (WQ_BOUNDS_CAN_CROSS != 0) ? wq_uncross_bounds(work) : WQ_GO_ON;
+    outcome = (WQ_BOUNDS_CAN_CROSS != 0) ? wq_uncross_bounds(qp, work) : WQ_GO_ON;
     if (outcome == WQ_GO_ON) {
         wq_settle(qp, work);
         outcome = wq_finish(qp, work, wq_scan(qp, work));

@@ -12,7 +12,7 @@
 #endif
 
 /* All that needs only the matrices was computed when the tables were. Returns WQ_INACCURATE, as there is a problem to solve. */
-WQ_INLINE wq_status wq_prepare(wq_work *work, wq_dense *qp)
+WQ_INLINE wq_status wq_prepare_form(wq_work *work, wq_dense *qp)
 {
     wq_bind(work, qp);
     return WQ_INACCURATE;
@@ -107,7 +107,7 @@ WQ_INLINE void wq_keep_solution(const wq_dense *qp, const wq_result *result, wq_
 }
 
 /* a0 has been computed, and `start` may be NULL. Whatever the status, the outputs are those of the best point. */
-WQ_INLINE wq_status wq_solve_prepared(const wq_dense *qp, const wq_reading *reading, wq_start *start, wq_work *work, wq_result *result)
+WQ_INLINE wq_status wq_solve_form(const wq_dense *qp, const wq_reading *reading, wq_start *start, wq_work *work, wq_result *result)
 {
     wq_status status;
     int32_t guessed = 0;
@@ -154,7 +154,7 @@ WQ_INLINE wq_status wq_check(const wq_dense *qp, const wq_reading *reading, wq_r
 
 /* The same with no finish. The state in `start` has a0 added, since that moves with the parameters. The iterations never
  * move away from the optimum, so the last point is the best. */
-WQ_INLINE wq_status wq_solve_prepared(const wq_dense *qp, const wq_reading *reading, wq_start *start, wq_work *work, wq_result *result)
+WQ_INLINE wq_status wq_solve_form(const wq_dense *qp, const wq_reading *reading, wq_start *start, wq_work *work, wq_result *result)
 {
     wq_status status;
     if (wq_has_last(start) != 0) {

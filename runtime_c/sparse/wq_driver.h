@@ -46,7 +46,7 @@ static inline int32_t wq_factor(wq_work *work, const wq_real *diagonal, int32_t 
 }
 
 /* Factors the matrix, unless that was done when the tables were made. Returns WQ_INACCURATE if there is a problem to solve. */
-WQ_INLINE wq_status wq_prepare(wq_work *work, wq_sparse *qp)
+WQ_INLINE wq_status wq_prepare_form(wq_work *work, wq_sparse *qp)
 {
     wq_tables tables;
     int32_t usable = 1;
@@ -174,7 +174,7 @@ static inline wq_status wq_run_polish(const wq_sparse *qp, const wq_reading *rea
 #endif
 
 /* `start` may be NULL. Whatever the status, the outputs are those of the best point. */
-WQ_INLINE wq_status wq_solve_prepared(const wq_sparse *qp, const wq_reading *reading, wq_start *start, wq_work *work, wq_result *result)
+WQ_INLINE wq_status wq_solve_form(const wq_sparse *qp, const wq_reading *reading, wq_start *start, wq_work *work, wq_result *result)
 {
     wq_status status;
     wq_tables tables;

@@ -35,7 +35,7 @@ WQ_BINDING(void wq_bind_tables(wq_work *work, wq_tables *tables);)
 
 /* Checks the cost, and makes the iterations' factor. The finish overwrites that, so every solve needs it anew, even of fixed
  * matrices. Returns WQ_INACCURATE if there is a problem to solve. */
-WQ_INLINE wq_status wq_prepare(wq_work *work, wq_stagewise *qp)
+WQ_INLINE wq_status wq_prepare_form(wq_work *work, wq_stagewise *qp)
 {
     wq_status status = WQ_BAD_INPUT;
     wq_tables tables;
@@ -75,7 +75,7 @@ WQ_INLINE void wq_keep_solution(const wq_stagewise *qp, const wq_tables *tables,
 }
 
 /* `start` may be NULL. Whatever the status, the outputs are those of the best point, or of the softened problem. */
-WQ_INLINE wq_status wq_solve_prepared(wq_stagewise *qp, const wq_reading *reading, wq_start *start, wq_work *work, wq_result *result)
+WQ_INLINE wq_status wq_solve_form(wq_stagewise *qp, const wq_reading *reading, wq_start *start, wq_work *work, wq_result *result)
 {
     wq_status status = WQ_INFEASIBLE;
     wq_tables tables;

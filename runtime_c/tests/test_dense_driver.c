@@ -83,9 +83,9 @@ static wq_status solve(wq_start *start, int32_t budget)
     memset(&result, 0, sizeof result);
     work.budget = budget;
     predictions = recentrings = 0;
-    EXPECT(wq_prepare(&work, &qp) == WQ_INACCURATE);
+    EXPECT(wq_prepare_form(&work, &qp) == WQ_INACCURATE);
     wq_compute_a0(&qp, &in_box);
-    return wq_solve_prepared(&qp, &in_box, start, &work, &result);
+    return wq_solve_form(&qp, &in_box, start, &work, &result);
 }
 
 static void bound_below(float first, float second, float sum)

@@ -62,8 +62,8 @@ static wq_status solve(float p, wq_start *start, int32_t budget)
     memset(&work, 0xFF, sizeof work);
     work.budget = budget;
     values[0] = p;
-    const wq_status status = wq_prepare(&work, &qp);
-    return (status == WQ_INACCURATE) ? wq_solve_prepared(&qp, &in_box, start, &work, &result) : status;
+    const wq_status status = wq_prepare_form(&work, &qp);
+    return (status == WQ_INACCURATE) ? wq_solve_form(&qp, &in_box, start, &work, &result) : status;
 }
 
 int main(void)

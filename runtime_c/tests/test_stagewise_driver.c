@@ -62,8 +62,8 @@ static wq_status solve(float position, float speed, float last)
     wq_fill(WQ_STAGES * WQ_ROWS, 1, ones);
     wq_copy(3, (const float[]){ position, speed, last }, c);
     work.budget = budget;
-    const wq_status status = wq_prepare(&work, &qp);
-    return (status == WQ_INACCURATE) ? wq_solve_prepared(&qp, &in_box, &start, &work, &result) : status;
+    const wq_status status = wq_prepare_form(&work, &qp);
+    return (status == WQ_INACCURATE) ? wq_solve_form(&qp, &in_box, &start, &work, &result) : status;
 }
 
 int main(void)

@@ -48,7 +48,7 @@ typedef struct {
 WQ_BINDING(void wq_bind(wq_work *work, wq_truncated *qp);)
 
 /* All that needs only the matrices was computed when the tables were. Returns WQ_INACCURATE, as there is a problem to solve. */
-WQ_INLINE wq_status wq_prepare(wq_work *work, wq_truncated *qp)
+WQ_INLINE wq_status wq_prepare_form(wq_work *work, wq_truncated *qp)
 {
     wq_bind(work, qp);
     return WQ_INACCURATE;
@@ -121,7 +121,7 @@ WQ_INLINE int32_t wq_is_unconstrained(const wq_truncated *qp, const wq_reading *
 }
 
 /* `start` may be NULL. The check runs in the time that the iterations leave when no row is violated. */
-WQ_INLINE wq_status wq_solve_prepared(const wq_truncated *qp, const wq_reading *reading, wq_start *start, wq_work *work, wq_result *result)
+WQ_INLINE wq_status wq_solve_form(const wq_truncated *qp, const wq_reading *reading, wq_start *start, wq_work *work, wq_result *result)
 {
     const wq_real open = (WQ_STATE > 0) ? wq_find_pushes(qp) : WQ_ZERO;
     const int32_t is_open = ((WQ_STATE > 0) && (wq_bits_of(open) != 0U)) ? 1 : 0;

@@ -46,6 +46,12 @@ class Elimination:
     def two_sided(self) -> int:
         return int((np.isfinite(self.l.offset) & np.isfinite(self.u.offset))[self.rows].sum())
 
+    @cached_property
+    def rows_are_derived(self) -> bool:
+        """Whether some row varies, or has a defined variable."""
+        derived = self.A.values.varying | (np.isin(self.A.cols, self.defined) & is_used(self.A))
+        return bool(np.isin(self.A.rows[derived], self.rows).any())
+
 
 def is_used(matrix: AffineMatrix) -> Mask:
     return np.asarray((matrix.values.offset != 0) | matrix.values.varying)

@@ -81,8 +81,8 @@ class CondensedForm:
     def quick_check(self, extent: Array, tolerances: Array, roundoff: float) -> tuple[Program, Array] | None:
         """The program, and a weight for each entry of the gradient. With its squares, their sum must be under 1."""
         order, floors = self.elimination, floors_of(self.elimination)
-        is_direct = np.isin(order.A.cols[np.isin(order.A.rows, order.rows)], order.free).all()
-        if not (self.has_only_bounds and is_direct and floors.size and np.isin(order.outputs, order.free).all()):
+        is_direct = np.isin(order.outputs, order.free).all() and not order.rows_are_derived
+        if not (self.has_only_bounds and is_direct and floors.size):
             return None
         radius = (tolerances * np.sqrt(floors[np.searchsorted(order.free, order.outputs)])).min()
         first, weights = rounding_weights(order, extent)

@@ -59,7 +59,7 @@ def condensed_prices(qp: ParametricQP, method: Method, form: CondensedForm) -> P
     uncross = qp.bounds_can_cross * (20 + 8 * order.two_sided)
     settle = Price(90 + solve + stored * n, 62 + 16 * gives) + take_out + transposed + weigh
     implied = 7 * m * form.can_conflict
-    verdict = 90 + plain["moves"] + 6 * n + 10 * outputs + 6 * m * layout.has_general_rows
+    verdict = 90 + plain["moves"] + 6 * n + 10 * outputs + 6 * m * order.rows_are_derived
     size = 35 + 7 * longest
     begin = 50 + 4 * m + plain["vectors"] + 2 * stored * n + solve + uncross
     iteration = 40 + stored * n + 2 * solve + plain["values"] + 7 * span + 75 * rows
@@ -80,6 +80,7 @@ def condensed_prices(qp: ParametricQP, method: Method, form: CondensedForm) -> P
         + forces * 2
         + hold,
         "quick": Price(50 + plain["quick"] + 5 * n + (plain["values"] + 22 * m) * (m > n), 60),
+        "meeting": Price(20 + 12 * order.two_sided),
         "begin": Price(begin),
         "last": Price(30 + 22 * m),
         "guess": Price(guess),
