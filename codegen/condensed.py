@@ -7,7 +7,6 @@ import numpy as np
 from ..model.model import Model
 from ..problem.arrays import Array
 from ..problem.output_limits import output_limits
-from ..problem.qp import Parameter
 from ..solver.condensed.form import CondensedForm
 from ..solver.condensed.layout import Layout
 from ..solver.condensed.programs import triangle
@@ -66,7 +65,7 @@ def plan_condensed(plan: Plan, model: Model) -> dict[str, Any]:
         "keeps_rows": True,
         "has_fixed_limits": np.isfinite(output_limits(qp).fixed).any(),
         "shape": _shape(model, layout),
-        "ranges": {parameter.name: _range_kind(parameter) for parameter in qp.parameters},
+        "ranges": {parameter.name: layout.range_kind(parameter) for parameter in qp.parameters},
     } | bodies
 
 
@@ -144,15 +143,6 @@ def _bodies(plan: Plan, layout: Layout) -> dict[str, Any]:
     }
 
 
-def _range_kind(parameter: Parameter) -> str:
-    """As runtime_c/condensed/wq_read_quickly.h has them. A range that ends in zero has its sign."""
-    low, high = parameter.low, parameter.high
-    if (low == -high).all():
-        return "SYMMETRIC"
-    is_negative = (low < 0) & (high <= 0) & (low < -np.finfo(np.float32).tiny)
-    return "ONE_SIGNED" if ((low >= 0) | is_negative).all() else "ANY_RANGE"
-
-
 def _shape(model: Model, layout: Layout) -> dict[str, int]:
     form, qp = layout.form, model.qp
     order, programs, spans = form.elimination, form.programs, form.programs.spans
@@ -176,7 +166,7 @@ def _shape(model: Model, layout: Layout) -> dict[str, int]:
         "OUTPUTS_ARE_VARIABLES": np.isin(order.free, order.outputs).all(),
         "FLOORED": form.floors.size > 0,
         "CHECKS_QUICKLY": layout.quick is not None,
-        "BOUNDS_REPEAT": np.unique(spans.first).size < order.m,
+        "BOUNDS_REPEAT": layout.bounds_repeat,
         "UNROLLS": layout.unrolls,
         "UNROLLS_FACTOR": layout.unrolls_factor,
         "UNROLLS_ROWS": layout.unrolls_rows,

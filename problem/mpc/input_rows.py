@@ -71,8 +71,10 @@ class InputRows:
 
     @property
     def anchor_is_sure(self) -> bool:
-        """Whether it keeps every limit, whatever theta is."""
-        is_fixed = not self.last and self.fixed == self.shape[0] and not self.limits.varying.any()
+        """Whether it keeps every limit, whatever theta is. Rows may turn about an anchor of zero."""
+        turns = self.G.varying.reshape(self.shape) & (self.anchor.offset != 0)
+        moving = (turns, *(part.varying for part in (self.lower, self.upper, self.limits)))
+        is_fixed = not self.last and not any(part.any() for part in moving)
         return is_fixed and not self.excess(self.centre, self.anchor.offset, 1e-12)
 
     @property

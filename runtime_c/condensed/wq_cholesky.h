@@ -63,9 +63,9 @@ WQ_INLINE wq_real wq_substitute(const wq_real *L, int32_t length, wq_real *x)
         x[i] = known[i];
         squares += known[i] * known[i];
     }
-    for (; (WQ_SLOTS > WQ_VARIABLES) && (i < length); i++) {
+    for (i = WQ_VARIABLES; (WQ_SLOTS > WQ_VARIABLES) && (i < length); i++) {
         const wq_real *const row = &L[WQ_TRIANGLE(i)];
-        wq_real sum = wq_add_dot(x[i], -WQ_ONE, WQ_VARIABLES, row, known);
+        wq_real sum = wq_add_dot(x[i], -WQ_ONE, WQ_VARIABLES, row, x);
         for (j = WQ_VARIABLES; j < i; j++) {
             sum -= row[j] * x[j];
         }

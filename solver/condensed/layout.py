@@ -7,7 +7,7 @@ import numpy as np
 
 from ...problem.arrays import Indices
 from ...problem.output_limits import output_limits
-from ...problem.qp import ParametricQP
+from ...problem.qp import Parameter, ParametricQP
 from ..graph import Program
 from ..listing import Listing, listing_of
 from ..method import Method
@@ -72,6 +72,19 @@ class Layout:
         rows = np.flatnonzero(is_bound[: order.two_sided])[::-1]
         holders[spans.first[rows]] = rows
         return holders
+
+    @property
+    def bounds_repeat(self) -> bool:
+        return np.unique(self.form.programs.spans.first).size < self.form.elimination.m
+
+    @staticmethod
+    def range_kind(parameter: Parameter) -> str:
+        """As runtime_c/condensed/wq_read_quickly.h has them. A range that ends in zero has its sign."""
+        low, high = parameter.low, parameter.high
+        if (low == -high).all():
+            return "SYMMETRIC"
+        is_negative = (high <= 0) & (low < -np.finfo(np.float32).tiny)
+        return "ONE_SIGNED" if (~np.signbit(low) | is_negative).all() else "ANY_RANGE"
 
     @property
     def has_general_rows(self) -> bool:

@@ -1,17 +1,21 @@
 """The most instructions that each step of the condensed form can take. A size is a number of held rows."""
 
+import math
+
 import numpy as np
 
+from ...problem.output_limits import output_limits
 from ...problem.qp import ParametricQP
+from ..controller_cost import step_cost
 from ..listing import Listing, Run
 from ..method import Method
 from ..padding import padded
-from ..prices import Price, Prices, unmetered_prices, work_of
+from ..prices import Price, Prices, work_of
 from .form import CondensedForm
-from .layout import usual_layout
+from .layout import Layout, usual_layout
 
-_MARGIN, _COMPACT_MARGIN = 1.12, 1.7
-_SHARE = 0.75
+_MARGIN, _COMPACT_MARGIN = 1.0, 1.7
+_SHARE = 0.66
 
 
 def pass_price(run: Run, *, exact: float = 0.0) -> float:
@@ -38,61 +42,90 @@ def _columns_price(listing: Listing, n: int) -> float:
 
 
 def condensed_prices(qp: ParametricQP, method: Method, form: CondensedForm) -> Prices:
-    layout, order, programs = usual_layout(qp, form, method), form.elimination, form.programs
-    plain = {name: listing_price(listing) for name, listing in layout.listings.items()}
-    plain["values"] += 2 * order.n + (2.2 * programs.spans.length + 5)[programs.full_rows].sum()
-    n, m, outputs, gives = order.n, order.m, order.outputs.size, layout.gives
-    spans, rows = programs.spans, int(form.iterated.sum())
-    longest, span = int(spans.length.max(initial=0)), int(spans.length[form.iterated].sum())
-    # A pass over a vector that is in registers, and over one in memory.
-    held, stored = (2 + 1.2 * (n > 24), 4) if layout.unrolls else (6.5, 7)
-    solve = 15 + held * n * (n - 1) / 2 + (6 + 10 * (not layout.unrolls)) * n
-    factor = n**3 / 6 * (held + 0.3) + (2.5 if layout.unrolls_factor else 7) * n * n + 65 * n
-    weigh = Price(30, 19 + 12 * gives, 2.6)
-    take_out = Price(25 + 4 * n, 12 + (2 * held + 0.3) * n)
-    transposed = Price(10, 14, 3.2)
-    hold = Price(190 + 8 * longest + solve + 1.5 * stored * n, 6 + 14 * gives) + take_out + weigh
-    push = Price(50 + stored * n, 34)
-    scan = solve + plain["values"] + 70 + (20 if layout.unrolls_rows else 23) * m + 2 * n
-    forces = Price(15 + 4 * m, 16)
-    exact = listing_price(layout.listings["exact"], exact=8 if layout.inlines_sums else 15)
-    uncross = qp.bounds_can_cross * (20 + 8 * order.two_sided)
-    settle = Price(90 + solve + stored * n, 62 + 16 * gives) + take_out + transposed + weigh
-    implied = 7 * m * form.can_conflict
-    verdict = 90 + plain["moves"] + 6 * n + 10 * outputs + 6 * m * order.rows_are_derived
-    size = 35 + 7 * longest
-    begin = 50 + 4 * m + plain["vectors"] + 2 * stored * n + solve + uncross
-    iteration = 40 + stored * n + 2 * solve + plain["values"] + 7 * span + 75 * rows
-    work = work_of(qp, method, padded(rows, 4), (0.0, iteration * bool(rows), 0.0), crossing=False)
-    guess = bool(rows) * (1.1 * work.network + 35 * rows + method.stopping.iterations * iteration)
-    steps = {
-        "scan": Price(scan),
-        "enter": hold + push + Price(70),
-        "hold": hold,
-        "again": Price(30, 7 + 14 * gives) + take_out + weigh + transposed * gives,
-        "drop": Price(190 + 3 * stored * n + implied, 34, 1.3) + push + weigh,
-        "turns": Price(1, 72 + (2.6 * held + 1.5) * n, 5.2),
-        "implied": Price(60 + size, 45 + size),
-        "settle": settle,
-        "centre": settle + forces + Price(50 + 1.5 * stored * n + exact + uncross + implied + verdict),
-        "crossed": Price(40 + 1.5 * plain["terms"] + 28 * order.two_sided),
-        "proof": Price(300 + 2 * exact + 1.5 * plain["terms"] + 85 * n + 2 * size + uncross, 4 * size + 90)
-        + forces * 2
-        + hold,
-        "quick": Price(50 + plain["quick"] + 5 * n + (plain["values"] + 22 * m) * (m > n), 60),
-        "meeting": Price(20 + 12 * order.two_sided),
-        "begin": Price(begin),
-        "last": Price(30 + 22 * m),
-        "guess": Price(guess),
-    }
-    prepare = 30 + (_columns_price(programs.matrices, n) if programs.loops else plain["matrices"]) + plain["weights"] + 5 * len(programs.weights.stores)
-    prepare += programs.cost_varies * factor
-    prepare += bool(rows) * (factor + 2.5 * n * n + 30 * rows + (3.2 * spans.length**2 + 22 * spans.length)[form.iterated].sum())
-    usual = work.fixed - work.network + prepare + begin + scan
-    leaving = 130 + plain["moves"] + 2 * n + 4 * outputs + (9 + 16 * bool(qp.plant)) * m
+    layout = usual_layout(qp, form, method)
+    parts, rows, outputs = _Parts(layout), int(form.iterated.sum()), qp.output_indices.size
+    work = work_of(qp, method, padded(rows, 4), (0.0, parts.iteration * bool(rows), 0.0), crossing=False)
+    guess = bool(rows) * (1.1 * work.network + 35 * rows + method.stopping.iterations * parts.iteration)
     margin = _COMPACT_MARGIN if method.compact else _MARGIN
-    steps = {name: price * margin for name, price in steps.items()}
-    typical = steps["centre"](min(n, m) // 2) + 3 * steps["scan"].fixed + 2 * steps["enter"](min(n, m) // 2)
-    fixed, outside = unmetered_prices(qp, method, usual + leaving + work.warm_start, 0.0, margin)
-    usual = 0.85 * (usual + guess)
-    return Prices(fixed, outside, steps, work, usual, 0.85 * guess, _SHARE, typical, int(np.floor(margin * prepare)))
+    steps = {name: price * margin for name, price in (parts.steps | {"guess": Price(guess)}).items()}
+    usual_reading, most_reading = _reading(layout)
+    writing = 40 + 24 * outputs + 20 * output_limits(qp).picks.size + parts.listed["limits"]
+    solving = 130 + parts.prepare + parts.begin + parts.scan + parts.listed["moves"] + 4 * outputs
+    keeping = 40 + 2 * form.elimination.n + (8 + 14 * bool(qp.plant)) * form.elimination.m + work.warm_start
+    fixed = margin * (most_reading + solving + writing + keeping) + step_cost(qp, compact=method.compact).instructions
+    usual = _SHARE * margin * (usual_reading + solving + writing * (layout.quick is None) + guess)
+    held = min(form.elimination.n, form.elimination.m) // 2
+    typical = steps["centre"](held) + 3 * steps["scan"].fixed + 2 * steps["enter"](held)
+    outside, prepare = math.ceil(margin * (40 * len(qp.parameters) + 80 * qp.p)), int(margin * parts.prepare)
+    return Prices(math.ceil(fixed), outside, steps, work, usual, _SHARE * margin * guess, _SHARE, typical, prepare)
+
+
+def _reading(layout: Layout) -> tuple[float, float]:
+    """As a rule, and at most within the box."""
+    usual = most = 20.0
+    for parameter in layout.qp.parameters:
+        kind, is_unrolled = layout.range_kind(parameter), parameter.size <= 32 and not layout.method.compact
+        each = 23 if layout.form.iterated.any() else 7 if is_unrolled and kind != "ANY_RANGE" else 13
+        has_zero = kind == "ONE_SIGNED" and not (parameter.low * parameter.high).all()
+        usual += 6 + each * parameter.size
+        most += 50 + 23 * parameter.size if has_zero else 8 + each * parameter.size
+    return usual, most
+
+
+class _Parts:
+    """The kernels' instructions, with no margin."""
+
+    def __init__(self, layout: Layout) -> None:
+        form, gives = layout.form, layout.gives
+        order, programs, spans = form.elimination, form.programs, form.programs.spans
+        n, m, rows = order.n, order.m, int(form.iterated.sum())
+        self._layout, self.listed = layout, {name: listing_price(each) for name, each in layout.listings.items()}
+        # An entry of a matrix against a vector in registers, and an entry of a vector in memory.
+        held = (1.4 if 8 <= n <= 22 else 2 if n < 8 else 3.1) if layout.unrolls else 6.5
+        self._held, self._stored = held, 4 if layout.unrolls else 7
+        values = self.listed["values"] + (2 * n + (held * spans.length + 8)[programs.full_rows].sum())
+        self._solve = 15 + held * n * (n - 1) / 2 + (9 if layout.unrolls else 18) * n
+        self._take_out = Price(20 + (3 if layout.unrolls else 12) * n, 12 + 2 * held * n)
+        self._on_held = Price(20 + 3 * n, 9, held / 2 if layout.slots <= n else max(held / 2, 1.2))
+        self._weigh = self._on_held + Price(20, 7 + 12 * gives)
+        self._uncross = layout.qp.bounds_can_cross * (20 + (7 if layout.unrolls_rows else 9) * order.two_sided)
+        self._values = values
+        self.scan = self._solve + values + 60 + 2 * n + (19 if layout.unrolls_rows else 22) * m - 4 * (m - order.two_sided)
+        self.begin = 60 + (1 + 3 * (m > 32)) * m + self.listed["vectors"] + self._stored * n + self._solve + self._uncross
+        self.iteration = 40 + n + 2 * self._solve + values + 7 * spans.length[form.iterated].sum() + 75 * rows
+        probe = 0 if form.floors.size else (2.5 if layout.unrolls_factor else 6) * n * n / 2 + 22 * n
+        factor = held * n**3 / 6 + (2.5 if layout.unrolls_factor else 5) * n * n + 22 * n + probe
+        self.prepare = _columns_price(programs.matrices, n) if programs.loops else self.listed["matrices"]
+        self.prepare += self.listed["weights"] + 7 * len(programs.weights.stores) + programs.cost_varies * factor
+        if rows:
+            self.prepare += factor + 2.5 * n * n + (30 + 3.2 * spans.length**2 + 22 * spans.length)[form.iterated].sum()
+
+    @property
+    def steps(self) -> dict[str, Price]:
+        layout, listed, stored, gives = self._layout, self.listed, self._stored, self._layout.gives
+        order, longest = layout.form.elimination, int(layout.form.programs.spans.length.max(initial=0))
+        n, m, size = order.n, order.m, 35 + 7 * longest
+        hold = Price(140 + 7 * longest + self._solve + stored * n, 4 + 4 * gives) + self._take_out + self._weigh
+        push, forces = Price(50 + stored * n, 24), Price(10 + (1 + 3 * (m > 32)) * m, 16)
+        exact = listing_price(layout.listings["exact"], exact=8 if layout.inlines_sums else 15)
+        settle = Price(70 + self._solve + stored * n, 50 + 16 * gives) + self._take_out + self._on_held + self._weigh
+        implied = 7 * m * (layout.form.can_conflict or m > n)
+        verdict = 90 + listed["moves"] + 6 * n + 10 * order.outputs.size + 6 * m * order.rows_are_derived
+        proof = 300 + 2 * exact + 1.5 * listed["terms"] + 85 * n + 2 * size + self._uncross
+        return {
+            "scan": Price(self.scan),
+            "enter": hold + push + Price(50),
+            "hold": hold,
+            "again": Price(30, 7 + 10 * gives) + self._take_out + self._weigh + self._on_held * gives,
+            "drop": Price(150 + 3 * stored * n + implied, 14, 1.0) + push + self._weigh,
+            "turns": Price(1, 65 + (6.5 if layout.unrolls else 12) * n, 5.5),
+            "implied": Price(60 + size, 45 + size),
+            "settle": settle,
+            "centre": settle + forces + Price(50 + stored * n + exact + self._uncross + implied + verdict),
+            "crossed": Price(40 + 1.5 * listed["terms"] + 28 * order.two_sided),
+            "proof": Price(proof, 4 * size + 90) + forces * 2 + hold,
+            "quick": Price(40 + listed["quick"] + 5 * n + (self._values + 20 * m) * layout.bounds_repeat, 60),
+            "meeting": Price(20 + 12 * order.two_sided),
+            "begin": Price(self.begin),
+            "last": Price(30 + 22 * m),
+        }
