@@ -95,6 +95,8 @@ def _plan_rows(plan: Plan, layout: Layout) -> None:
     places = np.column_stack([spans.first, spans.length, spans.starts + len(entries) * spans.varies])
     plan.indices("spans", places, "Each row's first column, its length, and where its entries start.")
     plan.reals("scales", (form.lengths**2 + give) ** -0.5, "One over each row's usual length.")
+    if form.priorities.size:
+        plan.reals("priorities", form.priorities / form.priorities.min(), "What each row's violation counts for.")
     if give.any():
         plan.reals("give", give, "How far each row gives way for a unit of its multiplier.")
     if softness.size:

@@ -20,6 +20,7 @@ from ..trainer.inputs import unread_parameters
 from .climb import Shape, climb, dearer_guesses, smaller_networks
 from .judging import Candidate, Forecast, better, is_enough, judge, rank
 from .mixture import margin_of, mixture
+from .priorities import with_priorities
 from .samples import TRAINING
 from .selection import Solved
 from .state import SearchState
@@ -62,6 +63,7 @@ class CondensedSearch:
             learns = like.method.form.iterated.any()
         else:
             learns = options.hidden is not None or options.iterations or options.loss
+        self._order_rows()
         if learns and self.form.elimination.m:
             return [self._learned()]
         plain = judge(state, self._plain, "active_set", searching=not like)
@@ -70,6 +72,15 @@ class CondensedSearch:
         if like or is_hopeless or not (plain.compiled and is_enough(state, plain) and self._could_pay(plain)):
             return [plain]
         return [better(state, plain, self._learned())]
+
+    def _order_rows(self) -> None:
+        like = self.state.options.like
+        if not self._is_quick:
+            self._plain = with_priorities(self.state, self._plain)
+        elif like and isinstance(old := like.method.form, CondensedForm) and old.iterated.shape == self.form.iterated.shape:
+            self._plain = replace(self._plain, form=replace(self.form, priorities=old.priorities))
+        assert isinstance(self._plain.form, CondensedForm)
+        self.form = self._plain.form
 
     def _could_pay(self, plain: Candidate) -> bool:
         """Whether a guess costs well under what the dearest instances spend on rows that they drop again."""

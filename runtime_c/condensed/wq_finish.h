@@ -5,6 +5,7 @@
 #define WQ_FINISH_H
 
 #include "wq_conflict.h"
+#include "wq_scan.h"
 
 /* Raises the entrant's multiplier by t, with the held rows kept at their bounds. */
 WQ_INLINE void wq_push(wq_condensed *qp, wq_work *work, const wq_entrant *entrant, wq_real t)
@@ -93,7 +94,8 @@ WQ_INLINE wq_outcome wq_enter(wq_condensed *qp, wq_work *work, wq_entrant *entra
     int32_t is_independent = wq_is_independent(qp, work, entrant);
     int32_t goes_on = 1;
     qp->steps++;
-    if ((is_independent == 0) && WQ_AFFORDS(work->budget, WQ_PRICE_IMPLIED(qp->count)) && (wq_is_implied(qp, work, entrant, violation) != 0)) {
+    if ((is_independent == 0) && ((violation * violation) < (WQ_FAINT_WEIGHT * WQ_FAINT_WEIGHT * qp->size * entrant->terms)) &&
+        WQ_AFFORDS(work->budget, WQ_PRICE_IMPLIED(qp->count)) && (wq_is_implied(qp, work, entrant, violation) != 0)) {
         wq_imply(qp, work, entrant->row);
         goes_on = 0;
     }
@@ -125,56 +127,6 @@ WQ_INLINE wq_outcome wq_enter(wq_condensed *qp, wq_work *work, wq_entrant *entra
         }
     }
     return outcome;
-}
-
-/* The worst of the violated rows. */
-typedef struct {
-    int32_t row; /* -1 if there is none */
-    wq_real score;
-} wq_worst;
-
-WQ_INLINE void wq_consider(const wq_work *work, const wq_real *scales, int32_t row, wq_real violation, wq_worst *worst)
-{
-    if ((work->sides[row] == 0) && ((violation * scales[row]) >= worst->score)) {
-        worst->score = violation * scales[row];
-        worst->row = row;
-    }
-}
-
-/* Sets the step and the rows' values from v, and returns the worst row of those that rounding does not explain. */
-WQ_SHARED int32_t wq_scan(wq_condensed *qp, wq_work *work)
-{
-    wq_tables tables;
-    wq_worst worst;
-    int32_t row;
-    wq_bind_tables(work, &tables);
-    wq_backward(tables.L, WQ_VARIABLES, work->v, work->step);
-    wq_form_values(work);
-    worst.row = -1;
-    worst.score = WQ_ZERO;
-    WQ_EACH_ROW
-    for (row = 0; row < WQ_TWO_SIDED; row++) {
-        const wq_real value = work->values[row];
-        if (value > work->upper[row]) {
-            wq_consider(work, tables.scales, row, value - work->upper[row], &worst);
-        } else if (value < work->lower[row]) {
-            wq_consider(work, tables.scales, row, work->lower[row] - value, &worst);
-        } else {
-            /* It is met. */
-        }
-    }
-    WQ_EACH_ROW
-    for (row = WQ_TWO_SIDED; row < WQ_ROWS; row++) {
-        if (work->values[row] > work->upper[row]) {
-            wq_consider(work, tables.scales, row, work->values[row] - work->upper[row], &worst);
-        }
-    }
-    if ((WQ_KEEPS_BEST != 0) && (worst.score < qp->least)) {
-        qp->least = worst.score;
-        (void)wq_scale(WQ_ONE, work->step, work->best);
-    }
-    qp->grazes = (worst.row >= 0) ? 1 : 0;
-    return ((worst.row >= 0) && (worst.score > (WQ_IGNORED_ROUNDINGS * WQ_ROUNDOFF * wq_rough_root(qp->size)))) ? worst.row : -1;
 }
 
 /* Goes on from the worst row of a scan, until no row is violated. */

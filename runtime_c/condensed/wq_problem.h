@@ -49,6 +49,7 @@ typedef struct {
     const wq_index *spans;       /* for each row of C: its first column, its length, and where its entries start */
     const wq_real *entries;      /* of the fixed rows. From WQ_FIXED_ENTRIES on, they are in work->entries. */
     const wq_real *scales;       /* for each row, about one over its whitened length */
+    const wq_real *priorities;   /* what its whitened violation counts for; NULL if all count alike */
     const wq_real *give;         /* how far each row gives way for a unit of its multiplier; NULL if all are hard */
     const wq_real *softness;     /* the same, once the problem has proved infeasible */
     const wq_real *per_tol;      /* one over the error that is allowed in each variable, and then in each output */

@@ -29,6 +29,7 @@ class CondensedForm:
 
     iterated: the rows that the iterations have. With none, the finish starts from the unconstrained optimum.
     lengths: how far a unit moves each row. spreads: the same for each variable, and then for each output.
+    priorities: what each row's violation counts for, when the finish picks the worst. Empty if all count alike.
     leverage: the most that each output moves with each variable.
     sizes: about the largest value of each variable at any optimum.
     can_conflict: whether an instance can be infeasible though no bounds cross.
@@ -42,6 +43,7 @@ class CondensedForm:
     iterated: Mask
     lengths: Array
     spreads: Array
+    priorities: Array
     leverage: Array
     sizes: Array
     can_conflict: bool
@@ -120,6 +122,7 @@ def condensed_form(qp: ParametricQP, theta: Array, optima: Array) -> CondensedFo
         iterated=np.zeros(order.m, bool),
         lengths=np.where(lengths > 0, lengths, _LEAST_LENGTH * lengths.max(initial=0.0) or 1.0),
         spreads=spreads,
+        priorities=np.zeros(0),
         leverage=np.abs(seen.leverage).max(axis=0),
         sizes=np.maximum(np.abs(optima[:, order.free]).max(axis=0), spreads[: order.n]),
         can_conflict=bool(conflicting_rows(qp).any()),

@@ -90,7 +90,7 @@ class _Parts:
         self._weigh = self._on_held + Price(20, 7 + 12 * gives)
         self._uncross = layout.qp.bounds_can_cross * (20 + (7 if layout.unrolls_rows else 9) * order.two_sided)
         self._values = values
-        self.scan = self._solve + values + 60 + 2 * n + (19 if layout.unrolls_rows else 22) * m - 4 * (m - order.two_sided)
+        self.scan = self._solve + values + 60 + 2 * n + (21 + 6 * bool(form.priorities.size)) * m - 4 * (m - order.two_sided)
         self.begin = 60 + (1 + 3 * (m > 32)) * m + self.listed["vectors"] + self._stored * n + self._solve + self._uncross
         self.iteration = 40 + n + 2 * self._solve + values + 7 * spans.length[form.iterated].sum() + 75 * rows
         probe = 0 if form.floors.size else (2.5 if layout.unrolls_factor else 6) * n * n / 2 + 22 * n
