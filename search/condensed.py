@@ -31,6 +31,8 @@ _LEFT_BY_LEARNING = 0.7
 """About the least share of the finish's own worst case. Each guessed row still has to be held."""
 _FIRST_SHAPE = Shape(0, (32,), 2)
 _MOST_TRIED = 2
+_RETURN = 2.0
+"""A perfect guess saves at least this many times what a learned one does."""
 _OFTEN = 0.002
 """A row that binds in a smaller share of the instances is left to the finish."""
 _UNLABELLED = 2000
@@ -71,7 +73,7 @@ class CondensedSearch:
         is_hopeless = _LEFT_BY_LEARNING * rank(state, plain)[3] > min(bars, default=np.inf)
         if like or is_hopeless or not (plain.compiled and is_enough(state, plain) and self._could_pay(plain)):
             return [plain]
-        return [better(state, plain, self._learned())]
+        return [better(state, plain, self._learned(plain))]
 
     def _order_rows(self) -> None:
         like = self.state.options.like
@@ -91,14 +93,18 @@ class CondensedSearch:
         readings = plain.compiled.measure(theta, np.arange(len(theta)) % 2 == 0)
         saved = np.sort(readings.estimated[::2] - readings.estimated[1::2])[-10:].mean()
         guessing, bare = (solver_of(state.qp, each).prices() for each in (untrained_condensed(form), plain.method))
-        return bool(saved > 2 * (guessing.usual - bare.usual))
+        return bool(saved > _RETURN * (guessing.usual - bare.usual))
 
-    def _learned(self) -> Candidate:
+    def _learned(self, plain: Candidate | None = None) -> Candidate:
+        """plain: the finish alone. If the first fit does not beat it, no other is tried."""
         state, options = self.state, self.state.options
         hidden = _FIRST_SHAPE.hidden if options.hidden is None else options.hidden
         shape = Shape(self._training.steps.rho.size, hidden, options.iterations or _FIRST_SHAPE.iterations)
         attempt = partial(self._attempt, self._training)
-        return climb(state, (shape, attempt(shape)), attempt, self._neighbours, _MOST_TRIED)[1]
+        first = attempt(shape)
+        if plain and rank(state, first) > rank(state, plain):
+            return first
+        return climb(state, (shape, first), attempt, self._neighbours, _MOST_TRIED)[1]
 
     def _neighbours(self, shape: Shape, best: Candidate) -> Iterator[Shape]:
         if rank(self.state, best)[1] > 1 or best.method.compact:

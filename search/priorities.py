@@ -54,5 +54,6 @@ def _traits(state: SearchState, form: CondensedForm) -> Array:
     rows, steps_left = np.arange(later.size), np.zeros(later.size)
     while (moving := later[rows] != rows).any():
         rows, steps_left = later[rows], steps_left + moving
-    traits = [spans.varies | (spans.length > 1), form.elimination.give > 0, 1.5 * steps_left / steps_left.max(initial=1.0)]
+    general, early = spans.varies | (spans.length > 1), 1.5 * steps_left / steps_left.max(initial=1.0)
+    traits = [general, form.elimination.give > 0, early, *[general * early] * (not general.all())]
     return np.array([trait for trait in traits if trait.size and np.ptp(1.0 * trait) > 0], np.float64)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -101,6 +101,25 @@ def listing_of(program: Program, levels: Mapping[int | Place, int] | None = None
         at += 1
     end_stretch()
     return _with_kept(runs)
+
+
+def in_pairs(listing: Listing, seconds: Mapping[str, tuple[str, int]]) -> Listing:
+    """It also does the same on a second set of arrays, which shares the loads from all the others.
+
+    seconds: for each array but SCRATCH, its second, and how many entries further on.
+    """
+    places = {**seconds, SCRATCH: (SCRATCH, listing.scratch)}
+
+    def moved(operand: Operand) -> Operand:
+        array, further = places.get(operand.array, (operand.array, 0))
+        return Operand(array, operand.first + further, operand.stride)
+
+    def pair(statement: Statement) -> tuple[Statement, Statement]:
+        terms = tuple((factor, tuple(map(moved, operands))) for factor, operands in statement.terms)
+        return statement, Statement(moved(statement.target), terms, statement.kept)
+
+    runs = [replace(run, body=tuple(each for one in run.body for each in pair(one))) for run in listing.runs]
+    return Listing(tuple(runs), 2 * listing.scratch)
 
 
 def _statements(program: Program, levels: Mapping[int | Place, int]) -> tuple[list[Statement], list[int]]:

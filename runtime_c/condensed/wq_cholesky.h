@@ -81,7 +81,7 @@ WQ_SHARED wq_real wq_forward(const wq_real *L, int32_t length, wq_real *x)
 
 WQ_SHARED wq_real wq_forward_whole(const wq_real *L, wq_real *x)
 {
-    return (WQ_UNROLLS_FACTOR != 0) ? wq_substitute(L, WQ_VARIABLES, x) : wq_forward(L, WQ_VARIABLES, x);
+    return ((WQ_UNROLLS_FACTOR != 0) || WQ_STREAMS) ? wq_substitute(L, WQ_VARIABLES, x) : wq_forward(L, WQ_VARIABLES, x);
 }
 
 /* out = inverse(L') x, in the same way. x has at least WQ_VARIABLES entries, and those past `length` may be anything. */
@@ -114,13 +114,13 @@ WQ_SHARED void wq_backward(const wq_real *L, int32_t length, const wq_real *x, w
     }
 }
 
-/* Copies column j of H from work->normal. */
-WQ_INLINE void wq_keep_column(wq_work *work, int32_t j)
+/* Copies a column of H to where it will be factored. */
+WQ_INLINE void wq_keep_column(wq_work *work, int32_t j, const wq_real *column)
 {
     int32_t place = WQ_TRIANGLE(j) + j;
     int32_t i;
     for (i = j; (WQ_COST_VARIES != 0) && (i < WQ_VARIABLES); i++) {
-        work->L[place] = work->normal[i];
+        work->L[place] = column[i];
         place += i + 1;
     }
 }

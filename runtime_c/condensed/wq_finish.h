@@ -20,8 +20,9 @@ WQ_INLINE void wq_push(wq_condensed *qp, wq_work *work, const wq_entrant *entran
 WQ_INLINE int32_t wq_find_blocking(const wq_condensed *qp, const wq_work *work, wq_real faint, wq_real *t)
 {
     int32_t blocking = -1;
+    const int32_t count = qp->count;
     int32_t slot;
-    for (slot = 0; slot < qp->count; slot++) {
+    for (slot = 0; slot < count; slot++) {
         const wq_real weight = work->weights[slot];
         if ((work->y[slot] < (*t * weight)) && ((weight * wq_abs(weight) * work->lengths[slot]) > faint) &&
             (wq_bounds_meet(work, work->row[slot]) == 0)) {
@@ -49,18 +50,17 @@ WQ_INLINE void wq_forget_implied(wq_condensed *qp, wq_work *work)
 }
 
 /* Whether a dependent row's violation is just that of the held rows, which rounding keeps off their bounds. */
-WQ_RARE int32_t wq_is_implied(const wq_condensed *qp, wq_work *work, const wq_entrant *entrant, wq_real violation)
+WQ_SHARED int32_t wq_is_implied(const wq_condensed *qp, wq_work *work, const wq_entrant *entrant, wq_real violation)
 {
-    wq_real terms = wq_row_size(work, entrant->row, work->step);
+    const wq_real terms = wq_rough_root(entrant->terms) * wq_rough_root(wq_scale(WQ_ONE, work->v, work->spare));
     wq_real own = violation;
     int32_t slot;
     for (slot = 0; slot < qp->count; slot++) {
         const int32_t row = work->row[slot];
         const wq_real gap = ((wq_real)work->sides[row] * work->values[row]) - wq_bound_of(work, row, work->sides[row]);
         own -= work->weights[slot] * (gap - (wq_give_of(qp, row) * work->y[slot]));
-        terms += wq_abs(work->weights[slot]) * wq_row_size(work, row, work->step);
     }
-    return (own <= ((WQ_FAINT * violation) + (WQ_CROSSING_ROUNDINGS * WQ_ROUNDOFF * terms))) ? 1 : 0;
+    return (own <= ((WQ_FAINT * violation) + (WQ_IGNORED_ROUNDINGS * WQ_ROUNDOFF * terms))) ? 1 : 0;
 }
 
 WQ_INLINE wq_outcome wq_settle_conflict(wq_condensed *qp, wq_work *work, const wq_entrant *entrant, wq_real y)

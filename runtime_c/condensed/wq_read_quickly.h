@@ -38,6 +38,38 @@ WQ_INLINE int32_t wq_copy_if_within(wq_ranges kind, const wq_real *value, const 
     return is_within;
 }
 
+/* The same for eight at a time, for as long as all are within their ranges. Returns how many that was. */
+WQ_INLINE int32_t wq_copy_eights(int32_t count, const wq_real *values, const wq_real *box, wq_real *out)
+{
+    int32_t i = 0;
+#if WQ_BURSTS
+    const wq_real *from[2] = { values, box };
+    for (; (i + 8) <= count; i += 8) {
+        wq_real given[8];
+        wq_real ranges[16];
+        int32_t lane;
+        wq_next_eight(&from[0], given);
+        wq_second_eight(&from[1], ranges);
+        wq_third_eight(&from[1], &ranges[8]);
+        WQ_UNROLL
+        for (lane = 0; lane < 8; lane++) {
+            if (wq_copy_if_within(WQ_ANY_RANGE, &given[lane], &ranges[2 * lane], &out[i + lane]) == 0) {
+                break;
+            }
+        }
+        if (lane < 8) {
+            break;
+        }
+    }
+#else
+    (void)count;
+    (void)values;
+    (void)box;
+    (void)out;
+#endif
+    return i;
+}
+
 WQ_SHARED void wq_read_slowly(int32_t count, const wq_real *values, const wq_real *box, const wq_real *loose, wq_real *theta, wq_reading *reading)
 {
     wq_read(count, values, box, loose, theta, theta, reading);
@@ -56,7 +88,7 @@ WQ_INLINE void wq_read_quickly(int32_t count, wq_ranges kind, const wq_real *val
             }
         }
     } else {
-        i = 0;
+        i = wq_copy_eights(count, values, box, theta);
         while ((i < count) && (wq_copy_if_within((kind == WQ_SYMMETRIC) ? kind : WQ_ANY_RANGE, &values[i], &box[2 * i], &theta[i]) != 0)) {
             i++;
         }

@@ -14,7 +14,7 @@ from ..method import Method
 from .form import CondensedForm
 
 _FITS_REGISTERS, _SMALL = 32, 12
-_FEW_ROWS, _FEW_TERMS = 32, 200
+_FEW_ROWS, _FEW_TERMS = 32, 240
 
 
 @dataclass(frozen=True)

@@ -36,9 +36,10 @@ def listing_price(listing: Listing, *, exact: float = 0.0) -> float:
 
 
 def _columns_price(listing: Listing, n: int) -> float:
-    passes = [np.clip(run.level + 1 + run.rise * np.arange(run.passes), 0, n).sum() for run in listing.runs]
+    columns = np.maximum(np.arange(n, 0, -2) - 2, 0)[:, None]
+    passes = [(columns <= run.level + run.rise * np.arange(run.passes)).sum() for run in listing.runs]
     loops = sum(count * (pass_price(run) + 3) for count, run in zip(passes, listing.runs, strict=True))
-    return float(loops + n * (25 + 4 * n + 12 * len(listing.runs)) + 4 * listing.scratch)
+    return float(loops + n * (25 + 4 * n + 7 * len(listing.runs)) + 4 * listing.scratch)
 
 
 def condensed_prices(qp: ParametricQP, method: Method, form: CondensedForm) -> Prices:
@@ -119,7 +120,7 @@ class _Parts:
             "again": Price(30, 7 + 10 * gives) + self._take_out + self._weigh + self._on_held * gives,
             "drop": Price(150 + 3 * stored * n + implied, 14, 1.0) + push + self._weigh,
             "turns": Price(1, 65 + (6.5 if layout.unrolls else 12) * n, 5.5),
-            "implied": Price(60 + size, 45 + size),
+            "implied": Price(60 + stored * n, 36),
             "settle": settle,
             "centre": settle + forces + Price(50 + stored * n + exact + self._uncross + implied + verdict),
             "crossed": Price(40 + 1.5 * listed["terms"] + 28 * order.two_sided),

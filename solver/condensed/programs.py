@@ -8,13 +8,14 @@ import numpy as np
 from ...problem.arrays import Array, Indices, Mask
 from ...problem.qp import Affine
 from ..graph import ONE, ZERO, Place, Program, Value
-from ..listing import Listing, listing_of
+from ..listing import Listing, in_pairs, listing_of
 from .elimination import Elimination
 from .sweeps import Sweeps
 
 _WRITTEN_OUT, _WASTE = 500, 3.0
 """Matrices of more terms than the first are formed by a loop over their columns, unless that multiplies the
 work by the second."""
+_SECOND_COLUMN = {"step": ("v", 0), "normal": ("best", 0), "entries": ("entries", 1)}
 
 
 def triangle(rows: int) -> int:
@@ -157,7 +158,8 @@ class Programs:
     def matrices(self) -> Listing:
         """What varies of H and C.
 
-        If it `loops`, it is given step = e_j for each j from the last. H's column is then in work->normal.
+        If it `loops`, it makes columns j and j + 1 on each pass, from the last. It is given their unit vectors
+        in work->step and work->v, and leaves H's columns in work->normal and work->best.
         """
         return self._column_loop() if self.loops else listing_of(self._written_out(self.spans))
 
@@ -179,7 +181,8 @@ class Programs:
     def loops(self) -> bool:
         first, last, varies = self._extents
         terms = self._written_out(Spans(first, last - first, varies)).terms
-        return terms > max(_WRITTEN_OUT, self.elimination.n * self.exact.terms / (2 * _WASTE)) or terms > 8 * _WRITTEN_OUT
+        n = self.elimination.n
+        return n > 1 and terms > np.clip(n * self.exact.terms / (2 * _WASTE), _WRITTEN_OUT, 8 * _WRITTEN_OUT)
 
     def _products(self, step: list[Value]) -> tuple[list[Value], list[Value]]:
         """H and C times the step."""
@@ -216,7 +219,7 @@ class Programs:
             levels[node] = min(needed[node], nonzero[node])
             for each in (each for term in terms for each in term.nodes):
                 needed[each] = max(needed[each], levels[node])
-        return listing_of(program, levels)
+        return in_pairs(listing_of(program, levels), _SECOND_COLUMN)
 
     def _about(self, centre: list[Value], forces: list[Value]) -> Program:
         order, sweeps = self.elimination, self._sweeps
