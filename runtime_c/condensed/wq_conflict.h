@@ -89,6 +89,24 @@ WQ_RARE void wq_find_reach(const wq_condensed *qp, wq_work *work)
     }
 }
 
+/* Large weights magnify the other rows' rounding. A row gives way for that by no more than a small move of one variable would. */
+WQ_RARE wq_real wq_leeway(wq_work *work, int32_t row)
+{
+    const wq_span span = wq_span_of(work, row);
+    wq_tables tables;
+    wq_real largest = WQ_ZERO;
+    wq_real strictest = WQ_ZERO;
+    int32_t i;
+    wq_bind_tables(work, &tables);
+    for (i = 0; i < span.length; i++) {
+        largest = wq_max(largest, wq_abs(span.entries[i]));
+    }
+    for (i = 0; i < WQ_OUTPUT_COUNT; i++) {
+        strictest = wq_max(strictest, tables.per_tol[WQ_VARIABLES + i]);
+    }
+    return (WQ_ERROR_SHARE * largest) / strictest;
+}
+
 /* The entrant, less the held rows by their weights, is about zero. If that leaves a bound below zero, no point meets
  * them all. The sum is made exact, and its weights are corrected once, so that what is left of it counts for little
  * however far a variable moves. Forces this large drown the cost's own gradient. */
@@ -99,6 +117,7 @@ WQ_RARE wq_outcome wq_disprove(const wq_condensed *qp, wq_work *work, const wq_e
     wq_outcome outcome = WQ_STUCK;
     wq_real doubt = WQ_ZERO;
     wq_real drowned = WQ_ZERO;
+    wq_real leeway;
     int32_t slot;
     int32_t i;
     if (qp->centred != 0) {
@@ -119,6 +138,7 @@ WQ_RARE wq_outcome wq_disprove(const wq_condensed *qp, wq_work *work, const wq_e
     wq_split_normal(qp, work, &rest);
     wq_find_reach(qp, work);
     wq_combine(work, entrant->row, entrant->side, WQ_ONE, &sum);
+    leeway = (WQ_TWO * WQ_CROSSING_ROUNDINGS * WQ_ROUNDOFF * sum.rounding) + wq_leeway(work, entrant->row);
     for (slot = 0; slot < qp->count; slot++) {
         const int32_t row = work->row[slot];
         const int32_t side = work->sides[row];
@@ -136,7 +156,8 @@ WQ_RARE wq_outcome wq_disprove(const wq_condensed *qp, wq_work *work, const wq_e
     sum.rounding = wq_capped(WQ_CROSSING_ROUNDINGS * WQ_ROUNDOFF * sum.rounding);
     if ((wq_is_moderate(sum.bound) != 0) && ((sum.bound + sum.rounding + doubt) < WQ_ZERO)) {
         outcome = WQ_DISPROVED;
-    } else if ((wq_capped(wq_abs(sum.bound)) < (WQ_TWO * sum.rounding)) && (sum.rounding < WQ_UNBOUNDED) && (doubt <= (WQ_DEPENDENT_ROWS * sum.entries))) {
+    } else if ((wq_capped(wq_abs(sum.bound)) <= wq_min(WQ_TWO * sum.rounding, leeway)) && (sum.rounding < WQ_UNBOUNDED) &&
+               (doubt <= (WQ_DEPENDENT_ROWS * sum.entries))) {
         outcome = WQ_GO_ON;
     } else {
         /* It is not dependent, or not to enough digits. */

@@ -112,7 +112,7 @@ class _Parts:
         settle = Price(70 + self._solve + stored * n, 50 + 16 * gives) + self._take_out + self._on_held + self._weigh
         implied = 7 * m * (layout.form.can_conflict or m > n)
         verdict = 90 + listed["moves"] + 6 * n + 10 * order.outputs.size + 6 * m * order.rows_are_derived
-        proof = 300 + 2 * exact + 1.5 * listed["terms"] + 85 * n + 2 * size + self._uncross
+        proof = 300 + 2 * exact + 1.5 * listed["terms"] + 85 * n + 4 * size + 9 * order.outputs.size + self._uncross
         return {
             "scan": Price(self.scan),
             "enter": hold + push + Price(50),
