@@ -16,7 +16,7 @@ from pathlib import Path
 import warmqp as wq
 
 ROOT = Path(__file__).resolve().parents[1]
-FORMS = ("dense", "sparse", "stagewise")
+FORMS = ("condensed", "dense", "sparse", "stagewise")
 METERED = ("model_v1_singular", "model_v1_retuning", "model_v3_one_stage")
 CPPCHECK = (
     "cppcheck",

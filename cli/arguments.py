@@ -154,7 +154,9 @@ def _add_training_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--iterations", type=int, metavar="K", help="Douglas-Rachford iterations")
     group.add_argument("--hidden", type=_widths, metavar="W,W", help="the network's widths, or none")
     group.add_argument("--finish", action=argparse.BooleanOptionalAction, help="end with active-set steps")
-    group.add_argument("--form", choices=("dense", "sparse", "stagewise", "condensed"), help="the linear algebra")
+    group.add_argument(
+        "--form", choices=("dense", "sparse", "stagewise", "condensed"), help="the linear algebra"
+    )
     group.add_argument(
         "--loss", choices=("fixed_point", "regression", "active_set"), help="what training lowers"
     )

@@ -39,15 +39,16 @@ def plan_condensed(plan: Plan, model: Model) -> dict[str, Any]:
     _plan_buffers(plan, layout)
     _plan_rows(plan, layout)
     _plan_cost(plan, form, per_tol[: order.n])
-    network = None
-    if rows := int(form.iterated.sum()):
+    network, rows = None, int(form.iterated.sum())
+    plan.buffer("state", padded(rows, 4))
+    if rows:
         network = plan_network(plan, method.predictor, qp.p, padded(rows, 4))
         plan.indices("iterated", np.flatnonzero(form.iterated), "The rows that are iterated on.")
         plan.reals("rho", method.steps.rho / form.lengths[form.iterated] ** 2, "The step sizes.")
         plan.reals("alpha", method.steps.alpha, "The relaxation.")
         if not network.nudges:
             plan.reals("gain", method.predictor.gain, "Each row's first push.")
-        for name, size in (("state", padded(rows, 4)), ("a0", rows), ("K", triangle(order.n) + _OVERREAD)):
+        for name, size in (("a0", rows), ("K", triangle(order.n) + _OVERREAD)):
             plan.buffer(name, size)
     if method.warm_start and method.warm_start.successor.bias.size:
         plan.indices("later", method.warm_start.later, "For each row, the same a step later.")
@@ -96,7 +97,9 @@ def _plan_rows(plan: Plan, layout: Layout) -> None:
     plan.indices("spans", places, "Each row's first column, its length, and where its entries start.")
     plan.reals("scales", (form.lengths**2 + give) ** -0.5, "One over each row's usual length.")
     if form.priorities.size:
-        plan.reals("priorities", form.priorities / form.priorities.min(), "What each row's violation counts for.")
+        plan.reals(
+            "priorities", form.priorities / form.priorities.min(), "What each row's violation counts for."
+        )
     if give.any():
         plan.reals("give", give, "How far each row gives way for a unit of its multiplier.")
     if softness.size:
@@ -136,7 +139,10 @@ def _bodies(plan: Plan, layout: Layout) -> dict[str, Any]:
     plan.buffer(SCRATCH, max(listing.scratch for listing in listings.values()))
     plan.buffer("lows", listings["exact"].scratch * (plan.dtype == "float32"))
     plan.buffer("cost_weights", len(programs.weights.stores))
-    full = [(row, spans.first[row], spans.length[row], spans.starts[row]) for row in np.flatnonzero(programs.full_rows)]
+    full = [
+        (row, spans.first[row], spans.length[row], spans.starts[row])
+        for row in np.flatnonzero(programs.full_rows)
+    ]
     return {
         "bodies": {name: writers.get(name, plain).lines(listing) for name, listing in listings.items()},
         "cleared": listings["matrices"].scratch if programs.loops else None,
@@ -183,8 +189,12 @@ def _count_arithmetic(plan: Plan, layout: Layout) -> None:
     programs, n, m, slots = form.programs, form.elimination.n, form.elimination.m, layout.slots
     centres = int(threshold("MAX_CENTRES", "condensed/wq_thresholds.h")) + 2
     steps = (1 + bool(layout.method.softness.size)) * stopping.finish_steps + m + centres * slots
-    each = 2 * n * n + 6 * slots * (2 * n + slots + 8) + int(programs.spans.length.sum()) + 3 * m + 20 * n + 60
+    each = (
+        2 * n * n + 6 * slots * (2 * n + slots + 8) + int(programs.spans.length.sum()) + 3 * m + 20 * n + 60
+    )
     exact = EXTENDED_MULTIPLY_ADDS * programs.exact.terms + programs.terms.terms + programs.moves.terms
     plan.multiply_adds += steps * (each + 2 * exact * form.can_conflict) + centres * (each + 2 * exact)
-    plan.multiply_adds += n * programs.exact.terms + (n + m + 40) * n * n + stopping.iterations * (each + m * n)
+    plan.multiply_adds += (
+        n * programs.exact.terms + (n + m + 40) * n * n + stopping.iterations * (each + m * n)
+    )
     plan.divisions += steps * (3 * slots + 3 * n + 2) + 2 * n + 4 * centres

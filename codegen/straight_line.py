@@ -52,7 +52,12 @@ class PlainWriter:
                 (stores if run.passes > 1 else body).extend(self._store(statement) * statement.kept)
             if len(listing.runs) == 1 and run.passes == 1 and not self.columns:
                 return body
-            lines += [f"{self._heading(run)}{{", *(f"    {line}" for line in body + stores), "}", "WQ_SEPARATE"]
+            lines += [
+                f"{self._heading(run)}{{",
+                *(f"    {line}" for line in body + stores),
+                "}",
+                "WQ_SEPARATE",
+            ]
         return lines[:-1]
 
     def _heading(self, run: Run) -> str:
@@ -100,7 +105,9 @@ class ExactWriter(PlainWriter):
     _lows: dict[str, str] = field(default_factory=dict)
 
     def _define(self, name: str, statement: Statement) -> list[str]:
-        terms = sorted(((factor, self._parts(factor, rest)) for factor, rest in statement.terms), key=_longest)
+        terms = sorted(
+            ((factor, self._parts(factor, rest)) for factor, rest in statement.terms), key=_longest
+        )
         lines, lows, high, low = [], list[Signed](), "", ""
         is_final = statement.target.array != SCRATCH
         for k, (sign, parts) in enumerate(terms):

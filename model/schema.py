@@ -83,7 +83,11 @@ PARTS = (
         TruncatedForm,
         "unconstrained lower upper gram origin coupling later carry gate limit check",
     ),
-    kind("CondensedForm", CondensedForm, "elimination iterated lengths spreads priorities leverage sizes can_conflict floors checks_quickly"),
+    kind(
+        "CondensedForm",
+        CondensedForm,
+        "elimination iterated lengths spreads priorities leverage sizes can_conflict floors checks_quickly",
+    ),
     kind("Elimination", Elimination, "P q A l u outputs free defined definitions rows signs give"),
     kind("Stages", Stages, "F c H q G lower upper quadratic linear outputs weights"),
     kind("Blocks", Blocks, "which offset places slopes"),

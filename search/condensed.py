@@ -79,7 +79,11 @@ class CondensedSearch:
         like = self.state.options.like
         if not self._is_quick:
             self._plain = with_priorities(self.state, self._plain)
-        elif like and isinstance(old := like.method.form, CondensedForm) and old.iterated.shape == self.form.iterated.shape:
+        elif (
+            like
+            and isinstance(old := like.method.form, CondensedForm)
+            and old.iterated.shape == self.form.iterated.shape
+        ):
             self._plain = replace(self._plain, form=replace(self.form, priorities=old.priorities))
         assert isinstance(self._plain.form, CondensedForm)
         self.form = self._plain.form
@@ -92,7 +96,9 @@ class CondensedSearch:
         theta = np.repeat(state.tail.known_dearest(state.selection.theta), 2, axis=0)
         readings = plain.compiled.measure(theta, np.arange(len(theta)) % 2 == 0)
         saved = np.sort(readings.estimated[::2] - readings.estimated[1::2])[-10:].mean()
-        guessing, bare = (solver_of(state.qp, each).prices() for each in (untrained_condensed(form), plain.method))
+        guessing, bare = (
+            solver_of(state.qp, each).prices() for each in (untrained_condensed(form), plain.method)
+        )
         return bool(saved > _RETURN * (guessing.usual - bare.usual))
 
     def _learned(self, plain: Candidate | None = None) -> Candidate:
@@ -132,7 +138,9 @@ class CondensedSearch:
     def _labelled(self, count: int) -> tuple[Array, Array, Array]:
         """Feasible instances, their outputs, and their rows' sides."""
         state, order = self.state, self.form.elimination
-        if (labeller := state.compiled(self._plain)) and labeller.measure(state.pilot.theta).solved.mean() > 0.5:
+        if (labeller := state.compiled(self._plain)) and labeller.measure(
+            state.pilot.theta
+        ).solved.mean() > 0.5:
             theta = state.samples.draw(TRAINING, count)
             if not state.options.brief:
                 theta = np.vstack([mixture(state, labeller, count), state.tail.mined(labeller, count)])
@@ -148,7 +156,9 @@ class CondensedSearch:
         state, hidden, n = self.state, shape.hidden or (), self.form.elimination.n
         updates = int(np.clip(2e7 / (n * n * (n + shape.rows)), 200, 2000)) // (1 + 2 * self._is_quick)
         loss = state.options.loss or "active_set"
-        settings = FitSettings(min(shape.iterations, 20), hidden, not hidden, loss=loss, updates=updates, batch=64)
+        settings = FitSettings(
+            min(shape.iterations, 20), hidden, not hidden, loss=loss, updates=updates, batch=64
+        )
         stopping = replace(self._plain.stopping, iterations=shape.iterations)
         method = self._fitted(Method(training.form, *state.fit(training, settings), stopping))
         return judge(state, method, loss, searching=not self._is_quick)
@@ -158,7 +168,9 @@ class CondensedSearch:
         return replace(method, compact=bool(budget and self.state.sizes(method).flash > budget))
 
 
-def with_quick_check(qp: ParametricQP, form: CondensedForm, tolerances: Array, pilot: Solved) -> CondensedForm:
+def with_quick_check(
+    qp: ParametricQP, form: CondensedForm, tolerances: Array, pilot: Solved
+) -> CondensedForm:
     """If float32's rounding would leave it room on most instances."""
     if not (check := form.quick_check(qp.extent, tolerances, PRECISIONS["float32"].eps)):
         return form

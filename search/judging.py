@@ -20,7 +20,7 @@ _RANKED_FINDS = 10
 """The mean of so many is far steadier than the greatest."""
 _TAIL = 0.003
 """The mean of this share of a sample is near the worst of a thousand, and far steadier than a maximum."""
-_USUAL_WEIGHT, _FLASH_WEIGHT = 0.3, 0.15
+USUAL_WEIGHT, _FLASH_WEIGHT = 0.3, 0.15
 """Exponents in the rank. So 10% off the searched worst case pays for 19% more on both the mean and the
 sample's worst, or for twice the flash."""
 _CUT_WEIGHT = 30
@@ -194,7 +194,7 @@ def rank(
     """Least is best: accuracy in both types, then the budgets, a derived check, and the cost."""
     qp, trial, flash = state.qp, candidate.trial, candidate.trial.flash - candidate.free_flash
     usual = candidate.sampled_worst * trial.mean_instructions
-    price = (worst or trial.worst_instructions) * usual**_USUAL_WEIGHT * flash**_FLASH_WEIGHT
+    price = (worst or trial.worst_instructions) * usual**USUAL_WEIGHT * flash**_FLASH_WEIGHT
     price *= 1 + _CUT_WEIGHT * candidate.cut
     if state.options.max_flash is None:
         # A plain solver has its code, the rows, and their maps from theta.

@@ -1,16 +1,19 @@
 """Which violated row the condensed finish takes first. A good order halves the rows that it has to drop again."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from ..problem.arrays import Array
 from ..solver.condensed.form import CondensedForm
 from ..solver.method import Method
+from .compiled import Compiled
+from .judging import USUAL_WEIGHT
 from .samples import TRAINING
 from .state import SearchState
 
-_STRIDES, _SOLVES, _USUAL = (2.0, 1.0, 0.5), 8000, 300
+_STRIDES, _SOLVES, _USUAL = (2.0, 1.0, 0.5, 0.0), 8000, 300
 _FURTHEST = 8.0
 _GAIN = 0.98
 """A smaller one is chance."""
@@ -19,33 +22,44 @@ _POWER = 8
 
 
 def with_priorities(state: SearchState, method: Method) -> Method:
-    """A descent over a few traits of the rows. Each stride has the finds of a new search to answer as well."""
+    """A descent over a few traits of the rows.
+
+    Any change escapes the instances that were sought against the last order. So each stride begins with a search
+    against the new one, and from the best so far on all the finds.
+    """
     form = method.form
     assert isinstance(form, CondensedForm)
     traits = _traits(state, form)
-    if not (traits.size and state.compiled(method)):
+    if not (traits.size and (plain := state.compiled(method))):
         return method
     state.progress.working("Ordering the rows")
+
+    usual = state.samples.draw(TRAINING, _USUAL)
+    dear = usual[plain.measure(usual).solved]
 
     def weighed(weights: Array) -> Method:
         return replace(method, form=replace(form, priorities=np.exp(weights @ traits)))
 
-    def cost(weights: Array, theta: Array) -> float:
-        compiled = state.compiled(weighed(weights))
-        assert compiled
-        readings = compiled.measure(theta)
-        return float(np.mean((readings.estimated * np.where(readings.solved, 1.0, 2.0)) ** _POWER) ** (1 / _POWER))
+    @cache
+    def compiled(*weights: float) -> Compiled:
+        return state.compiled(weighed(np.array(weights))) or plain
 
-    best, theta = np.zeros(len(traits)), state.samples.draw(TRAINING, _USUAL)
+    def cost(weights: Array) -> float:
+        readings = compiled(*weights).measure(dear)
+        counts = readings.estimated * np.where(readings.solved, 1.0, 2.0)
+        mean = compiled(*weights).measure(usual).estimated.mean()
+        return float(np.mean(counts**_POWER) ** (1 / _POWER) * mean ** (2 * USUAL_WEIGHT))
+
+    leaders = [np.zeros(len(traits))]
     for stride in _STRIDES:
-        compiled = state.compiled(weighed(best))
-        assert compiled
-        theta = np.vstack([theta[compiled.measure(theta).solved], state.tail.mined(compiled, _SOLVES)[::2]])
-        least = cost(best, theta)
-        for move in stride * np.vstack([np.eye(best.size), -np.eye(best.size)]):
-            while np.abs(best + move).max() <= _FURTHEST and (found := cost(best + move, theta)) < _GAIN * least:
+        dear = np.vstack([dear, state.tail.mined(compiled(*leaders[-1]), _SOLVES)[::2]])
+        best = min(leaders, key=cost)
+        least = cost(best)
+        for move in stride * np.vstack([np.eye(best.size), -np.eye(best.size)]) if stride else ():
+            while np.abs(best + move).max() <= _FURTHEST and (found := cost(best + move)) < _GAIN * least:
                 best, least = best + move, found
-    return weighed(best) if best.any() else method
+        leaders.append(best)
+    return weighed(leaders[-1]) if leaders[-1].any() else method
 
 
 def _traits(state: SearchState, form: CondensedForm) -> Array:

@@ -5,8 +5,10 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from condensed_families import squares
 from places import FIXTURES
 from shared_work import once
+from soak.reference import INFEASIBLE, OPTIMAL, Reference
 
 import warmqp as wq
 from warmqp.model.record import Record, Trial
@@ -15,6 +17,9 @@ from warmqp.problem.family import qp_of
 from warmqp.problem.oracle import solve_exactly
 from warmqp.problem.scaling import equilibrate
 from warmqp.problem.tolerance import read_tolerance
+from warmqp.search.condensed import untrained_condensed, with_quick_check
+from warmqp.search.selection import Solved
+from warmqp.solver.condensed.form import condensed_form
 from warmqp.solver.dense.reduction import reduce
 from warmqp.solver.method import Steps, Stopping, unlearned
 from warmqp.solver.sparse.form import SparseForm
@@ -72,6 +77,7 @@ DEFAULTS = {
     "default_dense": lambda: (double_integrator(R=0.05), None),
     "default_stagewise": lambda: (double_integrator(R=0.05), "stagewise"),
     "default_sparse": lambda: (double_integrator(R=0.05), "sparse"),
+    "default_condensed": lambda: (squares(), None),
     "default_observer": lambda: (double_integrator(R=0.05, observer=wq.Observer(C=[[1, 0]]), delay=1), None),
 }
 
@@ -104,6 +110,10 @@ def untrained(family, tol=1e-3, polishes=True, form="dense"):
         reduced = stagewise_form(qp, theta, optima.x)
         steps = Steps(np.ones(reduced.norms.size), np.zeros(0), np.full(reduced.norms.size, 1.5))
         stopping = Stopping(2, False, 100, 0.0, False)
+    elif form == "condensed":
+        tolerances = np.broadcast_to(tolerance.each, qp.output_indices.shape)
+        reduced = with_quick_check(qp, condensed_form(qp, theta, optima.x), tolerances, Solved(theta, optima))
+        steps, stopping = (plain := untrained_condensed(reduced)).steps, plain.stopping
     else:
         scaling, ones = equilibrate(qp), np.ones(qp.n + qp.m)
         reduced = SparseForm(scaling, ones, float(np.abs(optima.x / scaling.variables).max()))
@@ -123,3 +133,11 @@ def in_c(model, folder, theta, dtype="float32", target="host"):
         wq.generate(model, folder, name="ctl", dtype=dtype)
     with wq.connect(folder, target) as solver:
         return solver.answers(np.asarray(theta, float))
+
+
+def assert_decided(model, theta, answers):
+    exact = Reference(model.qp).solve(theta)
+    feasible = exact.verdict == OPTIMAL
+    assert feasible.mean() > 0.5 and (exact.verdict[~feasible] == INFEASIBLE).all()
+    np.testing.assert_array_equal(answers.status, np.where(feasible, 0, 2))
+    assert np.abs(answers.outputs - exact.x[:, model.qp.output_indices])[feasible].max() < model.tol / 4

@@ -20,7 +20,12 @@ def with_problems(form: CondensedForm, theta: Array, *, outputs: bool) -> Array:
     rows, chunks = form.iterated, []
     for part in np.array_split(theta, -(-len(theta) // _CHUNK)):
         each = whiten(form.elimination, part)
-        parts = [each.M[:, rows], each.lower[:, rows], each.upper[:, rows], *[each.basis, each.origin] * outputs]
+        parts = [
+            each.M[:, rows],
+            each.lower[:, rows],
+            each.upper[:, rows],
+            *[each.basis, each.origin] * outputs,
+        ]
         columns = np.hstack([part, *(values.reshape(len(part), -1) for values in parts)])
         chunks.append(np.clip(columns, -1e30, 1e30).astype(np.float32))
     return np.vstack(chunks)
@@ -48,6 +53,8 @@ def condensed_splitting(qp: ParametricQP, form: Form, settings: FitSettings) -> 
         s = start.state + start.gain * jnp.clip(0.0, lower, upper)
         s, _ = jax.lax.scan(lambda s, _: (s + start.alpha * reflect(s)[1], None), s, length=iterations - 1)
         t, gap = reflect(s)
-        return end_of(start, gap / lengths, t, (lower, upper), origin + (basis * solve(s)[:, None]).sum(axis=2))
+        return end_of(
+            start, gap / lengths, t, (lower, upper), origin + (basis * solve(s)[:, None]).sum(axis=2)
+        )
 
     return run

@@ -20,7 +20,12 @@ from .network import Network, Weights
 from .sparse import sparse_splitting
 from .stagewise import stagewise_splitting
 
-_SPLITTINGS = {"condensed": condensed_splitting, "dense": dense_splitting, "sparse": sparse_splitting, "stagewise": stagewise_splitting}
+_SPLITTINGS = {
+    "condensed": condensed_splitting,
+    "dense": dense_splitting,
+    "sparse": sparse_splitting,
+    "stagewise": stagewise_splitting,
+}
 
 
 @dataclass(frozen=True)
@@ -96,5 +101,7 @@ class Fit:
         length *= bool(training.steps.alpha.size)  # With no state, nothing is learned.
         samples = training.theta
         if isinstance(training.form, CondensedForm):
-            samples = with_problems(training.form, samples, outputs=self._network.settings.loss == "regression")
+            samples = with_problems(
+                training.form, samples, outputs=self._network.settings.loss == "regression"
+            )
         return self._network.folded(self._adam.run(samples, training.labels, length, identity))

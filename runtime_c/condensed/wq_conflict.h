@@ -132,7 +132,7 @@ WQ_RARE wq_outcome wq_disprove(const wq_condensed *qp, wq_work *work, const wq_e
     wq_form_exactly(work);
     wq_form_terms(work);
     for (i = 0; i < WQ_VARIABLES; i++) {
-        work->gradient[i] /= WQ_OVERWHELMING;
+        work->gradient[i] *= WQ_ONE / WQ_OVERWHELMING;
         work->normal[i] = work->gradient[i];
     }
     wq_split_normal(qp, work, &rest);

@@ -84,7 +84,7 @@ WQ_INLINE int32_t wq_take_start(wq_condensed *qp, const wq_start *start, wq_work
         int32_t has_moved = 0;
         wq_bind_tables(work, &tables);
         origin = wq_choose_start(&tables.warm, start);
-        if ((origin != WQ_FROM_NETWORK) && WQ_AFFORDS(work->budget, WQ_PRICE_LAST + WQ_PRICE_SCAN)) {
+        if ((origin != WQ_FROM_NETWORK) && WQ_AFFORDS(work->budget, WQ_PRICE_RECALL + WQ_PRICE_LOOK)) {
             int32_t row;
             for (row = 0; row < WQ_ROWS; row++) {
                 const int32_t side = wq_last_side(&tables, start, (origin == WQ_FROM_SHIFTED) ? 1 : 0, row);
@@ -95,7 +95,7 @@ WQ_INLINE int32_t wq_take_start(wq_condensed *qp, const wq_start *start, wq_work
             has_moved = 1;
         }
 #if WQ_ITERATED
-        if ((origin == WQ_FROM_NETWORK) && WQ_AFFORDS(work->budget, WQ_PRICE_GUESS + WQ_PRICE_SCAN)) {
+        if ((origin == WQ_FROM_NETWORK) && WQ_AFFORDS(work->budget, WQ_PRICE_GUESS + WQ_PRICE_LOOK)) {
             wq_guess(qp, work);
             result->iterations = WQ_MAX_ITERATIONS;
             has_moved = 1;
@@ -134,7 +134,7 @@ WQ_INLINE void wq_take_best(wq_condensed *qp, wq_work *work)
 {
     wq_tables tables;
     wq_bind_tables(work, &tables);
-    if ((WQ_SOFTENS != 0) && WQ_AFFORDS(work->budget, WQ_PRICE_BEGIN + WQ_PRICE_SCAN)) {
+    if ((WQ_SOFTENS != 0) && WQ_AFFORDS(work->budget, WQ_PRICE_BEGIN + WQ_PRICE_LOOK)) {
         const int32_t steps = qp->steps;
         qp->steps = 0;
         (void)wq_begin(qp, work, tables.softness);

@@ -138,7 +138,7 @@ WQ_SHARED wq_outcome wq_finish(wq_condensed *qp, wq_work *work, int32_t worst)
         wq_entrant entrant;
         if (row < 0) {
             outcome = WQ_ARRIVED;
-        } else if ((qp->steps >= WQ_MAX_STEPS) || !WQ_AFFORDS(work->budget, WQ_PRICE_ENTER(qp->count) + WQ_PRICE_SCAN)) {
+        } else if ((qp->steps >= WQ_MAX_STEPS) || !WQ_AFFORDS(work->budget, WQ_PRICE_ENTER(qp->count) + WQ_PRICE_LOOK)) {
             outcome = WQ_STUCK;
         } else {
             const int32_t side = (work->values[row] > work->upper[row]) ? 1 : -1;

@@ -81,7 +81,7 @@ WQ_SHARED wq_status wq_check(wq_condensed *qp, wq_work *work, wq_outcome first)
     wq_real last = WQ_UNBOUNDED;
     int32_t round;
     for (round = 0; (status == WQ_INACCURATE) && (round < WQ_MAX_CENTRES) && (qp->steps < WQ_MAX_STEPS) &&
-                    WQ_AFFORDS(work->budget, WQ_PRICE_CENTRE(qp->count) + WQ_PRICE_SCAN); round++) {
+                    WQ_AFFORDS(work->budget, WQ_PRICE_CENTRE(qp->count) + WQ_PRICE_LOOK); round++) {
         const wq_outcome outcome = wq_recentre(qp, work);
         if (outcome == WQ_DISPROVED) {
             status = WQ_INFEASIBLE;

@@ -66,7 +66,9 @@ def eliminate(qp: ParametricQP) -> Elimination:
     slacks, give = _slacks(qp, is_left)
     free = np.setdiff1d(np.arange(qp.n), np.concatenate([defined, slacks]))
     data = (qp.P, qp.q, qp.A, qp.l, qp.u, qp.output_indices)
-    return Elimination(*data, free, defined, definitions, rows, np.where(has_upper[rows], 1.0, -1.0), give[rows])
+    return Elimination(
+        *data, free, defined, definitions, rows, np.where(has_upper[rows], 1.0, -1.0), give[rows]
+    )
 
 
 def _definitions(qp: ParametricQP) -> tuple[Indices, Indices]:

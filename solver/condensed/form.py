@@ -91,7 +91,9 @@ class CondensedForm:
         # Three parts add up to no more than the root of three times their squares.
         sizes, unit = np.ones(weights.size), 3 * (roundoff / radius) ** 2
         sizes[order.free] = self.sizes
-        sizes[order.defined] = np.mean(self.sizes * weights[order.free]) / np.maximum(weights[order.defined], 1e-30)
+        sizes[order.defined] = np.mean(self.sizes * weights[order.free]) / np.maximum(
+            weights[order.defined], 1e-30
+        )
         squares = unit * (weights @ sizes) * weights / sizes
         return self.programs.quick(unit * first**2, squares), 3 / (floors * radius**2)
 

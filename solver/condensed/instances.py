@@ -36,7 +36,9 @@ def whiten(order: Elimination, theta: Array) -> Whitened:
     programs, count, n, m, outputs = programs_of(order), len(theta), order.n, order.m, order.outputs.size
     matrices = programs.whole.run(count, {"H": n * n, "C": m * n}, theta=theta)
     H, C = np.nan_to_num(matrices["H"]).reshape(count, n, n), matrices["C"].reshape(count, m, n)
-    vectors = programs.vectors.run(count, {"gradient": n, "lower": m, "upper": m, "outputs": outputs}, theta=theta)
+    vectors = programs.vectors.run(
+        count, {"gradient": n, "lower": m, "upper": m, "outputs": outputs}, theta=theta
+    )
     vectors["lower"][:, order.two_sided :] = -np.inf
     moves = [programs.moves.run(count, {"moves": outputs}, theta=theta, step=unit) for unit in np.eye(n)]
     leverage = np.stack([each["moves"] for each in moves], axis=-1)

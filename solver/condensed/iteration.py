@@ -20,7 +20,9 @@ class CondensedIteration:
         )
         self.lengths, self.rho = form.lengths[rows], method.steps.rho
         weighted = self.M.transpose(0, 2, 1) * self.rho / self.lengths**2
-        self.V = np.linalg.pinv(np.nan_to_num(np.eye(form.elimination.n) + weighted @ self.M), 0, True) @ weighted
+        self.V = (
+            np.linalg.pinv(np.nan_to_num(np.eye(form.elimination.n) + weighted @ self.M), 0, True) @ weighted
+        )
         self.state = method.predictor.at(qp, theta) + method.predictor.gain * self.clip(0.0)
         self.is_slack = ((self.problem.lower <= 0) & (self.problem.upper >= 0)).all(axis=1) | ~rows.any()
 

@@ -53,12 +53,17 @@ def condensed_prices(qp: ParametricQP, method: Method, form: CondensedForm) -> P
     writing = 40 + 24 * outputs + 20 * output_limits(qp).picks.size + parts.listed["limits"]
     solving = 130 + parts.prepare + parts.begin + parts.scan + parts.listed["moves"] + 4 * outputs
     keeping = 40 + 2 * form.elimination.n + (8 + 14 * bool(qp.plant)) * form.elimination.m + work.warm_start
-    fixed = margin * (most_reading + solving + writing + keeping) + step_cost(qp, compact=method.compact).instructions
+    fixed = (
+        margin * (most_reading + solving + writing + keeping)
+        + step_cost(qp, compact=method.compact).instructions
+    )
     usual = _SHARE * margin * (usual_reading + solving + writing * (layout.quick is None) + guess)
     held = min(form.elimination.n, form.elimination.m) // 2
-    typical = steps["centre"](held) + 3 * steps["scan"].fixed + 2 * steps["enter"](held)
+    typical = steps["centre"](held) + 3 * steps["look"].fixed + 2 * steps["enter"](held)
     outside, prepare = math.ceil(margin * (40 * len(qp.parameters) + 80 * qp.p)), int(margin * parts.prepare)
-    return Prices(math.ceil(fixed), outside, steps, work, usual, _SHARE * margin * guess, _SHARE, typical, prepare)
+    return Prices(
+        math.ceil(fixed), outside, steps, work, usual, _SHARE * margin * guess, _SHARE, typical, prepare
+    )
 
 
 def _reading(layout: Layout) -> tuple[float, float]:
@@ -80,7 +85,10 @@ class _Parts:
         form, gives = layout.form, layout.gives
         order, programs, spans = form.elimination, form.programs, form.programs.spans
         n, m, rows = order.n, order.m, int(form.iterated.sum())
-        self._layout, self.listed = layout, {name: listing_price(each) for name, each in layout.listings.items()}
+        self._layout, self.listed = (
+            layout,
+            {name: listing_price(each) for name, each in layout.listings.items()},
+        )
         # An entry of a matrix against a vector in registers, and an entry of a vector in memory.
         held = (1.4 if 8 <= n <= 22 else 2 if n < 8 else 3.1) if layout.unrolls else 6.5
         self._held, self._stored = held, 4 if layout.unrolls else 7
@@ -89,32 +97,67 @@ class _Parts:
         self._take_out = Price(20 + (3 if layout.unrolls else 12) * n, 12 + 2 * held * n)
         self._on_held = Price(20 + 3 * n, 9, held / 2 if layout.slots <= n else max(held / 2, 1.2))
         self._weigh = self._on_held + Price(20, 7 + 12 * gives)
-        self._uncross = layout.qp.bounds_can_cross * (20 + (7 if layout.unrolls_rows else 9) * order.two_sided)
+        self._uncross = layout.qp.bounds_can_cross * (
+            20 + (7 if layout.unrolls_rows else 9) * order.two_sided
+        )
         self._values = values
-        self.scan = self._solve + values + 60 + 2 * n + (21 + 6 * bool(form.priorities.size)) * m - 4 * (m - order.two_sided)
-        self.begin = 60 + (1 + 3 * (m > 32)) * m + self.listed["vectors"] + self._stored * n + self._solve + self._uncross
+        self.scan = (
+            self._solve
+            + values
+            + 60
+            + 2 * n
+            + (21 + 6 * bool(form.priorities.size)) * m
+            - 4 * (m - order.two_sided)
+        )
+        self.begin = (
+            60
+            + (1 + 3 * (m > 32)) * m
+            + self.listed["vectors"]
+            + self._stored * n
+            + self._solve
+            + self._uncross
+        )
         self.iteration = 40 + n + 2 * self._solve + values + 7 * spans.length[form.iterated].sum() + 75 * rows
         probe = 0 if form.floors.size else (2.5 if layout.unrolls_factor else 6) * n * n / 2 + 22 * n
         factor = held * n**3 / 6 + (2.5 if layout.unrolls_factor else 5) * n * n + 22 * n + probe
         self.prepare = _columns_price(programs.matrices, n) if programs.loops else self.listed["matrices"]
-        self.prepare += self.listed["weights"] + 7 * len(programs.weights.stores) + programs.cost_varies * factor
+        self.prepare += (
+            self.listed["weights"] + 7 * len(programs.weights.stores) + programs.cost_varies * factor
+        )
         if rows:
-            self.prepare += factor + 2.5 * n * n + (30 + 3.2 * spans.length**2 + 22 * spans.length)[form.iterated].sum()
+            self.prepare += (
+                factor + 2.5 * n * n + (30 + 3.2 * spans.length**2 + 22 * spans.length)[form.iterated].sum()
+            )
 
     @property
     def steps(self) -> dict[str, Price]:
         layout, listed, stored, gives = self._layout, self.listed, self._stored, self._layout.gives
         order, longest = layout.form.elimination, int(layout.form.programs.spans.length.max(initial=0))
         n, m, size = order.n, order.m, 35 + 7 * longest
-        hold = Price(140 + 7 * longest + self._solve + stored * n, 4 + 4 * gives) + self._take_out + self._weigh
+        hold = (
+            Price(140 + 7 * longest + self._solve + stored * n, 4 + 4 * gives) + self._take_out + self._weigh
+        )
         push, forces = Price(50 + stored * n, 24), Price(10 + (1 + 3 * (m > 32)) * m, 16)
         exact = listing_price(layout.listings["exact"], exact=8 if layout.inlines_sums else 15)
-        settle = Price(70 + self._solve + stored * n, 50 + 16 * gives) + self._take_out + self._on_held + self._weigh
+        settle = (
+            Price(70 + self._solve + stored * n, 50 + 16 * gives)
+            + self._take_out
+            + self._on_held
+            + self._weigh
+        )
         implied = 7 * m * (layout.form.can_conflict or m > n)
         verdict = 90 + listed["moves"] + 6 * n + 10 * order.outputs.size + 6 * m * order.rows_are_derived
-        proof = 300 + 2 * exact + 1.5 * listed["terms"] + 85 * n + 4 * size + 9 * order.outputs.size + self._uncross
+        proof = (
+            300
+            + 2 * exact
+            + 1.5 * listed["terms"]
+            + 85 * n
+            + 4 * size
+            + 9 * order.outputs.size
+            + self._uncross
+        )
         return {
-            "scan": Price(self.scan),
+            "look": Price(self.scan),
             "enter": hold + push + Price(50),
             "hold": hold,
             "again": Price(30, 7 + 10 * gives) + self._take_out + self._weigh + self._on_held * gives,
@@ -128,5 +171,5 @@ class _Parts:
             "quick": Price(40 + listed["quick"] + 5 * n + (self._values + 20 * m) * layout.bounds_repeat, 60),
             "meeting": Price(20 + 12 * order.two_sided),
             "begin": Price(self.begin),
-            "last": Price(30 + 22 * m),
+            "recall": Price(30 + 22 * m),
         }

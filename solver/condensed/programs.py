@@ -77,7 +77,9 @@ class Programs:
             return self._graph.read("entries", int(spans.starts[row] + column - spans.first[row]))
 
         rows = {
-            Place("values", row): self._graph.total((entry(row, j), self._step[j]) for j in spans.columns(row))
+            Place("values", row): self._graph.total(
+                (entry(row, j), self._step[j]) for j in spans.columns(row)
+            )
             for row in np.flatnonzero(~self.full_rows).tolist()
         }
         return self._graph.program(rows)
@@ -94,11 +96,15 @@ class Programs:
         gradient = self._sweeps.gradient(variables, [], affine=True)
         squares = [(z.times(weight), z) for z, weight in zip(variables, weights.tolist(), strict=True)]
         stores = {Place("gradient", k): each for k, each in enumerate(gradient)}
-        return self._graph.program(stores | {Place("spare", 0): self._graph.total([(Value(float(first)), ONE), *squares])})
+        return self._graph.program(
+            stores | {Place("spare", 0): self._graph.total([(Value(float(first)), ONE), *squares])}
+        )
 
     def limits(self, pairs: Affine) -> Program:
         entries = range(pairs.offset.size)
-        return self._storing("moving_limits", [self._graph.total(self._sweeps.terms(pairs, k)) for k in entries])
+        return self._storing(
+            "moving_limits", [self._graph.total(self._sweeps.terms(pairs, k)) for k in entries]
+        )
 
     def listing(self, name: str) -> Listing:
         """Of the program of that name."""
@@ -136,7 +142,9 @@ class Programs:
 
     @cached_property
     def cost_varies(self) -> bool:
-        return any(entry.node is not None for i, row in enumerate(self._matrices[0]) for entry in row[: i + 1])
+        return any(
+            entry.node is not None for i, row in enumerate(self._matrices[0]) for entry in row[: i + 1]
+        )
 
     @cached_property
     def fixed(self) -> tuple[Array, Array]:

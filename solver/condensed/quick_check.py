@@ -53,7 +53,9 @@ def rounding_weights(order: Elimination, extent: Array) -> tuple[float, Array]:
     sums = np.column_stack([uses, spread @ order.u.terms(extent)])
     weights = in_cost(reach @ (forward[:, None] * sums))
     sums = reach.T @ np.column_stack([P.toarray(), order.q.terms(extent)])
-    weights += np.linalg.norm((reach.T @ (backward[:, None] * sums))[order.free] / np.sqrt(floors)[:, None], axis=0)
+    weights += np.linalg.norm(
+        (reach.T @ (backward[:, None] * sums))[order.free] / np.sqrt(floors)[:, None], axis=0
+    )
     rows = A[order.rows].tocoo()
     rows.eliminate_zeros()
     stiffness = 2 * in_cost(reach)

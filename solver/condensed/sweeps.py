@@ -58,7 +58,8 @@ class Sweeps:
         """In the free variables, of the cost plus each row times its force."""
         order = self.elimination
         products = [
-            [(entry, variables[column]) for column, entry in row.items()] + affine * self.terms(order.q, place)
+            [(entry, variables[column]) for column, entry in row.items()]
+            + affine * self.terms(order.q, place)
             for place, row in enumerate(self._P)
         ]
 

@@ -6,6 +6,7 @@
 #include <string.h>
 #include "ctl.h"
 #define CHECK(condition) if (!(condition)) { printf("line %d\n", __LINE__); return 1; }
+#define IS_KEPT(i) ((i) < 64 && (KEPT >> (i) % 64 & 1))
 
 static ctl_work work, other;
 static ctl_start start;
@@ -17,9 +18,9 @@ int main(void) {
         ctl_real theta[CTL_PARAMETER_COUNT], outputs[CTL_OUTPUT_COUNT];
         ctl_params params;
         ctl_result first, second;
-        const int wild = (KEPT >> k % CTL_PARAMETER_COUNT & 1) ? 0 : k % CTL_PARAMETER_COUNT;
+        const int wild = IS_KEPT(k % CTL_PARAMETER_COUNT) ? 0 : k % CTL_PARAMETER_COUNT;
         for (int i = 0; i < CTL_PARAMETER_COUNT; i++) {
-            theta[i] = (KEPT >> i & 1) ? 1 : scales[i == wild ? k % 11 : 1] * (ctl_real)(rand() % 601 - 300) / 1000;
+            theta[i] = IS_KEPT(i) ? 1 : scales[i == wild ? k % 11 : 1] * (ctl_real)(rand() % 601 - 300) / 1000;
         }
         memcpy(&params, theta, sizeof params);
         memset(&first, 0, sizeof first);

@@ -20,10 +20,14 @@ from warmqp.search.sizes import compiled_sizes, estimated_sizes
 
 CALLERS = TESTS / "callers"
 KINDS = [*FIRST_KINDS, "stagewise", "one_stage"]
+CONDENSED = ["learned", "squares"]
+KINDS += CONDENSED
+KEPT = {"stagewise": 0b11 << 10} | dict.fromkeys(("squares", "default_condensed"), 0b11111 << 18)
 
 
 def model_of(kind):
-    return model_named(kind if kind in DEFAULTS else f"v{1 if kind in FIRST_KINDS else 3}_{kind}")
+    version = 1 if kind in FIRST_KINDS else 8 if kind in CONDENSED else 3
+    return model_named(kind if kind in DEFAULTS else f"v{version}_{kind}")
 
 
 def source(kind, tmp_path, dtype="float32", name="ctl"):
@@ -59,7 +63,7 @@ def test_hostile_calls_under_the_sanitizers(kind, simd, tmp_path):
         "-fsanitize=address,undefined",
         "-fno-sanitize-recover=all",
         f"-DNOT_UNIQUE={int(kind == 'singular')}",
-        f"-DKEPT={0b11 << 10 if kind == 'stagewise' else 0}ULL",
+        f"-DKEPT={KEPT.get(kind, 0)}ULL",
     ]
     run(
         "cc",
@@ -97,7 +101,9 @@ def test_only_prefixed_names_and_nothing_writable(kind, tmp_path):
     src = source(kind, tmp_path)
     run("cc", "-c", "-fno-stack-protector", src / "ctl.c", "-o", tmp_path / "ctl.o")
     symbols = [line.split()[-2:] for line in run("nm", tmp_path / "ctl.o").splitlines()]
-    assert {name for kind, name in symbols if kind == "T"} == {"ctl_solve", "ctl_solve_from"}
+    assert {name for kind, name in symbols if kind == "T"} == {"ctl_solve", "ctl_solve_from"} | (
+        {"ctl_prepare", "ctl_solve_prepared"} if model_of(kind).qp.matrices_vary else set()
+    )
     assert all(kind in "Ttr" and name.startswith(("ctl_", ".")) for kind, name in symbols), symbols
     macros = re.findall(r"#\s*define (\w+)", "".join(file.read_text() for file in src.iterdir()))
     assert macros and all(macro.startswith("CTL_") for macro in macros)
@@ -129,7 +135,7 @@ def test_float64_takes_the_references_steps(kind, tmp_path):
     brief = replace(model, method=model.method.stopped(iterations=min(model.iterations, 4)))
     folder = open_folder(wq.generate(brief, tmp_path / "brief", dtype="float64"))
     gaps = state_gaps(brief, theta, *states_in_c(folder, theta)[:2])
-    assert gaps.size > 20 and gaps.max() < 1e-9
+    assert gaps.size == 0 if kind == "squares" else gaps.size > 20 and gaps.max() < 1e-9
 
 
 @pytest.mark.parametrize("kind", ["finish", "pure", "sparse"])

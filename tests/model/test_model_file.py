@@ -101,6 +101,15 @@ def test_version_6_opens_with_its_softened_bounds(tmp_path):
     assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
 
 
+@pytest.mark.parametrize("kind", ["learned", "ordered", "squares"])
+def test_version_8_opens_in_the_condensed_form(kind, tmp_path):
+    model = wq.load(FIXTURES / f"model_v8_{kind}.npz")
+    form = model.method.form
+    learned = form.iterated.any() and form.elimination.give.any() and model.method.softness.any()
+    assert {"learned": learned, "ordered": form.priorities.any(), "squares": form.checks_quickly}[kind]
+    assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
+
+
 @pytest.mark.parametrize("kind", ["process", "drive", "spares"])
 def test_version_7_opens_with_all_of_its_controller(kind, tmp_path):
     model = wq.load(FIXTURES / f"model_v7_{kind}.npz")

@@ -9,7 +9,7 @@ import warmqp as wq
 from warmqp.codegen.solver import metered_prices
 from warmqp.search.compiled import Compiled
 
-MODELS = ["v1_finish", "v1_singular", "v1_retuning", "v3_stagewise", *DEFAULTS]
+MODELS = ["v1_finish", "v1_singular", "v1_retuning", "v3_stagewise", "v8_learned", *DEFAULTS]
 
 
 def half_affordable(name):

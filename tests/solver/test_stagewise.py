@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import pytest
 from soak import control, varying
-from soak.reference import INFEASIBLE, OPTIMAL, Reference
-from solvers import double_integrator, draws, in_c, linear_program, untrained
+from soak.reference import Reference
+from solvers import assert_decided, double_integrator, draws, in_c, linear_program, untrained
 
 import warmqp as wq
 from warmqp.search.sizes import estimated_sizes
@@ -72,14 +72,6 @@ def stagewise(family, **changes):
     ones = np.ones(form.early.sum())
     method = replace(unlearned(form, Steps(ones, ones[:0], 1.5 * ones)), stopping=model.method.stopping)
     return replace(model, method=method)
-
-
-def assert_decided(model, theta, answers):
-    exact = Reference(model.qp).solve(theta)
-    feasible = exact.verdict == OPTIMAL
-    assert feasible.mean() > 0.5 and (exact.verdict[~feasible] == INFEASIBLE).all()
-    np.testing.assert_array_equal(answers.status, np.where(feasible, 0, 2))
-    assert np.abs(answers.outputs - exact.x[:, model.qp.output_indices])[feasible].max() < model.tol / 4
 
 
 @pytest.mark.parametrize("name", FAMILIES)

@@ -62,7 +62,7 @@ def test_matrices_that_follow_from_one_quantity_are_read_through_a_few_entries(t
             "B": [[0.005], [0.1]] * (1 + 0.2 * speed**2),
         }
 
-    model = wq.train(varying.matrices_for_each_step(), samples=samples, **QUICK)
-    assert model.summary()["form"] == "stagewise" and model.method.predictor.inputs(model.qp.p).size == 4
+    model = wq.train(varying.matrices_for_each_step(), samples=samples, form="stagewise", **QUICK)
+    assert model.method.predictor.inputs(model.qp.p).size == 4
     assert wq.validate(wq.generate(model, tmp_path), samples=60).passed
-    assert unread_parameters(model.method.form.stages, draws(model.qp, 2000))[2:].all()
+    assert unread_parameters(np.flatnonzero(model.qp.in_matrices), draws(model.qp, 2000))[2:].all()

@@ -1,0 +1,127 @@
+"""The condensed form, in float32, against an independent solver."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from condensed_families import squares, turning_rows, wobbling
+from soak import control, least_squares, varying
+from soak.reference import OPTIMAL, Reference
+from solvers import assert_decided, double_integrator, draws, in_c, linear_program, untrained
+
+import warmqp as wq
+from warmqp.problem.family import qp_of
+from warmqp.solver.condensed.elimination import eliminate
+from warmqp.solver.condensed.programs import programs_of
+
+condensed = partial(untrained, form="condensed")
+FAMILIES = {
+    "two rows on each variable": partial(squares, residual_first=True, twice=True),
+    "matrices for each step": partial(wobbling, first_input_only=False),
+    "more soft rows than variables": partial(wobbling, 4, x_min=-0.1, x_max=0.1, soft=30),
+    "a terminal equality": control.terminal_equality,
+    "weights at run time": varying.tuned_tracking,
+    "rows that vary": varying.obstacle,
+    "no rows": lambda: wq.Family(
+        lambda c: (np.diag([2 + c[0], 1]), c, None, None, None), {"c": wq.Box([-1, -1], 1)}
+    ),
+}
+
+
+def rounded(theta):
+    return np.asarray(theta, np.float32).astype(float)
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_every_instance_is_decided_cold_and_warm(name, tmp_path):
+    model = condensed(FAMILIES[name]())
+    theta = rounded(draws(model.qp, 300))
+    with wq.connect(wq.generate(model, tmp_path), warm=True) as solver:
+        assert_decided(model, theta, solver.answers(theta))
+
+
+def test_residuals_and_states_are_eliminated_and_slacks_become_give():
+    assert eliminate(qp_of(squares(residual_first=True))).free.tolist() == [3, 4, 5, 6, 7]
+    assert eliminate(qp_of(least_squares.from_cvxpy())).n == 6
+    soft = eliminate(qp_of(wobbling(4, soft=25)))
+    assert soft.free.tolist() == [0, 1, 2, 3] and soft.give.tolist() == [0] * 4 + [0.02] * 4
+
+
+def test_what_does_not_vary_is_baked_and_a_horizon_adds_no_code():
+    fixed_plant = programs_of(eliminate(qp_of(turning_rows())))
+    assert not fixed_plant.cost_varies and fixed_plant.matrices.terms == 12
+    short, long = (programs_of(eliminate(qp_of(wobbling(horizon)))) for horizon in (15, 40))
+    assert short.loops and long.matrices.terms == short.matrices.terms
+    assert long.listing("exact").terms == short.listing("exact").terms
+
+
+def test_bounds_that_meet_and_a_singular_matrix_are_solved_and_bounds_that_cross_are_not(tmp_path):
+    model, rng = condensed(least_squares.meeting_bounds()), np.random.default_rng(0)
+    theta = rounded(draws(model.qp, 400))
+    theta[:, -3:] = rng.choice([0.0, 1.0], (400, 3))
+    theta[::2, 6:12] = 2 * theta[::2, :6]
+    theta[:20, -1] = -1e-6
+    answers = in_c(model, tmp_path, theta)
+    assert_decided(model, theta, answers)
+    assert answers.finish_steps[20:].max() < 25
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-4])
+def test_the_quick_check_passes_nothing_that_is_out_of_tolerance(tol, tmp_path):
+    """At the least damping that has it, and where rounding is worst: large terms that cancel, at the corners of the box."""
+    models = (condensed(squares(damping), tol) for damping in np.geomspace(0.004, 1, 17))
+    model = next(model for model in models if model.method.form.checks_quickly)
+    qp, rng = model.qp, np.random.default_rng(1)
+    corners = np.where(rng.random((3000, qp.p)) < 0.5, qp.low, qp.high) * (
+        1 - 1e-3 * rng.random((3000, qp.p))
+    )
+    theta = rounded(np.vstack([corners, draws(qp, 1000)]))
+    answers = in_c(model, tmp_path, theta)
+    errors = np.abs(answers.outputs - Reference(qp).solve(theta).x[:, qp.output_indices]).max(axis=1)
+    assert (answers.status == 0).all() and errors.max() < tol / 2
+    assert (np.abs(answers.outputs) <= theta[:, -5:]).all()
+
+
+def test_a_cost_too_ill_conditioned_for_float32_is_solved_rightly_or_not_at_all(tmp_path):
+    model, rng = condensed(least_squares.spread_weights()), np.random.default_rng(2)
+    theta = draws(model.qp, 2000)
+    theta[:, -4:] = 10 ** rng.uniform([-2, -2, -2, -7], [2, 2, 2, 0], (2000, 4))
+    answers, exact = in_c(model, tmp_path, rounded(theta)), Reference(model.qp).solve(rounded(theta))
+    solved, spans = answers.status == 0, theta[:, -4:-1].max(axis=1) / theta[:, -1]
+    assert solved[spans < 1e4].all() and not solved.all() and (answers.status <= 1).all()
+    assert np.abs(answers.outputs - exact.x[:, :6])[solved & (exact.verdict == OPTIMAL)].max() < model.tol
+
+
+def test_a_row_does_not_give_way_by_much_for_the_rounding_of_one_that_it_nearly_repeats(tmp_path):
+    def qp(tilt, gap):
+        rows = [[1, tilt[0]], [-1, 0], [0, 1]]
+        return np.eye(2), [-2, 3], rows, -np.inf, [1 - gap[0], -1, 5]
+
+    model = condensed(wq.Family(qp, {"tilt": wq.Box([-1.0], [-0.5]), "gap": wq.Box([0.0], [1.0])}))
+    # The first two rows ask for a second variable of gap / -tilt, which is over its bound.
+    theta = rounded([[-(2.0**-k), 2.0**-k * 5.0625] for k in range(8, 20)])
+    assert 0 not in in_c(model, tmp_path, theta).status
+
+
+def test_a_negative_weight_is_bad_input_and_a_flat_cost_is_not_solved(tmp_path):
+    model = condensed(double_integrator(Q=wq.Box(0.5, 2), R=wq.Box(0.5, 2), x_max=None))
+    theta = np.array([[0.2, 0.1, *weights] for weights in ([1, -1e-3, 1], [0, 0, 0], [1, 0, 1e-6])])
+    assert in_c(model, tmp_path, theta).status.tolist() == [3, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("family", "options", "words"),
+    [
+        (linear_program, {}, "flat along some"),
+        (squares, {"finish": False}, "always has its finish"),
+        (partial(double_integrator, horizon=70), {}, "no equality defines"),
+        (
+            lambda: wq.Family(lambda c: (np.eye(1), [0], [[2]], c, c), {"c": wq.Box([0], [1])}),
+            {},
+            "every variable",
+        ),
+    ],
+)
+def test_what_it_cannot_hold_is_refused_by_name(family, options, words):
+    with pytest.raises(wq.WarmQPError, match=words):
+        wq.train(family(), form="condensed", progress=False, **options)
