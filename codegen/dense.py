@@ -17,7 +17,6 @@ from ..solver.polish import PolishSettings, output_tolerances
 from .network import plan_network
 from .plan import EXTENDED_MULTIPLY_ADDS, SOFTNESS_COMMENT, Plan, pad
 from .polish import PolishWork, plan_polish
-from .warm_start import warm_start_shape
 
 
 def plan_dense(plan: Plan, model: Model) -> dict[str, Any]:
@@ -43,7 +42,7 @@ def _recentres(plan: Plan, model: Model) -> bool:
 def _shape(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> dict[str, int]:
     """The macros that the driver reads from wq_shape.h."""
     method = model.method
-    return warm_start_shape(method.warm_start) | {
+    return {
         "THETA": padded(model.qp.p, 2),
         "VARIABLES": layout.variables,
         "FREE_VARIABLES": form.n,

@@ -44,6 +44,7 @@ class Folder:
     """A generated folder. `multiply_adds` and `divisions` cap one solve's work, for any input.
 
     `sources` are the solver's C files. Others that the user keeps in src/ are not among them.
+    `digests` are the manifest's of all the solver's files, and `warmqp_version` is the one that wrote them.
     """
 
     path: Path
@@ -54,6 +55,8 @@ class Folder:
     multiply_adds: int
     divisions: int
     sources: tuple[Path, ...]
+    digests: dict[str, str]
+    warmqp_version: str
 
 
 def digest(relative: str, content: bytes) -> str:
@@ -118,7 +121,7 @@ def open_folder(path: str | os.PathLike[str]) -> Folder:
         cause = f"has no {MANIFEST_FILE}" if os.path.isdir(folder) else "is not a folder"  # noqa: PTH112
         raise InputError(f"{folder} {cause}. Give the folder that `warmqp build` or `generate` wrote.")
     manifest = read_manifest(folder)
-    solver_files = [relative for relative in manifest.files if relative.startswith("src/")]
+    solver_files = {path: mark for path, mark in manifest.files.items() if path.startswith("src/")}
     for relative in [MODEL_FILE, *solver_files]:
         if not (folder / relative).is_file():
             raise InputError(f"{folder / relative} is missing. Generate the folder again.")
@@ -137,4 +140,6 @@ def open_folder(path: str | os.PathLike[str]) -> Folder:
         multiply_adds=manifest.multiply_adds,
         divisions=manifest.divisions,
         sources=tuple(folder / relative for relative in solver_files if relative.endswith(".c")),
+        digests=solver_files,
+        warmqp_version=manifest.warmqp_version,
     )

@@ -62,7 +62,7 @@ def plan_solver(model: Model, name: str, dtype: str) -> tuple[Plan, dict[str, An
     plan = Plan(dtype, polish, two_parts=polish or method.stopping.recentres)
     values = _plan_interface(plan, qp)
     values |= _PLANNERS[method.form.name](plan, model)
-    values["warm_start"] = plan_warm_start(plan, method.warm_start)
+    values["shape"] = plan_warm_start(plan, method.warm_start) | values["shape"]
     cap, rows = method.stopping.max_instructions, input_rows(qp)
     prices = solver_of(qp, method).prices() if cap else None
     remembered = method.warm_start.inputs + qp.p + 2 if method.warm_start else 0

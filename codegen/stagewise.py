@@ -18,7 +18,6 @@ from ..solver.stagewise.prices import stage_arithmetic
 from .network import plan_network
 from .plan import EXTENDED_MULTIPLY_ADDS, SOFTNESS_COMMENT, UNBOUNDED, Plan
 from .render import literal
-from .warm_start import warm_start_shape
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,7 @@ def _choices(model: Model, layout: Layout) -> dict[str, int]:
     """The macros of wq_shape.h that only the driver reads."""
     stages = layout.form.stages
     bounds_vary = stages.lower.slopes.size + stages.upper.slopes.size > 0
-    return warm_start_shape(model.method.warm_start) | {
+    return {
         "MAX_STEPS": model.method.stopping.finish_steps,
         "WEIGHTS": 0 if stages.weights is None else stages.weights.size,
         "TESTS_CONVEXITY": int(stages.weights is None),

@@ -14,7 +14,6 @@ from ..solver.truncated.iteration import products
 from ..solver.truncated.prices import TruncatedSizes, truncated_sizes
 from .plan import Plan, pad
 from .render import literal
-from .warm_start import warm_start_shape
 
 
 def plan_truncated(plan: Plan, model: Model) -> dict[str, Any]:
@@ -40,7 +39,7 @@ def plan_truncated(plan: Plan, model: Model) -> dict[str, Any]:
             vectors.append(plan.vector(name, padded, f"The rows' {name} bounds."))
     if sizes.hidden:
         _plan_network(plan, method, model.qp.p, sizes)
-    shape = warm_start_shape(None) | {
+    shape = {
         "THETA": sizes.inputs,
         "STATE": sizes.state,
         "CHECKED": sizes.checked,

@@ -155,6 +155,6 @@ class WithFallback:
 def _compile(files: dict[str, str], scratch: Path) -> Path:
     for file, text in files.items():
         (scratch / file).write_text(text, encoding="utf-8")
-    driver = write_runtime(("host/wq_candidate.c",), _NAME, scratch)
+    driver = write_runtime(("host/wq_candidate.c", "host/wq_export.h"), _NAME, scratch)
     # With no SIMD the host rounds as a microcontroller does, and so takes its path on a close call.
     return link_natively(scratch, *_FLAGS, f"-D{_NAME.upper()}_NO_SIMD", *driver)

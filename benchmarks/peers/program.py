@@ -49,7 +49,7 @@ class Program:
         """Write it as a generated folder, for the harness."""
         # The harness reads only a model's problem, so a peer can be measured with nothing trained.
         model, sources = cast(Model, SimpleNamespace(qp=qp)), self.write(directory / "src")
-        return Folder(directory, NAME, "float32", self.fingerprint, model, 0, 0, sources)
+        return Folder(directory, NAME, "float32", self.fingerprint, model, 0, 0, sources, {}, "")
 
 
 @dataclass(frozen=True)

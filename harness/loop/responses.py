@@ -1,7 +1,6 @@
 """Step responses of an MPC design, on its own model and on a plant that differs from it."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,7 @@ from ...problem.family import Family
 from ...problem.qp import ParametricQP
 from ...solver.controller import resting_signals
 from ..targets.connection import Solver
-from .simulation import simulate
+from .simulation import Loop
 from .trajectory import Trajectory, title_of
 from .wrong_plant import LOAD, Mismatch, WrongPlant
 
@@ -133,18 +132,18 @@ class _Runs:
         late = (plant.controller.delay if plant.controller else 0) + (
             0 if plant.lags is None else plant.lags.max()
         )
-        nominal = self._settled(self._run, _FEWEST_STEPS + 2 * int(late), 0)
-        unloaded = WrongPlant(self.qp, mismatch, self.held, np.zeros(plant.rest.u.size), 0)
-        slower = self._settled(lambda count: self._run(count, unloaded), len(nominal.inputs), 0)
-        if len(slower.inputs) > len(nominal.inputs):
-            nominal = self._run(len(slower.inputs))
-        reach, half = (plant.u_max - plant.u_min) / 2, len(nominal.inputs)
-        load = LOAD * np.where(np.isfinite(reach), reach, np.abs(nominal.inputs - plant.rest.u).max(axis=0))
-        wrong = WrongPlant(self.qp, mismatch, self.held, load, half)
-        run = self._settled(lambda count: self._run(half + count, wrong), half, half)
+        nominal = self._settled(self._loop(), _FEWEST_STEPS + 2 * int(late), 0)
+        wrong = WrongPlant(self.qp, mismatch, self.held, np.zeros(plant.rest.u.size), 0)
+        loop = self._loop(wrong)
+        half = max(len(nominal.inputs), len(self._settled(loop, len(nominal.inputs), 0).inputs))
+        reach, used = (plant.u_max - plant.u_min) / 2, np.abs(nominal.inputs - plant.rest.u).max(axis=0)
+        wrong.load, wrong.loaded_from = LOAD * np.where(np.isfinite(reach), reach, used), half
+        run = self._settled(loop, half, half)
         if deviations.any():  # With noise it would never be seen to settle.
             noise = np.random.default_rng(0).normal(size=(len(run.inputs), deviations.size)) * deviations
-            run = self._run(len(noise), wrong, noise)
+            run = self._loop(wrong, noise).until(len(noise))
+        if half > len(nominal.inputs):
+            nominal = self._loop().until(half)
         return nominal, run
 
     def _deviations(self, mismatch: Mismatch) -> Array:
@@ -156,17 +155,15 @@ class _Runs:
             )
         return np.broadcast_to(mismatch.noise, count)
 
-    def _run(self, steps: int, plant: WrongPlant | None = None, noise: Array | None = None) -> Trajectory:
-        delay = plant.delay if plant else None
-        return simulate(
-            self.solver, self.x0, steps, plant=plant, parameters=self.held, noise=noise, delay=delay
-        )
+    def _loop(self, plant: WrongPlant | None = None, noise: Array | None = None) -> Loop:
+        steps, delay = 2 * _MOST_STEPS if noise is None else len(noise), plant.delay if plant else None
+        return Loop(self.solver, self.x0, steps, plant, self.held, noise=noise, delay=delay)
 
-    def _settled(self, run: Callable[[int], Trajectory], steps: int, first: int) -> Trajectory:
-        """`run` takes the number of steps after the `first`."""
+    def _settled(self, loop: Loop, steps: int, first: int) -> Trajectory:
+        """`steps` are those after the `first`."""
         if self.steps:
-            return run(self.steps)
-        while not _has_ended(found := run(steps), first) and 2 * steps <= _MOST_STEPS:
+            return loop.until(first + self.steps)
+        while not _has_ended(found := loop.until(first + steps), first) and 2 * steps <= _MOST_STEPS:
             if steps >= _ENOUGH_STEPS and not self._gets_nearer(found, first):
                 break
             steps *= 2

@@ -3,6 +3,7 @@
 import numbers
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -65,44 +66,76 @@ def simulate(
         )
     if not is_count(steps):
         raise InputError(f"steps must be a whole number, at least 1, but is {steps!r}.")
-    parameters = {} if parameters is None else parameters
-    if not isinstance(parameters, Mapping):
-        raise InputError('parameters must give values by name, as in {"reference": 1.0}.')
-    runner = solver if isinstance(solver, Solver) else PythonSolver(solver)
-    qp = runner.model.qp if isinstance(runner, Solver) else runner.qp
-    _check_functions(qp, plant, control)
-    if isinstance(runner, Solver) and forgets_its_iterate(runner) and not has_controller(qp):
-        message = "This solver's closed loops were judged with each call going on from the last."
-        warnings.warn(f"{message} Connect with warm=True.", WarmQPWarning, stacklevel=2)
-    is_foreign = has_controller(qp) and plant is not None and "y" in parameters
-    x = _first_state(x0, None if is_foreign else qp.plant)
-    log, limits = (
-        Log([x], is_foreign, plant.early if isinstance(plant, WrongPlant) else 0),
-        _read_deadline(deadline),
-    )
-    feed = Feed(qp, parameters, noise, steps, x)
-    lag = (controller_of(qp)[1].delay if has_controller(qp) else 0) if delay is None else read_delay(delay)
-    push = read_schedule(0.0 if disturbance is None else disturbance, "disturbance", x.shape, steps)
-    runner.reset()
-    for t in range(steps):
+    limits = _read_deadline(deadline)
+    return Loop(solver, x0, steps, plant, parameters, disturbance, control, noise, delay, limits).until(steps)
+
+
+@dataclass
+class Loop:
+    """A simulation that can go on from where it stopped. Its members are as `simulate` has them.
+
+    It resets the solver, which must serve no other loop meanwhile.
+    """
+
+    solver: Solver | Model | Family
+    x0: ArrayLike | None
+    steps: int
+    plant: Callable[[int, Array, Array], ArrayLike] | None = None
+    parameters: Mapping[str, Any] | None = None
+    disturbance: Any = None
+    control: Callable[[Result], ArrayLike] | None = None
+    noise: Any = None
+    delay: int | None = None
+    deadline: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        solver, plant, parameters = (
+            self.solver,
+            self.plant,
+            {} if self.parameters is None else self.parameters,
+        )
+        if not isinstance(parameters, Mapping):
+            raise InputError('parameters must give values by name, as in {"reference": 1.0}.')
+        self._runner = runner = solver if isinstance(solver, Solver) else PythonSolver(solver)
+        self._qp = qp = runner.model.qp if isinstance(runner, Solver) else runner.qp
+        _check_functions(qp, plant, self.control)
+        if isinstance(runner, Solver) and forgets_its_iterate(runner) and not has_controller(qp):
+            message = "This solver's closed loops were judged with each call going on from the last."
+            warnings.warn(f"{message} Connect with warm=True.", WarmQPWarning, stacklevel=4)
+        is_foreign = has_controller(qp) and plant is not None and "y" in parameters
+        x = _first_state(self.x0, None if is_foreign else qp.plant)
+        self._log = Log([x], is_foreign, plant.early if isinstance(plant, WrongPlant) else 0)
+        self._feed = Feed(qp, parameters, self.noise, self.steps, x)
+        usual = controller_of(qp)[1].delay if has_controller(qp) else 0
+        self._lag = usual if self.delay is None else read_delay(self.delay)
+        push = 0.0 if self.disturbance is None else self.disturbance
+        self._push = read_schedule(push, "disturbance", x.shape, self.steps)
+        runner.reset()
+
+    def until(self, steps: int) -> Trajectory:
+        """All of the run so far, once it has that many steps or has diverged."""
+        log = self._log
+        while (t := len(log.inputs)) < steps and not (t and log.has_diverged):
+            self._step(t)
+            if log.has_diverged:
+                message = f"The state diverged at step {t}, so the run ends there."
+                warnings.warn(message, WarmQPWarning, stacklevel=3)
+        return trajectory_of(self._qp, log, self.deadline)
+
+    def _step(self, t: int) -> None:
+        qp, runner, feed, log, x = self._qp, self._runner, self._feed, self._log, self._log.states[-1]
         # Sensors are read before the new input is there.
-        given = feed.values(t, log, feed.input_of(t - max(lag, 1), log))
-        applied = feed.input_of(t - 1, log) if control or t == 0 else None
+        given = feed.values(t, log, feed.input_of(t - max(self._lag, 1), log))
+        applied = feed.input_of(t - 1, log) if self.control or t == 0 else None
         result = runner.step(applied=applied, **given) if has_controller(qp) else runner.solve(**given)
         if t == 0:
-            _check_measured(limits, result)
+            _check_measured(self.deadline, result)
         log.given.append(given)
         log.results.append(result)
-        log.inputs.append(_input(qp, result, control))
-        log.acting.append(u := feed.input_of(t - lag, log))
-        moved = plant(t, x.copy(), u.copy()) if plant else next_state(qp, x, u, given)
-        log.states.append(x := _vector(moved, "What plant returns", x.size) + push(t, x))
-        if log.has_diverged:
-            warnings.warn(
-                f"The state diverged at step {t}, so the run ends there.", WarmQPWarning, stacklevel=2
-            )
-            break
-    return trajectory_of(qp, log, limits)
+        log.inputs.append(_input(qp, result, self.control))
+        log.acting.append(u := feed.input_of(t - self._lag, log))
+        moved = self.plant(t, x.copy(), u.copy()) if self.plant else next_state(qp, x, u, given)
+        log.states.append(_vector(moved, "What plant returns", x.size) + self._push(t, x))
 
 
 def _check_functions(qp: ParametricQP, plant: Any, control: Any) -> None:

@@ -44,7 +44,7 @@ class WrongPlant:
     ) -> None:
         assert qp.plant
         plant, self._qp, self._held, self._rest = qp.plant, qp, held, qp.plant.rest.u
-        self._gain, self._load, self._loaded_from = 1 + mismatch.gain_error, load, loaded_from
+        self._gain, self.load, self.loaded_from = 1 + mismatch.gain_error, load, loaded_from
         delay, unit = plant.controller.delay if plant.controller else 0, plant.dt or 1.0
         steps = round(delay + mismatch.dead_time_error / unit, 9)
         shortest = delay + (0 if plant.lags is None else int(plant.lags.min()))
@@ -59,5 +59,5 @@ class WrongPlant:
 
     def __call__(self, t: int, x: Array, u: Array) -> Array:
         felt, self._last = u + self._part * ((self._last if t else self._rest) - u), u
-        pushed = self._rest + self._gain * (felt - self._rest) + self._load * (t >= self._loaded_from)
+        pushed = self._rest + self._gain * (felt - self._rest) + self.load * (t >= self.loaded_from)
         return next_state(self._qp, x, pushed, self._held)

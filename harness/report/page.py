@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...codegen.manifest import Folder, open_folder, read_manifest
+from ...codegen.manifest import Folder, open_folder
 from ...codegen.render import VERSION, render
 from ...problem.arrays import Array, largest
 from ...problem.errors import InputError, WarmQPWarning
@@ -121,7 +121,7 @@ def _page(folder: Folder, reports: list[Report]) -> str:
         run_statuses=dict(zip(*np.unique(run.statuses, return_counts=True), strict=True)) if run else {},
         header=(folder.path / "src" / f"{folder.name}.h").read_text(encoding="utf-8", errors="replace"),
         version=VERSION,
-        generated_by=read_manifest(folder.path).warmqp_version,
+        generated_by=folder.warmqp_version,
         problem_hash=problem_hash(model.qp),
         tuning=tuning,
         tol=in_words(model.tol),

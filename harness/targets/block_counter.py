@@ -48,6 +48,5 @@ def _compile(folder: Folder, scratch: Path) -> Path:
         compile_natively(
             scratch, *flags, _COUNTING, f"-D{folder.name.upper()}_NO_SIMD", "-c", source, "-o", compiled
         )
-    return link_natively(
-        scratch, *flags, *write_runtime(("host/wq_blocks.c",), folder.name, scratch), *objects
-    )
+    driver = write_runtime(("host/wq_blocks.c", "host/wq_export.h"), folder.name, scratch)
+    return link_natively(scratch, *flags, *driver, *objects)

@@ -10,7 +10,7 @@ import zipfile
 from pathlib import Path
 
 from ...codegen.fmu import DESCRIPTION_FILE, TOOL, fmu_files
-from ...codegen.manifest import Folder, read_manifest
+from ...codegen.manifest import Folder
 from ...problem.errors import InputError
 from .catalogue import HOST, host_compiler, require_tools, run_tool
 from .library import SYSTEM_FLAGS
@@ -44,9 +44,8 @@ def write_fmu(folder: Folder, path: Path) -> None:
         )
     require_tools(HOST)
     files = {name: text.encode() for name, text in fmu_files(folder).items()}
-    for relative in read_manifest(folder.path).files:
-        if relative.startswith("src/"):
-            files[f"sources/{Path(relative).name}"] = (folder.path / relative).read_bytes()
+    for relative in folder.digests:
+        files[f"sources/{Path(relative).name}"] = (folder.path / relative).read_bytes()
     files[f"binaries/{PLATFORM}/{folder.name}.{_SUFFIX}"] = _binary(files)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

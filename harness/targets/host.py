@@ -17,7 +17,7 @@ from .firmware import write_runtime
 from .layout import Footprint, Layout
 from .library import Library, link_natively
 
-DRIVER_FILES = ("host/wq_batch.h", "host/wq_batch.c", "host/wq_clock.h")
+DRIVER_FILES = ("host/wq_batch.h", "host/wq_batch.c", "host/wq_clock.h", "host/wq_export.h")
 _COUNTS = (
     "status",
     "iterations",

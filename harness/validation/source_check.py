@@ -6,7 +6,7 @@ Answers alone cannot tell: the finish repairs a damaged warm start, and samples 
 import re
 import warnings
 
-from ...codegen.manifest import Folder, digest, read_manifest
+from ...codegen.manifest import Folder, digest
 from ...codegen.solver import render_solver
 from ...problem.errors import WarmQPWarning
 
@@ -16,9 +16,7 @@ _TABLE = re.compile(r"(\w+) \[ \d+ \] = \{ ([^{}]*)\}")
 
 def source_changes(folder: Folder) -> list[str]:
     """Name each table, or else each file, that differs by more than comments, spacing and line endings."""
-    recorded = {
-        path: mark for path, mark in read_manifest(folder.path).files.items() if path.startswith("src/")
-    }
+    recorded = folder.digests
     found = {path: (folder.path / path).read_bytes() for path in recorded}
     edited = [path for path in recorded if digest(path, found[path]) != recorded[path]]
     if not edited:

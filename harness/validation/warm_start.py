@@ -81,5 +81,5 @@ def states_in_c(folder: Folder, theta: Array) -> tuple[Array, Indices, Indices]:
 
 
 def _compile(folder: Folder, scratch: Path) -> Path:
-    driver = write_runtime(("host/wq_state.c",), folder.name, scratch)
+    driver = write_runtime(("host/wq_state.c", "host/wq_export.h"), folder.name, scratch)
     return link_natively(scratch, "-O0", "-iquote", folder.path / "src", *folder.sources, *driver)

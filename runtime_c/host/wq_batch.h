@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "wq.h"
+#include "wq_export.h"
 
 typedef struct {
     int64_t status;
@@ -18,13 +19,6 @@ typedef struct {
     int64_t nanoseconds;
     double residuals[2];
 } wq_batch_row;
-
-/* Only these are exported, so the solver's calls cannot bind to another library in the process. */
-#if defined(_WIN32)
-#define WQ_EXPORTED __declspec(dllexport)
-#else
-#define WQ_EXPORTED __attribute__((visibility("default")))
-#endif
 
 /* The bytes in the params, start, work and result structs and in a real, then the number of outputs. */
 WQ_EXPORTED void wq_batch_layout(int64_t sizes[6], char fingerprint[16]);

@@ -4,6 +4,7 @@
 #include <stdint.h>
 
 #include "wq.h"
+#include "wq_export.h"
 
 static int64_t blocks;
 
@@ -16,8 +17,7 @@ void __sanitizer_cov_trace_pc(void)
 }
 
 /* Solves params[count] from cold, into counts[count] and statuses[count]. */
-__attribute__((visibility("default")))
-void wq_count_blocks(int64_t count, const wq_params *params, int64_t *counts, int64_t *statuses);
+WQ_EXPORTED void wq_count_blocks(int64_t count, const wq_params *params, int64_t *counts, int64_t *statuses);
 
 void wq_count_blocks(int64_t count, const wq_params *params, int64_t *counts, int64_t *statuses)
 {

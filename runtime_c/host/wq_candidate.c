@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "wq.h"
+#include "wq_export.h"
 
 static int32_t wq_cap;
 #undef WQ_MAX_INSTRUCTIONS
@@ -12,24 +13,18 @@ static int32_t wq_cap;
 
 #include "wq.c"
 
-#if defined(_WIN32)
-#define WQ_EXPORT __declspec(dllexport)
-#else
-#define WQ_EXPORT __attribute__((visibility("default")))
-#endif
-
 /* Where the search writes the solver's tables, so that one build serves every candidate of a shape. */
-WQ_EXPORT void *wq_table_at(int64_t index);
+WQ_EXPORTED void *wq_table_at(int64_t index);
 
 /* Sets the cap for the solves that follow, and returns the size of a wq_start. */
-WQ_EXPORT int64_t wq_set_cap(int64_t cap);
+WQ_EXPORTED int64_t wq_set_cap(int64_t cap);
 
 /* Solves params[count], each from the one before unless it is `fresh`, or else each from its own of `starts`. Gives the
  * outputs, and five counts: the status, the iterations, the finish's steps, whether it was outside the box, and what the
  * meter charged. It also gives `width` numbers for the rows that are held: the dense form's list, or the side of each
  * row of each stage. */
-WQ_EXPORT void wq_run_candidate(int64_t count, int64_t width, wq_start *starts, const wq_params *params,
-                                const uint8_t *fresh, wq_real *outputs, int32_t *held, int64_t *counts);
+WQ_EXPORTED void wq_run_candidate(int64_t count, int64_t width, wq_start *starts, const wq_params *params,
+                                  const uint8_t *fresh, wq_real *outputs, int32_t *held, int64_t *counts);
 
 void *wq_table_at(int64_t index)
 {

@@ -3,15 +3,11 @@
 #include <stdint.h>
 
 #include "wq.h"
+#include "wq_export.h"
 
 /* Solves params[count] from cold. Gives the first `size` entries of each state, and two counts: the iterations, and
  * the finish's steps. */
-#if defined(_WIN32)
-__declspec(dllexport)
-#else
-__attribute__((visibility("default")))
-#endif
-void wq_show_states(int64_t count, int64_t size, const wq_params *params, wq_real *states, int64_t *counts);
+WQ_EXPORTED void wq_show_states(int64_t count, int64_t size, const wq_params *params, wq_real *states, int64_t *counts);
 
 void wq_show_states(int64_t count, int64_t size, const wq_params *params, wq_real *states, int64_t *counts)
 {

@@ -8,6 +8,7 @@
 #include "wq_meter.h"
 #include "wq_predict.h"
 #include "wq_retune.h"
+#include "wq_warm_start.h"
 #if WQ_POLISHES
 #include "wq_polish.h"
 #endif
@@ -179,7 +180,7 @@ WQ_INLINE wq_status wq_solve_prepared(const wq_sparse *qp, const wq_reading *rea
     wq_status status;
     wq_tables tables;
     wq_bind_tables(work, &tables);
-    if ((start != NULL) && (start->valid != 0)) {
+    if (wq_has_last(start) != 0) {
         wq_copy(WQ_STATE, start->state, qp->state);
     } else {
         wq_start_cold(qp, work);
