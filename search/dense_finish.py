@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from ..solver.dense.form import DenseForm
 from ..solver.method import Method
+from ..solver.padding import padded
 from ..trainer.fit import Fit, TrainingSet
 from ..trainer.fit_settings import FitSettings
 from .activity import Activity, iterating_on, untrained_dense
@@ -19,6 +20,8 @@ _FIRST_SHARE = 0.003
 _FIRST_NETWORK = (16,)
 _MOST_MISSED = 0.25
 """Fewer rows cannot win if one that is left out binds for a larger share of the samples."""
+_MOST_GROWTH = 1.4
+"""Of the rows, in one step. Many bind about as seldom, so the next share can have twice as many."""
 _MOST_TRIED = 6
 _LONGER, _STILL_LEARNING = 4, 0.95
 """A fit goes on for so many times its length, and once more if that cut its mean cost to this share."""
@@ -125,7 +128,8 @@ class _Climber:
         state, smaller = self.state, smaller_networks(self.state, shape)
         counts = sorted({self.activity.count(share) for share in _ROW_SHARES})
         fewer = [replace(shape, rows=count) for count in counts[::-1] if count < shape.rows]
-        more = [replace(shape, rows=count) for count in counts if count > shape.rows]
+        most = padded(int(_MOST_GROWTH * shape.rows) + 1, 4)
+        more = [replace(shape, rows=min(count, most)) for count in counts if count > shape.rows]
         if rank(state, best)[1] > 1:
             yield from (*smaller[-1:], *fewer[-1:])
         fewer = [each for each in fewer if self.activity.missed(each.rows) < _MOST_MISSED]

@@ -26,7 +26,7 @@ sample's worst, or for twice the flash."""
 _CUT_WEIGHT = 30
 """So to cut 1% more of the sample short is as bad as a searched worst case that is 30% dearer."""
 _SCATTER = 1.2
-"""The searched worst cases of two fits of one shape differ by about this factor, so less is a tie."""
+"""The searched worst cases of two fits of one shape differ by about this factor, so less is discounted."""
 _MODEST = 1.8
 """Flash is dear beyond this many times a plain active-set solver's, which keeps it under twice DAQP's."""
 
@@ -168,8 +168,13 @@ def better(state: SearchState, holder: Candidate, challenger: Candidate) -> Cand
         trial = replace(holder.trial, worst_instructions=max(worst, holder.trial.worst_instructions))
         holder, state.trials[holder.entry] = replace(holder, trial=trial), trial
     low, high = sorted(each.trial.worst_instructions for each in (holder, challenger))
-    tied = high if high < _SCATTER * low else None
-    return min(holder, challenger, key=lambda candidate: rank(state, candidate, tied))
+    # In logarithms, a gap of half the scatter counts half. If it were a tie, a climb could give that much away
+    # at each of its steps.
+    gap = np.log(high / low)
+    low = max(low, int(high * np.exp(-(gap**2) / np.log(_SCATTER))))
+    return min(
+        holder, challenger, key=lambda each: rank(state, each, max(each.trial.worst_instructions, low))
+    )
 
 
 def resized(state: SearchState, candidate: Candidate, method: Method, *, exact: bool = False) -> Candidate:

@@ -1,11 +1,13 @@
 """Deciding how near the last solve's parameters must be, for its solution to be the better start."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ..problem.arrays import Array, Indices
+from ..problem.arrays import Array, Indices, Mask
 from ..problem.qp import ParametricQP
+from ..solver.dense.form import DenseForm
 from ..solver.layer import Layer
 from ..solver.method import Method, WarmStart
 from .compiled import Readings
@@ -18,6 +20,8 @@ _REPEATED = 1e-9
 """Only the very same parameters are this near."""
 _WORSE, _DEAREST = 1.1, 5
 """How much dearer than from the network so many of the loops' dearest steps may become."""
+_RESAMPLES, _SURE = 200, 0.975
+"""A loss is more than chance if it shows in this share of so many resamples of the runs."""
 
 
 def usual_warm_start(qp: ParametricQP, method: Method) -> WarmStart | None:
@@ -25,6 +29,11 @@ def usual_warm_start(qp: ParametricQP, method: Method) -> WarmStart | None:
 
     None for a solver that always starts from its last solution.
     """
+    half = np.where(qp.high > qp.low, (qp.high - qp.low) / 2, qp.extent)
+    if isinstance(method.form, DenseForm) and not method.finishes:
+        # Its state is not shifted in time, so it serves only the parameters that it was for.
+        unmoved = Layer(np.zeros((0, 0)), np.zeros(0))
+        return WarmStart(1 / (_USUAL_RADIUS * half), unmoved, 0, np.zeros(0, np.int64))
     if not method.stopping.finish_steps:
         return None
     inputs, moving = qp.plant.B.shape[1] if qp.plant else 0, moving_entries(qp)
@@ -44,7 +53,6 @@ def usual_warm_start(qp: ParametricQP, method: Method) -> WarmStart | None:
     weights = (moved[1:] - moved[0]).T * np.append(np.ones(inputs), signals)
     weights = weights[:, : int(np.flatnonzero(weights.any(axis=0)).max(initial=-1)) + 1]
     successor = Layer(weights, moved[0] - weights @ centre[: weights.shape[1]])
-    half = np.where(qp.high > qp.low, (qp.high - qp.low) / 2, qp.extent)
     half[unwatched] = np.inf
     return WarmStart(1 / (_USUAL_RADIUS * half), successor, inputs, method.form.later_rows(qp))
 
@@ -52,23 +60,38 @@ def usual_warm_start(qp: ParametricQP, method: Method) -> WarmStart | None:
 def fitted_warm_start(
     usual: WarmStart, runs: Runs, cold: Readings, warm: Readings, fixed: int
 ) -> tuple[WarmStart, Indices]:
-    """At the radius with the least mean cost that keeps the worst, and what each step is then charged.
+    """At the radius of least mean cost that keeps the worst and loses no step, and each step's charge then.
 
     warm: of a solver that always starts from the last solution.
     fixed: what the meter charges every solve.
     """
     distance = np.where(runs.fresh, np.inf, _USUAL_RADIUS * _distances(usual, runs.theta, cold.outputs))
-    saved = cold.charged - warm.charged
-    work = cold.charged - fixed
+    saved, work, lost = cold.charged - warm.charged, cold.charged - fixed, cold.solved & ~warm.solved
+
+    def spoils(near: Mask, steps: Indices) -> bool:
+        before, after = (np.sort(each[steps])[-_DEAREST:].mean() for each in (work, work - near * saved))
+        return bool((near & lost)[steps].any() or after > _WORSE * before)
+
     best, most = _REPEATED, 0.0
     for radius in _RADII:
-        near = distance <= radius
-        if np.sort(work - near * saved)[-_DEAREST:].mean() > _WORSE * np.sort(work)[-_DEAREST:].mean():
+        if spoils(near := distance <= radius, np.arange(distance.size)):
             break
         if saved[near].sum() >= most:
             best, most = float(radius), saved[near].sum()
+    if best == _REPEATED:
+        # On a loop that follows its model the last solution can save much, so chance must not rule it out.
+        near = distance <= _RADII[0]
+        losses = [((near * saved)[steps].sum() < 0, spoils(near, steps)) for steps in _resamples(runs)]
+        best = _REPEATED if np.mean(losses, axis=0).max() >= _SURE else float(_RADII[0])
     warm_start = replace(usual, nearness=usual.nearness * _USUAL_RADIUS / best)
     return warm_start, np.where(distance <= best, warm.charged, cold.charged)
+
+
+def _resamples(runs: Runs) -> Iterator[Indices]:
+    """The steps of as many runs, drawn with replacement. Those of one run are far from independent."""
+    rng, each = np.random.default_rng(0), np.split(np.arange(runs.fresh.size), np.flatnonzero(runs.fresh)[1:])
+    for _ in range(_RESAMPLES):
+        yield np.concatenate([each[k] for k in rng.integers(len(each), size=len(each))])
 
 
 def _distances(warm_start: WarmStart, theta: Array, outputs: Array) -> Array:

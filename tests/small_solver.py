@@ -36,6 +36,15 @@ def states(count):
     return np.random.default_rng(3).uniform(-BOX, BOX, (count, 2))
 
 
+def tamper(folder, statements):
+    """Run `statements` after each solve."""
+    source, call = folder / "src/ctl.c", "return ctl_solve_from(params, NULL, work, result);"
+    body = f"ctl_status status = ctl_solve_from(params, NULL, work, result); {statements} return status;"
+    assert call in source.read_text()
+    source.write_text("#include <math.h>\n" + source.read_text().replace(call, body))
+    return folder
+
+
 def scripted_folder(path, body=""):
     """A folder whose solver runs the C in `body` and returns x0[0] as u[0].
 

@@ -157,7 +157,7 @@ WQ_INLINE wq_status wq_check(const wq_dense *qp, const wq_reading *reading, wq_r
 WQ_INLINE wq_status wq_solve_prepared(const wq_dense *qp, const wq_reading *reading, wq_start *start, wq_work *work, wq_result *result)
 {
     wq_status status;
-    if (wq_has_last(start) != 0) {
+    if (wq_choose_start(&qp->warm, start) != WQ_FROM_NETWORK) {
         wq_add(WQ_STATE, start->state, -WQ_ONE, qp->a0, qp->state);
     } else {
         wq_start_cold(qp, work);
@@ -166,6 +166,7 @@ WQ_INLINE wq_status wq_solve_prepared(const wq_dense *qp, const wq_reading *read
     status = wq_check(qp, reading, result);
     if (start != NULL) {
         wq_add(WQ_STATE, qp->state, WQ_ONE, qp->a0, start->state);
+        wq_keep_parameters(&qp->warm, start);
     }
     wq_compute_outputs(qp, qp->t);
     return status;

@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from small_solver import BOX, scripted_folder, small_folder, states
+from small_solver import BOX, scripted_folder, small_folder, states, tamper
 
 import warmqp as wq
 from warmqp.codegen.manifest import open_folder
@@ -20,15 +20,8 @@ HILL = """
 """
 
 
-def with_statements(path, statements):
-    source, call = small_folder(path) / "src/ctl.c", "return ctl_solve_from(params, NULL, work, result);"
-    body = f"ctl_status status = ctl_solve_from(params, NULL, work, result); {statements} return status;"
-    source.write_text("#include <math.h>\n" + source.read_text().replace(call, body))
-    return path
-
-
 def test_it_climbs_to_what_the_sample_misses_and_checks_the_answers_there(tmp_path):
-    folder = with_statements(tmp_path, HILL + "if (away < 2e-4f) { status = CTL_INFEASIBLE; }")
+    folder = tamper(small_folder(tmp_path), HILL + "if (away < 2e-4f) { status = CTL_INFEASIBLE; }")
     report = wq.validate(folder, samples=500)
     searched = report.searched
     assert searched.any.parameters["x0"] == pytest.approx([0.1, -0.2], abs=0.05)

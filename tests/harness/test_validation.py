@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from small_solver import BOX, small_folder, small_model, states
+from small_solver import BOX, small_folder, small_model, states, tamper
 
 import warmqp as wq
 from warmqp.harness.validation import validate as validation
@@ -45,13 +45,6 @@ def scale_table(folder, table, factor, count=0):
         )
 
     edit(folder, lambda text: re.sub(rf"(ctl_table_{table}\[\d+\] = )([^}}]*)", scaled, text))
-
-
-def tamper(folder, statements):
-    """Run `statements` after each solve."""
-    call = "return ctl_solve_from(params, NULL, work, result);"
-    body = f"ctl_status status = ctl_solve_from(params, NULL, work, result); {statements} return status;"
-    edit(folder, lambda text: "#include <math.h>\n" + text.replace(call, body))
 
 
 def test_a_good_solver_passes_with_its_figures(folder):
