@@ -68,20 +68,20 @@ def fitted_warm_start(
     distance = np.where(runs.fresh, np.inf, _USUAL_RADIUS * _distances(usual, runs.theta, cold.outputs))
     saved, work, lost = cold.charged - warm.charged, cold.charged - fixed, cold.solved & ~warm.solved
 
-    def spoils(near: Mask, steps: Indices) -> bool:
+    def harms(near: Mask, steps: Indices) -> tuple[bool, bool]:
         before, after = (np.sort(each[steps])[-_DEAREST:].mean() for each in (work, work - near * saved))
-        return bool((near & lost)[steps].any() or after > _WORSE * before)
+        return bool((near & lost)[steps].any()), bool(after > _WORSE * before)
 
     best, most = _REPEATED, 0.0
     for radius in _RADII:
-        if spoils(near := distance <= radius, np.arange(distance.size)):
+        if any(harms(near := distance <= radius, np.arange(distance.size))):
             break
         if saved[near].sum() >= most:
             best, most = float(radius), saved[near].sum()
     if best == _REPEATED:
         # On a loop that follows its model the last solution can save much, so chance must not rule it out.
         near = distance <= _RADII[0]
-        losses = [((near * saved)[steps].sum() < 0, spoils(near, steps)) for steps in _resamples(runs)]
+        losses = [((near * saved)[steps].sum() < 0, *harms(near, steps)) for steps in _resamples(runs)]
         best = _REPEATED if np.mean(losses, axis=0).max() >= _SURE else float(_RADII[0])
     warm_start = replace(usual, nearness=usual.nearness * _USUAL_RADIUS / best)
     return warm_start, np.where(distance <= best, warm.charged, cold.charged)
