@@ -168,8 +168,8 @@ def better(state: SearchState, holder: Candidate, challenger: Candidate) -> Cand
         trial = replace(holder.trial, worst_instructions=max(worst, holder.trial.worst_instructions))
         holder, state.trials[holder.entry] = replace(holder, trial=trial), trial
     low, high = sorted(each.trial.worst_instructions for each in (holder, challenger))
-    # In logarithms, a gap of half the scatter counts half. If it were a tie, a climb could give that much away
-    # at each of its steps.
+    # In logarithms, a gap of half the scatter counts half. If it were a tie, a climb could give that much
+    # away at each of its steps.
     gap = np.log(high / low)
     low = max(low, int(high * np.exp(-(gap**2) / np.log(_SCATTER))))
     return min(
