@@ -40,6 +40,14 @@ def _recentres(plan: Plan, model: Model) -> bool:
     return model.method.finishes and model.method.stopping.recentres and plan.dtype == "float32"
 
 
+def _cancels(model: Model, form: DenseForm) -> bool:
+    return model.method.finishes and DensePolish(model.qp, model.method, form).cancels
+
+
+def _pivots(plan: Plan, model: Model, form: DenseForm) -> bool:
+    return plan.dtype == "float32" and DensePolish(model.qp, model.method, form).pivots
+
+
 def _shape(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> dict[str, int]:
     """The macros that the driver reads from wq_shape.h."""
     method = model.method
@@ -62,6 +70,8 @@ def _shape(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> di
         "SINGULAR": int(method.finishes and form.pull is not None),
         "RECENTRES": int(_recentres(plan, model)),
         "POLISHES": int(plan.polishes),
+        "PIVOTS": int(_pivots(plan, model, form)),
+        "CANCELS": int(_cancels(model, form)),
     }
 
 
@@ -131,8 +141,12 @@ def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout)
     if model.method.softness.size:
         plan.reals("softness", layout.spread(model.method.softness), SOFTNESS_COMMENT)
         _cap_finish(plan, layout, model.method.stopping.finish_steps, 0)
-    plan.buffer("normal", n)
-    plan.buffer("L", slots * (slots + 4) // 2, stage="plain")
+    pivots = _pivots(plan, model, form)
+    plan.buffer("normal", n * (1 + (_cancels(model, form) or pivots)))
+    # The simplex steps keep their edges in place of the factor.
+    plan.buffer("L", max(slots * (slots + 4) // 2, pivots * n * n), stage="plain")
+    if pivots:
+        _plan_simplex(plan, model, layout)
     for name in ("inverse", "z", "bound"):
         plan.buffer(name, slots, stage="plain")
     plan.buffer("x", 2 * slots, stage="plain")
@@ -198,6 +212,19 @@ def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout)
         "passes": passes,
         "recentres": recentres,
     }
+
+
+def _plan_simplex(plan: Plan, model: Model, layout: DenseLayout) -> None:
+    """Its other arrays are those of the proximal steps."""
+    for name in ("rates", "lower_slack", "upper_slack"):
+        plan.buffer(name, layout.rows, stage="plain")
+    n, rows, inputs = layout.variables, layout.rows, padded(model.qp.p, 2)
+    passes = int(threshold("SIMPLEX_PASSES"))
+    pivots = model.method.stopping.finish_steps + passes + (passes + 1) * layout.slots
+    refinements, slacks = 2 * passes + rows, passes * rows * (n + 3 * inputs + 2)
+    plan.multiply_adds += (pivots + 2 * refinements) * (n + 8) * (3 * n + rows)
+    plan.multiply_adds += EXTENDED_MULTIPLY_ADDS * (n * inputs + slacks + refinements * n * (n + 1))
+    plan.divisions += (pivots + rows) * (2 * n + rows + 3)
 
 
 def _earlier(later: Indices, layout: DenseLayout) -> Indices:

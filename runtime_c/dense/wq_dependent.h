@@ -113,7 +113,7 @@ WQ_SHARED wq_outcome wq_admit_dependent(wq_finish *finish, wq_real violation)
     size -= ((finish->rounding > WQ_ZERO) && (leaving.slot >= 0)) ? finish->drift : WQ_ZERO;
 #endif
     if ((wq_excess(finish, ray, finish->a, size) <= WQ_ZERO) ||
-        ((finish->rounding > WQ_ZERO) && (leaving.slot < 0) && WQ_AFFORDS(set->budget, WQ_PRICE_PIN(set->factor.count)) && (wq_rows_pin_each_other(set, ray, WQ_FAINT) != 0))) {
+        ((finish->rounding > WQ_ZERO) && (leaving.slot < 0) && WQ_AFFORDS(set->budget, WQ_PRICE_PIN(set->factor.count)) && (wq_rows_pin_each_other(finish, ray, WQ_FAINT) != 0))) {
         finish->ignored = (finish->from_v != 0) ? (WQ_TWO * violation) : finish->ignored;
         finish->from_v = 1;
         set->factor.count--;

@@ -18,6 +18,7 @@ typedef struct {
 
 typedef struct {
     wq_set set;
+    const wq_real *M_low; /* with WQ_CANCELS or WQ_PIVOTS, what rounding left out of M */
     const wq_real *sizes; /* for each row, how large the terms of a0 and its bounds get in the box */
     int32_t rows;         /* a multiple of 8. Those beyond the set's stride wait until the others hold, or one has entered. */
     int32_t refinements;  /* of v, after verdicts that fail */
@@ -35,7 +36,7 @@ typedef struct {
     int32_t evaluated; /* the finish gave up with every row's value at v in `a` */
     int32_t length;    /* v is zero from here on; 0 if v is out of date */
     wq_real *v;
-    wq_real *normal;   /* scratch, as long as v */
+    wq_real *normal;   /* scratch, as long as v, or twice that where there is M_low */
     wq_real *a;        /* the rows' values at v */
     int32_t *violated; /* scratch, one for each row */
     wq_best best;

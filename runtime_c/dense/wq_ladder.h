@@ -4,7 +4,7 @@
  *     1. the active-set finish, within proximal steps if the cost is singular
  *     2. the same, recentred
  *     3. those two again, from the rows that are then held
- *     4. the polish
+ *     4. simplex steps if the cost is linear, and the polish
  *     5. if it is infeasible, a controller's problem with its state bounds softened
  *     6. the best point that was seen */
 #ifndef WQ_LADDER_H
@@ -19,6 +19,9 @@
 #if WQ_RECENTRES
 #include "wq_recentre.h"
 #endif
+#if WQ_PIVOTS
+#include "wq_simplex.h"
+#endif
 #if WQ_POLISHES
 #include "wq_polish.h"
 #endif
@@ -29,18 +32,44 @@
 /* Sets all that does not change in a solve, and leaves the best set's count and violation alone. */
 WQ_BINDING(void wq_bind_finish(const wq_reading *reading, wq_work *work, wq_finish *finish);)
 
+WQ_INLINE void wq_list_held(const wq_dense *qp, const wq_finish *finish)
+{
+    wq_list_rows(finish->set.factor.count, qp->row, finish->set.side, WQ_SLOTS, qp->list);
+}
+
 #if WQ_SINGULAR
 WQ_BINDING(void wq_bind_proximal(wq_work *work, wq_proximal *proximal);)
 #endif
 
-#if WQ_RECENTRES
+#if WQ_RECENTRES || WQ_PIVOTS
 WQ_BINDING(void wq_bind_recentring(wq_work *work, wq_recentring *data);)
+#endif
 
+#if WQ_RECENTRES
 WQ_RARE wq_status wq_finish_recentred(wq_work *work, wq_finish *finish)
 {
     wq_recentring data;
     wq_bind_recentring(work, &data);
     return wq_recentre(&data, finish);
+}
+#endif
+
+#if WQ_PIVOTS
+WQ_BINDING(void wq_bind_simplex(wq_work *work, wq_simplex *simplex);)
+
+WQ_RARE wq_status wq_run_simplex(wq_work *work, wq_finish *finish, wq_result *result)
+{
+    wq_simplex simplex;
+    wq_status status;
+    wq_dense qp;
+    wq_bind(work, &qp);
+    wq_bind_recentring(work, &simplex.about);
+    wq_bind_simplex(work, &simplex);
+    wq_forget_noise(finish);
+    wq_list_held(&qp, finish);
+    status = wq_simplex_run(&simplex, finish, qp.list);
+    result->finish_steps += finish->set.steps;
+    return status;
 }
 #endif
 
@@ -59,6 +88,12 @@ WQ_RARE int32_t wq_run_polish(const wq_reading *reading, const wq_finish *first,
     wq_forget_noise(first);
     wq_bind_polish(reading, work, &finish);
     wq_polish_begin(&finish, qp.v);
+#if WQ_PIVOTS
+    /* The steps that would close the vertex's rounding could outweigh its least multipliers. */
+    for (slot = 0; slot < WQ_VARIABLES; slot++) {
+        finish.point[slot].low = (wq_is_moderate(first->normal[slot]) != 0) ? first->normal[slot] : WQ_ZERO;
+    }
+#endif
     for (slot = 0; slot < set->factor.count; slot++) {
         wq_hold(&finish, set->row[slot], set->side[slot], set->y[slot]);
     }
@@ -92,11 +127,6 @@ static inline wq_status wq_attempt(const wq_reading *reading, int32_t guessed, w
 #endif
     result->finish_steps += finish->set.steps;
     return status;
-}
-
-WQ_INLINE void wq_list_held(const wq_dense *qp, const wq_finish *finish)
-{
-    wq_list_rows(finish->set.factor.count, qp->row, finish->set.side, WQ_SLOTS, qp->list);
 }
 
 /* Steps 5 and 6. With no budget for them, the finish has left its best set's point in v. */
@@ -135,15 +165,20 @@ WQ_INLINE wq_status wq_finish_exactly(const wq_dense *qp, const wq_reading *read
         status = wq_attempt(reading, 0, work, &finish, result);
     }
 #endif
-    result->residuals[0] = finish.residuals[0];
-    result->residuals[1] = finish.residuals[1];
     if ((WQ_GATHERS == 0) || (status != WQ_SOLVED)) {
         wq_finish_v(&finish);
     }
+    if ((WQ_SINGULAR != 0) && (status != WQ_SOLVED)) {
+        wq_compute_a0(qp, reading); /* The proximal steps moved it. */
+    }
+#if WQ_PIVOTS
+    if ((status == WQ_INACCURATE) && WQ_AFFORDS(qp->budget, WQ_PRICE_SIMPLEX)) {
+        status = wq_run_simplex(work, &finish, result);
+    }
+#endif
+    result->residuals[0] = finish.residuals[0];
+    result->residuals[1] = finish.residuals[1];
     if (status != WQ_SOLVED) {
-        if (WQ_SINGULAR != 0) {
-            wq_compute_a0(qp, reading); /* The proximal steps moved it. */
-        }
 #if WQ_POLISHES
         if ((status == WQ_INACCURATE) && WQ_AFFORDS(qp->budget, WQ_PRICE_POLISH_START)) {
             has_outputs = wq_run_polish(reading, &finish, work, result, &status);

@@ -11,116 +11,7 @@
 #define WQ_RECENTRE_H
 
 #include "wq_finish.h"
-#include "wq_ext_rows.h"
-
-typedef struct {
-    wq_ext_rows rows;
-    wq_ext_affine bounds[2]; /* lower and upper */
-    const wq_real *theta;
-    wq_real *slack[2]; /* the bounds less the rows' values at the centre */
-    wq_real *move;     /* from the centre, as long as v */
-    int32_t answer;    /* the rows before this one, a multiple of 8, have all that the outputs need */
-} wq_recentring;
-
-/* *sum += the product of x and a slice, which is not empty. Its second part only gathers the errors, and is not kept small. */
-WQ_SHARED void wq_gather_dot(wq_ext *sum, const wq_slice *slice, const wq_real *x)
-{
-    wq_ext total = *sum;
-    const wq_real *const high = slice->table.high;
-    const wq_real *const low = slice->table.low;
-    const wq_real *const end = &x[slice->length];
-    const wq_real *input = x;
-    const int32_t stride = slice->stride;
-    int32_t index = slice->first;
-    WQ_ROLLED
-    do {
-        const wq_ext product = wq_two_product(high[index], *input);
-        const wq_ext head = wq_two_sum(total.high, product.high);
-        total.high = head.high;
-        total.low += head.low + (product.low + (low[index] * *input));
-        index += stride;
-        input = &input[1];
-    } while (input != end);
-    *sum = total;
-}
-
-WQ_SHARED void wq_gather_entry(wq_ext *sum, const wq_split *table, int32_t index, wq_real weight)
-{
-    wq_slice slice;
-    slice.table = *table;
-    slice.first = index;
-    slice.stride = 0;
-    slice.length = 1;
-    wq_gather_dot(sum, &slice, &weight);
-}
-
-WQ_INLINE wq_ext wq_exact_value(const wq_recentring *data, int32_t row, const wq_real *v)
-{
-    const int32_t beyond = row - data->rows.a0.rows;
-    const wq_ext_map *const map = (beyond < 0) ? &data->rows.a0 : &data->rows.a0_outside;
-    const int32_t place = (beyond < 0) ? row : beyond;
-    wq_ext value = wq_split_at(&map->offset, place);
-    wq_slice slice;
-    wq_map_slice(map, place, &slice);
-    wq_gather_dot(&value, &slice, data->theta);
-    wq_stairs_slice(&data->rows.M, row, &slice);
-    wq_gather_dot(&value, &slice, v);
-    return value;
-}
-
-/* A row's bound less its value. *next is the first of the bound's slopes that is not of an earlier call's row. */
-WQ_INLINE wq_real wq_exact_slack(const wq_ext_affine *bound, int32_t row, const wq_real *theta, wq_ext value, int32_t *next)
-{
-    wq_ext slack = wq_negate(value);
-    wq_gather_entry(&slack, &bound->offset, row, WQ_ONE);
-    while ((*next < bound->count) && ((int32_t)bound->places[2 * *next] <= row)) {
-        if ((int32_t)bound->places[2 * *next] == row) {
-            wq_gather_entry(&slack, &bound->slopes, *next, theta[bound->places[(2 * *next) + 1]]);
-        }
-        (*next)++;
-    }
-    return slack.high + slack.low;
-}
-
-/* Computes the slacks at v, from a. Those within `reach` of zero are exact, and less the margin. Returns that, or zero if some
- * row has no room for it. */
-WQ_INLINE wq_real wq_measure_slacks(const wq_recentring *data, const wq_finish *finish, wq_real reach, wq_real margin)
-{
-    const wq_set *const set = &finish->set;
-    wq_real kept = margin;
-    int32_t next[2] = { 0, 0 };
-    int32_t row;
-    int32_t side;
-    for (row = 0; row < finish->rows; row++) {
-        data->slack[0][row] = set->lower[row] - finish->a[row];
-        data->slack[1][row] = set->upper[row] - finish->a[row];
-        if (((data->slack[0][row] > -reach) || (data->slack[1][row] < reach)) && WQ_AFFORDS(set->budget, WQ_PRICE_EXACT(wq_stair_length(set->M.starts, row / WQ_STAIR_ROWS)))) {
-            const wq_ext value = wq_exact_value(data, row, finish->v);
-            WQ_ROLLED
-            for (side = 0; side < 2; side++) {
-                if (wq_abs(data->slack[side][row]) < reach) {
-                    data->slack[side][row] = wq_exact_slack(&data->bounds[side], row, data->theta, value, &next[side]) +
-                                             ((side == 0) ? margin : -margin);
-                }
-            }
-            if (data->slack[0][row] > data->slack[1][row]) {
-                data->slack[0][row] = data->slack[1][row];
-                kept = WQ_ZERO;
-            }
-        }
-    }
-    return kept;
-}
-
-WQ_SHARED void wq_use_bounds(wq_set *set, const wq_real *lower, const wq_real *upper)
-{
-    int32_t slot;
-    set->lower = lower;
-    set->upper = upper;
-    for (slot = 0; slot < set->factor.count; slot++) {
-        set->bound[slot] = (set->side[slot] > WQ_ZERO) ? upper[set->row[slot]] : lower[set->row[slot]];
-    }
-}
+#include "wq_slacks.h"
 
 /* Closes the gaps whose forward solve is in z, dropping rows whose multipliers would change sign. The move is zero from
  * `length` on. Returns where it is now. */
@@ -270,7 +161,6 @@ WQ_RARE wq_status wq_recentre(const wq_recentring *data, wq_finish *finish)
     const wq_real share = (WQ_ROUNDOFF * finish->error_limit) / ((WQ_TWO * finish->residuals[1]) + WQ_TIE_BREAK);
     wq_real margin;
     wq_status status;
-    int32_t slot;
     wq_finish_v(finish);
     if (finish->evaluated == 0) {
         wq_values_from_v(finish, 0, finish->rows);
@@ -292,13 +182,7 @@ WQ_RARE wq_status wq_recentre(const wq_recentring *data, wq_finish *finish)
     wq_use_bounds(set, lower, upper);
     wq_add(set->variables, centre, WQ_ONE, data->move, centre);
     finish->v = centre;
-    finish->length = set->variables;
-    wq_values_at(finish, centre, data->answer);
-    for (slot = 0; (status == WQ_SOLVED) && (slot < set->factor.count); slot++) {
-        if (set->side[slot] != WQ_ZERO) {
-            finish->a[set->row[slot]] = set->bound[slot];
-        }
-    }
+    wq_leave_answer(data, finish, status);
     return status;
 }
 

@@ -8,6 +8,7 @@
 #define WQ_VERDICT_H
 
 #include "wq_farkas.h"
+#include "wq_pinned.h"
 
 /* The squared length of the move whose effect on the rows is b, given z = L^-1 b. */
 WQ_SHARED wq_real wq_move_square(const wq_factor *factor, const wq_real *z)
@@ -131,28 +132,6 @@ static inline wq_real wq_exchange_move(const wq_set *set, wq_real *ray, wq_real 
     return length;
 }
 
-/* Whether the rows that clearly take part in `ray` all oppose each other, and are too many to be independent, since
- * they have fewer columns than that. If the last is then violated at all, the instance is infeasible by a rounding.
- * That is how a controller rides a bound. A weight up to `unclear` takes no part. */
-WQ_RARE int32_t wq_rows_pin_each_other(const wq_set *set, const wq_real *ray, wq_real unclear)
-{
-    int32_t rows = 0;
-    int32_t columns = 0;
-    int32_t slot;
-    for (slot = 0; (slot < set->factor.count) && (rows >= 0); slot++) {
-        if ((wq_abs(ray[slot]) > unclear) || (slot == (set->factor.count - 1))) {
-            int32_t length;
-            const wq_real *const entry = wq_stairs_row(&set->M, set->row[slot], &length);
-            while ((length > columns) && (entry[WQ_STAIR_ROWS * (length - 1)] == WQ_ZERO)) {
-                length--;
-            }
-            columns = (length > columns) ? length : columns;
-            rows += ((ray[slot] * set->side[slot]) > WQ_ZERO) ? 1 : -set->capacity;
-        }
-    }
-    return (rows > columns) ? 1 : 0;
-}
-
 /* How much further v moves for a free row that may be violated, whose violation is given. If it cannot be, the
  * result is negative: minus its least slack. A row that v can move along is left in the set, so that the next one is
  * judged with it. */
@@ -183,7 +162,7 @@ WQ_RARE wq_real wq_free_row_move(wq_finish *finish, int32_t row, wq_real side, w
             set->target[last] = wq_abs(violation);
             kept = 1;
         } else if (!WQ_AFFORDS(set->budget, WQ_PRICE_EXCHANGE(last) + WQ_PRICE_PIN(last + 1)) ||
-                   (wq_rows_pin_each_other(set, ray, WQ_RAY_ROUNDINGS * WQ_ROUNDOFF * weight * finish->amplification * finish->amplification) != 0)) {
+                   (wq_rows_pin_each_other(finish, ray, WQ_RAY_ROUNDINGS * WQ_ROUNDOFF * weight * finish->amplification * finish->amplification) != 0)) {
             /* More than rounding explains is a conflict, which the finish must go on to prove. */
             move = (hidden <= ((WQ_FOUR * noise) + (weight * wq_explained(finish)))) ? WQ_TIE_BREAK : WQ_UNBOUNDED;
         } else {

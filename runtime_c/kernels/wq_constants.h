@@ -66,6 +66,23 @@
 /* With no estimate of the factor's condition, a weight in a combination of rows is taken as zero below this share. */
 #define WQ_FAINT ((wq_real)0.0009765625)
 
+/* Rows whose combination is shorter than this share of its weights are dependent. That is a tenth of what the polish
+ * allows. The weights are refined at most so many times, each of which gains the factor's digits. */
+#define WQ_CANCELLED ((wq_real)2e-11)
+#define WQ_RAY_REFINEMENTS 3
+
+/* A simplex step takes no row that meets its edge at a smaller angle, since rounding could have made that. */
+#define WQ_LEAST_RATE ((wq_real)1e-5)
+
+/* A row is violated at a vertex only beyond this many times its extended rounding, as in the polish. */
+#define WQ_VERTEX_VIOLATION ((wq_real)16)
+
+/* A vertex is an optimum if a change of this share in the prices would make it one. Float32 cannot state such a change. */
+#define WQ_FLAT_PRICE ((wq_real)1e-11)
+
+/* The first pass of simplex steps ends near the optimum, the second at it, and the third shows that. The rest are spare. */
+#define WQ_SIMPLEX_PASSES 8
+
 /* Added to both sides of a ratio, so that among zero multipliers the one that is most wrong leaves first. */
 #define WQ_TIE_BREAK ((wq_real)1e-20)
 

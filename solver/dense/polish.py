@@ -21,6 +21,8 @@ _DUAL_SHIFT = 2.0**-43
 """Just above the extended rounding of a pivot of M M', whose diagonal is 1."""
 SPARE_ROWS = 4
 """A row that depends on the held ones pushes another out, so few more than n are ever held."""
+_NO_CURVATURE = 1e-12
+"""Of the proximal term's."""
 _MOST_GROWTH = 1e8
 """Beyond this, an unstable plant makes independent rows look as if they cancel."""
 
@@ -32,6 +34,19 @@ class DensePolish:
     @cached_property
     def can_conflict(self) -> bool:
         return bool(conflicting_rows(self.qp).any())
+
+    @property
+    def cancels(self) -> bool:
+        """Whether rows may pin each other, and the solver has the extended tables that can show it."""
+        return self.can_conflict and bool(self.stopping.recentres or self.stopping.polish_steps)
+
+    @property
+    def pivots(self) -> bool:
+        """Whether it is a linear program that can have a vertex, so that simplex steps lead to its polish."""
+        pull, n = self.form.pull, self.form.n
+        if pull is None or not self.stopping.polish_steps or self.form.m < n:
+            return False
+        return bool(np.abs(pull.weights[:, self.qp.p :] - np.eye(n)).max() < _NO_CURVATURE)
 
     @property
     def radius(self) -> float:

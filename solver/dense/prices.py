@@ -21,6 +21,7 @@ from ..prices import (
 )
 from .form import DenseForm
 from .layout import DenseLayout, dense_layout
+from .polish import DensePolish
 
 _SHARE = 0.72
 _COMPACT_SLOWDOWN, _USUAL_SLOWDOWN = 2.7, 2.0
@@ -43,6 +44,8 @@ def dense_prices(qp: ParametricQP, method: Method, form: DenseForm) -> Prices:
             steps |= _recentred(qp, form, layout)
         if method.stopping.polish_steps:
             steps |= _polish(qp, form, layout)
+        if DensePolish(qp, method, form).pivots:
+            steps |= _simplex(qp, form, layout)
         steps["guess"] = Price(1.12 * guess)
         fixed, held = fixed - 1.12 * guess + _ends(form, layout), layout.slots // 3
         typical = held * steps["add"](held) + 2 * (_values(layout, layout.checked) + 11 * layout.checked)
@@ -140,6 +143,10 @@ def _finish(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[str,
         "proof": Price(150 + 3 * n, 48),
         "dependent": _BACK + Price(320 + 3 * n, 70),
         "pin": Price(40, 34 + 7 * zeros),
+        "cancel": Price(200 + 16 * n, 40),
+        "cancel_row": Price(70, 24),
+        "recancel": _FORWARD + _BACK + Price(200 + 4 * n, 75 + 5.5 * longest),
+        "recancel_row": Price(50, 3.75),
         "refine_ray": _FORWARD + _BACK + Price(200, 62 + 5.5 * longest),
         "refine": _FORWARD + _BACK + combine + Price(50, 26),
         "verdict": verdict,
@@ -167,6 +174,22 @@ def _recentred(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[s
         "recentred_round": _FORWARD + Price(350 + 3 * n + 4 * rows, 38),
         "correct": _BACK + combine + Price(60, 52),
         "stationary": combine + Price(300 + 24 * n),
+    }
+
+
+def _simplex(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[str, Price]:
+    n, longest, rows = layout.variables, int(layout.lengths.max()), layout.rows
+    recentred, rates = _recentred(qp, form, layout), 30 + n * (35 + 5.5 * longest)
+    afresh = 200 + 4 * n * n + 25 * n + 30 * layout.slots
+    weights = 200 + n * (240 + 7 * n + 7.5 * longest)
+    about = recentred["recentre"](n) + 2 * _values(layout, rows) + 4 * rows + 110 * n
+    return {
+        "exact": recentred["exact"],
+        "simplex": Price(400 + afresh + recentred["recentre"](n) + n * (150 + 20 * padded(qp.p, 2))),
+        "vertex": Price(afresh + about + 2 * (weights + rates + n * (60 + 6.5 * n))),
+        "pivot": Price(150 + rates + n * (75 + 6.5 * n)),
+        "edge": Price(300 + _values(layout, rows) + 55 * rows + 60 * n),
+        "touching": Price(200 + rates + weights + 55 * n),
     }
 
 

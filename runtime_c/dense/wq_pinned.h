@@ -1,0 +1,101 @@
+/* SPDX-License-Identifier: 0BSD */
+/* Rows that pin each other: they are dependent, and all oppose each other, so no point has slack in every one. A cone
+ * that a limit of zero squeezes to its apex has such rows, and so has a controller that rides a bound. If the last of
+ * them is violated at all, the instance is infeasible by a rounding.
+ *
+ * In working precision they look like a thin wedge, whose tip a rounding moves far. So their dependence must be shown. */
+#ifndef WQ_PINNED_H
+#define WQ_PINNED_H
+
+#include "wq_finish_state.h"
+#if WQ_CANCELS
+#include "wq_ext_sums.h"
+
+/* Whether a slot's weight in `ray` is clear, and of the sign that its side can push with. */
+WQ_INLINE int32_t wq_takes_part(const wq_set *set, const wq_real *ray, int32_t slot, wq_real unclear)
+{
+    return ((ray[slot] * set->side[slot]) > unclear) ? 1 : 0;
+}
+
+/* Takes from `normal` what the rows that take part span of it. They are among the first `count`. Returns 0 if that
+ * changes a weight by much, which may then have had the wrong sign. */
+WQ_INLINE int32_t wq_cancel_further(const wq_finish *finish, const wq_real *ray, int32_t count, wq_real unclear)
+{
+    const wq_set *const set = &finish->set;
+    wq_real *const change = set->x;
+    wq_factor first = set->factor;
+    int32_t slight = 1;
+    int32_t slot;
+    first.count = count;
+    for (slot = 0; slot < count; slot++) {
+        change[slot] = (set->side[slot] != WQ_ZERO) ? wq_stairs_times(&set->M, set->row[slot], finish->normal) : WQ_ZERO;
+    }
+    wq_forward(&first, change);
+    wq_complete(&first, change, change);
+    for (slot = 0; slot < count; slot++) {
+        if ((wq_takes_part(set, ray, slot, unclear) != 0) && WQ_AFFORDS(set->budget, WQ_PRICE_RECANCEL_ROW(set->variables))) {
+            (void)wq_stairs_subtract(&set->M, set->row[slot], change[slot], finish->normal);
+            slight = ((WQ_FOUR * wq_capped(wq_abs(change[slot]))) < wq_abs(ray[slot])) ? slight : 0;
+        }
+    }
+    return slight;
+}
+
+/* Whether the rows that take part in `ray` cancel, in extended precision, once their weights are refined. */
+WQ_RARE int32_t wq_rows_cancel(const wq_finish *finish, const wq_real *ray, wq_real unclear)
+{
+    const wq_set *const set = &finish->set;
+    const int32_t n = set->variables;
+    wq_real *const normal = finish->normal;
+    wq_real least = WQ_ZERO;
+    int32_t reach = 0; /* the others that take part are in the slots before this */
+    int32_t left = WQ_RAY_REFINEMENTS;
+    int32_t cancels = 0;
+    int32_t slot;
+    wq_fill(2 * n, WQ_ZERO, normal);
+    for (slot = 0; slot < set->factor.count; slot++) {
+        if (wq_takes_part(set, ray, slot, unclear) != 0) {
+            wq_gather_row(finish, set->row[slot], ray[slot]);
+            least += WQ_CANCELLED * wq_abs(ray[slot]);
+            reach = ((slot + 1) < set->factor.count) ? (slot + 1) : reach;
+        }
+    }
+    wq_add(n, normal, WQ_ONE, &normal[n], normal);
+    while (left >= 0) {
+        cancels = (wq_capped(wq_dot(n, normal, normal)) < (least * least)) ? 1 : 0;
+        left = ((cancels == 0) && (left > 0) && WQ_AFFORDS(set->budget, WQ_PRICE_RECANCEL(reach)) && (wq_cancel_further(finish, ray, reach, unclear) != 0)) ? (left - 1) : -1;
+    }
+    return cancels;
+}
+#endif
+
+/* Whether the rows that clearly take part in `ray`, the last among them, pin each other. A weight up to `unclear` takes
+ * no part. Having fewer columns than rows shows their dependence at once. The first half of x is scratch. */
+WQ_RARE int32_t wq_rows_pin_each_other(const wq_finish *finish, const wq_real *ray, wq_real unclear)
+{
+    const wq_set *const set = &finish->set;
+    int32_t rows = 0;
+    int32_t columns = 0;
+    int32_t pinned;
+    int32_t slot;
+    for (slot = 0; (slot < set->factor.count) && (rows >= 0); slot++) {
+        if ((wq_abs(ray[slot]) > unclear) || (slot == (set->factor.count - 1))) {
+            int32_t length;
+            const wq_real *const entry = wq_stairs_row(&set->M, set->row[slot], &length);
+            while ((length > columns) && (entry[WQ_STAIR_ROWS * (length - 1)] == WQ_ZERO)) {
+                length--;
+            }
+            columns = (length > columns) ? length : columns;
+            rows += ((ray[slot] * set->side[slot]) > WQ_ZERO) ? 1 : -set->capacity;
+        }
+    }
+    pinned = (rows > columns) ? 1 : 0;
+#if WQ_CANCELS
+    if ((pinned == 0) && (rows > 0) && WQ_AFFORDS(set->budget, WQ_PRICE_CANCEL(set->factor.count))) {
+        pinned = wq_rows_cancel(finish, ray, wq_min(unclear, WQ_FAINT));
+    }
+#endif
+    return pinned;
+}
+
+#endif
