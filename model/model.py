@@ -94,7 +94,7 @@ class Model:
             "seed": record.seed,
             "samples": record.source,
             "infeasible_share": record.infeasible,
-            "solved_share": chosen.solved,
+            "solved_share": record.float32_solved,
             "estimated_instructions": {"mean": chosen.mean_instructions, "worst": chosen.worst_instructions},
             "max_instructions": self.method.stopping.max_instructions or None,
             "closed_loops": record.tradeoff and record.tradeoff.summary(),

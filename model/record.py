@@ -1,5 +1,6 @@
 """What training saw and tried. It is kept in the model for reports, and has no effect on a solve."""
 
+import json
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ from ..problem.arrays import Array
 class Trial:
     """One candidate of the search, judged on the selection sample.
 
-    rows: how many it iterates on. solved: the share of feasible instances solved and within tol.
+    rows: how many it iterates on. solved: the share of feasible instances solved and within tol, in float32.
     The costs are estimates, for float32 on a Cortex-M4F: instructions, and bytes.
     """
 
@@ -97,7 +98,7 @@ class Tradeoff:
 @dataclass(frozen=True)
 class Record:
     """source: "box", "logged" or "function". infeasible: the share of draws dropped as having no optimum.
-    float32_solved: the share that is still solved with float32's allowance for rounding.
+    chosen: where float32 solves too little, its share is float64's. float32_solved: the share in float32.
     target: the share of feasible instances that training aimed to solve, and that validation requires.
     dearest: the feasible instances in the box on which the last search found it to work longest, if any.
     asked: the options that training was given, as JSON. drawn: a hash of its samples. Old files lack both.
@@ -117,3 +118,8 @@ class Record:
     asked: str = ""
     drawn: str = ""
     tradeoff: Tradeoff | None = None
+
+    @property
+    def has_default_cap(self) -> bool:
+        """Whether any cap is known to be training's own, which is meant to cut nothing short."""
+        return bool(self.asked) and not json.loads(self.asked).get("max_instructions")

@@ -67,7 +67,7 @@ def settle(state: SearchState, candidate: Candidate) -> Settled:
         method, looped = replace(method, warm_start=warm_start), np.maximum(looped, warmed)
     candidate = resized(state, candidate, method)
     dear = state.tail.dearest(compiled, DEADLINE, _SOLVES // (1 + 2 * state.options.brief), known)
-    others = np.vstack([dear.theta, _usual_outside(state, compiled)])
+    others = np.vstack([dear.theta, _usual_outside(state, compiled), _promised(state, compiled)])
     theta = np.vstack([others, runs.theta])
     charged = np.append(compiled.measure(others).charged, looped * cold.solved)
     if not charged.any():
@@ -152,6 +152,14 @@ def _usual_outside(state: SearchState, compiled: Compiled) -> Array:
     return theta[
         solved[np.argsort(-readings.charged[solved], kind="stable")][int(_OUTSIDE_CUT * solved.size) :]
     ]
+
+
+def _promised(state: SearchState, compiled: Compiled) -> Array:
+    """The dearest selection sample within the share that is to be solved, whether or not it has a margin."""
+    readings = compiled.measure(theta := state.selection.theta)
+    solved = np.flatnonzero(readings.solved)
+    spare = int((1 - state.target) * solved.size)
+    return theta[solved[np.argsort(-readings.charged[solved], kind="stable")][spare : spare + 1]]
 
 
 def _charge_for_pushes(state: SearchState, compiled: Compiled) -> float:

@@ -102,6 +102,13 @@ def insist(state: SearchState, best: Candidate) -> None:
         )
     if trial.solved >= state.target:
         return
+    if best.reachable >= state.target:
+        message = (
+            f"In float32 the best solver solves only {trial.solved:.1%} of instances. "
+            f'Generate with dtype="float64", which solves {best.reachable:.1%}, or loosen tol.'
+        )
+        warnings.warn(message, WarmQPWarning, stacklevel=3)
+        return
     remedies = ["loosen tol"] + ["allow more iterations"] * bool(options.iterations)
     remedies += ["allow the finish"] * (options.finish is False)
     message = (
@@ -110,6 +117,6 @@ def insist(state: SearchState, best: Candidate) -> None:
         f"{trial.iterations} iterations, solves {trial.solved:.1%}. "
         f"Rescale the problem, or {', or '.join(remedies)}."
     )
-    if trial.solved < _USABLE_SHARE and not options.iterations:
+    if best.reachable < _USABLE_SHARE and not options.iterations:
         raise BudgetError(f"{message} To take such a solver all the same, give iterations=.")
     warnings.warn(message, WarmQPWarning, stacklevel=3)

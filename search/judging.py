@@ -15,7 +15,6 @@ from .samples import SELECTION
 from .state import CHECKED, SearchState
 
 _SEARCHED, _RETRIED = 8000, 2000
-_HOPELESS = 0.5
 _RANKED_FINDS = 10
 """The mean of so many is far steadier than the greatest."""
 _TAIL = 0.003
@@ -37,7 +36,7 @@ class Candidate:
     free_flash: of its flash, what a true status needs.
     sampled_worst: of the selection sample. The trial's is the searched one, if there was a search.
     most_steps: of the finish, on any instance that it was judged on.
-    float32_share: of the instances that its trial solved, those that float32 does too.
+    float64_gain: how much larger a share float64 solves, if its trial's float32 solves too little.
     compiled: the C that it was judged by, if float32 solved enough. needs_polish: that C has it.
     cut: the share of the sample that needs more than the cap that was given.
     """
@@ -49,10 +48,15 @@ class Candidate:
     free_flash: int
     sampled_worst: int
     most_steps: int
-    float32_share: float = 1.0
+    float64_gain: float = 0.0
     compiled: Compiled | None = None
     needs_polish: bool = False
     cut: float = 0.0
+
+    @property
+    def reachable(self) -> float:
+        """The share that it solves in the better of the two types."""
+        return self.trial.solved + self.float64_gain
 
 
 class Forecast(NamedTuple):
@@ -86,12 +90,12 @@ def judge(
         compiled = state.compiled(build)
         if (run := _run(state, build, compiled)).solved >= state.target:
             break
-    share, worst = 1.0, None
+    gain, worst = 0.0, None
     if compiled and run.solved < state.target and not method.stopping.truncates:
         # What float32 cannot reach is no error, since the C can be generated in float64.
         double = _run(state, method, state.compiled(method, "float64"))
-        share = min(run.solved / double.solved, 1.0) if double.solved else 1.0
-        run, compiled = double if run.solved < _HOPELESS else run._replace(solved=run.solved / share), None
+        gain, compiled = max(double.solved - run.solved, 0.0), None
+        run = run._replace(steps=max(run.steps, double.steps))
     elif compiled and searching and state.options.heeds_worst:
         state.progress.working("Searching for its worst case")
         dearest = run.theta[np.argsort(-run.counts, kind="stable")[: 2 * _RANKED_FINDS]]
@@ -116,10 +120,10 @@ def judge(
         ram=sizes.ram,
     )
     state.trials.append(trial)
-    state.progress.tried(trial)
+    state.progress.tried(trial, gain)
     entry, polishes = len(state.trials) - 1, build.stopping.polish_steps > 0
     return Candidate(
-        method, loss, trial, entry, sizes.check_flash, sampled, run.steps, share, compiled, polishes, run.cut
+        method, loss, trial, entry, sizes.check_flash, sampled, run.steps, gain, compiled, polishes, run.cut
     )
 
 
@@ -203,5 +207,5 @@ def rank(
         # Steep at first, to keep under the size if that costs little. Then gentle: speed comes first.
         excess = max(1.0, flash / (_MODEST * plain))
         price *= min(excess**8, 1.2) * excess**0.5
-    shortfall = sum(max(state.target - trial.solved * share, 0.0) for share in (candidate.float32_share, 1.0))
+    shortfall = sum(max(state.target - solved, 0.0) for solved in (trial.solved, candidate.reachable))
     return shortfall, state.overshoot(trial), candidate.method.stopping.calibrated, price

@@ -1,4 +1,4 @@
-"""The instances that a guess is trained on: the usual ones, the box's faces, closed loops, and the dear."""
+"""What a guess is trained on: usual instances, faces, thrown switches, closed loops, and the dear."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from .compiled import Runner
 from .samples import TRAINING
 from .state import SearchState
 
-_FACES, _VISITED = 0.6, 0.5
+_FACES, _SWITCHED, _VISITED = 0.6, 0.6, 0.5
 """For each usual instance."""
 _MOST_MARGIN = 1.5
 _COVERED = 0.995
@@ -18,6 +18,7 @@ def mixture(state: SearchState, runner: Runner, count: int) -> Array:
     """About `count` instances, not all feasible."""
     usual, rng = state.samples.draw(TRAINING, count // 2), state.tail.stream(TRAINING)
     parts = [usual, state.tail.region.draw(int(_FACES * len(usual)), rng)]
+    parts.append(state.tail.switched(usual[: int(_SWITCHED * len(usual))], rng))
     if state.qp.plant:
         parts.append(rng.permutation(state.loops(runner, TRAINING).theta)[: int(_VISITED * len(usual))])
     return np.asarray(rng.permutation(np.vstack(parts)))

@@ -32,12 +32,14 @@ class Progress:
     def say(self, text: str) -> None:
         self._console.print(text)
 
-    def tried(self, trial: Trial) -> None:
+    def tried(self, trial: Trial, float64_gain: float = 0.0) -> None:
         self._head("Candidates, with estimated costs in float32 on a Cortex-M4F:\n" + _HEADING)
         self.say(
             f"  {trial.form:10} {_ending(trial):7} {network_name(trial):9} {trial.rows:4} "
             f"{trial.iterations:6} {trial.solved:8.2%} {trial.mean_instructions:13,} "
             f"{trial.worst_instructions:13,} {trial.flash / 1024:9.1f} {trial.ram / 1024:7.1f}"
+            + f"  (float64 solves {trial.solved + float64_gain:.2%})"
+            * (float64_gain > 0)
         )
 
     def graded(self, method: Method, grade: Grade, *, is_good: bool) -> None:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..problem.arrays import Array, Indices, Mask
+from ..problem.switches import switched, switches
 from ..solver.region import Region, region_of
 from ..solver.result import INACCURATE
 from ..solver.worst_case import search_worst
@@ -21,6 +22,7 @@ _MOST_ENTRIES = 20_000_000
 _FINDS = 30
 _REGION_SAMPLES = 2000
 _UNSOLVED_WEIGHT = 4.0
+_SOLVES_PER_SWITCHED = 50
 _MINES = 8
 _MINED_SHARE = 0.15
 
@@ -49,13 +51,25 @@ class Tail:
         given = None if self.samples.source == "box" else self.samples.draw(TRAINING, _REGION_SAMPLES)
         return region_of(qp.low, qp.high, given)
 
+    @cached_property
+    def _switches(self) -> Mask:
+        return switches(self.samples.qp)
+
     def stream(self, purpose: int) -> np.random.Generator:
         self._searches += 1
         return stream(self.seed, purpose, self._searches)
 
     def has_margin(self, runner: Runner, theta: Array) -> Mask:
-        further = theta + _MARGIN * (theta - self.middle)
-        return runner.measure(further).solved
+        """A switch goes no further than the box, since to pass a limit of zero is always infeasible."""
+        qp, further = self.samples.qp, theta + _MARGIN * (theta - self.middle)
+        kept = np.clip(further, np.minimum(theta, qp.low), np.maximum(theta, qp.high))
+        return runner.measure(np.where(self._switches, kept, further)).solved
+
+    def switched(self, theta: Array, rng: np.random.Generator) -> Array:
+        """With those switches thrown that the samples leave free to reach both ends."""
+        qp, region = self.samples.qp, self.region
+        free = self._switches & ~region.tied & (region.low == qp.low) & (region.high == qp.high)
+        return switched(qp, theta, free, rng)
 
     def dearest(
         self, runner: Runner, purpose: int, solves: int, known: Array, stronger: Runner | None = None
@@ -100,6 +114,10 @@ class Tail:
             return counts * readings.charged * np.where(readings.solved, 1.0, _UNSOLVED_WEIGHT), counts
 
         solves = min(solves, _MOST_ENTRIES // self.samples.qp.p)
+        thrown = self.switched(
+            known[np.linspace(0, len(known) - 1, solves // _SOLVES_PER_SWITCHED, dtype=int)], rng
+        )
+        known = np.vstack([thrown, known])
         found = search_worst(
             price, self.region, rng, solves=solves, keep=_FINDS, known=known, budget=budget / 2
         )

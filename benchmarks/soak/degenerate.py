@@ -35,7 +35,9 @@ def shared_supply() -> wq.Family:
     A, B = [[0.95, 0.02], [0.03, 0.9]], [[0.3, 0.1, 0], [0, 0.2, 0.4]]
     supply = wq.Constraint(u=[1, 1.5, 1], high=wq.Box(np.zeros((steps, 1)), 2), name="supply")
     most = wq.Box(np.zeros((steps, 3)), 1)
-    return wq.mpc(A, B, Q=5, R=0.1, horizon=steps, x0=wq.Box(-2, 1), u_min=0, u_max=most, constraints=[supply])
+    return wq.mpc(
+        A, B, Q=5, R=0.1, horizon=steps, x0=wq.Box(-2, 1), u_min=0, u_max=most, constraints=[supply]
+    )
 
 
 def locked_axis() -> wq.Family:
@@ -44,7 +46,14 @@ def locked_axis() -> wq.Family:
     low, high = wq.Box(np.full((steps, 1), -1.2), 0), wq.Box(np.zeros((steps, 1)), 1.2)
     band = wq.Constraint(x=[0, 1], low=-INF, high=wq.Box(0, 1), name="speed")
     rates = wq.Rates(weight=0.01, du_min=-0.6, du_max=0.6, u_prev=wq.Box(-0.6, 0.6))
-    return axis(horizon=steps, x0=wq.Box([-1.5, -0.5], [1.5, 0]), u_min=low, u_max=high, rates=rates, constraints=[band])
+    return axis(
+        horizon=steps,
+        x0=wq.Box([-1.5, -0.5], [1.5, 0]),
+        u_min=low,
+        u_max=high,
+        rates=rates,
+        constraints=[band],
+    )
 
 
 def tariff() -> wq.Family:

@@ -50,6 +50,8 @@ class Report:
     borderline: int
     probes: int
     probes_solved: float | None
+    corners: int
+    corners_solved: float | None
     tol: StatedTolerance
     tol_bounds: str
     check: str
@@ -186,6 +188,11 @@ def _accuracy(report: Report) -> list[str]:
     if report.probes_solved is not None:
         solved = percent(report.probes_solved)
         lines.append(f'At {report.probes:,} corners and edges: {solved} of the feasible ones "solved".')
+    if report.corners_solved is not None and report.corners_solved < 0.5 and "corners" not in report.failures:
+        lines.append(
+            f'WARNING: only {percent(report.corners_solved)} of {report.corners:,} feasible corners are '
+            '"solved". Real parameters often lie there, as a limit that is switched to zero does.'
+        )
     if report.reference_error is not None:
         lines.append(
             f"Against the float64 reference: outputs differ by at most {report.reference_error:.2g}."

@@ -6,8 +6,9 @@ They are no fair sample, so they count towards neither the shares nor the certif
 import numpy as np
 
 from ...problem import oracle
-from ...problem.arrays import Array, Indices, largest
+from ...problem.arrays import Array, Indices, Mask, largest
 from ...problem.qp import ParametricQP
+from ...problem.switches import switched, switches
 from .edges import across_edges, corners, differ, rounded
 
 _SAMPLES_PER_CORNER = 10
@@ -20,10 +21,15 @@ _PUSHING = 1e-9
 
 def draw_probes(
     qp: ParametricQP, theta: Array, optima: oracle.Optima, dtype: str, rng: np.random.Generator
-) -> Array:
-    """Corners, and edges between these instances: where feasibility ends, or the active rows change."""
+) -> tuple[Array, Mask]:
+    """Corners, and edges between these instances: where feasibility ends, or the active rows change.
+
+    Also returns which are corners. Those include some of the instances with their switches thrown.
+    """
     judge, segments = oracle.Oracle(qp), -(-len(theta) // _SAMPLES_PER_EDGE)
-    found = [rounded(corners(qp.low, qp.high, -(-len(theta) // _SAMPLES_PER_CORNER), rng), dtype)]
+    count = -(-len(theta) // _SAMPLES_PER_CORNER)
+    ends = corners(qp.low, qp.high, count, rng), switched(qp, theta[:count], switches(qp), rng)
+    found = [rounded(np.vstack(ends), dtype)]
     feasible, infeasible = np.flatnonzero(optima.found), np.flatnonzero(optima.verdict == oracle.INFEASIBLE)
     if feasible.size and infeasible.size:
         first, second = rng.choice(feasible, segments), rng.choice(infeasible, segments)
@@ -35,7 +41,10 @@ def draw_probes(
         unlike = differ(_sides(qp, optima.y[first]), _sides(qp, optima.y[second]))
         ends = theta[first[unlike]], theta[second[unlike]]
         found.append(across_edges(*ends, lambda at: _sides(qp, judge.solve(at).y), dtype, _DISTANCES))
-    return np.unique(np.vstack([points.reshape(-1, qp.p) for points in found]), axis=0)
+    probes, places = np.unique(
+        np.vstack([each.reshape(-1, qp.p) for each in found]), axis=0, return_index=True
+    )
+    return probes, places < len(found[0])
 
 
 def _sides(qp: ParametricQP, y: Array) -> Indices:

@@ -35,6 +35,8 @@ from .source_check import source_changes
 from .warm_start import warm_start_fault
 
 _HOST_RUNS = 3
+_FEW_CORNERS = 2
+"""So many may be unsolved by chance, where few are feasible and those are at the edge of it."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ def validate(
     with connect(folder, target, baud=baud, timeout=timeout) as solver, threadpool_limits(1, "blas"):
         changes, answers = source_changes(solver.folder), _run(solver, theta)
         optima = oracle.solve_exactly(model.qp, theta)
-        probes = draw_probes(model.qp, theta, optima, dtype, rng)
+        probes, at_corner = draw_probes(model.qp, theta, optima, dtype, rng)
         finds, tried = search_dearest(solver, instances, answers, search_stream(int(seed)))
         found, strict = compare(model, dtype, theta, answers, optima), oracle.Oracle(model.qp, strict=True)
         probed = compare(model, dtype, probes, solver.answers(probes), strict.solve(probes))
@@ -101,12 +103,23 @@ def validate(
         failures = _wrong(model, loops.solves, "steps in closed loop") | loops.failures | failures
         costs, runs = replace(costs, loop=loops.figures), [*runs, loops.answers]
     failures |= _failures(model, found, changes, memory)
+    corners = at_corner & probed.feasible
+    if instances.pool is None:
+        failures |= _unsolved_corners(model, probed, corners)
     if fault := warm_start_fault(opened, found):
         failures["warm_start"] = fault
     if (target, dtype) == (ESTIMATED_TARGET, "float32"):
         failures |= _over_cap(model, runs)
     return _report(
-        opened, target, (found, probed), costs, failures, memory, instances, int(seed), float(confidence)
+        opened,
+        target,
+        (found, probed, corners),
+        costs,
+        failures,
+        memory,
+        instances,
+        int(seed),
+        float(confidence),
     )
 
 
@@ -169,6 +182,26 @@ def _on(which: Mask, what: str, fault: str) -> str:
     return f"On {which.sum():,} of {which.size:,} {what}, {fault}."
 
 
+def _cut_by_choice(model: Model, found: Comparison) -> Mask:
+    """By a cap that the user chose, who is told of it."""
+    return np.asarray(found.answers.out_of_budget & (not model.record.has_default_cap))
+
+
+def _remedy(found: Comparison, which: Mask) -> str:
+    if found.answers.out_of_budget[which & ~found.solved].sum() > (which & ~found.solved).sum() / 2:
+        return "The cap cut them short: train again, with samples like these or a larger max_instructions."
+    return "If all else passes, use float64, a looser tol or more iterations."
+
+
+def _unsolved_corners(model: Model, probed: Comparison, corners: Mask) -> dict[str, str]:
+    """With no finish, the iterations are only meant to be enough for the usual instances."""
+    unsolved = corners & ~probed.solved & ~_cut_by_choice(model, probed)
+    if not model.method.finishes or unsolved.sum() <= max(corners.sum() / 2, _FEW_CORNERS):
+        return {}
+    words = _on(unsolved[corners], "feasible corners", 'the answer is not "solved"')
+    return {"corners": f"{words} {_remedy(probed, corners)}"}
+
+
 def _failures(model: Model, found: Comparison, changes: list[str], memory: Footprint) -> dict[str, str]:
     failures = {}
     if changes:
@@ -179,13 +212,13 @@ def _failures(model: Model, found: Comparison, changes: list[str], memory: Footp
     if found.disagrees.any():
         failures["reference"] = _on(found.disagrees, "instances", "the C disagrees with the Python reference")
     misses, feasible, required = _misses(model, found), int(found.feasible.sum()), model.record.target
-    cut = int((found.feasible & found.answers.out_of_budget).sum())  # The user chose that, and is told of it.
+    cut = int((found.feasible & _cut_by_choice(model, found)).sum())
     if not feasible:
         failures["share"] = "No instance has an optimum to compare with. Use more samples, or feasible data."
     elif feasible > cut and falls_short(misses - cut, feasible - cut, required):
         failures["share"] = (
             f'Only {percent(1 - misses / feasible)} of feasible instances are "solved" and within tol, where '
-            f"{percent(required)} must be. If all else passes, use float64, a looser tol or more iterations."
+            f"{percent(required)} must be. {_remedy(found, found.feasible)}"
         )
     if memory.stack and memory.stack_bound and memory.stack > memory.stack_bound:
         failures["stack"] = (
@@ -197,7 +230,7 @@ def _failures(model: Model, found: Comparison, changes: list[str], memory: Footp
 def _report(
     folder: Folder,
     target: str,
-    comparisons: tuple[Comparison, Comparison],
+    comparisons: tuple[Comparison, Comparison, Mask],
     costs: _Costs,
     failures: dict[str, str],
     memory: Footprint,
@@ -205,7 +238,7 @@ def _report(
     seed: int,
     confidence: float,
 ) -> Report:
-    found, probed = comparisons
+    found, probed, corners = comparisons
     model, answers, feasible = folder.model, found.answers, found.feasible
     summary, within = model.summary(), found.errors <= model.tolerance.least
     infeasible, undecided = found.verdict == oracle.INFEASIBLE, int((found.verdict == oracle.UNKNOWN).sum())
@@ -227,6 +260,8 @@ def _report(
         borderline=int(found.borderline.sum()),
         probes=probed.solved.size,
         probes_solved=_mean(probed.solved[probed.feasible]),
+        corners=int(corners.sum()),
+        corners_solved=_mean(probed.solved[corners]),
         tol=model.tol,
         tol_bounds=summary["tol_bounds"],
         check=summary["check"],
