@@ -33,6 +33,7 @@ def plan_dense(plan: Plan, model: Model) -> dict[str, Any]:
         values |= _plan_finish(plan, model, form, layout)
     _plan_outputs(plan, model, form, layout)
     shape = _shape(plan, model, form, layout) | {"NUDGES": int(values["network"].nudges)}
+    shape["PINS"] = _plan_pins(plan, model, form, layout)
     return values | {"shape": shape}
 
 
@@ -212,6 +213,19 @@ def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout)
         "passes": passes,
         "recentres": recentres,
     }
+
+
+def _plan_pins(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> int:
+    """Returns the length of the tables."""
+    if not (pins := DensePolish(model.qp, model.method, form).pins):
+        return 0
+    codes, weights = [0], [0.0]
+    for pin in pins:
+        codes += [*(np.sign(pin.weights).astype(int) * (layout.position[pin.rows] + 1)), 0]
+        weights += [*np.abs(pin.weights) / np.abs(pin.weights).max(), 0.0]
+    plan.indices("pins", codes, "Lists of rows that pin each other where their bounds meet.", "int32")
+    plan.reals("pin_weights", weights, "The weights with which they cancel.")
+    return len(codes)
 
 
 def _plan_simplex(plan: Plan, model: Model, layout: DenseLayout) -> None:

@@ -19,6 +19,8 @@ typedef struct {
 typedef struct {
     wq_set set;
     const wq_real *M_low; /* with WQ_CANCELS or WQ_PIVOTS, what rounding left out of M */
+    const int32_t *pins;  /* WQ_PINS codes: lists of rows that are known to pin each other, each ended by a zero */
+    const wq_real *pin_weights; /* the sizes of the weights with which they cancel */
     const wq_real *sizes; /* for each row, how large the terms of a0 and its bounds get in the box */
     int32_t rows;         /* a multiple of 8. Those beyond the set's stride wait until the others hold, or one has entered. */
     int32_t refinements;  /* of v, after verdicts that fail */

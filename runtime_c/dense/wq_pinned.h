@@ -3,11 +3,12 @@
  * that a limit of zero squeezes to its apex has such rows, and so has a controller that rides a bound. If the last of
  * them is violated at all, the instance is infeasible by a rounding.
  *
- * In working precision they look like a thin wedge, whose tip a rounding moves far. So their dependence must be shown. */
+ * In working precision they look like a thin wedge, whose tip a rounding moves far. So their dependence must be known:
+ * from a list of the small sets, from the zeros at the rows' ends, or from extended precision. */
 #ifndef WQ_PINNED_H
 #define WQ_PINNED_H
 
-#include "wq_finish_state.h"
+#include "wq_guess.h"
 #if WQ_CANCELS
 #include "wq_ext_sums.h"
 
@@ -66,6 +67,72 @@ WQ_RARE int32_t wq_rows_cancel(const wq_finish *finish, const wq_real *ray, wq_r
         left = ((cancels == 0) && (left > 0) && WQ_AFFORDS(set->budget, WQ_PRICE_RECANCEL(reach)) && (wq_cancel_further(finish, ray, reach, unclear) != 0)) ? (left - 1) : -1;
     }
     return cancels;
+}
+#endif
+
+/* What rounding can hide in a free row that depends on held ones, summed over those and itself. */
+typedef struct {
+    wq_real hidden; /* the most that it can be violated */
+    wq_real noise;
+    wq_real weight;
+} wq_tally;
+
+WQ_INLINE void wq_tally_row(wq_tally *tally, wq_real weight, wq_real gap, wq_real noise)
+{
+    tally->hidden += weight * (wq_abs(gap) + noise);
+    tally->noise += weight * noise;
+    tally->weight += weight;
+}
+
+/* A pinned row calls for no move. But more than rounding explains is a conflict, which the finish must go on to prove. */
+WQ_INLINE wq_real wq_pinned_move(const wq_finish *finish, const wq_tally *tally)
+{
+    return (tally->hidden <= ((WQ_FOUR * tally->noise) + (tally->weight * wq_explained(finish)))) ? WQ_TIE_BREAK : WQ_UNBOUNDED;
+}
+
+#if WQ_PINS
+/* Tallies the rows of the list that has entry `own`, and returns whether all the others are held at their sides. */
+WQ_INLINE int32_t wq_tally_list(const wq_finish *finish, int32_t own, wq_tally *tally)
+{
+    const wq_set *const set = &finish->set;
+    const int32_t *const codes = finish->pins;
+    const wq_real unit = WQ_ONE / finish->pin_weights[own];
+    int32_t held = 1;
+    int32_t k = own;
+    while (codes[k - 1] != 0) {
+        k--;
+    }
+    for (; (codes[k] != 0) && (held != 0); k++) {
+        const int32_t row = wq_row_of(codes[k]);
+        const wq_real bound = (codes[k] > 0) ? set->upper[row] : set->lower[row];
+        wq_real gap = WQ_ZERO;
+        if (k != own) {
+            const int32_t slot = WQ_AFFORDS(set->budget, WQ_PRICE_PIN_MEMBER(set->factor.count)) ? wq_slot_of(set, row) : -1;
+            held = ((slot >= 0) && ((set->side[slot] * (wq_real)codes[k]) > WQ_ZERO)) ? 1 : 0;
+            gap = (held != 0) ? set->target[slot] : gap;
+        }
+        wq_tally_row(tally, unit * finish->pin_weights[k], gap, wq_noise(finish, row, bound));
+    }
+    return held;
+}
+
+/* Whether a list shows that held rows pin this free one at a side. If so, `move` is as for wq_free_row_move. */
+WQ_SHARED int32_t wq_is_listed(const wq_finish *finish, int32_t row, wq_real side, wq_real violation, wq_real *move)
+{
+    const int32_t code = (side > WQ_ZERO) ? (row + 1) : -(row + 1);
+    int32_t listed = 0;
+    int32_t k;
+    for (k = WQ_AFFORDS(finish->set.budget, WQ_PRICE_PINS) ? (WQ_PINS - 1) : 0; k > 0; k--) {
+        if (finish->pins[k] == code) {
+            wq_tally tally = { violation, WQ_ZERO, WQ_ZERO };
+            listed = WQ_AFFORDS(finish->set.budget, WQ_PRICE_PIN_MEMBER(0)) ? wq_tally_list(finish, k, &tally) : 0;
+            if (listed != 0) {
+                *move = ((wq_is_finite(tally.hidden) != 0) && (tally.hidden <= WQ_ZERO)) ? tally.hidden : wq_pinned_move(finish, &tally);
+                break;
+            }
+        }
+    }
+    return listed;
 }
 #endif
 

@@ -123,9 +123,11 @@ static inline int32_t wq_simplex_step(wq_simplex *simplex, wq_finish *finish)
     return found;
 }
 
-/* One pass about the point in v, which then takes up the move. What its rounding left out is in `normal`. Returns whether
- * another pass could do better. */
-static inline int32_t wq_simplex_pass(wq_simplex *simplex, wq_finish *finish, wq_status *status)
+typedef enum { WQ_PASS_OPTIMAL, WQ_PASS_MOVED, WQ_PASS_WORN, WQ_PASS_STUCK } wq_pass;
+
+/* One pass about the point in v, which then takes up the move. What its rounding left out is in `normal`. Edges that have
+ * been `updated` may prove too worn to step with. */
+static inline wq_pass wq_simplex_pass(wq_simplex *simplex, wq_finish *finish, int32_t updated)
 {
     wq_set *const set = &finish->set;
     const int32_t n = set->variables;
@@ -137,7 +139,7 @@ static inline int32_t wq_simplex_pass(wq_simplex *simplex, wq_finish *finish, wq
     wq_real rounding;
     wq_real reach;
     wq_real length;
-    int32_t again;
+    wq_pass outcome = WQ_PASS_WORN;
     int32_t i;
     finish->size = wq_root(wq_dot(n, centre, centre));
     rounding = wq_most_noise(finish);
@@ -152,12 +154,17 @@ static inline int32_t wq_simplex_pass(wq_simplex *simplex, wq_finish *finish, wq
     wq_rates_along(finish, move, finish->a);
     length = wq_capped(wq_root(wq_dot(n, move, move)));
     simplex->noise = (WQ_POLISH_ROUNDOFF * (finish->largest + finish->size)) + (WQ_FOUR * WQ_ROUNDOFF * length);
-    while ((set->steps < set->max_steps) && WQ_AFFORDS(set->budget, WQ_PRICE_PIVOT + WQ_PRICE_EDGE) && (wq_simplex_step(simplex, finish) != 0)) {
-        set->steps++;
-    }
-    again = ((set->steps > before) || (length > rounding)) ? 1 : 0;
-    if ((again == 0) && (wq_is_optimal(simplex, finish, rounding) != 0) && !WQ_IS_SPENT(set->budget)) {
-        *status = WQ_SOLVED;
+    if ((updated == 0) || (simplex->flat <= (WQ_FLAT_PRICE * simplex->cost_size))) {
+        while ((set->steps < set->max_steps) && WQ_AFFORDS(set->budget, WQ_PRICE_PIVOT + WQ_PRICE_EDGE) && (wq_simplex_step(simplex, finish) != 0)) {
+            set->steps++;
+        }
+        if ((set->steps > before) || (length > rounding)) {
+            outcome = WQ_PASS_MOVED;
+        } else if ((wq_is_optimal(simplex, finish, rounding) != 0) && !WQ_IS_SPENT(set->budget)) {
+            outcome = WQ_PASS_OPTIMAL;
+        } else {
+            outcome = (updated != 0) ? WQ_PASS_WORN : WQ_PASS_STUCK;
+        }
     }
     wq_use_bounds(set, lower, upper);
     finish->v = centre;
@@ -166,7 +173,7 @@ static inline int32_t wq_simplex_pass(wq_simplex *simplex, wq_finish *finish, wq
         centre[i] = sum.high;
         finish->normal[i] = sum.low;
     }
-    return again;
+    return outcome;
 }
 
 /* Goes on from v and the rows in `list`, which is then scratch. Leaves the last point in v and the set, and its outputs in a. */
@@ -174,9 +181,10 @@ WQ_RARE wq_status wq_simplex_run(wq_simplex *simplex, wq_finish *finish, int32_t
 {
     wq_set *const set = &finish->set;
     const int32_t n = set->variables;
-    wq_status status = WQ_INACCURATE;
+    wq_pass outcome = WQ_PASS_MOVED;
+    wq_status status;
     int32_t made = 0; /* the count of steps when the edges were new */
-    int32_t passes = WQ_SIMPLEX_PASSES;
+    int32_t pass;
     int32_t i;
     for (i = 0; i < n; i++) {
         const wq_ext price = wq_exact_map(&simplex->pull, i, simplex->about.theta);
@@ -189,14 +197,15 @@ WQ_RARE wq_status wq_simplex_run(wq_simplex *simplex, wq_finish *finish, int32_t
     finish->residuals[1] = WQ_ZERO;
     set->steps = 0;
     wq_make_edges(simplex, set, list);
-    while ((passes > 0) && WQ_AFFORDS(set->budget, WQ_PRICE_VERTEX)) {
-        if ((set->steps - made) >= n) {
+    for (pass = 0; (pass < WQ_SIMPLEX_PASSES) && ((outcome == WQ_PASS_MOVED) || (outcome == WQ_PASS_WORN)) && WQ_AFFORDS(set->budget, WQ_PRICE_VERTEX); pass++) {
+        if (outcome == WQ_PASS_WORN) {
             wq_list_rows(n, set->row, set->side, set->capacity, list);
             wq_make_edges(simplex, set, list);
             made = set->steps;
         }
-        passes = (wq_simplex_pass(simplex, finish, &status) != 0) ? (passes - 1) : 0;
+        outcome = wq_simplex_pass(simplex, finish, (set->steps > made) ? 1 : 0);
     }
+    status = (outcome == WQ_PASS_OPTIMAL) ? WQ_SOLVED : WQ_INACCURATE;
     wq_leave_answer(&simplex->about, finish, status);
     return status;
 }

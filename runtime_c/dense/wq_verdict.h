@@ -141,48 +141,34 @@ WQ_RARE wq_real wq_free_row_move(wq_finish *finish, int32_t row, wq_real side, w
     const int32_t last = set->factor.count;
     const int32_t independent = wq_add_row(set, row, side, 1);
     wq_real *const ray = &set->x[set->capacity];
-    wq_real hidden = violation;
-    wq_real noise = WQ_ZERO;
-    wq_real weight = WQ_ZERO;
+    wq_tally tally = { violation, WQ_ZERO, WQ_ZERO };
     wq_real move;
     int32_t kept = 0;
     int32_t slot;
     set->target[last] = WQ_ZERO;
     wq_last_ray(set, ray);
     for (slot = 0; slot <= last; slot++) {
-        hidden += wq_abs(ray[slot] * set->target[slot]);
-        noise += wq_abs(ray[slot]) * wq_noise(finish, set->row[slot], set->bound[slot]);
-        weight += wq_abs(ray[slot]);
+        wq_tally_row(&tally, wq_abs(ray[slot]), set->target[slot], wq_noise(finish, set->row[slot], set->bound[slot]));
     }
-    hidden += noise;
-    move = hidden;
-    if ((wq_is_finite(hidden) != 0) && (hidden > WQ_ZERO)) {
+    move = tally.hidden;
+    if ((wq_is_finite(move) != 0) && (move > WQ_ZERO)) {
         if (independent != 0) {
-            move = hidden * wq_root(set->factor.inverse[last]);
+            move *= wq_root(set->factor.inverse[last]);
             set->target[last] = wq_abs(violation);
             kept = 1;
-        } else if (!WQ_AFFORDS(set->budget, WQ_PRICE_EXCHANGE(last) + WQ_PRICE_PIN(last + 1)) ||
-                   (wq_rows_pin_each_other(finish, ray, WQ_RAY_ROUNDINGS * WQ_ROUNDOFF * weight * finish->amplification * finish->amplification) != 0)) {
-            /* More than rounding explains is a conflict, which the finish must go on to prove. */
-            move = (hidden <= ((WQ_FOUR * noise) + (weight * wq_explained(finish)))) ? WQ_TIE_BREAK : WQ_UNBOUNDED;
-        } else {
+        } else if (WQ_AFFORDS(set->budget, WQ_PRICE_PIN(last + 1)) &&
+                   (wq_rows_pin_each_other(finish, ray, WQ_RAY_ROUNDINGS * WQ_ROUNDOFF * tally.weight * finish->amplification * finish->amplification) != 0)) {
+            move = wq_pinned_move(finish, &tally);
+        } else if (WQ_AFFORDS(set->budget, WQ_PRICE_EXCHANGE(last))) {
             (void)wq_combine_rows(set, ray, finish->normal);
-            move = wq_root(wq_dot(set->variables, finish->normal, finish->normal)) + (WQ_ROUNDOFF * weight);
-            move = wq_exchange_move(set, ray, hidden, move, WQ_LEEWAY * finish->error_limit);
+            move = wq_root(wq_dot(set->variables, finish->normal, finish->normal)) + (WQ_ROUNDOFF * tally.weight);
+            move = wq_exchange_move(set, ray, tally.hidden, move, WQ_LEEWAY * finish->error_limit);
+        } else {
+            move = WQ_UNBOUNDED;
         }
     }
     set->factor.count = last + kept;
     return (wq_is_finite(move) != 0) ? move : WQ_UNBOUNDED;
-}
-
-/* The slot that holds a row, or -1. */
-WQ_SHARED int32_t wq_slot_of(const wq_set *set, int32_t row)
-{
-    int32_t slot = set->factor.count - 1;
-    while ((slot >= 0) && ((set->row[slot] != row) || (set->side[slot] == WQ_ZERO))) {
-        slot--;
-    }
-    return slot;
 }
 
 /* How far v must move for one free row, after moves of `held` and `pushed`. If it need not, this is minus its slack. */
@@ -195,6 +181,10 @@ WQ_INLINE wq_real wq_judge_free_row(wq_finish *finish, int32_t row, wq_real held
     if ((move > (pushed - room)) && (row >= set->known) && (wq_rows_dot(set, row, row) == WQ_ZERO)) {
         /* A row that no variable reaches cannot move v, but must hold to within rounding. */
         move = ((violation - pushed) > wq_explained(finish)) ? WQ_UNBOUNDED : -WQ_UNBOUNDED;
+#if WQ_PINS
+    } else if ((move > WQ_ZERO) && (wq_is_listed(finish, row, side, violation, &move) != 0)) {
+        /* The list has given the move. */
+#endif
     } else if (move > WQ_ZERO) {
         move = ((set->factor.count < set->capacity) && WQ_AFFORDS_ROW(set, row) && WQ_AFFORDS(set->budget, WQ_PRICE_FREE_ROW(set->factor.count)))
                    ? wq_free_row_move(finish, row, side, violation) : WQ_UNBOUNDED;

@@ -138,6 +138,16 @@ WQ_SHARED void wq_drop_row(wq_set *set, int32_t slot)
     wq_remove(&set->factor, slot, set->x);
 }
 
+/* The slot that holds a row, or -1. */
+WQ_SHARED int32_t wq_slot_of(const wq_set *set, int32_t row)
+{
+    int32_t slot = set->factor.count - 1;
+    while ((slot >= 0) && ((set->row[slot] != row) || (set->side[slot] == WQ_ZERO))) {
+        slot--;
+    }
+    return slot;
+}
+
 /* out -= M' weights, over the set's rows. Returns how many entries that reaches, and at least two. */
 WQ_SHARED int32_t wq_subtract_rows(const wq_set *set, const wq_real *weights, wq_real *out)
 {

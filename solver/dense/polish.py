@@ -11,6 +11,7 @@ from ...problem.qp import ParametricQP
 from ..method import Method
 from ..polish import HORIZON, PolishSettings
 from .form import DenseForm
+from .pins import Pin, pins_of
 from .reduction import spanning_rows
 
 REFINEMENTS = 3
@@ -29,11 +30,16 @@ _MOST_GROWTH = 1e8
 
 class DensePolish:
     def __init__(self, qp: ParametricQP, method: Method, form: DenseForm) -> None:
-        self.qp, self.form, self.stopping = qp, form, method.stopping
+        self.qp, self.method, self.form, self.stopping = qp, method, form, method.stopping
 
     @cached_property
     def can_conflict(self) -> bool:
         return bool(conflicting_rows(self.qp).any())
+
+    @cached_property
+    def pins(self) -> list[Pin]:
+        is_wanted = self.method.finishes and not self.method.compact and self.can_conflict
+        return pins_of(self.qp, self.form) if is_wanted else []
 
     @property
     def cancels(self) -> bool:

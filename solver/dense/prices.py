@@ -44,7 +44,11 @@ def dense_prices(qp: ParametricQP, method: Method, form: DenseForm) -> Prices:
             steps |= _recentred(qp, form, layout)
         if method.stopping.polish_steps:
             steps |= _polish(qp, form, layout)
-        if DensePolish(qp, method, form).pivots:
+        finish = DensePolish(qp, method, form)
+        if finish.pins:
+            steps["pins"] = Price(70 + 7 * sum(pin.rows.size + 1 for pin in finish.pins))
+            steps["pin_member"] = Price(130, 8)
+        if finish.pivots:
             steps |= _simplex(qp, form, layout)
         steps["guess"] = Price(1.12 * guess)
         fixed, held = fixed - 1.12 * guess + _ends(form, layout), layout.slots // 3
