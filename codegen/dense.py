@@ -233,9 +233,10 @@ def _plan_simplex(plan: Plan, model: Model, layout: DenseLayout) -> None:
     for name in ("rates", "lower_slack", "upper_slack"):
         plan.buffer(name, layout.rows, stage="plain")
     n, rows, inputs = layout.variables, layout.rows, padded(model.qp.p, 2)
+    plan.buffer("doubts", n, stage="plain")
     passes = int(threshold("SIMPLEX_PASSES"))
     pivots = model.method.stopping.finish_steps + passes + (passes + 1) * layout.slots
-    refinements, slacks = 2 * passes + rows, passes * rows * (n + 3 * inputs + 2)
+    refinements, slacks = passes * (3 + rows), passes * rows * (n + 3 * inputs + 2)
     plan.multiply_adds += (pivots + 2 * refinements) * (n + 8) * (3 * n + rows)
     plan.multiply_adds += EXTENDED_MULTIPLY_ADDS * (n * inputs + slacks + refinements * n * (n + 1))
     plan.divisions += (pivots + rows) * (2 * n + rows + 3)

@@ -1,5 +1,6 @@
 """The soak test's families whose feasible set has no interior, or whose prices tie, at corners of the box."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 import warmqp as wq
 from warmqp.problem.arrays import Array
 
+from .case import SPARSE, STAGEWISE, Case
 from .control import INF, axis
 
 
@@ -81,3 +83,47 @@ def links() -> wq.Family:
 
     boxes = {"gain": (np.ones(9), 2), "capacity": (np.zeros(9), 1), "supply": (np.zeros(6), 2)}
     return wq.Family(qp, {name: wq.Box(*ends) for name, ends in boxes.items()})
+
+
+def two_stores() -> wq.Family:
+    """Two stores that start empty and may not be charged. Whole chains of rows then pin each other."""
+    steps = 5
+    most = wq.Box(np.zeros((steps, 2)), 1)
+    tracking = wq.Tracking(C=[[1, 1]], reference=wq.Box(-1, 2))
+    A, B = np.diag([0.98, 0.9]), np.diag([0.3, 0.5])
+    return wq.mpc(
+        A,
+        B,
+        Q=4,
+        R=0.1,
+        horizon=steps,
+        x0=wq.Box([0, 0], 1),
+        u_min=-1,
+        u_max=most,
+        x_min=0,
+        tracking=tracking,
+    )
+
+
+def thin_cone() -> wq.Family:
+    """Rows that look pinned in float32, and are not: a limit of zero leaves a sliver, along the third variable."""
+    rows = [[1, -0.5, 0], [-1, -0.5, 0], [0, 1, -3e-7], [0, 0, 1]]
+    P = np.array([[2, 0.3, 0.2], [0.3, 1, -0.4], [0.2, -0.4, 1.5]])
+
+    def qp(pull: Array, limit: Array) -> Any:
+        return P, -pull, rows, [-INF, -INF, -INF, -2], np.r_[0, 0, limit, 2]
+
+    return wq.Family(qp, {"pull": wq.Box(np.full(3, -2), 2), "limit": wq.Box([0], 1)})
+
+
+CASES = {
+    "hopper": Case(hopper, tol=0.05, share=0.3),
+    "shared_supply": Case(shared_supply, share=0.3),
+    "locked_axis": Case(locked_axis, share=0.3),
+    "two_stores": Case(two_stores, share=0.3),
+    "tariff": Case(tariff, feasible=True, share=0.3),
+    "links": Case(links, share=0.3),
+    "thin_cone": Case(thin_cone),
+}
+CASES |= {f"stagewise_{name}": replace(CASES[name], training=STAGEWISE) for name in list(CASES)[:4]}
+CASES["sparse_hopper"] = replace(CASES["hopper"], share=0.1, training=SPARSE)

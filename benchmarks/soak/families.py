@@ -5,7 +5,7 @@ from functools import partial
 
 import warmqp as wq
 
-from . import allocation, control, varying
+from . import allocation, control, degenerate, varying
 from .case import LEAST_CAP, SPARSE, STAGEWISE, Case
 from .control import INF, axis, cart_pole, fenced_axis, pendulum, runtime_model, servo
 
@@ -67,6 +67,7 @@ CASES |= {
     f"stagewise_{name}": replace(case, training=STAGEWISE)
     for name, case in (_BOTH | _STAGEWISE_ALONE).items()
 }
+CASES |= degenerate.CASES
 
 _FOR_THE_LEAST_CAP = ("axis", "state_bounds", "pendulum", "soft_1e2", "rate_limits", "runtime_bounds")
 LEAST = {f"least_{name}": replace(CASES[name], training=LEAST_CAP) for name in _FOR_THE_LEAST_CAP} | {

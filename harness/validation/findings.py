@@ -190,7 +190,7 @@ def _accuracy(report: Report) -> list[str]:
         lines.append(f'At {report.probes:,} corners and edges: {solved} of the feasible ones "solved".')
     if report.corners_solved is not None and report.corners_solved < 0.5 and "corners" not in report.failures:
         lines.append(
-            f'WARNING: only {percent(report.corners_solved)} of {report.corners:,} feasible corners are '
+            f"WARNING: only {percent(report.corners_solved)} of {report.corners:,} feasible corners are "
             '"solved". Real parameters often lie there, as a limit that is switched to zero does.'
         )
     if report.reference_error is not None:

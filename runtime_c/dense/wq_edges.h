@@ -14,9 +14,13 @@ typedef struct {
     wq_real *lengths;  /* of the edges */
     wq_real *price[2]; /* the gradient, in two parts */
     wq_real *rates;    /* of each row, along an edge */
+    wq_real *doubts;   /* how far each multiplier may have been off, when they were refined */
     wq_real cost_size; /* the gradient's length */
-    wq_real flat;      /* the slope along an edge that rounding explains */
-    wq_real noise;     /* the same for a row's value */
+    wq_real least_price; /* of its entries that are not zero */
+    wq_real unmet;     /* how much of it they may have left */
+    wq_real worn;      /* what the steps since have added to that */
+    wq_real noise;     /* the rounding in a row's value */
+    int32_t unique;    /* otherwise tol bounds the KKT residuals, and a slight slope does no harm */
 } wq_simplex;
 
 /* A row that takes the place of a slot's, at a side, after a move of `along` times that slot's edge. */
@@ -75,7 +79,7 @@ WQ_SHARED void wq_take_slot(wq_simplex *simplex, const wq_set *set, const wq_piv
         }
     }
     simplex->lengths[pivot->slot] *= wq_abs(inverse);
-    simplex->flat += (WQ_WINDOW_ROUNDINGS * WQ_ROUNDOFF) * wq_abs(y);
+    simplex->worn += (WQ_WINDOW_ROUNDINGS * WQ_ROUNDOFF) * wq_abs(y);
     set->y[pivot->slot] = y;
     set->row[pivot->slot] = pivot->row;
     set->side[pivot->slot] = pivot->side;
@@ -151,6 +155,22 @@ WQ_SHARED wq_real wq_refine_weights(const wq_simplex *simplex, const wq_finish *
     return wq_root(wq_dot(n, left, left)) + (WQ_FOUR * WQ_ROUNDOFF * terms);
 }
 
+WQ_INLINE wq_real wq_doubt_of(const wq_simplex *simplex, int32_t slot)
+{
+    return simplex->doubts[slot] + (simplex->worn * simplex->lengths[slot]);
+}
+
+/* The sum of the magnitudes of a product's terms. */
+WQ_SHARED wq_real wq_terms_of(int32_t count, const wq_real *x, const wq_real *y)
+{
+    wq_real sum = WQ_ZERO;
+    int32_t i;
+    for (i = 0; i < count; i++) {
+        sum += wq_abs(x[i] * y[i]);
+    }
+    return sum;
+}
+
 /* How fast the cost falls along a slot's edge, in the direction that its row allows. */
 WQ_INLINE wq_real wq_wrong_push(const wq_set *set, int32_t slot)
 {
@@ -166,7 +186,7 @@ WQ_SHARED int32_t wq_pushed_out(const wq_simplex *simplex, const wq_set *set, wq
     int32_t slot;
     for (slot = 0; slot < set->variables; slot++) {
         const wq_real rate = (set->side[slot] != WQ_ZERO) ? (set->side[slot] * side * set->x[slot]) : wq_abs(set->x[slot]);
-        const wq_real push = wq_abs(set->y[slot]) + (simplex->flat * simplex->lengths[slot]);
+        const wq_real push = wq_abs(set->y[slot]) + wq_doubt_of(simplex, slot);
         if ((rate > (faint * simplex->lengths[slot])) && (push < (least * rate))) {
             least = push / rate;
             first = slot;

@@ -9,7 +9,7 @@
 
 #include "wq_vertex.h"
 
-/* Refines the multipliers, and closes the held rows' gaps. */
+/* Refines the multipliers, and closes the held rows' gaps. The doubts are left as the multipliers were before. */
 WQ_SHARED void wq_refine_vertex(wq_simplex *simplex, wq_finish *finish)
 {
     const wq_set *const set = &finish->set;
@@ -17,7 +17,8 @@ WQ_SHARED void wq_refine_vertex(wq_simplex *simplex, wq_finish *finish)
     int32_t slot;
     wq_copy(n, simplex->price[0], finish->normal);
     wq_copy(n, simplex->price[1], &finish->normal[n]);
-    simplex->flat = (WQ_POLISH_ROUNDOFF * simplex->cost_size) + wq_refine_weights(simplex, finish, set->y);
+    wq_copy(n, set->y, simplex->doubts);
+    simplex->unmet = wq_refine_weights(simplex, finish, set->y);
     for (slot = 0; slot < n; slot++) {
         if (set->side[slot] != WQ_ZERO) {
             const wq_real gap = set->bound[slot] - wq_stairs_times(&set->M, set->row[slot], finish->v);
@@ -26,14 +27,41 @@ WQ_SHARED void wq_refine_vertex(wq_simplex *simplex, wq_finish *finish)
     }
 }
 
+/* Sets the doubts after that. They are found entry by entry, so that a dear price blurs no edge that does not pay it. */
+WQ_INLINE void wq_find_doubts(wq_simplex *simplex, const wq_finish *finish)
+{
+    const wq_set *const set = &finish->set;
+    const int32_t n = set->variables;
+    wq_real *const errors = finish->normal;
+    int32_t slot;
+    int32_t i;
+    for (i = 0; i < n; i++) {
+        errors[i] = wq_abs(errors[i]) + (WQ_FOUR * WQ_ROUNDOFF * WQ_ROUNDOFF * wq_abs(simplex->price[0][i]));
+    }
+    for (slot = 0; slot < n; slot++) {
+        if (set->side[slot] != WQ_ZERO) {
+            const wq_real error = WQ_FOUR * WQ_ROUNDOFF * ((WQ_ROUNDOFF * wq_abs(set->y[slot])) + wq_abs(set->y[slot] - simplex->doubts[slot]));
+            int32_t length;
+            const wq_real *const entry = wq_stairs_row(&set->M, set->row[slot], &length);
+            for (i = 0; i < length; i++) {
+                errors[i] += error * wq_abs(entry[WQ_STAIR_ROWS * i]);
+            }
+        }
+    }
+    for (slot = 0; slot < n; slot++) {
+        simplex->doubts[slot] = wq_terms_of(n, wq_edge(simplex, set, slot), errors);
+    }
+    simplex->worn = WQ_FAINT * simplex->unmet; /* The edges have errors too. */
+}
+
 /* The slot along whose edge the cost falls most steeply, or -1. */
 WQ_INLINE int32_t wq_steepest_edge(const wq_simplex *simplex, const wq_set *set)
 {
-    wq_real most = simplex->flat;
+    wq_real most = WQ_ZERO;
     int32_t steepest = -1;
     int32_t slot;
     for (slot = 0; slot < set->variables; slot++) {
-        const wq_real wrong = wq_wrong_push(set, slot);
+        const wq_real wrong = wq_wrong_push(set, slot) - wq_doubt_of(simplex, slot);
         if (wrong > (most * simplex->lengths[slot])) {
             most = wrong / simplex->lengths[slot];
             steepest = slot;
@@ -151,10 +179,11 @@ static inline wq_pass wq_simplex_pass(wq_simplex *simplex, wq_finish *finish, in
     finish->v = move;
     wq_refine_vertex(simplex, finish);
     wq_refine_vertex(simplex, finish);
+    wq_find_doubts(simplex, finish);
     wq_rates_along(finish, move, finish->a);
     length = wq_capped(wq_root(wq_dot(n, move, move)));
     simplex->noise = (WQ_POLISH_ROUNDOFF * (finish->largest + finish->size)) + (WQ_FOUR * WQ_ROUNDOFF * length);
-    if ((updated == 0) || (simplex->flat <= (WQ_FLAT_PRICE * simplex->cost_size))) {
+    if ((updated == 0) || (simplex->unmet <= (WQ_FLAT_PRICE * simplex->cost_size))) {
         while ((set->steps < set->max_steps) && WQ_AFFORDS(set->budget, WQ_PRICE_PIVOT + WQ_PRICE_EDGE) && (wq_simplex_step(simplex, finish) != 0)) {
             set->steps++;
         }
@@ -192,7 +221,12 @@ WQ_RARE wq_status wq_simplex_run(wq_simplex *simplex, wq_finish *finish, int32_t
         simplex->price[1][i] = -price.low;
     }
     simplex->cost_size = wq_root(wq_dot(n, simplex->price[0], simplex->price[0]));
-    simplex->flat = WQ_ZERO;
+    simplex->least_price = simplex->cost_size;
+    for (i = 0; i < (simplex->unique * n); i++) {
+        const wq_real price = wq_abs(simplex->price[0][i]);
+        simplex->least_price = (price > (WQ_POLISH_ROUNDOFF * simplex->cost_size)) ? wq_min(simplex->least_price, price) : simplex->least_price;
+    }
+    simplex->worn = WQ_ZERO;
     finish->drift = WQ_ZERO;
     finish->residuals[1] = WQ_ZERO;
     set->steps = 0;

@@ -32,24 +32,33 @@ static inline wq_real wq_touching_move(const wq_simplex *simplex, const wq_finis
     return move;
 }
 
+/* Whether the cost surely rises along a slot's edge, or is flat beside the prices that the edge pays. */
+WQ_INLINE int32_t wq_rises_or_ties(const wq_simplex *simplex, const wq_set *set, int32_t slot)
+{
+    const wq_real paid = wq_terms_of(set->variables, wq_edge(simplex, set, slot), simplex->price[0]);
+    const wq_real fall = wq_wrong_push(set, slot) + wq_doubt_of(simplex, slot);
+    return (wq_capped(fall) <= (WQ_FLAT_PRICE * wq_max(paid, simplex->least_price * simplex->lengths[slot]))) ? 1 : 0;
+}
+
 /* The vertex has just been refined. `rounding` is what float32 will do to the answer. */
 static inline int32_t wq_is_optimal(const wq_simplex *simplex, wq_finish *finish, wq_real rounding)
 {
     const wq_set *const set = &finish->set;
     wq_real error = simplex->noise; /* in v, and so in any row */
-    wq_real slope = simplex->flat; /* the change in the prices that would make it an optimum */
+    wq_real slope = simplex->unmet; /* the change in the prices that would make it an optimum */
     wq_real gap = WQ_ZERO;
-    int32_t optimal;
+    int32_t optimal = wq_is_moderate(simplex->cost_size);
     int32_t count;
     int32_t k;
     for (k = 0; k < set->variables; k++) {
         error += simplex->noise * simplex->lengths[k];
         slope += wq_max(wq_wrong_push(set, k), WQ_ZERO);
+        optimal *= wq_rises_or_ties(simplex, set, k);
         if (set->side[k] != WQ_ZERO) {
             gap = wq_max(gap, wq_capped(wq_abs(finish->a[set->row[k]] - set->bound[k])));
         }
     }
-    optimal = ((gap <= simplex->noise) && (wq_is_moderate(simplex->cost_size) != 0) && (wq_capped(slope) <= (WQ_FLAT_PRICE * simplex->cost_size))) ? 1 : 0;
+    optimal = ((gap <= simplex->noise) && (wq_capped(slope) <= (WQ_FLAT_PRICE * simplex->cost_size))) ? optimal : 0;
     count = wq_scan(finish, finish->a, 0, finish->rows, -error);
     for (k = 0; (k < count) && (optimal != 0) && WQ_AFFORDS(set->budget, WQ_PRICE_FIND(set->variables)); k++) {
         if ((wq_slot_of(set, finish->violated[k]) < 0) && WQ_AFFORDS(set->budget, WQ_PRICE_TOUCHING)) {

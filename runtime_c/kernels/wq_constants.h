@@ -77,7 +77,7 @@
 /* A row is violated at a vertex only beyond this many times its extended rounding, as in the polish. */
 #define WQ_VERTEX_VIOLATION ((wq_real)16)
 
-/* A vertex is an optimum if a change of this share in the prices would make it one. Float32 cannot state such a change. */
+/* Along an edge, a slope under this share of the prices is a tie. Float32 cannot state such a change in them. */
 #define WQ_FLAT_PRICE ((wq_real)1e-11)
 
 /* The first pass of simplex steps ends near the optimum, the second at it, and the third shows that. The rest are spare. */

@@ -186,13 +186,13 @@ def _simplex(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[str
     recentred, rates = _recentred(qp, form, layout), 30 + n * (35 + 5.5 * longest)
     afresh = 200 + 4 * n * n + 25 * n + 30 * layout.slots
     weights = 200 + n * (240 + 7 * n + 7.5 * longest)
-    about = recentred["recentre"](n) + 2 * _values(layout, rows) + 4 * rows + 110 * n
+    about = recentred["recentre"](n) + 2 * _values(layout, rows) + 4 * rows + n * (270 + 14 * n + 8 * longest)
     return {
         "exact": recentred["exact"],
-        "simplex": Price(400 + afresh + recentred["recentre"](n) + n * (150 + 20 * padded(qp.p, 2))),
+        "simplex": Price(400 + afresh + recentred["recentre"](n) + n * (170 + 20 * padded(qp.p, 2))),
         "vertex": Price(afresh + about + 2 * (weights + rates + n * (60 + 6.5 * n))),
         "pivot": Price(150 + rates + n * (75 + 6.5 * n)),
-        "edge": Price(300 + _values(layout, rows) + 55 * rows + 60 * n),
+        "edge": Price(300 + _values(layout, rows) + 55 * rows + 70 * n),
         "touching": Price(200 + rates + weights + 55 * n),
     }
 
