@@ -31,7 +31,18 @@ CPPCHECK = (
 # The kernels test more macros than cppcheck will combine, so it is told which compilers to be.
 GCC_ON_M4F = ("-D__GNUC__=12", "-D__GCC_IEC_559=2", "-D__arm__", "-D__ARM_FP=4", "-D__ARM_FEATURE_FMA")
 ANY_COMPILER = ("-D__STDC__",)
-CHOICES = ("CHOOSES_START", "FINISHES", "MAX_ITERATIONS", "POLISHES", "RECENTRES", "SINGULAR", "SOFTENS")
+CHOICES = (
+    "CANCELS",
+    "CHOOSES_START",
+    "FINISHES",
+    "MAX_ITERATIONS",
+    "PINS",
+    "PIVOTS",
+    "POLISHES",
+    "RECENTRES",
+    "SINGULAR",
+    "SOFTENS",
+)
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,8 @@ typedef struct {
     wq_real excess;  /* its violation then */
 
     int32_t touching;      /* rows that are not held, and yet within the window of a bound */
+    int32_t has_pins;      /* the verdict has found one of those pinned */
+    int32_t has_exchanges; /* before that, it let one take a held row's place */
     wq_real ignored;       /* a violation that is left to the verdict */
     wq_real rounding;      /* once recentred, what rounding the parameters can have done to a row; until then 0 */
     wq_real size;          /* of the terms that were added to a0: about |v|, or of the multipliers */

@@ -54,6 +54,42 @@ WQ_RARE wq_status wq_finish_recentred(wq_work *work, wq_finish *finish)
 }
 #endif
 
+#if WQ_POLISHES
+WQ_BINDING(void wq_bind_polish(const wq_reading *reading, wq_work *work, wq_polish *finish);)
+
+/* Simplex steps leave the second part of v too. The steps that would make up for it could outweigh a small multiplier. */
+WQ_INLINE void wq_begin_at(const wq_reading *reading, const wq_finish *first, wq_work *work, wq_polish *finish)
+{
+    int32_t i;
+    wq_bind_polish(reading, work, finish);
+    wq_polish_begin(finish, first->v);
+    for (i = 0; i < (WQ_PIVOTS * WQ_VARIABLES); i++) {
+        finish->point[i].low = (wq_is_moderate(first->normal[i]) != 0) ? first->normal[i] : WQ_ZERO;
+    }
+}
+
+/* Goes on from where the `first` finish gave up. Returns whether it reached a point and wrote its outputs. If not, its
+ * last point is left in v. */
+WQ_RARE int32_t wq_run_polish(const wq_reading *reading, const wq_finish *first, wq_work *work, wq_result *result, wq_status *status)
+{
+    const wq_set *const set = &first->set;
+    wq_polish finish;
+    wq_dense qp;
+    int32_t slot;
+    wq_bind(work, &qp);
+    wq_forget_noise(first);
+    wq_begin_at(reading, first, work, &finish);
+    for (slot = 0; slot < set->factor.count; slot++) {
+        wq_hold(&finish, set->row[slot], set->side[slot], set->y[slot]);
+    }
+    *status = wq_polish_run(&finish);
+    result->finish_steps += finish.steps;
+    wq_polish_end(&finish, qp.v, qp.outputs, result->residuals);
+    wq_list_rows(finish.system.held.rows, NULL, finish.system.held.side, WQ_SLOTS, qp.list);
+    return finish.converged;
+}
+#endif
+
 #if WQ_PIVOTS
 WQ_BINDING(void wq_bind_simplex(wq_work *work, wq_simplex *simplex);)
 
@@ -71,37 +107,14 @@ WQ_RARE wq_status wq_run_simplex(wq_work *work, wq_finish *finish, wq_result *re
     result->finish_steps += finish->set.steps;
     return status;
 }
-#endif
 
-#if WQ_POLISHES
-WQ_BINDING(void wq_bind_polish(const wq_reading *reading, wq_work *work, wq_polish *finish);)
-
-/* Goes on from where the `first` finish gave up. Returns whether it reached a point and wrote its outputs. If not, its
- * last point is left in v. */
-WQ_RARE int32_t wq_run_polish(const wq_reading *reading, const wq_finish *first, wq_work *work, wq_result *result, wq_status *status)
+/* Writes the outputs of a vertex in extended precision. Returns whether float32 holds them to their tolerances. */
+WQ_RARE int32_t wq_write_exact_outputs(const wq_reading *reading, const wq_finish *first, wq_work *work, wq_real *outputs)
 {
-    const wq_set *const set = &first->set;
     wq_polish finish;
-    wq_dense qp;
-    int32_t slot;
-    wq_bind(work, &qp);
-    wq_forget_noise(first);
-    wq_bind_polish(reading, work, &finish);
-    wq_polish_begin(&finish, qp.v);
-#if WQ_PIVOTS
-    /* The steps that would close the vertex's rounding could outweigh its least multipliers. */
-    for (slot = 0; slot < WQ_VARIABLES; slot++) {
-        finish.point[slot].low = (wq_is_moderate(first->normal[slot]) != 0) ? first->normal[slot] : WQ_ZERO;
-    }
-#endif
-    for (slot = 0; slot < set->factor.count; slot++) {
-        wq_hold(&finish, set->row[slot], set->side[slot], set->y[slot]);
-    }
-    *status = wq_polish_run(&finish);
-    result->finish_steps += finish.steps;
-    wq_polish_end(&finish, qp.v, qp.outputs, result->residuals);
-    wq_list_rows(finish.system.held.rows, NULL, finish.system.held.side, WQ_SLOTS, qp.list);
-    return finish.converged;
+    wq_begin_at(reading, first, work, &finish);
+    wq_polish_outputs(&finish, outputs);
+    return wq_outputs_hold(&finish, WQ_ZERO);
 }
 #endif
 
@@ -174,6 +187,10 @@ WQ_INLINE wq_status wq_finish_exactly(const wq_dense *qp, const wq_reading *read
 #if WQ_PIVOTS
     if ((status == WQ_INACCURATE) && WQ_AFFORDS(qp->budget, WQ_PRICE_SIMPLEX)) {
         status = wq_run_simplex(work, &finish, result);
+        if ((status == WQ_SOLVED) && (finish.error > finish.error_limit)) {
+            has_outputs = WQ_AFFORDS(qp->budget, WQ_PRICE_POLISH_START) ? wq_write_exact_outputs(reading, &finish, work, qp->outputs) : 0;
+            status = (has_outputs != 0) ? WQ_SOLVED : WQ_INACCURATE;
+        }
     }
 #endif
     result->residuals[0] = finish.residuals[0];

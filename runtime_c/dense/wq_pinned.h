@@ -12,10 +12,10 @@
 #if WQ_CANCELS
 #include "wq_ext_sums.h"
 
-/* Whether a slot's weight in `ray` is clear, and of the sign that its side can push with. */
+/* Whether a slot's weight in `ray` is clear. */
 WQ_INLINE int32_t wq_takes_part(const wq_set *set, const wq_real *ray, int32_t slot, wq_real unclear)
 {
-    return ((ray[slot] * set->side[slot]) > unclear) ? 1 : 0;
+    return (wq_abs(ray[slot] * set->side[slot]) > unclear) ? 1 : 0;
 }
 
 /* Takes from `normal` what the rows that take part span of it. They are among the first `count`. Returns 0 if that
@@ -42,13 +42,17 @@ WQ_INLINE int32_t wq_cancel_further(const wq_finish *finish, const wq_real *ray,
     return slight;
 }
 
-/* Whether the rows that take part in `ray` cancel, in extended precision, once their weights are refined. */
-WQ_RARE int32_t wq_rows_cancel(const wq_finish *finish, const wq_real *ray, wq_real unclear)
+/* If the rows with a weight over `noise` in `ray` cancel in extended precision, once those are refined, returns the least
+ * of the weights. It is negative unless the rows all oppose each other. If they do not cancel, it is zero. */
+WQ_RARE wq_real wq_cancelling_weight(const wq_finish *finish, const wq_real *ray, wq_real noise)
 {
+    const wq_real unclear = wq_min(noise, WQ_FAINT);
     const wq_set *const set = &finish->set;
     const int32_t n = set->variables;
     wq_real *const normal = finish->normal;
-    wq_real least = WQ_ZERO;
+    wq_real allowed = WQ_ZERO;
+    wq_real least = WQ_ONE;
+    wq_real sign = WQ_ONE;
     int32_t reach = 0; /* the others that take part are in the slots before this */
     int32_t left = WQ_RAY_REFINEMENTS;
     int32_t cancels = 0;
@@ -57,16 +61,18 @@ WQ_RARE int32_t wq_rows_cancel(const wq_finish *finish, const wq_real *ray, wq_r
     for (slot = 0; slot < set->factor.count; slot++) {
         if (wq_takes_part(set, ray, slot, unclear) != 0) {
             wq_gather_row(finish, set->row[slot], ray[slot]);
-            least += WQ_CANCELLED * wq_abs(ray[slot]);
+            allowed += WQ_CANCELLED * wq_abs(ray[slot]);
+            least = wq_min(least, wq_abs(ray[slot]));
+            sign = ((ray[slot] * set->side[slot]) > WQ_ZERO) ? sign : -WQ_ONE;
             reach = ((slot + 1) < set->factor.count) ? (slot + 1) : reach;
         }
     }
     wq_add(n, normal, WQ_ONE, &normal[n], normal);
     while (left >= 0) {
-        cancels = (wq_capped(wq_dot(n, normal, normal)) < (least * least)) ? 1 : 0;
+        cancels = (wq_capped(wq_dot(n, normal, normal)) < (allowed * allowed)) ? 1 : 0;
         left = ((cancels == 0) && (left > 0) && WQ_AFFORDS(set->budget, WQ_PRICE_RECANCEL(reach)) && (wq_cancel_further(finish, ray, reach, unclear) != 0)) ? (left - 1) : -1;
     }
-    return cancels;
+    return (cancels != 0) ? (sign * least) : WQ_ZERO;
 }
 #endif
 
@@ -85,13 +91,15 @@ WQ_INLINE void wq_tally_row(wq_tally *tally, wq_real weight, wq_real gap, wq_rea
 }
 
 /* A pinned row calls for no move. But more than rounding explains is a conflict, which the finish must go on to prove. */
-WQ_INLINE wq_real wq_pinned_move(const wq_finish *finish, const wq_tally *tally)
+WQ_INLINE wq_real wq_pinned_move(wq_finish *finish, const wq_tally *tally)
 {
+    finish->has_pins = 1;
     return (tally->hidden <= ((WQ_FOUR * tally->noise) + (tally->weight * wq_explained(finish)))) ? WQ_TIE_BREAK : WQ_UNBOUNDED;
 }
 
 #if WQ_PINS
-/* Tallies the rows of the list that has entry `own`, and returns whether all the others are held at their sides. */
+/* Tallies the rows of the list that has entry `own`, and returns whether all the others are held at their sides, or have
+ * bounds that meet. */
 WQ_INLINE int32_t wq_tally_list(const wq_finish *finish, int32_t own, wq_tally *tally)
 {
     const wq_set *const set = &finish->set;
@@ -108,7 +116,7 @@ WQ_INLINE int32_t wq_tally_list(const wq_finish *finish, int32_t own, wq_tally *
         wq_real gap = WQ_ZERO;
         if (k != own) {
             const int32_t slot = WQ_AFFORDS(set->budget, WQ_PRICE_PIN_MEMBER(set->factor.count)) ? wq_slot_of(set, row) : -1;
-            held = ((slot >= 0) && ((set->side[slot] * (wq_real)codes[k]) > WQ_ZERO)) ? 1 : 0;
+            held = ((slot >= 0) && (((set->side[slot] * (wq_real)codes[k]) > WQ_ZERO) || (set->lower[row] >= set->upper[row]))) ? 1 : 0;
             gap = (held != 0) ? set->target[slot] : gap;
         }
         wq_tally_row(tally, unit * finish->pin_weights[k], gap, wq_noise(finish, row, bound));
@@ -117,7 +125,7 @@ WQ_INLINE int32_t wq_tally_list(const wq_finish *finish, int32_t own, wq_tally *
 }
 
 /* Whether a list shows that held rows pin this free one at a side. If so, `move` is as for wq_free_row_move. */
-WQ_SHARED int32_t wq_is_listed(const wq_finish *finish, int32_t row, wq_real side, wq_real violation, wq_real *move)
+WQ_SHARED int32_t wq_is_listed(wq_finish *finish, int32_t row, wq_real side, wq_real violation, wq_real *move)
 {
     const int32_t code = (side > WQ_ZERO) ? (row + 1) : -(row + 1);
     int32_t listed = 0;
@@ -159,10 +167,24 @@ WQ_RARE int32_t wq_rows_pin_each_other(const wq_finish *finish, const wq_real *r
     pinned = (rows > columns) ? 1 : 0;
 #if WQ_CANCELS
     if ((pinned == 0) && (rows > 0) && WQ_AFFORDS(set->budget, WQ_PRICE_CANCEL(set->factor.count))) {
-        pinned = wq_rows_cancel(finish, ray, wq_min(unclear, WQ_FAINT));
+        pinned = (wq_cancelling_weight(finish, ray, unclear) > WQ_ZERO) ? 1 : 0;
     }
 #endif
     return pinned;
+}
+
+/* A held row that is pinned cannot make way for a free one, which must then move whichever other it depends on, however
+ * slightly. Returns the most that this takes, if it is violated by `hidden`. The first half of x is scratch. */
+WQ_INLINE wq_real wq_move_past_pins(const wq_finish *finish, const wq_real *ray, wq_real unclear, wq_real hidden)
+{
+    wq_real least = WQ_ZERO;
+#if WQ_CANCELS
+    least = WQ_AFFORDS(finish->set.budget, WQ_PRICE_CANCEL(finish->set.factor.count)) ? wq_abs(wq_cancelling_weight(finish, ray, unclear)) : least;
+#else
+    (void)ray;
+    (void)unclear;
+#endif
+    return (least > WQ_ZERO) ? ((hidden * finish->amplification) / least) : WQ_UNBOUNDED;
 }
 
 #endif

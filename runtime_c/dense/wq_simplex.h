@@ -189,7 +189,8 @@ static inline wq_pass wq_simplex_pass(wq_simplex *simplex, wq_finish *finish, in
         }
         if ((set->steps > before) || (length > rounding)) {
             outcome = WQ_PASS_MOVED;
-        } else if ((wq_is_optimal(simplex, finish, rounding) != 0) && !WQ_IS_SPENT(set->budget)) {
+        } else if ((wq_is_optimal(simplex, finish) != 0) && !WQ_IS_SPENT(set->budget)) {
+            finish->error += rounding;
             outcome = WQ_PASS_OPTIMAL;
         } else {
             outcome = (updated != 0) ? WQ_PASS_WORN : WQ_PASS_STUCK;
@@ -205,7 +206,8 @@ static inline wq_pass wq_simplex_pass(wq_simplex *simplex, wq_finish *finish, in
     return outcome;
 }
 
-/* Goes on from v and the rows in `list`, which is then scratch. Leaves the last point in v and the set, and its outputs in a. */
+/* Goes on from v and the rows in `list`, which is then scratch. Leaves the last point in v and the set, and its outputs in a.
+ * The error of a solution counts their rounding, and only that can take it over the limit. */
 WQ_RARE wq_status wq_simplex_run(wq_simplex *simplex, wq_finish *finish, int32_t *list)
 {
     wq_set *const set = &finish->set;

@@ -152,17 +152,19 @@ WQ_RARE wq_real wq_free_row_move(wq_finish *finish, int32_t row, wq_real side, w
     }
     move = tally.hidden;
     if ((wq_is_finite(move) != 0) && (move > WQ_ZERO)) {
+        const wq_real unclear = WQ_RAY_ROUNDINGS * WQ_ROUNDOFF * tally.weight * finish->amplification * finish->amplification;
         if (independent != 0) {
             move *= wq_root(set->factor.inverse[last]);
             set->target[last] = wq_abs(violation);
             kept = 1;
-        } else if (WQ_AFFORDS(set->budget, WQ_PRICE_PIN(last + 1)) &&
-                   (wq_rows_pin_each_other(finish, ray, WQ_RAY_ROUNDINGS * WQ_ROUNDOFF * tally.weight * finish->amplification * finish->amplification) != 0)) {
+        } else if (WQ_AFFORDS(set->budget, WQ_PRICE_PIN(last + 1)) && (wq_rows_pin_each_other(finish, ray, unclear) != 0)) {
             move = wq_pinned_move(finish, &tally);
         } else if (WQ_AFFORDS(set->budget, WQ_PRICE_EXCHANGE(last))) {
+            const wq_real past = (finish->has_pins != 0) ? wq_move_past_pins(finish, ray, unclear, tally.hidden) : WQ_ZERO;
+            finish->has_exchanges = (finish->has_pins == 0) ? 1 : finish->has_exchanges;
             (void)wq_combine_rows(set, ray, finish->normal);
             move = wq_root(wq_dot(set->variables, finish->normal, finish->normal)) + (WQ_ROUNDOFF * tally.weight);
-            move = wq_exchange_move(set, ray, tally.hidden, move, WQ_LEEWAY * finish->error_limit);
+            move = past + wq_exchange_move(set, ray, tally.hidden, move, WQ_LEEWAY * finish->error_limit);
         } else {
             move = WQ_UNBOUNDED;
         }
@@ -196,7 +198,7 @@ WQ_INLINE wq_real wq_judge_free_row(wq_finish *finish, int32_t row, wq_real held
 
 /* How much further v moves for the free rows, after a move of `held` for the others. Those that cannot be violated
  * have some slack, which the moves for the rest may use up. Once recentred, they are then judged again as if those had. */
-WQ_SHARED wq_real wq_free_rows_move(wq_finish *finish, wq_real held)
+WQ_SHARED wq_real wq_judge_free_rows(wq_finish *finish, wq_real held)
 {
     wq_set *const set = &finish->set;
     int32_t count = wq_scan(finish, finish->a, 0, finish->rows, -(wq_max(finish->error_limit, held) + wq_most_noise(finish)));
@@ -238,6 +240,18 @@ WQ_SHARED wq_real wq_free_rows_move(wq_finish *finish, wq_real held)
     set->uncached = uncached;
     /* Each row was judged without the moves of those after it, which are allowed for by counting them twice. */
     return (total <= room) ? (WQ_TWO * total) : WQ_UNBOUNDED;
+}
+
+/* The same, and once more if a pin turned up after an exchange that it may forbid. */
+WQ_SHARED wq_real wq_free_rows_move(wq_finish *finish, wq_real held)
+{
+    wq_real move;
+    finish->has_pins = 0;
+    do {
+        finish->has_exchanges = 0;
+        move = wq_judge_free_rows(finish, held);
+    } while ((finish->has_pins * finish->has_exchanges) != 0);
+    return move;
 }
 
 /* The error of the point itself: in v + M'y = 0, and in storing v. */

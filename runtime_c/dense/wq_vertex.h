@@ -40,8 +40,8 @@ WQ_INLINE int32_t wq_rises_or_ties(const wq_simplex *simplex, const wq_set *set,
     return (wq_capped(fall) <= (WQ_FLAT_PRICE * wq_max(paid, simplex->least_price * simplex->lengths[slot]))) ? 1 : 0;
 }
 
-/* The vertex has just been refined. `rounding` is what float32 will do to the answer. */
-static inline int32_t wq_is_optimal(const wq_simplex *simplex, wq_finish *finish, wq_real rounding)
+/* The vertex has just been refined. Leaves how far v may be off in `error`. */
+static inline int32_t wq_is_optimal(const wq_simplex *simplex, wq_finish *finish)
 {
     const wq_set *const set = &finish->set;
     wq_real error = simplex->noise; /* in v, and so in any row */
@@ -69,7 +69,8 @@ static inline int32_t wq_is_optimal(const wq_simplex *simplex, wq_finish *finish
     finish->residuals[0] = gap;
     finish->residuals[1] = slope;
     /* Each row was judged without the others' moves, so their sum has only a small share of the limit. */
-    return (wq_capped((error / WQ_LEEWAY) + rounding) <= finish->error_limit) ? optimal : 0;
+    finish->error = wq_capped(error / WQ_LEEWAY);
+    return (finish->error <= finish->error_limit) ? optimal : 0;
 }
 
 #endif

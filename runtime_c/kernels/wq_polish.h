@@ -335,6 +335,16 @@ static inline wq_status wq_polish_run(wq_polish *finish)
     return status;
 }
 
+WQ_INLINE void wq_polish_outputs(const wq_polish *finish, wq_real *outputs)
+{
+    int32_t i;
+    for (i = 0; i < finish->outputs; i++) {
+        wq_sum value;
+        wq_output_value(&finish->system, i, finish->point, 1, &value);
+        outputs[i] = value.value.high;
+    }
+}
+
 /* Gives the last point's variables. If it converged, also its outputs and its residuals: the largest gap of a held
  * row, and the largest entry of the gradient. */
 static inline void wq_polish_end(const wq_polish *finish, wq_real *x, wq_real *outputs, wq_real *residuals)
@@ -345,11 +355,7 @@ static inline void wq_polish_end(const wq_polish *finish, wq_real *x, wq_real *o
         x[i] = finish->point[i].high;
     }
     if (finish->converged != 0) {
-        for (i = 0; i < finish->outputs; i++) {
-            wq_sum value;
-            wq_output_value(&finish->system, i, finish->point, 1, &value);
-            outputs[i] = value.value.high;
-        }
+        wq_polish_outputs(finish, outputs);
         residuals[0] = WQ_ZERO;
         residuals[1] = WQ_ZERO;
         for (i = 0; i < (n + finish->system.held.count); i++) {
