@@ -42,7 +42,7 @@ def _recentres(plan: Plan, model: Model) -> bool:
 
 
 def _cancels(model: Model, form: DenseForm) -> bool:
-    return model.method.finishes and DensePolish(model.qp, model.method, form).cancels
+    return DensePolish(model.qp, model.method, form).cancels
 
 
 def _pivots(plan: Plan, model: Model, form: DenseForm) -> bool:

@@ -10,8 +10,12 @@ from .qp import ParametricQP
 
 
 def switches(qp: ParametricQP) -> Mask:
-    """The entries of theta that only loosen bounds, and the others in a bound whose range ends at zero."""
-    in_bounds = abs(qp.l.followed_by(qp.u).slope).sum(axis=0) > 0
+    """The entries of theta that only loosen bounds.
+
+    Also those whose range ends at zero, if they set an equality or how far apart two bounds are.
+    """
+    slopes = qp.u.slope - qp.l.slope, qp.u.slope[np.flatnonzero(qp.equalities)]
+    in_bounds = abs(slopes[0]).sum(axis=0) + abs(slopes[1]).sum(axis=0) > 0
     return np.asarray(((qp.loose != 0) | in_bounds & (qp.low * qp.high == 0)) & (qp.high > qp.low))
 
 

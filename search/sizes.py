@@ -25,6 +25,7 @@ TARGET = "cortex-m4f"
 _NAME = "sized"
 _CHECK_CODE = 3000
 """Of the dense finish, for the derived check and the best point."""
+_DENSE_PARTS = {"PINS": 900, "CANCELS": 2000, "PIVOTS": 6500}
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,7 @@ def _estimate(model: Model) -> tuple[int, int, int]:
         stack += 120 + 12 * method.form.stages.size**2
     elif isinstance(method.form, DenseForm):
         code += _dense_code(method, method.form)
+        code += sum(size for part, size in _DENSE_PARTS.items() if values["shape"][part])
     else:
         code += 4600 + 900 * stopping.retunes + 600 * (qp.matrices_vary or stopping.retunes)
         code += 10_500 * bool(stopping.polish_steps)

@@ -106,7 +106,7 @@ def two_stores() -> wq.Family:
 
 
 def thin_cone() -> wq.Family:
-    """Rows that look pinned in float32, and are not: a limit of zero leaves a sliver, along the third variable."""
+    """Rows that look pinned in float32, and are not: a limit of zero leaves a sliver."""
     rows = [[1, -0.5, 0], [-1, -0.5, 0], [0, 1, -3e-7], [0, 0, 1]]
     P = np.array([[2, 0.3, 0.2], [0.3, 1, -0.4], [0.2, -0.4, 1.5]])
 

@@ -9,6 +9,14 @@
 #define WQ_PINNED_H
 
 #include "wq_guess.h"
+
+/* A family that nothing squeezes has only the zeros, and its pins are not held against exchanges. */
+#if WQ_CANCELS || WQ_PINS
+#define WQ_SQUEEZED 1
+#else
+#define WQ_SQUEEZED 0
+#endif
+
 #if WQ_CANCELS
 #include "wq_ext_sums.h"
 
@@ -93,7 +101,7 @@ WQ_INLINE void wq_tally_row(wq_tally *tally, wq_real weight, wq_real gap, wq_rea
 /* A pinned row calls for no move. But more than rounding explains is a conflict, which the finish must go on to prove. */
 WQ_INLINE wq_real wq_pinned_move(wq_finish *finish, const wq_tally *tally)
 {
-    finish->has_pins = 1;
+    finish->has_pins = WQ_SQUEEZED;
     return (tally->hidden <= ((WQ_FOUR * tally->noise) + (tally->weight * wq_explained(finish)))) ? WQ_TIE_BREAK : WQ_UNBOUNDED;
 }
 

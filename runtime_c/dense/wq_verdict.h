@@ -109,16 +109,20 @@ WQ_SHARED int32_t wq_ratio_test(const wq_set *set, const wq_real *ray, wq_real l
 
 /* The set's last row nearly depends on the others, by `ray`, and may be violated by `hidden`. Returns how far v
  * moves if it takes the place of the row that the ratio test picks. `normal` bounds the length of M' ray. */
-static inline wq_real wq_exchange_move(const wq_set *set, wq_real *ray, wq_real hidden, wq_real normal, wq_real leeway)
+static inline wq_real wq_exchange_move(wq_finish *finish, wq_real *ray, wq_real hidden, wq_real normal)
 {
+    const wq_set *const set = &finish->set;
     const int32_t last = set->factor.count - 1;
-    const int32_t leaving = wq_ratio_test(set, ray, leeway);
+    const int32_t leaving = wq_ratio_test(set, ray, WQ_LEEWAY * finish->error_limit);
     wq_real length = WQ_UNBOUNDED;
     if (leaving >= 0) {
         int32_t slot;
         wq_factor others = set->factor;
         const wq_real release = hidden / wq_abs(ray[leaving]);
         const wq_real along = wq_abs(set->y[leaving] / ray[leaving]);
+        if ((WQ_SQUEEZED != 0) && ((set->upper[set->row[leaving]] - set->lower[set->row[leaving]]) < release)) {
+            finish->has_pins = 1; /* Its own bounds pin it. */
+        }
         length = along * normal;
         for (slot = 0; slot < last; slot++) {
             length -= wq_min((set->y[slot] + (along * ray[slot])) * set->side[slot], WQ_ZERO);
@@ -160,11 +164,11 @@ WQ_RARE wq_real wq_free_row_move(wq_finish *finish, int32_t row, wq_real side, w
         } else if (WQ_AFFORDS(set->budget, WQ_PRICE_PIN(last + 1)) && (wq_rows_pin_each_other(finish, ray, unclear) != 0)) {
             move = wq_pinned_move(finish, &tally);
         } else if (WQ_AFFORDS(set->budget, WQ_PRICE_EXCHANGE(last))) {
-            const wq_real past = (finish->has_pins != 0) ? wq_move_past_pins(finish, ray, unclear, tally.hidden) : WQ_ZERO;
+            const wq_real past = ((WQ_SQUEEZED * finish->has_pins) != 0) ? wq_move_past_pins(finish, ray, unclear, tally.hidden) : WQ_ZERO;
             finish->has_exchanges = (finish->has_pins == 0) ? 1 : finish->has_exchanges;
             (void)wq_combine_rows(set, ray, finish->normal);
             move = wq_root(wq_dot(set->variables, finish->normal, finish->normal)) + (WQ_ROUNDOFF * tally.weight);
-            move = past + wq_exchange_move(set, ray, tally.hidden, move, WQ_LEEWAY * finish->error_limit);
+            move = past + wq_exchange_move(finish, ray, tally.hidden, move);
         } else {
             move = WQ_UNBOUNDED;
         }
@@ -250,7 +254,7 @@ WQ_SHARED wq_real wq_free_rows_move(wq_finish *finish, wq_real held)
     do {
         finish->has_exchanges = 0;
         move = wq_judge_free_rows(finish, held);
-    } while ((finish->has_pins * finish->has_exchanges) != 0);
+    } while ((WQ_SQUEEZED * finish->has_pins * finish->has_exchanges) != 0);
     return move;
 }
 

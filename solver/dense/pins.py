@@ -48,7 +48,7 @@ def _tight_circuits(qp: ParametricQP) -> list[tuple[Indices, Array]]:
     A = qp.A(qp.centre).copy()
     A.eliminate_zeros()
     by_support = defaultdict(list)
-    for row in np.flatnonzero(~qp.equalities & (np.diff(A.indptr) <= _MOST_VARIABLES)):
+    for row in np.flatnonzero(np.diff(A.indptr) <= _MOST_VARIABLES):
         by_support[tuple(np.sort(A.indices[A.indptr[row] : A.indptr[row + 1]]))].append(int(row))
     found, entries, slopes = {}, A.toarray(), np.stack([qp.l.slope.toarray(), qp.u.slope.toarray()])
     for support in by_support:
@@ -57,8 +57,10 @@ def _tight_circuits(qp: ParametricQP) -> list[tuple[Indices, Array]]:
         if 1 < near.size <= _MOST_ROWS:
             block = entries[np.ix_(near, support)]
             for (members, weights), sign in product(_circuits(block.tobytes(), near.size), (1, -1)):
-                if _can_be_tight(qp, slopes, rows := near[members], sign * weights):
-                    found[tuple(rows), sign * weights[0] > 0] = rows, np.sign(sign * weights)
+                kept = ~qp.equalities[near[members]]  # The form has eliminated the others.
+                if kept.sum() > 1 and _can_be_tight(qp, slopes, near[members], sign * weights):
+                    rows, sides = near[members][kept], np.sign(sign * weights)[kept]
+                    found[tuple(rows), sides[0]] = rows, sides
     return sorted(found.values(), key=lambda each: each[0].size)
 
 
@@ -73,7 +75,7 @@ def _cancelling(rows: Array) -> tuple[Array, Mask]:
 
 @lru_cache
 def _circuits(entries: bytes, count: int) -> list[tuple[Indices, Array]]:
-    """The least dependent sets among `count` rows, with weights that cancel them. Stages repeat their rows."""
+    """The least dependent sets among `count` rows, and their weights. Stages repeat their rows."""
     block = np.frombuffer(entries).reshape(count, -1)
     block = block / np.abs(block).max(axis=0)
     norms, found = np.linalg.norm(block, axis=1), list[tuple[Indices, Array]]()
@@ -85,10 +87,14 @@ def _circuits(entries: bytes, count: int) -> list[tuple[Indices, Array]]:
 
 
 def _can_be_tight(qp: ParametricQP, slopes: Array, rows: Indices, weights: Array) -> bool:
-    """The rows' weighted slacks add up to their weighted bounds. slopes: of the lower bounds, and the upper."""
+    """The rows' weighted slacks add up to their weighted bounds. slopes: of l, and of u.
+
+    Where an equality can also make that sum negative, it is an ordinary edge of feasibility.
+    """
     offsets = weights * np.where(weights > 0, qp.u.offset[rows], qp.l.offset[rows])
     if not np.isfinite(offsets).all():
         return False
     slope = weights @ slopes[(weights > 0) * 1, rows]
     least = offsets.sum() + np.minimum(slope * qp.low, slope * qp.high).sum()
-    return bool(least <= _TIGHT * (np.abs(offsets).sum() + np.abs(slope) @ qp.extent))
+    near = _TIGHT * (np.abs(offsets).sum() + np.abs(slope) @ qp.extent)
+    return bool((abs(least) if qp.equalities[rows].any() else least) <= near)

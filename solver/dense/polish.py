@@ -8,6 +8,7 @@ import scipy.linalg as la
 from ...problem.arrays import Array
 from ...problem.feasibility import conflicting_rows
 from ...problem.qp import ParametricQP
+from ...problem.switches import switches
 from ..method import Method
 from ..polish import HORIZON, PolishSettings
 from .form import DenseForm
@@ -43,8 +44,9 @@ class DensePolish:
 
     @property
     def cancels(self) -> bool:
-        """Whether rows may pin each other, and the solver has the extended tables that can show it."""
-        return self.can_conflict and bool(self.stopping.recentres or self.stopping.polish_steps)
+        """Whether a switch or a list says that rows may pin each other, and extended tables can show it."""
+        has_tables = self.method.finishes and (self.stopping.recentres or self.stopping.polish_steps)
+        return bool(has_tables and self.can_conflict and (switches(self.qp).any() or self.pins))
 
     @property
     def pivots(self) -> bool:

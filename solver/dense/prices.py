@@ -45,6 +45,8 @@ def dense_prices(qp: ParametricQP, method: Method, form: DenseForm) -> Prices:
         if method.stopping.polish_steps:
             steps |= _polish(qp, form, layout)
         finish = DensePolish(qp, method, form)
+        if finish.cancels or finish.pivots:
+            steps |= _cancelling(layout)
         if finish.pins:
             steps["pins"] = Price(70 + 7 * sum(pin.rows.size + 1 for pin in finish.pins))
             steps["pin_member"] = Price(130, 8)
@@ -147,10 +149,6 @@ def _finish(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[str,
         "proof": Price(150 + 3 * n, 48),
         "dependent": _BACK + Price(320 + 3 * n, 70),
         "pin": Price(40, 34 + 7 * zeros),
-        "cancel": Price(200 + 16 * n, 50),
-        "cancel_row": Price(70, 24),
-        "recancel": _FORWARD + _BACK + Price(200 + 4 * n, 75 + 5.5 * longest),
-        "recancel_row": Price(50, 3.75),
         "refine_ray": _FORWARD + _BACK + Price(200, 62 + 5.5 * longest),
         "refine": _FORWARD + _BACK + combine + Price(50, 26),
         "verdict": verdict,
@@ -178,6 +176,16 @@ def _recentred(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[s
         "recentred_round": _FORWARD + Price(350 + 3 * n + 4 * rows, 38),
         "correct": _BACK + combine + Price(60, 52),
         "stationary": combine + Price(300 + 24 * n),
+    }
+
+
+def _cancelling(layout: DenseLayout) -> dict[str, Price]:
+    n, longest = layout.variables, int(layout.lengths.max())
+    return {
+        "cancel": Price(200 + 16 * n, 50),
+        "cancel_row": Price(70, 24),
+        "recancel": _FORWARD + _BACK + Price(200 + 4 * n, 75 + 5.5 * longest),
+        "recancel_row": Price(50, 3.75),
     }
 
 

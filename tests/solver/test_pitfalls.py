@@ -103,7 +103,9 @@ def test_a_nearly_singular_cost_is_accurate_or_warned_of(bound, tmp_path):
 
 
 def test_a_tolerance_below_float32_is_warned_of_and_never_claimed(tmp_path):
-    model = wq.train(double_integrator(R=0.05, x_max=None), tol=1e-9, form="dense", **QUICK)
+    with pytest.warns(wq.WarmQPWarning, match="In float32 the best solver solves only 0.0%.* solves 100.0%"):
+        model = wq.train(double_integrator(R=0.05, x_max=None), tol=1e-9, form="dense", **QUICK)
+    assert model.summary()["solved_share"] == model.summary()["tried"][-1]["solved"] == 0
     theta = draws(model.qp, 50)
     with pytest.warns(wq.WarmQPWarning, match="float32 is not enough"):
         wq.generate(model, tmp_path / "single")
