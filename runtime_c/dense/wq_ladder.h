@@ -60,12 +60,13 @@ WQ_BINDING(void wq_bind_polish(const wq_reading *reading, wq_work *work, wq_poli
 /* Simplex steps leave the second part of v too. The steps that would make up for it could outweigh a small multiplier. */
 WQ_INLINE void wq_begin_at(const wq_reading *reading, const wq_finish *first, wq_work *work, wq_polish *finish)
 {
-    int32_t i;
     wq_bind_polish(reading, work, finish);
     wq_polish_begin(finish, first->v);
-    for (i = 0; i < (WQ_PIVOTS * WQ_VARIABLES); i++) {
+#if WQ_PIVOTS
+    for (int32_t i = 0; i < WQ_VARIABLES; i++) {
         finish->point[i].low = (wq_is_moderate(first->normal[i]) != 0) ? first->normal[i] : WQ_ZERO;
     }
+#endif
 }
 
 /* Goes on from where the `first` finish gave up. Returns whether it reached a point and wrote its outputs. If not, its

@@ -137,8 +137,9 @@ WQ_SHARED int32_t wq_is_listed(wq_finish *finish, int32_t row, wq_real side, wq_
 {
     const int32_t code = (side > WQ_ZERO) ? (row + 1) : -(row + 1);
     int32_t listed = 0;
+    const int32_t end = WQ_AFFORDS(finish->set.budget, WQ_PRICE_PINS) ? WQ_PINS : 0;
     int32_t k;
-    for (k = WQ_AFFORDS(finish->set.budget, WQ_PRICE_PINS) ? (WQ_PINS - 1) : 0; k > 0; k--) {
+    for (k = 0; k < end; k++) {
         if (finish->pins[k] == code) {
             wq_tally tally = { violation, WQ_ZERO, WQ_ZERO };
             listed = WQ_AFFORDS(finish->set.budget, WQ_PRICE_PIN_MEMBER(0)) ? wq_tally_list(finish, k, &tally) : 0;

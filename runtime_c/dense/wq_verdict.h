@@ -164,7 +164,7 @@ WQ_RARE wq_real wq_free_row_move(wq_finish *finish, int32_t row, wq_real side, w
         } else if (WQ_AFFORDS(set->budget, WQ_PRICE_PIN(last + 1)) && (wq_rows_pin_each_other(finish, ray, unclear) != 0)) {
             move = wq_pinned_move(finish, &tally);
         } else if (WQ_AFFORDS(set->budget, WQ_PRICE_EXCHANGE(last))) {
-            const wq_real past = ((WQ_SQUEEZED * finish->has_pins) != 0) ? wq_move_past_pins(finish, ray, unclear, tally.hidden) : WQ_ZERO;
+            const wq_real past = ((WQ_SQUEEZED != 0) && (finish->has_pins != 0)) ? wq_move_past_pins(finish, ray, unclear, tally.hidden) : WQ_ZERO;
             finish->has_exchanges = (finish->has_pins == 0) ? 1 : finish->has_exchanges;
             (void)wq_combine_rows(set, ray, finish->normal);
             move = wq_root(wq_dot(set->variables, finish->normal, finish->normal)) + (WQ_ROUNDOFF * tally.weight);
@@ -251,10 +251,13 @@ WQ_SHARED wq_real wq_free_rows_move(wq_finish *finish, wq_real held)
 {
     wq_real move;
     finish->has_pins = 0;
-    do {
-        finish->has_exchanges = 0;
+    finish->has_exchanges = 0;
+    move = wq_judge_free_rows(finish, held);
+#if WQ_SQUEEZED
+    if ((finish->has_pins != 0) && (finish->has_exchanges != 0)) {
         move = wq_judge_free_rows(finish, held);
-    } while ((WQ_SQUEEZED * finish->has_pins * finish->has_exchanges) != 0);
+    }
+#endif
     return move;
 }
 

@@ -32,7 +32,7 @@ class Pin:
 
 def pins_of(qp: ParametricQP, form: DenseForm) -> list[Pin]:
     """No more than there are rows, so that to look one up takes about as long as a scan."""
-    place, pins = np.full(qp.m, -1), []
+    place, pins = np.full(qp.m, -1), list[Pin]()
     place[form.sources] = np.arange(form.sources.size)
     for sources, sides in _tight_circuits(qp):
         if ((rows := place[sources]) >= 0).all() and len(pins) < form.m:

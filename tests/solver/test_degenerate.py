@@ -1,4 +1,4 @@
-"""Feasible sets with no interior, and linear programs whose prices tie: solved, cheaply, and never wrongly."""
+"""Feasible sets with no interior, and linear programs whose prices tie: solved cheaply, never wrongly."""
 
 from dataclasses import replace
 from functools import cache
