@@ -302,9 +302,10 @@ def _plan_outputs(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout
         plan.multiply_adds += count
         return
     rows, columns = padded(count, STAIR_ROWS), padded(model.qp.p, 2)
+    split = plan.polishes  # Recentring reads only the rows.
     plan.matrix(
-        "origin", form.origin.weights, rows, columns, "The outputs at the unconstrained optimum.", split=True
+        "origin", form.origin.weights, rows, columns, "The outputs at the unconstrained optimum.", split=split
     )
-    plan.reals("origin_offset", pad(form.origin.bias, rows), "Its offset.", split=True)
-    plan.stairs("basis", form.basis, "The outputs, as functions of v.")
+    plan.reals("origin_offset", pad(form.origin.bias, rows), "Its offset.", split=split)
+    plan.stairs("basis", form.basis, "The outputs, as functions of v.", split=split)
     plan.multiply_adds += rows * columns + STAIR_ROWS * int(stair_lengths(form.basis).sum())

@@ -140,12 +140,12 @@ class Plan:
             row += width
         self.reals(name, np.concatenate(panels), comment, split=split)
 
-    def stairs(self, name: str, matrix: Array, comment: str) -> None:
+    def stairs(self, name: str, matrix: Array, comment: str, *, split: bool = True) -> None:
         """The two tables of a wq_stairs."""
         lengths = stair_lengths(matrix)
         full = pad(matrix, padded(len(matrix), STAIR_ROWS), padded(matrix.shape[1], 2))
         panels = [full[STAIR_ROWS * k : STAIR_ROWS * (k + 1), :n].T.ravel() for k, n in enumerate(lengths)]
-        self.reals(name, np.concatenate(panels), comment, split=True)
+        self.reals(name, np.concatenate(panels), comment, split=split)
         self.indices(
             f"{name}_starts", np.cumsum([0, *(STAIR_ROWS * lengths)]), "Where its panels start.", "int32"
         )

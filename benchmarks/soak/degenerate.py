@@ -121,7 +121,7 @@ CASES = {
     "shared_supply": Case(shared_supply, share=0.3),
     "locked_axis": Case(locked_axis, share=0.3),
     "two_stores": Case(two_stores, share=0.3),
-    "tariff": Case(tariff, feasible=True, share=0.3),
+    "tariff": Case(tariff, feasible=True, share=0.3, floors={"price": 0.02}),
     "links": Case(links, share=0.3),
     "thin_cone": Case(thin_cone),
 }
