@@ -18,7 +18,6 @@ from ..solver.precision import PRECISIONS
 from .network import plan_network
 from .plan import EXTENDED_MULTIPLY_ADDS, SOFTNESS_COMMENT, Plan
 from .straight_line import ExactWriter, PlainWriter
-from .warm_start import warm_start_shape
 
 _OVERREAD = 3
 """See wq_rows.h."""
@@ -180,7 +179,7 @@ def _shape(model: Model, layout: Layout) -> dict[str, int]:
         "UNROLLS_ROWS": layout.unrolls_rows,
         "INLINES_SUMS": layout.inlines_sums,
     }
-    return {name: int(value) for name, value in shape.items()} | warm_start_shape(model.method.warm_start)
+    return {name: int(value) for name, value in shape.items()}
 
 
 def _count_arithmetic(plan: Plan, layout: Layout) -> None:

@@ -32,11 +32,20 @@ def plan_dense(plan: Plan, model: Model) -> dict[str, Any]:
         values |= _plan_finish(plan, model, form, layout)
     _plan_outputs(plan, model, form, layout)
     shape = _shape(plan, model, form, layout) | {"NUDGES": int(values["network"].nudges)}
+    shape["PINS"] = _plan_pins(plan, model, form, layout)
     return values | {"shape": shape}
 
 
 def _recentres(plan: Plan, model: Model) -> bool:
     return model.method.finishes and model.method.stopping.recentres and plan.dtype == "float32"
+
+
+def _cancels(model: Model, form: DenseForm) -> bool:
+    return DensePolish(model.qp, model.method, form).cancels
+
+
+def _pivots(plan: Plan, model: Model, form: DenseForm) -> bool:
+    return plan.dtype == "float32" and DensePolish(model.qp, model.method, form).pivots
 
 
 def _shape(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> dict[str, int]:
@@ -61,6 +70,8 @@ def _shape(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> di
         "SINGULAR": int(method.finishes and form.pull is not None),
         "RECENTRES": int(_recentres(plan, model)),
         "POLISHES": int(plan.polishes),
+        "PIVOTS": int(_pivots(plan, model, form)),
+        "CANCELS": int(_cancels(model, form)),
     }
 
 
@@ -130,8 +141,12 @@ def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout)
     if model.method.softness.size:
         plan.reals("softness", layout.spread(model.method.softness), SOFTNESS_COMMENT)
         _cap_finish(plan, layout, model.method.stopping.finish_steps, 0)
-    plan.buffer("normal", n)
-    plan.buffer("L", slots * (slots + 4) // 2, stage="plain")
+    pivots = _pivots(plan, model, form)
+    plan.buffer("normal", n * (1 + (_cancels(model, form) or pivots)))
+    # The simplex steps keep their edges in place of the factor.
+    plan.buffer("L", max(slots * (slots + 4) // 2, pivots * n * n), stage="plain")
+    if pivots:
+        _plan_simplex(plan, model, layout)
     for name in ("inverse", "z", "bound"):
         plan.buffer(name, slots, stage="plain")
     plan.buffer("x", 2 * slots, stage="plain")
@@ -199,6 +214,33 @@ def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout)
     }
 
 
+def _plan_pins(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> int:
+    """Returns the length of the tables."""
+    if not (pins := DensePolish(model.qp, model.method, form).pins):
+        return 0
+    codes, weights = [0], [0.0]
+    for pin in pins:
+        codes += [*(np.sign(pin.weights).astype(int) * (layout.position[pin.rows] + 1)), 0]
+        weights += [*np.abs(pin.weights) / np.abs(pin.weights).max(), 0.0]
+    plan.indices("pins", codes, "Lists of rows that pin each other where their bounds meet.", "int32")
+    plan.reals("pin_weights", weights, "The weights with which they cancel.")
+    return len(codes)
+
+
+def _plan_simplex(plan: Plan, model: Model, layout: DenseLayout) -> None:
+    """Its other arrays are those of the proximal steps."""
+    for name in ("rates", "lower_slack", "upper_slack"):
+        plan.buffer(name, layout.rows, stage="plain")
+    n, rows, inputs = layout.variables, layout.rows, padded(model.qp.p, 2)
+    plan.buffer("doubts", n, stage="plain")
+    passes = int(threshold("SIMPLEX_PASSES"))
+    pivots = model.method.stopping.finish_steps + passes + (passes + 1) * layout.slots
+    refinements, slacks = passes * (3 + rows), passes * rows * (n + 3 * inputs + 2)
+    plan.multiply_adds += (pivots + 2 * refinements) * (n + 8) * (3 * n + rows)
+    plan.multiply_adds += EXTENDED_MULTIPLY_ADDS * (n * inputs + slacks + refinements * n * (n + 1))
+    plan.divisions += (pivots + rows) * (2 * n + rows + 3)
+
+
 def _earlier(later: Indices, layout: DenseLayout) -> Indices:
     """As wq_copy_list takes it."""
     table, moves = np.zeros(layout.rows, np.int64), later != np.arange(later.size)
@@ -259,9 +301,10 @@ def _plan_outputs(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout
         plan.multiply_adds += count
         return
     rows, columns = padded(count, STAIR_ROWS), padded(model.qp.p, 2)
+    split = plan.polishes  # Recentring reads only the rows.
     plan.matrix(
-        "origin", form.origin.weights, rows, columns, "The outputs at the unconstrained optimum.", split=True
+        "origin", form.origin.weights, rows, columns, "The outputs at the unconstrained optimum.", split=split
     )
-    plan.reals("origin_offset", pad(form.origin.bias, rows), "Its offset.", split=True)
-    plan.stairs("basis", form.basis, "The outputs, as functions of v.")
+    plan.reals("origin_offset", pad(form.origin.bias, rows), "Its offset.", split=split)
+    plan.stairs("basis", form.basis, "The outputs, as functions of v.", split=split)
     plan.multiply_adds += rows * columns + STAIR_ROWS * int(stair_lengths(form.basis).sum())

@@ -12,7 +12,7 @@ from ..solver.result import INACCURATE, INFEASIBLE
 from .compiled import Compiled, Runner, WithFallback
 from .judging import Candidate, resized
 from .loops import Runs
-from .samples import DEADLINE
+from .samples import DEADLINE, stream
 from .softening import softened
 from .state import SearchState
 from .warm_start import fitted_warm_start, usual_warm_start
@@ -67,7 +67,7 @@ def settle(state: SearchState, candidate: Candidate) -> Settled:
         method, looped = replace(method, warm_start=warm_start), np.maximum(looped, warmed)
     candidate = resized(state, candidate, method)
     dear = state.tail.dearest(compiled, DEADLINE, _SOLVES // (1 + 2 * state.options.brief), known)
-    others = np.vstack([dear.theta, _usual_outside(state, compiled)])
+    others = np.vstack([dear.theta, _usual_outside(state, compiled), _promised(state, compiled)])
     theta = np.vstack([others, runs.theta])
     charged = np.append(compiled.measure(others).charged, looped * cold.solved)
     if not charged.any():
@@ -136,8 +136,14 @@ def _will_do(state: SearchState, runner: Runner, full: Runner, known: Array, run
 
 
 def _outside(state: SearchState, reach: float = _OUTSIDE_REACH) -> Array:
-    """A plant can leave its box, though no loop that was tried did, and other bounds may bind there."""
+    """A plant can leave its box, though no loop that was tried did, and other bounds may bind there.
+
+    Any other family's matrices can leave its samples.
+    """
     qp, theta = state.qp, state.selection.theta[:_OUTSIDE].copy()
+    if state.samples.source != "box" and qp.matrices_vary and not qp.plant:
+        drawn = stream(state.options.seed, DEADLINE).uniform(qp.low, qp.high, theta.shape)
+        return np.where(qp.in_matrices, drawn, theta)
     if state.samples.source != "box" or not qp.plant:
         return theta[:0]
     states = np.s_[:, : len(qp.plant.A)]
@@ -152,6 +158,14 @@ def _usual_outside(state: SearchState, compiled: Compiled) -> Array:
     return theta[
         solved[np.argsort(-readings.charged[solved], kind="stable")][int(_OUTSIDE_CUT * solved.size) :]
     ]
+
+
+def _promised(state: SearchState, compiled: Compiled) -> Array:
+    """The dearest selection sample within the share that is to be solved, whether or not it has a margin."""
+    readings = compiled.measure(theta := state.selection.theta)
+    solved = np.flatnonzero(readings.solved)
+    spare = int((1 - state.target) * solved.size)
+    return theta[solved[np.argsort(-readings.charged[solved], kind="stable")][spare : spare + 1]]
 
 
 def _charge_for_pushes(state: SearchState, compiled: Compiled) -> float:

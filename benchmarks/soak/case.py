@@ -14,6 +14,9 @@ ANY_FORM: Mapping[str, Any] = {"iterations": 2, "hidden": (8,)}
 """Fixed settings, which train in seconds. The status must be true however well the start is learned."""
 DENSE: Mapping[str, Any] = {**ANY_FORM, "form": "dense"}
 STAGEWISE: Mapping[str, Any] = {**DENSE, "form": "stagewise"}
+CONDENSED: Mapping[str, Any] = {**DENSE, "form": "condensed"}
+UNLEARNED: dict[str, Any] = {"form": "condensed"}
+"""Left to itself, the search gives a small family no iterations, and the quick check where that can pass."""
 LEAST_CAP: Mapping[str, Any] = {"iterations": 3, "hidden": (8,), "max_instructions": "least"}
 SPARSE: Mapping[str, Any] = {"hidden": (), "form": "sparse"}
 """Only the search can tell how many iterations reach the tolerance."""

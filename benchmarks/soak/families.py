@@ -5,8 +5,8 @@ from functools import partial
 
 import warmqp as wq
 
-from . import allocation, control, varying
-from .case import LEAST_CAP, SPARSE, STAGEWISE, Case
+from . import allocation, control, degenerate, varying
+from .case import CONDENSED, LEAST_CAP, SPARSE, STAGEWISE, UNLEARNED, Case
 from .control import INF, axis, cart_pole, fenced_axis, pendulum, runtime_model, servo
 from .least_squares import LEAST_SQUARES
 
@@ -69,6 +69,15 @@ CASES |= {
     for name, case in (_BOTH | _STAGEWISE_ALONE).items()
 }
 CASES |= {f"squares_{name}": case for name, case in LEAST_SQUARES.items()}
+CASES |= degenerate.CASES
+_VARYING_MPC = ("runtime_model_bounds", *(f"stagewise_{name}" for name in ("each_step", "lane", "tuned_tracking", "obstacle")))
+CASES |= {
+    f"condensed_{name.removeprefix('stagewise_')}": replace(CASES[name], training=CONDENSED) for name in _VARYING_MPC
+}
+CASES |= {
+    f"unlearned_{name}": replace(case, training=UNLEARNED | {"samples": case.training.get("samples")})
+    for name, case in LEAST_SQUARES.items()
+}
 
 _FOR_THE_LEAST_CAP = ("axis", "state_bounds", "pendulum", "soft_1e2", "rate_limits", "runtime_bounds")
 LEAST = {f"least_{name}": replace(CASES[name], training=LEAST_CAP) for name in _FOR_THE_LEAST_CAP} | {

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -41,11 +42,11 @@ def _family(qp: Callable[..., Any], n: int, **parameters: wq.Box) -> wq.Family:
     return wq.Family(qp, parameters, outputs={"x": slice(0, n)})
 
 
-def rank_deficient() -> wq.Family:
+def rank_deficient(damping: float = 1e-3) -> wq.Family:
     """The last row of J is twice the first, exactly so in float32, and its target disagrees."""
 
     def qp(J: Array, e: Array) -> Any:
-        return _qp(np.vstack([J, 2 * J[0]]), e, np.eye(6), -1, 1, damping=1e-3)
+        return _qp(np.vstack([J, 2 * J[0]]), e, np.eye(6), -1, 1, damping=damping)
 
     return _family(qp, 6, J=_within(1, 2, 6), e=_within(3, 3))
 
@@ -120,6 +121,7 @@ def _trained_near(J: Array) -> Mapping[str, Any]:
 
 LEAST_SQUARES = {
     "rank_deficient": Case(rank_deficient, feasible=True, training=ANY_FORM),
+    "well_damped": Case(partial(rank_deficient, 0.05), feasible=True, training=ANY_FORM),
     "nearly_singular": Case(nearly_singular, feasible=True, training=ANY_FORM),
     "undamped": Case(undamped, feasible=True, training=ANY_FORM),
     "meeting_bounds": Case(meeting_bounds, training=_trained_near(_NOMINAL), floors={"limit": 0.0}),

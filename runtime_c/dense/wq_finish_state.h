@@ -18,6 +18,9 @@ typedef struct {
 
 typedef struct {
     wq_set set;
+    const wq_real *M_low; /* with WQ_CANCELS or WQ_PIVOTS, what rounding left out of M */
+    const int32_t *pins;  /* WQ_PINS codes: lists of rows that are known to pin each other, each ended by a zero */
+    const wq_real *pin_weights; /* the sizes of the weights with which they cancel */
     const wq_real *sizes; /* for each row, how large the terms of a0 and its bounds get in the box */
     int32_t rows;         /* a multiple of 8. Those beyond the set's stride wait until the others hold, or one has entered. */
     int32_t refinements;  /* of v, after verdicts that fail */
@@ -35,7 +38,7 @@ typedef struct {
     int32_t evaluated; /* the finish gave up with every row's value at v in `a` */
     int32_t length;    /* v is zero from here on; 0 if v is out of date */
     wq_real *v;
-    wq_real *normal;   /* scratch, as long as v */
+    wq_real *normal;   /* scratch, as long as v, or twice that where there is M_low */
     wq_real *a;        /* the rows' values at v */
     int32_t *violated; /* scratch, one for each row */
     wq_best best;
@@ -43,6 +46,8 @@ typedef struct {
     wq_real excess;  /* its violation then */
 
     int32_t touching;      /* rows that are not held, and yet within the window of a bound */
+    int32_t has_pins;      /* the verdict has found one of those pinned */
+    int32_t has_exchanges; /* before that, it let one take a held row's place */
     wq_real ignored;       /* a violation that is left to the verdict */
     wq_real rounding;      /* once recentred, what rounding the parameters can have done to a row; until then 0 */
     wq_real size;          /* of the terms that were added to a0: about |v|, or of the multipliers */

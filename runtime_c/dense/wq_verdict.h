@@ -8,6 +8,7 @@
 #define WQ_VERDICT_H
 
 #include "wq_farkas.h"
+#include "wq_pinned.h"
 
 /* The squared length of the move whose effect on the rows is b, given z = L^-1 b. */
 WQ_SHARED wq_real wq_move_square(const wq_factor *factor, const wq_real *z)
@@ -108,16 +109,20 @@ WQ_SHARED int32_t wq_ratio_test(const wq_set *set, const wq_real *ray, wq_real l
 
 /* The set's last row nearly depends on the others, by `ray`, and may be violated by `hidden`. Returns how far v
  * moves if it takes the place of the row that the ratio test picks. `normal` bounds the length of M' ray. */
-static inline wq_real wq_exchange_move(const wq_set *set, wq_real *ray, wq_real hidden, wq_real normal, wq_real leeway)
+static inline wq_real wq_exchange_move(wq_finish *finish, wq_real *ray, wq_real hidden, wq_real normal)
 {
+    const wq_set *const set = &finish->set;
     const int32_t last = set->factor.count - 1;
-    const int32_t leaving = wq_ratio_test(set, ray, leeway);
+    const int32_t leaving = wq_ratio_test(set, ray, WQ_LEEWAY * finish->error_limit);
     wq_real length = WQ_UNBOUNDED;
     if (leaving >= 0) {
         int32_t slot;
         wq_factor others = set->factor;
         const wq_real release = hidden / wq_abs(ray[leaving]);
         const wq_real along = wq_abs(set->y[leaving] / ray[leaving]);
+        if ((WQ_SQUEEZED != 0) && ((set->upper[set->row[leaving]] - set->lower[set->row[leaving]]) < release)) {
+            finish->has_pins = 1; /* Its own bounds pin it. */
+        }
         length = along * normal;
         for (slot = 0; slot < last; slot++) {
             length -= wq_min((set->y[slot] + (along * ray[slot])) * set->side[slot], WQ_ZERO);
@@ -131,28 +136,6 @@ static inline wq_real wq_exchange_move(const wq_set *set, wq_real *ray, wq_real 
     return length;
 }
 
-/* Whether the rows that clearly take part in `ray` all oppose each other, and are too many to be independent, since
- * they have fewer columns than that. If the last is then violated at all, the instance is infeasible by a rounding.
- * That is how a controller rides a bound. A weight up to `unclear` takes no part. */
-WQ_RARE int32_t wq_rows_pin_each_other(const wq_set *set, const wq_real *ray, wq_real unclear)
-{
-    int32_t rows = 0;
-    int32_t columns = 0;
-    int32_t slot;
-    for (slot = 0; (slot < set->factor.count) && (rows >= 0); slot++) {
-        if ((wq_abs(ray[slot]) > unclear) || (slot == (set->factor.count - 1))) {
-            int32_t length;
-            const wq_real *const entry = wq_stairs_row(&set->M, set->row[slot], &length);
-            while ((length > columns) && (entry[WQ_STAIR_ROWS * (length - 1)] == WQ_ZERO)) {
-                length--;
-            }
-            columns = (length > columns) ? length : columns;
-            rows += ((ray[slot] * set->side[slot]) > WQ_ZERO) ? 1 : -set->capacity;
-        }
-    }
-    return (rows > columns) ? 1 : 0;
-}
-
 /* How much further v moves for a free row that may be violated, whose violation is given. If it cannot be, the
  * result is negative: minus its least slack. A row that v can move along is left in the set, so that the next one is
  * judged with it. */
@@ -162,48 +145,36 @@ WQ_RARE wq_real wq_free_row_move(wq_finish *finish, int32_t row, wq_real side, w
     const int32_t last = set->factor.count;
     const int32_t independent = wq_add_row(set, row, side, 1);
     wq_real *const ray = &set->x[set->capacity];
-    wq_real hidden = violation;
-    wq_real noise = WQ_ZERO;
-    wq_real weight = WQ_ZERO;
+    wq_tally tally = { violation, WQ_ZERO, WQ_ZERO };
     wq_real move;
     int32_t kept = 0;
     int32_t slot;
     set->target[last] = WQ_ZERO;
     wq_last_ray(set, ray);
     for (slot = 0; slot <= last; slot++) {
-        hidden += wq_abs(ray[slot] * set->target[slot]);
-        noise += wq_abs(ray[slot]) * wq_noise(finish, set->row[slot], set->bound[slot]);
-        weight += wq_abs(ray[slot]);
+        wq_tally_row(&tally, wq_abs(ray[slot]), set->target[slot], wq_noise(finish, set->row[slot], set->bound[slot]));
     }
-    hidden += noise;
-    move = hidden;
-    if ((wq_is_finite(hidden) != 0) && (hidden > WQ_ZERO)) {
+    move = tally.hidden;
+    if ((wq_is_finite(move) != 0) && (move > WQ_ZERO)) {
+        const wq_real unclear = WQ_RAY_ROUNDINGS * WQ_ROUNDOFF * tally.weight * finish->amplification * finish->amplification;
         if (independent != 0) {
-            move = hidden * wq_root(set->factor.inverse[last]);
+            move *= wq_root(set->factor.inverse[last]);
             set->target[last] = wq_abs(violation);
             kept = 1;
-        } else if (!WQ_AFFORDS(set->budget, WQ_PRICE_EXCHANGE(last) + WQ_PRICE_PIN(last + 1)) ||
-                   (wq_rows_pin_each_other(set, ray, WQ_RAY_ROUNDINGS * WQ_ROUNDOFF * weight * finish->amplification * finish->amplification) != 0)) {
-            /* More than rounding explains is a conflict, which the finish must go on to prove. */
-            move = (hidden <= ((WQ_FOUR * noise) + (weight * wq_explained(finish)))) ? WQ_TIE_BREAK : WQ_UNBOUNDED;
-        } else {
+        } else if (WQ_AFFORDS(set->budget, WQ_PRICE_PIN(last + 1)) && (wq_rows_pin_each_other(finish, ray, unclear) != 0)) {
+            move = wq_pinned_move(finish, &tally);
+        } else if (WQ_AFFORDS(set->budget, WQ_PRICE_EXCHANGE(last))) {
+            const wq_real past = ((WQ_SQUEEZED != 0) && (finish->has_pins != 0)) ? wq_move_past_pins(finish, ray, unclear, tally.hidden) : WQ_ZERO;
+            finish->has_exchanges = (finish->has_pins == 0) ? 1 : finish->has_exchanges;
             (void)wq_combine_rows(set, ray, finish->normal);
-            move = wq_root(wq_dot(set->variables, finish->normal, finish->normal)) + (WQ_ROUNDOFF * weight);
-            move = wq_exchange_move(set, ray, hidden, move, WQ_LEEWAY * finish->error_limit);
+            move = wq_root(wq_dot(set->variables, finish->normal, finish->normal)) + (WQ_ROUNDOFF * tally.weight);
+            move = past + wq_exchange_move(finish, ray, tally.hidden, move);
+        } else {
+            move = WQ_UNBOUNDED;
         }
     }
     set->factor.count = last + kept;
     return (wq_is_finite(move) != 0) ? move : WQ_UNBOUNDED;
-}
-
-/* The slot that holds a row, or -1. */
-WQ_SHARED int32_t wq_slot_of(const wq_set *set, int32_t row)
-{
-    int32_t slot = set->factor.count - 1;
-    while ((slot >= 0) && ((set->row[slot] != row) || (set->side[slot] == WQ_ZERO))) {
-        slot--;
-    }
-    return slot;
 }
 
 /* How far v must move for one free row, after moves of `held` and `pushed`. If it need not, this is minus its slack. */
@@ -216,6 +187,10 @@ WQ_INLINE wq_real wq_judge_free_row(wq_finish *finish, int32_t row, wq_real held
     if ((move > (pushed - room)) && (row >= set->known) && (wq_rows_dot(set, row, row) == WQ_ZERO)) {
         /* A row that no variable reaches cannot move v, but must hold to within rounding. */
         move = ((violation - pushed) > wq_explained(finish)) ? WQ_UNBOUNDED : -WQ_UNBOUNDED;
+#if WQ_PINS
+    } else if ((move > WQ_ZERO) && (wq_is_listed(finish, row, side, violation, &move) != 0)) {
+        /* The list has given the move. */
+#endif
     } else if (move > WQ_ZERO) {
         move = ((set->factor.count < set->capacity) && WQ_AFFORDS_ROW(set, row) && WQ_AFFORDS(set->budget, WQ_PRICE_FREE_ROW(set->factor.count)))
                    ? wq_free_row_move(finish, row, side, violation) : WQ_UNBOUNDED;
@@ -227,7 +202,7 @@ WQ_INLINE wq_real wq_judge_free_row(wq_finish *finish, int32_t row, wq_real held
 
 /* How much further v moves for the free rows, after a move of `held` for the others. Those that cannot be violated
  * have some slack, which the moves for the rest may use up. Once recentred, they are then judged again as if those had. */
-WQ_SHARED wq_real wq_free_rows_move(wq_finish *finish, wq_real held)
+WQ_SHARED wq_real wq_judge_free_rows(wq_finish *finish, wq_real held)
 {
     wq_set *const set = &finish->set;
     int32_t count = wq_scan(finish, finish->a, 0, finish->rows, -(wq_max(finish->error_limit, held) + wq_most_noise(finish)));
@@ -269,6 +244,21 @@ WQ_SHARED wq_real wq_free_rows_move(wq_finish *finish, wq_real held)
     set->uncached = uncached;
     /* Each row was judged without the moves of those after it, which are allowed for by counting them twice. */
     return (total <= room) ? (WQ_TWO * total) : WQ_UNBOUNDED;
+}
+
+/* The same, and once more if a pin turned up after an exchange that it may forbid. */
+WQ_SHARED wq_real wq_free_rows_move(wq_finish *finish, wq_real held)
+{
+    wq_real move;
+    finish->has_pins = 0;
+    finish->has_exchanges = 0;
+    move = wq_judge_free_rows(finish, held);
+#if WQ_SQUEEZED
+    if ((finish->has_pins != 0) && (finish->has_exchanges != 0)) {
+        move = wq_judge_free_rows(finish, held);
+    }
+#endif
+    return move;
 }
 
 /* The error of the point itself: in v + M'y = 0, and in storing v. */

@@ -8,9 +8,11 @@ import scipy.linalg as la
 from ...problem.arrays import Array
 from ...problem.feasibility import conflicting_rows
 from ...problem.qp import ParametricQP
+from ...problem.switches import switches
 from ..method import Method
 from ..polish import HORIZON, PolishSettings
 from .form import DenseForm
+from .pins import Pin, pins_of
 from .reduction import spanning_rows
 
 REFINEMENTS = 3
@@ -21,17 +23,38 @@ _DUAL_SHIFT = 2.0**-43
 """Just above the extended rounding of a pivot of M M', whose diagonal is 1."""
 SPARE_ROWS = 4
 """A row that depends on the held ones pushes another out, so few more than n are ever held."""
+_NO_CURVATURE = 1e-12
+"""Of the proximal term's."""
 _MOST_GROWTH = 1e8
 """Beyond this, an unstable plant makes independent rows look as if they cancel."""
 
 
 class DensePolish:
     def __init__(self, qp: ParametricQP, method: Method, form: DenseForm) -> None:
-        self.qp, self.form, self.stopping = qp, form, method.stopping
+        self.qp, self.method, self.form, self.stopping = qp, method, form, method.stopping
 
     @cached_property
     def can_conflict(self) -> bool:
         return bool(conflicting_rows(self.qp).any())
+
+    @cached_property
+    def pins(self) -> list[Pin]:
+        is_wanted = self.method.finishes and not self.method.compact and self.can_conflict
+        return pins_of(self.qp, self.form) if is_wanted else []
+
+    @property
+    def cancels(self) -> bool:
+        """Whether a switch or a list says that rows may pin each other, and extended tables can show it."""
+        has_tables = self.method.finishes and (self.stopping.recentres or self.stopping.polish_steps)
+        return bool(has_tables and self.can_conflict and (switches(self.qp).any() or self.pins))
+
+    @property
+    def pivots(self) -> bool:
+        """Whether it is a linear program that can have a vertex, so that simplex steps lead to its polish."""
+        pull, n = self.form.pull, self.form.n
+        if pull is None or not self.stopping.polish_steps or self.form.m < n:
+            return False
+        return bool(np.abs(pull.weights[:, self.qp.p :] - np.eye(n)).max() < _NO_CURVATURE)
 
     @property
     def radius(self) -> float:
