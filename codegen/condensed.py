@@ -89,7 +89,7 @@ def _plan_buffers(plan: Plan, layout: Layout) -> None:
 def _plan_rows(plan: Plan, layout: Layout) -> None:
     form, softness = layout.form, layout.method.softness
     spans, C, give = form.programs.spans, form.programs.fixed[1], form.elimination.give
-    entries = [C[row, j] for row in np.flatnonzero(~spans.varies) for j in spans.columns(row)]
+    entries = [C[row, j] for row in np.flatnonzero(~spans.varies).tolist() for j in spans.columns(row)]
     plan.reals("fixed_entries", entries, "The rows that do not vary.")
     plan.buffer("entries", int(spans.room[spans.varies].sum()) + _OVERREAD)
     places = np.column_stack([spans.first, spans.length, spans.starts + len(entries) * spans.varies])

@@ -201,7 +201,9 @@ def _plan_interface(plan: Plan, qp: ParametricQP) -> dict[str, Any]:
             "moving_limits", limits.pairs, "Limits that depend on the parameters, in pairs.", split=False
         )
         plan.indices("limited", limits.picks, "The output that each pair limits.")
-    matrices = [name for name, used in qp.named_parameters(1.0 * qp.in_matrices).items() if used.any()]
+    matrices = [
+        name for name, used in qp.named_parameters(qp.in_matrices.astype(float)).items() if used.any()
+    ]
     if matrices:
         plan.buffer("prepared", 1, "int32")
     plan.multiply_adds += 3 * qp.p + 8

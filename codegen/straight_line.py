@@ -44,7 +44,7 @@ class PlainWriter:
     def lines(self, listing: Listing) -> list[str]:
         lines = []
         for run in listing.runs:
-            self._locals, body, stores = {}, [], []
+            self._locals, body, stores = {}, list[str](), list[str]()
             for k, statement in enumerate(run.body):
                 body += self._define(f"t{k}", statement)
                 self._locals[statement.target] = f"t{k}"

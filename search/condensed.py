@@ -1,4 +1,4 @@
-"""The condensed form's candidates: the finish alone, and a climb over the network and k if a guess could pay."""
+"""The condensed form's candidates: the finish alone, and a learned guess if that could pay."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -62,9 +62,9 @@ class CondensedSearch:
     def candidates(self, rivals: Sequence[Candidate]) -> list[Candidate]:
         state, options, like = self.state, self.state.options, self.state.options.like
         if like and isinstance(like.method.form, CondensedForm):
-            learns = like.method.form.iterated.any()
+            learns = bool(like.method.form.iterated.any())
         else:
-            learns = options.hidden is not None or options.iterations or options.loss
+            learns = options.hidden is not None or bool(options.iterations or options.loss)
         self._order_rows()
         if learns and self.form.elimination.m:
             return [self._learned()]

@@ -1,4 +1,4 @@
-"""Which violated row the condensed finish takes first. A good order halves the rows that it has to drop again."""
+"""Which violated row the condensed finish takes first. With a good order, fewer are dropped again."""
 
 from dataclasses import replace
 from functools import cache
@@ -24,8 +24,8 @@ _POWER = 8
 def with_priorities(state: SearchState, method: Method) -> Method:
     """A descent over a few traits of the rows.
 
-    Any change escapes the instances that were sought against the last order. So each stride begins with a search
-    against the new one, and from the best so far on all the finds.
+    Any change escapes the instances that were sought against the last order. So each stride begins with a
+    search against the new one, and from the best so far on all the finds.
     """
     form = method.form
     assert isinstance(form, CondensedForm)

@@ -96,7 +96,7 @@ def _stagewise_softness(qp: ParametricQP, form: StagewiseForm) -> Array:
 
 
 def _row_softness(qp: ParametricQP, sources: Indices, variances: Array, later: Indices) -> Array:
-    """A bound has one price at every step, in its own units: its variance where the inputs move it most easily.
+    """A bound has one price at every step, in its own units: its largest variance at any.
 
     sources: each row's place in the family. later: each row's a step later.
     """

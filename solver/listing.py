@@ -177,7 +177,7 @@ def _strided(first: Statement, second: Statement) -> Statement:
 
 
 def _is_pass(body: tuple[Statement, ...], k: int, statements: list[Statement]) -> bool:
-    """Each pass stores at its end. So a sum of the same pass must be one that every pass reads in that way."""
+    """Each pass stores at its end. So what one pass reads of its own sums, every pass must."""
     if len(statements) < len(body):
         return False
     targets, written = {each.target for each in body}, {each.target for each in statements}

@@ -8,7 +8,7 @@ INF = np.inf
 
 
 def squares(damping=0.05, *, residual_first=False, twice=False):
-    """Least squares in five bounded variables. twice: each has a second, scaled row, as a rate limit gives."""
+    """Least squares in five bounded variables. twice: each has a second, scaled row."""
 
     def qp(J, e, room):
         rows = np.vstack([np.c_[J, np.eye(3)], np.eye(5, 8), *[-0.7 * np.eye(5, 8)] * twice])

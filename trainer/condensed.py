@@ -16,7 +16,7 @@ _CHUNK = 500
 
 
 def with_problems(form: CondensedForm, theta: Array, *, outputs: bool) -> Array:
-    """Each row of theta, and then its whitened rows and their bounds, and its outputs' map if that is wanted."""
+    """Each row of theta, then its whitened rows and their bounds, and its outputs' map if that is wanted."""
     rows, chunks = form.iterated, []
     for part in np.array_split(theta, -(-len(theta) // _CHUNK)):
         each = whiten(form.elimination, part)
@@ -44,7 +44,7 @@ def condensed_splitting(qp: ParametricQP, form: Form, settings: FitSettings) -> 
         inverse = jnp.linalg.inv(jnp.eye(n) + jnp.matmul(weighted, M, precision=HIGHEST))
 
         def solve(s: jax.Array) -> jax.Array:
-            return (inverse * (weighted * s[:, None]).sum(axis=2)[:, None]).sum(axis=2)
+            return jnp.sum(inverse * (weighted * s[:, None]).sum(axis=2)[:, None], axis=2)
 
         def reflect(s: jax.Array) -> tuple[jax.Array, jax.Array]:
             a = (M * solve(s)[:, None]).sum(axis=2)

@@ -70,9 +70,13 @@ CASES |= {
 }
 CASES |= {f"squares_{name}": case for name, case in LEAST_SQUARES.items()}
 CASES |= degenerate.CASES
-_VARYING_MPC = ("runtime_model_bounds", *(f"stagewise_{name}" for name in ("each_step", "lane", "tuned_tracking", "obstacle")))
+_VARYING_MPC = (
+    "runtime_model_bounds",
+    *(f"stagewise_{name}" for name in ("each_step", "lane", "tuned_tracking", "obstacle")),
+)
 CASES |= {
-    f"condensed_{name.removeprefix('stagewise_')}": replace(CASES[name], training=CONDENSED) for name in _VARYING_MPC
+    f"condensed_{name.removeprefix('stagewise_')}": replace(CASES[name], training=CONDENSED)
+    for name in _VARYING_MPC
 }
 CASES |= {
     f"unlearned_{name}": replace(case, training=UNLEARNED | {"samples": case.training.get("samples")})

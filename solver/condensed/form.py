@@ -29,7 +29,7 @@ class CondensedForm:
 
     iterated: the rows that the iterations have. With none, the finish starts from the unconstrained optimum.
     lengths: how far a unit moves each row. spreads: the same for each variable, and then for each output.
-    priorities: what each row's violation counts for, when the finish picks the worst. Empty if all count alike.
+    priorities: what each row's violation counts for, in picking the worst. Empty if all count alike.
     leverage: the most that each output moves with each variable.
     sizes: about the largest value of each variable at any optimum.
     can_conflict: whether an instance can be infeasible though no bounds cross.
@@ -81,7 +81,7 @@ class CondensedForm:
         return bool(is_bound.all() and not self.elimination.give.any())
 
     def quick_check(self, extent: Array, tolerances: Array, roundoff: float) -> tuple[Program, Array] | None:
-        """The program, and a weight for each entry of the gradient. With its squares, their sum must be under 1."""
+        """The program, and weights for the squares of the gradient. The sum of both must be under 1."""
         order, floors = self.elimination, floors_of(self.elimination)
         is_direct = np.isin(order.outputs, order.free).all() and not order.rows_are_derived
         if not (self.has_only_bounds and is_direct and floors.size):

@@ -1,4 +1,4 @@
-"""Douglas-Rachford iterations on a batch, in float64: the reference for runtime_c/condensed/wq_iterations.h."""
+"""Douglas-Rachford iterations in float64: the reference for runtime_c/condensed/wq_iterations.h."""
 
 import numpy as np
 
@@ -13,7 +13,8 @@ class CondensedIteration:
     """The state is in the rows' own units, and rho is a multiple of one over each row's squared length."""
 
     def __init__(self, qp: ParametricQP, method: Method, theta: Array) -> None:
-        assert isinstance(form := method.form, CondensedForm)
+        form = method.form
+        assert isinstance(form, CondensedForm)
         self.problem, self.alpha, rows = whiten(form.elimination, theta), method.steps.alpha, form.iterated
         self.M, self.lower, self.upper = (
             part[:, rows] for part in (self.problem.M, self.problem.lower, self.problem.upper)

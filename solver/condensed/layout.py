@@ -65,7 +65,7 @@ class Layout:
 
     @cached_property
     def holders(self) -> Indices:
-        """For each variable, the first hard row that bounds it alone on both sides, or else the rows' count."""
+        """For each variable, the first hard row that bounds it alone on both sides, or else m."""
         order, programs = self.form.elimination, self.form.programs
         spans, holders = programs.spans, np.full(order.n, order.m)
         is_bound = (spans.length == 1) & ~spans.varies & programs.fixed[1].any(axis=1) & (order.give == 0)

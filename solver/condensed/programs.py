@@ -166,8 +166,8 @@ class Programs:
     def matrices(self) -> Listing:
         """What varies of H and C.
 
-        If it `loops`, it makes columns j and j + 1 on each pass, from the last. It is given their unit vectors
-        in work->step and work->v, and leaves H's columns in work->normal and work->best.
+        If it `loops`, it makes columns j and j + 1 on each pass, from the last. It is given their unit
+        vectors in work->step and work->v, and leaves H's columns in work->normal and work->best.
         """
         return self._column_loop() if self.loops else listing_of(self._written_out(self.spans))
 

@@ -1,8 +1,8 @@
 """A check in working precision, for a family with only bounds and a fixed weight on every variable.
 
-Let D be those weights, so that H is at least D. A point within the bounds whose projected gradient is r is then
-within |r| of the optimum, where the distance is in D's norm and r is in its inverse's. The rounding in r is
-bounded from the largest that each entry of the matrices gets in the box.
+Let D be those weights, so that H is at least D. A point within the bounds whose projected gradient is r is
+then within |r| of the optimum, where the distance is in D's norm and r is in its inverse's. The rounding in r
+is bounded from the largest that each entry of the matrices gets in the box.
 """
 
 import numpy as np
@@ -38,19 +38,19 @@ def rounding_weights(order: Elimination, extent: Array) -> tuple[float, Array]:
     P, A = (_sizes(matrix, extent) for matrix in (order.P, order.A))
     pivots = order.A.filled(np.abs(order.A.values.offset))[order.definitions, order.defined]
     spread = sp.csr_array((1 / pivots, (order.defined, order.definitions)), shape=(n, order.A.shape[0]))
-    uses = (spread @ A).toarray()
+    uses: Array = sp.csr_array(spread @ A).toarray()
     uses[order.defined, order.defined] = 0.0
-    reach = np.linalg.inv(np.eye(n) - uses)
+    reach: Array = np.linalg.inv(np.eye(n) - uses).astype(np.float64)
     longest = max(np.diff(part.slope.indptr).max(initial=0) for part in (order.P.values, order.A.values))
-    longest += _SPARE_ROUNDINGS
+    longest = int(longest) + _SPARE_ROUNDINGS
     forward = (uses > 0).sum(axis=1) + spread.astype(bool) @ np.diff(order.u.slope.indptr) + longest
     backward = (uses > 0).sum(axis=0) + np.diff(P.indptr) + np.diff(order.q.slope.indptr) + longest
 
     def in_cost(moves: Array) -> Array:
-        return np.sqrt((moves * (P @ moves)).sum(axis=0))
+        return np.asarray(np.sqrt(np.einsum("ij,ij->j", moves, P.toarray() @ moves)))
 
     # The last column stands for the terms with no variable.
-    sums = np.column_stack([uses, spread @ order.u.terms(extent)])
+    sums = np.column_stack([uses, spread.toarray() @ order.u.terms(extent)])
     weights = in_cost(reach @ (forward[:, None] * sums))
     sums = reach.T @ np.column_stack([P.toarray(), order.q.terms(extent)])
     weights += np.linalg.norm(

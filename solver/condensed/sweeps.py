@@ -1,4 +1,4 @@
-"""A family's two passes, written into a graph: the defined variables in order, and the gradient back again."""
+"""A family's two passes, as a graph: the defined variables in order, and the gradient back again."""
 
 from collections.abc import Sequence
 

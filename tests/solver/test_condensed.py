@@ -68,7 +68,7 @@ def test_bounds_that_meet_and_a_singular_matrix_are_solved_and_bounds_that_cross
 
 @pytest.mark.parametrize("tol", [1e-3, 1e-4])
 def test_the_quick_check_passes_nothing_that_is_out_of_tolerance(tol, tmp_path):
-    """At the least damping that has it, and where rounding is worst: large terms that cancel, at the corners of the box."""
+    """At the least damping that has it, and at the box's corners, where large terms cancel."""
     models = (condensed(squares(damping), tol) for damping in np.geomspace(0.004, 1, 17))
     model = next(model for model in models if model.method.form.checks_quickly)
     qp, rng = model.qp, np.random.default_rng(1)
