@@ -74,7 +74,7 @@ def checked_options(qp: ParametricQP, like: Model | None = None, **given: Any) -
             raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, but is {given[name]!r}.")
     if given["loss"] == "active_set" and (given["finish"] is False or given["form"] == "sparse"):
         raise InputError(
-            'loss="active_set" trains for the finish of the dense or the stagewise form. '
+            'loss="active_set" trains for a finish, in any form but the sparse. '
             'Use "fixed_point" or "regression".'
         )
     if given["max_instructions"] is not None and any(part.name == "out_of_budget" for part in qp.outputs):

@@ -47,19 +47,19 @@ class StagewiseSearch:
         if (state.options.iterations or 0) > _MOST_ITERATIONS and not state.options.form:
             raise InputError("The stagewise form runs all its iterations.")
         self.state, self.form = state, stagewise_form(state.qp, state.pilot.theta, state.pilot.optima.x)
-        self._untrained = untrained_stagewise(self.form, _MOST_STEPS)
+        self.untrained = untrained_stagewise(self.form, _MOST_STEPS)
 
     @property
     def _is_quick(self) -> bool:
         return bool(self.state.options.brief or self.state.options.like or self.state.no_compiler)
 
     def floor(self) -> Forecast:
-        state, prices = self.state, solver_of(self.state.qp, self._untrained).prices()
-        overshoot = state.overshoot(state.sizes(replace(self._untrained, compact=True)))
+        state, prices = self.state, solver_of(self.state.qp, self.untrained).prices()
+        overshoot = state.overshoot(state.sizes(replace(self.untrained, compact=True)))
         return Forecast(overshoot, _LEFT_BY_LEARNING * (prices.usual + prices.share * prices.typical))
 
     def forecast(self) -> float:
-        if not (compiled := self.state.compiled(self._untrained)):
+        if not (compiled := self.state.compiled(self.untrained)):
             return self.floor().worst
         return _LEFT_BY_LEARNING * float(compiled.measure(self.state.pilot.theta).estimated.max())
 
@@ -110,7 +110,7 @@ class StagewiseSearch:
 
     def _labeller(self) -> Compiled | None:
         for dtype in ("float32", "float64"):
-            compiled = self.state.compiled(self._untrained, dtype)
+            compiled = self.state.compiled(self.untrained, dtype)
             if compiled and compiled.measure(self.state.pilot.theta).solved.mean() > _USABLE:
                 return compiled
         return None

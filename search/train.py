@@ -47,7 +47,7 @@ def train(
     iterations: of Douglas-Rachford.
     hidden: the widths of the network's layers. `()` is an affine warm start.
     finish: whether to end with exact active-set steps. False runs the same work on every call.
-    form: "dense", "sparse" or "stagewise".
+    form: "dense", "condensed", "stagewise" or "sparse".
     loss: "fixed_point", "regression" or, for the finish, "active_set".
     max_flash, max_ram: in bytes, for float32 on a Cortex-M. RAM includes the stack.
     max_instructions: a cap on one solve that the C enforces, for float32 on a Cortex-M4F. By default it

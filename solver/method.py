@@ -81,7 +81,7 @@ class Steps:
 class Stopping:
     """iterations: how many are run, at most.
     early: whether the sparse form stops at the first of its checks that passes.
-    finish_steps: the cap on the steps of the dense or the stagewise form's finish, or zero for none.
+    finish_steps: the cap on the finish's steps, or zero for none. The sparse form has only the polish.
     threshold: "solved" needs the residual, or that finish's estimate of the error in v, to be within this. In
         the sparse form with a polish, it only says when the iterations hand over.
     calibrated: the threshold was measured on samples and not derived, so it is tightened outside the box.
@@ -112,7 +112,7 @@ class WarmStart:
         it was expected next.
     successor: from the first `inputs` outputs and then the first entries of theta, where the first of those
         are expected next. It has no rows unless the family is of a plant.
-    later: for each row of the dense form, the same a step later, or else itself. Otherwise empty.
+    later: for each row of the dense or the condensed form, the same a step later, or else itself. Otherwise empty.
     """
 
     nearness: Array

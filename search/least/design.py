@@ -8,6 +8,7 @@ from functools import partial
 
 from ...model.record import Tradeoff
 from ...problem.errors import BudgetError, InputError, WarmQPWarning
+from ...solver.condensed.form import CondensedForm
 from ...solver.dense.form import DenseForm
 from ...solver.method import Method
 from ...solver.prices import MOST_INSTRUCTIONS
@@ -158,6 +159,10 @@ class ControllerSearch:
         ample = self._exact().cap or min(int(needed(state, method).max()), MOST_INSTRUCTIONS)
         floor, most = max(least, floor_of(state, method, 1)), int(min(contest.least_good, ample))
         least_cap(partial(self.is_good, method), floor, most, _CLOSELY)
+        if isinstance(method.form, CondensedForm) and not state.options.form:
+            with contextlib.suppress(InputError):
+                if floor_of(state, StagewiseSearch(state).untrained) < contest.least_good:
+                    self._iterate_only(method)
         return contest.cheapest
 
     def _iterate_only(self, exact: Method) -> None:

@@ -74,6 +74,17 @@ def test_the_page_on_processes(tmp_path):
     shell(f"cc {' '.join(STRICT)} -Iout/src -c main.c", tmp_path)
 
 
+def test_the_page_on_matrices(tmp_path):
+    variables = {}
+    exec(blocks("matrices.md", "python")[0], variables)
+    assert variables["model"].summary()["form"] == "condensed"
+    wq.generate(variables["model"], tmp_path, name="ctl")
+    (tmp_path / "main.c").write_text(
+        '#include <stddef.h>\n#include "ctl.h"\n' + blocks("matrices.md", "c")[0]
+    )
+    shell(f"cc {' '.join(STRICT)} -Isrc -c main.c", tmp_path)
+
+
 def test_every_public_name_is_in_the_reference():
     table = (DOCS / "python.md").read_text(encoding="utf-8").split("\n## ")[0]
     assert set(re.findall(r"`(\w+)`", table)) == set(wq.__all__)
