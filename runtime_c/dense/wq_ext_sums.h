@@ -40,7 +40,6 @@ WQ_INLINE wq_ext wq_exact_map(const wq_ext_map *map, int32_t row, const wq_real 
 }
 #endif
 
-#if WQ_CANCELS || WQ_PIVOTS
 /* Adds weight times a row of M to `normal`, whose second half is the second part. */
 WQ_SHARED void wq_gather_row(const wq_finish *finish, int32_t row, wq_real weight)
 {
@@ -63,6 +62,5 @@ WQ_SHARED void wq_gather_row(const wq_finish *finish, int32_t row, wq_real weigh
     }
 #endif
 }
-#endif
 
 #endif

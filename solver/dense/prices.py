@@ -45,7 +45,7 @@ def dense_prices(qp: ParametricQP, method: Method, form: DenseForm) -> Prices:
         if method.stopping.polish_steps:
             steps |= _polish(qp, form, layout)
         finish = DensePolish(qp, method, form)
-        if finish.cancels or finish.pivots:
+        if finish.cancels:
             steps |= _cancelling(layout)
         if finish.pins:
             steps["pins"] = Price(70 + 7 * sum(pin.rows.size + 1 for pin in finish.pins))
@@ -149,6 +149,7 @@ def _finish(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[str,
         "proof": Price(150 + 3 * n, 48),
         "dependent": _BACK + Price(320 + 3 * n, 70),
         "pin": Price(40, 34 + 7 * zeros),
+        "cancel_row": Price(70, 24),
         "refine_ray": _FORWARD + _BACK + Price(200, 62 + 5.5 * longest),
         "refine": _FORWARD + _BACK + combine + Price(50, 26),
         "verdict": verdict,
@@ -183,7 +184,6 @@ def _cancelling(layout: DenseLayout) -> dict[str, Price]:
     n, longest = layout.variables, int(layout.lengths.max())
     return {
         "cancel": Price(200 + 16 * n, 50),
-        "cancel_row": Price(70, 24),
         "recancel": _FORWARD + _BACK + Price(200 + 4 * n, 75 + 5.5 * longest),
         "recancel_row": Price(50, 3.75),
     }
