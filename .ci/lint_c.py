@@ -43,6 +43,7 @@ CHOICES = (
     "SINGULAR",
     "SOFTENS",
 )
+CONDENSED = ("CAN_CONFLICT", "INLINES_SUMS", "ITERATES", "UNROLLS", "UNROLLS_FACTOR", "UNROLLS_ROWS")
 
 
 @dataclass(frozen=True)
@@ -113,6 +114,8 @@ def main() -> int:
             (runtime / f"{form}.c").write_text("".join(f'#include "{header.name}"\n' for header in headers))
             for compiler, chosen in ((GCC_ON_M4F, 1), (ANY_COMPILER, 0)):
                 macros = (*compiler, *(f"-DWQ_{choice}={chosen}" for choice in CHOICES))
+                if form == "condensed":
+                    macros += (*(f"-DWQ_{choice}={chosen}" for choice in CONDENSED), "-DWQ_VARIABLES=9")
                 findings |= cppcheck(runtime, [f"{form}.c"], ["kernels", "controller", form], *macros)
         (runtime / "boards/dwt.c").write_text('#include "wq_dwt.h"\n')
         programs = (

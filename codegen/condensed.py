@@ -160,6 +160,7 @@ def _shape(model: Model, layout: Layout) -> dict[str, int]:
         "SOFT_ROWS": (order.give > 0).sum(),
         "SLOTS": layout.slots,
         "ITERATED": form.iterated.sum(),
+        "ITERATES": form.iterated.any(),
         "MAX_STEPS": model.method.stopping.finish_steps,
         "FIXED_ENTRIES": spans.length[~spans.varies].sum(),
         "ROWS_VARY": spans.varies.any(),

@@ -62,7 +62,7 @@ class PlainWriter:
 
     def _heading(self, run: Run) -> str:
         first, going = "0", f"k < {run.passes}"
-        if self.columns and min(run.level, run.level + run.rise * (run.passes - 1)) < self.columns - 1:
+        if self.columns and min(run.level, run.level + run.rise * (run.passes - 1)) < self.columns - 2:
             if run.passes == 1:
                 return f"if (j <= {run.level}) "
             if run.rise > 0:

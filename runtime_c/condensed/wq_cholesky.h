@@ -31,7 +31,7 @@ WQ_INLINE wq_real wq_inverse_root(wq_real x)
     int32_t k;
     start.bits = 0x5F375A86U - (wq_bits_of(y) >> 1U);
     y = (wq_real)start.real;
-    for (k = 0; k < (3 + WQ_DOUBLE); k++) {
+    for (k = 0; k < ((WQ_DOUBLE != 0) ? 4 : 3); k++) {
         y += y * (WQ_HALF - (((WQ_HALF * x) * y) * y));
     }
 #endif
@@ -48,7 +48,7 @@ WQ_INLINE wq_real wq_rough_root(wq_real x)
 
 /* x = inverse(L) x, for the first `length` rows. Returns its squared length. Only the held rows' factor can have more
  * than WQ_VARIABLES. */
-WQ_INLINE wq_real wq_substitute(const wq_real *L, int32_t length, wq_real *x)
+WQ_INLINE wq_real wq_run_forward(const wq_real *L, int32_t length, wq_real *x)
 {
     wq_real known[WQ_VARIABLES];
     wq_real squares = WQ_ZERO;
@@ -76,12 +76,12 @@ WQ_INLINE wq_real wq_substitute(const wq_real *L, int32_t length, wq_real *x)
 
 WQ_SHARED wq_real wq_forward(const wq_real *L, int32_t length, wq_real *x)
 {
-    return wq_substitute(L, length, x);
+    return wq_run_forward(L, length, x);
 }
 
 WQ_SHARED wq_real wq_forward_whole(const wq_real *L, wq_real *x)
 {
-    return ((WQ_UNROLLS_FACTOR != 0) || WQ_STREAMS) ? wq_substitute(L, WQ_VARIABLES, x) : wq_forward(L, WQ_VARIABLES, x);
+    return ((WQ_UNROLLS_FACTOR != 0) || WQ_STREAMS) ? wq_run_forward(L, WQ_VARIABLES, x) : wq_forward(L, WQ_VARIABLES, x);
 }
 
 /* out = inverse(L') x, in the same way. x has at least WQ_VARIABLES entries, and those past `length` may be anything. */
@@ -132,7 +132,7 @@ WQ_INLINE void wq_keep_column(wq_work *work, int32_t j, const wq_real *column)
 #endif
 
 /* With no iterations there is one factor, which can then take H from the registers. */
-#if WQ_ITERATED
+#if WQ_ITERATES
 #define WQ_FACTORING WQ_SHARED
 #else
 #define WQ_FACTORING WQ_INLINE
@@ -154,7 +154,7 @@ WQ_FACTORING int32_t wq_factor(wq_work *work, wq_real *L, wq_real *conditioning)
     for (i = 0; i < WQ_VARIABLES; i++) {
         wq_real *const row = &L[WQ_TRIANGLE(i)];
         const wq_real diagonal = (WQ_FLOORED != 0) ? row[i] : (wq_abs(row[i]) + WQ_TIE_BREAK);
-        wq_real pivot = row[i] - ((WQ_UNROLLS_FACTOR != 0) ? wq_substitute(L, i, row) : wq_forward(L, i, row));
+        wq_real pivot = row[i] - ((WQ_UNROLLS_FACTOR != 0) ? wq_run_forward(L, i, row) : wq_forward(L, i, row));
         if (WQ_FLOORED != 0) {
             row[i] = wq_inverse_root(wq_abs(pivot) + WQ_TIE_BREAK);
             growth += diagonal * tables.per_floor[i];

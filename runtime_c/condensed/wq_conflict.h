@@ -23,18 +23,24 @@ WQ_RARE wq_outcome wq_join_bounds(wq_work *work)
     return outcome;
 }
 
-/* Makes bounds meet that cross by a rounding, and notes whether any meet. */
-WQ_SHARED wq_outcome wq_uncross_bounds(wq_condensed *qp, wq_work *work)
+/* A number with the sign of the least distance between a row's two bounds, as the bits of a float have. */
+WQ_SHARED int32_t wq_least_width(const wq_work *work)
 {
-    wq_outcome outcome = WQ_GO_ON;
     int32_t least = 1;
     int32_t row;
     WQ_EACH_ROW
     for (row = 0; row < WQ_TWO_SIDED; row++) {
-        /* The bits of a float have its sign. */
         const int32_t width = (int32_t)wq_bits_of(work->upper[row] - work->lower[row]);
         least = (width < least) ? width : least;
     }
+    return least;
+}
+
+/* Makes bounds meet that cross by a rounding, and notes whether any meet. */
+WQ_INLINE wq_outcome wq_uncross_bounds(wq_condensed *qp, wq_work *work)
+{
+    wq_outcome outcome = WQ_GO_ON;
+    const int32_t least = (WQ_BOUNDS_CAN_CROSS != 0) ? wq_least_width(work) : (1 - WQ_HAS_EQUALITIES);
     qp->meet = (least <= 0) ? 1 : 0;
     if (least < 0) {
         outcome = WQ_AFFORDS(work->budget, WQ_PRICE_CROSSED) ? wq_join_bounds(work) : WQ_STUCK;

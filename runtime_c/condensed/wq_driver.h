@@ -6,7 +6,7 @@
 #include "wq_quick_check.h"
 #include "wq_read_quickly.h"
 #include "wq_verdict.h"
-#if WQ_ITERATED
+#if WQ_ITERATES
 #include "wq_iterations.h"
 #endif
 
@@ -15,7 +15,7 @@ WQ_INLINE wq_status wq_prepare_form(wq_work *work, const wq_condensed *qp)
 {
     int32_t is_convex = wq_form_matrices(work);
     (void)qp;
-#if WQ_ITERATED
+#if WQ_ITERATES
     wq_factor_iterations(work);
 #endif
     if ((WQ_COST_VARIES != 0) && (wq_factor(work, work->L, work->conditioning) == 0) && (WQ_TESTS_CONVEXITY != 0)) {
@@ -51,13 +51,12 @@ WQ_SHARED wq_outcome wq_begin(wq_condensed *qp, wq_work *work, const wq_real *gi
     }
     wq_clear(work->x);
     wq_form_vectors(work);
-    qp->meet = WQ_HAS_EQUALITIES;
-    outcome = (WQ_BOUNDS_CAN_CROSS != 0) ? wq_uncross_bounds(qp, work) : WQ_GO_ON;
+    outcome = wq_uncross_bounds(qp, work);
     /* A row whose bounds meet is sure to be held. The iterations find that out for themselves. */
     if ((WQ_ITERATED == 0) && (qp->meet != 0) && WQ_AFFORDS(work->budget, WQ_PRICE_MEETING)) {
         for (row = 0; row < WQ_TWO_SIDED; row++) {
             if (wq_bounds_meet(work, row) != 0) {
-                wq_hold(qp, work, row, 1);
+                wq_hold_guessed(qp, work, row, 1);
             }
         }
         wq_settle_guess(qp, work);
@@ -89,12 +88,12 @@ WQ_INLINE int32_t wq_take_start(wq_condensed *qp, const wq_start *start, wq_work
             for (row = 0; row < WQ_ROWS; row++) {
                 const int32_t side = wq_last_side(&tables, start, (origin == WQ_FROM_SHIFTED) ? 1 : 0, row);
                 if (side != 0) {
-                    wq_hold(qp, work, row, side);
+                    wq_hold_guessed(qp, work, row, side);
                 }
             }
             has_moved = 1;
         }
-#if WQ_ITERATED
+#if WQ_ITERATES
         if ((origin == WQ_FROM_NETWORK) && WQ_AFFORDS(work->budget, WQ_PRICE_GUESS + WQ_PRICE_LOOK)) {
             wq_guess(qp, work);
             result->iterations = WQ_MAX_ITERATIONS;
@@ -119,7 +118,8 @@ WQ_INLINE void wq_keep_solution(wq_work *work, wq_start *start)
     int32_t row;
     wq_bind_tables(work, &tables);
     for (row = 0; (WQ_MOVING > 0) && (start->valid != 0) && (row < WQ_ROWS); row++) {
-        better += ((start->state[tables.later[row]] == work->sides[row]) ? 1 : 0) - ((start->state[row] == work->sides[row]) ? 1 : 0);
+        better += (start->state[tables.later[row]] == work->sides[row]) ? 1 : 0;
+        better -= (start->state[row] == work->sides[row]) ? 1 : 0;
     }
     wq_keep_shifting(start, (better >= 0) ? 1 : 0);
     wq_keep_parameters(&tables.warm, start);

@@ -11,7 +11,7 @@
 WQ_INLINE void wq_push(wq_condensed *qp, wq_work *work, const wq_entrant *entrant, wq_real t)
 {
     wq_add(qp->count, work->y, -t, work->weights, work->y);
-    (void)wq_move(work->v, -t, work->normal, work->v);
+    (void)wq_move_along(work->v, -t, work->normal, work->v);
     qp->size += (t * t) * entrant->terms;
 }
 
@@ -71,7 +71,7 @@ WQ_INLINE wq_outcome wq_settle_conflict(wq_condensed *qp, wq_work *work, const w
         outcome = wq_disprove(qp, work, entrant);
     }
     if ((outcome == WQ_GO_ON) && (qp->centred != 0) && (y <= WQ_ZERO)) {
-        outcome = (WQ_BOUNDS_CAN_CROSS != 0) ? wq_uncross_bounds(qp, work) : WQ_GO_ON;
+        outcome = wq_uncross_bounds(qp, work);
         wq_imply(qp, work, entrant->row);
     } else {
         outcome = (outcome == WQ_DISPROVED) ? WQ_DISPROVED : WQ_STUCK;
@@ -106,7 +106,8 @@ WQ_INLINE wq_outcome wq_enter(wq_condensed *qp, wq_work *work, wq_entrant *entra
         goes_on = 0;
         if ((blocking < 0) && (is_independent == 0)) {
             outcome = wq_settle_conflict(qp, work, entrant, y);
-        } else if ((blocking < 0) ? (qp->count == WQ_SLOTS) : !WQ_AFFORDS(work->budget, WQ_PRICE_DROP(qp->count) + WQ_PRICE_TURNS(qp->count - 1 - blocking))) {
+        } else if (((blocking < 0) && (qp->count == WQ_SLOTS)) ||
+                   ((blocking >= 0) && !WQ_AFFORDS(work->budget, WQ_PRICE_DROP(qp->count) + WQ_PRICE_TURNS(qp->count - 1 - blocking)))) {
             outcome = WQ_STUCK;
         } else {
             if (is_independent == 0) {
@@ -151,7 +152,7 @@ WQ_SHARED wq_outcome wq_finish(wq_condensed *qp, wq_work *work, int32_t worst)
 }
 
 /* Holds a row with no multiplier, unless it is near to depending on the others. wq_settle must follow. */
-WQ_SHARED void wq_hold(wq_condensed *qp, wq_work *work, int32_t row, int32_t side)
+WQ_SHARED void wq_hold_guessed(wq_condensed *qp, wq_work *work, int32_t row, int32_t side)
 {
     wq_entrant entrant;
     if ((qp->count < WQ_SLOTS) && (work->sides[row] == 0) && (wq_abs(wq_bound_of(work, row, side)) < (WQ_HALF * WQ_LARGEST_PARAMETER)) &&
@@ -178,7 +179,7 @@ WQ_INLINE int32_t wq_find_pulling(const wq_condensed *qp, const wq_work *work)
 }
 
 /* Takes a held row's multiplier to zero, and drops it. */
-WQ_SHARED void wq_release(wq_condensed *qp, wq_work *work, int32_t slot)
+WQ_SHARED void wq_release_pulling(wq_condensed *qp, wq_work *work, int32_t slot)
 {
     const wq_real y = work->y[slot];
     wq_entrant leaving;
@@ -198,13 +199,13 @@ WQ_SHARED void wq_release(wq_condensed *qp, wq_work *work, int32_t slot)
 WQ_SHARED void wq_settle(wq_condensed *qp, wq_work *work)
 {
     wq_tables tables;
-    int32_t slot;
     wq_bind_tables(work, &tables);
     if (qp->count == 0) {
         (void)wq_scale(-WQ_ONE, work->gradient, work->v);
         qp->size = wq_forward_whole(tables.L, work->v);
     } else {
         wq_real forces = WQ_ZERO;
+        int32_t slot;
         (void)wq_scale(-WQ_ONE, work->gradient, work->normal);
         qp->size = wq_forward_whole(tables.L, work->normal);
         for (slot = 0; slot < qp->count; slot++) {
@@ -225,7 +226,7 @@ WQ_SHARED void wq_settle(wq_condensed *qp, wq_work *work)
         (void)wq_scale(WQ_ONE, work->normal, work->v);
         slot = wq_find_pulling(qp, work);
         while ((slot >= 0) && WQ_AFFORDS(work->budget, WQ_PRICE_DROP(qp->count) + WQ_PRICE_TURNS(qp->count - 1 - slot))) {
-            wq_release(qp, work, slot);
+            wq_release_pulling(qp, work, slot);
             slot = wq_find_pulling(qp, work);
         }
     }

@@ -71,7 +71,7 @@ WQ_INLINE wq_real wq_find_weights(wq_work *work, int32_t count)
 }
 
 /* Completes the entrant from its shares and work->normal. */
-WQ_INLINE void wq_weigh(const wq_condensed *qp, wq_work *work, wq_entrant *entrant)
+WQ_INLINE void wq_complete_entrant(const wq_condensed *qp, wq_work *work, wq_entrant *entrant)
 {
     int32_t slot;
     entrant->terms = entrant->length + wq_find_weights(work, qp->count);
@@ -84,8 +84,8 @@ WQ_INLINE void wq_weigh(const wq_condensed *qp, wq_work *work, wq_entrant *entra
 /* What is left of a nearly dependent row is mostly rounding, which a second pass takes out. */
 WQ_SHARED void wq_split_again(const wq_condensed *qp, wq_work *work, wq_entrant *entrant)
 {
-    int32_t slot;
     if ((WQ_GIVES != 0) && (qp->soft > 0)) {
+        int32_t slot;
         for (slot = 0; slot < qp->count; slot++) {
             work->spare[slot] = qp->give[work->row[slot]] * work->weights[slot];
         }
@@ -95,7 +95,7 @@ WQ_SHARED void wq_split_again(const wq_condensed *qp, wq_work *work, wq_entrant 
         entrant->left = wq_take_out(work, qp->count, work->spare);
     }
     wq_add(qp->count, work->shares, WQ_ONE, work->spare, work->shares);
-    wq_weigh(qp, work, entrant);
+    wq_complete_entrant(qp, work, entrant);
 }
 
 /* Whitens work->normal, and splits it into what the held rows span and the rest. */
@@ -113,7 +113,7 @@ WQ_INLINE void wq_split_normal(const wq_condensed *qp, wq_work *work, wq_entrant
         entrant->left = wq_take_out(work, qp->count, work->shares);
     }
     entrant->length += entrant->give;
-    wq_weigh(qp, work, entrant);
+    wq_complete_entrant(qp, work, entrant);
 }
 
 /* Returns 0 if there is no time for it. */
@@ -209,8 +209,8 @@ WQ_SHARED void wq_drop(wq_condensed *qp, wq_work *work, int32_t slot, wq_entrant
     }
     qp->count = last;
     qp->steps++;
-    entrant->left = wq_move(work->normal, share, carried, work->normal);
-    wq_weigh(qp, work, entrant);
+    entrant->left = wq_move_along(work->normal, share, carried, work->normal);
+    wq_complete_entrant(qp, work, entrant);
 }
 
 #endif

@@ -69,7 +69,7 @@ WQ_INLINE void wq_guess(wq_condensed *qp, wq_work *work)
             if (done < WQ_MAX_ITERATIONS) {
                 work->state[k] += tables.alpha[k] * (within - a);
             } else if (wq_abs(t - within) > WQ_ZERO) {
-                wq_hold(qp, work, row, ((t > within) || (row >= WQ_TWO_SIDED)) ? 1 : -1);
+                wq_hold_guessed(qp, work, row, ((t > within) || (row >= WQ_TWO_SIDED)) ? 1 : -1);
             } else {
                 /* It is guessed to be slack. */
             }

@@ -74,7 +74,7 @@ WQ_INLINE void wq_clear(wq_real *x)
 }
 
 /* out = x + weight * y. Returns its squared length. */
-WQ_INLINE wq_real wq_move(const wq_real *x, wq_real weight, const wq_real *y, wq_real *out)
+WQ_INLINE wq_real wq_move_along(const wq_real *x, wq_real weight, const wq_real *y, wq_real *out)
 {
     wq_real squares = WQ_ZERO;
     int32_t i;

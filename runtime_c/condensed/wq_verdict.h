@@ -11,14 +11,14 @@
 WQ_INLINE wq_outcome wq_recentre(wq_condensed *qp, wq_work *work)
 {
     wq_outcome outcome;
-    (void)wq_move(work->x, WQ_ONE, work->step, work->x);
+    (void)wq_move_along(work->x, WQ_ONE, work->step, work->x);
     wq_clear(work->step);
     wq_set_forces(qp, work, WQ_ONE, work->y);
     wq_form_exactly(work);
     wq_forget_implied(qp, work);
     qp->centred = 1;
     qp->least = WQ_UNBOUNDED;
-    outcome = (WQ_BOUNDS_CAN_CROSS != 0) ? wq_uncross_bounds(qp, work) : WQ_GO_ON;
+    outcome = wq_uncross_bounds(qp, work);
     if (outcome == WQ_GO_ON) {
         wq_settle(qp, work);
         outcome = wq_finish(qp, work, wq_scan(qp, work));

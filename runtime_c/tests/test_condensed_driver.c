@@ -9,6 +9,7 @@
 #define WQ_SOFT_ROWS 0
 #define WQ_SLOTS 2
 #define WQ_ITERATED 0
+#define WQ_ITERATES 0
 #define WQ_OUTPUT_COUNT 2
 #define WQ_MAX_STEPS 20
 #define WQ_FIXED_ENTRIES 2
