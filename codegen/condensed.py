@@ -16,11 +16,13 @@ from ..solver.padding import padded
 from ..solver.polish import HORIZON, output_tolerances
 from ..solver.precision import PRECISIONS
 from .network import plan_network
-from .plan import EXTENDED_MULTIPLY_ADDS, SOFTNESS_COMMENT, Plan
+from .plan import EXTENDED_MULTIPLY_ADDS, SOFTNESS_COMMENT, Plan, pad
 from .straight_line import ExactWriter, PlainWriter
 
 _OVERREAD = 3
 """See wq_rows.h."""
+_WIDEST = 1e-2
+"""However little a variable matters, it excuses no row for more than the least tolerance over this."""
 
 
 def plan_condensed(plan: Plan, model: Model) -> dict[str, Any]:
@@ -35,6 +37,8 @@ def plan_condensed(plan: Plan, model: Model) -> dict[str, Any]:
     plan.two_parts = True
     per_tol = form.per_tolerance(tolerances)
     plan.reals("per_tol", per_tol, "One over the error that is allowed in each variable, and in each output.")
+    strict = np.maximum(per_tol[: order.n], per_tol.max() * _WIDEST)
+    plan.reals("tolerances", 1 / strict, "The error that is allowed in each variable.")
     _plan_buffers(plan, layout)
     _plan_rows(plan, layout)
     _plan_cost(plan, form, per_tol[: order.n])
@@ -73,7 +77,7 @@ def _plan_buffers(plan: Plan, layout: Layout) -> None:
     order, slots = layout.form.elimination, layout.slots
     for names, size in (
         ("x step gradient best v normal", order.n),
-        ("lower upper values forces terms", order.m),
+        ("lower upper values forces terms", max(order.m, 2)),
         ("y lengths", slots),
         ("shares weights spare", max(slots, order.n)),
         ("moves", order.outputs.size),
@@ -82,7 +86,7 @@ def _plan_buffers(plan: Plan, layout: Layout) -> None:
     ):
         for name in names.split():
             plan.buffer(name, size)
-    plan.buffer("sides", order.m, "int32")
+    plan.buffer("sides", max(order.m, 2), "int32")
     plan.buffer("row", slots, "int32")
 
 
@@ -93,6 +97,7 @@ def _plan_rows(plan: Plan, layout: Layout) -> None:
     plan.reals("fixed_entries", entries, "The rows that do not vary.")
     plan.buffer("entries", int(spans.room[spans.varies].sum()) + _OVERREAD)
     places = np.column_stack([spans.first, spans.length, spans.starts + len(entries) * spans.varies])
+    places = pad(places, max(len(places), 2), 3)  # A compiler may warn of a row that there cannot be.
     plan.indices("spans", places, "Each row's first column, its length, and where its entries start.")
     plan.reals("scales", (form.lengths**2 + give) ** -0.5, "One over each row's usual length.")
     if form.priorities.size:

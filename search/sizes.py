@@ -62,9 +62,9 @@ def compiled_sizes(model: Model) -> Sizes:
         objects = compile_solver([folder / f"{_NAME}.c"], TARGET, folder)
         image = measure_solver(Firmware(TARGET, folder / "unused.elf", objects), f"{_NAME}_{entry}")
     stack = image.stack_bound or estimate.stack
-    return Sizes(
-        image.flash, estimate.ram - estimate.stack + image.static_ram + stack, stack, estimate.check_flash
-    )
+    # Both estimates err high, so their difference is the nearer.
+    check_flash = min(estimate.check_flash, max(image.flash - (estimate.flash - estimate.check_flash), 0))
+    return Sizes(image.flash, estimate.ram - estimate.stack + image.static_ram + stack, stack, check_flash)
 
 
 def _estimate(model: Model) -> tuple[int, int, int]:

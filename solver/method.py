@@ -112,7 +112,7 @@ class WarmStart:
         it was expected next.
     successor: from the first `inputs` outputs and then the first entries of theta, where the first of those
         are expected next. It has no rows unless the family is of a plant.
-    later: for each row of the dense or the condensed form, the same a step later, or else itself. Otherwise empty.
+    later: for each row, the same a step later, or else itself. Empty unless the form keeps a set of rows.
     """
 
     nearness: Array

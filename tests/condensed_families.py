@@ -40,3 +40,14 @@ def turning_rows():
     sides = wq.Constraint(u=wq.Box(-np.ones((3, 2)), 1), low=-1, high=1, name="sides")
     A, B, x0 = [[0.9, 0.1], [-0.1, 0.9]], 0.3 * np.eye(2), wq.Box(np.full(2, -3), 3)
     return wq.mpc(A, B, Q=1, R=0.05, horizon=2, x0=x0, constraints=[sides], first_input_only=True)
+
+
+def safety_filter():
+    """The nearest input to a wanted one, with two hard rows and a dear soft one."""
+
+    def qp(G, least, wanted):
+        rows = np.vstack([np.c_[G, [0, 0, 1]], np.eye(2, 3)])
+        return np.diag([1, 1, 1e6]), np.r_[-wanted, 0], rows, np.r_[least, -1, -1], [INF] * 3 + [1, 1]
+
+    boxes = {"G": wq.Box(-np.ones((3, 2)), 1), "least": wq.Box(-np.ones(3), [0.5, 0.5, 2])}
+    return wq.Family(qp, boxes | {"wanted": wq.Box(-np.ones(2), 1)}, {"u": slice(0, 2)})

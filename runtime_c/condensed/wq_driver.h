@@ -70,7 +70,7 @@ WQ_SHARED wq_outcome wq_begin(wq_condensed *qp, wq_work *work, const wq_real *gi
 WQ_INLINE int32_t wq_last_side(const wq_tables *tables, const wq_start *start, int32_t shifts, int32_t row)
 {
     const int32_t side = start->state[((WQ_MOVING > 0) && (shifts != 0)) ? (int32_t)tables->later[row] : row];
-    return ((side == 1) || ((side == -1) && (row < WQ_TWO_SIDED))) ? side : 0;
+    return ((side == 1) || ((side == -1) && (wq_has_lower(row) != 0))) ? side : 0;
 }
 
 /* From the unconstrained optimum, holds the rows of the last solution or of the iterations. Returns the worst row. */

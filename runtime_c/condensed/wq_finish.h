@@ -67,7 +67,7 @@ WQ_INLINE wq_outcome wq_settle_conflict(wq_condensed *qp, wq_work *work, const w
 {
     wq_outcome outcome = WQ_STUCK;
 #if WQ_CAN_CONFLICT
-    if (WQ_AFFORDS(work->budget, WQ_PRICE_PROOF(qp->count))) {
+    if ((entrant->give <= WQ_ZERO) && WQ_AFFORDS(work->budget, WQ_PRICE_PROOF(qp->count))) {
         outcome = wq_disprove(qp, work, entrant);
     }
     if ((outcome == WQ_GO_ON) && (qp->centred != 0) && (y <= WQ_ZERO)) {

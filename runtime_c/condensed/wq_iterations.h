@@ -28,7 +28,7 @@ WQ_INLINE void wq_factor_iterations(wq_work *work)
 
 WQ_INLINE wq_real wq_within_bounds(const wq_work *work, int32_t row, wq_real value)
 {
-    return wq_min((row < WQ_TWO_SIDED) ? wq_max(value, work->lower[row]) : value, work->upper[row]);
+    return wq_min((wq_has_lower(row) != 0) ? wq_max(value, work->lower[row]) : value, work->upper[row]);
 }
 
 /* Sets work->values to the linear solve's, less a0. */
@@ -69,7 +69,7 @@ WQ_INLINE void wq_guess(wq_condensed *qp, wq_work *work)
             if (done < WQ_MAX_ITERATIONS) {
                 work->state[k] += tables.alpha[k] * (within - a);
             } else if (wq_abs(t - within) > WQ_ZERO) {
-                wq_hold_guessed(qp, work, row, ((t > within) || (row >= WQ_TWO_SIDED)) ? 1 : -1);
+                wq_hold_guessed(qp, work, row, ((t > within) || (wq_has_lower(row) == 0)) ? 1 : -1);
             } else {
                 /* It is guessed to be slack. */
             }

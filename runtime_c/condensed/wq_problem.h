@@ -53,6 +53,7 @@ typedef struct {
     const wq_real *give;         /* how far each row gives way for a unit of its multiplier; NULL if all are hard */
     const wq_real *softness;     /* the same, once the problem has proved infeasible */
     const wq_real *per_tol;      /* one over the error that is allowed in each variable, and then in each output */
+    const wq_real *tolerances;   /* the error that is allowed in each variable */
     const wq_real *per_floor;    /* with WQ_FLOORED, one over each entry of a diagonal that H is no less than, then WQ_REACH_OF_V */
     const wq_real *quick;        /* with WQ_CHECKS_QUICKLY, the weights of the gradient's squares */
     const wq_real *horizons;     /* how far a proof of infeasibility reaches in each variable */
@@ -136,6 +137,11 @@ WQ_SHARED wq_real wq_row_size(wq_work *work, int32_t row, const wq_real *x)
     return sum;
 }
 
+WQ_INLINE int32_t wq_has_lower(int32_t row)
+{
+    return ((WQ_TWO_SIDED > 0) && (row < WQ_TWO_SIDED)) ? 1 : 0;
+}
+
 /* The bound on this side, with its sign turned so that it is an upper one. */
 WQ_INLINE wq_real wq_bound_of(const wq_work *work, int32_t row, int32_t side)
 {
@@ -145,7 +151,7 @@ WQ_INLINE wq_real wq_bound_of(const wq_work *work, int32_t row, int32_t side)
 /* Whether the multiplier of a held row may have either sign. */
 WQ_INLINE int32_t wq_bounds_meet(const wq_work *work, int32_t row)
 {
-    return ((row < WQ_TWO_SIDED) && (work->lower[row] >= work->upper[row])) ? 1 : 0;
+    return ((wq_has_lower(row) != 0) && (work->lower[row] >= work->upper[row])) ? 1 : 0;
 }
 
 WQ_INLINE wq_real wq_give_of(const wq_condensed *qp, int32_t row)

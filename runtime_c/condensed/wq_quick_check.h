@@ -13,7 +13,7 @@ WQ_INLINE int32_t wq_meets_the_others(wq_work *work)
     int32_t row;
     wq_form_values(work);
     for (row = 0; row < WQ_ROWS; row++) {
-        const int32_t is_out = ((work->values[row] > work->upper[row]) || ((row < WQ_TWO_SIDED) && (work->values[row] < work->lower[row]))) ? 1 : 0;
+        const int32_t is_out = ((work->values[row] > work->upper[row]) || ((wq_has_lower(row) != 0) && (work->values[row] < work->lower[row]))) ? 1 : 0;
         meets = ((is_out != 0) && (work->sides[row] == 0)) ? 0 : meets;
     }
     return meets;

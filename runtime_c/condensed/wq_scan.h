@@ -41,6 +41,25 @@ WQ_INLINE void wq_compare(wq_work *work, int32_t row, wq_real value, wq_real low
     }
 }
 
+/* Before a verdict, no row is passed over for its usual length, which may be far from its length on this call. A violation
+ * must be lost in the rounding of a move of one tolerance, which even a nearly dependent row does not magnify to that. */
+WQ_SHARED int32_t wq_look_closely(wq_work *work)
+{
+    wq_tables tables;
+    int32_t found = -1;
+    int32_t row;
+    wq_bind_tables(work, &tables);
+    for (row = 0; (row < WQ_ROWS) && (found < 0); row++) {
+        const wq_real above = work->values[row] - work->upper[row];
+        const wq_real violation = (wq_has_lower(row) != 0) ? wq_max(above, work->lower[row] - work->values[row]) : above;
+        if ((violation > WQ_ZERO) && (work->sides[row] == 0) && WQ_AFFORDS(work->budget, WQ_PRICE_SIZE) &&
+            (violation > (WQ_TWO * WQ_ROUNDOFF * wq_row_size(work, row, tables.tolerances)))) {
+            found = row;
+        }
+    }
+    return found;
+}
+
 /* Sets the step and the rows' values from v, and returns the worst row of those that rounding does not explain, or -1.
  * No priority is below 1. */
 WQ_SHARED int32_t wq_scan(wq_condensed *qp, wq_work *work)
@@ -88,6 +107,9 @@ WQ_SHARED int32_t wq_scan(wq_condensed *qp, wq_work *work)
         (void)wq_scale(WQ_ONE, work->step, work->best);
     }
     qp->grazes = worst.grazes;
+    if ((qp->centred != 0) && (worst.row < 0) && (worst.grazes != 0) && WQ_AFFORDS(work->budget, WQ_PRICE_CLOSELY)) {
+        worst.row = wq_look_closely(work);
+    }
     return worst.row;
 }
 

@@ -43,6 +43,7 @@ typedef struct {
 
 static const float ones[3] = { 1, 1, 1 }, per_tol[4] = { 1e4f, 1e4f, 1e4f, 1e4f }, horizons[2] = { 1e5f, 1e5f };
 static const wq_index spans[9] = { 0, 1, 0, 1, 1, 1, 0, 2, 2 }, holders[2] = { 0, 1 };
+static const float tolerances[2] = { 1e-4f, 1e-4f };
 static float H[3] = { 1, 0, 1 }, target[2], tilt = 1, most = 1, width = 1;
 static int32_t budget = 1000;
 static wq_start start;
@@ -51,7 +52,7 @@ static wq_work space;
 void wq_bind_tables(wq_work *work, wq_tables *tables)
 {
     *tables = (wq_tables){ .L = work->L, .conditioning = work->conditioning, .spans = spans, .entries = ones, .scales = ones,
-                           .per_tol = per_tol, .horizons = horizons, .holders = holders };
+                           .per_tol = per_tol, .tolerances = tolerances, .horizons = horizons, .holders = holders };
 }
 
 int32_t wq_form_matrices(wq_work *work)

@@ -170,6 +170,8 @@ class _Parts:
             "proof": Price(proof, 4 * size + 90) + forces * 2 + hold,
             "quick": Price(40 + listed["quick"] + 5 * n + (self._values + 20 * m) * layout.bounds_repeat, 60),
             "meeting": Price(20 + 12 * order.two_sided),
+            "closely": Price(20 + 24 * m),
+            "size": Price(size + 15),
             "begin": Price(self.begin),
             "recall": Price(30 + 22 * m),
         }

@@ -52,6 +52,12 @@ def test_it_is_picked_for_a_cvxpy_problem_and_is_right_outside_its_log(tmp_path)
     assert np.abs(got.outputs - wanted.outputs)[got.status == 0].max() < model.tol
 
 
+@pytest.mark.emulator
+def test_a_budget_of_flash_that_nothing_meets_is_an_error_that_names_it():
+    with pytest.raises(wq.WarmQPError, match="within max_flash=6000"):
+        wq.train(squares(), form="condensed", max_flash=6000, progress=False)
+
+
 def test_like_keeps_the_form_and_learns_nothing_that_the_first_did_not():
     first = model_named("default_condensed")
     second = wq.train(squares(0.1), like=first, progress=False)

@@ -1,13 +1,15 @@
 """The condensed form, in float32, against an independent solver."""
 
+import shutil
 from functools import partial
 
 import numpy as np
 import pytest
-from condensed_families import squares, turning_rows, wobbling
+from condensed_families import safety_filter, squares, turning_rows, wobbling
 from soak import control, least_squares, varying
-from soak.reference import OPTIMAL, Reference
-from solvers import assert_decided, double_integrator, draws, in_c, linear_program, untrained
+from soak.reference import INFEASIBLE, OPTIMAL, Reference
+from solvers import STRICT, assert_decided, double_integrator, draws, in_c, linear_program, untrained
+from tools import run
 
 import warmqp as wq
 from warmqp.problem.family import qp_of
@@ -101,6 +103,45 @@ def test_a_row_does_not_give_way_by_much_for_the_rounding_of_one_that_it_nearly_
     # The first two rows ask for a second variable of gap / -tilt, which is over its bound.
     theta = rounded([[-(2.0**-k), 2.0**-k * 5.0625] for k in range(8, 20)])
     assert 0 not in in_c(model, tmp_path, theta).status
+
+
+def test_a_row_that_is_tiny_on_this_call_or_nearly_opposes_another_gets_no_wrong_status(tmp_path):
+    model = condensed(safety_filter())
+    plain, first, second = rounded(draws(model.qp, 4000)), [0, 1, 6], [2, 3, 7]
+    tiny, opposed, scales = plain.copy(), plain.copy(), np.arange(4000)[:, None]
+    tiny[:, first] *= 2.0 ** -(scales % 50)
+    opposed[:, second] = 10.0 ** -(2 + scales % 3) * plain[:, second] - plain[:, first]
+    got, reference = in_c(model, tmp_path, np.vstack([tiny, rounded(opposed)])), Reference(model.qp)
+    exact = reference.solve(np.vstack([plain, rounded(opposed)]))
+    solved, is_clear = got.status == 0, np.arange(8000) < 4000
+    assert (exact.verdict[got.status == 2] == INFEASIBLE).all() and (
+        exact.verdict[solved & is_clear] == OPTIMAL
+    ).all()
+    assert np.abs(got.outputs - exact.x[:, :2])[solved & (exact.verdict == OPTIMAL)].max() < model.tol
+    assert solved[exact.verdict == OPTIMAL].mean() > 0.9
+
+
+@pytest.mark.parametrize("rows", [(None, None, None), ([[1]], -0.3, 0.3), ([[1]], None, 0.3)])
+def test_the_smallest_solvers_compile_with_no_warning(rows, tmp_path):
+    def qp(c):
+        return [[2 + c[0]]], c, *rows
+
+    source = wq.generate(condensed(wq.Family(qp, {"c": wq.Box([-1], [1])})), tmp_path) / "src/solver.c"
+    for compiler in filter(shutil.which, ("gcc", "clang")):
+        for level in ("-O2", "-Os"):
+            run(compiler, "-std=c99", level, *STRICT, "-c", source, "-o", tmp_path / "solver.o")
+
+
+@pytest.mark.parametrize("form", ["condensed", "stagewise"])
+def test_a_model_that_varies_runs_with_an_observer_and_rows_on_its_input(form, tmp_path):
+    A, row = np.array([[0.9, 0.1], [0, 0.8]]), wq.Constraint(u=wq.Box([0.5], [1.5]), high=0.7)
+    arguments = {"Q": 1, "R": 0.1, "horizon": 3, "x0": wq.Box(-np.ones(2), 1), "u_min": -1, "u_max": 1}
+    arguments |= {
+        "observer": wq.Observer(C=[[1, 0]], offset_free=True),
+        "tracking": wq.Tracking(C=[[1, 0]], reference=wq.Box(-0.3, 0.3)),
+    }
+    family = wq.mpc(wq.Box(A - 0.02, A + 0.02), [[0.01], [0.2]], constraints=[row], **arguments)
+    assert wq.validate(wq.generate(untrained(family, form=form), tmp_path), samples=40).passed
 
 
 def test_a_negative_weight_is_bad_input_and_a_flat_cost_is_not_solved(tmp_path):
