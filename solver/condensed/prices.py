@@ -14,7 +14,9 @@ from ..prices import Price, Prices, work_of
 from .form import CondensedForm
 from .layout import Layout, usual_layout
 
-_MARGIN, _COMPACT_MARGIN = 1.0, 1.7
+_MARGINS = {"compact": 1.45, "soft": 1.1, "small": 0.9, "usual": 1.0}
+"""Of each kind of build, over the estimates. A small one's loops seldom reach their dearest branches."""
+_SMALL = 8
 _SHARE = 0.66
 
 
@@ -47,7 +49,10 @@ def condensed_prices(qp: ParametricQP, method: Method, form: CondensedForm) -> P
     parts, rows, outputs = _Parts(layout), int(form.iterated.sum()), qp.output_indices.size
     work = work_of(qp, method, padded(rows, 4), (0.0, parts.iteration * bool(rows), 0.0), crossing=False)
     guess = bool(rows) * (1.1 * work.network + 35 * rows + method.stopping.iterations * parts.iteration)
-    margin = _COMPACT_MARGIN if method.compact else _MARGIN
+    is_small = form.elimination.n <= _SMALL
+    margin = _MARGINS[
+        "compact" if method.compact else "soft" if layout.gives else "small" if is_small else "usual"
+    ]
     steps = {name: price * margin for name, price in (parts.steps | {"guess": Price(guess)}).items()}
     usual_reading, most_reading = _reading(layout)
     writing = 40 + 24 * outputs + 20 * output_limits(qp).picks.size + parts.listed["limits"]

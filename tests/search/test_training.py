@@ -226,7 +226,7 @@ def one_variable(P, A, l, u):
         (double_integrator, {"seed": -1}, "seed must be"),
         (double_integrator, {"loss": "mse"}, "loss must be 'fixed_point' or"),
         (double_integrator, {"finish": "no"}, "finish must be True or False"),
-        (double_integrator, {"form": "sparse", "loss": "active_set"}, "the finish of the dense or the"),
+        (double_integrator, {"form": "sparse", "loss": "active_set"}, "a finish, in any form but the sparse"),
         (double_integrator, {"samples": {"x": np.ones((20, 2))}}, "'x', which is no parameter"),
         (double_integrator, {"samples": {"x0": np.ones((20, 2))}}, "1 distinct rows"),
         (double_integrator, {"samples": lambda: 0}, r"called as samples\(rng, count\)"),
