@@ -8,6 +8,8 @@ from ...problem.arrays import Array
 from .elimination import Elimination
 from .programs import programs_of
 
+_NO_CURVATURE = 1e-60
+"""Stands for a zero on the diagonal. Products of its inverse do not overflow."""
 _FLAT = 1e-14
 """Of the scaled Hessian's eigenvalues, the least that is not rounding."""
 
@@ -42,7 +44,7 @@ def whiten(order: Elimination, theta: Array) -> Whitened:
     vectors["lower"][:, order.two_sided :] = -np.inf
     moves = [programs.moves.run(count, {"moves": outputs}, theta=theta, step=unit) for unit in np.eye(n)]
     leverage = np.stack([each["moves"] for each in moves], axis=-1)
-    scale = (np.abs(np.einsum("bii->bi", H)) + 1e-300) ** -0.5
+    scale = (np.abs(np.einsum("bii->bi", H)) + _NO_CURVATURE) ** -0.5
     curvatures, directions = np.linalg.eigh(np.nan_to_num(H * scale[:, None] * scale[..., None]))
     curvatures = np.maximum(curvatures, _FLAT)
     root = scale[..., None] * directions * curvatures[:, None] ** -0.5
