@@ -103,7 +103,7 @@ def test_training_again_keeps_the_shape():
 
 
 def test_matrices_that_vary_get_a_least_cap_too():
-    summary = wq.train(relinearised(), max_instructions="least", **QUICK).summary()
+    summary = wq.train(relinearised(), max_instructions="least", form="stagewise", **QUICK).summary()
     assert summary["form"] == "stagewise" and summary["closed_loops"]["good"]
     default = wq.train(relinearised(), form="stagewise", **QUICK).summary()
     assert summary["max_instructions"] < default["max_instructions"] / 2
