@@ -11,6 +11,7 @@ from ..problem.qp import Affine
 from ..solver.constants import threshold
 from ..solver.dense.form import DenseForm
 from ..solver.dense.layout import DenseLayout, dense_layout
+from ..solver.dense.pins import Pin
 from ..solver.dense.polish import MAX_PASSES, REFINEMENTS, DensePolish, output_shares
 from ..solver.padding import STAIR_ROWS, padded, stair_lengths
 from ..solver.polish import PolishSettings, output_tolerances
@@ -23,16 +24,16 @@ def plan_dense(plan: Plan, model: Model) -> dict[str, Any]:
     """Add the tables and buffers to `plan`, and return what the template needs besides."""
     method, form = model.method, model.method.form
     assert isinstance(form, DenseForm)
-    layout = dense_layout(form, finishes=method.finishes)
+    layout, polish = dense_layout(form, finishes=method.finishes), DensePolish(model.qp, method, form)
     values: dict[str, Any] = {"layout": layout, "state_size": layout.state}
     values |= _plan_rows(plan, model, form, layout)
     values["network"] = plan_network(plan, method.predictor, model.qp.p, layout.state)
     _plan_iterations(plan, model, form, layout)
     if method.finishes:
-        values |= _plan_finish(plan, model, form, layout)
+        values |= _plan_finish(plan, model, polish, layout)
     _plan_outputs(plan, model, form, layout)
-    shape = _shape(plan, model, form, layout) | {"NUDGES": int(values["network"].nudges)}
-    shape["PINS"] = _plan_pins(plan, model, form, layout)
+    shape = _shape(plan, model, polish, layout) | {"NUDGES": int(values["network"].nudges)}
+    shape["PINS"] = _plan_pins(plan, polish.pins, layout)
     return values | {"shape": shape}
 
 
@@ -40,17 +41,13 @@ def _recentres(plan: Plan, model: Model) -> bool:
     return model.method.finishes and model.method.stopping.recentres and plan.dtype == "float32"
 
 
-def _cancels(model: Model, form: DenseForm) -> bool:
-    return DensePolish(model.qp, model.method, form).cancels
+def _pivots(plan: Plan, polish: DensePolish) -> bool:
+    return plan.dtype == "float32" and polish.pivots
 
 
-def _pivots(plan: Plan, model: Model, form: DenseForm) -> bool:
-    return plan.dtype == "float32" and DensePolish(model.qp, model.method, form).pivots
-
-
-def _shape(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> dict[str, int]:
+def _shape(plan: Plan, model: Model, polish: DensePolish, layout: DenseLayout) -> dict[str, int]:
     """The macros that the driver reads from wq_shape.h."""
-    method = model.method
+    method, form = model.method, polish.form
     return {
         "THETA": padded(model.qp.p, 2),
         "VARIABLES": layout.variables,
@@ -70,8 +67,8 @@ def _shape(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> di
         "SINGULAR": int(method.finishes and form.pull is not None),
         "RECENTRES": int(_recentres(plan, model)),
         "POLISHES": int(plan.polishes),
-        "PIVOTS": int(_pivots(plan, model, form)),
-        "CANCELS": int(_cancels(model, form)),
+        "PIVOTS": int(_pivots(plan, polish)),
+        "CANCELS": int(polish.cancels),
     }
 
 
@@ -133,16 +130,16 @@ def _plan_iterations(plan: Plan, model: Model, form: DenseForm, layout: DenseLay
         plan.multiply_adds += 8 * size + layout.needs_v * rest
 
 
-def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> dict[str, Any]:
-    slots, n = layout.slots, layout.variables
+def _plan_finish(plan: Plan, model: Model, polish: DensePolish, layout: DenseLayout) -> dict[str, Any]:
+    form, slots, n = polish.form, layout.slots, layout.variables
     gram = form.M[: form.iterated] @ layout.spread(form.M)[: layout.priority].T
     plan.reals("gram", gram, "M M': how each iterated row's multiplier moves the first rows.")
     plan.reals("sizes", layout.spread(form.sizes), "How large each row's terms get: a measure of rounding.")
     if model.method.softness.size:
         plan.reals("softness", layout.spread(model.method.softness), SOFTNESS_COMMENT)
         _cap_finish(plan, layout, model.method.stopping.finish_steps, 0)
-    pivots = _pivots(plan, model, form)
-    plan.buffer("normal", n * (1 + (_cancels(model, form) or pivots)))
+    pivots = _pivots(plan, polish)
+    plan.buffer("normal", n * (1 + (polish.cancels or pivots)))
     # The simplex steps keep their edges in place of the factor.
     plan.buffer("L", max(slots * (slots + 4) // 2, pivots * n * n), stage="plain")
     if pivots:
@@ -194,7 +191,6 @@ def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout)
         * (2 * int(threshold("RECENTRED_REFINEMENTS")) + 3 if recentres else 1),
         passes + 5 * recentres,
     )
-    polish = DensePolish(model.qp, model.method, form)
     settings = polish.settings(output_tolerances(model.qp, model.tolerance, unique=model.unique))
     if plan.polishes:
         _plan_polish(plan, model, layout, settings)
@@ -214,9 +210,9 @@ def _plan_finish(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout)
     }
 
 
-def _plan_pins(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -> int:
+def _plan_pins(plan: Plan, pins: list[Pin], layout: DenseLayout) -> int:
     """Returns the length of the tables."""
-    if not (pins := DensePolish(model.qp, model.method, form).pins):
+    if not pins:
         return 0
     codes, weights = [0], [0.0]
     for pin in pins:

@@ -15,8 +15,7 @@ def conflicting_rows(qp: ParametricQP) -> Mask:
     instance is feasible.
     """
     A = qp.A
-    fixed = ~A.values.varying
-    used = (A.values.offset != 0) | ~fixed
+    fixed, used = ~A.values.varying, A.used
     rows, cols, fixed, positive = A.rows[used], A.cols[used], fixed[used], A.values.offset[used] > 0
     has_lower, has_upper = np.isfinite(qp.l.offset)[rows], np.isfinite(qp.u.offset)[rows]
     stops_rise = ~fixed | np.where(positive, has_upper, has_lower)

@@ -82,6 +82,11 @@ class AffineMatrix:
         factor = left[self.rows] * right[self.cols]
         return AffineMatrix(self.shape, self.rows, self.cols, self.values.scaled(factor))
 
+    @property
+    def used(self) -> Mask:
+        """Which entries of the pattern are not always zero."""
+        return np.asarray((self.values.offset != 0) | self.values.varying)
+
     @cached_property
     def varies(self) -> bool:
         return bool(self.values.varying.any())
@@ -206,6 +211,13 @@ class ParametricQP:
             np.bincount(widening.col[sign * widening.data > 0], minlength=self.p) > 0 for sign in (1, -1)
         )
         return np.asarray((up * 1.0 - down) * (elsewhere == 0))
+
+    def later_among(self, rows: Indices) -> Indices:
+        """For each of these rows, the place among them of the same a step later, or else its own."""
+        own, place = np.arange(rows.size), np.full(self.m, -1)
+        place[rows] = own
+        later = place[rows if self.later_rows is None else self.later_rows[rows]]
+        return np.where(later < 0, own, later)
 
     def loosened(self, theta: Array) -> Mask:
         """Which entries are outside the box in that direction."""

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ..solver.forms import solver_of
 from ..solver.prices import network_instructions
 from .judging import Candidate, better, rank
 from .state import SearchState
 
 NETWORKS = ((), (16,), (32,), (32, 32), (48, 48), (64, 64))
+MOST_RUN = 30
+"""For a form that runs all its iterations. A user who asks for more means a cap on the sparse form."""
 _DEEP = (32, 32)
 _RETURN = 2.5
 """A perfect guess saves at least this many times what a larger network or one more iteration does."""
@@ -69,8 +69,7 @@ def avoidable(state: SearchState, candidate: Candidate) -> float:
     """The mean instructions that a perfect guess would save: each instance starts from its own answer."""
     if not candidate.compiled:
         return 0.0
-    theta = np.repeat(state.selection.theta[:_TRIED_PERFECT], 2, axis=0)
-    readings = candidate.compiled.measure(theta, np.arange(len(theta)) % 2 == 0)
+    readings = candidate.compiled.measure_twice(state.selection.theta[:_TRIED_PERFECT])
     prices = candidate.compiled.prices
     charged = readings.charged - prices.for_guess(readings.iterations)
     saved = prices.share * (charged[::2] - charged[1::2])

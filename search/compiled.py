@@ -107,6 +107,10 @@ class Compiled:
         """
         return self._run(theta, fresh, width, None)
 
+    def measure_twice(self, theta: Array) -> Readings:
+        """Two readings for each row: from cold, and then from its own answer."""
+        return self.measure(np.repeat(theta, 2, axis=0), np.arange(2 * len(theta)) % 2 == 0)
+
     def in_loops(self, count: int) -> Callable[[Array], Readings]:
         """Solves a step of so many loops at once, each from where its last step left it."""
         size = self._built[0].call("set_cap", self._cap)

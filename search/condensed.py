@@ -17,7 +17,7 @@ from ..solver.precision import PRECISIONS
 from ..trainer.fit import TrainingSet
 from ..trainer.fit_settings import FitSettings
 from ..trainer.inputs import unread_parameters
-from .climb import Shape, climb, dearer_guesses, smaller_networks
+from .climb import MOST_RUN, Shape, climb, dearer_guesses, smaller_networks
 from .judging import Candidate, Forecast, better, is_enough, judge, rank
 from .mixture import margin_of, mixture
 from .priorities import with_priorities
@@ -25,8 +25,6 @@ from .samples import TRAINING
 from .selection import Solved
 from .state import SearchState
 
-_MOST_ITERATIONS = 30
-"""This form runs them all, so a user who asks for more means a cap on those of the sparse form."""
 _LEFT_BY_LEARNING = 0.7
 """About the least share of the finish's own worst case. Each guessed row still has to be held."""
 _FIRST_SHAPE = Shape(0, (32,), 2)
@@ -43,7 +41,7 @@ class CondensedSearch:
         options = state.options
         if options.finish is False:
             raise InputError("The condensed form always has its finish. Leave out finish= or form=.")
-        if not options.form and (not state.qp.matrices_vary or (options.iterations or 0) > _MOST_ITERATIONS):
+        if not options.form and (not state.qp.matrices_vary or (options.iterations or 0) > MOST_RUN):
             raise InputError("The condensed form is for matrices that vary, and runs all its iterations.")
         form = condensed_form(state.qp, state.pilot.theta, state.pilot.optima.x)
         tolerances = output_tolerances(state.qp, options.tolerance, unique=state.unique)
@@ -71,13 +69,13 @@ class CondensedSearch:
         plain = judge(state, self._plain, "active_set", searching=not like)
         bars = [rank(state, rival)[3] for rival in rivals if is_enough(state, rival)]
         is_hopeless = _LEFT_BY_LEARNING * rank(state, plain)[3] > min(bars, default=np.inf)
-        if like or is_hopeless or not (plain.compiled and is_enough(state, plain) and self._could_pay(plain)):
+        if like or is_hopeless or not (is_enough(state, plain) and self._could_pay(plain)):
             return [plain]
         return [better(state, plain, self._learned(plain))]
 
     def _order_rows(self) -> None:
         like = self.state.options.like
-        if not self._is_quick:
+        if not self.state.is_quick:
             self._plain = with_priorities(self.state, self._plain)
         elif (
             like
@@ -93,8 +91,7 @@ class CondensedSearch:
         state, form = self.state, replace(self.form, iterated=np.ones_like(self.form.iterated))
         if not (plain.compiled and form.elimination.m):
             return False
-        theta = np.repeat(state.tail.known_dearest(state.selection.theta), 2, axis=0)
-        readings = plain.compiled.measure(theta, np.arange(len(theta)) % 2 == 0)
+        readings = plain.compiled.measure_twice(state.tail.known_dearest(state.selection.theta))
         saved = np.sort(readings.estimated[::2] - readings.estimated[1::2])[-10:].mean()
         guessing, bare = (
             solver_of(state.qp, each).prices() for each in (untrained_condensed(form), plain.method)
@@ -118,16 +115,12 @@ class CondensedSearch:
         yield from list(dearer_guesses(self.state, shape, best, shape.iterations))[::-1]
         yield from smaller_networks(self.state, shape)[:1]
 
-    @property
-    def _is_quick(self) -> bool:
-        return bool(self.state.options.brief or self.state.options.like or self.state.no_compiler)
-
     @cached_property
     def _training(self) -> TrainingSet:
         """Samples, with the side at which each row binds. Only those that often do are iterated on."""
         state, form = self.state, self.form
         state.progress.working("Finding the rows that bind")
-        theta, outputs, sides = self._labelled(3000 if self._is_quick else 12_000)
+        theta, outputs, sides = self._labelled(3000 if state.is_quick else 12_000)
         shares = (sides != 0).mean(axis=0)
         form = replace(form, iterated=(shares > _OFTEN) | (np.arange(shares.size) == shares.argmax()))
         labels = outputs if state.options.loss == "regression" else sides[:, form.iterated]
@@ -154,14 +147,14 @@ class CondensedSearch:
 
     def _attempt(self, training: TrainingSet, shape: Shape) -> Candidate:
         state, hidden, n = self.state, shape.hidden or (), self.form.elimination.n
-        updates = int(np.clip(2e7 / (n * n * (n + shape.rows)), 200, 2000)) // (1 + 2 * self._is_quick)
+        updates = int(np.clip(2e7 / (n * n * (n + shape.rows)), 200, 2000)) // (1 + 2 * state.is_quick)
         loss = state.options.loss or "active_set"
         settings = FitSettings(
             min(shape.iterations, 20), hidden, not hidden, loss=loss, updates=updates, batch=64
         )
         stopping = replace(self._plain.stopping, iterations=shape.iterations)
         method = self._fitted(Method(training.form, *state.fit(training, settings), stopping))
-        return judge(state, method, loss, searching=not self._is_quick)
+        return judge(state, method, loss, searching=not state.is_quick)
 
     def _fitted(self, method: Method) -> Method:
         budget = self.state.options.max_flash

@@ -67,7 +67,11 @@ def settle(state: SearchState, candidate: Candidate) -> Settled:
         method, looped = replace(method, warm_start=warm_start), np.maximum(looped, warmed)
     candidate = resized(state, candidate, method)
     dear = state.tail.dearest(compiled, DEADLINE, _SOLVES // (1 + 2 * state.options.brief), known)
-    others = np.vstack([dear.theta, _usual_outside(state, compiled), _promised(state, compiled)])
+    # The few dearest outside the box may be at the edge of feasibility.
+    outside = _solved_but_dearest(compiled, _outside(state), _OUTSIDE_CUT)
+    # The share that is to be solved is covered, whether or not it has a margin.
+    promised = _solved_but_dearest(compiled, state.selection.theta, 1 - state.target)[:1]
+    others = np.vstack([dear.theta, outside, promised])
     theta = np.vstack([others, runs.theta])
     charged = np.append(compiled.measure(others).charged, looped * cold.solved)
     if not charged.any():
@@ -151,21 +155,11 @@ def _outside(state: SearchState, reach: float = _OUTSIDE_REACH) -> Array:
     return theta
 
 
-def _usual_outside(state: SearchState, compiled: Compiled) -> Array:
-    """The solved ones, but for the few dearest, which may be at the edge of feasibility."""
-    readings = compiled.measure(theta := _outside(state))
+def _solved_but_dearest(compiled: Compiled, theta: Array, share: float) -> Array:
+    """The solved ones, dearest first, without that share of the very dearest."""
+    readings = compiled.measure(theta)
     solved = np.flatnonzero(readings.solved)
-    return theta[
-        solved[np.argsort(-readings.charged[solved], kind="stable")][int(_OUTSIDE_CUT * solved.size) :]
-    ]
-
-
-def _promised(state: SearchState, compiled: Compiled) -> Array:
-    """The dearest selection sample within the share that is to be solved, whether or not it has a margin."""
-    readings = compiled.measure(theta := state.selection.theta)
-    solved = np.flatnonzero(readings.solved)
-    spare = int((1 - state.target) * solved.size)
-    return theta[solved[np.argsort(-readings.charged[solved], kind="stable")][spare : spare + 1]]
+    return theta[solved[np.argsort(-readings.charged[solved], kind="stable")][int(share * solved.size) :]]
 
 
 def _charge_for_pushes(state: SearchState, compiled: Compiled) -> float:

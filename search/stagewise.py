@@ -15,7 +15,7 @@ from ..solver.stagewise.scales import stagewise_form
 from ..trainer.fit import TrainingSet
 from ..trainer.fit_settings import FitSettings
 from ..trainer.inputs import unread_parameters
-from .climb import Shape, climb, dearer_guesses, smaller_networks
+from .climb import MOST_RUN, Shape, climb, dearer_guesses, smaller_networks
 from .compiled import Compiled
 from .judging import Candidate, Forecast, is_enough, judge, rank
 from .mixture import margin_of, mixture
@@ -23,8 +23,6 @@ from .samples import TRAINING
 from .state import SearchState
 
 _MOST_STEPS = 100
-_MOST_ITERATIONS = 30
-"""This form runs them all, so a user who asks for more means a cap on those of the sparse form."""
 _LEFT_BY_LEARNING = 0.6
 """About the least share of a cold start's worst case."""
 _FIRST_SHAPE = Shape(0, (32, 32), 1)
@@ -44,14 +42,10 @@ class StagewiseSearch:
     def __init__(self, state: SearchState) -> None:
         if state.options.finish is False:
             raise InputError("The stagewise form always has its finish. Leave out finish= or form=.")
-        if (state.options.iterations or 0) > _MOST_ITERATIONS and not state.options.form:
+        if (state.options.iterations or 0) > MOST_RUN and not state.options.form:
             raise InputError("The stagewise form runs all its iterations.")
         self.state, self.form = state, stagewise_form(state.qp, state.pilot.theta, state.pilot.optima.x)
         self.untrained = untrained_stagewise(self.form, _MOST_STEPS)
-
-    @property
-    def _is_quick(self) -> bool:
-        return bool(self.state.options.brief or self.state.options.like or self.state.no_compiler)
 
     def floor(self) -> Forecast:
         state, prices = self.state, solver_of(self.state.qp, self.untrained).prices()
@@ -65,7 +59,7 @@ class StagewiseSearch:
 
     def candidates(self, rivals: Sequence[Candidate]) -> list[Candidate]:
         state, options = self.state, self.state.options
-        is_quick = self._is_quick
+        is_quick = state.is_quick
         training = self.training_set(
             4000 if options.brief else 12_000 if is_quick else 30_000, mines=not options.brief
         )
@@ -134,7 +128,7 @@ class StagewiseSearch:
         stopping = Stopping(shape.iterations, False, _MOST_STEPS, 0.0, False)
         method = Method(training.form, *state.fit(training, settings), stopping)
         method = replace(method, compact=state.sizes(method).flash > (state.options.max_flash or np.inf))
-        return judge(state, method, settings.loss, searching=not self._is_quick)
+        return judge(state, method, settings.loss, searching=not state.is_quick)
 
 
 def with_step_cap(candidate: Candidate) -> Candidate:

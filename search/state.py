@@ -100,6 +100,11 @@ class SearchState:
         return sizes
 
     @property
+    def is_quick(self) -> bool:
+        """Whether to train briefly, and to search for no worst case while choosing."""
+        return bool(self.options.brief or self.options.like or self.no_compiler)
+
+    @property
     def has_budget(self) -> bool:
         return bool(self.options.max_flash or self.options.max_ram)
 

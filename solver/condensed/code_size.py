@@ -29,4 +29,4 @@ def condensed_code(qp: ParametricQP, form: CondensedForm, method: Method) -> tup
     code += layout.unrolls * (8 * n * n + 330 * n + 40 * min(m, 32)) + 70 * m * layout.unrolls_rows
     code += layout.unrolls_factor * programs.cost_varies * (1.5 * n**3 + 8 * n * n + 200 * n)
     code += 1200 * form.iterated.any()
-    return int(code), 500 + 12 * n + 300
+    return int(code), 800 + 12 * n

@@ -49,12 +49,8 @@ class Elimination:
     @cached_property
     def rows_are_derived(self) -> bool:
         """Whether some row varies, or has a defined variable."""
-        derived = self.A.values.varying | (np.isin(self.A.cols, self.defined) & is_used(self.A))
+        derived = self.A.values.varying | (np.isin(self.A.cols, self.defined) & self.A.used)
         return bool(np.isin(self.A.rows[derived], self.rows).any())
-
-
-def is_used(matrix: AffineMatrix) -> Mask:
-    return np.asarray((matrix.values.offset != 0) | matrix.values.varying)
 
 
 def eliminate(qp: ParametricQP) -> Elimination:
@@ -77,7 +73,7 @@ def _definitions(qp: ParametricQP) -> tuple[Indices, Indices]:
     A plant's states are numbered after its inputs. Otherwise a variable with few bounds is best, since they
     would become long rows, and then one with a coefficient of one, as a residual has.
     """
-    A, used = qp.A, is_used(qp.A)
+    A, used = qp.A, qp.A.used
     bounds = np.bincount(A.cols[used & ~qp.equalities[A.rows]], minlength=qp.n)
     of_row, of_column = dict[int, list[int]](), dict[int, set[int]]()
     for entry in np.flatnonzero(used & qp.equalities[A.rows]).tolist():
@@ -105,7 +101,7 @@ def _definitions(qp: ParametricQP) -> tuple[Indices, Indices]:
 
 def _slacks(qp: ParametricQP, is_left: Mask) -> tuple[Indices, Array]:
     """Variables that have a fixed price on their square alone, and one row. Then each row's give."""
-    P, A, in_cost, in_rows = qp.P, qp.A, is_used(qp.P), is_used(qp.A)
+    P, A, in_cost, in_rows = qp.P, qp.A, qp.P.used, qp.A.used
     prices = np.zeros(qp.n)
     diagonal = (P.rows == P.cols) & ~P.values.varying
     prices[P.rows[diagonal]] = P.values.offset[diagonal]

@@ -59,10 +59,7 @@ class CondensedForm:
         return bool(self.iterated.all() and not self.elimination.give.any())
 
     def later_rows(self, qp: ParametricQP) -> Indices:
-        rows, place = self.elimination.rows, np.full(qp.m, -1)
-        place[rows] = np.arange(rows.size)
-        later = place[rows if qp.later_rows is None else qp.later_rows[rows]]
-        return np.where(later < 0, np.arange(rows.size), later)
+        return qp.later_among(self.elimination.rows)
 
     def per_tolerance(self, tolerances: Array) -> Array:
         """One over the error that is allowed in each variable, and then in each output.
@@ -76,9 +73,7 @@ class CondensedForm:
 
     @property
     def has_only_bounds(self) -> bool:
-        spans = self.programs.spans
-        is_bound = (spans.length == 1) & ~spans.varies & self.programs.fixed[1].any(axis=1)
-        return bool(is_bound.all() and not self.elimination.give.any())
+        return bool(self.programs.bounds.all())
 
     def quick_check(self, extent: Array, tolerances: Array, roundoff: float) -> tuple[Program, Array] | None:
         """The program, and weights for the squares of the gradient. The sum of both must be under 1."""

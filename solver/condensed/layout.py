@@ -68,8 +68,7 @@ class Layout:
         """For each variable, the first hard row that bounds it alone on both sides, or else m."""
         order, programs = self.form.elimination, self.form.programs
         spans, holders = programs.spans, np.full(order.n, order.m)
-        is_bound = (spans.length == 1) & ~spans.varies & programs.fixed[1].any(axis=1) & (order.give == 0)
-        rows = np.flatnonzero(is_bound[: order.two_sided])[::-1]
+        rows = np.flatnonzero(programs.bounds[: order.two_sided])[::-1]
         holders[spans.first[rows]] = rows
         return holders
 

@@ -96,7 +96,7 @@ class _Parts:
         )
         # An entry of a matrix against a vector in registers, and an entry of a vector in memory.
         held = (1.4 if 8 <= n <= 22 else 2 if n < 8 else 3.1) if layout.unrolls else 6.5
-        self._held, self._stored = held, 4 if layout.unrolls else 7
+        self._stored = 4 if layout.unrolls else 7
         values = self.listed["values"] + (2 * n + (held * spans.length + 8)[programs.full_rows].sum())
         self._solve = 15 + held * n * (n - 1) / 2 + (9 if layout.unrolls else 18) * n
         self._take_out = Price(20 + (3 if layout.unrolls else 12) * n, 12 + 2 * held * n)

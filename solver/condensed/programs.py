@@ -54,6 +54,12 @@ class Programs:
         self._listings: dict[str, Listing] = {}
 
     @cached_property
+    def bounds(self) -> Mask:
+        """Which rows are hard, and bound one variable with a fixed coefficient."""
+        is_single = (self.spans.length == 1) & ~self.spans.varies & self.fixed[1].any(axis=1)
+        return np.asarray(is_single & (self.elimination.give == 0))
+
+    @cached_property
     def vectors(self) -> Program:
         return self._about([ZERO] * self.elimination.n, [])
 

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from ...problem.arrays import Array, Sparse
 from ...problem.qp import AffineMatrix
-from .elimination import Elimination, is_used
+from .elimination import Elimination
 
 _SPARE_ROUNDINGS = 3
 """Of a sum, beyond one for each of its terms: its constants, and scaling its operands."""
@@ -18,7 +18,7 @@ _SPARE_ROUNDINGS = 3
 
 def floors_of(order: Elimination) -> Array:
     """D, or nothing if some variable has no fixed weight of its own, or the cost could be indefinite."""
-    P, used = order.P, is_used(order.P)
+    P, used = order.P, order.P.used
     floors, diagonal = np.zeros(P.shape[0]), P.rows == P.cols
     fixed = diagonal & ~P.values.varying
     floors[P.rows[fixed]] = P.values.offset[fixed]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...problem.qp import Affine, AffineMatrix
 from ..graph import ONE, ZERO, Graph, Value
-from .elimination import Elimination, is_used
+from .elimination import Elimination
 
 _UNBOUNDED = 1e25
 Products = list[tuple[Value, Value]]
@@ -75,7 +75,7 @@ class Sweeps:
 
     def _rows_of(self, matrix: AffineMatrix) -> list[dict[int, Value]]:
         rows: list[dict[int, Value]] = [{} for _ in range(matrix.shape[0])]
-        for entry in np.flatnonzero(is_used(matrix)).tolist():
+        for entry in np.flatnonzero(matrix.used).tolist():
             value = self.graph.total(self.terms(matrix.values, entry))
             rows[matrix.rows[entry]][int(matrix.cols[entry])] = value
         return rows

@@ -97,10 +97,7 @@ class DenseForm:
         )
 
     def later_rows(self, qp: ParametricQP) -> Indices:
-        place = np.full(qp.m, -1)
-        place[self.sources] = np.arange(self.m)
-        later = place[self.sources if qp.later_rows is None else qp.later_rows[self.sources]]
-        return np.where(later < 0, np.arange(self.m), later)
+        return qp.later_among(self.sources)
 
     def step_matrix(self, rho: Array) -> Array:
         """V of shape (n, iterated): the linear half of an iteration takes the state s to `v = V s`."""
