@@ -23,6 +23,7 @@ if _TYPE_CHECKING:
     from .problem.mpc.builder import mpc as mpc
     from .problem.mpc.options import Constraint as Constraint
     from .problem.mpc.options import Disturbance as Disturbance
+    from .problem.mpc.options import Dynamics as Dynamics
     from .problem.mpc.options import Observer as Observer
     from .problem.mpc.options import OperatingPoint as OperatingPoint
     from .problem.mpc.options import Rates as Rates
@@ -35,6 +36,7 @@ _HOMES = {
     "Box": "problem.box",
     "Constraint": "problem.mpc.options",
     "Disturbance": "problem.mpc.options",
+    "Dynamics": "problem.mpc.options",
     "Family": "problem.family",
     "Model": "model.model",
     "Observer": "problem.mpc.options",

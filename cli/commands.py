@@ -26,6 +26,7 @@ from ..problem.names import check_name
 from ..problem.qp import ParametricQP
 from ..search.like import serves
 from ..search.options import TOL
+from ..solver.nonlinear.form import form_of
 from .demo import DESCRIPTION, demo_problem
 from .destination import check_folder, check_model_file, check_solver_folder
 from .keeping import kept_on_failure, room_held
@@ -241,6 +242,11 @@ def _describe(model: Model) -> str:
     plain = "an affine warm start" if model.record.chosen.direct else "a constant start"
     start = f"a network of {widths} units" if widths else plain
     count = facts["iterations"]
+    if model.qp.nonlinear:
+        return (
+            f"Trained for a nonlinear plant: {start if widths else 'no network'}, {form_of(model.method).integrator}, "
+            f"and in each call at most {count} QP{'s' * (count != 1)} and {facts['passes']} Riccati pass{'es' * (facts['passes'] != 1)}."
+        )
     if model.method.stopping.truncates and not facts["iterated_rows"]:
         return "The unconstrained law, clipped to the limits on the inputs, is all that this solver has."
     return (

@@ -41,14 +41,14 @@ def draft(family: Family, path: Path, mismatch: Mismatch, steps: int | None) -> 
         facts.append({"output": response.output, "start": response.start, "goal": response.goal} | runs)
     if any(response.is_lost for response in responses):
         warnings.warn(f"With {mismatch}, the loop does not settle.", WarmQPWarning, stacklevel=2)
-    margins = margins_of(qp)
-    if margins.are_thin:
+    margins = None if qp.nonlinear else margins_of(qp)
+    if margins and margins.are_thin:
         warnings.warn(margins.warning, WarmQPWarning, stacklevel=2)
-    lines += [f"The mismatch is {mismatch}.", str(margins), f"Wrote {path}."]
+    lines += [f"The mismatch is {mismatch}.", *[str(margins)] * bool(margins), f"Wrote {path}."]
     summary = {
         "figure": str(path),
         "responses": facts,
-        "margins": asdict(margins) | {"thin": margins.are_thin},
+        "margins": margins and asdict(margins) | {"thin": margins.are_thin},
     }
     return Outcome("\n".join(lines), summary)
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..model.model import Model
 from ..problem.arrays import Array
 from ..problem.mpc.input_rows import input_rows
-from ..problem.qp import Output, Parameter, ParametricQP, split
+from ..problem.qp import Output, Parameter, split
 from ..problem.tolerance import in_words
 from ..solver.controller import has_controller, signal_parts
 from .render import literal, render, runtime_source
@@ -80,6 +80,7 @@ def companion_files(model: Model, name: str, dtype: str, solver: SolverSource) -
         "example": {key: _initialiser(array, dtype) for key, array in example.items()},
         "vector_parameters": [_members(qp.parameters, row, dtype) for row in vectors.theta],
         "infeasible_parameters": None if infeasible is None else _members(qp.parameters, infeasible, dtype),
+        "is_nonlinear": bool(qp.nonlinear),
         "truncates": stopping.truncates,
         "may_differ": bool(input_rows(qp) if stopping.truncates else stopping.max_instructions),
         "real_words": np.dtype(dtype).itemsize // 4,
@@ -87,7 +88,7 @@ def companion_files(model: Model, name: str, dtype: str, solver: SolverSource) -
         "status_is_wrong": ("!= {}_SOLVED" if vectors.solved.all() else "== {}_BAD_INPUT").format(
             name.upper()
         ),
-        "steps": _steps(qp, dtype) if has_controller(qp) else None,
+        "steps": _steps(model, dtype) if has_controller(qp) else None,
         "allowed_errors": _initialiser(allowed, dtype),
     }
 
@@ -109,8 +110,8 @@ def companion_files(model: Model, name: str, dtype: str, solver: SolverSource) -
     }
 
 
-def _steps(qp: ParametricQP, dtype: str) -> dict[str, Any]:
-    steps = choose_steps(qp, dtype)
+def _steps(model: Model, dtype: str) -> dict[str, Any]:
+    qp, steps = model.qp, choose_steps(model, dtype)
     return {
         "signals": [_members(signal_parts(qp), row, dtype) for row in steps.signals],
         "applied": [_initialiser(row, dtype) for row in steps.applied],

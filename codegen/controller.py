@@ -1,17 +1,18 @@
 """The plan of a controller's step, and the labels of a plant's signals as C comments."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..problem.mpc.controller import OUTPUT_PREVIEWS, OWN_PARAMETERS, PREVIEWS, Controller
+from ..problem.mpc.controller import OUTPUT_PREVIEWS, OWN_PARAMETERS, Controller
 from ..problem.mpc.input_rows import LIMITS
 from ..problem.mpc.labels import labels_of
 from ..problem.qp import ParametricQP
 from ..solver.controller import (
     controller_of,
     loose_side,
+    previews_of,
     resting_input,
     signal_parts,
     stand_in,
@@ -28,17 +29,21 @@ _MIXER = 31
 
 @dataclass(frozen=True)
 class _Signal:
-    """A member of the signals struct. offset: among all of their entries. loose: as for wq_keep_usable."""
+    """A member of the signals struct. offset: among all of their entries. loose: as for wq_keep_usable.
+
+    ahead: its rows, if it is a preview that counts them from now.
+    """
 
     name: str
     shape: tuple[int, ...]
     size: int
     offset: int
     loose: int
+    ahead: int
 
     @property
     def width(self) -> int:
-        return self.shape[-1]
+        return self.size // self.ahead if self.is_preview else self.shape[-1]
 
     @property
     def rows(self) -> int:
@@ -46,7 +51,7 @@ class _Signal:
 
     @property
     def is_preview(self) -> bool:
-        return self.name in PREVIEWS and self.rows > 1
+        return self.ahead > 1
 
 
 @dataclass(frozen=True)
@@ -125,6 +130,15 @@ def plan_controller(plan: Plan, qp: ParametricQP, name: str) -> ControllerPlan:
         plan.indices("lags", plant.lags, "The shortest dead time of each output, in whole steps.")
     sets, runs = plan_observer(plan, qp), plan_dead_time(plan, tables.dead_time)
     plan_target(plan, qp)
+    cost = step_cost(qp)
+    plan.multiply_adds += cost.multiply_adds
+    plan.divisions += cost.divisions
+    return replace(plan_signals(plan, qp, name, earlier), lagged=lagged, runs=runs, blinding=sets)
+
+
+def plan_signals(plan: Plan, qp: ParametricQP, name: str, earlier: int) -> ControllerPlan:
+    """What every step has, whatever its observer. The tables from `earlier` on are the step's own."""
+    (plant, tables), parts, ahead = controller_of(qp), signal_parts(qp), previews_of(qp)
     plan.reals("resting_input", resting_input(qp), "The input before the first step.")
     plan.reals(
         "stand_ins",
@@ -133,7 +147,7 @@ def plan_controller(plan: Plan, qp: ParametricQP, name: str) -> ControllerPlan:
     )
     offsets = np.cumsum([0] + [part.size for part in parts]).tolist()
     signals = {
-        part.name: _Signal(part.name, part.shape, part.size, offset, loose_side(part.name))
+        part.name: _Signal(part.name, part.shape, part.size, offset, loose_side(part.name), ahead.get(part.name, 0))
         for part, offset in zip(parts, offsets, strict=False)
     }
     limits = {
@@ -144,9 +158,7 @@ def plan_controller(plan: Plan, qp: ParametricQP, name: str) -> ControllerPlan:
         if limit not in signals:
             inwards = rounded_towards(getattr(plant, limit), plan.dtype, up=loose_side(limit) < 0)
             plan.reals(f"step_{limit}", inwards, f"{limit} at the first step.")
-    cost, checked = step_cost(qp), plan.tables[earlier:]
-    plan.multiply_adds += cost.multiply_adds
-    plan.divisions += cost.divisions
+    checked = plan.tables[earlier:]
     return ControllerPlan(
         tables=tables,
         inputs=plant.B.shape[1],
@@ -154,9 +166,9 @@ def plan_controller(plan: Plan, qp: ParametricQP, name: str) -> ControllerPlan:
         own={part.name: part.size for part in qp.parameters if part.name in OWN_PARAMETERS},
         limits=limits,
         sizes=state_sizes(qp),
-        lagged=lagged,
-        runs=runs,
-        blinding=sets,
+        lagged=(),
+        runs={},
+        blinding=0,
         checked=checked,
         checksum=_checksum(checked, plan.dtype),
     )

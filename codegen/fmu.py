@@ -25,6 +25,7 @@ _COUNTS = {
     "skipped": "readings that were not usable numbers",
 }
 """In the order of the integers of wq_fmi.c. Only a controller has the last."""
+_NONLINEAR = {"iterations": "linearisations", "finish_steps": "Riccati passes"}
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def fmu_files(folder: Folder) -> dict[str, str]:
     reals = [period, *(_controller_reals(qp) if has_controller(qp) else _solver_reals(qp))]
     reals = [replace(variable, reference=k) for k, variable in enumerate(reals)]
     others = [
-        _Variable(count, "output", "0", Label(words), "Integer", k)
+        _Variable(count, "output", "0", Label(_NONLINEAR.get(count, words) if qp.nonlinear else words), "Integer", k)
         for k, (count, words) in enumerate(_COUNTS.items())
         if count != "skipped" or has_controller(qp)
     ]
@@ -70,7 +71,7 @@ def fmu_files(folder: Folder) -> dict[str, str]:
         name=name,
         fingerprint=folder.fingerprint,
         description="A model predictive controller"
-        if has_controller(qp)
+        if has_controller(qp) or qp.nonlinear
         else "A solver of quadratic programs",
         tool=f"{TOOL} {VERSION}",
         sources=[*(source.name for source in folder.sources), f"{name}_fmi.c"],

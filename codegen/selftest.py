@@ -8,8 +8,8 @@ from ..model.model import Model
 from ..problem.arrays import Array, Mask, largest
 from ..problem.feasibility import conflicting_rows
 from ..problem.oracle import solve_exactly
-from ..problem.qp import ParametricQP
 from ..solver.controller import controller_of, resting_input, signal_parts, state_sizes
+from ..solver.nonlinear.form import form_of
 from ..solver.reference_controller import ReferenceController
 from ..solver.result import INFEASIBLE, SOLVED
 
@@ -38,6 +38,9 @@ class Vectors:
 def choose_vectors(model: Model, dtype: str) -> Vectors:
     """A few instances, from easy to hard, on which rounding will not change the status."""
     qp = model.qp
+    if qp.nonlinear:
+        theta, outputs = np.split(form_of(model.method).examples, [qp.p], axis=1)
+        return Vectors(theta, outputs, np.zeros(len(theta), bool))
     count = int(np.clip(_MAX_NUMBERS // (qp.p + qp.output_indices.size), 1, _MAX_VECTORS))
     drawn = np.random.default_rng(0).uniform(qp.low, qp.high, (4 * count, qp.p))
     candidates = drawn if model.held_out is None or not len(model.held_out) else model.held_out[: 4 * count]
@@ -69,8 +72,9 @@ class Steps:
     allowed: Array
 
 
-def choose_steps(qp: ParametricQP, dtype: str) -> Steps:
+def choose_steps(model: Model, dtype: str) -> Steps:
     """The plant drifts under inputs that are given, so the beliefs do not depend on any solve."""
+    qp = model.qp
     (plant, tables), parts, rng = controller_of(qp), signal_parts(qp), np.random.default_rng(0)
     box, rest, size = qp.parameters[0], resting_input(qp), state_sizes(qp)["signals"]
     count, reach = (
@@ -85,7 +89,7 @@ def choose_steps(qp: ParametricQP, dtype: str) -> Steps:
     signals, applied = (part.astype(dtype).astype(np.float64) for part in (signals, applied))
     signals[-2:, 0] = _LOST
     exact, coarse = (
-        _beliefs(ReferenceController(qp, each), signals, applied, box.size) for each in ("float64", "float32")
+        _beliefs(model.controller(each), signals, applied, box.size) for each in ("float64", "float32")
     )
     scales = np.abs(exact).max(axis=0) + np.append(qp.extent[: tables.states], qp.extent[: box.size])
     allowed = _ROUNDINGS * (np.abs(coarse - exact).max(axis=0) + np.finfo(np.float32).eps * scales)
@@ -104,7 +108,7 @@ def _beliefs(reference: ReferenceController, signals: Array, applied: Array, sta
 def infeasible_vector(model: Model, dtype: str) -> Array | None:
     """Parameters that the reference finds infeasible, or None if no such are found."""
     qp = model.qp
-    if not (qp.bounds_can_cross or conflicting_rows(qp).any()):
+    if qp.nonlinear or not (qp.bounds_can_cross or conflicting_rows(qp).any()):
         return None
     offsets = np.random.default_rng(0).uniform(qp.low, qp.high, (_DRAWS_IN_EACH // 2, qp.p)) - qp.centre
     # A bound may be on one side only, so each draw has its mirror image.

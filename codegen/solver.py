@@ -30,6 +30,7 @@ from .condensed import plan_condensed
 from .controller import legend, plan_controller
 from .dense import plan_dense
 from .input_rows import plan_input_rows
+from .nonlinear.plan import plan_nonlinear
 from .plan import UNBOUNDED, Plan, rounded_towards
 from .render import VERSION, kernel_source, literal, prefixed, render
 from .sparse import plan_sparse
@@ -60,6 +61,10 @@ class SolverSource:
 
 def plan_solver(model: Model, name: str, dtype: str) -> tuple[Plan, dict[str, Any]]:
     qp, method = model.qp, model.method
+    if qp.nonlinear:
+        plan, values = plan_nonlinear(model, name, dtype)
+        absent = dict.fromkeys(("prices", "input_rows", "matrix_parameters", "refinements"))
+        return plan, absent | _members(qp) | values
     polish = method.stopping.polish_steps > 0
     plan = Plan(dtype, polish, two_parts=polish or method.stopping.recentres)
     values = _plan_interface(plan, qp)
@@ -79,7 +84,8 @@ def plan_solver(model: Model, name: str, dtype: str) -> tuple[Plan, dict[str, An
             plan.buffer("budget", 1, "int32")
         taken = sum(part.size for part in qp.parameters if part.name in values["matrix_parameters"])
         values["prepare_cap"] = prices.prepare + reading_price(taken)
-    values["prices"] = prices
+    values["prices"], values["refinements"] = prices, REFINEMENTS
+    values["rounding"] = min(rounding_share(qp, method, model.tolerance.least, PRECISIONS[dtype]), 2.0)
     values["controller"] = plan_controller(plan, qp, name) if has_controller(qp) else None
     return plan, values
 
@@ -123,7 +129,6 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
             "ext": f"{name}_ext",
         },
         "tol": in_words(model.tol),
-        "rounding": min(rounding_share(qp, method, model.tolerance.least, PRECISIONS[dtype]), 2.0),
         "tightening": OUTSIDE_TIGHTENING,
         "constants": {
             "ROUNDOFF": PRECISIONS[dtype].eps,
@@ -132,14 +137,16 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
             "UNBOUNDED": UNBOUNDED,
             "DATA_NOISE": PRECISIONS[dtype].data_noise,
             "MARGIN": method.predictor.margin,
+            **values.get("settings", {}),
         },
-        "refinements": REFINEMENTS,
     }
     files = {
         f"{name}.c": render(f"src/{method.form.name}.c.j2", **values),
         f"{name}_config.h": render("src/config.h.j2", **values),
         f"{name}_shape.h": render("src/shape.h.j2", **values),
     }
+    if qp.nonlinear:
+        files[f"{name}_model.h"] = render("src/model.h.j2", **values)
     _add_kernels(files, name, method.form.name, values["shape"] | {"SOFTENS": method.softness.size})
     header = partial(render, "src/solver.h.j2", version=VERSION, problem_hash=problem_hash(qp), **values)
     everything = "".join([header(fingerprint=""), *(files[file] for file in sorted(files))])
@@ -172,7 +179,7 @@ def _add_kernels(files: dict[str, str], name: str, form: str, shape: dict[str, A
 
     One that directly follows the test of a macro of the shape is left out if that is zero.
     """
-    waiting, include = [files[f"{name}.c"]], rf'(?:#if {name.upper()}_(\w+)\n)?#include "{name}_(\w+\.h)"'
+    waiting, include = list(files.values()), rf'(?:#if {name.upper()}_(\w+)\n)?#include "{name}_(\w+\.h)"'
     while waiting:
         for macro, kernel in re.findall(include, waiting.pop()):
             if shape.get(macro, 1) and f"{name}_{kernel}" not in files:
@@ -182,6 +189,10 @@ def _add_kernels(files: dict[str, str], name: str, form: str, shape: dict[str, A
 
 def _with_offsets(parts: tuple[Parameter, ...] | tuple[Output, ...]) -> list[tuple[Any, int]]:
     return list(zip(parts, np.cumsum([0] + [part.size for part in parts]).tolist(), strict=False))
+
+
+def _members(qp: ParametricQP) -> dict[str, Any]:
+    return {"parameters": _with_offsets(qp.parameters), "outputs": _with_offsets(qp.outputs)}
 
 
 def _plan_interface(plan: Plan, qp: ParametricQP) -> dict[str, Any]:
@@ -209,8 +220,7 @@ def _plan_interface(plan: Plan, qp: ParametricQP) -> dict[str, Any]:
     plan.multiply_adds += 3 * qp.p + 8
     plan.divisions += qp.p
     return {
-        "parameters": _with_offsets(qp.parameters),
-        "outputs": _with_offsets(qp.outputs),
+        **_members(qp),
         "inputs": padded(qp.p, 2),
         "output_rows": padded(qp.output_indices.size, STAIR_ROWS),
         "moving": moving,

@@ -50,6 +50,10 @@ def _from_version_7(model: dict[str, Any]) -> None:
     """Version 8 only adds classes."""
 
 
+def _from_version_8(model: dict[str, Any]) -> None:
+    model["qp"]["fields"]["nonlinear"] = None
+
+
 _STEPS = (
     _from_version_1,
     _from_version_2,
@@ -58,6 +62,7 @@ _STEPS = (
     _from_version_5,
     _from_version_6,
     _from_version_7,
+    _from_version_8,
 )
 """Step k takes the fields of a model of version k + 1 to the next."""
 

@@ -18,7 +18,11 @@ from ..problem.tolerance import StatedTolerance, Tolerance, in_words
 from ..solver.controller_check import check_tables
 from ..solver.forms import solver_of
 from ..solver.method import Method
+from ..solver.nonlinear.filter import NonlinearController
+from ..solver.nonlinear.form import check_form, form_of
+from ..solver.nonlinear.optimum import converged_answers
 from ..solver.reference import Reference
+from ..solver.reference_controller import ReferenceController
 from ..solver.result import Answers, Result
 from .archive import read_archive, write_archive
 from .record import Record
@@ -48,18 +52,29 @@ class Model:
 
     @property
     def iterations(self) -> int:
-        """The most Douglas-Rachford iterations that one solve runs."""
+        """The most Douglas-Rachford iterations that one solve runs or, if nonlinear, linearisations."""
         return self.method.stopping.iterations
 
     def solve(self, /, **parameters: ArrayLike) -> Result:
-        """Solve in float64. An exact solver stands in for the C's finish. A leading axis solves a batch."""
+        """Solve in float64. An exact solver stands in for the C's finish. A leading axis solves a batch.
+
+        For a nonlinear plant it goes on to a local optimum, from the network's plan.
+        """
         theta, batched = self.qp.pack(parameters)
         return self.answers(theta).result(self.qp, batched=batched)
 
     def answers(
         self, theta: Array, optima: Optima | None = None, carried: dict[str, Array] | None = None
     ) -> Answers:
+        if self.qp.nonlinear:
+            return converged_answers(self.qp, form_of(self.method).integrator, self.method.predictor, theta, carried)
         return self._reference.answers(theta, optima, carried)
+
+    def controller(self, dtype: str = "float64") -> ReferenceController:
+        """The Python reference of its step."""
+        if self.qp.nonlinear:
+            return NonlinearController(self.qp, form_of(self.method).integrator, dtype)
+        return ReferenceController(self.qp, dtype)
 
     @cached_property
     def _reference(self) -> Reference:
@@ -101,7 +116,11 @@ class Model:
             "estimated_flash": chosen.flash,
             "estimated_ram": chosen.ram,
             "tried": [asdict(trial) | {"hidden": list(trial.hidden)} for trial in record.trials],
-        }
+        } | (self._nonlinear_summary if self.qp.nonlinear else {})
+
+    @property
+    def _nonlinear_summary(self) -> dict[str, Any]:
+        return {"integrator": asdict(form_of(self.method).integrator), "passes": self.method.stopping.finish_steps}
 
     def __repr__(self) -> str:
         method = self.method
@@ -125,8 +144,11 @@ def load(path: str | os.PathLike[str]) -> Model:
                 check_name(part.name, role)
         if not (model.tolerance.each + np.zeros(model.qp.output_indices.size) > 0).all():
             raise ValueError("its tolerance is not positive")
-        solver_of(model.qp, model.method).start_iterating(model.qp.centre[None]).step()
-        check_tables(model.qp)
-    except (AttributeError, IndexError, TypeError, ValueError) as error:
+        if model.qp.nonlinear:
+            check_form(model.qp, model.method)
+        else:
+            solver_of(model.qp, model.method).start_iterating(model.qp.centre[None]).step()
+            check_tables(model.qp)
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error}. Restore it from a copy, or train again.") from None
     return model

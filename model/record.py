@@ -46,6 +46,7 @@ class Grade:
         the worst is that of a thousand.
     violation: the furthest that it passes a bound, of that bound's size, beyond what the exact one must.
     lost: of the runs that a push made infeasible or put outside the box, those that it does far worse on.
+    allowed: the most that mean_cost may be, in good loops.
     """
 
     cap: int
@@ -53,6 +54,7 @@ class Grade:
     worst_cost: float
     violation: float
     lost: float
+    allowed: float = 0.01
 
     def ratios(self, limits: tuple[float, float, float, float]) -> list[float]:
         """Each of the four, over its limit."""
@@ -61,7 +63,11 @@ class Grade:
 
     @property
     def is_good(self) -> bool:
-        return max(self.ratios(GOOD)) <= 1
+        return max(self.ratios(self.limits)) <= 1
+
+    @property
+    def limits(self) -> tuple[float, float, float, float]:
+        return self.allowed, *GOOD[1:]
 
     def __str__(self) -> str:
         words = (
@@ -89,7 +95,7 @@ class Tradeoff:
 
     def summary(self) -> dict[str, Any]:
         def plain(grade: Grade) -> dict[str, Any]:
-            return asdict(grade) | {"good": grade.is_good}
+            return {key: value for key, value in asdict(grade).items() if key != "allowed"} | {"good": grade.is_good}
 
         clipped = self.clipped and plain(self.clipped)
         return plain(self.chosen) | {"clipped_lqr": clipped, "tried": [plain(grade) for grade in self.tried]}

@@ -9,6 +9,9 @@ from dataclasses import dataclass
 from ..problem.mpc.controller import Controller, Covariances, DeadTime, Gain, Return, Target, Term, Wrapping
 from ..problem.mpc.labels import Label, Labels
 from ..problem.mpc.plant import Plant, Point
+from ..problem.nonlinear.function import Function
+from ..problem.nonlinear.integrator import Integrator
+from ..problem.nonlinear.program import Datum, Filter, Program, Squares
 from ..problem.qp import Affine, AffineMatrix, Output, Parameter, ParametricQP
 from ..problem.scaling import Scaling
 from ..problem.stages import Blocks, Stages
@@ -18,6 +21,7 @@ from ..solver.condensed.form import CondensedForm
 from ..solver.dense.form import DenseForm
 from ..solver.layer import Layer
 from ..solver.method import Method, Predictor, Steps, Stopping, WarmStart
+from ..solver.nonlinear.form import NonlinearForm, Scales
 from ..solver.sparse.form import SparseForm
 from ..solver.stagewise.form import StagewiseForm
 from ..solver.truncated.form import TruncatedForm
@@ -41,7 +45,20 @@ def kind(name: str, type: type, keys: str, **renamed: str) -> Kind:
 MODEL_KEYS = "qp tol unique method record held_out"
 
 PARTS = (
-    kind("ParametricQP", ParametricQP, "P q A l u parameters outputs plant"),
+    kind("ParametricQP", ParametricQP, "P q A l u parameters outputs plant nonlinear"),
+    kind(
+        "Program",
+        Program,
+        "states inputs horizon dt data motion running last rows quadratic linear limits row_names previews "
+        "spans rest accurate filter",
+    ),
+    kind("Datum", Datum, "name values start"),
+    kind("Function", Function, "nodes values outputs"),
+    kind("Squares", Squares, "function size"),
+    kind("Integrator", Integrator, "order steps"),
+    kind("Filter", Filter, "pushes settled"),
+    kind("NonlinearForm", NonlinearForm, "integrator scales radius alertness retries examples"),
+    kind("Scales", Scales, "firmness rows pivots"),
     kind("Affine", Affine, "offset slope"),
     kind("AffineMatrix", AffineMatrix, "shape rows cols values"),
     kind("Parameter", Parameter, "name low high"),
@@ -114,6 +131,6 @@ PARTS = (
         "flash ram",
     ),
     kind("Tradeoff", Tradeoff, "chosen tried clipped runs steps"),
-    kind("Grade", Grade, "cap mean_cost worst_cost violation lost"),
+    kind("Grade", Grade, "cap mean_cost worst_cost violation lost allowed"),
     kind("Curve", Curve, "label median worst_percent"),
 )

@@ -43,8 +43,13 @@ def _entries(qp: ParametricQP) -> Iterator[tuple[Indices, Array]]:
         yield from of_affine(vector, np.arange(vector.offset.size))
     given = np.concatenate([qp.low, qp.high, qp.output_indices, [(qp.plant and qp.plant.dt) or 0.0]])
     yield np.arange(given.size), _rounded(given, np.arange(given.size))
+    if program := qp.nonlinear:
+        for function in (program.motion, program.rows):
+            yield np.arange(function.nodes.size), function.nodes.ravel() * 1.0
+            yield np.arange(function.values.size), _rounded(function.values, np.arange(function.values.size))
     if loop := qp.plant and qp.plant.controller:
         more = [loop.wrapping.periods] if loop.wrapping else []
+        more += [loop.covariances.process, loop.covariances.measurement] if qp.nonlinear and loop.covariances else []
         more += [loop.dead_time.taps.toarray()] if loop.dead_time else []
         for table in (
             np.array([float(loop.delay)]),

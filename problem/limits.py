@@ -8,6 +8,10 @@ MAX_PARAMETERS = 20_000
 MAX_NONZEROS = 20_000_000
 MAX_STATES = 1_000
 """States of an MPC model, and likewise its inputs, outputs and disturbances."""
+MAX_NONLINEAR = 32
+"""States and inputs of a nonlinear plant, together. Its C is written out, and grows as their cube."""
+MAX_OPERATIONS = 20_000
+"""In one function of a nonlinear plant."""
 MAX_DELAY = 1_000
 """Steps of delay, and likewise of dead time."""
 MAX_DATA_ENTRIES = 20_000_000

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from .arrays import LARGEST_PARAMETER, Array, Indices, Mask, Sparse, real_array
 from .errors import InputError
 from .mpc.plant import Plant
+from .nonlinear.program import Program
 from .stages import Stages
 
 
@@ -133,6 +134,8 @@ class ParametricQP:
     stages: writes the same problems stage by stage, if the front end knows how. It is not stored.
     later_rows: for each row, the same constraint a step later, or else itself. Nor is this stored.
     loop_model: gives the `LoopModel` of a plant. Nor is this.
+    nonlinear: the true problem, if the plant is nonlinear. The QP is then only that about its state of rest,
+        and serves to describe it.
     """
 
     P: AffineMatrix
@@ -146,6 +149,7 @@ class ParametricQP:
     stages: Callable[[], Stages] | None = None
     later_rows: Indices | None = None
     loop_model: Callable[[], Any] | None = None
+    nonlinear: Program | None = None
 
     @property
     def n(self) -> int:

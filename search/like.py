@@ -35,6 +35,7 @@ def _sizes(qp: ParametricQP) -> list[str]:
         f"{qp.m} rows",
         f"the parameters {parameters}",
         f"the outputs {outputs}",
+        f"a {'nonlinear' if qp.nonlinear else 'linear'} model",
         f"matrices that {'vary' if qp.matrices_vary else 'are fixed'}",
     ]
 

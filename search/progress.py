@@ -4,10 +4,12 @@ from rich.console import Console
 
 from ..model.record import Grade, Trial
 from ..solver.method import Method
+from ..solver.nonlinear.form import form_of
 
 NO_POLISH = "The budget leaves no room for the polish, which settles ill-conditioned instances."
 _HEADING = "  form       finish  network   rows      k   solved   mean instr.  worst instr.  flash KB  RAM KB"
 _LOOP_HEADING = "        cap  solver     network   rows      k  mean cost  worst cost  violation    lost"
+_PLAN_HEADING = "        cap  order steps  network  QPs passes radius mean cost   worst   lost  solved"
 
 
 class Progress:
@@ -49,6 +51,15 @@ class Progress:
             f"  {grade.cap:9,}  {method.form.name:10} {network:9} {method.steps.rho.size:4} "
             f"{method.stopping.iterations:6} {grade.mean_cost:+10.2%} {grade.worst_cost:+11.1%} "
             f"{grade.violation:10.1%} {grade.lost:7.1%}{'  good' * is_good}"
+        )
+
+    def planned(self, method: Method, grade: Grade, solved: float, *, is_good: bool) -> None:
+        self._head("Closed loops, against NMPC that is solved to convergence:\n" + _PLAN_HEADING)
+        form, network = form_of(method), "x".join(map(str, method.predictor.widths)) or "none"
+        self.say(
+            f"  {grade.cap:9,}  {form.integrator.order:5} {form.integrator.steps:5}  {network:7} "
+            f"{method.stopping.iterations:4} {method.stopping.finish_steps:6} {form.radius:6g} "
+            f"{grade.mean_cost:+9.2%} {grade.worst_cost:+7.1%} {grade.lost:6.1%} {solved:7.1%}{'  good' * is_good}"
         )
 
     def _head(self, heading: str) -> None:

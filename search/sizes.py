@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..codegen.solver import plan_solver, render_solver
 from ..harness.targets.catalogue import CORES
-from ..harness.targets.firmware import Firmware, compile_solver, measure_solver, write_runtime
+from ..harness.targets.firmware import Firmware, SolverImage, compile_solver, measure_solver, write_runtime
 from ..model.model import Model
 from ..solver.condensed.code_size import condensed_code
 from ..solver.condensed.form import CondensedForm
@@ -24,7 +24,7 @@ from ..solver.stagewise.prices import stage_work
 from ..solver.truncated.prices import truncated_code
 
 TARGET = "cortex-m4f"
-_NAME = "sized"
+SIZED = "sized"
 _CHECK_CODE = 3000
 """Of the dense finish, for the derived check and the best point."""
 _DENSE_PARTS = {"PINS": 900, "CANCELS": 2000, "PIVOTS": 6500}
@@ -53,24 +53,31 @@ def estimated_sizes(model: Model) -> Sizes:
 
 def compiled_sizes(model: Model) -> Sizes:
     """It needs the cross compiler."""
-    estimate, entry = estimated_sizes(model), "step" if has_controller(model.qp) else "solve"
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        for name, text in render_solver(model, _NAME, "float32").files.items():
-            (folder / name).write_text(text, encoding="utf-8")
-        write_runtime(CORES[TARGET].board_files[:1], _NAME, folder)
-        objects = compile_solver([folder / f"{_NAME}.c"], TARGET, folder)
-        image = measure_solver(Firmware(TARGET, folder / "unused.elf", objects), f"{_NAME}_{entry}")
+    estimate, image = estimated_sizes(model), compiled_image(model)
     stack = image.stack_bound or estimate.stack
     # Both estimates err high, so their difference is the nearer.
     check_flash = min(estimate.check_flash, max(image.flash - (estimate.flash - estimate.check_flash), 0))
     return Sizes(image.flash, estimate.ram - estimate.stack + image.static_ram + stack, stack, check_flash)
 
 
+def entry_of(model: Model) -> str:
+    return "step" if has_controller(model.qp) else "solve"
+
+
+def compiled_image(model: Model) -> SolverImage:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        for name, text in render_solver(model, SIZED, "float32").files.items():
+            (folder / name).write_text(text, encoding="utf-8")
+        write_runtime(CORES[TARGET].board_files[:1], SIZED, folder)
+        objects = compile_solver([folder / f"{SIZED}.c"], TARGET, folder)
+        return measure_solver(Firmware(TARGET, folder / "unused.elf", objects), f"{SIZED}_{entry_of(model)}")
+
+
 def _estimate(model: Model) -> tuple[int, int, int]:
     """Flash, the caller's structs, and the stack."""
     qp, method, stopping, step = model.qp, model.method, model.method.stopping, step_cost(model.qp)
-    plan, values = plan_solver(model, _NAME, "float32")
+    plan, values = plan_solver(model, SIZED, "float32")
     widths = {"real": 4, "int32": 4, "ext": 8, "index": 2 if plan.index_type == "uint16_t" else 4}
     tables = sum(-(-widths[table.kind] * table.values.size // 4) * 4 for table in plan.tables)
     shared, *stages = (

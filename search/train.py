@@ -44,8 +44,8 @@ def train(
     seed: the same seed gives the same model.
     samples: logged parameters, as `{"x0": rows}`, or a function `(rng, count)` that returns such a dict.
         Parameters that it leaves out are drawn from their boxes. Some are held out for validation.
-    iterations: of Douglas-Rachford.
-    hidden: the widths of the network's layers. `()` is an affine warm start.
+    iterations: of Douglas-Rachford or, for a nonlinear plant, the most linearisations in a call.
+    hidden: the widths of the network's layers. `()` is an affine warm start or, if nonlinear, none.
     finish: whether to end with exact active-set steps. False runs the same work on every call.
     form: "dense", "condensed", "stagewise" or "sparse".
     loss: "fixed_point", "regression" or, for the finish, "active_set".
@@ -83,9 +83,13 @@ def train(
     # This loads JAX, which takes a second that bad input need not wait for.
     from .assembly import assemble
     from .design import design
+    from .nonlinear.design import Design, check_nonlinear_options
     from .state import begin_search
 
     # The matrices are small: BLAS threads only fight JAX's, and would make the result depend on their number.
     with Progress(shown=bool(progress)) as shown, threadpool_limits(1, "blas"):
+        if qp.nonlinear:
+            check_nonlinear_options(options)
+            return Design(source, replace(options, earlier=like), shown).model()
         state = begin_search(source, replace(options, earlier=like), shown)
         return assemble(state, design(state, kept), source.digest)

@@ -9,7 +9,7 @@ import numpy as np
 from ..problem.arrays import Array, Indices, Mask, real_array
 from ..problem.errors import InputError
 from ..problem.mpc.blindness import blinding_sets
-from ..problem.mpc.controller import OWN_PARAMETERS, Controller
+from ..problem.mpc.controller import OWN_PARAMETERS, PREVIEWS, Controller
 from ..problem.mpc.equilibria import Equilibria, spans_of
 from ..problem.mpc.input_rows import LIMITS
 from ..problem.mpc.plant import Plant
@@ -81,6 +81,13 @@ def signal_parts(qp: ParametricQP) -> tuple[Parameter, ...]:
     return Parameter("y", y_rest, y_rest), *(
         part for part in qp.parameters if part.name not in OWN_PARAMETERS
     )
+
+
+def previews_of(qp: ParametricQP) -> dict[str, int]:
+    """The rows of each parameter that has one for each step, which the caller counts from now."""
+    rows = {part.name: part.size // part.shape[-1] for part in qp.parameters if part.name in PREVIEWS}
+    rows |= dict.fromkeys(qp.nonlinear.previews, qp.nonlinear.horizon) if qp.nonlinear else {}
+    return {name: count for name, count in rows.items() if count > 1}
 
 
 def pack_signals(qp: ParametricQP, values: Mapping[str, Any], applied: Any) -> tuple[Array, Array]:

@@ -82,6 +82,7 @@ class Stopping:
     """iterations: how many are run, at most.
     early: whether the sparse form stops at the first of its checks that passes.
     finish_steps: the cap on the finish's steps, or zero for none. The sparse form has only the polish.
+        For a nonlinear plant, it is the cap on the Riccati passes.
     threshold: "solved" needs the residual, or that finish's estimate of the error in v, to be within this. In
         the sparse form with a polish, it only says when the iterations hand over.
     calibrated: the threshold was measured on samples and not derived, so it is tightened outside the box.
@@ -147,7 +148,8 @@ class Method:
 
     @property
     def finishes(self) -> bool:
-        return self.stopping.finish_steps > 0 or self.stopping.polish_steps > 0
+        stopping = self.stopping
+        return (stopping.finish_steps > 0 or stopping.polish_steps > 0) and not stopping.truncates
 
 
 def cold_predictor(size: int, rows: int) -> Predictor:

@@ -1,6 +1,6 @@
 """What a solve returns, from the Python reference and from generated C alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -76,3 +76,13 @@ class Answers:
             cycles=shown(self.cycles),
             seconds=shown(self.seconds),
         )
+
+
+def joined(steps: list[Answers], kept: Mask | slice = np.s_[:]) -> Answers:
+    """Several batches as one."""
+
+    def column(name: str) -> Any:
+        values = [getattr(step, name) for step in steps]
+        return None if any(value is None for value in values) else np.concatenate(values)[kept]
+
+    return Answers(**{field.name: column(field.name) for field in fields(Answers)})

@@ -87,5 +87,6 @@ def _schedule(qp: ParametricQP, part: Parameter, given: Mapping[str, Any], steps
             f"{part.shape}, a row for each step, or a function of (t, x)."
         )
     lead = _PREVIEW_LEAD.get(name) if qp.plant and len(part.shape) == 2 + (name in ("A", "B")) else None
+    lead = 0 if qp.nonlinear and name in qp.nonlinear.previews else lead
     is_bound = bool(qp.named_parameters(qp.loose).get(name, np.zeros(1)).all())
     return read_schedule(given[name], f"parameters[{name!r}]", part.shape, steps, lead, infinite=is_bound)

@@ -14,6 +14,9 @@ from ...problem.mpc.input_rows import keep_input_rows
 from ...problem.output_limits import OutputLimits, output_limits
 from ...problem.qp import ParametricQP
 from ...solver.controller import Step, has_controller, pack_signals
+from ...solver.nonlinear.filter import NonlinearController
+from ...solver.nonlinear.form import NO_NETWORK
+from ...solver.nonlinear.optimum import converged_answers
 from ...solver.reference import status_of
 from ...solver.reference_controller import ReferenceController
 from ...solver.result import BAD_INPUT, SOLVED, Answers, Result
@@ -25,10 +28,15 @@ class PythonSolver:
     def __init__(self, source: Model | Family) -> None:
         self._carried: dict[str, Array] = {}
         self._answers: Callable[[Array], Answers]
+        self._new_controller: Callable[[], ReferenceController]
         if isinstance(source, Model):
             self.qp, self._answers = source.qp, partial(source.answers, carried=self._carried)
+            self._new_controller = source.controller
+        elif program := (qp := qp_of(source)).nonlinear:
+            self.qp, self._new_controller = qp, partial(NonlinearController, qp, program.accurate)
+            self._answers = partial(converged_answers, qp, program.accurate, NO_NETWORK, carried=self._carried)
         else:
-            self.qp = qp = qp_of(source)
+            self.qp, self._new_controller = qp, partial(ReferenceController, qp)
             self._answers = partial(_exact_answers, qp, oracle.Oracle(qp), output_limits(qp))
         self.reset()
 
@@ -43,7 +51,7 @@ class PythonSolver:
 
     def reset(self) -> None:
         self._carried.clear()
-        self._controller = ReferenceController(self.qp) if has_controller(self.qp) else None
+        self._controller = self._new_controller() if has_controller(self.qp) else None
 
 
 def _exact_answers(qp: ParametricQP, exact: oracle.Oracle, limits: OutputLimits, theta: Array) -> Answers:

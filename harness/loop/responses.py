@@ -20,6 +20,7 @@ BAND = 0.02
 _MOST_OUTPUTS = 3
 _FEWEST_STEPS, _ENOUGH_STEPS, _MOST_STEPS = 40, 300, 20_000
 """Of each part of a run. They are doubled until it has ended or, once there are enough, gets no nearer."""
+_MOST_NONLINEAR = 400
 
 
 @dataclass(frozen=True)
@@ -163,7 +164,8 @@ class _Runs:
         """`steps` are those after the `first`."""
         if self.steps:
             return loop.until(first + self.steps)
-        while not _has_ended(found := loop.until(first + steps), first) and 2 * steps <= _MOST_STEPS:
+        most = _MOST_NONLINEAR if self.qp.nonlinear else _MOST_STEPS
+        while not _has_ended(found := loop.until(first + steps), first) and 2 * steps <= most:
             if steps >= _ENOUGH_STEPS and not self._gets_nearer(found, first):
                 break
             steps *= 2

@@ -46,7 +46,7 @@ def simulate(
     family, exact solves. One with an observer or a delay is run by its `step`.
 
     x0: None is the operating point. So is 0, for transfer functions.
-    plant: a function `(t, x, u)` that returns the next state, where t counts steps. By default, the linear
+    plant: a function `(t, x, u)` that returns the next state, where t counts steps. By default, the
         model that `mpc` was given.
     parameters: the solver's, by name. Each is a constant, has a row for each step, or is a function `(t, x)`.
         The parameter "x0" is the state unless it is given here. For `mpc`, "u_prev" is the input applied

@@ -114,7 +114,7 @@ def _page(folder: Folder, reports: list[Report]) -> str:
         ran_on=ran_on,
         responses=responses,
         mismatch=Mismatch(),
-        margins=margins_of(model.qp) if model.qp.plant else None,
+        margins=margins_of(model.qp) if model.qp.plant and not model.qp.nonlinear else None,
         band=BAND,
         own=OWN_PARAMETERS,
         legend=lambda member: _legend(model.qp, member),

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from ...problem.arrays import Array, Indices
 from ...problem.mpc.labels import label_of
 from ...problem.mpc.plant import Plant
+from ...problem.nonlinear.program import Program
 from ...problem.qp import Affine, ParametricQP, split
 
 _RUN_TIME = "set at run time"
@@ -61,6 +62,8 @@ class Tuning:
         self._move_at = np.maximum.accumulate(
             [at[at < self._first_state].max(initial=0) // nu for at in used]
         )
+        if qp.nonlinear:  # At rest, an input may have no effect.
+            self._move_at = np.arange(self.horizon)
         self.moves = int(self._move_at[-1]) + 1
         self._u = np.arange(self.moves * nu).reshape(-1, nu)
 
@@ -120,6 +123,8 @@ class Tuning:
     @cached_property
     def bounds(self) -> list[Bound]:
         qp, nx = self._qp, self._x.shape[1]
+        if qp.nonlinear:
+            return list(_nonlinear_bounds(qp, qp.nonlinear, self._plant))
         first_row = self._x.size + int(self._x[0, 0]) - self._first_state
         # A row about the present state or the last input has those among its bounds' parameters.
         known = np.concatenate([self._theta["x0"], self._theta.get("u_prev", np.zeros(0, np.int64))])
@@ -170,8 +175,25 @@ class Tuning:
     def _price(self, slacks: list[int]) -> str:
         if not slacks:
             return "hard"
-        quadratic, linear = self._P[slacks[0], slacks[0]], self._qp.q.offset[slacks[0]]
-        return f"soft: quadratic {quadratic:.6g}" + (f", linear {linear:.6g}" if linear else "")
+        return _price_in_words(self._P[slacks[0], slacks[0]], self._qp.q.offset[slacks[0]])
+
+
+def _nonlinear_bounds(qp: ParametricQP, program: Program, plant: Plant) -> Iterator[Bound]:
+    """A bound that is set at run time is NaN, if every parameter is."""
+    arrays = program.arrays(np.full(qp.p, np.nan), np.tile(program.rest, (program.horizon + 1, 1)))
+    (low, high, *_), (_, lower, upper) = np.split(program.limits(arrays), 4, axis=1), np.split(program.rows(arrays), 3, axis=1)
+    names = [label_of(plant.labels, "u", k).name or f"u[{k}]" for k in range(program.inputs)] + list(program.row_names)
+    prices = [*[(np.inf, 0.0)] * program.inputs, *zip(program.quadratic, program.linear, strict=True)]
+    for name, (quadratic, linear), *ends in zip(names, prices, np.hstack([low, lower]).T, np.hstack([high, upper]).T, strict=True):
+        sides = [end[~np.isinf(end)].tolist() for end in ends]
+        if any(sides):
+            yield Bound(name, _range(sides[0]), _range(sides[1]), max(map(len, sides)), _price_in_words(quadratic, linear))
+
+
+def _price_in_words(quadratic: float, linear: float) -> str:
+    if np.isinf(quadratic + linear):
+        return "hard"
+    return f"soft: quadratic {quadratic:.6g}" + (f", linear {linear:.6g}" if linear else "")
 
 
 def _range(values: list[float]) -> str:

@@ -36,6 +36,9 @@ class _Runner(Protocol):
 
     def step(self, signals: NDArray[Any], applied: NDArray[Any]) -> Stepped: ...
 
+    def kept(self, *, stepped: bool) -> bytes:
+        """The C's state, or else its start."""
+
     def reset(self) -> None: ...
 
     def footprint(self) -> Footprint: ...
@@ -131,7 +134,14 @@ class Solver:
 def forgets_its_iterate(solver: Solver) -> bool:
     """Whether it was designed to go on from its last call, and is called cold."""
     method = solver.model.method
-    return method.stopping.truncates and method.steps.rho.size > 0 and not solver._warm
+    carries = method.steps.rho.size > 0 or bool(solver.model.qp.nonlinear)
+    return method.stopping.truncates and carries and not solver._warm
+
+
+def last_start(solver: Solver, *, stepped: bool) -> NDArray[Any]:
+    """The reals of the start that the last warm solve left, or else the last step."""
+    kept = np.frombuffer(solver._open().kept(stepped=stepped), solver.folder.dtype)
+    return kept[sum(state_sizes(solver.model.qp).values()) if stepped else 0 :]
 
 
 def firmware_of(solver: Solver) -> Firmware | None:

@@ -1,7 +1,7 @@
 """Cross-compiles a generated solver into test firmware for an emulated core."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from elftools.elf.constants import SH_FLAGS
@@ -29,11 +29,12 @@ class Firmware:
 
 @dataclass(frozen=True)
 class SolverImage:
-    """Bytes that the solver takes when it is linked alone."""
+    """Bytes that the solver takes when it is linked alone, and its disassembly."""
 
     flash: int
     static_ram: int
     stack_bound: int | None
+    listing: str = field(repr=False)
 
 
 def write_runtime(paths: tuple[str, ...], name: str, directory: Path) -> list[Path]:
@@ -97,4 +98,4 @@ def measure_solver(firmware: Firmware, entry: str) -> SolverImage:
                 flash += section["sh_size"] if section["sh_type"] != "SHT_NOBITS" else 0
                 static_ram += section["sh_size"] if section.name in (".data", ".bss") else 0
     listing = run_tool([core.disassembler, "-d", "--no-show-raw-insn", alone], directory, firmware.target)
-    return SolverImage(flash, static_ram, stack_bound(entry, _call_graph(firmware.objects), listing))
+    return SolverImage(flash, static_ram, stack_bound(entry, _call_graph(firmware.objects), listing), listing)

@@ -90,6 +90,9 @@ class HostRunner:
         answers = _answers(rows, outputs[None, : self._outputs])
         return Stepped(answers, theta, estimate, skipped, bool(rows["restarted"][0]), bool(rows["blind"][0]))
 
+    def kept(self, *, stepped: bool) -> bytes:
+        return (self._state if stepped else self._start).tobytes()
+
     def reset(self) -> None:
         self._start[:] = self._state[:] = 0
 

@@ -126,6 +126,9 @@ class RemoteRunner:
         net = np.maximum(ticks - idle, 0)
         return {"cycles": net if kind == _CYCLES else None, "seconds": net / rate if rate else None}
 
+    def kept(self, *, stepped: bool) -> bytes:
+        return self._state if stepped else self._start
+
     def reset(self) -> None:
         self._start, self._state = bytes(len(self._start)), bytes(len(self._state))
 

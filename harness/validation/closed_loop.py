@@ -1,7 +1,7 @@
 """Holding a controller's step against the Python reference, along closed loops in which things go wrong."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,18 +13,19 @@ from ...problem.mpc.motion import next_state
 from ...solver.controller import (
     Stepped,
     controller_of,
+    has_controller,
     has_point,
     resting_input,
     signal_parts,
 )
 from ...solver.precision import PRECISIONS
-from ...solver.reference_controller import ReferenceController
-from ...solver.result import BAD_INPUT, UNITS, Answers
+from ...solver.result import BAD_INPUT, UNITS, Answers, joined
 from ..loop.sensors import true_readings, wrapped
 from ..targets.catalogue import HOST
-from ..targets.connection import Solver
+from ..targets.connection import Solver, last_start
 from .comparison import Comparison, compare
 from .edges import rounded
+from .plans import compare_plans, warm_loops
 
 _STEPS = 30
 _SAMPLES_FOR_A_LOOP = 150
@@ -68,6 +69,7 @@ class _Sample:
     signals: Array
     applied: Array
     stepped: Stepped
+    start: Any
 
 
 @dataclass(frozen=True)
@@ -89,12 +91,14 @@ def check_loops(solver: Solver, theta: Array, rng: np.random.Generator) -> Loops
     """The loops start from rows of theta, and their number is in proportion."""
     model, dtype = solver.model, solver.folder.dtype
     count = int(np.clip(len(theta) // _SAMPLES_FOR_A_LOOP, 1, _MOST_LOOPS))
+    if not has_controller(model.qp):
+        return _loops(solver, *warm_loops(solver, theta[rng.integers(len(theta), size=(count, 2))]), 0.0)
     loops = [list(_loop(solver, theta[rng.integers(len(theta), size=2)], k, rng)) for k in range(count)]
     solver.reset()
     steps = [sample.stepped for loop in loops for sample in loop]
     exact, coarse = (_replay(model, loops, precision, dtype) for precision in ("float64", "float32"))
     beliefs = np.array([np.append(step.theta, step.estimate) for step in steps])
-    answers, nu = _joined([step.answers for step in steps]), exact.allowed.shape[1]
+    answers, nu = joined([step.answers for step in steps]), exact.allowed.shape[1]
     # Rounding to the solver's type is felt as much as rounding to float32 is, in proportion.
     felt = np.abs(coarse.beliefs - exact.beliefs).max(axis=0) / PRECISIONS["float32"].eps
     extent = np.append(model.qp.extent, model.qp.extent[: controller_of(model.qp)[1].states])
@@ -107,9 +111,14 @@ def check_loops(solver: Solver, theta: Array, rng: np.random.Generator) -> Loops
     slack = 8 * PRECISIONS[dtype].eps * (np.abs(u) + np.abs(exact.last))
     unsafe = ~(np.abs(u - exact.allowed) <= slack).all(axis=1)
     fair = beliefs[~exact.bad, : model.qp.p]
-    fair_answers = _joined([step.answers for step in steps], ~exact.bad)
-    warm = _joined(list(_warm_answers(model, loops)), ~exact.bad) if model.method.stopping.truncates else None
-    solves = compare(model, dtype, fair, fair_answers, oracle.Oracle(model.qp, strict=True).solve(fair), warm)
+    fair_answers = joined([step.answers for step in steps], ~exact.bad)
+    if model.qp.nonlinear:
+        starts = np.array([sample.start for loop in loops for sample in loop])
+        solves = compare_plans(model, dtype, fair, fair_answers, starts[~exact.bad])
+    else:
+        truncates, optima = model.method.stopping.truncates, oracle.Oracle(model.qp, strict=True).solve(fair)
+        warm = joined(list(_warm_answers(model, loops)), ~exact.bad) if truncates else None
+        solves = compare(model, dtype, fair, fair_answers, optima, warm)
     checks = {
         "observer": (astray, "the estimate or what is solved for differs from the Python reference's"),
         "limits": (unsafe, "the input breaks its limits, or is not held when there is no answer"),
@@ -120,13 +129,15 @@ def check_loops(solver: Solver, theta: Array, rng: np.random.Generator) -> Loops
         for check, (which, fault) in checks.items()
         if which.any()
     }
+    return _loops(solver, solves, answers, failures, float(gaps[:, model.qp.p :].max()))
+
+
+def _loops(solver: Solver, solves: Comparison, answers: Answers, failures: dict[str, str], error: float) -> Loops:
     if solver.target == HOST:  # One run of a step says more of the operating system than of the step.
         answers = replace(answers, seconds=None)
     worst = (None if (costs := getattr(answers, unit)) is None else costs.max().item() for unit in UNITS)
     unsolved = int((solves.feasible & ~solves.solved).sum())
-    return Loops(
-        LoopCheck(len(steps), unsolved, float(gaps[:, model.qp.p :].max()), *worst), failures, answers, solves
-    )
+    return Loops(LoopCheck(answers.status.size, unsolved, error, *worst), failures, answers, solves)
 
 
 def _loop(solver: Solver, theta: Array, number: int, rng: np.random.Generator) -> Iterator[_Sample]:
@@ -156,17 +167,17 @@ def _loop(solver: Solver, theta: Array, number: int, rng: np.random.Generator) -
             signals[-1] = np.nan
         applied = inputs[-1] if t - 1 in _MANUAL_STEPS else np.full(rest.u.size, np.nan)
         stepped = solver.stepped(signals, applied)
-        yield _Sample(signals, applied, stepped)
+        yield _Sample(signals, applied, stepped, qp.nonlinear and last_start(solver, stepped=True))
         u = stepped.answers.outputs[0, : rest.u.size]
         inputs = [*inputs[1:], rounded((u + inputs[-1]) / 2, dtype) if t in _MANUAL_STEPS else u]
-        known = {name: given[name] for name in given.keys() & {"d", "A", "B"}}
+        known = {name: values for name, values in given.items() if name != "load"}
         states.append(next_state(qp, states[-1], rest.u + gain * (inputs[0] - rest.u), known))
         if not np.abs(states[-1] - rest.x).max() <= _FURTHEST * (reach or 1.0):
             break
 
 
 def _replay(model: Model, loops: list[list[_Sample]], precision: str, dtype: str) -> _Replay:
-    reference, rows = ReferenceController(model.qp, precision), []
+    reference, rows = model.controller(precision), []
     for loop in loops:
         reference.reset()
         for sample in loop:
@@ -187,11 +198,3 @@ def _warm_answers(model: Model, loops: list[list[_Sample]]) -> Iterator[Answers]
         carried: dict[str, Array] = {}
         for sample in loop:
             yield model.answers(sample.stepped.theta[None], None, carried)
-
-
-def _joined(steps: list[Answers], kept: Mask | slice = np.s_[:]) -> Answers:
-    def column(name: str) -> Any:
-        values = [getattr(step, name) for step in steps]
-        return None if any(value is None for value in values) else np.concatenate(values)[kept]
-
-    return Answers(**{field.name: column(field.name) for field in fields(Answers)})

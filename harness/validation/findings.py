@@ -80,6 +80,7 @@ class Report:
     stack: int | None
     stack_bound: int | None
     certificate: Certificate
+    dynamics_error: float | None
     _instances: Comparison = field(repr=False, compare=False)
     _least_tol: float = field(repr=False, compare=False)
     _tradeoff: Tradeoff | None = field(repr=False, compare=False)
@@ -168,7 +169,8 @@ def _counts(report: Report) -> str:
     if report.borderline:
         parts.append(f'{report.borderline:,} of them feasible to within tol and "solved"')
     if report.no_optimum:
-        parts.append(f"{report.no_optimum:,} unbounded or not convex")
+        kind = "unbounded or not convex" if report.dynamics_error is None else "whose plan is not finite"
+        parts.append(f"{report.no_optimum:,} {kind}")
     if report.undecided:
         parts.append(f"{report.undecided:,} that no other solver could decide")
     return f"Instances: {', '.join(parts)}."
@@ -177,8 +179,10 @@ def _counts(report: Report) -> str:
 def _accuracy(report: Report) -> list[str]:
     if report.within_tol is None or report.solved is None:
         return []
+    is_nonlinear = report.dynamics_error is not None
+    against = "the exact optimum of the last QP, from cold" if is_nonlinear else "OSQP"
     lines = [
-        f"Against OSQP: {percent(report.within_tol)} within tol={in_words(report.tol)}, "
+        f"Against {against}: {percent(report.within_tol)} within tol={in_words(report.tol)}, "
         f'{percent(report.solved)} "solved" by a {report.check} check, worst error {report.worst_error:.2g}.'
     ]
     if report.tol_bounds != "output error":
@@ -188,7 +192,9 @@ def _accuracy(report: Report) -> list[str]:
     if report.probes_solved is not None:
         solved = percent(report.probes_solved)
         lines.append(f'At {report.probes:,} corners and edges: {solved} of the feasible ones "solved".')
-    if report.corners_solved is not None and report.corners_solved < 0.5 and "corners" not in report.failures:
+    if is_nonlinear:
+        lines.append(f"Against Python: the dynamics and their derivatives differ by at most {report.dynamics_error:.2g}.")
+    elif report.corners_solved is not None and report.corners_solved < 0.5 and "corners" not in report.failures:
         lines.append(
             f"WARNING: only {percent(report.corners_solved)} of {report.corners:,} feasible corners are "
             '"solved". Real parameters often lie there, as a limit that is switched to zero does.'
@@ -208,9 +214,11 @@ def _loop(report: Report) -> list[str]:
         for unit in UNITS
         if (value := getattr(loop, unit)) is not None
     ]
+    estimates = f", estimates within {loop.estimate_error:.2g} of the reference's"
+    estimates *= report.dynamics_error is None or loop.estimate_error > 0
     return [
-        f'In closed loop: {loop.steps:,} steps, {loop.unsolved:,} feasible but not "solved", '
-        f"estimates within {loop.estimate_error:.2g} of the reference's{''.join(worst[:1])}."
+        f'In closed loop: {loop.steps:,} steps, {loop.unsolved:,} feasible but not "solved"'
+        f"{estimates}{''.join(worst[:1])}."
     ]
 
 

@@ -11,7 +11,7 @@ from ...problem.qp import ParametricQP
 from ...problem.switches import switched, switches
 from .edges import across_edges, corners, differ, rounded
 
-_SAMPLES_PER_CORNER = 10
+SAMPLES_PER_CORNER = 10
 _SAMPLES_PER_EDGE = 200
 """Each edge takes about 40 solves, so the probes add about half to the oracle's work."""
 _DISTANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
@@ -27,7 +27,7 @@ def draw_probes(
     Also returns which are corners. Those include some of the instances with their switches thrown.
     """
     judge, segments = oracle.Oracle(qp), -(-len(theta) // _SAMPLES_PER_EDGE)
-    count = -(-len(theta) // _SAMPLES_PER_CORNER)
+    count = -(-len(theta) // SAMPLES_PER_CORNER)
     ends = corners(qp.low, qp.high, count, rng), switched(qp, theta[:count], switches(qp), rng)
     found = [rounded(np.vstack(ends), dtype)]
     feasible, infeasible = np.flatnonzero(optima.found), np.flatnonzero(optima.verdict == oracle.INFEASIBLE)

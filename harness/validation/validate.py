@@ -2,8 +2,9 @@
 
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,11 +26,14 @@ from .certificate import certify, falls_short
 from .closed_loop import LoopCheck, check_loops
 from .comparison import Comparison, compare
 from .costs import Figures, Searched, cost_of, dearest_of, figures_of
+from .edges import corners as draw_corners
 from .edges import rounded
 from .estimate import ESTIMATED_TARGET, check_clock, estimate_cycles
 from .findings import Report, percent
 from .instances import Instances, draw_instances, search_stream, validation_stream
-from .probes import draw_probes
+from .motion import check_motion
+from .plans import solve_each
+from .probes import SAMPLES_PER_CORNER, draw_probes
 from .search import search_dearest
 from .source_check import source_changes
 from .warm_start import warm_start_fault
@@ -37,6 +41,9 @@ from .warm_start import warm_start_fault
 _HOST_RUNS = 3
 _FEW_CORNERS = 2
 """So many may be unsolved by chance, where few are feasible and those are at the edge of it."""
+_Search = Callable[[Answers], tuple[Array, int]]
+_Examined = tuple[Comparison, Comparison, Mask, Comparison, int]
+"""The instances, the probes, which of those are corners, the dearest that were found, and how many were tried."""
 
 
 @dataclass(frozen=True)
@@ -87,33 +94,36 @@ def validate(
     with np.errstate(over="ignore"):
         theta = rounded(instances.theta, dtype)
     # The matrices are small, so BLAS threads would only wait for each other.
-    with connect(folder, target, baud=baud, timeout=timeout) as solver, threadpool_limits(1, "blas"):
-        changes, answers = source_changes(solver.folder), _run(solver, theta)
-        optima = oracle.solve_exactly(model.qp, theta)
-        probes, at_corner = draw_probes(model.qp, theta, optima, dtype, rng)
-        finds, tried = search_dearest(solver, instances, answers, search_stream(int(seed)))
-        found, strict = compare(model, dtype, theta, answers, optima), oracle.Oracle(model.qp, strict=True)
-        probed = compare(model, dtype, probes, solver.answers(probes), strict.solve(probes))
-        dear = compare(model, dtype, finds, _run(solver, finds), strict.solve(finds))
-        loops = check_loops(solver, theta, rng) if has_controller(model.qp) else None
+    is_nonlinear, examine = bool(model.qp.nonlinear), _examine_plans if model.qp.nonlinear else _examine
+    with (
+        connect(folder, target, baud=baud, timeout=timeout, warm=is_nonlinear) as solver,
+        threadpool_limits(1, "blas"),
+    ):
+        changes = source_changes(solver.folder)
+        search = partial(search_dearest, solver, instances, rng=search_stream(int(seed)))
+        found, probed, at_corner, dear, tried = examine(solver, theta, search, rng)
+        loops = check_loops(solver, theta, rng) if has_controller(model.qp) or is_nonlinear else None
         costs, memory = _costs(solver, found, dear, tried, clock and float(clock)), solver.footprint()
     failures = _wrong(model, dear, "searched instances") | _wrong(model, probed, "corners and edges")
-    runs = [answers, probed.answers, dear.answers]
+    runs = [found.answers, probed.answers, dear.answers]
     if loops:
         failures = _wrong(model, loops.solves, "steps in closed loop") | loops.failures | failures
         costs, runs = replace(costs, loop=loops.figures), [*runs, loops.answers]
     failures |= _failures(model, found, changes, memory)
-    corners = at_corner & probed.feasible
+    at_corner = at_corner & probed.feasible
     if instances.pool is None:
-        failures |= _unsolved_corners(model, probed, corners)
-    if fault := warm_start_fault(opened, found):
+        failures |= _unsolved_corners(model, probed, at_corner)
+    if is_nonlinear:
+        motion_error, faults = check_motion(opened, theta, rng)
+        failures |= faults
+    elif fault := warm_start_fault(opened, found):
         failures["warm_start"] = fault
     if (target, dtype) == (ESTIMATED_TARGET, "float32"):
         failures |= _over_cap(model, runs)
-    return _report(
+    report = _report(
         opened,
         target,
-        (found, probed, corners),
+        (found, probed, at_corner),
         costs,
         failures,
         memory,
@@ -121,6 +131,24 @@ def validate(
         int(seed),
         float(confidence),
     )
+    return replace(report, dynamics_error=motion_error, status_differences=0) if is_nonlinear else report
+
+
+def _examine(solver: Solver, theta: Array, search: _Search, rng: np.random.Generator) -> _Examined:
+    model, dtype, answers = solver.model, solver.folder.dtype, _run(solver, theta)
+    optima = oracle.solve_exactly(model.qp, theta)
+    probes, at_corner = draw_probes(model.qp, theta, optima, dtype, rng)
+    finds, tried = search(answers)
+    found, strict = compare(model, dtype, theta, answers, optima), oracle.Oracle(model.qp, strict=True)
+    probed = compare(model, dtype, probes, solver.answers(probes), strict.solve(probes))
+    return found, probed, at_corner, compare(model, dtype, finds, _run(solver, finds), strict.solve(finds)), tried
+
+
+def _examine_plans(solver: Solver, theta: Array, search: _Search, rng: np.random.Generator) -> _Examined:
+    qp, found = solver.model.qp, solve_each(solver, theta)
+    probes = rounded(draw_corners(qp.low, qp.high, -(-len(theta) // SAMPLES_PER_CORNER), rng), solver.folder.dtype)
+    finds, tried = search(found.answers)
+    return found, solve_each(solver, probes), np.ones(len(probes), bool), solve_each(solver, finds), tried
 
 
 def _costs(solver: Solver, found: Comparison, dear: Comparison, tried: int, clock: float | None) -> _Costs:
@@ -290,6 +318,7 @@ def _report(
         stack=memory.stack,
         stack_bound=memory.stack_bound,
         certificate=certify(misses, judged, confidence, instances.distribution, logged=instances.logged),
+        dynamics_error=None,
         _instances=found,
         _least_tol=model.tolerance.least,
         _tradeoff=model.record.tradeoff,

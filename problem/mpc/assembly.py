@@ -13,14 +13,14 @@ from ..arrays import Array, Indices, Sparse
 from ..limits import MAX_NONZEROS, SMALLER, check_limit
 from ..qp import Affine, AffineMatrix, Output, ParametricQP
 from .cost import Cost, squares
-from .dynamics import Dynamics
+from .dynamics import LinearModel
 from .predictions import Shown
 from .rows import Limit, Rows, equalities, join, limit_rows
 from .signals import Signals, stack
 
 
 def assemble(
-    model: Dynamics, cost: Cost, limits: list[Limit], signals: Signals, shown: Shown
+    model: LinearModel, cost: Cost, limits: list[Limit], signals: Signals, shown: Shown
 ) -> ParametricQP:
     terms, own = squares(cost, model, signals), signals.n
     copied = np.asarray(abs(terms.signal[:, own:-1]).sum(axis=1) > 0)
@@ -67,7 +67,7 @@ def _picks(rows: Indices, cols: Indices, shape: tuple[int, int]) -> Sparse:
     return sp.csr_array((np.ones(rows.size), (rows, cols)), shape=shape)
 
 
-def _dynamics(model: Dynamics, signals: Signals) -> list[Rows]:
+def _dynamics(model: LinearModel, signals: Signals) -> list[Rows]:
     """`x+ - A x - B u = drift`."""
     A, B = signals.times("A", signals.state_columns[:-1]), signals.times("B", signals.input_indices)
     drift = signals.total(model.drift, signals.nx)

@@ -1,4 +1,4 @@
-"""Linear model predictive control as a family of QPs."""
+"""Model predictive control as a family of QPs."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -13,13 +13,15 @@ from ..box import Box
 from ..errors import InputError
 from ..family import Family, family_of
 from ..limits import MAX_VARIABLES, check_limit
+from ..nonlinear.builder import NonlinearParts, refuse_linear_only
+from ..nonlinear.reading import read_plant
 from . import arguments as read
 from .assembly import assemble
-from .dynamics import Dynamics, read_dynamics
+from .dynamics import LinearModel, read_dynamics
 from .feedback import Loop, read_delay
 from .hidden import check_no_states, read_hidden
 from .loop_model import LoopModel
-from .options import Constraint, Disturbance, Observer, OperatingPoint, Rates, Soft, Tracking
+from .options import Constraint, Disturbance, Dynamics, Observer, OperatingPoint, Rates, Soft, Tracking
 from .outputs import plant_labels, read_outputs
 from .parts import Parts
 from .predictions import read_shown
@@ -66,8 +68,8 @@ def mpc(
     Matrices, weights and bounds may be boxes, to set them at run time. A leading axis as long as the horizon
     gives one for each step.
 
-    A, B: matrices. A alone may be a state-space object or transfer functions. With those, or with
-        `dead_time`, the model's outputs are tracked, and are measured by an observer.
+    A, B: matrices. A alone may be a `Dynamics`, a state-space object or transfer functions. With the last,
+        or with `dead_time`, the model's outputs are tracked, and are measured by an observer.
     Q, R, Qf: a scalar, a vector or a box is a diagonal. Qf is Q by default, and "lqr" is the cost of an
         infinite horizon.
     dt: says that the model is continuous, and is to be sampled with a zero-order hold.
@@ -90,8 +92,16 @@ def mpc(
     delay = read_delay(delay)
     if not read.is_count(horizon):
         raise InputError(f"horizon must be a whole number of steps, at least 1, but is {horizon!r}.")
-    constraints, tapped = _constraints(constraints), None
-    if is_transfer(A) or dead_time is not None:
+    constraints, tapped, traced = _constraints(constraints), None, None
+    if isinstance(A, Dynamics):
+        refuse_linear_only(B=B, dead_time=dead_time, moves=moves)
+        changes = (rates.du_min, rates.du_max, rates.weight) if rates else ()
+        hints = {"x": [x_min, x_max, tracking.C if tracking else Q], "u": [R, u_min, u_max, *changes]}
+        traced = read_plant(A, dt, int(horizon), x0, hints, (disturbance, observer))
+        model = traced.sizes
+    elif callable(A) and not hasattr(A, "dt"):
+        raise InputError("The model is a function. Give it as wq.Dynamics(f).")
+    elif is_transfer(A) or dead_time is not None:
         model, tapped = read_hidden(A, B, disturbance, dead_time, dt, int(horizon))
         tracking, observer = tracking or Tracking(), observer or Observer()
         check_no_states({"x_min": x_min, "x_max": x_max}, tracking, observer, operating_point, constraints)
@@ -111,9 +121,10 @@ def mpc(
     parts.add_bounds("du", (rates.du_min, rates.du_max) if rates else (None, None), model.inputs)
     parts.add_bounds("x", (x_min, x_max), model.states, soft)
     parts.add_bounds("y", (tracking.y_min, tracking.y_max) if tracking else (None, None), parts.outputs, soft)
-    for index, constraint in enumerate(constraints):
-        parts.add_constraint(constraint, f"constraint{index}")
     parts.add_state(x0, rates)
+    nonlinear = traced and NonlinearParts(traced, parts, has_point=bool(operating_point))
+    for index, constraint in enumerate(constraints):
+        (nonlinear or parts).add_constraint(constraint, f"constraint{index}")
     if soft is not None and not {"x_min", "y_min"} & {limit.names[0] for limit in parts.limits}:
         raise InputError(
             "soft applies to state and output bounds, and there are none. Input and rate bounds are always "
@@ -124,18 +135,24 @@ def mpc(
         parts.warn_of_other_units()
     first = read.flag(first_input_only, "first_input_only")
     shown = read_shown(outputs, tracked, first_only=first, is_hidden=bool(tapped))
-    rows = shown.rows(model.states.count)
-    loop = Loop(
-        model, tapped, parts.given, parts.limits, tracked, sensors, point, parts.steps, rows, not last
-    )
-    feedback = loop.feedback(observer, delay)
+    if nonlinear:
+        feedback, model = nonlinear.feedback(observer, sensors, delay, needs_rest=not last), parts.model
+    else:
+        rows = shown.rows(model.states.count)
+        loop = Loop(
+            model, tapped, parts.given, parts.limits, tracked, sensors, point, parts.steps, rows, not last
+        )
+        feedback = loop.feedback(observer, delay)
+        model = model.with_drift(point.x, point.u, feedback.drift)
     parts.given |= feedback.parameters
-    model, cost = model.with_drift(point.x, point.u, feedback.drift), parts.cost(last, feedback)
+    cost = parts.cost(last, feedback)
     signals = Signals(parts.in_order(), move_at, x0_is_variable=parts.multiplies_x0())
-    qp = assemble(model, cost, parts.limits, signals, shown)
+    qp = replace(assemble(model, cost, parts.limits, signals, shown), plant=parts.plant(labels, feedback))
+    if nonlinear:
+        return family_of(replace(qp, nonlinear=nonlinear.program(cost, signals, labels)))
     stages = partial(stages_of, model, cost, parts.limits, signals, shown)
     loop_model = partial(LoopModel, model, cost, parts.limits, signals, point)
-    return family_of(replace(qp, plant=parts.plant(labels, feedback), stages=stages, loop_model=loop_model))
+    return family_of(replace(qp, stages=stages, loop_model=loop_model))
 
 
 def _group(value: _Group | None, kind: type[_Group], name: str) -> _Group | None:
@@ -151,7 +168,7 @@ def _constraints(value: Any) -> Sequence[Constraint]:
     return items
 
 
-def _moves(moves: Any, horizon: int, model: Dynamics) -> Indices:
+def _moves(moves: Any, horizon: int, model: LinearModel) -> Indices:
     """Which of the free inputs applies at each step."""
     count = horizon * (model.states.count + model.inputs.count)
     check_limit(count, MAX_VARIABLES, "states and inputs over the horizon", "Use a shorter horizon.")

@@ -10,7 +10,7 @@ from ..arrays import Array, Indices, Sparse
 from ..box import Box
 from ..errors import InputError
 from .arguments import Given, centre, greatest, least
-from .dynamics import Dynamics
+from .dynamics import LinearModel
 from .equilibria import Equilibria, spans_of
 from .signals import UNITY, Signals, Sum, check_nonzeros, each_step, stack
 
@@ -46,7 +46,7 @@ def weighs_changes(signals: Signals) -> bool:
     return bool(greatest(signals.given["du_weight"]).any())
 
 
-def squares(cost: Cost, model: Dynamics, signals: Signals) -> Squares:
+def squares(cost: Cost, model: LinearModel, signals: Signals) -> Squares:
     steps, ny = signals.steps, len(cost.C)
     reference, C, D = signals.total(cost.reference, ny), each_step(cost.C, steps), each_step(cost.D, steps)
     u_next = signals.select(np.vstack([signals.input_indices[1:], signals.input_indices[-1:]]))
@@ -80,7 +80,7 @@ def last_weight(weight: Given) -> Array:
     return matrices[-1] if matrices.ndim == 3 else matrices
 
 
-def held_sums(cost: Cost, model: Dynamics, signals: Signals) -> list[tuple[Sum, int]]:
+def held_sums(cost: Cost, model: LinearModel, signals: Signals) -> list[tuple[Sum, int]]:
     """The reference, the drift and the target, with their sizes. Like the LQR, they take A and B as fixed."""
     centres = dict(zip("AB", model.at(-1), strict=False))
     drift = [
@@ -89,11 +89,11 @@ def held_sums(cost: Cost, model: Dynamics, signals: Signals) -> list[tuple[Sum, 
     return [(cost.reference, len(cost.C)), (cost.last_drift or drift, signals.nx), (cost.target, signals.nu)]
 
 
-def _held(cost: Cost, model: Dynamics, signals: Signals) -> Sparse:
+def _held(cost: Cost, model: LinearModel, signals: Signals) -> Sparse:
     return stack([signals.total(terms, size)[-size:] for terms, size in held_sums(cost, model, signals)])
 
 
-def lqr_weight(cost: Cost, model: Dynamics, signals: Signals) -> Array:
+def lqr_weight(cost: Cost, model: LinearModel, signals: Signals) -> Array:
     """The cost of the unconstrained optimum from step N on, with the last model, weights, reference and
     disturbance held.
 

@@ -18,7 +18,7 @@ from .signals import UNITY, Sum
 
 
 @dataclass(frozen=True)
-class Dynamics:
+class LinearModel:
     """`x+ = A x + B u + E d`, where each matrix may have a leading axis of steps.
 
     system: the state-space object, if one was given.
@@ -51,7 +51,7 @@ class Dynamics:
         A, B, E = (M[step] if M.ndim == 3 else M for M in map(centre, (self.A, self.B, self.E)))
         return A, B, E
 
-    def with_drift(self, x: Array, u: Array, pushes: Sum) -> "Dynamics":
+    def with_drift(self, x: Array, u: Array, pushes: Sum) -> "LinearModel":
         """For the operating point (x, u), and what disturbances and loads add."""
         drift: Sum = [*pushes, (x[:, None], UNITY)]
         for name, given, rest in (("A", self.A, x), ("B", self.B, u)):
@@ -68,7 +68,7 @@ def read_dt(dt: Any) -> float | None:
     return None if dt is None else float(dt)
 
 
-def read_dynamics(A: Any, B: Any, E: Any, loads: Any, dt: Any, steps: int) -> Dynamics:
+def read_dynamics(A: Any, B: Any, E: Any, loads: Any, dt: Any, steps: int) -> LinearModel:
     """`A` may be a SciPy or python-control state-space object. Matrices with a `dt` are continuous."""
     dt, system = read_dt(dt), A if hasattr(A, "dt") else None
     if system is not None:
@@ -124,7 +124,7 @@ def _check_unspecified(dt: float | None) -> None:
     )
 
 
-def _from_matrices(A: Any, B: Any, E: Any, steps: int) -> Dynamics:
+def _from_matrices(A: Any, B: Any, E: Any, steps: int) -> LinearModel:
     shape = (A.low if isinstance(A, Box) else constant(A, "A")).shape
     padded = (1,) * (2 - len(shape)) + shape
     count = padded[1]
@@ -133,13 +133,13 @@ def _from_matrices(A: Any, B: Any, E: Any, steps: int) -> Dynamics:
     states = Size(count, "state")
     A = matrices(A, "A", states, steps, axis=1 if len(shape) == 3 else 0)
     E = np.zeros((count, 0)) if E is None else matrix(E, "E", states, axis=0)
-    model = Dynamics(A, matrices(B, "B", states, steps, axis=0), E, None)
+    model = LinearModel(A, matrices(B, "B", states, steps, axis=0), E, None)
     for size in (states, model.inputs, model.disturbances):
         check_limit(size.count, MAX_STATES, f"{size.noun}s", "Use a smaller model.")
     return model
 
 
-def _hold(model: Dynamics, dt: float) -> Dynamics:
+def _hold(model: LinearModel, dt: float) -> LinearModel:
     """The exact model for inputs and disturbances that are held over each step."""
     if isinstance(model.A, Box) or isinstance(model.B, Box):
         raise InputError(

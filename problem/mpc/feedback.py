@@ -17,7 +17,7 @@ from . import arguments as read
 from .arguments import Given
 from .controller import Controller, Wrapping
 from .cost import last_weight
-from .dynamics import Dynamics
+from .dynamics import LinearModel
 from .equilibria import Equilibria, spans_of
 from .loads import Loads, load_box
 from .observer import Design, bare_controller, check_detectable, check_enough_sensors
@@ -62,7 +62,7 @@ class Loop:
     shown: the rows of the state that are asked for as outputs. ends_in_lqr: whether Qf is "lqr".
     """
 
-    model: Dynamics
+    model: LinearModel
     tapped: Tapped | None
     given: Mapping[str, Given]
     limits: list[Limit]
@@ -294,7 +294,7 @@ def _pattern(matrix: Given) -> Mask:
     return np.asarray((read.least(matrix) != 0) | (read.greatest(matrix) != 0))
 
 
-def _keeping_rest(model: Dynamics, rest: Sum) -> Sum:
+def _keeping_rest(model: LinearModel, rest: Sum) -> Sum:
     """The drift that makes `rest` a state of rest at every step, where A or B differs from the first.
 
     For one plant sampled on an uneven grid, it scales the loads and the disturbance to each step's length.

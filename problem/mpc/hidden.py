@@ -7,7 +7,7 @@ from typing import Any
 
 from ..box import Box
 from ..errors import InputError, WarmQPWarning
-from .dynamics import Dynamics, read_dt
+from .dynamics import LinearModel, read_dt
 from .options import Constraint, Disturbance, Observer, OperatingPoint, Tracking
 from .tapped import Tapped, realise
 from .transfer import read_entries
@@ -15,7 +15,7 @@ from .transfer import read_entries
 
 def read_hidden(
     system: Any, B: Any, disturbance: Disturbance | None, dead_time: Any, dt: Any, horizon: int
-) -> tuple[Dynamics, Tapped]:
+) -> tuple[LinearModel, Tapped]:
     if B is not None:
         raise InputError(
             "dead_time needs transfer functions or a state-space object, as the one first argument. "
@@ -41,7 +41,7 @@ def read_hidden(
     A, signals, C = tapped.posed()
     labels = {name: getattr(system, name, None) for name in ("input_labels", "output_labels")}
     outputs = SimpleNamespace(C=C, D=tapped.D, **labels)
-    return Dynamics(A, signals[:, :inputs], signals[:, inputs:], dt, outputs), tapped
+    return LinearModel(A, signals[:, :inputs], signals[:, inputs:], dt, outputs), tapped
 
 
 def check_no_states(

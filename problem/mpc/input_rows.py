@@ -147,8 +147,8 @@ class InputRows:
 
 
 def input_rows(qp: ParametricQP) -> InputRows | None:
-    """None unless it is an MPC problem with such rows."""
-    if not qp.plant:
+    """None unless it is an MPC problem with such rows, and a linear plant."""
+    if not qp.plant or qp.nonlinear:
         return None
     A, nu, columns = qp.A, qp.plant.B.shape[1], qp.named_parameters(np.arange(qp.p, dtype=np.float64))
     used = A.values.terms(qp.extent) > 0

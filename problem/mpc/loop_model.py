@@ -13,7 +13,7 @@ from ..output_limits import OutputLimits
 from ..qp import Affine
 from .arguments import centre
 from .cost import Cost, weighs_changes
-from .dynamics import Dynamics
+from .dynamics import LinearModel
 from .plant import Point
 from .rows import Limit
 from .signals import Signals, Sum
@@ -43,7 +43,7 @@ class LoopModel:
     """theta is that of the step, u the input that is applied, and x the state after it."""
 
     def __init__(
-        self, model: Dynamics, cost: Cost, limits: list[Limit], signals: Signals, rest: Point
+        self, model: LinearModel, cost: Cost, limits: list[Limit], signals: Signals, rest: Point
     ) -> None:
         self._cost, self._signals, self._rest = cost, signals, rest
         self._limits = [

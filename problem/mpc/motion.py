@@ -9,12 +9,15 @@ from ..qp import ParametricQP
 
 
 def next_state(qp: ParametricQP, x: Array, u: Array, given: Mapping[str, Array]) -> Array:
-    """`given` holds parameters by name, of which A, B, d and load are read. A missing load is zero.
+    """`given` holds parameters by name, of which those of the model are read. A missing load is zero.
 
     All may have the same leading axes. A parameter with a row for each step acts by its first.
     """
     assert qp.plant
     lead, moved = x.shape[:-1], np.zeros(x.shape)
+    if program := qp.nonlinear:
+        parts = [given.get(part.name, np.zeros(lead + part.shape)).reshape(*lead, -1) for part in qp.parameters]
+        return program.moved(program.first_arrays(np.concatenate(parts, axis=-1), x, u))
     for name, fixed, signal in (("A", qp.plant.A, x), ("B", qp.plant.B, u)):
         matrix = given[name].reshape(*lead, -1, *fixed.shape)[..., 0, :, :] if name in given else fixed
         moved += np.einsum("...ij,...j->...i", matrix, signal)

@@ -1,11 +1,29 @@
 """The groups of options that `mpc` takes. They hold what the user gave; `mpc` checks it."""
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ..box import Box
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """A nonlinear plant. `f(x, u)` gives the state's rate of change or, if `mpc` has no `dt`, the next state.
+
+    f: a Python function of arithmetic and NumPy's elementary functions, or a CasADi function.
+    parameters: a Box for each value that is set at run time. `f` takes them by name, after x and u.
+    preview: the names of those that have a row for each step, t = 0..horizon-1. `f` sees one row.
+    discrete: `f` gives the next state, and `dt` is only the sample time.
+    """
+
+    f: Callable[..., Any]
+    _: KW_ONLY
+    parameters: Mapping[str, Box] | None = None
+    preview: Sequence[str] = ()
+    discrete: bool = False
 
 
 @dataclass(frozen=True)
@@ -113,7 +131,7 @@ class Disturbance:
 
 @dataclass(frozen=True, kw_only=True)
 class Constraint:
-    """The rows `low <= x @ state + u @ input <= high`.
+    """The rows `low <= x @ state + u @ input <= high`, or `low <= function(state, input) <= high`.
 
     A row that has an input holds for t = 0..horizon-1, and any other for t = 1..horizon.
     x, u, low, high: may have a leading axis for those steps. A Box makes the parameter "<name>_x",
@@ -121,6 +139,7 @@ class Constraint:
     terminal: whether it holds for the last state alone.
     soft: the price of breaking it. It is hard by default.
     name: by default "constraint0", "constraint1" and so on.
+    function: for a plant that is a `Dynamics`. It is written like `f`, and may name the same parameters.
     """
 
     x: ArrayLike | Box | None = None
@@ -130,3 +149,4 @@ class Constraint:
     terminal: bool = False
     soft: ArrayLike | Soft | None = None
     name: str | None = None
+    function: Callable[..., Any] | None = None

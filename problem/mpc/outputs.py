@@ -11,7 +11,7 @@ from ..errors import InputError, WarmQPWarning
 from ..limits import MAX_STATES, check_limit
 from . import arguments as read
 from .arguments import Size
-from .dynamics import Dynamics
+from .dynamics import LinearModel
 from .feedthrough import equal_rows, feedthrough_of
 from .labels import Label, Labels, read_labels, system_names
 from .options import Observer, OperatingPoint, Tracking
@@ -41,7 +41,7 @@ def twins(rows: Array, others: Array) -> Indices:
 
 
 def read_outputs(
-    model: Dynamics, tracking: Tracking | None, observer: Observer | None, given: OperatingPoint | None
+    model: LinearModel, tracking: Tracking | None, observer: Observer | None, given: OperatingPoint | None
 ) -> tuple[Outputs, Outputs, Point]:
     """The tracked outputs, the sensors and the operating point. Without their group, each is the state."""
     nx, nu = model.states.count, model.inputs.count
@@ -74,7 +74,7 @@ def read_outputs(
     return tracked, sensors, Point(x, u, tracked(x, u), d)
 
 
-def _outputs(model: Dynamics, group: Tracking | Observer, prefix: str, known: list[Outputs]) -> Outputs:
+def _outputs(model: LinearModel, group: Tracking | Observer, prefix: str, known: list[Outputs]) -> Outputs:
     """The first of the `known` outputs are the default. All of them say what D a row of C has."""
     first = known[0]
     C = read.matrix(first.C if group.C is None else group.C, f"{prefix}C", model.states, axis=1)
@@ -88,12 +88,12 @@ def _outputs(model: Dynamics, group: Tracking | Observer, prefix: str, known: li
     return Outputs(C, D, np.zeros(len(C)))
 
 
-def _system_outputs(model: Dynamics) -> Outputs:
+def _system_outputs(model: LinearModel) -> Outputs:
     C = read.constant(model.system.C, "The model's C").reshape(-1, model.states.count)
     return Outputs(C, _read_feedthrough(model, model.system.D, len(C), "The model's "), np.zeros(len(C)))
 
 
-def _read_feedthrough(model: Dynamics, given: Any, rows: int, prefix: str) -> Array:
+def _read_feedthrough(model: LinearModel, given: Any, rows: int, prefix: str) -> Array:
     D, shape = read.constant(given, f"{prefix}D"), (rows, model.inputs.count)
     if D.size == 1 and not D.any():
         D = np.zeros(shape)
@@ -105,7 +105,7 @@ def _read_feedthrough(model: Dynamics, given: Any, rows: int, prefix: str) -> Ar
     return D.reshape(shape)
 
 
-def warn_of_lost_feedthrough(model: Dynamics, tracked: Outputs, F: Array, name: str) -> None:
+def warn_of_lost_feedthrough(model: LinearModel, tracked: Outputs, F: Array, name: str) -> None:
     """For the rows F of a constraint that was given no u. They are on the state, but may be meant as C."""
     known = [tracked] if model.system is None else [tracked, _system_outputs(model)]
     direct = np.vstack([y.C[y.D.any(axis=1)] for y in known])
@@ -119,7 +119,7 @@ def warn_of_lost_feedthrough(model: Dynamics, tracked: Outputs, F: Array, name: 
 
 
 def plant_labels(
-    model: Dynamics, tracked: Outputs | None, sensors: Outputs | None, names: Any, units: Any
+    model: LinearModel, tracked: Outputs | None, sensors: Outputs | None, names: Any, units: Any
 ) -> tuple[Labels, ...]:
     """An output with no label of its own takes that of another output or a state that is the same."""
     outputs = {"y": tracked or sensors, "sensors": sensors}

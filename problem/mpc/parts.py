@@ -13,7 +13,7 @@ from ..names import check_name
 from . import arguments as read
 from .arguments import Given, Size
 from .cost import Cost
-from .dynamics import Dynamics
+from .dynamics import LinearModel
 from .feedback import Feedback
 from .labels import Labels
 from .options import Constraint, Disturbance, Rates, Soft, Tracking
@@ -27,7 +27,7 @@ from .tapped import Tapped
 
 class Parts:
     def __init__(
-        self, model: Dynamics, tapped: Tapped | None, tracked: Outputs, point: Point, steps: int
+        self, model: LinearModel, tapped: Tapped | None, tracked: Outputs, point: Point, steps: int
     ) -> None:
         self.tapped = tapped
         self.model, self.tracked, self.point, self.steps = model, tracked, point, steps
@@ -123,8 +123,15 @@ class Parts:
     def add_constraint(self, constraint: Constraint, default_name: str) -> None:
         name = check_name(default_name if constraint.name is None else constraint.name, "constraint")
         names = (f"{name}_low", f"{name}_high", f"{name}_x", f"{name}_u")
-        if names[0] in self.given:
+        if any(limit.names == names for limit in self.limits):
             raise InputError(f"Two constraints have the name {name!r}. Give each its own.")
+        for taken in sorted(self.given.keys() & names):
+            raise InputError(f"The parameter {taken!r} clashes with the constraint {name!r}. Rename one.")
+        if constraint.function is not None:
+            raise InputError(
+                f"{name} has a function, which needs a plant that is a wq.Dynamics. For matrices, give "
+                "wq.Dynamics(lambda x, u: A @ x + B @ u)."
+            )
         if constraint.low is None and constraint.high is None:
             raise InputError(f"{name} has no bound. Give it low, high or both.")
         terminal = read.flag(constraint.terminal, f"{name}.terminal")

@@ -14,7 +14,7 @@ from ..arrays import Array, Mask
 from ..box import Box
 from ..stages import ONE, Polynomial, Stages, blocks_of, check_stage_size
 from .cost import Cost, held_sums, last_weight, lqr_weight, weighs_changes
-from .dynamics import Dynamics
+from .dynamics import LinearModel
 from .predictions import Shown
 from .rows import Limit
 from .signals import UNITY, Signals, Sum
@@ -22,7 +22,7 @@ from .signals import UNITY, Signals, Sum
 _WEIGHTS = ("Q", "R", "Qf", "du_weight")
 
 
-def stages_of(model: Dynamics, cost: Cost, limits: list[Limit], signals: Signals, shown: Shown) -> Stages:
+def stages_of(model: LinearModel, cost: Cost, limits: list[Limit], signals: Signals, shown: Shown) -> Stages:
     staging, count = _Staging(model, cost, limits, signals, shown), signals.steps + 1
     states, size, rows = staging.states, staging.size, int(staging.kept.sum())
     check_stage_size(size, rows)
@@ -57,7 +57,7 @@ class _Staging:
     """
 
     def __init__(
-        self, model: Dynamics, cost: Cost, limits: list[Limit], signals: Signals, shown: Shown
+        self, model: LinearModel, cost: Cost, limits: list[Limit], signals: Signals, shown: Shown
     ) -> None:
         self.model, self.cost, self.limits, self.signals = model, cost, limits, signals
         self.end, nx, nu = signals.steps, signals.nx, signals.nu

@@ -11,7 +11,7 @@ from ..errors import InputError
 from . import arguments as read
 from .arguments import Given
 from .cost import last_weight
-from .dynamics import Dynamics
+from .dynamics import LinearModel
 from .plant import Point
 from .tapped import Tapped
 
@@ -24,7 +24,7 @@ _MOST_GROWTH = 1e4
 
 
 def state_box(
-    model: Dynamics, tapped: Tapped | None, C: Array, given: Mapping[str, Given], point: Point, horizon: int
+    model: LinearModel, tapped: Tapped | None, C: Array, given: Mapping[str, Given], point: Point, horizon: int
 ) -> tuple[Box, Box]:
     """And the range of the inputs, which is finite where their bounds are not."""
     if tapped:

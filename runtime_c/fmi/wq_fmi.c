@@ -39,6 +39,8 @@ typedef struct {
     double reached;
 #ifdef WQ_SENSOR_COUNT
     wq_state state;
+#elif defined(WQ_NONLINEAR)
+    wq_start start;
 #endif
 } wq_fmi_memory;
 
@@ -121,7 +123,11 @@ static void wq_fmi_sample(wq_fmi_instance *instance)
     }
 #endif
 #else
+#ifdef WQ_NONLINEAR
+    memory->integers[0] = (int)wq_solve_from(&given, &memory->start, &instance->work, &instance->result);
+#else
     memory->integers[0] = (int)wq_solve(&given, &instance->work, &instance->result);
+#endif
     wq_fmi_widen((size_t)WQ_OUTPUT_COUNT, result, after);
 #endif
     memory->integers[1] = (int)result->iterations;

@@ -1,0 +1,130 @@
+"""The design of an extended Kalman filter: its noises, and the loads that make it free of offset."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..arrays import Array, Indices
+from ..box import Box
+from ..errors import InputError
+from ..mpc import arguments as read
+from ..mpc.arguments import Size
+from ..mpc.controller import Controller, Covariances, Wrapping
+from ..mpc.dynamics import LinearModel
+from ..mpc.observer import bare_controller
+from ..mpc.options import Observer
+from ..mpc.outputs import Outputs
+from ..mpc.wrapping import read_periods
+
+_INPUT_NOISE, _STATE_NOISE, _READING_NOISE, _LOAD_NOISE = 0.02, 0.002, 0.005, 0.02
+"""Deviations, as shares of half of each range."""
+_GIVEN_READING_VARIANCE = 1e-2
+_CEILING = 100
+"""No variance grows beyond so many times the first."""
+_INDEPENDENT = 1e-6
+
+
+@dataclass(frozen=True)
+class Loads:
+    """matrix: how they add to the state's rate, and then to the input. pushes: as `Filter` has them.
+    sampled: how they add to the next state, at the state of rest.
+    """
+
+    matrix: Array
+    pushes: Indices
+    sampled: Array
+    box: Box
+
+
+def design_loads(
+    observer: Observer, model: LinearModel, C: Array, spans: Array, period: float, horizon: int
+) -> Loads:
+    """The columns of E, then the inputs, then the states, as far as the sensors can tell them apart.
+
+    period: what a rate is multiplied by, to give the change in a step.
+    """
+    (A, B, _), nx = model.at(0), model.states.count
+    E = np.zeros((nx, 0)) if model.load_matrix is None else model.load_matrix
+    nu, own = B.shape[1], E.shape[1]
+    choices = np.block([[E, np.zeros((nx, nu)), np.eye(nx)], [np.zeros((nu, own)), np.eye(nu, nu + nx)]])
+    sampled = period * choices[:nx] + B @ choices[nx:]
+    scaled = sampled / spans[:nx, None]
+    sensing = _unit((C * spans[:nx]).T).T
+    basis = _unit(np.vstack([(A - np.eye(nx)) * spans[:nx] / spans[:nx, None], sensing]))
+    chosen: list[int] = []
+    for k, column in enumerate(_unit(np.vstack([scaled, np.zeros((len(C), scaled.shape[1]))])).T):
+        wider = np.column_stack([basis, column])
+        is_seen = np.linalg.matrix_rank(wider, _INDEPENDENT) > np.linalg.matrix_rank(basis, _INDEPENDENT)
+        if is_seen and len(chosen) < np.linalg.matrix_rank(sensing):
+            basis, chosen = wider, [*chosen, k]
+        elif k < own:
+            raise InputError(
+                f"The sensors cannot tell the load of column {k} of observer.E from the state and the loads "
+                "before it. Leave it out, or add a sensor."
+            )
+    if not chosen:
+        raise InputError("offset_free needs a sensor that a load would move. Check observer.C.")
+    pushes = np.where([own <= k < own + nu for k in chosen], np.array(chosen) - own, -1)
+    most = np.where(pushes >= 0, spans[nx + pushes] / 2, 0.25 / (horizon * np.abs(scaled[:, chosen]).max(axis=0)))
+    low, high = -most, most.copy()
+    if observer.load is not None:
+        if not isinstance(observer.load, Box):
+            raise InputError("observer.load is the range of the estimated loads. Give a Box, with low and high.")
+        size = _sized(observer.load.low, own, len(chosen))
+        for ends, side in ((low, observer.load.low), (high, observer.load.high)):
+            ends[: size.count] = read.fixed_vector(side, "observer.load", size)
+    return Loads(choices[:, chosen], pushes, sampled[:, chosen], Box(low, high))
+
+
+def _unit(columns: Array) -> Array:
+    sizes = np.linalg.norm(columns, axis=0)
+    return np.asarray(columns / np.where(sizes > 1e-9 * sizes.max(), sizes, np.inf))
+
+
+def _sized(given: object, own: int, count: int) -> Size:
+    """A value may be for the loads of E alone."""
+    return Size(own if own and np.shape(given)[-1:] in ((), (own,)) else count, "load")  # type: ignore[call-overload]
+
+
+def design_filter(
+    observer: Observer | None,
+    model: LinearModel,
+    sensors: Outputs,
+    loads: Loads | None,
+    spans: Array,
+    rest: tuple[Array, Array],
+    delay: int,
+) -> Controller:
+    """Its gains are unused. rest: the operating point's state and input."""
+    (A, B, _), (ny, nx) = model.at(0), sensors.C.shape
+    pushed = loads.sampled if loads else np.zeros((nx, 0))
+    count, motion = pushed.shape[1], np.hstack([A, pushed, B, np.zeros((nx, 1))])
+    tables = bare_controller(motion, sensors, sensors(*rest), count, delay)
+    if observer is None:
+        return tables
+    if not loads and not all(each is None for each in (observer.load, observer.load_noise, observer.E)):
+        raise InputError("observer.E, load and load_noise describe the loads of offset_free=True. Set that too.")
+    reach = (loads.box.high - loads.box.low) / 2 if loads else np.zeros(0)
+    process = B * (_INPUT_NOISE * spans[nx:]) ** 2 @ B.T + np.diag((_STATE_NOISE * spans[:nx]) ** 2)
+    measurement = np.diag((_READING_NOISE * np.abs(sensors.C) @ spans[:nx]) ** 2)
+    drift = np.diag((_LOAD_NOISE * reach) ** 2)
+    if observer.process_noise is not None:
+        process = read.covariance(observer.process_noise, "observer.process_noise", model.states)
+        measurement = _GIVEN_READING_VARIANCE * np.eye(ny)
+    if observer.measurement_noise is not None:
+        measurement = read.covariance(observer.measurement_noise, "observer.measurement_noise", Size(ny, "sensor"))
+    if np.count_nonzero(measurement - np.diag(np.diag(measurement))):
+        raise InputError("With wq.Dynamics, observer.measurement_noise must be diagonal. Give each sensor's variance.")
+    if observer.load_noise is not None:
+        size = _sized(observer.load_noise, 0 if model.load_matrix is None else model.load_matrix.shape[1], count)
+        drift[: size.count, : size.count] = read.covariance(observer.load_noise, "observer.load_noise", size)
+    noise = block_diag(process, drift) if count else process
+    first = np.append(spans[:nx], reach / 4) ** 2 + np.diag(noise)
+    periods = read_periods(observer.wraps, ny)
+    wrapping = Wrapping(periods, np.zeros(ny), np.arange(ny), np.zeros((ny, nx + count)), np.zeros(0))
+    return replace(
+        tables,
+        covariances=Covariances(noise, measurement, np.diag(first), _CEILING * first),
+        wrapping=wrapping if periods.any() else None,
+    )

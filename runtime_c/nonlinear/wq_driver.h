@@ -1,0 +1,194 @@
+/* SPDX-License-Identifier: 0BSD */
+/* One call of a nonlinear controller: guess or shift a plan, and improve it by sequential quadratic programming.
+ *
+ * It linearises at most WQ_ROUNDS times, and shares at most WQ_PASSES Riccati passes and WQ_RETRIES shorter trials among
+ * those QPs. The last QP's plan and step stay in *start, so the next call goes on from them, and the answer
+ * can be checked from outside. */
+#ifndef WQ_DRIVER_H
+#define WQ_DRIVER_H
+
+#include "wq_guess.h"
+#include "wq_passes.h"
+#include "wq_posing.h"
+
+#define WQ_BOLD_ROUNDS 2
+#define WQ_SHRINKS ((wq_real)0.8)
+#define WQ_RECOVERY ((wq_real)1.3)
+#define WQ_MOST_DAMPED ((wq_real)0.15)
+
+/* Copies parameter i within what it may be, or else the middle of its box. Returns 1 if it is outside that, and 3 if it is bad. */
+WQ_INLINE uint32_t wq_check_parameter(int32_t i, wq_real *theta)
+{
+    const wq_real *range = &wq_table_box[4 * i];
+    const uint32_t bits = wq_bits_of(theta[i]);
+    uint32_t verdict = 0U;
+    if ((bits << 1U) > (WQ_INFINITE_BITS << 1U)) {
+        verdict = 3U;
+    } else {
+        const wq_real far = (bits >= WQ_SIGN_BIT) ? -WQ_UNBOUNDED : WQ_UNBOUNDED;
+        const wq_real value = (wq_bits_are_below(bits, WQ_UNBOUNDED) != 0) ? theta[i] : far;
+        if ((value < range[0]) || (value > range[1])) {
+            verdict = ((value < range[2]) || (value > range[3])) ? 3U : 1U;
+            theta[i] = value;
+        }
+    }
+    if (verdict == 3U) {
+        theta[i] = WQ_HALF * (range[0] + range[1]);
+    }
+    return verdict;
+}
+
+WQ_APART uint32_t wq_check_parameters(wq_real *theta)
+{
+    uint32_t verdict = 0U;
+    int32_t i;
+    for (i = 0; i < WQ_PARAMETER_COUNT; i++) {
+        verdict |= wq_check_parameter(i, theta);
+    }
+    return verdict;
+}
+
+WQ_INLINE wq_real wq_first_input(const wq_start *start, int32_t i)
+{
+    return start->plan[WQ_WIDTH + WQ_STATES + i] + start->step[WQ_WIDTH + WQ_STATES + i];
+}
+
+/* The first record. The input before is the one that was given or, failing that, the one that was planned. */
+WQ_APART void wq_anchor(const wq_params *params, wq_work *work, wq_start *start)
+{
+    int32_t i;
+    WQ_WHOLE
+    for (i = 0; i < WQ_INPUTS; i++) {
+        wq_real last = (start->valid == 1) ? wq_first_input(start, i) : wq_table_resting[i];
+        last = (wq_is_reading(last) != 0) ? last : wq_table_resting[i];
+#if WQ_HAS_RATES
+        last = (wq_is_reading(params->u_prev[i]) != 0) ? params->u_prev[i] : last;
+#endif
+        start->plan[WQ_STATES + i] = last;
+    }
+    wq_copy_whole(WQ_STATES, work->theta, start->plan);
+    wq_clear_whole(WQ_WIDTH, start->step);
+    (void)params;
+}
+
+/* A step that is longer than WQ_RADIUS, in the variables that the plant is not linear in, is cut to that in the next plan. */
+WQ_APART void wq_trust(const wq_work *work, wq_start *start)
+{
+    const wq_real length = wq_sqrt(wq_from_bits(work->moved));
+    start->share = (length > WQ_RADIUS) ? (WQ_RADIUS / length) : WQ_ONE;
+}
+
+/* The QPs leave out the plant's curvature, so their steps may swing for ever. They are damped while they do not shrink. */
+WQ_APART void wq_go_round(wq_work *work, wq_start *start, int32_t rounds)
+{
+    const wq_real squares = wq_from_bits(work->moved);
+    if (rounds <= WQ_BOLD_ROUNDS) {
+        work->damping = WQ_ONE;
+    } else {
+        work->damping = wq_clip(work->damping * ((squares > (WQ_SHRINKS * work->before)) ? WQ_HALF : WQ_RECOVERY), WQ_MOST_DAMPED, WQ_ONE);
+    }
+    work->before = squares;
+    start->share *= work->damping;
+    wq_take_step(start, 0);
+}
+
+/* Returns whether the last QP was solved. Another is posed only while there are passes left for it. */
+WQ_APART int32_t wq_iterate(wq_work *work, wq_start *start, wq_result *result)
+{
+    int32_t is_solved = 0;
+    int32_t used = 0;
+    int32_t retries = 0;
+    while ((result->finish_steps < WQ_PASSES) && (is_solved == 0)) {
+        if (used == 0) {
+            if (result->iterations > 0) {
+                wq_go_round(work, start, result->iterations);
+            }
+            wq_pose(work, start);
+            result->iterations++;
+        }
+        if ((work->flags & WQ_UNDEFINED) != 0U) {
+            break;
+        }
+        wq_factor(work, start);
+        while ((wq_try(work, start) == 0) && (retries < WQ_RETRIES) && (work->length > WQ_SHORTEST)) {
+            work->length *= WQ_SHORTER;
+            retries++;
+        }
+        wq_accept(work, start);
+        wq_trust(work, start);
+        result->finish_steps++;
+        used++;
+        if ((result->iterations < WQ_ROUNDS) && (wq_bits_are_below(work->moved, WQ_STILL) == 0)) {
+            used = (((work->flags & WQ_CHANGED) == 0U) || (used >= WQ_PATIENCE)) ? 0 : used;
+        } else if ((work->flags & (WQ_CHANGED | WQ_UNSETTLED | WQ_SINGULAR)) == 0U) {
+            is_solved = wq_bits_are_below(work->error, WQ_ONE);
+        } else {
+            /* It takes another pass. */
+        }
+    }
+    return is_solved;
+}
+
+WQ_APART void wq_clear_step(wq_start *start)
+{
+    wq_fill((WQ_HORIZON + 1) * WQ_WIDTH, WQ_ZERO, start->step);
+    start->share = WQ_ONE;
+}
+
+/* `work->theta` has the parameters. With a bad one there is no QP: the last plan goes on, or else the last input is held. */
+WQ_APART wq_status wq_solve_form(const wq_params *params, wq_start *start, wq_work *work, wq_result *result)
+{
+    const uint32_t verdict = wq_check_parameters(work->theta);
+    const int32_t is_usable = (verdict != 3U) ? 1 : 0;
+    wq_status status = WQ_BAD_INPUT;
+    int32_t is_sound = 0;
+    int32_t i;
+    wq_real first[WQ_INPUTS];
+    result->iterations = 0;
+    result->finish_steps = 0;
+    result->outside_training = (verdict != 0U) ? 1 : 0;
+    work->moved = 0U;
+    wq_anchor(params, work, start);
+    if ((start->valid == 1) && ((is_usable == 0) || (wq_has_jumped(work->theta, start) == 0))) {
+        wq_take_step(start, 1);
+        wq_extend(start);
+    } else {
+        start->valid = 0;
+        wq_guess(work->theta, (is_usable != 0) ? wq_predict(work, start) : 0, start);
+    }
+    if (is_usable != 0) {
+        status = (wq_iterate(work, start, result) != 0) ? WQ_SOLVED : WQ_INACCURATE;
+        if ((work->flags & WQ_UNDEFINED) != 0U) {
+            status = (result->iterations == 1) ? WQ_BAD_INPUT : WQ_INACCURATE;
+        } else {
+            is_sound = wq_is_moderate(work->mismatch) * wq_bits_are_below(work->moved, WQ_UNBOUNDED);
+        }
+        start->valid = is_sound;
+        wq_expect(work->theta, start);
+    }
+    result->out_of_budget = ((status == WQ_INACCURATE) && (is_sound != 0)) ? 1 : 0;
+    if (is_sound == 0) {
+        wq_clear_step(start);
+    }
+    wq_conclude(work, start, result);
+    WQ_WHOLE
+    for (i = 0; i < WQ_INPUTS; i++) {
+        first[i] = wq_first_input(start, i);
+    }
+    wq_write_input(work->theta, start, 0, first, result->u);
+    result->residuals[0] = wq_capped(wq_sqrt(wq_from_bits(work->defect)));
+    result->residuals[1] = wq_capped(wq_sqrt(wq_from_bits(work->moved)));
+    if (status == WQ_BAD_INPUT) {
+        /* There was no QP. */
+    } else if ((work->flags & WQ_CROSSED) != 0U) {
+        status = WQ_INFEASIBLE;
+        result->out_of_budget = 0;
+    } else if (((work->flags & WQ_PATCHED) != 0U) || (is_sound == 0) || (wq_bits_are_below(work->defect, WQ_UNBOUNDED) == 0)) {
+        status = WQ_INACCURATE;
+    } else {
+        /* It is as the passes left it. */
+    }
+    return status;
+}
+
+#endif

@@ -1,0 +1,1 @@
+"""The nonlinear form: sequential QPs about a plan, and their Python reference."""
