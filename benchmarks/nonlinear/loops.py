@@ -53,8 +53,8 @@ class Verdict:
 
     @property
     def miss(self) -> float:
-        """At most 1 for loops that are good. A swing-up is judged by its time, and any other by its cost."""
-        return self.cost / GOOD_COST if self.time_up is None else self.time_up / GOOD_TIME
+        """At most 1 for loops that are good. A swing-up may take longer, and cost more in proportion."""
+        return self.cost / GOOD_COST if self.time_up is None else max(self.time_up, self.cost) / GOOD_TIME
 
 
 def verdict(loops: Loops, reference: Loops) -> Verdict:

@@ -1,4 +1,4 @@
-"""The seven nonlinear plants, each with its tuning and its closed loops. Units are SI unless they are given."""
+"""The seven nonlinear plants, each with its tuning and its closed loops. Units are SI, or as given."""
 
 from typing import Any
 

@@ -1,6 +1,7 @@
 """A case's dynamics, soft rows and costs as CasADi expressions."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import casadi as ca
@@ -9,24 +10,35 @@ from families import Array
 
 from .case import Case
 
+# CasADi gives notice that NumPy's functions return its own expressions, which is what the plants rely on.
+warnings.filterwarnings("ignore", r"\s*casadi: a numpy function", FutureWarning)
+
 
 def symbols(**sizes: int) -> list[Any]:
     return [ca.SX.sym(name, size) for name, size in sizes.items()]
 
 
-def integrated(case: Case, x: Any, u: Any, p: Any, substeps: int) -> Any:
-    """The state one sample later, by the classical Runge-Kutta method."""
-    named, h = {name: p[i] for i, name in enumerate(case.parameters)}, case.dt / substeps
+def slope(case: Case, x: Any, u: Any, p: Any) -> Any:
+    return ca.vertcat(*case.f(x, u, **{name: p[i] for i, name in enumerate(case.parameters)}))
 
-    def slope(at: Any) -> Any:
-        return ca.vertcat(*case.f(at, u, **named))
 
+def runge_kutta(rate: Callable[[Any], Any], x: Any, time: float, substeps: int, order: int = 4) -> Any:
+    """order: 1 for Euler's method, 2 for the midpoint rule, or 4 for the classical method."""
+    h = time / substeps
     for _ in range(substeps):
-        k1 = slope(x)
-        k2 = slope(x + h / 2 * k1)
-        k3 = slope(x + h / 2 * k2)
-        x = x + h / 6 * (k1 + slope(x + h * k3) + 2 * (k2 + k3))
+        k1 = rate(x)
+        k2 = k1 if order == 1 else rate(x + h / 2 * k1)
+        if order < 4:
+            x = x + h * k2
+        else:
+            k3 = rate(x + h / 2 * k2)
+            x = x + h / 6 * (k1 + rate(x + h * k3) + 2 * (k2 + k3))
     return x
+
+
+def integrated(case: Case, x: Any, u: Any, p: Any, substeps: int, order: int = 4) -> Any:
+    """The state one sample later."""
+    return runge_kutta(lambda at: slope(case, at, u, p), x, case.dt, substeps, order)
 
 
 def soft_rows(case: Case, x: Any) -> tuple[Any, Array, Array]:

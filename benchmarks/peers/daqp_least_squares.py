@@ -67,10 +67,14 @@ def forming_files(problem: LeastSquares, settings: Settings, *more: str) -> dict
     return files
 
 
+def library_that_inverts_late(*, soft: bool) -> dict[str, str]:
+    sources = library_with_set_up(soft=soft)
+    return sources | {"utils.c": sources["utils.c"] + _FACTOR_THEN_INVERT}
+
+
 def _program(problem: LeastSquares, settings: Settings) -> Program:
-    sources = library_with_set_up(soft=False)
-    sources["utils.c"] += _FACTOR_THEN_INVERT
-    return Program(forming_files(problem, settings, "daqp_least_squares.c"), sources)
+    files = forming_files(problem, settings, "daqp_least_squares.c")
+    return Program(files, library_that_inverts_late(soft=False))
 
 
 DAQP_LEAST_SQUARES = Peer(

@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -61,18 +62,25 @@ def run_on_board(
     return BoardRun(flash=int(run.pop("flash")), ram=int(run.pop("ram")), **run)
 
 
-def _emulate(program: Program, qp: ParametricQP, sample: Sample, warm: bool, trace: bool) -> BoardRun:
-    x0, runs = sample.x0.astype(np.float32), []
+@contextlib.contextmanager
+def booted(
+    program: Program, qp: ParametricQP, *, warm: bool
+) -> Iterator[tuple[RemoteRunner, firmware.Firmware]]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = program.folder(Path(scratch), qp)
         built = firmware.build_firmware(folder, TARGET, Path(scratch), program.flags)
         with contextlib.closing(Emulator(built)) as emulator:
-            runner = RemoteRunner(folder, emulator, timeout=_TIMEOUT, warm=warm, firmware=built)
-            runner.run(np.zeros_like(x0[0, :1]))  # A peer may set itself up in its first call.
-            for states in x0:
-                runner.reset()
-                runs.append(runner.run(states))
-            memory = runner.footprint()
+            yield RemoteRunner(folder, emulator, timeout=_TIMEOUT, warm=warm, firmware=built), built
+
+
+def _emulate(program: Program, qp: ParametricQP, sample: Sample, warm: bool, trace: bool) -> BoardRun:
+    x0, runs = sample.x0.astype(np.float32), []
+    with booted(program, qp, warm=warm) as (runner, built):
+        runner.run(np.zeros_like(x0[0, :1]))  # A peer may set itself up in its first call.
+        for states in x0:
+            runner.reset()
+            runs.append(runner.run(states))
+        memory = runner.footprint()
         instructions = np.array([run.instructions for run in runs])
         cycles = np.zeros_like(instructions)
         if trace:
