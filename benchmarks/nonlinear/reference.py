@@ -29,7 +29,8 @@ class Converged:
         earlier = ca.horzcat(start, plan[: nu + nx, :-1])
         costs, rows = stage.map(N)(plan, earlier, data, ca.DM(np.eye(N)[-1:]))
         problem = {"x": ca.vec(plan), "p": ca.veccat(start, data), "f": ca.sum2(costs), "g": ca.vec(rows)}
-        options = {"ipopt": _IPOPT, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+        quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+        options: dict[str, Any] = {"ipopt": _IPOPT, **quiet}
         self._solver: Any = ca.nlpsol("nmpc", "ipopt", problem, options)
         free = np.full(nx + self._soft, np.inf)
         bounds = {"lbx": np.r_[case.u_min, -free], "ubx": np.r_[case.u_max, free], "lbg": lower, "ubg": upper}

@@ -1,16 +1,20 @@
-"""Finds the baseline's settings with the cheapest worst step, among those whose tuning loops are good."""
+"""Finds the baseline's settings with the cheapest worst step, among those whose loops are good.
+
+They must be good on the reported runs too, which warmqp never sees. Settings that are only just good on the
+tuning runs lose the pole on others, and the count of a controller that fails is no yardstick.
+"""
 
 import json
 from dataclasses import asdict, replace
 from functools import cache
-from itertools import pairwise, product
+from itertools import product
 from pathlib import Path
 
 from peers.comparison.board import build_key
 from peers.store import stored_file
 
 from .baseline import SIMULATED, STARTS, Tuning, program
-from .case import TUNING_SEED, Case
+from .case import RUNS, TUNING_SEED, Case
 from .controllers import OnHost, peer_on_board
 from .loops import GOOD_COST, GOOD_TIME, Plant, verdict
 from .reference import converged_loops
@@ -28,34 +32,42 @@ def tuned(case: Case) -> Tuning:
     def write(file: Path) -> None:
         file.write_text(json.dumps(asdict(_search(case))))
 
-    problem = (program(case, TEXTBOOK), case.runs(TUNING_SEED), GOOD_COST, GOOD_TIME)
+    problem = (program(case, TEXTBOOK), [case.runs(seed) for seed in RUNS], GOOD_COST, GOOD_TIME)
     key = (problem, INTEGRATORS, LIMITS, TOLERANCES, _NEAR_ITS_BEST, build_key())
     return Tuning(**json.loads(stored_file("settings", key, ".json", write).read_text()))
 
 
 def _search(case: Case) -> Tuning:
-    plant, runs, reference = Plant(case), case.runs(TUNING_SEED), converged_loops(case, TUNING_SEED)
+    plant, runs = Plant(case), {seed: case.runs(seed) for seed in RUNS}
+    references = {seed: converged_loops(case, seed) for seed in RUNS}
 
     @cache
-    def miss(tuning: Tuning) -> float:
-        return verdict(plant.loops(OnHost(case, program(case, tuning)), runs), reference).miss
+    def miss(tuning: Tuning, seed: int) -> float:
+        return verdict(plant.loops(OnHost(case, program(case, tuning)), runs[seed]), references[seed]).miss
 
-    def limited(tuning: Tuning) -> Tuning:
-        """The next limit must be good too, or this one was only lucky."""
-        ladder = [replace(tuning, iterations=limit) for limit in LIMITS]
-        return next((low for low, high in pairwise(ladder) if miss(low) <= bar and miss(high) <= bar), tuning)
+    def worse_miss(tuning: Tuning) -> float:
+        return max(miss(tuning, seed) for seed in RUNS)
+
+    def passes(tuning: Tuning) -> bool:
+        return all(miss(tuning, seed) <= bar for seed in RUNS)
+
+    def worst_step(tuning: Tuning) -> int:
+        return int(peer_on_board(case, program(case, tuning), runs[TUNING_SEED]).instructions.max())
 
     unlimited = [
         [replace(TEXTBOOK, order=order, substeps=substeps, simulated=states) for states in SIMULATED]
         for order, substeps in INTEGRATORS
     ]
-    best = min(miss(tuning) for group in unlimited for tuning in group)
+    best = min(worse_miss(tuning) for group in unlimited for tuning in group)
     bar = 1.0 if best <= 1 else _NEAR_ITS_BEST * best
-    good = [kept for group in unlimited if (kept := [tuning for tuning in group if miss(tuning) <= bar])]
+    good = [kept for group in unlimited if (kept := list(filter(passes, group)))]
     finalists = []
     # A better integrator than it needs may leave room for a lower limit.
     for group, start in product(good[:2], STARTS):
-        tried = [limited(replace(one, start=start, tolerance=tol)) for one, tol in product(group, TOLERANCES)]
-        if passed := [tuning for tuning in tried if miss(tuning) <= bar]:
-            finalists.append(min(passed, key=lambda tuning: (tuning.iterations, miss(tuning))))
-    return min(finalists, key=lambda one: peer_on_board(case, program(case, one), runs).instructions.max())
+        for limit in LIMITS:
+            tried = product(group, TOLERANCES)
+            tunings = (replace(one, start=start, tolerance=tol, iterations=limit) for one, tol in tried)
+            if passed := list(filter(passes, tunings)):
+                finalists.append(min(passed, key=worse_miss))
+                break
+    return min(finalists, key=worst_step)
