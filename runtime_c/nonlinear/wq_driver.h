@@ -11,6 +11,7 @@
 #include "wq_passes.h"
 #include "wq_posing.h"
 
+#define WQ_ASTRAY ((wq_real)2) /* a plan that is this many spans from obeying its dynamics is dropped */
 #define WQ_BOLD_ROUNDS 2
 #define WQ_SHRINKS ((wq_real)0.8)
 #define WQ_RECOVERY ((wq_real)1.3)
@@ -89,17 +90,17 @@ WQ_APART void wq_go_round(wq_work *work, wq_start *start, int32_t rounds)
     }
     work->before = squares;
     start->share *= work->damping;
-    wq_take_step(start, 0);
+    wq_take_step(work->theta, start, 0);
 }
 
 /* Returns whether the last QP was solved. Another is posed only while there are passes left for it. */
 WQ_APART int32_t wq_iterate(wq_work *work, wq_start *start, wq_result *result)
 {
     int32_t is_solved = 0;
-    int32_t used = 0;
+    int32_t is_due = 1;
     int32_t retries = 0;
     while ((result->finish_steps < WQ_PASSES) && (is_solved == 0)) {
-        if (used == 0) {
+        if (is_due != 0) {
             if (result->iterations > 0) {
                 wq_go_round(work, start, result->iterations);
             }
@@ -117,9 +118,9 @@ WQ_APART int32_t wq_iterate(wq_work *work, wq_start *start, wq_result *result)
         wq_accept(work, start);
         wq_trust(work, start);
         result->finish_steps++;
-        used++;
+        is_due = 0;
         if ((result->iterations < WQ_ROUNDS) && (wq_bits_are_below(work->moved, WQ_STILL) == 0)) {
-            used = (((work->flags & WQ_CHANGED) == 0U) || (used >= WQ_PATIENCE)) ? 0 : used;
+            is_due = (((work->flags & WQ_CHANGED) == 0U) || (work->passes >= WQ_PATIENCE)) ? 1 : 0;
         } else if ((work->flags & (WQ_CHANGED | WQ_UNSETTLED | WQ_SINGULAR)) == 0U) {
             is_solved = wq_bits_are_below(work->error, WQ_ONE);
         } else {
@@ -150,7 +151,7 @@ WQ_APART wq_status wq_solve_form(const wq_params *params, wq_start *start, wq_wo
     work->moved = 0U;
     wq_anchor(params, work, start);
     if ((start->valid == 1) && ((is_usable == 0) || (wq_has_jumped(work->theta, start) == 0))) {
-        wq_take_step(start, 1);
+        wq_take_step(work->theta, start, 1);
         wq_extend(start);
     } else {
         start->valid = 0;
@@ -178,6 +179,9 @@ WQ_APART wq_status wq_solve_form(const wq_params *params, wq_start *start, wq_wo
     wq_write_input(work->theta, start, 0, first, result->u);
     result->residuals[0] = wq_capped(wq_sqrt(wq_from_bits(work->defect)));
     result->residuals[1] = wq_capped(wq_sqrt(wq_from_bits(work->moved)));
+    if (!((result->residuals[0] * start->share * start->share) < WQ_ASTRAY) && (is_usable != 0)) {
+        start->valid = 0;
+    }
     if (status == WQ_BAD_INPUT) {
         /* There was no QP. */
     } else if ((work->flags & WQ_CROSSED) != 0U) {

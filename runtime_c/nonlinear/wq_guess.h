@@ -83,13 +83,16 @@ WQ_APART void wq_guess(const wq_real *theta, int32_t uses_network, wq_start *sta
     }
 }
 
-WQ_APART void wq_take_record(wq_start *start, int32_t from, int32_t to)
+WQ_APART void wq_take_record(const wq_real *theta, wq_start *start, int32_t from, int32_t to)
 {
     const wq_real share = start->share;
+    wq_real limits[4 * WQ_INPUTS];
     int32_t i;
+    wq_limits_at(theta, to, limits);
     WQ_WHOLE
     for (i = 0; i < WQ_WIDTH; i++) {
-        start->plan[((to + 1) * WQ_WIDTH) + i] = start->plan[((from + 1) * WQ_WIDTH) + i] + (share * start->step[((from + 1) * WQ_WIDTH) + i]);
+        const wq_real next = start->plan[((from + 1) * WQ_WIDTH) + i] + (share * start->step[((from + 1) * WQ_WIDTH) + i]);
+        start->plan[((to + 1) * WQ_WIDTH) + i] = (i < WQ_STATES) ? next : wq_clip(next, limits[i - WQ_STATES], limits[(i + WQ_INPUTS) - WQ_STATES]);
     }
     wq_copy_whole(WQ_ROWS, &start->forces[from * WQ_ROWS], &start->forces[to * WQ_ROWS]);
 }
@@ -106,11 +109,11 @@ WQ_APART void wq_extend(wq_start *start)
 }
 
 /* Adds the share of the step that can be trusted to the plan, and moves that `ahead` by 0 or 1 steps. The last record stays. */
-WQ_APART void wq_take_step(wq_start *start, int32_t ahead)
+WQ_APART void wq_take_step(const wq_real *theta, wq_start *start, int32_t ahead)
 {
     int32_t k;
     for (k = 0; k < WQ_HORIZON; k++) {
-        wq_take_record(start, ((k + ahead) < WQ_HORIZON) ? (k + ahead) : k, k);
+        wq_take_record(theta, start, ((k + ahead) < WQ_HORIZON) ? (k + ahead) : k, k);
     }
 }
 

@@ -6,8 +6,8 @@
  * changes sides, the step ends at the optimum. If not, and the cost rose, a shorter one is tried under the same feedback.
  * A step is from the last iterate, so a second pass corrects the rounding of the first.
  *
- * A limit on an input's rate is such a bound too. Only where the input is held at its bound and at its rate at once does the
- * rate's row become a spring.
+ * A limit on an input's rate is such a bound too. Its row becomes a spring only after a bold pass, or where the input is held
+ * at its bound and at its rate at once.
  *
  * A quadratic is held as rows of a gradient and then a lower triangle. */
 #ifndef WQ_PASSES_H
@@ -19,6 +19,7 @@
 #define WQ_SHORTER ((wq_real)0.35)
 #define WQ_SHORTEST ((wq_real)0.001)
 #define WQ_NEAR ((wq_real)0.04) /* an input is pinned if its bound is within this share of its move */
+#define WQ_BOLD_FOR_RATES 3
 #define WQ_COST_ROUNDING ((wq_real)16 * WQ_ROUNDOFF)
 
 typedef wq_real wq_cost_row[WQ_SIZE + 1];
@@ -34,6 +35,13 @@ typedef struct {
 WQ_INLINE int32_t wq_has_rate(int32_t input)
 {
     return (wq_table_rate_rows[input] < WQ_ROWS) ? 1 : 0;
+}
+
+/* The first passes of a QP leave free inputs unclipped. A plan that keeps its rows by breaking those limits is the better one
+ * to go on from, if there is no time for more. */
+WQ_INLINE int32_t wq_bold_passes(int32_t input)
+{
+    return (wq_has_rate(input) != 0) ? WQ_BOLD_FOR_RATES : 1;
 }
 
 /* Puts the choice for one input, whose row is `gone`, into the row of variable i. */
@@ -74,19 +82,18 @@ WQ_INLINE void wq_choose(wq_work *work, wq_stage *stage, const wq_real *step, in
     }
     inverse = -WQ_ONE / pivot;
     move = inverse * row[0];
-    bound = (move > WQ_ZERO) ? stage->upper[input] : stage->lower[input];
+    stage->wanted[input] = now + move;
+    bound = now + move;
 #if WQ_ROWS > 0
     if ((wq_has_rate(input) != 0) && (stage->rows[wq_table_rate_rows[input]].side == 0)) {
         const wq_row *rate = &stage->rows[wq_table_rate_rows[input]];
-        const wq_real reach = step[WQ_STATES + input] + ((move > WQ_ZERO) ? rate->upper : rate->lower);
-        if ((move > WQ_ZERO) ? (reach < bound) : (reach > bound)) {
-            bound = reach;
-            follows = WQ_ONE;
-        }
+        bound = wq_clip(bound, step[WQ_STATES + input] + rate->lower, step[WQ_STATES + input] + rate->upper);
+        follows = ((bound > stage->lower[input]) && (bound < stage->upper[input])) ? WQ_ONE : WQ_ZERO;
     }
 #endif
-    stage->wanted[input] = now + move;
-    if ((move * ((WQ_NEAR * move) - (bound - now))) > WQ_ZERO) {
+    bound = wq_clip(bound, stage->lower[input], stage->upper[input]);
+    /* The first factor is zero unless the minimum is beyond a bound, and then points outwards. */
+    if ((((now + move) - bound) * ((now + (WQ_NEAR * move)) - bound)) > WQ_ZERO) {
         is_free = WQ_ZERO;
     } else {
         bound = now + move;
@@ -179,6 +186,9 @@ WQ_APART void wq_try_stage(wq_work *work, wq_stage *stage, const wq_real *step, 
 #endif
         u = wq_clip(u, stage->lower[i], stage->upper[i]);
         mismatch += wq_table_strictness[i] * wq_abs(assumed - u);
+        if ((work->passes < wq_bold_passes(i)) && (k > 0) && (stage->is_free[i] > WQ_ZERO)) {
+            u = ((wq_has_rate(i) == 0) || (work->passes == 0)) ? assumed : wq_clip(assumed, stage->lower[i], stage->upper[i]);
+        }
         change[WQ_CARRIED + i] = u - now;
         trial[WQ_WIDTH + WQ_STATES + i] = u;
     }
@@ -250,7 +260,7 @@ WQ_APART void wq_accept_stage(wq_work *work, wq_start *start, int32_t k)
 #endif
 }
 
-/* New multipliers make another cost, so the trial after them has none to beat. */
+/* The next trial has no cost to beat after a bold pass, whose inputs may break their limits, nor after new multipliers. */
 WQ_APART void wq_accept(wq_work *work, wq_start *start)
 {
     int32_t k;
@@ -260,7 +270,11 @@ WQ_APART void wq_accept(wq_work *work, wq_start *start)
         wq_accept_stage(work, start, k);
     }
     work->open = WQ_ZERO;
-    work->to_beat = ((work->flags & WQ_UNSETTLED) != 0U) ? WQ_UNBOUNDED : (work->cost + (WQ_COST_ROUNDING * wq_abs(work->cost)));
+    work->passes++;
+    work->to_beat = work->cost + (WQ_COST_ROUNDING * wq_abs(work->cost));
+    if (((work->flags & WQ_UNSETTLED) != 0U) || (work->passes <= ((WQ_LIMITS_RATES != 0) ? WQ_BOLD_FOR_RATES : 1))) {
+        work->to_beat = WQ_UNBOUNDED;
+    }
 }
 
 WQ_APART void wq_begin_pass(wq_work *work, const wq_start *start)

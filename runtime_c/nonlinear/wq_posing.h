@@ -106,6 +106,7 @@ WQ_APART void wq_pose(wq_work *work, wq_start *start)
 {
     int32_t k;
     work->flags = 0U;
+    work->passes = 0;
     work->open = WQ_ONE;
     work->to_beat = WQ_UNBOUNDED;
     for (k = 0; k < WQ_HORIZON; k++) {

@@ -9,7 +9,7 @@ from ..options import Options
 from .judge import Build, Candidate, Judge
 
 _LADDER = (
-    *((1, 1, 0), (1, 2, 0), (2, 2, 0), (1, 3, 1), (2, 3, 1), (2, 4, 2), (1, 5, 4), (3, 4, 2), (3, 6, 4)),
+    *((1, 1, 0), (1, 2, 0), (2, 2, 0), (1, 3, 0), (2, 3, 0), (2, 4, 2), (1, 5, 3), (3, 5, 2), (3, 6, 3)),
     *((2, 8, 8), (4, 8, 6), (3, 14, 16), (6, 12, 12), (5, 24, 32), (10, 48, 80)),
 )
 """Linearisations, passes and retries."""
@@ -17,7 +17,7 @@ _TUNED_AT = (1, 2, 0)
 _RADII, _ALERTNESS = (3.0, 1.0, 0.4), (3.0, 0.0)
 _SOLVED, _SOLVED_COLD = 0.99, 0.9
 _NEAR_BEST = 0.5
-"""If none is good, the cheapest is taken whose score is no more than this above the best."""
+"""If none is good, the cheapest is taken whose score is within this share of the best, or of 1."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class Choice:
             solved = min(max(each.solved for each in tried) - 0.005, _SOLVED)
             tried = [each for each in tried if each.solved >= solved]
         score = max(min(each.score for each in tried), 0.0)
-        return min((each for each in tried if each.score <= score + _NEAR_BEST), key=lambda each: each.grade.cap)
+        return min((each for each in tried if each.score <= score + _NEAR_BEST * max(score, 1)), key=lambda each: each.grade.cap)
 
     def _within(self, tuned: Sequence[tuple[Sequence[Build], Settings]], cap: int) -> Candidate:
         """Of the dearest few that fit, the best. One that is good and solves more is the better."""

@@ -30,7 +30,7 @@ from .runs import Loops, Runs, draw_runs, is_fair
 from .scales import scales_of
 
 _POINTS, _PLANS, _SCOUTS = 256, 12, 48
-_RUNS, _LABELS, _UPDATES = 192, 4000, 6000
+_RUNS, _LABELS, _UPDATES = 256, 8000, 16_000
 _BRIEF = 8
 """With the shape given there is little to choose, and all of that is cut by this factor."""
 _EXAMPLES, _EXAMPLES_TRIED, _EXAMPLE_NUMBERS, _SHAKES, _SHAKE = 6, 48, 1024, 6, 1e-6

@@ -9,7 +9,7 @@ from ...problem.errors import WarmQPWarning
 from ...problem.nonlinear.integrator import DISCRETE, Integrator
 from ...problem.nonlinear.program import Program
 
-AS_THE_PLANT, USUAL, COARSE = 3e-4, 2e-2, 1e-1
+AS_THE_PLANT, USUAL, COARSE = 2e-4, 5e-3, 1e-1
 """Errors in one sample, that 98 points in 100 must keep, as shares of each state's usual change in one."""
 _LEAST_CHANGE = 0.01
 _SHARE = 0.98

@@ -17,7 +17,7 @@ from .converged import Converged, planner_of
 from .pricing import Costs
 from .runs import Loops, Runs, grade
 
-NEEDED = (0.012, 0.08, 0.08, 0.02)
+NEEDED = (0.015, 0.08, 0.08, 0.02)
 """Of a candidate's grade, to leave room for other runs than those that it is chosen on."""
 _FIRST_SHARE, _HOPELESS = 4, 4.0
 """One that misses by this factor on the first quarter of the runs is not run on the rest."""

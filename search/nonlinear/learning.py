@@ -31,7 +31,7 @@ def features_of(qp: ParametricQP) -> Indices:
 def usual_widths(qp: ParametricQP) -> tuple[int, ...]:
     """About as much work as half a pass."""
     width = program_of(qp).width
-    return (16, 12) if width < 4 else (32, 16) if width < 10 else (64, 24)
+    return (24, 16, 12) if width < 4 else (32, 32, 16) if width < 10 else (64, 48, 24)
 
 
 def instances(qp: ParametricQP, runs: Runs, visited: Loops, rng: np.random.Generator, *, from_box: bool) -> Array:

@@ -24,7 +24,7 @@ _PUSHED = 0.05
 _AT_REST = 0.1
 ALLOWED = 0.02
 """The extra cost of the mean run, in good loops."""
-_WORST = 0.95
+_WORST = 0.9
 _HOPELESS = 10
 """A run is left out if NMPC takes it this many spans from rest, in what the plant is not linear in."""
 
