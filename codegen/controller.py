@@ -147,7 +147,9 @@ def plan_signals(plan: Plan, qp: ParametricQP, name: str, earlier: int) -> Contr
     )
     offsets = np.cumsum([0] + [part.size for part in parts]).tolist()
     signals = {
-        part.name: _Signal(part.name, part.shape, part.size, offset, loose_side(part.name), ahead.get(part.name, 0))
+        part.name: _Signal(
+            part.name, part.shape, part.size, offset, loose_side(part.name), ahead.get(part.name, 0)
+        )
         for part, offset in zip(parts, offsets, strict=False)
     }
     limits = {

@@ -54,7 +54,9 @@ def fmu_files(folder: Folder) -> dict[str, str]:
     reals = [period, *(_controller_reals(qp) if has_controller(qp) else _solver_reals(qp))]
     reals = [replace(variable, reference=k) for k, variable in enumerate(reals)]
     others = [
-        _Variable(count, "output", "0", Label(_NONLINEAR.get(count, words) if qp.nonlinear else words), "Integer", k)
+        _Variable(
+            count, "output", "0", Label(_NONLINEAR.get(count, words) if qp.nonlinear else words), "Integer", k
+        )
         for k, (count, words) in enumerate(_COUNTS.items())
         if count != "skipped" or has_controller(qp)
     ]
@@ -116,5 +118,5 @@ def _array(qp: ParametricQP, name: str, causality: str, values: Array, kind: str
     """FMI 2.0 has only scalars. Their names count from 1, as its importers' arrays do."""
     for index, value in np.ndenumerate(values):
         place = f"[{','.join(str(k + 1) for k in index)}]" if index else ""
-        label = label_of(qp.plant.labels, kind, index[-1]) if qp.plant else Label()
+        label = label_of(qp.plant.labels, kind, index[-1]) if qp.plant and index else Label()
         yield _Variable(name + place, causality, repr(float(value)), label)

@@ -67,7 +67,9 @@ class Model:
         self, theta: Array, optima: Optima | None = None, carried: dict[str, Array] | None = None
     ) -> Answers:
         if self.qp.nonlinear:
-            return converged_answers(self.qp, form_of(self.method).integrator, self.method.predictor, theta, carried)
+            return converged_answers(
+                self.qp, form_of(self.method).integrator, self.method.predictor, theta, carried
+            )
         return self._reference.answers(theta, optima, carried)
 
     def controller(self, dtype: str = "float64") -> ReferenceController:
@@ -120,7 +122,10 @@ class Model:
 
     @property
     def _nonlinear_summary(self) -> dict[str, Any]:
-        return {"integrator": asdict(form_of(self.method).integrator), "passes": self.method.stopping.finish_steps}
+        return {
+            "integrator": asdict(form_of(self.method).integrator),
+            "passes": self.method.stopping.finish_steps,
+        }
 
     def __repr__(self) -> str:
         method = self.method

@@ -49,7 +49,11 @@ def _entries(qp: ParametricQP) -> Iterator[tuple[Indices, Array]]:
             yield np.arange(function.values.size), _rounded(function.values, np.arange(function.values.size))
     if loop := qp.plant and qp.plant.controller:
         more = [loop.wrapping.periods] if loop.wrapping else []
-        more += [loop.covariances.process, loop.covariances.measurement] if qp.nonlinear and loop.covariances else []
+        more += (
+            [loop.covariances.process, loop.covariances.measurement]
+            if qp.nonlinear and loop.covariances
+            else []
+        )
         more += [loop.dead_time.taps.toarray()] if loop.dead_time else []
         for table in (
             np.array([float(loop.delay)]),

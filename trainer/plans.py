@@ -23,7 +23,13 @@ _LEAST_SPREAD = 0.05
 
 
 def fit_plans(
-    qp: ParametricQP, features: Indices, theta: Array, plans: Array, hidden: tuple[int, ...], updates: int, job: Job
+    qp: ParametricQP,
+    features: Indices,
+    theta: Array,
+    plans: Array,
+    hidden: tuple[int, ...],
+    updates: int,
+    job: Job,
 ) -> Predictor:
     """plans: the optimal one for each row of theta. features: the entries of that which it may read."""
     program, nx = program_of(qp), program_of(qp).states
@@ -46,7 +52,9 @@ def fit_plans(
     targets = np.stack([(labels - middle) / spread, sides], axis=1).reshape(len(theta), 2, -1)
     adam = Adam(_losses, {"layers": layers, "steps": {}}, settings, job)
     fitted = adam.run((theta[:, features] - centre) / half, targets, 1, [targets])["layers"]
-    first, *others = (Layer(*(np.asarray(each[name], np.float64) for name in ("weights", "bias"))) for each in fitted)
+    first, *others = (
+        Layer(*(np.asarray(each[name], np.float64) for name in ("weights", "bias"))) for each in fitted
+    )
     whole = np.zeros((hidden[0], qp.p))
     whole[:, features] = first.weights / half
     last = others.pop()

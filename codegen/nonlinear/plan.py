@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...model.model import Model
-from ...problem.arrays import LARGEST_PARAMETER, Array, Indices
+from ...problem.arrays import Array, Indices
 from ...problem.mpc.controller import OWN_PARAMETERS
 from ...problem.nonlinear.program import Program
 from ...problem.nonlinear.reading import half_widths
@@ -13,7 +13,7 @@ from ...problem.qp import ParametricQP
 from ...solver.controller import controller_of, has_controller
 from ...solver.layer import Layer
 from ...solver.method import Predictor
-from ...solver.nonlinear.form import form_of, program_of
+from ...solver.nonlinear.form import form_of, program_of, usable_range
 from ...solver.padding import padded
 from ...solver.precision import PRECISIONS
 from ..controller import plan_signals
@@ -21,7 +21,6 @@ from ..plan import Plan, pad
 from .sums import Sums, inwards
 
 PANEL = 4
-_WEIGHTS = ("Q", "R", "Qf", "du_weight")
 _STATE_JUMP = 0.5
 """A state this share of its span from where the plan had it is a jump."""
 STILL = 1e-3
@@ -61,6 +60,7 @@ def plan_nonlinear(model: Model, name: str, dtype: str) -> tuple[Plan, dict[str,
         "CAN_CROSS": int(any(name.endswith(("_min", "_max", "_low", "_high")) for name in names)),
         "LOWER_WINS": int("u_min" not in names),
         "SHOWN_INPUTS": qp.outputs[0].size // program.inputs,
+        "SHOWS_STATES": int(len(qp.outputs) > 1),
         "SHOWS_ALL": int(qp.output_indices.size > program.inputs),
         "FILTERS": 0,
         "BALANCES": 0,
@@ -92,15 +92,14 @@ def patience(rounds: int, passes: int) -> int:
 
 
 def _plan_box(plan: Plan, qp: ParametricQP) -> None:
-    is_weight = np.concatenate([np.full(part.size, part.name in _WEIGHTS) for part in qp.parameters])
-    least = np.where(qp.loose < 0, -np.inf, np.where(is_weight, 0.0, -LARGEST_PARAMETER))
-    most = np.where(qp.loose > 0, np.inf, LARGEST_PARAMETER)
     plan.reals(
         "box",
-        np.column_stack([qp.low, qp.high, least, most]),
+        np.column_stack([qp.low, qp.high, *usable_range(qp)]),
         "Each parameter's low and high in training, and the least and the most that it may be.",
     )
-    plan.reals("resting", program_of(qp).rest[program_of(qp).states :], "The input to hold if no other is known.")
+    plan.reals(
+        "resting", program_of(qp).rest[program_of(qp).states :], "The input to hold if no other is known."
+    )
 
 
 def _plan_accuracy(plan: Plan, model: Model) -> None:
@@ -148,7 +147,9 @@ def _plan_rows(plan: Plan, model: Model) -> int:
     plan.reals("quadratic", np.where(is_hard, 0.0, price), "Twice its quadratic price.")
     plan.reals("ranges", scales.rows, "How far its value ranges.")
     plan.reals("slacks", share * scales.rows, "A violation that is only rounding.")
-    plan.indices("rate_rows", program.rate_rows, "The row of each input's rate, or else the number of rows.", "int32")
+    plan.indices(
+        "rate_rows", program.rate_rows, "The row of each input's rate, or else the number of rows.", "int32"
+    )
     flags = {
         "gives": (gives.any(axis=0), "has a multiplier"),
         "is_hard": (is_hard, "is hard"),
@@ -178,7 +179,9 @@ def _plan_watch(plan: Plan, qp: ParametricQP) -> int:
             pairs.append(np.column_stack([now, now + now.size * (len(datum.values) > 1)]))
     watched: Indices = np.vstack(pairs)
     watched = watched[(qp.high > qp.low)[watched[:, 0]]]
-    spans = np.append(_STATE_JUMP * program.spans[: program.states], half_widths(qp.low, qp.high)[watched[:, 0]])
+    spans = np.append(
+        _STATE_JUMP * program.spans[: program.states], half_widths(qp.low, qp.high)[watched[:, 0]]
+    )
     plan.reals("nearness", 1 / spans, "One over what is a jump, in each state and in each watched parameter.")
     plan.indices("watched", watched, "The place of each, and of where the call before foretold it.")
     return len(watched)
@@ -195,7 +198,11 @@ def _plan_network(plan: Plan, qp: ParametricQP, predictor: Predictor) -> tuple[i
     for k, layer in enumerate([Layer(first.weights[:, features], first.bias), *rest, predictor.output]):
         rows, columns = padded(layer.bias.size, PANEL), layer.weights.shape[1]
         full = pad(np.column_stack([layer.bias, layer.weights]), rows, columns + 1)
-        plan.reals(f"layer{k}", full.reshape(-1, PANEL, columns + 1).transpose(0, 2, 1), "A layer, in panels of four rows.")
+        plan.reals(
+            f"layer{k}",
+            full.reshape(-1, PANEL, columns + 1).transpose(0, 2, 1),
+            "A layer, in panels of four rows.",
+        )
         shapes.append((rows // PANEL, columns))
     return features.size, shapes
 
@@ -215,7 +222,11 @@ def _plan_filter(plan: Plan, qp: ParametricQP, sums: Sums) -> dict[str, int]:
         plan.reals("ceiling", noises.ceiling, "The most that each may grow to.")
         sums.write_filter(tables.motion[:, nx:count])
     if program.filter:
-        plan.reals("first_target", np.roll(program.rest, program.inputs), "Where the search for a state of rest begins.")
+        plan.reals(
+            "first_target",
+            np.roll(program.rest, program.inputs),
+            "Where the search for a state of rest begins.",
+        )
         plan.reals("target_spans", np.roll(program.spans, program.inputs), "The spans of its entries.")
     return {"ESTIMATES": count, "FILTERS": int(bool(noises)), "BALANCES": sums.sizes.get("balances", 0)}
 
@@ -227,7 +238,9 @@ def loop_counts(model: Model, values: dict[str, Any]) -> dict[str, int]:
     """
     shape, form = values["shape"], form_of(model.method)
     trials = shape["PASSES"] + shape["RETRIES"]
-    counts = dict.fromkeys(("factor", "try", "accept", "pose", "guess", "take_step", "conclude"), shape["HORIZON"])
+    counts = dict.fromkeys(
+        ("factor", "try", "accept", "pose", "guess", "take_step", "conclude"), shape["HORIZON"]
+    )
     counts |= dict.fromkeys(("move", "linearise"), form.integrator.steps - 1)
     counts |= {f"layer{k}": panels for k, (panels, _) in enumerate(values["layers"])}
     counts |= {"gather_features": shape["FEATURES"], "check_parameters": model.qp.p}
@@ -241,10 +254,16 @@ def loop_counts(model: Model, values: dict[str, Any]) -> dict[str, int]:
         # Its cost is affine in the count, and all its calls are on the longest path, so their mean will do.
         counts["keep_usable"] = max(-(-sum(sizes[1:]) // max(len(sizes) - 1, 1)), shape["INPUTS"])
         copied = max(*sizes, controller.sizes["inputs"])
-        counts |= dict.fromkeys(("step", "make_ready", "seal_state", "take_signals", "look_ahead", "choose_input"), copied)
+        counts |= dict.fromkeys(
+            ("step", "make_ready", "seal_state", "take_signals", "look_ahead", "choose_input"), copied
+        )
         counts |= dict.fromkeys(("go_on", "correct", "first_covariance", "check_estimate"), tables.estimates)
         counts |= dict.fromkeys(("aim", "meet"), shape["BALANCES"])
-        counts |= {"sum_state": max(words // 8 + 1, 7), "roll": max(tables.delay, 1), "take_readings": tables.sensors}
+        counts |= {
+            "sum_state": max(words // 8 + 1, 7),
+            "roll": max(tables.delay, 1),
+            "take_readings": tables.sensors,
+        }
     return counts
 
 

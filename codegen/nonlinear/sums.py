@@ -31,7 +31,9 @@ class Sums:
         self._qp, self._integrator, self._dtype = qp, integrator, dtype
         self._program = program = program_of(qp)
         self._writer = writer = Writer(dtype)
-        self._data = [writer.read(_place_of(k, datum), datum.values.shape[1]) for k, datum in enumerate(program.data)]
+        self._data = [
+            writer.read(_place_of(k, datum), datum.values.shape[1]) for k, datum in enumerate(program.data)
+        ]
         self._plan, self._step = (writer.read(name, 2 * program.width) for name in ("plan", "step"))
         self.carried = program.width if program.remembers else program.states
         self.sizes: dict[str, int] = {}
@@ -88,7 +90,9 @@ class Sums:
             varies, model = np.isnan(constants.T), np.array(constants, object)
             model.T[varies] = self._writer.read("model", int(varies.sum()))
             later = chained(part, model)
-            found = np.array([[self._writer.graph.term(each).constant for each in row] for row in later], np.float64)
+            found = np.array(
+                [[self._writer.graph.term(each).constant for each in row] for row in later], np.float64
+            )
             if ((found == constants) | varies.T).all():
                 break
             constants[found != constants] = np.nan
@@ -104,18 +108,31 @@ class Sums:
         _, gradient, hessian = program.expansion(program.running, writer.graph, [self._plan, *self._data])
         cost, stores = self._kept("costs", "stage->costs", np.vstack([gradient, np.triu(hessian)]))
         values, lower, upper = np.split(self._inline(program.rows, self._plan), 3)
-        normals, more = self._kept("normals", "stage->normals", jacobian(writer.graph, list(values), list(self._plan)))
+        normals, more = self._kept(
+            "normals", "stage->normals", jacobian(writer.graph, list(values), list(self._plan))
+        )
         for k, value in enumerate(values):
-            stores += [(f"stage->rows[{k}].lower", lower[k] - value), (f"stage->rows[{k}].upper", upper[k] - value)]
+            stores += [
+                (f"stage->rows[{k}].lower", lower[k] - value),
+                (f"stage->rows[{k}].upper", upper[k] - value),
+            ]
         self.bodies["pose_terms"] = writer.body(stores + more, returns=sum(values) + _total(more))
         return cost[0], _symmetric(cost[1:]), normals
 
     def _write_stage(self, gradient: Any, hessian: Any, normals: Any) -> None:
         program, writer, step, carried = self._program, self._writer, self._step, self.carried
         nx, width, count = program.states, program.width, program.row_count
-        weights, pulls = (writer.read(lambda k, m=member: f"stage->rows[{k}].{m}", count) for member in ("weight", "pull"))  # type: ignore[misc]
-        value = writer.read(lambda k: "value[{}][{}]".format(*divmod(k, carried + 1)), carried * (carried + 1))
-        value, gaps, after = value.reshape(carried, -1), writer.read("stage->gap", nx), slice(width, width + carried)
+        weights, pulls = (
+            writer.read(lambda k, m=member: f"stage->rows[{k}].{m}", count) for member in ("weight", "pull")
+        )  # type: ignore[misc]
+        value = writer.read(
+            lambda k: "value[{}][{}]".format(*divmod(k, carried + 1)), carried * (carried + 1)
+        )
+        value, gaps, after = (
+            value.reshape(carried, -1),
+            writer.read("stage->gap", nx),
+            slice(width, width + carried),
+        )
         self.bodies["stage_cost"] = writer.body([], returns=_twice_cost(gradient, hessian, step))
         gradient = gradient + hessian @ step + normals.T @ pulls
         hessian = _symmetric(np.triu(hessian + normals.T @ (weights[:, None] * normals)))
@@ -129,17 +146,23 @@ class Sums:
         size = len(columns)
         self.bodies["expand"] = writer.body(
             [(f"cost[{i}][{j}]", columns[i, j]) for j in range(size + 1) for i in range(max(j - 1, 0), size)],
-            forgets=[f"cost[{size - 1}][{j}]" for j in range(0, size + 1, 1 + (size <= _PAIRED)) if size > _SMALL],
+            forgets=[
+                f"cost[{size - 1}][{j}]" for j in range(0, size + 1, 1 + (size <= _PAIRED)) if size > _SMALL
+            ],
         )
         moved = step.copy()
-        moved[width : width + nx] = (np.column_stack([gaps, self._model]) @ np.append(1.0, step[program.moving]))
+        moved[width : width + nx] = np.column_stack([gaps, self._model]) @ np.append(
+            1.0, step[program.moving]
+        )
         self.bodies["follow"] = writer.body(_each("next", [*moved[width : width + nx], *(normals @ moved)]))
 
     def _write_last(self) -> None:
         program, writer, carried = self._program, self._writer, self.carried
         _, gradient, hessian = program.expansion(program.last, writer.graph, [self._plan, *self._data])
         after = slice(program.width, program.width + carried)
-        cost, stores = self._kept("last", "last", np.vstack([gradient[after], np.triu(hessian[after, after])]))
+        cost, stores = self._kept(
+            "last", "last", np.vstack([gradient[after], np.triu(hessian[after, after])])
+        )
         self.bodies["pose_last"] = writer.body(stores)
         hessian = _symmetric(cost[1:])
         self.bodies["last_cost"] = writer.body([], returns=_twice_cost(cost[0], hessian, self._step[after]))
@@ -180,11 +203,19 @@ class Sums:
         program, writer = self._program, self._writer
         nx, nu, spans = program.states, program.inputs, np.roll(program.spans, program.inputs)
         target = writer.read("target", program.width)
-        errors = self._inline(program.output_errors, np.concatenate([target[nu:], target[:nu]] * 2)).reshape(-1, nx + 1)
-        slopes = np.array([[each.constant for each in row[:-1]] for row in errors]).reshape(-1, nx) * spans[nu:]
-        outputs = np.column_stack([np.zeros((len(errors), nu)), slopes, errors[:, -1]]) / np.abs(slopes).max(axis=1, keepdims=True)
+        errors = self._inline(program.output_errors, np.concatenate([target[nu:], target[:nu]] * 2)).reshape(
+            -1, nx + 1
+        )
+        slopes = (
+            np.array([[each.constant for each in row[:-1]] for row in errors]).reshape(-1, nx) * spans[nu:]
+        )
+        outputs = np.column_stack([np.zeros((len(errors), nu)), slopes, errors[:, -1]]) / np.abs(slopes).max(
+            axis=1, keepdims=True
+        )
         moves = np.roll(self._model - np.eye(nx, nx + nu), nu, axis=1) * spans
-        rows = np.vstack([(np.column_stack([moves, writer.read("change", nx)]) / spans[nu:, None])[settled], outputs])
+        rows = np.vstack(
+            [(np.column_stack([moves, writer.read("change", nx)]) / spans[nu:, None])[settled], outputs]
+        )
         self.sizes["balances"] = len(rows)
         self.bodies["balance"] = writer.body(_each("room", rows.flat))
 

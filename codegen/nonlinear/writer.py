@@ -33,7 +33,11 @@ class Body:
     def unused(self, arguments: str) -> list[str]:
         """Those of a declaration's that it does not name."""
         text = "\n".join(self.lines)
-        return [name for name in re.findall(r"(\w+)(?:\[[^,]*\])?(?:,|$)", arguments) if not re.search(rf"\b{name}\b", text)]
+        return [
+            name
+            for name in re.findall(r"(\w+)(?:\[[^,]*\])?(?:,|$)", arguments)
+            if not re.search(rf"\b{name}\b", text)
+        ]
 
 
 class Writer:
@@ -48,19 +52,34 @@ class Writer:
         self._places.append((lambda entry: f"{place}[{entry}]") if isinstance(place, str) else place)
         return np.array(self.graph.inputs(len(self._places) - 1, size), object)
 
-    def body(self, stores: Iterable[tuple[str, Number]], *, returns: "Number | None" = None, forgets: Container[str] = ()) -> Body:
+    def body(
+        self,
+        stores: Iterable[tuple[str, Number]],
+        *,
+        returns: "Number | None" = None,
+        forgets: Container[str] = (),
+    ) -> Body:
         """Each store is made as soon as it can be. They may overwrite what is read.
 
         forgets: the places after whose stores all is read anew.
         """
         wanted = [(f"{place} = ", self.graph.term(value).node) for place, value in stores]
         wanted += [("return ", self.graph.term(returns).node)] if returns is not None else []
-        return _Listing(self.graph, self._places, self._dtype, [node for _, node in wanted]).body(wanted, forgets)
+        return _Listing(self.graph, self._places, self._dtype, [node for _, node in wanted]).body(
+            wanted, forgets
+        )
 
 
 class _Listing:
-    def __init__(self, graph: Graph, places: Sequence[Callable[[int], str]], dtype: str, outputs: list[int]) -> None:
-        self._nodes, self._places, self._dtype, self._order = graph.nodes, places, dtype, needed(graph, outputs)
+    def __init__(
+        self, graph: Graph, places: Sequence[Callable[[int], str]], dtype: str, outputs: list[int]
+    ) -> None:
+        self._nodes, self._places, self._dtype, self._order = (
+            graph.nodes,
+            places,
+            dtype,
+            needed(graph, outputs),
+        )
         self._uses = Counter(outputs)
         for node in self._order:
             if self._nodes[node].operation != op.INPUT:
@@ -78,7 +97,9 @@ class _Listing:
             while waiting and {waiting[-1][1], read.get(waiting[-1][0], node)} <= self._texts.keys():
                 start, done = waiting.pop()
                 self._lines.append(f"{start}{_bare(self._texts[done])};")
-                self._lines += [f"WQ_FORGET({start.partition('[')[0]})"] * (start.removesuffix(" = ") in forgets)
+                self._lines += [f"WQ_FORGET({start.partition('[')[0]})"] * (
+                    start.removesuffix(" = ") in forgets
+                )
         calls = sum(self._nodes[node].operation in _CALLS.keys() - {op.ABS} for node in self._order)
         return Body(self._lines, len(self._order) + len(wanted), calls + len(self._waves))
 
@@ -86,7 +107,9 @@ class _Listing:
         text, operation = self._text(node), self._nodes[node].operation
         is_short = operation in (op.INPUT, op.CONSTANT, op.LESS, *_WAVES)
         is_short |= operation == op.NEGATE and text.count("(") == 1
-        if (always and operation == op.INPUT) or (not is_short and (self._uses[node] > 1 or len(text) > _LONGEST)):
+        if (always and operation == op.INPUT) or (
+            not is_short and (self._uses[node] > 1 or len(text) > _LONGEST)
+        ):
             self._lines.append(f"const wq_real t{len(self._lines)} = {_bare(text)};")
             text = f"t{len(self._lines) - 1}"
         self._texts[node] = text

@@ -34,7 +34,9 @@ class PythonSolver:
             self._new_controller = source.controller
         elif program := (qp := qp_of(source)).nonlinear:
             self.qp, self._new_controller = qp, partial(NonlinearController, qp, program.accurate)
-            self._answers = partial(converged_answers, qp, program.accurate, NO_NETWORK, carried=self._carried)
+            self._answers = partial(
+                converged_answers, qp, program.accurate, NO_NETWORK, carried=self._carried
+            )
         else:
             self.qp, self._new_controller = qp, partial(ReferenceController, qp)
             self._answers = partial(_exact_answers, qp, oracle.Oracle(qp), output_limits(qp))

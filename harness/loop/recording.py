@@ -64,7 +64,9 @@ def trajectory_of(qp: ParametricQP, log: Log, deadline: dict[str, float]) -> Tra
         violations = np.fmax(excess, 0.0 if violations is None else violations)
     if (program := qp.nonlinear) and violations is not None and program.row_count and not log.is_foreign:
         acted = np.array(log.acting)
-        arrays = program.first_arrays(qp.pack(samples | {name: given[name] for name in given.keys() - {"y"}})[0], states[:-1], acted)
+        arrays = program.first_arrays(
+            qp.pack(samples | {name: given[name] for name in given.keys() - {"y"}})[0], states[:-1], acted
+        )
         # The rates are among the signals already.
         arrays[0] = np.hstack([states[:-1], acted, states[1:], acted])
         violations = np.fmax(violations, program.excess(arrays).max(axis=1))

@@ -43,7 +43,9 @@ def tradeoff_chart(model: Model) -> Figure | None:
         ([tradeoff.clipped] if tradeoff.clipped else [], "clipped LQR", "s", ORANGE, 40),
         ([tradeoff.chosen], "chosen", "*", RED, 130),
     )
-    for axes, (name, title), limit in zip(figure.subplots(1, 3), _GRADES.items(), tradeoff.chosen.limits, strict=False):
+    for axes, (name, title), limit in zip(
+        figure.subplots(1, 3), _GRADES.items(), tradeoff.chosen.limits, strict=False
+    ):
         for grades, label, marker, colour, size in groups:
             if grades:
                 shares = np.clip([100 * getattr(grade, name) for grade in grades], 0, _MOST_PERCENT)
@@ -96,7 +98,10 @@ def error_chart(report: Report) -> Figure | None:
         (f"{report.dtype} C against the float64 reference", found.gaps[found.both_solved]),
     )
     if report.dynamics_error is not None:
-        panels = (("Against the last QP's optimum", panels[0][1]), ('The same, where "solved"', found.errors[found.feasible & found.solved]))
+        panels = (
+            ("Against the last QP's optimum", panels[0][1]),
+            ('The same, where "solved"', found.errors[found.feasible & found.solved]),
+        )
     for axes, (title, errors) in zip(figure.subplots(1, 2), panels, strict=True):
         # Exact zeros and failures that are off the scale go into the bins at its ends.
         least = report._least_tol * (1e-6 if report.dtype == "float32" else 1e-14)

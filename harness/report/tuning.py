@@ -181,13 +181,26 @@ class Tuning:
 def _nonlinear_bounds(qp: ParametricQP, program: Program, plant: Plant) -> Iterator[Bound]:
     """A bound that is set at run time is NaN, if every parameter is."""
     arrays = program.arrays(np.full(qp.p, np.nan), np.tile(program.rest, (program.horizon + 1, 1)))
-    (low, high, *_), (_, lower, upper) = np.split(program.limits(arrays), 4, axis=1), np.split(program.rows(arrays), 3, axis=1)
-    names = [label_of(plant.labels, "u", k).name or f"u[{k}]" for k in range(program.inputs)] + list(program.row_names)
+    (low, high, *_), (_, lower, upper) = (
+        np.split(program.limits(arrays), 4, axis=1),
+        np.split(program.rows(arrays), 3, axis=1),
+    )
+    names = [label_of(plant.labels, "u", k).name or f"u[{k}]" for k in range(program.inputs)] + list(
+        program.row_names
+    )
     prices = [*[(np.inf, 0.0)] * program.inputs, *zip(program.quadratic, program.linear, strict=True)]
-    for name, (quadratic, linear), *ends in zip(names, prices, np.hstack([low, lower]).T, np.hstack([high, upper]).T, strict=True):
+    for name, (quadratic, linear), *ends in zip(
+        names, prices, np.hstack([low, lower]).T, np.hstack([high, upper]).T, strict=True
+    ):
         sides = [end[~np.isinf(end)].tolist() for end in ends]
         if any(sides):
-            yield Bound(name, _range(sides[0]), _range(sides[1]), max(map(len, sides)), _price_in_words(quadratic, linear))
+            yield Bound(
+                name,
+                _range(sides[0]),
+                _range(sides[1]),
+                max(map(len, sides)),
+                _price_in_words(quadratic, linear),
+            )
 
 
 def _price_in_words(quadratic: float, linear: float) -> str:

@@ -16,7 +16,9 @@ _INSTRUCTION = re.compile(r"^\s*([0-9a-f]+):\t(\S+)[ \t]*(.*)$", re.MULTILINE)
 _CONDITION = "(eq|ne|cs|cc|hs|lo|mi|pl|vs|vc|hi|ls|ge|lt|gt|le)?"
 _BRANCH = re.compile(rf"(?:b{_CONDITION}|(cbn?z))(?:\.[nw])?")
 _CALL = re.compile(rf"bl{_CONDITION}")
-_RETURN = re.compile(rf"bx{_CONDITION} lr|(?:pop|ldmia|ldr){_CONDITION}(?:\.w)? (?:\{{.*pc\}}|sp!, \{{.*pc\}}|pc, \[sp\].*)")
+_RETURN = re.compile(
+    rf"bx{_CONDITION} lr|(?:pop|ldmia|ldr){_CONDITION}(?:\.w)? (?:\{{.*pc\}}|sp!, \{{.*pc\}}|pc, \[sp\].*)"
+)
 _TARGET = re.compile(r"([0-9a-f]+) <([^>+]+)")
 _UNKNOWN = re.compile(r"(?:bl?x|tb[bh]|\.|\S+ pc,).*")
 
@@ -57,7 +59,9 @@ class Paths:
             if name not in self._flows:
                 self._flows[name] = _flow(name, self._bodies[name])
             if name not in found:
-                found[name] = self._longest(name, counts, {each: bound(each) for each in filter(None, self._flows[name].callees)})
+                found[name] = self._longest(
+                    name, counts, {each: bound(each) for each in filter(None, self._flows[name].callees)}
+                )
             return found[name]
 
         bound(self._prefix + entry)
@@ -75,7 +79,9 @@ class Paths:
         costs = dict.fromkeys(flow.order, 0)
         for group, callee in zip(flow.groups, flow.callees, strict=True):
             times = counts[own] if group in flow.loops else 1
-            costs[group] += times + (group in flow.loops) + times * (0 if callee in limited else callees.get(callee, 0))
+            costs[group] += (
+                times + (group in flow.loops) + times * (0 if callee in limited else callees.get(callee, 0))
+            )
         for group in flow.order:
             costs[group] += max((costs[each] for each in flow.successors[group]), default=0)
         return costs[flow.groups[0]] + sum(times * callees[each] for each, times in limited.items())
@@ -111,4 +117,10 @@ def _flow(name: str, body: str) -> _Flow:
     for a, b in inner:
         successors[a] |= {b} - {a}
     order = list(TopologicalSorter(successors).static_order())
-    return _Flow([groups[k] for k in reached], [callees[k] for k in reached], successors, order, {a for a, b in inner if a == b})
+    return _Flow(
+        [groups[k] for k in reached],
+        [callees[k] for k in reached],
+        successors,
+        order,
+        {a for a, b in inner if a == b},
+    )

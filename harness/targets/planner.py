@@ -43,12 +43,13 @@ class Settings:
 
 @dataclass(frozen=True)
 class Planned:
-    """A row for each solve. defect, moved: its two residuals."""
+    """A row for each solve. cut: 1 if it was out of budget. defect, moved: its two residuals."""
 
     outputs: Array
     status: Indices
     rounds: Indices
     passes: Indices
+    cut: Indices
     defect: Array
     moved: Array
 
@@ -62,7 +63,9 @@ def plans_in(program: Program, starts: NDArray[Any]) -> tuple[Any, Any]:
 class Planner:
     """files: those of src/, by name. `ram` is the bytes in the structs that a caller needs."""
 
-    def __init__(self, qp: ParametricQP, name: str, dtype: str, files: Mapping[str, bytes], level: str = "-O1") -> None:
+    def __init__(
+        self, qp: ParametricQP, name: str, dtype: str, files: Mapping[str, bytes], level: str = "-O1"
+    ) -> None:
         self._qp, self._name, self._dtype, self._ffi = qp, name, dtype, cffi.FFI()
         self._ffi.cdef(
             f"void {name}_set_plans(void *);"
@@ -94,11 +97,19 @@ class Planner:
 
     def solve(self, settings: Settings, theta: Array, starts: NDArray[Any]) -> Planned:
         """Each row of theta from its own row of `starts`, which it leaves its plan in."""
-        counts = settings.rounds, settings.passes, settings.retries, patience(settings.rounds, settings.passes)
+        counts = (
+            settings.rounds,
+            settings.passes,
+            settings.retries,
+            patience(settings.rounds, settings.passes),
+        )
         self._call("set_plans", np.array([*counts, settings.radius, settings.alertness, settings.still**2]))
-        outputs, facts = np.zeros((len(theta), self._qp.output_indices.size), self._dtype), np.zeros((len(theta), 5))
+        outputs, facts = (
+            np.zeros((len(theta), self._qp.output_indices.size), self._dtype),
+            np.zeros((len(theta), 6)),
+        )
         self._call("run_plans", len(theta), self._rounded(theta), starts, outputs, facts)
-        return Planned(outputs.astype(np.float64), *facts[:, :3].T.astype(np.int64), facts[:, 3], facts[:, 4])
+        return Planned(outputs.astype(np.float64), *facts[:, :4].T.astype(np.int64), facts[:, 4], facts[:, 5])
 
     def motion(self, theta: Array, records: Array) -> tuple[Array, Array]:
         """The change of each state, found in two ways along the second axis, and the Jacobian in (x, u)."""

@@ -132,7 +132,9 @@ def check_loops(solver: Solver, theta: Array, rng: np.random.Generator) -> Loops
     return _loops(solver, solves, answers, failures, float(gaps[:, model.qp.p :].max()))
 
 
-def _loops(solver: Solver, solves: Comparison, answers: Answers, failures: dict[str, str], error: float) -> Loops:
+def _loops(
+    solver: Solver, solves: Comparison, answers: Answers, failures: dict[str, str], error: float
+) -> Loops:
     if solver.target == HOST:  # One run of a step says more of the operating system than of the step.
         answers = replace(answers, seconds=None)
     worst = (None if (costs := getattr(answers, unit)) is None else costs.max().item() for unit in UNITS)

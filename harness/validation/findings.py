@@ -193,8 +193,12 @@ def _accuracy(report: Report) -> list[str]:
         solved = percent(report.probes_solved)
         lines.append(f'At {report.probes:,} corners and edges: {solved} of the feasible ones "solved".')
     if is_nonlinear:
-        lines.append(f"Against Python: the dynamics and their derivatives differ by at most {report.dynamics_error:.2g}.")
-    elif report.corners_solved is not None and report.corners_solved < 0.5 and "corners" not in report.failures:
+        lines.append(
+            f"Against Python: the dynamics and their derivatives differ by at most {report.dynamics_error:.2g}."
+        )
+    elif (
+        report.corners_solved is not None and report.corners_solved < 0.5 and "corners" not in report.failures
+    ):
         lines.append(
             f"WARNING: only {percent(report.corners_solved)} of {report.corners:,} feasible corners are "
             '"solved". Real parameters often lie there, as a limit that is switched to zero does.'

@@ -141,12 +141,20 @@ def _examine(solver: Solver, theta: Array, search: _Search, rng: np.random.Gener
     finds, tried = search(answers)
     found, strict = compare(model, dtype, theta, answers, optima), oracle.Oracle(model.qp, strict=True)
     probed = compare(model, dtype, probes, solver.answers(probes), strict.solve(probes))
-    return found, probed, at_corner, compare(model, dtype, finds, _run(solver, finds), strict.solve(finds)), tried
+    return (
+        found,
+        probed,
+        at_corner,
+        compare(model, dtype, finds, _run(solver, finds), strict.solve(finds)),
+        tried,
+    )
 
 
 def _examine_plans(solver: Solver, theta: Array, search: _Search, rng: np.random.Generator) -> _Examined:
     qp, found = solver.model.qp, solve_each(solver, theta)
-    probes = rounded(draw_corners(qp.low, qp.high, -(-len(theta) // SAMPLES_PER_CORNER), rng), solver.folder.dtype)
+    probes = rounded(
+        draw_corners(qp.low, qp.high, -(-len(theta) // SAMPLES_PER_CORNER), rng), solver.folder.dtype
+    )
     finds, tried = search(found.answers)
     return found, solve_each(solver, probes), np.ones(len(probes), bool), solve_each(solver, finds), tried
 

@@ -16,7 +16,9 @@ def next_state(qp: ParametricQP, x: Array, u: Array, given: Mapping[str, Array])
     assert qp.plant
     lead, moved = x.shape[:-1], np.zeros(x.shape)
     if program := qp.nonlinear:
-        parts = [given.get(part.name, np.zeros(lead + part.shape)).reshape(*lead, -1) for part in qp.parameters]
+        parts = [
+            given.get(part.name, np.zeros(lead + part.shape)).reshape(*lead, -1) for part in qp.parameters
+        ]
         return program.moved(program.first_arrays(np.concatenate(parts, axis=-1), x, u))
     for name, fixed, signal in (("A", qp.plant.A, x), ("B", qp.plant.B, u)):
         matrix = given[name].reshape(*lead, -1, *fixed.shape)[..., 0, :, :] if name in given else fixed

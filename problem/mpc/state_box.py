@@ -24,7 +24,12 @@ _MOST_GROWTH = 1e4
 
 
 def state_box(
-    model: LinearModel, tapped: Tapped | None, C: Array, given: Mapping[str, Given], point: Point, horizon: int
+    model: LinearModel,
+    tapped: Tapped | None,
+    C: Array,
+    given: Mapping[str, Given],
+    point: Point,
+    horizon: int,
 ) -> tuple[Box, Box]:
     """And the range of the inputs, which is finite where their bounds are not."""
     if tapped:

@@ -52,7 +52,9 @@ class NonlinearParts:
 
     def __init__(self, plant: Traced, parts: Parts, *, has_point: bool) -> None:
         if parts.tracked.D.any():
-            raise InputError("With wq.Dynamics, a tracked output has no D. Weigh the input by R, or make it a state.")
+            raise InputError(
+                "With wq.Dynamics, a tracked output has no D. Weigh the input by R, or make it a state."
+            )
         self._plant, self._parts, self._has_point = plant, parts, has_point
         self._functions: dict[str, Function] = {}
         self._loads: Loads | None = None
@@ -73,7 +75,9 @@ class NonlinearParts:
             linear=np.zeros(0),
             limits=nothing,
             row_names=(),
-            previews=tuple(name for name, box in plant.parameters.items() if box.shape != plant.ranges[name].shape),
+            previews=tuple(
+                name for name, box in plant.parameters.items() if box.shape != plant.ranges[name].shape
+            ),
             spans=half_widths(*self._ranges),
             rest=np.mean(self._ranges, axis=0),
             accurate=DISCRETE,
@@ -104,7 +108,10 @@ class NonlinearParts:
             high = np.where(np.isfinite(high), high, read.greatest(given["u_prev"]))
         usual = np.clip(usual, low, high)
         reach = np.maximum(np.abs(usual), 1.0)
-        low, high = np.where(np.isfinite(low), low, usual - reach), np.where(np.isfinite(high), high, usual + reach)
+        low, high = (
+            np.where(np.isfinite(low), low, usual - reach),
+            np.where(np.isfinite(high), high, usual + reach),
+        )
         return np.append(read.least(given["x0"]), low), np.append(read.greatest(given["x0"]), high)
 
     def _usual(self, name: str) -> Array:
@@ -114,7 +121,9 @@ class NonlinearParts:
         """With its accurate integrator, and with spans that allow for a state that moves beyond its box."""
         rng, nx = np.random.default_rng(0), program.states
         x, u = np.split(rng.uniform(*self._ranges, (_POINTS, program.width)), [nx], axis=1)
-        theta = np.hstack([rng.uniform(box.low.ravel(), box.high.ravel(), (_POINTS, box.low.size)) for box in self._boxes])
+        theta = np.hstack(
+            [rng.uniform(box.low.ravel(), box.high.ravel(), (_POINTS, box.low.size)) for box in self._boxes]
+        )
         arrays = program.first_arrays(theta, x, u)
         is_finite = np.isfinite(program.motion_and_slopes(arrays)).all(axis=1)
         if is_finite.mean() < 0.25:
@@ -129,7 +138,11 @@ class NonlinearParts:
             with np.errstate(invalid="ignore"):
                 errors = np.nan_to_num((np.abs(finer - found) / program.spans[:nx]).max(axis=1), nan=np.inf)
             # A plant may leave its own domain within a step, however finely that is taken.
-            if np.mean(errors <= _ACCURATE) >= (0.9 if accurate.steps < 32 else 0.9 * np.isfinite(errors).mean()) > 0:
+            if (
+                np.mean(errors <= _ACCURATE)
+                >= (0.9 if accurate.steps < 32 else 0.9 * np.isfinite(errors).mean())
+                > 0
+            ):
                 break
             accurate, found = Integrator(4, 2 * accurate.steps), finer
         moves = np.abs(found - x)[np.isfinite(found).all(axis=1)]
@@ -153,7 +166,9 @@ class NonlinearParts:
 
     @property
     def _resting(self) -> Array:
-        return np.append(self._rest.x, np.clip(self._rest.u, *(end[self._bare.states :] for end in self._ranges)))
+        return np.append(
+            self._rest.x, np.clip(self._rest.u, *(end[self._bare.states :] for end in self._ranges))
+        )
 
     def _linear_model(self) -> LinearModel:
         """About the state of rest. Where that has no derivative, it is a plant that stands still."""
@@ -170,14 +185,20 @@ class NonlinearParts:
             parts.add_constraint(constraint, default_name)
             return
         if constraint.x is not None or constraint.u is not None:
-            raise InputError(f"{name} has a function, and also x or u. Give one kind of row in each Constraint.")
+            raise InputError(
+                f"{name} has a function, and also x or u. Give one kind of row in each Constraint."
+            )
         function = trace(constraint.function, f"The function of {name}", self._plant.ranges)
         singles = [function.part(slice(row, row + 1)) for row in range(function.outputs.size)]
         has_state, has_input = (np.array([each.reads(k).size > 0 for each in singles], bool) for k in (0, 1))
         if not (has_state | has_input).all() or not singles:
-            raise InputError(f"{named(constraint.function, name)} has a row that uses neither x nor u. Leave it out.")
+            raise InputError(
+                f"{named(constraint.function, name)} has a row that uses neither x nor u. Leave it out."
+            )
         value, F, G = self._tangent(function)
-        parts.add_constraint(replace(constraint, function=None, x=F, u=G if has_input.any() else None), default_name)
+        parts.add_constraint(
+            replace(constraint, function=None, x=F, u=G if has_input.any() else None), default_name
+        )
         offset = value - F @ self._rest.x - G @ self._rest.u
         parts.limits[-1] = replace(parts.limits[-1], has_state=has_state, has_input=has_input, offset=offset)
         self._functions[parts.limits[-1].names[0]] = function
@@ -193,7 +214,9 @@ class NonlinearParts:
         value, F, G = np.split(np.where(np.abs(found) < 1e12, found, 0.0), [1, 1 + self._rest.x.size], axis=1)
         return value[:, 0], F, G
 
-    def feedback(self, observer: Observer | None, sensors: Outputs, delay: int, *, needs_rest: bool) -> Feedback:
+    def feedback(
+        self, observer: Observer | None, sensors: Outputs, delay: int, *, needs_rest: bool
+    ) -> Feedback:
         if needs_rest and not self._rest.is_exact:
             raise InputError(
                 'Qf="lqr" needs a state of rest to linearise at, and none was found that gives the middle of the '
@@ -204,7 +227,9 @@ class NonlinearParts:
             return Feedback([])
         if observer and read.flag(observer.offset_free, "observer.offset_free"):
             self._loads = design_loads(observer, model, sensors.C, spans, self._plant.dt or 1.0, parts.steps)
-        controller = design_filter(observer, model, sensors, self._loads, spans, (parts.point.x, parts.point.u), delay)
+        controller = design_filter(
+            observer, model, sensors, self._loads, spans, (parts.point.x, parts.point.u), (delay, parts.steps)
+        )
         if not self._loads:
             return Feedback([], controller)
         (A, B, _), (nx, nu) = model.at(0), (model.states.count, model.inputs.count)

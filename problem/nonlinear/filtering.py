@@ -16,9 +16,13 @@ from ..mpc.observer import bare_controller
 from ..mpc.options import Observer
 from ..mpc.outputs import Outputs
 from ..mpc.wrapping import read_periods
+from .reading import half_widths
 
-_INPUT_NOISE, _STATE_NOISE, _READING_NOISE, _LOAD_NOISE = 0.02, 0.002, 0.005, 0.02
+_INPUT_NOISE, _STATE_NOISE, _READING_NOISE = 0.02, 0.002, 0.005
 """Deviations, as shares of half of each range."""
+_LOAD_NOISES = 0.005 * 2.0 ** np.arange(9)
+_FOLLOWED, _SETTLING = np.exp(-2), 100
+"""A load's noise is the least of those with which this share of a step in it is left after a horizon."""
 _GIVEN_READING_VARIANCE = 1e-2
 _CEILING = 100
 """No variance grows beyond so many times the first."""
@@ -66,11 +70,15 @@ def design_loads(
     if not chosen:
         raise InputError("offset_free needs a sensor that a load would move. Check observer.C.")
     pushes = np.where([own <= k < own + nu for k in chosen], np.array(chosen) - own, -1)
-    most = np.where(pushes >= 0, spans[nx + pushes] / 2, 0.25 / (horizon * np.abs(scaled[:, chosen]).max(axis=0)))
+    most = np.where(
+        pushes >= 0, spans[nx + pushes] / 2, 0.25 / (horizon * np.abs(scaled[:, chosen]).max(axis=0))
+    )
     low, high = -most, most.copy()
     if observer.load is not None:
         if not isinstance(observer.load, Box):
-            raise InputError("observer.load is the range of the estimated loads. Give a Box, with low and high.")
+            raise InputError(
+                "observer.load is the range of the estimated loads. Give a Box, with low and high."
+            )
         size = _sized(observer.load.low, own, len(chosen))
         for ends, side in ((low, observer.load.low), (high, observer.load.high)):
             ends[: size.count] = read.fixed_vector(side, "observer.load", size)
@@ -87,6 +95,23 @@ def _sized(given: object, own: int, count: int) -> Size:
     return Size(own if own and np.shape(given)[-1:] in ((), (own,)) else count, "load")  # type: ignore[call-overload]
 
 
+def _load_noise(tables: Controller, process: Array, measurement: Array, reach: Array, horizon: int) -> Array:
+    """By the filter of the plant at rest."""
+    nx, count = tables.states, tables.estimates
+    A, C = np.vstack([tables.motion[:, :count], np.eye(count)[nx:]]), tables.sensing[:, :count]
+    left = []
+    for share in _LOAD_NOISES:
+        P = noise = block_diag(process, np.diag((share * reach) ** 2))
+        with np.errstate(all="ignore"):
+            for _ in range(_SETTLING):
+                kept = np.eye(count) - P @ C.T @ np.linalg.pinv(C @ P @ C.T + measurement, hermitian=True) @ C
+                P = np.nan_to_num(A @ (kept @ P + P @ kept.T) @ A.T / 2 + noise).clip(-1e100, 1e100)
+            errors = np.linalg.matrix_power(A @ kept, max(horizon, 10))[nx:, nx:] * reach / reach[:, None]
+        left.append(np.nan_to_num(np.abs(errors).max(), nan=np.inf))
+    enough = max(_FOLLOWED, 1.5 * min(left))
+    return np.diag((_LOAD_NOISES[np.argmax(np.array(left) <= enough)] * reach) ** 2)
+
+
 def design_filter(
     observer: Observer | None,
     model: LinearModel,
@@ -94,9 +119,10 @@ def design_filter(
     loads: Loads | None,
     spans: Array,
     rest: tuple[Array, Array],
-    delay: int,
+    steps: tuple[int, int],
 ) -> Controller:
-    """Its gains are unused. rest: the operating point's state and input."""
+    """Its gains are unused. rest: the operating point's state and input. steps: the delay and the horizon."""
+    delay, horizon = steps
     (A, B, _), (ny, nx) = model.at(0), sensors.C.shape
     pushed = loads.sampled if loads else np.zeros((nx, 0))
     count, motion = pushed.shape[1], np.hstack([A, pushed, B, np.zeros((nx, 1))])
@@ -104,20 +130,28 @@ def design_filter(
     if observer is None:
         return tables
     if not loads and not all(each is None for each in (observer.load, observer.load_noise, observer.E)):
-        raise InputError("observer.E, load and load_noise describe the loads of offset_free=True. Set that too.")
-    reach = (loads.box.high - loads.box.low) / 2 if loads else np.zeros(0)
+        raise InputError(
+            "observer.E, load and load_noise describe the loads of offset_free=True. Set that too."
+        )
+    reach = half_widths(loads.box.low, loads.box.high) if loads else np.zeros(0)
     process = B * (_INPUT_NOISE * spans[nx:]) ** 2 @ B.T + np.diag((_STATE_NOISE * spans[:nx]) ** 2)
     measurement = np.diag((_READING_NOISE * np.abs(sensors.C) @ spans[:nx]) ** 2)
-    drift = np.diag((_LOAD_NOISE * reach) ** 2)
     if observer.process_noise is not None:
         process = read.covariance(observer.process_noise, "observer.process_noise", model.states)
         measurement = _GIVEN_READING_VARIANCE * np.eye(ny)
     if observer.measurement_noise is not None:
-        measurement = read.covariance(observer.measurement_noise, "observer.measurement_noise", Size(ny, "sensor"))
+        measurement = read.covariance(
+            observer.measurement_noise, "observer.measurement_noise", Size(ny, "sensor")
+        )
     if np.count_nonzero(measurement - np.diag(np.diag(measurement))):
-        raise InputError("With wq.Dynamics, observer.measurement_noise must be diagonal. Give each sensor's variance.")
+        raise InputError(
+            "With wq.Dynamics, observer.measurement_noise must be diagonal. Give each sensor's variance."
+        )
+    drift = _load_noise(tables, process, measurement, reach, horizon) if count else np.zeros((0, 0))
     if observer.load_noise is not None:
-        size = _sized(observer.load_noise, 0 if model.load_matrix is None else model.load_matrix.shape[1], count)
+        size = _sized(
+            observer.load_noise, 0 if model.load_matrix is None else model.load_matrix.shape[1], count
+        )
         drift[: size.count, : size.count] = read.covariance(observer.load_noise, "observer.load_noise", size)
     noise = block_diag(process, drift) if count else process
     first = np.append(spans[:nx], reach / 4) ** 2 + np.diag(noise)

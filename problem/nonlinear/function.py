@@ -113,11 +113,14 @@ def jacobian(graph: Graph, outputs: Sequence[Term], inputs: Sequence[Term]) -> A
         given, parts = [graph.at(each) for each in operands], [slopes[each] for each in operands]
         keys = sorted({key for part in parts for key in part})
         if operation == op.SELECT:  # What is not chosen may be NaN, so no product will do.
-            slopes[node] = {k: given[0].apply(op.SELECT, *(part.get(k, 0.0) for part in parts[1:])) for k in keys}
+            slopes[node] = {
+                k: given[0].apply(op.SELECT, *(part.get(k, 0.0) for part in parts[1:])) for k in keys
+            }
         else:
             pairs = list(zip(_partials(operation, graph.at(node), given), parts, strict=True))
             slopes[node] = {
-                k: sum((factor * part[k] for factor, part in pairs if k in part), graph.term(0.0)) for k in keys
+                k: sum((factor * part[k] for factor, part in pairs if k in part), graph.term(0.0))
+                for k in keys
             }
     result = np.full((len(outputs), len(inputs)), graph.term(0.0), object)
     for row, each in zip(result, outputs, strict=True):

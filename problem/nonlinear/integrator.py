@@ -46,7 +46,9 @@ class Integrator:
             slopes.append(slope)
             if local is not None:
                 sensitivities.append(chained(local, unit + (h * lead) * sensitivities[-1]))
-        return _weighed(slopes, weights, h), None if unit is None else unit + _weighed(sensitivities, weights, h)
+        return _weighed(slopes, weights, h), None if unit is None else unit + _weighed(
+            sensitivities, weights, h
+        )
 
     def sample(self, field: Field, x: Any, dt: float | None) -> tuple[Any, Any]:
         """The same for all of the steps."""
@@ -70,5 +72,8 @@ def chained(later: Any, earlier: Any) -> Any:
 
 def _weighed(slopes: list[Any], weights: tuple[float, ...], h: float) -> Any:
     """Slopes of the same weight are summed first."""
-    groups = {weight: [each for each, own in zip(slopes, weights, strict=True) if own == weight] for weight in weights}
+    groups = {
+        weight: [each for each, own in zip(slopes, weights, strict=True) if own == weight]
+        for weight in weights
+    }
     return sum((h * weight) * sum(group) for weight, group in groups.items() if weight)

@@ -105,7 +105,10 @@ class Program:
     def curved(self) -> Mask:
         """The entries of a record that the slopes of the plant, or of a row, depend on."""
         curved = np.zeros(self.width, bool)
-        for function, first in ((self.motion_and_slopes, self.states), (self.rows_and_slopes, 3 * self.row_count)):
+        for function, first in (
+            (self.motion_and_slopes, self.states),
+            (self.rows_and_slopes, 3 * self.row_count),
+        ):
             curved[function.part(slice(first, None)).reads(0) % self.width] = True
         return curved
 
@@ -149,10 +152,16 @@ class Program:
         arrays = self.symbols(graph)
         errors = self.running.function.inline(graph, arrays)[: self.running.size]
         slopes = jacobian(graph, errors, arrays[0][self.width : self.width + self.states])
-        rows = [[*row, error] for row, error in zip(slopes, errors, strict=True) if any(each.constant for each in row)]
+        rows = [
+            [*row, error]
+            for row, error in zip(slopes, errors, strict=True)
+            if any(each.constant for each in row)
+        ]
         return Function.of(graph, [each for row in rows for each in row])
 
-    def expansion(self, squares: Squares, graph: Graph, arrays: Sequence[Sequence[Term]]) -> tuple[Any, Any, Any]:
+    def expansion(
+        self, squares: Squares, graph: Graph, arrays: Sequence[Sequence[Term]]
+    ) -> tuple[Any, Any, Any]:
         """A cost, its gradient and its Hessian in the whole stage, as terms."""
         found, size = np.array(squares.function.inline(graph, arrays), object), squares.size
         errors, weights = found[:size], found[size:].reshape(size, size)
@@ -165,7 +174,9 @@ class Program:
         """Those of the running cost and of the last, each flat."""
         graph = Graph()
         found = [self.expansion(each, graph, self.symbols(graph)) for each in (self.running, self.last)]
-        return tuple(Function.of(graph, [cost, *gradient, *hessian.flat]) for cost, gradient, hessian in found)
+        return tuple(
+            Function.of(graph, [cost, *gradient, *hessian.flat]) for cost, gradient, hessian in found
+        )
 
     def rows_of_data(self, theta: Array) -> Iterator[Array]:
         """Each datum for these parameters, with an axis of stages that may have length 1."""
@@ -215,7 +226,9 @@ class Program:
         excess = self.excess(arrays)
         with np.errstate(all="ignore"):
             quadratic, linear = (np.where(self.is_hard, 0.0, each) for each in (self.quadratic, self.linear))
-            return np.asarray(_squares(self.running, arrays) + (excess * (quadratic * excess + linear)).sum(axis=-1))
+            return np.asarray(
+                _squares(self.running, arrays) + (excess * (quadratic * excess + linear)).sum(axis=-1)
+            )
 
     def cost(self, theta: Array, plan: Array) -> Array:
         arrays = self.arrays(theta, plan)
@@ -229,4 +242,6 @@ class Program:
 
 def _squares(squares: Squares, arrays: Sequence[Array]) -> Array:
     errors, weights = np.split(squares.function(arrays), [squares.size], axis=-1)
-    return np.asarray(np.einsum("...i,...ij,...j", errors, weights.reshape(*errors.shape, squares.size), errors))
+    return np.asarray(
+        np.einsum("...i,...ij,...j", errors, weights.reshape(*errors.shape, squares.size), errors)
+    )

@@ -20,7 +20,19 @@ from .function import Function
 from .tracing import named, trace
 
 _TAKEN = frozenset(
-    (*OWN_PARAMETERS, "x", "u", "y", "d", "applied", "reference", "input_reference", "du_weight", "Qf", *"ABQR")
+    (
+        *OWN_PARAMETERS,
+        "x",
+        "u",
+        "y",
+        "d",
+        "applied",
+        "reference",
+        "input_reference",
+        "du_weight",
+        "Qf",
+        *"ABQR",
+    )
 ) | {f"{kind}_{side}" for kind in ("u", "du", "x", "y") for side in ("min", "max")}
 
 
@@ -55,7 +67,9 @@ def read_plant(
     check_limit(nx + nu, MAX_NONLINEAR, "states and inputs of a nonlinear plant", "Use a smaller model.")
     states, (disturbance, observer) = Size(nx, "state"), groups
     E = read.matrix(disturbance.E, "E", states, axis=0) if disturbance else np.zeros((nx, 0))
-    loads = None if not observer or observer.E is None else read.matrix(observer.E, "observer.E", states, axis=0)
+    loads = (
+        None if not observer or observer.E is None else read.matrix(observer.E, "observer.E", states, axis=0)
+    )
     sizes = LinearModel(np.eye(nx), np.zeros((nx, nu)), E, dt, load_matrix=loads)
     return Traced(function, ranges, parameters, sizes, None if is_discrete else dt)
 
@@ -70,7 +84,9 @@ def _counts(arguments: Sequence[Any]) -> Sequence[int]:
     return range(1, MAX_NONLINEAR)
 
 
-def _traced(f: Any, x0: Box, counts: list[Sequence[int]], rows: dict[str, Box]) -> tuple[Function, dict[str, Box]]:
+def _traced(
+    f: Any, x0: Box, counts: list[Sequence[int]], rows: dict[str, Box]
+) -> tuple[Function, dict[str, Box]]:
     """With the fewest states and inputs that it accepts. Of its errors, the one that got furthest is raised."""
     errors: list[InputError] = []
     for nx, nu in sorted(((nx, nu) for nx in counts[0] for nu in counts[1]), key=sum):
@@ -90,7 +106,9 @@ def _traced(f: Any, x0: Box, counts: list[Sequence[int]], rows: dict[str, Box]) 
                 )
             )
         elif not function.reads(1).size:
-            errors.append(InputError(f"{named(f, 'The dynamics')} does not use the input u, so nothing steers it."))
+            errors.append(
+                InputError(f"{named(f, 'The dynamics')} does not use the input u, so nothing steers it.")
+            )
         else:
             return function, ranges
     raise next((error for error in errors if "the lengths of" not in str(error)), errors[0])

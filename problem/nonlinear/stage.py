@@ -81,9 +81,13 @@ class Stage:
         errors = np.concatenate([part[0] for part in parts])
         weights = block_diag(*(np.asarray(part[1], object) for part in parts))
         kept = np.array([any(self.graph.term(each).constant != 0 for each in row) for row in weights], bool)
-        return Squares(Function.of(self.graph, [*errors[kept], *weights[kept][:, kept].flat]), int(kept.sum()))
+        return Squares(
+            Function.of(self.graph, [*errors[kept], *weights[kept][:, kept].flat]), int(kept.sum())
+        )
 
-    def costs(self, cost: Cost, tail: tuple[Array, Sequence[tuple[Sum, int]]] | None) -> tuple[Squares, Squares]:
+    def costs(
+        self, cost: Cost, tail: tuple[Array, Sequence[tuple[Sum, int]]] | None
+    ) -> tuple[Squares, Squares]:
         """tail: for Qf="lqr", its weight, and the sums that it weighs after the state."""
         errors, Q = cost.C @ self.after - self._total(cost.reference, len(cost.C)), self._weight("Q")
         effort = self.u - self._total(cost.target, self.u.size), self._weight("R")
@@ -121,11 +125,16 @@ class Stage:
         if not limit.terminal or self._parts.steps == 1:
             return bound
         steps = np.arange(self._parts.steps)[:, None]
-        is_last, absent = self._varying("the last stage", 1.0 * (steps == steps[-1]))[0], (-np.inf, np.inf)[side]
+        is_last, absent = (
+            self._varying("the last stage", 1.0 * (steps == steps[-1]))[0],
+            (-np.inf, np.inf)[side],
+        )
         return [is_last.apply(SELECT, each, absent) for each in bound]
 
     def _bounded(self, low: Any, high: Any) -> Indices:
-        return np.flatnonzero([(a.constant, b.constant) != (-np.inf, np.inf) for a, b in zip(low, high, strict=True)])
+        return np.flatnonzero(
+            [(a.constant, b.constant) != (-np.inf, np.inf) for a, b in zip(low, high, strict=True)]
+        )
 
     def _values(self, limit: Limit, function: Function | None) -> Any:
         """A row with an input is about the state before it, and any other about the state after."""

@@ -41,8 +41,10 @@ def _power(base: Term, exponent: Term) -> Any:
         return (exponent * base.apply(op.LOG)).apply(op.EXP)
     if power < 0:
         return 1.0 / _power(base, -exponent)
+    if power % 1:
+        return _power(base, base.graph.term(power // 1)) * base.apply(op.SQRT)
     if power <= 1:
-        return base if power == 1 else base.apply(op.SQRT) if power else base.graph.term(1.0)
+        return base if power else base.graph.term(1.0)
     half = _power(base, base.graph.term(power // 2))
     return half * half * _power(base, base.graph.term(power % 2))
 

@@ -102,7 +102,9 @@ def _place(error: Exception) -> str:
     frames = [frame for frame in frames if "site-packages" not in frame.filename] or frames
     if not frames:
         return ""
-    return f" at {frames[-1].filename}, line {frames[-1].lineno}" + f": `{frames[-1].line}`" * bool(frames[-1].line)
+    return f" at {frames[-1].filename}, line {frames[-1].lineno}" + f": `{frames[-1].line}`" * bool(
+        frames[-1].line
+    )
 
 
 def _flat(value: Any, function: Any, what: str) -> list[Any]:
@@ -121,7 +123,9 @@ def _check_against_numbers(traced: Function, function: Any, what: str, ranges: M
     """A function may draw random numbers, keep a count, or ask for the type of its arguments."""
     rng = np.random.default_rng(0)
     for _ in range(_CHECKED_POINTS):
-        point: dict[str, Array] = {name: rng.uniform(box.low, box.high, box.shape) for name, box in ranges.items()}
+        point: dict[str, Array] = {
+            name: rng.uniform(box.low, box.high, box.shape) for name, box in ranges.items()
+        }
         found = traced([values.ravel() for values in point.values()])
         with np.errstate(all="ignore"):
             called = _called(function, what, {name: values.copy()[()] for name, values in point.items()})

@@ -32,8 +32,8 @@ WQ_EXPORTED void wq_set_plans(const double *settings);
 /* The bytes in a wq_start, and in all the structs that a caller needs. */
 WQ_EXPORTED void wq_plan_sizes(int64_t *sizes);
 
-/* Solves params[count], each from its own start. Gives the outputs, and five facts: the status, the linearisations, the
- * passes and the two residuals. */
+/* Solves params[count], each from its own start. Gives the outputs, and six facts: the status, the linearisations, the
+ * passes, whether those ran out, and the two residuals. */
 WQ_EXPORTED void wq_run_plans(int64_t count, const wq_params *params, wq_start *starts, wq_real *outputs, double *facts);
 
 /* For each of records[count], a state and then an input: the change of the state as the plan's check finds it and as the QP
@@ -67,11 +67,12 @@ void wq_run_plans(int64_t count, const wq_params *params, wq_start *starts, wq_r
     static wq_result result;
     for (int64_t i = 0; i < count; i++) {
         const int32_t status = (int32_t)wq_solve_from(&params[i], &starts[i], &work, &result);
-        facts[5 * i] = (double)status;
-        facts[(5 * i) + 1] = (double)result.iterations;
-        facts[(5 * i) + 2] = (double)result.finish_steps;
-        facts[(5 * i) + 3] = (double)result.residuals[0];
-        facts[(5 * i) + 4] = (double)result.residuals[1];
+        facts[6 * i] = (double)status;
+        facts[(6 * i) + 1] = (double)result.iterations;
+        facts[(6 * i) + 2] = (double)result.finish_steps;
+        facts[(6 * i) + 3] = (double)result.out_of_budget;
+        facts[(6 * i) + 4] = (double)result.residuals[0];
+        facts[(6 * i) + 5] = (double)result.residuals[1];
         (void)memcpy(&outputs[i * WQ_OUTPUT_COUNT], (const void *)&result, (size_t)WQ_OUTPUT_COUNT * sizeof(wq_real));
     }
 }

@@ -12,6 +12,7 @@
 #include "wq_posing.h"
 
 #define WQ_ASTRAY ((wq_real)2) /* a plan that is this many spans from obeying its dynamics is dropped */
+#define WQ_WHOLE_TOLERANCE ((wq_real)16) /* in the weights of wq_table_accuracy, which are for a quarter of it */
 #define WQ_BOLD_ROUNDS 2
 #define WQ_SHRINKS ((wq_real)0.8)
 #define WQ_RECOVERY ((wq_real)1.3)
@@ -130,6 +131,38 @@ WQ_APART int32_t wq_iterate(wq_work *work, wq_start *start, wq_result *result)
     return is_solved;
 }
 
+/* The passes cannot see what rounding did to the QP's own data. It is about a rounding of each state, which the feedback
+ * turns into an error in the inputs. Returns whether that, and the outputs' own rounding, are within their tolerance. */
+WQ_APART int32_t wq_is_precise(const wq_work *work, const wq_start *start)
+{
+    const wq_stage *first = &work->stages[0];
+    wq_real sizes[WQ_SIZE];
+    wq_real squares = WQ_ZERO;
+    int32_t i;
+    int32_t j;
+    WQ_WHOLE
+    for (i = 0; i < WQ_CARRIED; i++) {
+        sizes[i] = WQ_ROUNDOFF * (wq_abs(start->plan[i]) + wq_abs(start->step[WQ_WIDTH + i]));
+        if (i < WQ_STATES) {
+            squares += wq_table_accuracy[i] * (WQ_FOUR * sizes[i] * sizes[i]);
+        }
+    }
+    WQ_WHOLE
+    for (i = 0; i < WQ_INPUTS; i++) {
+        wq_real size = WQ_ZERO;
+        WQ_WHOLE
+        for (j = 0; j < WQ_SIZE; j++) {
+            if (j < (WQ_CARRIED + i)) {
+                size += wq_abs(first->gains[i][j]) * sizes[j];
+            }
+        }
+        sizes[WQ_CARRIED + i] = first->is_free[i] * size;
+        size = (WQ_HALF * ((WQ_SHOWS_ALL != 0) ? size : sizes[WQ_CARRIED + i])) + (WQ_TWO * WQ_ROUNDOFF * wq_abs(wq_first_input(start, i)));
+        squares += wq_table_accuracy[WQ_STATES + i] * size * size;
+    }
+    return wq_bits_are_below(wq_bits_of(squares), WQ_WHOLE_TOLERANCE);
+}
+
 WQ_APART void wq_clear_step(wq_start *start)
 {
     wq_fill((WQ_HORIZON + 1) * WQ_WIDTH, WQ_ZERO, start->step);
@@ -187,7 +220,8 @@ WQ_APART wq_status wq_solve_form(const wq_params *params, wq_start *start, wq_wo
     } else if ((work->flags & WQ_CROSSED) != 0U) {
         status = WQ_INFEASIBLE;
         result->out_of_budget = 0;
-    } else if (((work->flags & WQ_PATCHED) != 0U) || (is_sound == 0) || (wq_bits_are_below(work->defect, WQ_UNBOUNDED) == 0)) {
+    } else if (((work->flags & WQ_PATCHED) != 0U) || (is_sound == 0) || (wq_bits_are_below(work->defect, WQ_UNBOUNDED) == 0) ||
+               ((status == WQ_SOLVED) && (wq_is_precise(work, start) == 0))) {
         status = WQ_INACCURATE;
     } else {
         /* It is as the passes left it. */

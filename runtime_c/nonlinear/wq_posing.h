@@ -156,6 +156,12 @@ WQ_APART void wq_conclude_stage(wq_work *work, const wq_start *start, int32_t k,
 #if WQ_SHOWN_INPUTS > 1
     wq_write_input(work->theta, start, k, &now[WQ_WIDTH + WQ_STATES], &result->u[k * WQ_INPUTS]);
 #endif
+#if WQ_SHOWS_STATES
+    WQ_WHOLE
+    for (i = WQ_WIDTH; i < (WQ_WIDTH + WQ_STATES); i++) {
+        now[i] = (wq_is_reading(now[i]) != 0) ? now[i] : WQ_ZERO;
+    }
+#endif
     wq_show(&now[WQ_WIDTH], k, result);
 }
 

@@ -126,8 +126,9 @@ WQ_INLINE uint32_t wq_accept_row(wq_row *row, int32_t i, const wq_real *spring, 
         } else if (settles != 0) {
             const wq_real anchor = wq_anchor_of(row, i, side);
             const wq_real pull = spring[1] * (row->value - anchor);
+            const wq_real rounding = WQ_FOUR * WQ_ROUNDOFF * wq_abs(anchor);
             *force = (wq_table_linear[i] > WQ_ZERO) ? wq_clip(pull, -wq_table_linear[i], wq_table_linear[i]) : pull;
-            if (wq_abs((((side > 0) ? row->upper : row->lower) - anchor) - (spring[0] * *force)) > wq_table_slacks[i]) {
+            if (wq_abs((((side > 0) ? row->upper : row->lower) - anchor) - (spring[0] * *force)) > (wq_table_slacks[i] + rounding)) {
                 flags = WQ_UNSETTLED;
             }
         } else {

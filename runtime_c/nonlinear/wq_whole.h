@@ -16,6 +16,8 @@
 /* Keeps a function out of its callers, and whole. */
 #if defined(__GNUC__) && !defined(__clang__)
 #define WQ_APART static __attribute__((noinline, noclone, unused))
+#undef WQ_SHARED
+#define WQ_SHARED WQ_APART /* one copy of a loop has one count */
 #else
 #define WQ_APART WQ_SHARED
 #endif

@@ -46,7 +46,7 @@ class Choice:
 
     @staticmethod
     def _is_exact(found: Candidate) -> bool:
-        return found.miss <= 1 and found.solved >= _SOLVED and found.cold >= _SOLVED_COLD
+        return found.miss <= 1 and found.finished >= _SOLVED and found.cold >= _SOLVED_COLD
 
     def _fits(self, build: Build) -> bool:
         flash, ram = self.options.max_flash, self.options.max_ram
@@ -67,40 +67,57 @@ class Choice:
         rungs = {
             replace(tuned, rounds=given or rounds, passes=max(passes, given or 1), retries=retries)
             for rounds, passes, retries in _LADDER
-            if not is_default or passes > 4 and (given or rounds > 1)
+            if not is_default or (passes > 4 and (given or rounds > 1))
         }
         return sorted(rungs, key=lambda each: (build.costs.prices.cap(each), each.rounds))
 
-    def least(self, tuned: Sequence[tuple[Sequence[Build], Settings]], will_do: Callable[[Candidate], bool]) -> Candidate:
+    def least(
+        self, tuned: Sequence[tuple[Sequence[Build], Settings]], will_do: Callable[[Candidate], bool]
+    ) -> Candidate:
         """Coarser integrators are tried for as long as they lower the cap."""
         best: Candidate | None = None
         for builds, settings in tuned:
             for build in builds:
-                cheaper = (s for s in self._rungs(build, settings) if not best or build.costs.prices.cap(s) < best.grade.cap)
+                cheaper = (
+                    s
+                    for s in self._rungs(build, settings)
+                    if not best or build.costs.prices.cap(s) < best.grade.cap
+                )
                 if not (found := next(filter(will_do, (self.judge(build, each) for each in cheaper)), None)):
                     break
                 best = found
         return best or self._near_best(tuned)
 
     def _near_best(self, tuned: Sequence[tuple[Sequence[Build], Settings]]) -> Candidate:
-        tried = [self.judge(builds[0], each) for builds, settings in tuned for each in self._rungs(builds[0], settings)]
+        tried = [
+            self.judge(builds[0], each)
+            for builds, settings in tuned
+            for each in self._rungs(builds[0], settings)
+        ]
         if self.options.max_instructions is None:
-            solved = min(max(each.solved for each in tried) - 0.005, _SOLVED)
-            tried = [each for each in tried if each.solved >= solved]
+            solved = min(max(each.finished for each in tried) - 0.005, _SOLVED)
+            tried = [each for each in tried if each.finished >= solved]
         score = max(min(each.score for each in tried), 0.0)
-        return min((each for each in tried if each.score <= score + _NEAR_BEST * max(score, 1)), key=lambda each: each.grade.cap)
+        return min(
+            (each for each in tried if each.score <= score + _NEAR_BEST * max(score, 1)),
+            key=lambda each: each.grade.cap,
+        )
 
     def _within(self, tuned: Sequence[tuple[Sequence[Build], Settings]], cap: int) -> Candidate:
         """Of the dearest few that fit, the best. One that is good and solves more is the better."""
         tried = []
         for builds, settings in tuned:
             for build in builds:
-                fitting = [each for each in self._rungs(build, settings) if build.costs.prices.cap(each) <= cap]
+                fitting = [
+                    each for each in self._rungs(build, settings) if build.costs.prices.cap(each) <= cap
+                ]
                 tried += [self.judge(build, each) for each in fitting[-3:]]
                 if good := [each for each in tried if each.miss <= 1]:
                     return max(good, key=lambda each: round(each.solved, 2) - each.score / 100)
         if not tried:
-            least = min(build.costs.prices.cap(self._rungs(build, s)[0]) for builds, s in tuned for build in builds)
+            least = min(
+                build.costs.prices.cap(self._rungs(build, s)[0]) for builds, s in tuned for build in builds
+            )
             raise BudgetError(
                 f"One linearisation and one pass take {least:,} instructions, and max_instructions is {cap:,}. "
                 'Raise it, shorten the horizon, or give "least".'

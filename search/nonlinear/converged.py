@@ -9,7 +9,7 @@ from ...harness.targets.planner import Planned, Planner, Settings, plans_in
 from ...model.model import Model
 from ...problem.arrays import Array
 from ...solver.method import Predictor
-from ...solver.nonlinear.form import NO_NETWORK, first_plan, form_of, program_of
+from ...solver.nonlinear.form import first_plan, form_of, program_of
 from .runs import Loops, Runs, run_loops
 
 _CONVERGING = Settings(rounds=40, passes=500, retries=2000, radius=1.0, alertness=0.0)
@@ -41,13 +41,17 @@ class Converged:
     def run(self, runs: Runs, solve: Any) -> Loops:
         return run_loops(self._qp, runs, solve, self.plant, self._ranges)
 
-    def plans(self, theta: Array, guesses: list[Array], known: tuple[Array, Array] | None = None) -> tuple[Array, Array]:
+    def plans(
+        self, theta: Array, guesses: list[Array], known: tuple[Array, Array] | None = None
+    ) -> tuple[Array, Array]:
         """The best plan from these guesses, and its merit, which is infinite if there is none.
 
         known: earlier plans with their merits. A new one that is nearly as good takes their place.
         """
         tries = [self._planner.starts_at(guess) for guess in guesses]
-        every = np.array([self._merit(theta, self._planner.solve(_CONVERGING, theta, each), each) for each in tries])
+        every = np.array(
+            [self._merit(theta, self._planner.solve(_CONVERGING, theta, each), each) for each in tries]
+        )
         best = every.argmin(axis=0), np.arange(len(theta))
         plans, merits = np.add(*plans_in(self._program, np.array(tries)[best])), every[best]
         if known is None:
@@ -64,4 +68,6 @@ class Converged:
         with np.errstate(all="ignore"):
             excess = program.excess(program.arrays(theta, plans)) / self._ranges * program.is_hard
             cost, gaps = program.cost(theta, plans), found.defect + excess.max(axis=(1, 2), initial=0.0)
-            return np.asarray(np.nan_to_num(cost + _GAP_PRICE * np.abs(cost) * gaps, nan=np.inf, posinf=np.inf))
+            return np.asarray(
+                np.nan_to_num(cost + _GAP_PRICE * np.abs(cost) * gaps, nan=np.inf, posinf=np.inf)
+            )

@@ -14,8 +14,14 @@ from ...problem.arrays import Array
 from ...problem.errors import BudgetError, InputError, WarmQPWarning
 from ...problem.nonlinear.integrator import Integrator
 from ...solver.method import Predictor
-from ...solver.nonlinear.form import NO_NETWORK, NonlinearForm, first_plan, form_of, nonlinear_method, program_of
-from ...solver.result import BAD_INPUT
+from ...solver.nonlinear.form import (
+    NO_NETWORK,
+    NonlinearForm,
+    first_plan,
+    form_of,
+    nonlinear_method,
+    program_of,
+)
 from ...trainer.adam import Job
 from ..options import Options
 from ..progress import Progress
@@ -23,6 +29,7 @@ from ..samples import SELECTION, TRAINING, Samples, stream
 from . import integrators
 from .choice import Choice
 from .converged import Converged
+from .examples import choose_examples
 from .judge import Build, Candidate, Course, Judge
 from .learning import instances, learn, usual_widths
 from .pricing import Costs
@@ -33,7 +40,7 @@ _POINTS, _PLANS, _SCOUTS = 256, 12, 48
 _RUNS, _LABELS, _UPDATES = 256, 8000, 16_000
 _BRIEF = 8
 """With the shape given there is little to choose, and all of that is cut by this factor."""
-_EXAMPLES, _EXAMPLES_TRIED, _EXAMPLE_NUMBERS, _SHAKES, _SHAKE = 6, 48, 1024, 6, 1e-6
+_IMPRECISE = 0.1
 _LARGE = 12_000
 """A stage's size cubed times the horizon, beyond which there are fewer runs and labels."""
 
@@ -51,7 +58,11 @@ def check_nonlinear_options(options: Options) -> None:
 class Design:
     def __init__(self, source: Samples, options: Options, shown: Progress) -> None:
         self._source, self._options, self._shown = source, options, shown
-        self._qp, self._program, self._rng = source.qp, program_of(source.qp), stream(options.seed, TRAINING, 1)
+        self._qp, self._program, self._rng = (
+            source.qp,
+            program_of(source.qp),
+            stream(options.seed, TRAINING, 1),
+        )
         size = self._program.width**3 * self._program.horizon
         self._effort = float(np.clip((_LARGE / size) ** 0.3, 0.3, 1)) / (_BRIEF if options.brief else 1)
         self._from_box = source.source == "box"
@@ -65,7 +76,9 @@ class Design:
         course, fresh = self._courses(predictor)
         judge, plain = Judge(self._exact, course, self._shown), Build(self._plain)
         networks = [predictor] + [NO_NETWORK] * (bool(predictor.hidden) and self._options.hidden is None)
-        builds = [[plain.with_choices(each, network) for each in [usual, *kept[::-1]]] for network in networks]
+        builds = [
+            [plain.with_choices(each, network) for each in [usual, *kept[::-1]]] for network in networks
+        ]
         self._shown.working("Judging closed loops")
         chosen = self._as_before(judge, plain, predictor) or Choice(judge, builds, self._options).best()
         return self._assembled(judge.on(fresh, chosen.build, chosen.settings), judge, fresh)
@@ -80,10 +93,19 @@ class Design:
         theta = self._runs(self._source.draw(TRAINING, 2 * _POINTS)).theta[:, 0]
         plans = first_plan(qp, NO_NETWORK, theta)
         low, high, *_ = np.split(program.limits(program.arrays(theta, plans))[:, 0], 4, axis=-1)
-        inputs = program.rest[program.states :] + program.spans[program.states :] * self._rng.uniform(-1, 1, low.shape)
+        inputs = program.rest[program.states :] + program.spans[program.states :] * self._rng.uniform(
+            -1, 1, low.shape
+        )
         arrays = program.first_arrays(theta, plans[:, 0, : program.states], np.clip(inputs, low, high))
         integrator = integrators.usable(program, arrays, integrators.AS_THE_PLANT)[-1][0]
-        form = NonlinearForm(integrator, scales_of(program, integrator, theta[:_PLANS], plans[:_PLANS]), 1.0, 1.0, 2, np.zeros((0, 0)))
+        form = NonlinearForm(
+            integrator,
+            scales_of(program, integrator, theta[:_PLANS], plans[:_PLANS]),
+            1.0,
+            1.0,
+            2,
+            np.zeros((0, 0)),
+        )
         trial = Trial(form.name, False, False, (), False, 0, 0, 0.0, 0, 0, 0, 0)
         record = Record(self._options.seed, "regression", self._source.source, 0.0, trial, (), (), 0.0, 0.0)
         method = nonlinear_method(form, NO_NETWORK, 2, 4).stopped(max_instructions=1)
@@ -134,7 +156,13 @@ class Design:
     def _as_before(self, judge: Judge, plain: Build, predictor: Predictor) -> Candidate | None:
         """The choices of `like`, if they were made for the same options and are still good."""
         like = self._options.earlier
-        if not like or like.record.asked != self._options.asked or self._options.cap or self._options.max_flash or self._options.max_ram:
+        if (
+            not like
+            or like.record.asked != self._options.asked
+            or self._options.cap
+            or self._options.max_flash
+            or self._options.max_ram
+        ):
             return None
         integrator: Integrator = form_of(like.method).integrator
         found = judge(plain.with_choices(integrator, predictor), Settings.of(like.method))
@@ -144,13 +172,32 @@ class Design:
         costs, options = Costs(chosen.model), self._options
         chosen = replace(chosen, grade=replace(chosen.grade, cap=costs.cap))
         if not costs.is_measured:
-            self._shown.say("The cap is a ceiling of about twice the true count. With arm-none-eabi-gcc, it is the longest path.")
-        if not chosen.grade.is_good:
-            remedy = 'Raise max_instructions, or give "least".' if options.cap else (
-                "Plans that are nearly as good as each other can cause this. Simulate your own cases, or narrow the boxes to them."
+            self._shown.say(
+                "The cap is a ceiling of about twice the true count. With arm-none-eabi-gcc, it is the longest path."
             )
-            warnings.warn(f"The closed loops are not good: {chosen.grade}. {remedy}", WarmQPWarning, stacklevel=4)
-        others = [each for each in judge.tried.values() if (each.build, each.settings) != (chosen.build, chosen.settings)]
+        if not chosen.grade.is_good:
+            remedy = (
+                'Raise max_instructions, or give "least".'
+                if options.cap
+                else (
+                    "Plans that are nearly as good as each other can cause this. Simulate your own cases, or narrow the boxes to them."
+                )
+            )
+            warnings.warn(
+                f"The closed loops are not good: {chosen.grade}. {remedy}", WarmQPWarning, stacklevel=4
+            )
+        if chosen.finished - chosen.solved > _IMPRECISE:
+            warnings.warn(
+                f'{chosen.finished - chosen.solved:.0%} of the steps have passes to spare, and are not "solved". If tol is '
+                "near the rounding of the inputs in float32, loosen it. Otherwise the plans leave the plant's domain.",
+                WarmQPWarning,
+                stacklevel=4,
+            )
+        others = [
+            each
+            for each in judge.tried.values()
+            if (each.build, each.settings) != (chosen.build, chosen.settings)
+        ]
         record = replace(
             self._plain.record,
             chosen=chosen.trial(costs),
@@ -158,19 +205,10 @@ class Design:
             float32_solved=chosen.solved,
             asked=options.asked,
             drawn=self._source.digest,
-            tradeoff=Tradeoff(chosen.grade, tuple(each.grade for each in others), None, *fresh.runs.theta.shape[:2]),
+            tradeoff=Tradeoff(
+                chosen.grade, tuple(each.grade for each in others), None, *fresh.runs.theta.shape[:2]
+            ),
         )
         method = chosen.model.method
-        form = replace(form_of(method), examples=self._examples(chosen, fresh.runs.theta[:_EXAMPLES_TRIED, 0]))
+        form = replace(form_of(method), examples=choose_examples(chosen, fresh.runs.theta[:, 0], self._rng))
         return replace(chosen.model, method=replace(method, form=form), record=record).with_cap(costs.cap)
-
-    def _examples(self, chosen: Candidate, theta: Array) -> Array:
-        """Those whose outputs move least when the parameters do by a few roundings."""
-        planner, qp = chosen.build.planner, self._qp
-        theta = theta.astype(np.float32).astype(np.float64)
-        shaken = theta * (1 + _SHAKE * self._rng.uniform(-1, 1, (_SHAKES, *theta.shape)))
-        first, *others = (planner.solve(chosen.settings, each, planner.new_starts(len(each))) for each in (theta, *shaken))
-        moves = np.max([np.abs(each.outputs - first.outputs) / self._options.tolerance.each for each in others], axis=(0, 2))
-        moves = np.where(first.status == BAD_INPUT, np.inf, np.maximum(moves, 0.1))
-        count = int(np.clip(_EXAMPLE_NUMBERS // (qp.p + qp.output_indices.size), 1, _EXAMPLES))
-        return np.hstack([theta, first.outputs])[np.argsort(moves, kind="stable")[:count]]

@@ -27,13 +27,26 @@ def usable(program: Program, arrays: list[Array], enough: float) -> list[tuple[I
     changes = np.abs(true - arrays[0][:, : program.states])[known]
     spans = np.quantile(np.vstack([changes, program.spans[: program.states]]), 0.9, axis=0)
     spans = np.maximum(spans, _LEAST_CHANGE * program.spans[: program.states])
-    each = [Integrator(order, steps) for order in range(1, 5) for steps in _STEPS if steps <= program.accurate.steps * 4]
+    each = [
+        Integrator(order, steps)
+        for order in range(1, 5)
+        for steps in _STEPS
+        if steps <= program.accurate.steps * 4
+    ]
     # Each step after the first also multiplies two Jacobians.
     for integrator in sorted(each, key=lambda own: (own.order + 0.5) * own.steps):
         with np.errstate(invalid="ignore"):
             errors = (np.abs(program.moved(arrays, integrator) - true) / spans)[known].max(axis=1)
-        error = float(np.quantile(np.nan_to_num(errors, nan=1e30, posinf=1e30), _SHARE)) if known.any() else np.inf
-        if integrator == program.accurate or error < min((own for _, own in found), default=np.inf) / 2 or error <= enough:
+        error = (
+            float(np.quantile(np.nan_to_num(errors, nan=1e30, posinf=1e30), _SHARE))
+            if known.any()
+            else np.inf
+        )
+        if (
+            integrator == program.accurate
+            or error < min((own for _, own in found), default=np.inf) / 2
+            or error <= enough
+        ):
             found.append((integrator, error))
         if error <= enough or integrator == program.accurate:
             return found

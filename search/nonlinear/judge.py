@@ -3,15 +3,12 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from ...harness.targets.planner import Planner, Settings
 from ...model.model import Model
 from ...model.record import Grade, Trial
 from ...problem.nonlinear.integrator import Integrator
 from ...solver.method import Predictor
 from ...solver.nonlinear.form import form_of, program_of
-from ...solver.result import SOLVED
 from ..progress import Progress
 from .converged import Converged, planner_of
 from .pricing import Costs
@@ -57,12 +54,14 @@ class Build:
 
 @dataclass(frozen=True)
 class Candidate:
-    """solved: the share of its steps. cold: of the first ones. work: its mean instructions, less its retries."""
+    """solved, finished: the shares of its steps that are, and that are not cut short. cold: that of the first ones.
+    work: its mean instructions, less its retries."""
 
     build: Build
     settings: Settings
     grade: Grade
     solved: float
+    finished: float
     cold: float
     work: int
 
@@ -123,6 +122,7 @@ class Judge:
             settings,
             grade(prices.cap(settings), loops, course.exact),
             loops.solved,
-            float((loops.status[:, 0] == SOLVED).mean()),
+            1 - float(loops.cut.mean()),
+            1 - float(loops.cut[:, 0].mean()),
             prices.of(loops.rounds.mean(), loops.passes.mean(), 0),
         )

@@ -34,7 +34,9 @@ def usual_widths(qp: ParametricQP) -> tuple[int, ...]:
     return (24, 16, 12) if width < 4 else (32, 32, 16) if width < 10 else (64, 48, 24)
 
 
-def instances(qp: ParametricQP, runs: Runs, visited: Loops, rng: np.random.Generator, *, from_box: bool) -> Array:
+def instances(
+    qp: ParametricQP, runs: Runs, visited: Loops, rng: np.random.Generator, *, from_box: bool
+) -> Array:
     """Where each run begins and, as often, a state that NMPC visits with the parameters of another moment."""
     (count, steps, _), known = runs.theta.shape, known_of(qp)
     theta = runs.theta[np.arange(count), rng.integers(steps, size=count) * from_box]

@@ -53,7 +53,12 @@ class Costs:
         found = Paths(image.listing, f"{SIZED}_").bounds(entry, loop_counts(self._model, self._values))
         self.is_measured, self.cap = True, found[entry] + _ENTRY
         self.flash, self.stack = image.flash, image.stack_bound or self.stack
-        steps = Prices(0, found["pose"] + found.get("go_round", 0), found["factor"] + found["try"] + found["accept"], found["try"])
+        steps = Prices(
+            0,
+            found["pose"] + found.get("go_round", 0),
+            found["factor"] + found["try"] + found["accept"],
+            found["try"],
+        )
         self.prices = Prices(self.cap - steps.cap(settings), steps.round, steps.factor, steps.retry)
 
     def _written(self, *names: str) -> int:
@@ -73,7 +78,12 @@ class Costs:
             "linearise": linearise,
             "pose": linearise + self._written("pose_terms") + limits + 25 * width + 110 * rows + 120,
             "eliminate": self._written("expand") + (3 * nu + 2) * size**2 + 50 * nu + 50,
-            "try": self._written("follow", "stage_cost") + 4 * nu * size + 8 * width + 80 * nu + 70 * rows + 60,
+            "try": self._written("follow", "stage_cost")
+            + 4 * nu * size
+            + 8 * width
+            + 80 * nu
+            + 70 * rows
+            + 60,
             "accept": 14 * width + 130 * rows + 60,
             "conclude": move + self._written("show") + limits + 14 * width + 80 * nu + 60,
             "shift": 12 * width + 4 * rows + 25 * nu + limits + 50,
@@ -84,25 +94,38 @@ class Costs:
         shape, each, p = self._values["shape"], self._kernels, self._model.qp.p
         stages, width = shape["HORIZON"], shape["WIDTH"]
         network = sum(panels * (14 * columns + 50) for panels, columns in self._values["layers"])
-        fixed = stages * (each["conclude"] + each["shift"] + 5 * width) + network + 110 * p + 200 * width + 800
+        fixed = (
+            stages * (each["conclude"] + each["shift"] + 5 * width) + network + 110 * p + 200 * width + 800
+        )
         ends = self._written("pose_last", "expand_last", "last_cost") + 100 * width + 200
         if controller := self._values["controller"]:
             count, tables = shape["ESTIMATES"], controller.tables
             fixed += 2 * each["linearise"] + (tables.delay + 1) * (each["move"] + 20 * width + 60)
             fixed += count * (2 * self._written("carry") + 30 * count + 150) * shape["FILTERS"]
             fixed += tables.sensors * (count * (12 * count + 100) * shape["FILTERS"] + 10 * width + 200)
-            fixed += self._written("balance") + shape["BALANCES"] * (shape["BALANCES"] + 3) * (10 * width + 60)
-            fixed += 6 * (sum(controller.sizes.values()) + 2 * stages * (width + shape["ROWS"])) + 200 * p + 2000
+            fixed += self._written("balance") + shape["BALANCES"] * (shape["BALANCES"] + 3) * (
+                10 * width + 60
+            )
+            fixed += (
+                6 * (sum(controller.sizes.values()) + 2 * stages * (width + shape["ROWS"])) + 200 * p + 2000
+            )
         trial = stages * each["try"] + ends
         return Prices(
-            fixed, stages * (each["pose"] + each["shift"]) + ends, stages * (each["eliminate"] + each["accept"]) + trial + ends, trial
+            fixed,
+            stages * (each["pose"] + each["shift"]) + ends,
+            stages * (each["eliminate"] + each["accept"]) + trial + ends,
+            trial,
         )
 
     @property
     def _flash(self) -> int:
         once = sum(self._kernels[name] for name in ("eliminate", "try", "accept", "shift"))
         code = once + self._written("slope", "drift", "chain", "pose_terms", "carry", "balance") + 3000
-        return 4 * (code + 1500 * bool(self._values["controller"]) + sum(table.values.size for table in self._plan.tables))
+        return 4 * (
+            code
+            + 1500 * bool(self._values["controller"])
+            + sum(table.values.size for table in self._plan.tables)
+        )
 
     @property
     def _stack(self) -> int:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from ...harness.targets.planner import Planned
 from ...model.record import Grade
 from ...problem.arrays import Array, Mask
 from ...problem.mpc.controller import OWN_PARAMETERS
 from ...problem.qp import ParametricQP
 from ...solver.nonlinear.form import program_of
 from ...solver.result import SOLVED
-from ...harness.targets.planner import Planned
 
 _KICK = 0.005
 """Of each span, in half of the runs."""
@@ -42,7 +42,7 @@ class Runs:
 
 @dataclass(frozen=True)
 class Loops:
-    """theta, inputs: as they were at each step. The next three have a column for each step.
+    """theta, inputs: as they were at each step. The next four have a column for each step.
     costs, excess: of each run. The second is the most that a row is broken by, over its range.
     """
 
@@ -51,6 +51,7 @@ class Loops:
     status: Array
     rounds: Array
     passes: Array
+    cut: Array
     costs: Array
     excess: Array
 
@@ -80,7 +81,9 @@ def draw_runs(qp: ParametricQP, drawn: Array, rng: np.random.Generator, *, from_
         if rows > 1:
             line = _previewed(line, a[:, :1], b[:, :1], rng) if from_box else _continued(a, steps)
         window = np.arange(steps)[:, None] + np.arange(rows)
-        theta[..., places] = np.clip(line[:, window].reshape(count, steps, -1), qp.low[places], qp.high[places])
+        theta[..., places] = np.clip(
+            line[:, window].reshape(count, steps, -1), qp.low[places], qp.high[places]
+        )
     kicks = rng.uniform(-_KICK, _KICK, (count, steps, program.states)) * program.spans[: program.states]
     return Runs(theta, kicks * (np.arange(count) % 8 < 4)[:, None, None])
 
@@ -114,7 +117,11 @@ def _continued(rows: Array, steps: int) -> Array:
 
 
 def run_loops(
-    qp: ParametricQP, runs: Runs, solve: Callable[[int, Array], Planned], plant: Callable[[Array, Array], Array], ranges: Array
+    qp: ParametricQP,
+    runs: Runs,
+    solve: Callable[[int, Array], Planned],
+    plant: Callable[[Array, Array], Array],
+    ranges: Array,
 ) -> Loops:
     """solve: answers a step's parameters. plant: gives the change of the state, from those and (x, u)."""
     program, (count, steps, _) = program_of(qp), runs.theta.shape
@@ -132,8 +139,16 @@ def run_loops(
     with np.errstate(all="ignore"):
         costs = program.stage_costs(arrays).sum(axis=-1)
         excess = (program.excess(arrays) / ranges).reshape(count, -1).max(axis=-1, initial=0.0)
-    facts = (np.array([getattr(each, name) for each in answers]).T for name in ("status", "rounds", "passes"))
-    return Loops(theta, records[:, 1:, nx:], *facts, *(np.nan_to_num(each, nan=np.inf, posinf=np.inf) for each in (costs, excess)))
+    facts = (
+        np.array([getattr(each, name) for each in answers]).T
+        for name in ("status", "rounds", "passes", "cut")
+    )
+    return Loops(
+        theta,
+        records[:, 1:, nx:],
+        *facts,
+        *(np.nan_to_num(each, nan=np.inf, posinf=np.inf) for each in (costs, excess)),
+    )
 
 
 def is_fair(qp: ParametricQP, exact: Loops) -> Mask:

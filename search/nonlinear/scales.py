@@ -19,6 +19,11 @@ _CURVATURE = 1e-9
 
 
 def scales_of(program: Program, integrator: Integrator, theta: Array, plans: Array) -> Scales:
+    # A row such as u^2 has no slope at rest.
+    inputs, plans = slice(program.states, None), plans.copy()
+    low, high, *_ = np.split(program.limits(program.arrays(theta, plans)), 4, axis=-1)
+    shakes = np.random.default_rng(0).uniform(-0.5, 0.5, low.shape) * program.spans[inputs]
+    plans[:, 1:, inputs] = np.clip(plans[:, 1:, inputs] + shakes, low, high)
     found = [Tangent(program, integrator, *each) for each in zip(theta, plans, strict=True)]
     usable = [_compliances(program, tangent) for tangent in found if tangent.is_finite]
     count, nx = program.row_count, program.states
@@ -41,6 +46,8 @@ def _compliances(program: Program, tangent: Tangent) -> tuple[Array, Array]:
     gives = []
     for rows in (tangent.rows.toarray(), tangent.inputs.toarray()):
         moves = factor.solve(np.vstack([rows.T, np.zeros((dynamics.shape[0], len(rows)))]))
-        gives.append(np.abs(np.einsum("ij,ji->i", rows, moves[: rows.shape[1]])).reshape(stages, len(rows) // stages))
+        gives.append(
+            np.abs(np.einsum("ij,ji->i", rows, moves[: rows.shape[1]])).reshape(stages, len(rows) // stages)
+        )
     sizes = np.abs(tangent.rows.toarray()).max(axis=1, initial=0.0).reshape(stages, program.row_count)
     return np.hstack(gives), sizes.max(axis=0)

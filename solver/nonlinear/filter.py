@@ -28,7 +28,9 @@ class NonlinearController(ReferenceController):
 
     def _begin(self) -> None:
         tables, program = self._tables, self._program
-        self._known = np.append(self._plant.rest.x, np.zeros(tables.estimates - tables.states)).astype(self._dtype)
+        self._known = np.append(self._plant.rest.x, np.zeros(tables.estimates - tables.states)).astype(
+            self._dtype
+        )
         self._covariance: Any = tables.covariances and tables.covariances.first.astype(self._dtype)
         self._own["target"] = np.roll(program.rest, program.inputs)
 
@@ -78,7 +80,9 @@ class NonlinearController(ReferenceController):
         carry = (carry * np.minimum(noises.ceiling / np.diag(self._covariance), 1)).astype(self._dtype)
         moved = carry @ self._covariance @ carry.T + noises.process
         is_sound &= bool(np.isfinite(np.diag(self._covariance)).all())
-        self._covariance = (np.tril(moved) + np.tril(moved, -1).T if is_sound else noises.first).astype(self._dtype)
+        self._covariance = (np.tril(moved) + np.tril(moved, -1).T if is_sound else noises.first).astype(
+            self._dtype
+        )
 
     def _correct(self, sensor: int, reading: float) -> None:
         tables, rest = self._tables, self._plant.rest
@@ -106,15 +110,22 @@ class NonlinearController(ReferenceController):
         change, model = self._motion(theta, x, u, last)
         arrays = program.first_arrays(theta, x, u, row=last)
         errors = program.output_errors(arrays).reshape(-1, program.states + 1)
-        moves = np.column_stack([np.roll(model - np.eye(*model.shape), nu, axis=1) * spans, change]) / spans[nu:, None]
+        moves = (
+            np.column_stack([np.roll(model - np.eye(*model.shape), nu, axis=1) * spans, change])
+            / spans[nu:, None]
+        )
         outputs = np.column_stack([np.zeros((len(errors), nu)), errors[:, :-1] * spans[nu:], errors[:, -1]])
-        rows = np.vstack([moves[program.filter.settled], outputs / np.abs(outputs[:, :-1]).max(axis=1, keepdims=True)])
+        rows = np.vstack(
+            [moves[program.filter.settled], outputs / np.abs(outputs[:, :-1]).max(axis=1, keepdims=True)]
+        )
         rows, step = rows.astype(self._dtype), np.zeros(target.size)
         for k, length in enumerate((rows[:, :-1] ** 2).sum(axis=1)):
             if (left := rows[k, :-1] @ rows[k, :-1]) > _DEPENDENT * length + 1e-20:
                 step -= rows[k, -1] / left * rows[k, :-1]
                 rows[k + 1 :] -= np.outer(rows[k + 1 :, :-1] @ rows[k, :-1] / left, rows[k])
         target = target + spans * step * _LONGEST_AIM / max(np.linalg.norm(step), _LONGEST_AIM)
-        target = target if np.isfinite(target).all() and np.isfinite(model).all() else np.roll(program.rest, nu)
+        target = (
+            target if np.isfinite(target).all() and np.isfinite(model).all() else np.roll(program.rest, nu)
+        )
         low, high, *_ = np.split(program.limits(arrays), 4)
         self._own["target"] = np.append(np.clip(target[:nu], low, high), target[nu:]).astype(self._dtype)

@@ -5,12 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...problem.arrays import Array, Indices
+from ...problem.arrays import LARGEST_PARAMETER, Array, Indices
 from ...problem.nonlinear.integrator import Integrator
 from ...problem.nonlinear.program import Program
 from ...problem.qp import ParametricQP
 from ..layer import Layer
 from ..method import Method, Predictor, Steps, Stopping
+
+_WEIGHTS = ("Q", "R", "Qf", "du_weight")
 
 
 @dataclass(frozen=True)
@@ -70,23 +72,47 @@ def form_of(method: Method) -> NonlinearForm:
 def check_form(qp: ParametricQP, method: Method) -> None:
     """Raises a plain error if the parts of a stored model do not fit each other."""
     program, form = program_of(qp), method.form
-    if not isinstance(form, NonlinearForm) or min(method.stopping.iterations, method.stopping.finish_steps, form.integrator.steps) < 1:
+    if (
+        not isinstance(form, NonlinearForm)
+        or min(method.stopping.iterations, method.stopping.finish_steps, form.integrator.steps) < 1
+    ):
         raise ValueError("its method is not one for a nonlinear plant")
     program.check()
     plan = first_plan(qp, method.predictor, qp.centre)
     program.changed(program.arrays(qp.centre, plan), Integrator(form.integrator.order, 1))
     program.cost(qp.centre, plan)
     scales, rows = form.scales, program.row_count
-    shapes = (scales.firmness.shape, scales.rows.shape, scales.pivots.shape, form.examples.shape[1:], program.spans.shape)
-    if shapes != ((program.horizon, rows), (rows,), (program.inputs,), (qp.p + qp.output_indices.size,), (program.width,)):
+    shapes = (
+        scales.firmness.shape,
+        scales.rows.shape,
+        scales.pivots.shape,
+        form.examples.shape[1:],
+        program.spans.shape,
+    )
+    if shapes != (
+        (program.horizon, rows),
+        (rows,),
+        (program.inputs,),
+        (qp.p + qp.output_indices.size,),
+        (program.width,),
+    ):
         raise ValueError("its tables have the wrong shapes")
+
+
+def usable_range(qp: ParametricQP) -> tuple[Array, Array]:
+    """The least and the most that each parameter may be, and not be bad input."""
+    is_weight = np.concatenate([np.full(part.size, part.name in _WEIGHTS) for part in qp.parameters])
+    least = np.where(qp.loose < 0, -np.inf, np.where(is_weight, 0.0, -LARGEST_PARAMETER))
+    return least, np.where(qp.loose > 0, np.inf, LARGEST_PARAMETER)
 
 
 def first_record(qp: ParametricQP, theta: Array) -> Array:
     """x0, and the last input or else the one at rest."""
     program = program_of(qp)
     resting = np.broadcast_to(program.rest[program.states :], (*theta.shape[:-1], program.inputs))
-    return np.concatenate([theta[..., : program.states], qp.named_parameters(theta).get("u_prev", resting)], axis=-1)
+    return np.concatenate(
+        [theta[..., : program.states], qp.named_parameters(theta).get("u_prev", resting)], axis=-1
+    )
 
 
 def first_plan(qp: ParametricQP, predictor: Predictor, theta: Array) -> Array:
@@ -98,5 +124,7 @@ def first_plan(qp: ParametricQP, predictor: Predictor, theta: Array) -> Array:
         plan[..., 1:, :] += predictor.at(qp, theta).reshape(*theta.shape[:-1], program.horizon, -1)
     for k, limits in enumerate(np.moveaxis(program.limits(program.arrays(theta, plan)), -2, 0)):
         (low, high, fall, rise), before = np.split(limits, 4, axis=-1), plan[..., k, nx:]
-        plan[..., k + 1, nx:] = np.clip(np.clip(plan[..., k + 1, nx:], before + fall, before + rise), low, high)
+        plan[..., k + 1, nx:] = np.clip(
+            np.clip(plan[..., k + 1, nx:], before + fall, before + rise), low, high
+        )
     return plan

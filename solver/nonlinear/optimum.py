@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ...problem.arrays import LARGEST_PARAMETER, Array
+from ...problem.arrays import Array
 from ...problem.nonlinear.integrator import Integrator
 from ...problem.nonlinear.program import Program
 from ...problem.oracle import OPTIMAL
 from ...problem.qp import ParametricQP
 from ..method import Predictor
 from ..result import BAD_INPUT, INACCURATE, SOLVED, Answers
-from .form import first_plan, first_record, program_of
+from .form import first_plan, first_record, program_of, usable_range
 from .tangent import Optimum, Tangent
 
 _MOST_ROUNDS = 100
@@ -23,23 +23,33 @@ _HARD_PRICE = 1e4
 
 
 def converged_answers(
-    qp: ParametricQP, integrator: Integrator, predictor: Predictor, theta: Array, carried: dict[str, Array] | None = None
+    qp: ParametricQP,
+    integrator: Integrator,
+    predictor: Predictor,
+    theta: Array,
+    carried: dict[str, Array] | None = None,
 ) -> Answers:
-    """"Solved" is a local optimum. `carried` keeps the last plan of one closed loop, and is empty at first."""
+    """ "Solved" is a local optimum. `carried` keeps the last plan of one closed loop, and is empty at first."""
     program, count = program_of(qp), len(theta)
-    is_usable = np.abs(given := qp.finite_bounds(theta)) <= LARGEST_PARAMETER
-    given = np.where(is_usable, given, qp.centre)
+    least, most = usable_range(qp)
+    is_usable = (theta >= least) & (theta <= most)
+    given = np.where(is_usable, qp.finite_bounds(theta), qp.centre)
     plans, status = first_plan(qp, predictor, given), np.full(count, BAD_INPUT)
     rounds, residuals = np.zeros(count, np.int64), np.zeros((count, 2))
     for k in range(count):
-        if carried and (np.abs(carried["plan"][1] - plans[k, 0]) < _JUMP * program.spans)[: program.states].all():
+        if (
+            carried
+            and (np.abs(carried["plan"][1] - plans[k, 0]) < _JUMP * program.spans)[: program.states].all()
+        ):
             plans[k, 1:] = carried["plan"][[*range(2, program.horizon + 1), -1]]
         if is_usable[k].all():
             status[k], plans[k], rounds[k], residuals[k] = _converged(program, integrator, given[k], plans[k])
         if carried is not None:
             carried["plan"] = plans[k]
     outside = np.asarray(~((theta >= qp.low) & (theta <= qp.high)).all(axis=1))
-    return Answers(status, outputs_of(qp, given, plans), rounds, 0 * rounds, residuals, outside, np.zeros(count, bool))
+    return Answers(
+        status, outputs_of(qp, given, plans), rounds, 0 * rounds, residuals, outside, np.zeros(count, bool)
+    )
 
 
 def first_limits(qp: ParametricQP, theta: Array) -> tuple[Array, Array]:
@@ -64,7 +74,9 @@ def outputs_of(qp: ParametricQP, theta: Array, plans: Array) -> Array:
     return np.hstack([shown[part.name].reshape(len(theta), part.size) for part in qp.outputs])
 
 
-def _converged(program: Program, integrator: Integrator, theta: Array, plan: Array) -> tuple[int, Array, int, Array]:
+def _converged(
+    program: Program, integrator: Integrator, theta: Array, plan: Array
+) -> tuple[int, Array, int, Array]:
     nx, hard, weights = program.states, None, np.zeros(program.states + program.row_count)
     status, residuals = INACCURATE, np.zeros(2)
     for rounds in range(1, _MOST_ROUNDS + 1):
@@ -76,14 +88,21 @@ def _converged(program: Program, integrator: Integrator, theta: Array, plan: Arr
         if (is_softened := found.verdict != OPTIMAL) and program.is_hard.any():
             hard = _hard_prices(program, tangent, theta, plan) if hard is None else hard
             found = tangent.solve(hard)
-        residuals = np.array([np.abs(tangent.gaps / program.spans[:nx]).max(), np.abs(found.step / program.spans).max()])
+        residuals = np.array(
+            [np.abs(tangent.gaps / program.spans[:nx]).max(), np.abs(found.step / program.spans).max()]
+        )
         if found.verdict != OPTIMAL:
             break
         if residuals[1] < _STILL:
             status, plan = INACCURATE if is_softened else SOLVED, plan + found.step
             break
-        needed = np.append(np.abs(found.costates).max(axis=0), np.abs(found.forces).max(axis=0) * program.is_hard)
-        weights = np.maximum(needed * np.append(np.full(nx, 1.5), np.full(program.row_count, 1 if is_softened else 1.5)), (weights + needed) / 2)
+        needed = np.append(
+            np.abs(found.costates).max(axis=0), np.abs(found.forces).max(axis=0) * program.is_hard
+        )
+        weights = np.maximum(
+            needed * np.append(np.full(nx, 1.5), np.full(program.row_count, 1 if is_softened else 1.5)),
+            (weights + needed) / 2,
+        )
         if not (length := _length(program, integrator, theta, plan, found, weights)):
             break
         plan = plan + length * found.step
@@ -105,6 +124,8 @@ def _length(
     arrays = program.arrays(theta, plans)
     with np.errstate(all="ignore"):
         gaps = np.abs(program.moved(arrays, integrator) - plans[:, 1:, : program.states])
-        merits = program.cost(theta, plans) + (np.concatenate([gaps, program.excess(arrays)], axis=-1) @ weights).sum(axis=-1)
+        merits = program.cost(theta, plans) + (
+            np.concatenate([gaps, program.excess(arrays)], axis=-1) @ weights
+        ).sum(axis=-1)
     merits[0] += _ROUNDING * abs(merits[0])
     return float(lengths[np.nan_to_num(merits, nan=np.inf).argmin()])

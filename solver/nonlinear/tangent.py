@@ -45,7 +45,9 @@ class Tangent:
         self._normals = normals.reshape(program.horizon, count, 2 * program.width)
         self._cost = program.expansions[0](arrays)
         self._cost[-1] += program.expansions[1]([array[-1] for array in arrays])
-        self.is_finite = all(np.abs(part).max(initial=0) < _FAR for part in (self.gaps, self.models, values, normals))
+        self.is_finite = all(
+            np.abs(part).max(initial=0) < _FAR for part in (self.gaps, self.models, values, normals)
+        )
 
     @cached_property
     def _places(self) -> Indices:
@@ -92,33 +94,50 @@ class Tangent:
 
     def solve(self, hard: Array | None = None) -> Optimum:
         """hard: a linear price for each hard row, which is then soft."""
-        program, stages, nx = self._program, self._program.horizon, self._program.states
+        program, nx = self._program, self._program.states
         if not self.is_finite:
-            return Optimum(UNKNOWN, np.zeros_like(self._plan), self.gaps * 0, self._lower * 0)
-        is_soft = ~program.is_hard if hard is None else np.ones(program.row_count, bool)
-        prices = (np.where(program.is_hard, 0.0, 2 * program.quadratic), np.where(program.is_hard, 0.0 if hard is None else hard, program.linear))
-        quadratic, linear = (np.tile(price[is_soft], stages) for price in prices)
-        slacks = sp.eye_array(self._lower.size, format="csc")[:, np.tile(is_soft, stages)]
-        low, high = self._input_bounds()
-        rows = sp.block_array(
-            [
-                [self.dynamics, None],
-                [self.rows, -slacks],
-                [-self.rows, -slacks],
-                [self.inputs, None],
-                [-self.inputs, None],
-                [None, -sp.eye_array(linear.size, format="csr")[linear > 0]],
-            ],
-            format="csr",
+            return Optimum(UNKNOWN, *map(np.zeros_like, (self._plan, self.gaps, self._lower)))
+        scale = 1 / (float(self.hessian.diagonal().mean()) or 1.0)
+        slacks, quadratic, linear = self._slacks(hard, scale)
+        (low, high), priced = self._input_bounds(), sp.eye_array(linear.size, format="csr")[linear > 0]
+        blocks = [
+            (self.dynamics, None, self.gaps / program.spans[:nx]),
+            (self.rows, -slacks, self._upper),
+            (-self.rows, -slacks, -self._lower),
+            (self.inputs, None, high),
+            (-self.inputs, None, -low),
+            (None, -priced, np.zeros(priced.shape[0])),
+        ]
+        rows = sp.block_array([block[:2] for block in blocks], format="csr")
+        bounds = np.concatenate([block[2].ravel() for block in blocks])
+        hessian = sp.csr_array(sp.block_diag([scale * self.hessian, sp.diags_array(quadratic)]))
+        kept, forces, gradient = (
+            bounds < _FAR,
+            np.zeros(bounds.size),
+            np.append(scale * self.gradient, linear),
         )
-        ends = (self.gaps / program.spans[:nx], self._upper, -self._lower, high, -low, np.zeros((linear > 0).sum()))
-        bounds = np.concatenate([part.ravel() for part in ends])
-        hessian = sp.csr_array(sp.block_diag([self.hessian, sp.diags_array(quadratic)]))
-        kept, forces = bounds < _FAR, np.zeros(bounds.size)
-        verdict, x, forces[kept] = _solved(hessian, np.append(self.gradient, linear), rows[kept], bounds[kept], self.gaps.size)
-        step = np.vstack([np.zeros(program.width), x[: stages * program.width].reshape(stages, -1) * program.spans])
-        costates, up, down, _ = np.split(forces, np.cumsum([self.gaps.size, self._lower.size, self._lower.size]))
-        return Optimum(verdict, step, costates.reshape(stages, nx) / program.spans[:nx], (up - down).reshape(self._lower.shape))
+        verdict, x, forces[kept] = _solved(hessian, gradient, rows[kept], bounds[kept], self.gaps.size)
+        step = np.append(np.zeros(program.width), x[: self.gradient.size]).reshape(self._plan.shape)
+        costates, up, down, _ = np.split(forces / scale, np.cumsum([self.gaps.size, *[self._lower.size] * 2]))
+        costates = costates.reshape(self.gaps.shape) / program.spans[:nx]
+        return Optimum(verdict, step * program.spans, costates, (up - down).reshape(self._lower.shape))
+
+    def _slacks(self, hard: Array | None, scale: float) -> tuple[Sparse, Array, Array]:
+        """How they enter the rows, and their prices. A stiff one's unit is such that its price is the usual size."""
+        program, is_hard = self._program, self._program.is_hard
+        is_soft = np.tile(~is_hard | (hard is not None), program.horizon)
+        prices = (
+            np.where(is_hard, 0.0, 2 * program.quadratic),
+            np.where(is_hard, 0.0 if hard is None else hard, program.linear),
+        )
+        quadratic, linear = (scale * np.tile(price, program.horizon)[is_soft] for price in prices)
+        units = 1 / np.sqrt(np.maximum(quadratic, 1.0))
+        places = np.flatnonzero(is_soft), np.arange(units.size)
+        return (
+            sp.csr_array((units, places), shape=(is_soft.size, units.size)),
+            quadratic * units**2,
+            linear * units,
+        )
 
     def excess(self, step: Array) -> Array:
         """How far each row of each stage is outside its bounds, after this step."""
@@ -133,22 +152,25 @@ class Tangent:
 
 def _solved(P: Sparse, q: Array, A: Sparse, b: Array, equalities: int) -> tuple[int, Array, Array]:
     """Of `x'Px / 2 + q'x`, where the first rows of `Ax <= b` are equalities."""
-    settings, scale = clarabel.DefaultSettings(), 1 / max(float(P.diagonal()[: A.shape[1]].mean()), 1e-300)
+    settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _ACCURACY
     cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(b.size - equalities)]
-    P, q = P * scale, q * scale
-    found: Any = clarabel.DefaultSolver(sp.csc_matrix(sp.triu(P)), q, sp.csc_matrix(A), b, cones, settings).solve()
+    found: Any = clarabel.DefaultSolver(
+        sp.csc_matrix(sp.triu(P)), q, sp.csc_matrix(A), b, cones, settings
+    ).solve()
     status, x, z = str(found.status), np.array(found.x), np.array(found.z)
     if status not in ("Solved", "AlmostSolved"):
         return INFEASIBLE if status == "PrimalInfeasible" else UNKNOWN, np.zeros(q.size), np.zeros(b.size)
     active = (z > np.array(found.s)) | (np.arange(b.size) < equalities)
     if polished := _polished(P, q, A, b, active, equalities):
-        return OPTIMAL, polished[0], polished[1] / scale
-    return OPTIMAL if status == "Solved" else UNKNOWN, x, z / scale
+        return OPTIMAL, *polished
+    return OPTIMAL if status == "Solved" else UNKNOWN, x, z
 
 
-def _polished(P: Sparse, q: Array, A: Sparse, b: Array, active: Any, equalities: int) -> tuple[Array, Array] | None:
+def _polished(
+    P: Sparse, q: Array, A: Sparse, b: Array, active: Any, equalities: int
+) -> tuple[Array, Array] | None:
     """An interior point has half as many digits in x as in its cost. Its active rows give the rest, if they are right."""
     held = A[active]
     exact = sp.block_array([[P, held.T], [held, None]], format="csc")
@@ -158,5 +180,9 @@ def _polished(P: Sparse, q: Array, A: Sparse, b: Array, active: Any, equalities:
     for _ in range(_POLISHES):
         found += factor.solve(wanted - exact @ found)
     x, z[active] = found[: q.size], found[q.size :]
-    errors = (np.abs(wanted - exact @ found) / (1 + np.abs(wanted).max()), A @ x - b, -z[equalities:] / (1 + np.abs(z).max()))
+    errors = (
+        np.abs(wanted - exact @ found) / (1 + np.abs(wanted).max()),
+        A @ x - b,
+        -z[equalities:] / (1 + np.abs(z).max()),
+    )
     return (x, z) if all(part.max(initial=0.0) < 1e-9 for part in errors) else None
