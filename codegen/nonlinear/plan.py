@@ -57,6 +57,7 @@ def plan_nonlinear(model: Model, name: str, dtype: str) -> tuple[Plan, dict[str,
         "PATIENCE": patience(stopping.iterations, stopping.finish_steps),
         "HAS_RATES": int("u_prev" in names),
         "LIMITS_RATES": int((program.rate_rows < program.row_count).any()),
+        "LOOKS_AHEAD": int(program.has_other_rows),
         "CAN_CROSS": int(any(name.endswith(("_min", "_max", "_low", "_high")) for name in names)),
         "LOWER_WINS": int("u_min" not in names),
         "SHOWN_INPUTS": qp.outputs[0].size // program.inputs,
@@ -154,6 +155,7 @@ def _plan_rows(plan: Plan, model: Model) -> int:
         "gives": (gives.any(axis=0), "has a multiplier"),
         "is_hard": (is_hard, "is hard"),
         "is_rate": (np.isin(np.arange(is_hard.size), program.rate_rows), "limits the rate of an input"),
+        "is_flat": (program.is_flat, "is linear"),
         "has_lower": (np.isfinite(lower).any(axis=(0, 1)), "has a lower bound"),
         "has_upper": (np.isfinite(upper).any(axis=(0, 1)), "has an upper bound"),
         "can_meet": (lower.max(axis=0) >= upper.min(axis=0), "may be an equality"),
@@ -239,8 +241,9 @@ def loop_counts(model: Model, values: dict[str, Any]) -> dict[str, int]:
     shape, form = values["shape"], form_of(model.method)
     trials = shape["PASSES"] + shape["RETRIES"]
     counts = dict.fromkeys(
-        ("factor", "try", "accept", "pose", "guess", "take_step", "conclude"), shape["HORIZON"]
+        ("try", "accept", "pose", "guess", "take_step", "conclude"), shape["HORIZON"]
     )
+    counts["factor"] = shape["HORIZON"] - 1
     counts |= dict.fromkeys(("move", "linearise"), form.integrator.steps - 1)
     counts |= {f"layer{k}": panels for k, (panels, _) in enumerate(values["layers"])}
     counts |= {"gather_features": shape["FEATURES"], "check_parameters": model.qp.p}

@@ -8,6 +8,7 @@ The other arrays are the stage's row of each datum.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -112,6 +113,17 @@ class Program:
             curved[function.part(slice(first, None)).reads(0) % self.width] = True
         return curved
 
+    @property
+    def has_other_rows(self) -> bool:
+        """Than those of the rates."""
+        return self.row_count > int((self.rate_rows < self.row_count).sum())
+
+    @property
+    def is_flat(self) -> Mask:
+        """Which rows are linear."""
+        firsts = 3 * self.row_count + 2 * self.width * np.arange(self.row_count + 1)
+        return np.array([not self.rows_and_slopes.part(slice(*ends)).reads(0).size for ends in pairwise(firsts)], bool)
+
     @cached_property
     def remembers(self) -> bool:
         """Whether the input before a stage matters to it."""
@@ -124,6 +136,8 @@ class Program:
     def check(self) -> None:
         for function in (self.motion, self.running.function, self.last.function, self.rows, self.limits):
             function.check(self._sizes)
+        if self.rest.shape != (self.width,) or self.linear.shape != self.quadratic.shape:
+            raise ValueError("its plant's tables have the wrong shapes")
 
     @property
     def _sizes(self) -> list[int]:

@@ -106,6 +106,7 @@ WQ_APART int32_t wq_iterate(wq_work *work, wq_start *start, wq_result *result)
                 wq_go_round(work, start, result->iterations);
             }
             wq_pose(work, start);
+            start->valid = 1;
             result->iterations++;
         }
         if ((work->flags & WQ_UNDEFINED) != 0U) {

@@ -285,13 +285,68 @@ WQ_APART void wq_begin_pass(wq_work *work, const wq_start *start)
     wq_expand_last(work->last, &start->step[(WQ_HORIZON - 1) * WQ_WIDTH], work->value);
 }
 
+#if WQ_LOOKS_AHEAD
+/* Tries the first stage alone, and starts the spring of each row that this breaks. Returns whether there was one. */
+WQ_APART int32_t wq_look_at_first(wq_work *work, const wq_start *start)
+{
+    wq_stage *first = &work->stages[0];
+    int32_t is_broken = 0;
+    int32_t i;
+    work->mismatch = WQ_ZERO;
+    work->cost = WQ_ZERO;
+    wq_try_stage(work, first, start->step, work->trial, 0);
+    WQ_WHOLE
+    for (i = 0; i < WQ_ROWS; i++) {
+        wq_row *row = &first->rows[i];
+        if ((wq_table_is_rate[i] == 0) && (row->side == 0) && (row->tried != 0)) {
+            wq_set_side(row, i, &wq_table_springs[2 * i], row->tried, row->now);
+            is_broken = 1;
+        }
+    }
+    return is_broken;
+}
+
+WQ_APART void wq_copy_value(wq_real from[WQ_CARRIED][WQ_CARRIED + 1], wq_real to[WQ_CARRIED][WQ_CARRIED + 1])
+{
+    int32_t i;
+    WQ_WHOLE
+    for (i = 0; i < WQ_CARRIED; i++) {
+        int32_t j;
+        WQ_WHOLE
+        for (j = 0; j <= WQ_CARRIED; j++) {
+            if (j <= (i + 1)) {
+                WQ_OWN_LOOP
+                to[i][j] = from[i][j];
+            }
+        }
+    }
+}
+#endif
+
+/* The first input is the one that is applied, so a row that it would break is not left for the next pass to find. */
+WQ_APART void wq_eliminate_first(wq_work *work, const wq_start *start)
+{
+#if WQ_LOOKS_AHEAD
+    wq_real value[WQ_CARRIED][WQ_CARRIED + 1];
+    wq_copy_value(work->value, value);
+#endif
+    wq_eliminate(work, &work->stages[0], start->step);
+#if WQ_LOOKS_AHEAD
+    if (wq_look_at_first(work, start) != 0) {
+        wq_copy_value(value, work->value);
+        wq_eliminate(work, &work->stages[0], start->step);
+    }
+#endif
+}
+
 WQ_APART void wq_factor(wq_work *work, const wq_start *start)
 {
     int32_t k;
     wq_begin_pass(work, start);
-    for (k = WQ_HORIZON - 1; k >= 0; k--) {
+    for (k = WQ_HORIZON - 1; k > 0; k--) {
         wq_eliminate(work, &work->stages[k], &start->step[k * WQ_WIDTH]);
     }
+    wq_eliminate_first(work, start);
 }
 
 #endif

@@ -69,7 +69,7 @@ WQ_APART void wq_pose_stage(wq_work *work, wq_start *start, int32_t k)
         if ((WQ_CAN_CROSS != 0) && (stage->rows[i].lower > stage->rows[i].upper)) {
             work->flags |= (wq_table_is_hard[i] != 0) ? WQ_CROSSED : WQ_PATCHED;
         }
-        wq_begin_row(&stage->rows[i], i, &wq_table_springs[(k * WQ_SPRING_STRIDE) + (2 * i)], &start->forces[(k * WQ_ROWS) + i]);
+        wq_begin_row(&stage->rows[i], i, &wq_table_springs[(k * WQ_SPRING_STRIDE) + (2 * i)], 1 - start->valid, &start->forces[(k * WQ_ROWS) + i]);
     }
 #else
     (void)sum;

@@ -41,6 +41,7 @@ WQ_INLINE void wq_set_side(wq_row *row, int32_t i, const wq_real *spring, int32_
 {
     const wq_real excess = value - wq_anchor_of(row, i, side);
     row->side = side;
+    row->now = value;
     if (side == 0) {
         row->weight = WQ_ZERO;
         row->pull = WQ_ZERO;
@@ -89,11 +90,12 @@ WQ_INLINE wq_real wq_within_rate(const wq_row *row, wq_real beyond, wq_real befo
     return (row->side < 0) ? most : wq_max(most, before + (row->lower - beyond));
 }
 
-/* Starts a QP with the row as the last one left it, unless the plan is now far from that bound. */
-WQ_INLINE void wq_begin_row(wq_row *row, int32_t i, const wq_real *spring, wq_real *force)
+/* Starts a QP with the row as the last one left it, unless the plan is now far from that bound. A guess has no last QP,
+ * and has the linear rows active that it is close to: a plan often runs along those. */
+WQ_INLINE void wq_begin_row(wq_row *row, int32_t i, const wq_real *spring, int32_t is_guess, wq_real *force)
 {
     const wq_real reach = WQ_CLOSE * wq_table_ranges[i];
-    const wq_real idle = (wq_table_is_rate[i] != 0) ? -WQ_UNBOUNDED : WQ_ZERO;
+    const wq_real idle = (wq_table_is_rate[i] != 0) ? -WQ_UNBOUNDED : (((is_guess != 0) && (wq_table_is_flat[i] != 0)) ? reach : WQ_ZERO);
     int32_t side = 0;
     if ((wq_is_equality(row, i) != 0) || ((wq_table_has_upper[i] != 0) && (row->upper < ((*force > WQ_ZERO) ? reach : idle)))) {
         side = 1;

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 from ...harness.targets.planner import Settings
 from ...problem.errors import BudgetError
+from ...solver.nonlinear.form import program_of
 from ..options import Options
 from .judge import Build, Candidate, Judge
 
 _LADDER = (
-    *((1, 1, 0), (1, 2, 0), (2, 2, 0), (1, 3, 0), (2, 3, 0), (2, 4, 2), (1, 5, 3), (3, 5, 2), (3, 6, 3)),
-    *((2, 8, 8), (4, 8, 6), (3, 14, 16), (6, 12, 12), (5, 24, 32), (10, 48, 80)),
+    *((1, 1, 0), (1, 2, 0), (2, 2, 0), (1, 3, 0), (2, 3, 0), (2, 4, 2), (3, 4, 0), (1, 5, 3), (4, 5, 0)),
+    *((3, 6, 3), (2, 8, 8), (4, 8, 6), (6, 8, 2), (3, 14, 16), (6, 12, 12), (5, 24, 32), (10, 48, 80)),
 )
 """Linearisations, passes and retries."""
 _TUNED_AT = (1, 2, 0)
@@ -64,8 +65,10 @@ class Choice:
 
     def _rungs(self, build: Build, tuned: Settings) -> list[Settings]:
         given, is_default = self.options.iterations, self.options.max_instructions is None
+        # The first pass cannot see a row that it breaks.
+        fewest = 1 + program_of(build.model.qp).has_other_rows
         rungs = {
-            replace(tuned, rounds=given or rounds, passes=max(passes, given or 1), retries=retries)
+            replace(tuned, rounds=given or rounds, passes=max(passes, given or 1, fewest), retries=retries)
             for rounds, passes, retries in _LADDER
             if not is_default or (passes > 4 and (given or rounds > 1))
         }
@@ -119,7 +122,7 @@ class Choice:
                 build.costs.prices.cap(self._rungs(build, s)[0]) for builds, s in tuned for build in builds
             )
             raise BudgetError(
-                f"One linearisation and one pass take {least:,} instructions, and max_instructions is {cap:,}. "
+                f"The least that a call can do takes {least:,} instructions, and max_instructions is {cap:,}. "
                 'Raise it, shorten the horizon, or give "least".'
             )
         return min(tried, key=lambda each: each.score)

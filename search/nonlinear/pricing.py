@@ -113,7 +113,7 @@ class Costs:
         return Prices(
             fixed,
             stages * (each["pose"] + each["shift"]) + ends,
-            stages * (each["eliminate"] + each["accept"]) + trial + ends,
+            (stages + 2) * (each["eliminate"] + each["accept"]) + each["try"] + trial + ends,
             trial,
         )
 

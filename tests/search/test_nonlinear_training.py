@@ -30,7 +30,8 @@ def cost_of(run):
 def test_the_least_cap_swings_a_pendulum_up_as_converged_nmpc_does(tmp_path):
     model = once("swing up", lambda: wq.train(swing_up(), max_instructions="least", progress=False))
     summary = model.summary()
-    assert summary["closed_loops"]["good"] and summary["hidden"] and summary["integrator"]["order"] > 1
+    assert summary["closed_loops"]["good"] and summary["integrator"]["order"] > 1
+    assert {bool(each["hidden"]) for each in summary["tried"]} == {False, True}
     assert summary["max_instructions"] == summary["closed_loops"]["cap"]
     with wq.connect(wq.generate(model, tmp_path), warm=True) as solver:
         run = wq.simulate(solver, [np.pi, 0], 50)
@@ -56,7 +57,7 @@ def test_the_same_seed_gives_the_same_file_and_like_keeps_the_choices(tmp_path):
 
 def test_a_given_cap_is_kept_or_refused():
     assert wq.train(pendulum(), max_instructions=40_000, **BRIEF).summary()["max_instructions"] <= 40_000
-    with pytest.raises(BudgetError, match="One linearisation and one pass take"):
+    with pytest.raises(BudgetError, match="The least that a call can do takes"):
         wq.train(pendulum(), max_instructions=1000, **BRIEF)
     with pytest.raises(BudgetError, match="bytes of flash"):
         wq.train(pendulum(), max_flash=1000, **BRIEF)
