@@ -14,12 +14,13 @@ def is_semidefinite(matrix: "Sparse | Array") -> bool:
     P = sp.csr_array(matrix)
     if P.count_nonzero() == 0:
         return True
-    scale = 1 / np.sqrt(np.maximum(P.diagonal(), 1e-7 * abs(P).max() if (P.diagonal() <= 0).any() else 0))
-    shifted = sp.diags_array(scale) @ P @ sp.diags_array(scale) + _ROUNDING * sp.eye_array(len(scale))
+    diagonal = P.diagonal()
+    scale = 1 / np.sqrt(np.maximum(diagonal, 1e-7 * np.abs(P.data).max() if (diagonal <= 0).any() else 0))
     try:
         if P.nnz > 0.05 * len(scale) ** 2:
-            np.linalg.cholesky(shifted.toarray())
+            np.linalg.cholesky(scale[:, None] * P.toarray() * scale + _ROUNDING * np.eye(len(scale)))
             return True
+        shifted = sp.diags_array(scale) @ P @ sp.diags_array(scale) + _ROUNDING * sp.eye_array(len(scale))
         # With no row exchanges the pivots are those of a Cholesky factor, squared.
         lu = splu(sp.csc_array(shifted), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     except (np.linalg.LinAlgError, RuntimeError):

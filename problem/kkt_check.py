@@ -1,13 +1,12 @@
 """One QP's data, and how well a point meets its KKT conditions."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from .arrays import Array, Mask, Sparse, largest
+from .arrays import Array, Mask, largest
+from .matrices import Matrices
 
 Solution = tuple[Array, Array]
 
@@ -18,20 +17,6 @@ unstable plant, a measure that used the largest alone would pass almost anything
 _LEAST_SIZE = 1e-6
 """Of an equilibrated problem's terms, where they are all zero."""
 _REFINEMENTS = 6
-
-
-@dataclass(frozen=True)
-class Matrices:
-    P: Sparse
-    A: Sparse
-
-    @cached_property
-    def transposed(self) -> Sparse:
-        return sp.csr_array(self.A.T)
-
-    @cached_property
-    def sizes(self) -> tuple[Sparse, Sparse, Sparse]:
-        return abs(self.P), abs(self.A), abs(self.transposed)
 
 
 @dataclass(frozen=True)
@@ -71,16 +56,13 @@ class KKTCheck:
         pushed = self.matrices.A @ x + y
         active = (pushed >= self.u) | (pushed <= self.l) if active is None else active
         bound = np.where(self.u - pushed < pushed - self.l, self.u, self.l)[active]
-        A = self.matrices.A[active]
-        kkt = sp.block_array([[self.matrices.P, A.T], [A, None]], format="csc")
+        kkt, shifted = self.matrices.kkt(active, shift)
         try:
-            factor = splu(
-                sp.csc_array(kkt + sp.diags_array(np.repeat([shift, -shift], [x.size, bound.size])))
-            )
+            factor = splu(shifted)
         except RuntimeError:
             return None
-        point, y = np.concatenate([x, y[active]]), np.zeros(y.size)
+        point, y, wanted = np.concatenate([x, y[active]]), np.zeros(y.size), np.concatenate([-self.q, bound])
         for _ in range(_REFINEMENTS):
-            point = point + factor.solve(np.concatenate([-self.q, bound]) - kkt @ point)
+            point = point + factor.solve(wanted - kkt @ point)
         y[active] = point[x.size :]
         return point[: x.size], y

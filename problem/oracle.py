@@ -9,6 +9,7 @@ import copy
 import io
 import sys
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import clarabel
@@ -19,8 +20,9 @@ import scipy.sparse as sp
 from .arrays import LARGEST_PARAMETER, Array, Indices, Mask
 from .convexity import is_semidefinite
 from .feasibility import conflicting_rows
-from .kkt_check import KKTCheck, Matrices, Solution
+from .kkt_check import KKTCheck, Solution
 from .least_distance import LeastDistance
+from .matrices import Patterns, solver_matrix
 from .osqp_interrupt import solve_interruptibly
 from .qp import ParametricQP
 from .scaling import equilibrate
@@ -72,6 +74,7 @@ class Oracle:
         self.cuts = np.zeros((0, qp.p + 1))
         self._scaling = equilibrate(qp)
         self._qp, self._conflicting = self._scaling.apply(qp), conflicting_rows(qp)
+        self._patterns = Patterns(self._qp)
         self._use_matrices(qp.centre)
         P, A = self._matrices.P, self._matrices.A
         fixed = A[qp.equalities & (np.diff(A.indptr) < 200)]  # A longer row would make A'A dense.
@@ -99,7 +102,7 @@ class Oracle:
         return other
 
     def _use_matrices(self, theta: Array) -> None:
-        self._matrices = Matrices(self._qp.P(theta), self._qp.A(theta))
+        self._matrices = self._patterns.at(theta)
         self._admm: Any = None
         self._dense: dict[bool, LeastDistance | None] = {}
 
@@ -111,10 +114,10 @@ class Oracle:
             self._use_matrices(theta)
             if qp.P.varies and not is_semidefinite(self._matrices.P):
                 return NONCONVEX, None
-        if ruled_out(self.cuts, theta):
+        if self.cuts.size and ruled_out(self.cuts, theta):
             return INFEASIBLE, None
         l, u = qp.l(theta), qp.u(theta)
-        if (l - u > 1e-14 * (qp.l.terms(np.abs(theta)) + qp.u.terms(np.abs(theta)))).any():
+        if (l > u).any() and (l - u > 1e-14 * (qp.l.terms(np.abs(theta)) + qp.u.terms(np.abs(theta)))).any():
             return INFEASIBLE, None
         l, u = np.where(l < -_NO_BOUND, -np.inf, np.minimum(l, u)), np.where(u > _NO_BOUND, np.inf, u)
         check = KKTCheck(self._matrices, qp.q(theta), l, u)
@@ -178,8 +181,8 @@ class Oracle:
     def _run_osqp(self, check: KKTCheck, tolerance: float, iterations: int) -> Solution | None:
         try:
             if self._admm is None:
-                admm = osqp.OSQP()
-                P, A = _csc(sp.triu(check.matrices.P)), _csc(check.matrices.A)
+                admm = osqp.OSQP(algebra=_algebra())
+                P, A = check.matrices.for_solvers()
                 # A fixed interval keeps the step size, and so the result, independent of the clock.
                 admm.setup(
                     P, check.q, A, check.l, check.u, verbose=False, polishing=True, adaptive_rho_interval=25
@@ -209,7 +212,7 @@ class Oracle:
         settings.verbose = False
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
         result = clarabel.DefaultSolver(
-            _csc(sp.triu(check.matrices.P)), check.q, _csc(A), b, cones, settings
+            check.matrices.for_solvers()[0], check.q, solver_matrix(A), b, cones, settings
         ).solve()
         status = str(result.status)
         if "Infeasible" in status:
@@ -236,15 +239,13 @@ class Oracle:
         return sharper if sharper and check.passes(*sharper) else (x, y)
 
 
+@cache
+def _algebra() -> str:
+    """OSQP would search the path for its optional back ends at every set-up."""
+    return str(osqp.default_algebra())
+
+
 def ruled_out(cuts: Array, theta: Array) -> Mask:
     """Whether any of an oracle's cuts shows theta, or each row of it, to be infeasible."""
     terms = np.abs(theta) @ np.abs(cuts[:, :-1].T) + np.abs(cuts[:, -1])
     return np.asarray((theta @ cuts[:, :-1].T + cuts[:, -1] > _CUT_MARGIN * terms).any(axis=-1))
-
-
-def _csc(matrix: Any) -> Any:
-    """The one sparse type, with 32-bit indices, that both solvers take without converting."""
-    result = sp.csc_matrix(matrix)
-    return sp.csc_matrix(
-        (result.data, result.indices.astype(np.int32), result.indptr.astype(np.int32)), shape=result.shape
-    )
