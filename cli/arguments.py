@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 from ..files.options import byte_count
 from ..problem.errors import InputError
+from ..search.choices import FORM_NAMES, LOSSES
 
 _TARGETS = "host, cortex-m0, cortex-m3, cortex-m4f, cortex-m7, cortex-m33, cortex-m55, riscv32"
 _MOST_STEPS = 1_000_000
@@ -154,12 +155,8 @@ def _add_training_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--iterations", type=int, metavar="K", help="Douglas-Rachford iterations")
     group.add_argument("--hidden", type=_widths, metavar="W,W", help="the network's widths, or none")
     group.add_argument("--finish", action=argparse.BooleanOptionalAction, help="end with active-set steps")
-    group.add_argument(
-        "--form", choices=("dense", "sparse", "stagewise", "condensed"), help="the linear algebra"
-    )
-    group.add_argument(
-        "--loss", choices=("fixed_point", "regression", "active_set"), help="what training lowers"
-    )
+    group.add_argument("--form", help=f"the linear algebra: {', '.join(FORM_NAMES)}")
+    group.add_argument("--loss", help=f"what training lowers: {', '.join(LOSSES)}")
     group.add_argument("--max-flash", type=_size, metavar="SIZE", help="bytes, or a size such as 64K")
     group.add_argument("--max-ram", type=_size, metavar="SIZE", help="bytes, or a size such as 8K")
     group.add_argument(
@@ -234,9 +231,14 @@ def _numbers(text: str) -> float | list[float]:
 
 
 def _widths(text: str) -> tuple[int, ...]:
-    return (
-        () if text.lower() in ("", "0", "none") else tuple(_count(part.strip()) for part in text.split(","))
-    )
+    return () if text.lower() in ("", "0", "none") else tuple(map(_whole, text.split(",")))
+
+
+def _whole(text: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text.strip()!r} is not a whole number") from None
 
 
 def _rate(text: str) -> float:

@@ -19,10 +19,9 @@ from .mpc_table import TOP_KEYS, check_keys, read_mpc
 from .options import TRAINING_OPTIONS, byte_count
 from .sample_file import read_samples
 from .text_file import check_file
-from .toml_text import read_toml, whole
+from .toml_text import read_toml
 
 FORMAT = 1
-_COUNTS = ("seed", "iterations", "hidden", "max_flash", "max_ram", "max_instructions")
 
 
 @dataclass(frozen=True)
@@ -119,7 +118,6 @@ def _with_settings(
     name, dtype = settings.pop("name", None), settings.pop("dtype", None)
     if dtype is not None and dtype not in DTYPES:
         raise InputError(f'dtype is {dtype!r}. It must be "float32" or "float64".')
-    settings |= {key: whole(settings[key]) for key in _COUNTS if key in settings}
     if isinstance(settings.get("hidden"), list):
         settings["hidden"] = tuple(settings["hidden"])
     for key in ("max_flash", "max_ram"):

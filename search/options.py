@@ -1,4 +1,4 @@
-"""The arguments of `train`, checked."""
+"""The arguments of `train`, checked. The command and problem files only turn text into such arguments."""
 
 import json
 import numbers
@@ -10,9 +10,8 @@ from ..model.model import Model
 from ..problem.errors import InputError
 from ..problem.qp import ParametricQP
 from ..problem.tolerance import Tolerance, read_tolerance
-from ..solver.forms import FORM_NAMES
 from ..solver.prices import MOST_INSTRUCTIONS
-from ..trainer.fit_settings import LOSSES
+from .choices import FORM_NAMES, LOSSES
 
 _MAX_ITERATIONS = 100_000
 _MAX_WIDTH = 4096
@@ -128,7 +127,7 @@ def _widths(hidden: Any) -> tuple[int, ...] | None:
     if hidden is None:
         return None
     if not isinstance(hidden, tuple | list):
-        hidden = () if isinstance(hidden, numbers.Integral) and hidden == 0 else (hidden,)
+        hidden = () if isinstance(hidden, numbers.Real) and hidden == 0 else (hidden,)
     if len(hidden) > _MAX_LAYERS:
         raise InputError(f"hidden has {len(hidden)} layers. Use at most {_MAX_LAYERS}.")
     return tuple(_whole(width, "Each width in hidden", 1, _MAX_WIDTH) for width in hidden)

@@ -18,8 +18,6 @@ _SOLVERS: dict[str, Callable[[ParametricQP, Method], FormSolver]] = {
     "stagewise": StagewiseSolver,
     "truncated": TruncatedSolver,
 }
-FORM_NAMES = ("dense", "sparse", "stagewise", "condensed")
-"""Those that can be asked for. The truncated form is the dense one, under a small cap."""
 
 
 def solver_of(qp: ParametricQP, method: Method) -> FormSolver:

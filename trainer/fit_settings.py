@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-LOSSES = ("fixed_point", "regression", "active_set")
-
 
 @dataclass(frozen=True)
 class FitSettings:

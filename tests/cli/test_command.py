@@ -286,6 +286,24 @@ def test_bad_input_is_refused_before_training(run, trains_as, words, message):
     assert [path.name for path in Path().iterdir()] == ["plant.toml"]
 
 
+@pytest.mark.parametrize("command", ["build", "train"])
+@pytest.mark.parametrize(
+    ("line", "flags", "message"),
+    [
+        ('form = "banded"', "--form banded", "form must be 'dense' or 'sparse' or"),
+        ('loss = "mse"', "--loss mse", "loss must be 'fixed_point' or"),
+        ("hidden = [8, 0]", "--hidden 8,0", "Each width in hidden must be a whole number from 1"),
+        ("iterations = 0", "--iterations 0", "iterations must be a whole number from 1"),
+    ],
+)
+def test_a_bad_option_is_refused_alike_as_a_flag_and_in_the_file(run, command, line, flags, message):
+    as_flag = run(command, "plant.toml", *flags.split())
+    Path("plant.toml").write_text(f"{line}\n{Path('plant.toml').read_text()}")
+    assert run(command, "plant.toml")[:2] == as_flag[:2]
+    assert as_flag[0] == 2 and message in as_flag[1]["error"]["message"]
+    assert [path.name for path in Path().iterdir()] == ["plant.toml"]
+
+
 def test_a_missing_tool_is_found_before_training(run, trains_as, monkeypatch):
     calls = trains_as(None)
     monkeypatch.setenv("PATH", "")

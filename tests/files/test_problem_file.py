@@ -13,6 +13,7 @@ import warmqp as wq
 from warmqp.files.problem_file import read_problem
 from warmqp.problem.family import qp_of
 from warmqp.problem.identity import problem_hash
+from warmqp.search.options import checked_options
 
 PLAIN = """
 [mpc]
@@ -299,6 +300,17 @@ def test_errors_name_the_file_and_the_key(read, content, message):
     with pytest.raises(wq.WarmQPError, match=message) as caught:
         read(content)
     assert "plant.toml" in str(caught.value)
+
+
+def test_counts_may_be_written_with_a_decimal_point(read):
+    def asked(lines):
+        problem = read(lines + PLAIN)
+        options = checked_options(qp_of(problem.family), **problem.options)
+        return options.asked, repr(options.seed)
+
+    decimal = asked("seed = 7.0\niterations = 3.0\nhidden = [8.0, 4]\nmax_instructions = 1e5\n")
+    assert decimal == asked("seed = 7\niterations = 3\nhidden = [8, 4]\nmax_instructions = 100000\n")
+    assert asked("hidden = 0.0\n") == asked("hidden = []\n")
 
 
 def test_a_python_file_gives_its_family_and_its_build_options(read):
