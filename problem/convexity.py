@@ -7,6 +7,8 @@ from scipy.sparse.linalg import splu
 from .arrays import Array, Sparse
 
 _ROUNDING = 1e-9
+_ALWAYS_DENSE = 150
+"""Up to this size, a dense factor takes less time than SciPy needs to set up a sparse one."""
 
 
 def is_semidefinite(matrix: "Sparse | Array") -> bool:
@@ -17,7 +19,7 @@ def is_semidefinite(matrix: "Sparse | Array") -> bool:
     diagonal = P.diagonal()
     scale = 1 / np.sqrt(np.maximum(diagonal, 1e-7 * np.abs(P.data).max() if (diagonal <= 0).any() else 0))
     try:
-        if P.nnz > 0.05 * len(scale) ** 2:
+        if len(scale) <= _ALWAYS_DENSE or P.nnz > 0.05 * len(scale) ** 2:
             np.linalg.cholesky(scale[:, None] * P.toarray() * scale + _ROUNDING * np.eye(len(scale)))
             return True
         shifted = sp.diags_array(scale) @ P @ sp.diags_array(scale) + _ROUNDING * sp.eye_array(len(scale))

@@ -32,9 +32,9 @@ class Patterns:
     """They are filled from one vector: a zero, the entries of P, and those of A."""
 
     def __init__(self, qp: ParametricQP) -> None:
-        self._qp = qp
-        self._P = P = qp.P.filled(1.0 + np.arange(qp.P.rows.size))
-        self._A = A = qp.A.filled(1.0 + qp.P.rows.size + np.arange(qp.A.rows.size))
+        self._qp, places = qp, np.arange(1, 1 + qp.P.rows.size + qp.A.rows.size, dtype=np.float64)
+        self._P = P = qp.P.filled(places[: qp.P.rows.size])
+        self._A = A = qp.A.filled(places[qp.P.rows.size :])
         self.by_rows = _Pattern(P), _Pattern(A), _Pattern(sp.csr_array(A.T))
         self.by_columns = _Pattern(solver_matrix(sp.triu(P))), _Pattern(solver_matrix(A))
 
@@ -45,6 +45,7 @@ class Patterns:
     @cached_property
     def kkt(self) -> tuple[Indices, Indices, Indices]:
         """The rows, columns and places of `[[P, A'], [A, 0]]` with its whole diagonal, column by column."""
+        # Half marks the diagonal, and rounds down to the entry's own place, or to that of the zero.
         blocks = sp.block_array([[self._P, self._A.T], [self._A, None]], format="csc")
         numbered = sp.csc_array(blocks + 0.5 * sp.eye_array(blocks.shape[0])).sorted_indices().tocoo()
         return numbered.row.astype(np.int64), numbered.col.astype(np.int64), numbered.data.astype(np.int64)

@@ -190,7 +190,8 @@ class Oracle:
                 admm.update_settings(polish_refine_iter=6)
                 self._admm = admm
             self._admm.update(q=check.q, l=check.l, u=check.u)
-            self._admm.update_settings(eps_abs=tolerance, eps_rel=tolerance, max_iter=iterations)
+            if (self._admm.settings.eps_abs, self._admm.settings.max_iter) != (tolerance, iterations):
+                self._admm.update_settings(eps_abs=tolerance, eps_rel=tolerance, max_iter=iterations)
             result = solve_interruptibly(self._admm)
         except osqp.OSQPException:
             return None
