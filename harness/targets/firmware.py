@@ -12,7 +12,8 @@ from ...codegen.manifest import Folder
 from .catalogue import CORES, require_tools, run_tool
 from .stack_bound import stack_bound
 
-COMPILE_FLAGS = ("-std=c99", "-O2", "-g", "-ffp-contract=fast", "-ffunction-sections", "-fdata-sections")
+COMPILE_FLAGS = ("-std=c99", "-O2", "-g1", "-ffp-contract=fast", "-ffunction-sections", "-fdata-sections")
+"""Full debugging information would give the same code, and take a third longer to compile."""
 _LINK = ("-nostartfiles", "-Wl,--gc-sections")
 _OTHER_STACK = 768
 """Bytes for the link above the solver, and for library routines below it."""
