@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -13,8 +14,15 @@ def pytest_configure(config):
         store = tempfile.TemporaryDirectory(prefix="warmqp-tests-")
         config.add_cleanup(store.cleanup)
         os.environ[STORE] = store.name
+        # The workers fill the cores, so more threads of BLAS in each would only spin while they wait.
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
     for module in (firmware, library):
         module.run_tool = compiling_once(module.run_tool)
+
+
+def pytest_collection_finish():
+    """Spares each full collection of garbage a walk over all that the libraries have imported."""
+    gc.freeze()
 
 
 def pytest_runtest_setup(item):
