@@ -243,9 +243,10 @@ def _describe(model: Model) -> str:
     start = f"a network of {widths} units" if widths else plain
     count = facts["iterations"]
     if model.qp.nonlinear:
+        passes, start = facts["passes"], start if widths else "no network"
         return (
-            f"Trained for a nonlinear plant: {start if widths else 'no network'}, {form_of(model.method).integrator}, "
-            f"and in each call at most {count} QP{'s' * (count != 1)} and {facts['passes']} Riccati pass{'es' * (facts['passes'] != 1)}."
+            f"Trained for a nonlinear plant: {start}, {form_of(model.method).integrator}, and in a call "
+            f"at most {count} QP{'s' * (count != 1)} and {passes} Riccati pass{'es' * (passes != 1)}."
         )
     if model.method.stopping.truncates and not facts["iterated_rows"]:
         return "The unconstrained law, clipped to the limits on the inputs, is all that this solver has."

@@ -30,11 +30,13 @@ def render(template: str, /, **values: Any) -> str:
     return _environment().get_template(template).render(**values)
 
 
+@cache
 def runtime_source(path: str, name: str) -> str:
     """A file of runtime_c/, with the solver's name in place of the prefix `wq`."""
     return prefixed(files(f"{_PACKAGE}.runtime_c").joinpath(path).read_text(encoding="utf-8"), name)
 
 
+@cache
 def kernel_source(file: str, name: str, form: str) -> str:
     """The same for a header that is known by its name alone: the form's own, or else a shared one."""
     paths = [f"{folder}/{file}" for folder in (form, "kernels", "controller")]

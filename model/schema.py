@@ -57,7 +57,7 @@ PARTS = (
     kind("Squares", Squares, "function size"),
     kind("Integrator", Integrator, "order steps"),
     kind("Filter", Filter, "pushes settled"),
-    kind("NonlinearForm", NonlinearForm, "integrator scales radius alertness retries examples"),
+    kind("NonlinearForm", NonlinearForm, "integrator scales radius alertness damping retries examples"),
     kind("Scales", Scales, "firmness rows pivots"),
     kind("Affine", Affine, "offset slope"),
     kind("AffineMatrix", AffineMatrix, "shape rows cols values"),

@@ -45,7 +45,7 @@ def _entries(qp: ParametricQP) -> Iterator[tuple[Indices, Array]]:
     yield np.arange(given.size), _rounded(given, np.arange(given.size))
     if program := qp.nonlinear:
         for function in (program.motion, program.rows):
-            yield np.arange(function.nodes.size), function.nodes.ravel() * 1.0
+            yield np.arange(function.nodes.size), function.nodes.ravel().astype(np.float64)
             yield np.arange(function.values.size), _rounded(function.values, np.arange(function.values.size))
     if loop := qp.plant and qp.plant.controller:
         more = [loop.wrapping.periods] if loop.wrapping else []

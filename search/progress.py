@@ -9,7 +9,9 @@ from ..solver.nonlinear.form import form_of
 NO_POLISH = "The budget leaves no room for the polish, which settles ill-conditioned instances."
 _HEADING = "  form       finish  network   rows      k   solved   mean instr.  worst instr.  flash KB  RAM KB"
 _LOOP_HEADING = "        cap  solver     network   rows      k  mean cost  worst cost  violation    lost"
-_PLAN_HEADING = "        cap  order steps  network  QPs passes radius mean cost   worst   lost  solved"
+_PLAN_HEADING = (
+    "        cap  order steps  network  QPs passes damping radius mean cost   worst   lost  solved"
+)
 
 
 class Progress:
@@ -58,8 +60,9 @@ class Progress:
         form, network = form_of(method), "x".join(map(str, method.predictor.widths)) or "none"
         self.say(
             f"  {grade.cap:9,}  {form.integrator.order:5} {form.integrator.steps:5}  {network:7} "
-            f"{method.stopping.iterations:4} {method.stopping.finish_steps:6} {form.radius:6g} "
-            f"{grade.mean_cost:+9.2%} {grade.worst_cost:+7.1%} {grade.lost:6.1%} {solved:7.1%}{'  good' * is_good}"
+            f"{method.stopping.iterations:4} {method.stopping.finish_steps:6} {form.damping:7g} "
+            f"{form.radius:6g} {grade.mean_cost:+9.2%} {grade.worst_cost:+7.1%} {grade.lost:6.1%} "
+            f"{solved:7.1%}{'  good' * is_good}"
         )
 
     def _head(self, heading: str) -> None:

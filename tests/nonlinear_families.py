@@ -161,14 +161,14 @@ FAMILIES = {
 }
 
 
-def untrained(family, integrator=None, *, rounds=3, passes=60, retries=120, tol=1e-3):
+def untrained(family, integrator=None, *, rounds=3, passes=60, retries=120, damping=0.0, tol=1e-3):
     """With no network, and a cap that means nothing."""
     qp = qp_of(family)
     integrator = (integrator or Integrator(4, 1)) if qp.nonlinear.dt else DISCRETE
     theta = np.random.default_rng(0).uniform(qp.low, qp.high, (8, qp.p))
     scales = scales_of(qp.nonlinear, integrator, theta, first_plan(qp, NO_NETWORK, theta))
     examples = np.zeros((1, qp.p + qp.output_indices.size))
-    form = NonlinearForm(integrator, scales, 1.0, 0.0, retries, examples)
+    form = NonlinearForm(integrator, scales, 1.0, 0.0, damping, retries, examples)
     method = nonlinear_method(form, NO_NETWORK, rounds, passes).stopped(max_instructions=10**8)
     record = Record(
         0,

@@ -16,7 +16,8 @@ from .adam import Adam, Job
 from .fit_settings import FitSettings
 
 _POWER = 0.5
-"""Where the plans part, as they do on the two sides of an obstacle, a median follows one and a mean neither."""
+"""Where the plans part, as they do on the two sides of an obstacle, a median follows one and a mean
+neither."""
 _BEYOND = 0.1
 """An input at its bound is to be guessed this share of its span beyond, and so is clipped to it."""
 _LEAST_SPREAD = 0.05

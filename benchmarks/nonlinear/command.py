@@ -7,9 +7,9 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import casadi as ca
-from families import Cap
 from peers.comparison import board
 from peers.comparison.command import add_models
 from peers.comparison.tables import markdown
@@ -26,7 +26,11 @@ from .plants import CASES
 from .reference import converged_loops
 from .tuning import LIMITS, TEXTBOOK, tuned
 
-CAPS: dict[str, Cap] = {"least": "least", "default": None}
+CAPS: dict[str, dict[str, Any]] = {
+    "least": {"max_instructions": "least"},
+    "no-network": {"max_instructions": "least", "hidden": ()},
+    "default": {},
+}
 _ROUNDING = 1e-5
 """How far float32 may leave an input beyond a limit, as a share of its range."""
 _METHODS = {1: "Euler", 2: "midpoint", 4: "RK4"}
@@ -54,12 +58,12 @@ class Row:
     cap: int | None = None
 
 
-def trained(path: Path, case: Case, cap: Cap) -> wq.Model:
+def trained(path: Path, case: Case, options: dict[str, Any]) -> wq.Model:
     """It is trained and saved if `path` does not have it."""
     if not path.exists():
         began = time.monotonic()
         path.parent.mkdir(parents=True, exist_ok=True)
-        wq.train(case.family(), max_instructions=cap).save(path)
+        wq.train(case.family(), progress=False, **options).save(path)
         print(f"Trained {path.stem} in {time.monotonic() - began:.0f} s.", file=sys.stderr)
     return wq.load(path)
 

@@ -34,7 +34,7 @@ _LEAST_PIVOT = 1e-6
 def plan_nonlinear(model: Model, name: str, dtype: str) -> tuple[Plan, dict[str, Any]]:
     qp, method, plan = model.qp, model.method, Plan(dtype, False, False)
     program, form, stopping = program_of(qp), form_of(method), method.stopping
-    sums = Sums(qp, form.integrator, dtype)
+    sums = Sums(qp, form, dtype)
     for k, datum in enumerate(program.data):
         if datum.start < 0:
             plan.reals(f"datum{k}", inwards(datum.values, datum.name, dtype), "Values for each stage.")
@@ -78,7 +78,12 @@ def plan_nonlinear(model: Model, name: str, dtype: str) -> tuple[Plan, dict[str,
     plan.multiply_adds, plan.divisions = 2 * stopping.max_instructions, stopping.max_instructions
     return plan, {
         "shape": shape | {"FEATURES": features},
-        "settings": {"RADIUS": form.radius, "ALERTNESS": form.alertness, "STILL": STILL**2},
+        "settings": {
+            "RADIUS": form.radius,
+            "ALERTNESS": form.alertness,
+            "DAMPING": form.damping,
+            "STILL": STILL**2,
+        },
         "sums": sums,
         "layers": layers,
         "widest": max([features, *(PANEL * panels for panels, _ in layers[:-1])]),
@@ -116,7 +121,7 @@ def _plan_accuracy(plan: Plan, model: Model) -> None:
     tables = {
         "accuracy": (np.append(states, 1 / tol["u"]) / _STEP_SHARE) ** 2,
         "strictness": 1 / (allowed + _ROUNDINGS * PRECISIONS[plan.dtype].eps * sizes),
-        "curving": program.curved / program.spans**2,
+        "curving": program.damped,
         "unspans": 1 / program.spans[:nx],
         "floors": _LEAST_PIVOT * form_of(model.method).scales.pivots,
     }
@@ -162,7 +167,7 @@ def _plan_rows(plan: Plan, model: Model) -> int:
     }
     for table, (values, words) in flags.items():
         plan.indices(table, np.atleast_2d(values).any(axis=0), f"Whether it {words}.", "int32")
-    return springs[0].size * (len(springs) > 1)
+    return int(springs[0].size) * (len(springs) > 1)
 
 
 def _ends(qp: ParametricQP, program: Program) -> tuple[Array, Array]:
@@ -234,15 +239,13 @@ def _plan_filter(plan: Plan, qp: ParametricQP, sums: Sums) -> dict[str, int]:
 
 
 def loop_counts(model: Model, values: dict[str, Any]) -> dict[str, int]:
-    """By each function's name less the prefix, the most times that any instruction of its loops runs in a call.
+    """By each function's plain name, the most times that an instruction of its loops runs in a call.
 
     A pair of names gives the most calls that one makes of the other.
     """
     shape, form = values["shape"], form_of(model.method)
     trials = shape["PASSES"] + shape["RETRIES"]
-    counts = dict.fromkeys(
-        ("try", "accept", "pose", "guess", "take_step", "conclude"), shape["HORIZON"]
-    )
+    counts = dict.fromkeys(("try", "accept", "pose", "guess", "take_step", "conclude"), shape["HORIZON"])
     counts["factor"] = shape["HORIZON"] - 1
     counts |= dict.fromkeys(("move", "linearise"), form.integrator.steps - 1)
     counts |= {f"layer{k}": panels for k, (panels, _) in enumerate(values["layers"])}

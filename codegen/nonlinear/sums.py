@@ -11,12 +11,12 @@ import numpy as np
 from ...problem.arrays import Array
 from ...problem.mpc.input_rows import LIMITS
 from ...problem.nonlinear.function import Function, jacobian
-from ...problem.nonlinear.integrator import Field, Integrator, chained
+from ...problem.nonlinear.integrator import Field, chained
 from ...problem.nonlinear.program import Datum
 from ...problem.nonlinear.terms import NEGATE, Number
 from ...problem.qp import ParametricQP
 from ...solver.controller import loose_side
-from ...solver.nonlinear.form import program_of
+from ...solver.nonlinear.form import NonlinearForm, program_of
 from ..plan import rounded_towards
 from .writer import Body, Writer
 
@@ -27,8 +27,13 @@ Stores = list[tuple[str, Number]]
 
 
 class Sums:
-    def __init__(self, qp: ParametricQP, integrator: Integrator, dtype: str) -> None:
-        self._qp, self._integrator, self._dtype = qp, integrator, dtype
+    def __init__(self, qp: ParametricQP, form: NonlinearForm, dtype: str) -> None:
+        self._qp, self._integrator, self._is_damped, self._dtype = (
+            qp,
+            form.integrator,
+            form.damping > 0,
+            dtype,
+        )
         self._program = program = program_of(qp)
         self._writer = writer = Writer(dtype)
         self._data = [
@@ -105,8 +110,9 @@ class Sums:
     def _write_terms(self) -> tuple[Any, Any, Any]:
         """Returns a stage's gradient, its Hessian and its rows' normals, as they are read back."""
         program, writer = self._program, self._writer
-        _, gradient, hessian = program.expansion(program.running, writer.graph, [self._plan, *self._data])
+        plain, gradient, hessian = program.expansion(program.running, writer.graph, [self._plan, *self._data])
         cost, stores = self._kept("costs", "stage->costs", np.vstack([gradient, np.triu(hessian)]))
+        stores += [("stage->cost", plain)] * self._is_damped
         values, lower, upper = np.split(self._inline(program.rows, self._plan), 3)
         normals, more = self._kept(
             "normals", "stage->normals", jacobian(writer.graph, list(values), list(self._plan))
@@ -122,9 +128,8 @@ class Sums:
     def _write_stage(self, gradient: Any, hessian: Any, normals: Any) -> None:
         program, writer, step, carried = self._program, self._writer, self._step, self.carried
         nx, width, count = program.states, program.width, program.row_count
-        weights, pulls = (
-            writer.read(lambda k, m=member: f"stage->rows[{k}].{m}", count) for member in ("weight", "pull")
-        )  # type: ignore[misc]
+        weights = writer.read("stage->rows[{}].weight".format, count)
+        pulls = writer.read("stage->rows[{}].pull".format, count)
         value = writer.read(
             lambda k: "value[{}][{}]".format(*divmod(k, carried + 1)), carried * (carried + 1)
         )
@@ -132,6 +137,9 @@ class Sums:
             value.reshape(carried, -1),
             writer.read("stage->gap", nx),
             slice(width, width + carried),
+        )
+        hessian[width:, width:] += np.diag(
+            writer.read(lambda _: "damping", 1) * self._is_damped * program.damped
         )
         self.bodies["stage_cost"] = writer.body([], returns=_twice_cost(gradient, hessian, step))
         gradient = gradient + hessian @ step + normals.T @ pulls
@@ -189,7 +197,7 @@ class Sums:
         )
 
     def write_filter(self, sampled: Array) -> None:
-        """sampled: how the loads add to the next state, which is taken as true of those that push no input."""
+        """sampled: how the loads add to the next state. It is taken as true of those that push no input."""
         program, writer, nx = self._program, self._writer, self._program.states
         pushes = program.filter.pushes.tolist() if program.filter else []
         columns = [sampled[:, k] if at < 0 else self._model[:, nx + at] for k, at in enumerate(pushes)]

@@ -25,8 +25,8 @@ class Trajectory:
     measurements, estimates: what a controller was given as y, and the state that it made of that.
     blind: whether the readings that it had could not see a mode that does not decay.
     violations: how far each step's input, its change, or the state or output that it led to is outside its
-        bounds, or the input outside a hard constraint on the inputs alone or, with a nonlinear plant, any. None unless the family is from
-        `mpc`.
+        bounds, or the input outside a hard constraint on the inputs alone or, with a nonlinear plant,
+        any. None unless the family is from `mpc`.
     instructions, cycles, seconds: the cost of each solve, where the target measures it in that unit.
     missed_deadlines: whether each solve cost more than the deadline. None without one.
     samples: the parameters of each solve, by name, as `train` and `validate` take them.

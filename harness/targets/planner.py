@@ -29,15 +29,29 @@ class Settings:
     retries: int
     radius: float
     alertness: float
+    damping: float = 0.0
     still: float = STILL
 
     @staticmethod
     def of(method: Method) -> "Settings":
         form, stopping = form_of(method), method.stopping
-        return Settings(stopping.iterations, stopping.finish_steps, form.retries, form.radius, form.alertness)
+        return Settings(
+            stopping.iterations,
+            stopping.finish_steps,
+            form.retries,
+            form.radius,
+            form.alertness,
+            form.damping,
+        )
 
     def applied_to(self, method: Method) -> Method:
-        form = replace(form_of(method), retries=self.retries, radius=self.radius, alertness=self.alertness)
+        form = replace(
+            form_of(method),
+            retries=self.retries,
+            radius=self.radius,
+            alertness=self.alertness,
+            damping=self.damping,
+        )
         return replace(method, form=form).stopped(iterations=self.rounds, finish_steps=self.passes)
 
 
@@ -89,7 +103,9 @@ class Planner:
         return np.zeros((count, self._start_bytes // np.dtype(self._dtype).itemsize), self._dtype)
 
     def starts_at(self, plans: Array) -> NDArray[Any]:
-        """Starts from which the next solve takes these plans, but for their last record, if it has no alertness."""
+        """Starts from which the next solve takes these plans, but for their last record, if it has no
+        alertness.
+        """
         starts = self.new_starts(len(plans))
         plans_in(program_of(self._qp), starts)[0][:, 1:] = plans[:, :-1]
         starts.view(np.int32)[:, -(starts.itemsize // 4)] = 1
@@ -103,13 +119,17 @@ class Planner:
             settings.retries,
             patience(settings.rounds, settings.passes),
         )
-        self._call("set_plans", np.array([*counts, settings.radius, settings.alertness, settings.still**2]))
+        self._call(
+            "set_plans",
+            np.array([*counts, settings.radius, settings.alertness, settings.damping, settings.still**2]),
+        )
         outputs, facts = (
             np.zeros((len(theta), self._qp.output_indices.size), self._dtype),
             np.zeros((len(theta), 6)),
         )
         self._call("run_plans", len(theta), self._rounded(theta), starts, outputs, facts)
-        return Planned(outputs.astype(np.float64), *facts[:, :4].T.astype(np.int64), facts[:, 4], facts[:, 5])
+        status, rounds, passes, cut = facts[:, :4].T.astype(np.int64)
+        return Planned(outputs.astype(np.float64), status, rounds, passes, cut, facts[:, 4], facts[:, 5])
 
     def motion(self, theta: Array, records: Array) -> tuple[Array, Array]:
         """The change of each state, found in two ways along the second axis, and the Jacobian in (x, u)."""

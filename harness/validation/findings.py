@@ -194,7 +194,8 @@ def _accuracy(report: Report) -> list[str]:
         lines.append(f'At {report.probes:,} corners and edges: {solved} of the feasible ones "solved".')
     if is_nonlinear:
         lines.append(
-            f"Against Python: the dynamics and their derivatives differ by at most {report.dynamics_error:.2g}."
+            "Against Python: the dynamics and their derivatives differ by at most "
+            f"{report.dynamics_error:.2g}."
         )
     elif (
         report.corners_solved is not None and report.corners_solved < 0.5 and "corners" not in report.failures

@@ -18,7 +18,9 @@ _TAME = 1e6
 
 
 def check_motion(folder: Folder, theta: Array, rng: np.random.Generator) -> tuple[float, dict[str, str]]:
-    """Returns the largest error of a change or a derivative, as a share of its size in spans, and any failures."""
+    """Returns the largest error of a change or a derivative, as a share of its size in spans, and any
+    failures.
+    """
     model, dtype = folder.model, folder.dtype
     qp, program, nx = model.qp, program_of(model.qp), program_of(model.qp).states
     guessed, spans = first_plan(qp, model.method.predictor, theta), program.spans

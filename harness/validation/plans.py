@@ -53,7 +53,7 @@ def compare_plans(
     )
     undefined = np.zeros(len(theta), bool)
     for k in range(len(theta)):
-        tangent = Tangent(program, form.integrator, theta[k], plans[k])
+        tangent = Tangent(program, form.integrator, theta[k], plans[k], form.damping)
         found = tangent.solve()
         verdict[k], optima[k] = (
             found.verdict if tangent.is_finite else oracle.NONCONVEX,

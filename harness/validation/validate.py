@@ -43,7 +43,8 @@ _FEW_CORNERS = 2
 """So many may be unsolved by chance, where few are feasible and those are at the edge of it."""
 _Search = Callable[[Answers], tuple[Array, int]]
 _Examined = tuple[Comparison, Comparison, Mask, Comparison, int]
-"""The instances, the probes, which of those are corners, the dearest that were found, and how many were tried."""
+"""The instances, the probes, which of those are corners, the dearest that were found, and how many were
+tried."""
 
 
 @dataclass(frozen=True)

@@ -128,8 +128,9 @@ class NonlinearParts:
         is_finite = np.isfinite(program.motion_and_slopes(arrays)).all(axis=1)
         if is_finite.mean() < 0.25:
             raise InputError(
-                f"The dynamics are not finite at x = {x[~is_finite][0].tolist()}, u = {u[~is_finite][0].tolist()}, "
-                "nor in most of the range of x0 and the inputs. Keep those ranges to where the function is defined."
+                f"The dynamics are not finite at x = {x[~is_finite][0].tolist()}, u = "
+                f"{u[~is_finite][0].tolist()}, nor in most of the range of x0 and the inputs. Keep those "
+                "ranges to where the function is defined."
             )
         accurate = Integrator(4, 1) if program.dt else DISCRETE
         found, errors = program.moved(arrays, accurate), np.zeros(_POINTS)
@@ -148,8 +149,8 @@ class NonlinearParts:
         moves = np.abs(found - x)[np.isfinite(found).all(axis=1)]
         if not len(moves):
             raise InputError(
-                f"The plant is too stiff, or dt too long: {_MOST_STEPS} Runge-Kutta steps in a sample overflow. "
-                "Replace its fastest states by their values at rest, or shorten dt."
+                f"The plant is too stiff, or dt too long: {_MOST_STEPS} Runge-Kutta steps in a sample "
+                "overflow. Replace its fastest states by their values at rest, or shorten dt."
             )
         spans = program.spans.copy()
         spans[:nx] = np.maximum(spans[:nx], np.median(moves, axis=0))
@@ -208,7 +209,10 @@ class NonlinearParts:
         graph, ranges = Graph(), self._plant.ranges
         arrays = [graph.inputs(k, box.low.size) for k, box in enumerate(ranges.values())]
         rows = function.inline(graph, arrays)
-        both = Function.of(graph, np.column_stack([rows, jacobian(graph, rows, arrays[0] + arrays[1])]).flat)
+        both = Function.of(
+            graph,
+            np.column_stack([np.array(rows, object), jacobian(graph, rows, arrays[0] + arrays[1])]).flat,
+        )
         usual = [read.centre(box).ravel() for box in list(ranges.values())[2:]]
         found = both([self._rest.x, self._rest.u, *usual]).reshape(len(rows), -1)
         value, F, G = np.split(np.where(np.abs(found) < 1e12, found, 0.0), [1, 1 + self._rest.x.size], axis=1)
@@ -219,8 +223,8 @@ class NonlinearParts:
     ) -> Feedback:
         if needs_rest and not self._rest.is_exact:
             raise InputError(
-                'Qf="lqr" needs a state of rest to linearise at, and none was found that gives the middle of the '
-                "reference. Give an operating_point near it, or give Qf as a matrix."
+                'Qf="lqr" needs a state of rest to linearise at, and none was found that gives the middle '
+                "of the reference. Give an operating_point near it, or give Qf as a matrix."
             )
         parts, spans, model = self._parts, self._bare.spans, self._parts.model
         if not observer and not delay:

@@ -76,8 +76,8 @@ def casadi_outputs(function: Any, what: str, graph: Graph, arrays: Mapping[str, 
             registers[writes[0]] = rule(*(registers[each] for each in reads))
         else:
             raise InputError(
-                f"{what} uses CasADi's {name.lower()}, which has no form in the generated C. Use arithmetic, and "
-                "sin, cos, tan, atan, tanh, exp, log, sqrt, fabs, fmin, fmax or if_else."
+                f"{what} uses CasADi's {name.lower()}, which has no form in the generated C. Use arithmetic, "
+                "and sin, cos, tan, atan, tanh, exp, log, sqrt, fabs, fmin, fmax or if_else."
             )
     return outputs
 
@@ -89,7 +89,7 @@ def _arguments(function: Any, what: str, arrays: Mapping[str, list[Term]]) -> li
     if sizes != [len(arrays[name]) for name in order]:
         ours = ", ".join(f"{name} of {len(entries)}" for name, entries in arrays.items())
         raise InputError(
-            f"{what} takes arguments of the sizes {sizes}, and is called with {ours}. It takes the state, the "
-            'input, and each run-time parameter: wq.Dynamics(f, parameters={"mass": wq.Box(1, 2)}).'
+            f"{what} takes arguments of the sizes {sizes}, and is called with {ours}. It takes the state, "
+            'the input, and each run-time parameter: wq.Dynamics(f, parameters={"mass": wq.Box(1, 2)}).'
         )
     return [arrays[name] for name in order]

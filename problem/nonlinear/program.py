@@ -57,7 +57,8 @@ class Program:
     limits: u_min, u_max, du_min and du_max. row_names: for people.
     previews: the parameters of the plant that have a row for each stage.
     spans: how far each entry of a record ranges from its middle.
-    rest: the record that is nearest to rest, in the middle of the boxes. accurate: as good as the plant itself.
+    rest: the record that is nearest to rest, in the middle of the boxes.
+    accurate: as good as the plant itself.
     """
 
     states: int
@@ -93,6 +94,11 @@ class Program:
     def row_count(self) -> int:
         return self.quadratic.size
 
+    @property
+    def damped(self) -> Array:
+        """The curvature that a unit of damping gives to each entry of a record."""
+        return np.asarray(self.curved / self.spans**2)
+
     @cached_property
     def rate_rows(self) -> Indices:
         """For each input, the row of its rate, or else the number of rows."""
@@ -122,7 +128,9 @@ class Program:
     def is_flat(self) -> Mask:
         """Which rows are linear."""
         firsts = 3 * self.row_count + 2 * self.width * np.arange(self.row_count + 1)
-        return np.array([not self.rows_and_slopes.part(slice(*ends)).reads(0).size for ends in pairwise(firsts)], bool)
+        return np.array(
+            [not self.rows_and_slopes.part(slice(*ends)).reads(0).size for ends in pairwise(firsts)], bool
+        )
 
     @cached_property
     def remembers(self) -> bool:
@@ -219,7 +227,9 @@ class Program:
         return at
 
     def changed(self, arrays: Sequence[Array], integrator: Integrator) -> tuple[Array, Array]:
-        """The change of each stage's state, and the Jacobian of the next in (x, u). It works in the arrays' type."""
+        """The change of each stage's state, and the Jacobian of the next in (x, u). It works in the arrays'
+        type.
+        """
         with np.errstate(all="ignore"):
             return integrator.sample(self.field(arrays, slopes=True), arrays[0][..., : self.states], self.dt)
 

@@ -87,7 +87,7 @@ def _counts(arguments: Sequence[Any]) -> Sequence[int]:
 def _traced(
     f: Any, x0: Box, counts: list[Sequence[int]], rows: dict[str, Box]
 ) -> tuple[Function, dict[str, Box]]:
-    """With the fewest states and inputs that it accepts. Of its errors, the one that got furthest is raised."""
+    """With the fewest states and inputs that it accepts. If none do, the most telling error is raised."""
     errors: list[InputError] = []
     for nx, nu in sorted(((nx, nu) for nx in counts[0] for nu in counts[1]), key=sum):
         x = read.vector(x0, "x0", Size(nx, "state"))

@@ -1,4 +1,4 @@
-"""What a user's function is given in the place of numbers. NumPy's functions work on them, and leave a graph."""
+"""What a user's function is given in the place of numbers. NumPy's functions make a graph of them."""
 
 import math
 import operator
@@ -212,7 +212,8 @@ class Symbol(Term):
 class Symbols(np.ndarray[Any, Any]):
     """An array of them."""
 
-    __array_ufunc__, __array_function__ = _ufunc, _function
+    __array_ufunc__ = _ufunc
+    __array_function__: Any = _function
 
 
 def symbols(entries: list[Term], shape: tuple[int, ...]) -> Any:

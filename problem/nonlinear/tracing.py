@@ -20,14 +20,15 @@ from .terms import Graph, Term
 _OURS = (Path(__file__).parent, Path(np.__file__).parent)
 _CHECKED_POINTS = 4
 _WAYS_OUT = {
-    IndexError: "Check its indices against the lengths of x ({x}), which x0 sets, and of u ({u}), which R and "
-    "the bounds set.",
+    IndexError: "Check its indices against the lengths of x ({x}), which x0 sets, and of u ({u}), which R "
+    "and the bounds set.",
     ValueError: "Check it against the lengths of x ({x}), which x0 sets, and of u ({u}), which R and the "
     "bounds set.",
 }
 _WAY_OUT = (
     "It is called with symbols in the place of numbers, which only arithmetic and NumPy's elementary "
-    "functions take. Write out a linear solve, an interpolation or any other routine, or give a CasADi function."
+    "functions take. Write out a linear solve, an interpolation or any other routine, or give a CasADi "
+    "function."
 )
 
 
@@ -74,8 +75,9 @@ def _arguments(function: Any, what: str, given: Mapping[str, Any]) -> tuple[list
             continue
         return [x, u, *others], keywords
     raise InputError(
-        f"{named(function, what)} takes ({', '.join(takes)}), and is called with ({', '.join(given)}). It takes "
-        'the state, the input, and run-time parameters by name: wq.Dynamics(f, parameters={"mass": wq.Box(1, 2)}).'
+        f"{named(function, what)} takes ({', '.join(takes)}), and is called with ({', '.join(given)}). "
+        "It takes the state, the input, and run-time parameters by name: "
+        'wq.Dynamics(f, parameters={"mass": wq.Box(1, 2)}).'
     )
 
 

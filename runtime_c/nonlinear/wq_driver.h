@@ -16,7 +16,7 @@
 #define WQ_BOLD_ROUNDS 2
 #define WQ_SHRINKS ((wq_real)0.8)
 #define WQ_RECOVERY ((wq_real)1.3)
-#define WQ_MOST_DAMPED ((wq_real)0.15)
+#define WQ_MOST_CAUTIOUS ((wq_real)0.15)
 
 /* Copies parameter i within what it may be, or else the middle of its box. Returns 1 if it is outside that, and 3 if it is bad. */
 WQ_INLINE uint32_t wq_check_parameter(int32_t i, wq_real *theta)
@@ -77,20 +77,20 @@ WQ_APART void wq_anchor(const wq_params *params, wq_work *work, wq_start *start)
 WQ_APART void wq_trust(const wq_work *work, wq_start *start)
 {
     const wq_real length = wq_sqrt(wq_from_bits(work->moved));
-    start->share = (length > WQ_RADIUS) ? (WQ_RADIUS / length) : WQ_ONE;
+    start->share = WQ_RADIUS / wq_max(WQ_RADIUS, length);
 }
 
-/* The QPs leave out the plant's curvature, so their steps may swing for ever. They are damped while they do not shrink. */
+/* The QPs leave out the plant's curvature, so their steps may swing for ever. They are shortened while they do not shrink. */
 WQ_APART void wq_go_round(wq_work *work, wq_start *start, int32_t rounds)
 {
     const wq_real squares = wq_from_bits(work->moved);
     if (rounds <= WQ_BOLD_ROUNDS) {
-        work->damping = WQ_ONE;
+        work->caution = WQ_ONE;
     } else {
-        work->damping = wq_clip(work->damping * ((squares > (WQ_SHRINKS * work->before)) ? WQ_HALF : WQ_RECOVERY), WQ_MOST_DAMPED, WQ_ONE);
+        work->caution = wq_clip(work->caution * ((squares > (WQ_SHRINKS * work->before)) ? WQ_HALF : WQ_RECOVERY), WQ_MOST_CAUTIOUS, WQ_ONE);
     }
     work->before = squares;
-    start->share *= work->damping;
+    start->share *= work->caution;
     wq_take_step(work->theta, start, 0);
 }
 

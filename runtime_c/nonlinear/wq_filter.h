@@ -95,7 +95,8 @@ WQ_APART void wq_go_on(wq_work *work, const wq_real *u, wq_real *known, wq_real 
     wq_real *model = work->stages[0].model;
     wq_real change[WQ_STATES];
     wq_real shares[WQ_ESTIMATES];
-    int32_t is_sound = wq_add_change(change, wq_linearise(known, u, work->theta, 0, change, model), known);
+    const wq_real sum = wq_linearise(known, u, work->theta, 0, change, model);
+    int32_t is_sound = wq_add_change(change, sum, known);
     int32_t j;
     for (j = 0; j < WQ_ESTIMATES; j++) {
         const wq_real variance = P[j * (WQ_ESTIMATES + 1)];

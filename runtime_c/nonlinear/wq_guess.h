@@ -97,14 +97,15 @@ WQ_APART void wq_take_record(const wq_real *theta, wq_start *start, int32_t from
     wq_copy_whole(WQ_ROWS, &start->forces[from * WQ_ROWS], &start->forces[to * WQ_ROWS]);
 }
 
-/* The last record goes on at its rate. */
+/* After a shift the last two records are the same. The last state goes on at its rate. */
 WQ_APART void wq_extend(wq_start *start)
 {
     wq_real *last = &start->plan[WQ_HORIZON * WQ_WIDTH];
+    const int32_t before = (WQ_HORIZON > 1) ? (WQ_HORIZON - 2) : 1;
     int32_t i;
     WQ_WHOLE
     for (i = 0; i < WQ_STATES; i++) {
-        last[i] += last[i] - start->plan[(((WQ_HORIZON > 1) ? (WQ_HORIZON - 2) : 1) * WQ_WIDTH) + i];
+        last[i] += last[i] - start->plan[(before * WQ_WIDTH) + i];
     }
 }
 
@@ -113,7 +114,8 @@ WQ_APART void wq_take_step(const wq_real *theta, wq_start *start, int32_t ahead)
 {
     int32_t k;
     for (k = 0; k < WQ_HORIZON; k++) {
-        wq_take_record(theta, start, ((k + ahead) < WQ_HORIZON) ? (k + ahead) : k, k);
+        const int32_t later = k + ahead;
+        wq_take_record(theta, start, (later < WQ_HORIZON) ? later : k, k);
     }
 }
 

@@ -60,7 +60,8 @@ WQ_INLINE void wq_substitute(const wq_choices *choices, int32_t input, const wq_
             row[1 + j] += choices->slopes[input][i] * gone[1 + j];
             if ((wq_has_rate(input) != 0) && ((i == before) || (j == before))) {
                 const wq_real cross = gone[1 + ((i + j) - before)];
-                row[1 + j] += choices->follows[input] * ((i == j) ? (cross + cross + pivot) : cross);
+                const wq_real both = (cross + cross) + pivot;
+                row[1 + j] += choices->follows[input] * ((i == j) ? both : cross);
             }
         }
     }
@@ -122,7 +123,7 @@ WQ_APART void wq_eliminate(wq_work *work, wq_stage *stage, const wq_real *step)
     wq_choices choices;
     int32_t i;
     int32_t j;
-    wq_expand(stage, work->stages[stage->source].model, step, work->open, work->value, cost);
+    wq_expand(stage, work->stages[stage->source].model, step, work->open, work->damping, work->value, cost);
     WQ_WHOLE
     for (i = WQ_SIZE - 1; i >= 0; i--) {
         WQ_WHOLE
@@ -205,7 +206,7 @@ WQ_APART void wq_try_stage(wq_work *work, wq_stage *stage, const wq_real *step, 
     (void)k;
 #endif
     if (WQ_RETRIES > 0) {
-        work->cost += cost + wq_stage_cost(stage, trial);
+        work->cost += cost + wq_stage_cost(stage, trial, work->damping);
     }
 }
 

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: 0BSD */
-/* Posing the QP about the plan, and reading the answer from it. The QP's variables are the step from the plan. */
+/* Posing the QP about the plan, and reading the answer from it. The QP's variables are the step from the plan.
+ *
+ * Its cost leaves out the plant's curvature, which matters in proportion to the plan's cost. So WQ_DAMPING times that is a
+ * price on the step, in the variables that the plant is not linear in. It vanishes at rest, and moves no optimum. */
 #ifndef WQ_POSING_H
 #define WQ_POSING_H
 
@@ -54,6 +57,9 @@ WQ_APART void wq_pose_stage(wq_work *work, wq_start *start, int32_t k)
         }
     }
     sum = wq_pose_terms(plan, work->theta, k, stage);
+    if (WQ_DAMPING > WQ_ZERO) {
+        work->damping += (WQ_DAMPING / (wq_real)WQ_HORIZON) * stage->cost;
+    }
 #if WQ_ROWS > 0
     if (wq_is_moderate(sum) == 0) {
         work->flags |= WQ_PATCHED;
@@ -107,6 +113,7 @@ WQ_APART void wq_pose(wq_work *work, wq_start *start)
     int32_t k;
     work->flags = 0U;
     work->passes = 0;
+    work->damping = WQ_ZERO;
     work->open = WQ_ONE;
     work->to_beat = WQ_UNBOUNDED;
     for (k = 0; k < WQ_HORIZON; k++) {

@@ -36,8 +36,8 @@ WQ_APART void wq_meet(wq_real *room, int32_t j, wq_real length, wq_real *step)
 {
     const wq_real *row = &room[j * WQ_BALANCE];
     const wq_real left = wq_overlap(row, row);
-    int32_t later;
     if (left > ((WQ_DEPENDENT * length) + WQ_TIE_BREAK)) {
+        int32_t later;
         wq_subtract(row[WQ_WIDTH] / left, row, step);
         for (later = j + 1; later < WQ_BALANCES; later++) {
             wq_subtract(wq_overlap(row, &room[later * WQ_BALANCE]) / left, row, &room[later * WQ_BALANCE]);

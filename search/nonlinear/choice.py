@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ...harness.targets.planner import Settings
 from ...problem.errors import BudgetError
@@ -15,7 +16,7 @@ _LADDER = (
 )
 """Linearisations, passes and retries."""
 _TUNED_AT = (1, 2, 0)
-_RADII, _ALERTNESS = (3.0, 1.0, 0.4), (3.0, 0.0)
+_DAMPINGS, _RADII, _ALERTNESS = (0.0, 0.5, 2.0), (3.0, 1.0, 0.4), (3.0, 0.0)
 _SOLVED, _SOLVED_COLD = 0.99, 0.9
 _NEAR_BEST = 0.5
 """If none is good, the cheapest is taken whose score is within this share of the best, or of 1."""
@@ -34,8 +35,8 @@ class Choice:
         if not fitting:
             least = self.builds[-1][-1]
             raise BudgetError(
-                f"The smallest controller needs {least.costs.flash:,} bytes of flash and {least.ram:,} of RAM. "
-                "Raise max_flash and max_ram, or shorten the horizon."
+                f"The smallest controller needs {least.costs.flash:,} bytes of flash and {least.ram:,} of "
+                "RAM. Raise max_flash and max_ram, or shorten the horizon."
             )
         tuned = [(each, self._tuned(each[0])) for each in fitting]
         if self.options.cap:
@@ -54,12 +55,17 @@ class Choice:
         return (not flash or build.costs.flash <= flash) and (not ram or build.ram <= ram)
 
     def _tuned(self, build: Build) -> Settings:
-        """The radius first, and then whether a jump in a parameter turns to the network."""
+        """One at a time: the damping, the radius, and whether a jump in a parameter turns to the network."""
         learned = bool(build.model.method.predictor.hidden)
         rounds = self.options.iterations or _TUNED_AT[0]
         best = Settings(rounds, max(_TUNED_AT[1], rounds), _TUNED_AT[2], _RADII[1], _ALERTNESS[not learned])
-        for name, values in (("radius", _RADII), ("alertness", _ALERTNESS[not learned :])):
-            tries = [best, *(replace(best, **{name: value}) for value in values)]
+        for name, values in (
+            ("damping", _DAMPINGS),
+            ("radius", _RADII),
+            ("alertness", _ALERTNESS[not learned :]),
+        ):
+            changes: list[dict[str, Any]] = [{name: value} for value in values]
+            tries = [best, *(replace(best, **change) for change in changes)]
             best = min(tries, key=lambda settings: self.judge(build, settings).score)
         return best
 
@@ -115,14 +121,22 @@ class Choice:
                     each for each in self._rungs(build, settings) if build.costs.prices.cap(each) <= cap
                 ]
                 tried += [self.judge(build, each) for each in fitting[-3:]]
-                if good := [each for each in tried if each.miss <= 1]:
-                    return max(good, key=lambda each: round(each.solved, 2) - each.score / 100)
-        if not tried:
+                good = [each for each in tried if each.miss <= 1]
+                if found := _first_within(
+                    sorted(good, key=lambda each: each.score / 100 - round(each.solved, 2)), cap
+                ):
+                    return found
+        if not (found := _first_within(sorted(tried, key=lambda each: each.score), cap)):
             least = min(
                 build.costs.prices.cap(self._rungs(build, s)[0]) for builds, s in tuned for build in builds
             )
             raise BudgetError(
-                f"The least that a call can do takes {least:,} instructions, and max_instructions is {cap:,}. "
-                'Raise it, shorten the horizon, or give "least".'
+                f"The least that a call can do takes {least:,} instructions, and max_instructions is "
+                f'{cap:,}. Raise it, shorten the horizon, or give "least".'
             )
-        return min(tried, key=lambda each: each.score)
+        return found
+
+
+def _first_within(ranked: Sequence[Candidate], cap: int) -> Candidate | None:
+    """By its own code, where its grade has the prices of its build's."""
+    return next((each for each in ranked if each.costs.cap <= cap), None)

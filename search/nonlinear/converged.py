@@ -1,4 +1,4 @@
-"""NMPC solved to convergence, by the C in float64: the reference for closed loops, and the network's labels."""
+"""Converged NMPC, by the C in float64: the reference for closed loops, and the network's labels."""
 
 from typing import Any
 
@@ -15,7 +15,8 @@ from .runs import Loops, Runs, run_loops
 _CONVERGING = Settings(rounds=40, passes=500, retries=2000, radius=1.0, alertness=0.0)
 _NAME = "warmqp_plan"
 _GAP_PRICE = 100.0
-"""A plan's cost is raised by this share for each span that it is from obeying its dynamics and its hard rows."""
+"""A plan's cost is raised by this share for each span that it is from obeying its dynamics and its hard
+rows."""
 
 
 def planner_of(model: Model, dtype: str, level: str = "-O1") -> Planner:

@@ -32,7 +32,6 @@ from .converged import Converged
 from .examples import choose_examples
 from .judge import Build, Candidate, Course, Judge
 from .learning import instances, learn, usual_widths
-from .pricing import Costs
 from .runs import Loops, Runs, draw_runs, is_fair
 from .scales import scales_of
 
@@ -49,8 +48,8 @@ def check_nonlinear_options(options: Options) -> None:
     for name in ("finish", "form", "loss"):
         if getattr(options, name) is not None:
             raise InputError(
-                f"{name} does not apply to a wq.Dynamics, which has one method. Leave it out: max_instructions, "
-                "iterations and hidden set its work."
+                f"{name} does not apply to a wq.Dynamics, which has one method. Leave it out: "
+                "max_instructions, iterations and hidden set its work."
             )
     require_tools(HOST)
 
@@ -103,6 +102,7 @@ class Design:
             scales_of(program, integrator, theta[:_PLANS], plans[:_PLANS]),
             1.0,
             1.0,
+            1.0,
             2,
             np.zeros((0, 0)),
         )
@@ -119,8 +119,9 @@ class Design:
         exact = self._exact.loops(runs, predictor)
         if (fair := is_fair(self._qp, exact)).mean() < 0.1:
             raise BudgetError(
-                "NMPC that is solved to convergence loses the plant in over nine runs of ten. Narrow x0 to the "
-                "states that it can recover from, lengthen the horizon, or check the model and its weights."
+                "NMPC that is solved to convergence loses the plant in over nine runs of ten. Narrow x0 to "
+                "the states that it can recover from, lengthen the horizon, or check the model and its "
+                "weights."
             )
         return Course(runs[fair], exact[fair])
 
@@ -169,18 +170,20 @@ class Design:
         return found if found.miss <= 1 and found.solved >= like.record.chosen.solved - 0.01 else None
 
     def _assembled(self, chosen: Candidate, judge: Judge, fresh: Course) -> Model:
-        costs, options = Costs(chosen.model), self._options
+        costs, options = chosen.costs, self._options
         chosen = replace(chosen, grade=replace(chosen.grade, cap=costs.cap))
         if not costs.is_measured:
             self._shown.say(
-                "The cap is a ceiling of about twice the true count. With arm-none-eabi-gcc, it is the longest path."
+                "The cap is a ceiling of about twice the true count. With arm-none-eabi-gcc, it is the "
+                "longest path."
             )
         if not chosen.grade.is_good:
             remedy = (
                 'Raise max_instructions, or give "least".'
                 if options.cap
                 else (
-                    "Plans that are nearly as good as each other can cause this. Simulate your own cases, or narrow the boxes to them."
+                    "Plans that are nearly as good as each other can cause this. Simulate your own cases, "
+                    "or narrow the boxes to them."
                 )
             )
             warnings.warn(
@@ -188,8 +191,9 @@ class Design:
             )
         if chosen.finished - chosen.solved > _IMPRECISE:
             warnings.warn(
-                f'{chosen.finished - chosen.solved:.0%} of the steps have passes to spare, and are not "solved". If tol is '
-                "near the rounding of the inputs in float32, loosen it. Otherwise the plans leave the plant's domain.",
+                f"{chosen.finished - chosen.solved:.0%} of the steps have passes to spare, and are not "
+                '"solved". If tol is near the rounding of the inputs in float32, loosen it. Otherwise the '
+                "plans leave the plant's domain.",
                 WarmQPWarning,
                 stacklevel=4,
             )
@@ -200,8 +204,8 @@ class Design:
         ]
         record = replace(
             self._plain.record,
-            chosen=chosen.trial(costs),
-            trials=(*(each.trial() for each in others), chosen.trial(costs)),
+            chosen=chosen.trial(costs.flash),
+            trials=(*(each.trial(each.build.costs.flash) for each in others), chosen.trial(costs.flash)),
             float32_solved=chosen.solved,
             asked=options.asked,
             drawn=self._source.digest,

@@ -1,4 +1,4 @@
-"""The instances that a nonlinear controller's self-test replays, with the outputs that its C gave in training."""
+"""The instances that a nonlinear controller's self-test replays, with the outputs that its C gave."""
 
 import numpy as np
 
@@ -14,7 +14,9 @@ _NUDGE = 0.01
 
 
 def choose_examples(chosen: Candidate, theta: Array, rng: np.random.Generator) -> Array:
-    """Steady ones whose outputs depend on the state, and of those the furthest from rest, which show most of the plant."""
+    """Steady ones whose outputs depend on the state, and of those the furthest from rest, which show most of
+    the plant.
+    """
     model, planner = chosen.build.model, chosen.build.planner
     program, theta = program_of(model.qp), theta[:_TRIED].astype(np.float32).astype(np.float64)
     nx, nudged = program.states, theta.copy()

@@ -61,8 +61,9 @@ def warn_if_stiff(program: Program, arrays: list[Array], chosen: Integrator) -> 
     rates = -np.linalg.eigvals(slopes[np.isfinite(slopes).all(axis=(1, 2))]).real.min(axis=1)
     if rates.size and (rate := float(np.quantile(rates, 0.9))) * program.dt > _STIFF:
         warnings.warn(
-            f"The plant is stiff: it has a time constant of {1 / rate:.2g}, where dt is {program.dt:g}. So each "
-            f"sample takes {chosen}. Replacing its fastest states by their values at rest would lower the cap.",
+            f"The plant is stiff: it has a time constant of {1 / rate:.2g}, where dt is {program.dt:g}. So "
+            f"each sample takes {chosen}. Replacing its fastest states by their values at rest would lower "
+            "the cap.",
             WarmQPWarning,
             stacklevel=4,
         )

@@ -54,8 +54,8 @@ class Build:
 
 @dataclass(frozen=True)
 class Candidate:
-    """solved, finished: the shares of its steps that are, and that are not cut short. cold: that of the first ones.
-    work: its mean instructions, less its retries."""
+    """solved, finished: the shares of its steps that are, and that are not cut short.
+    cold: that of the first ones. work: its mean instructions, less its retries."""
 
     build: Build
     settings: Settings
@@ -81,8 +81,12 @@ class Candidate:
         model = self.build.model
         return replace(model, method=self.settings.applied_to(model.method))
 
-    def trial(self, costs: Costs | None = None) -> Trial:
-        model, flash = self.build.model, (costs or self.build.costs).flash
+    @cached_property
+    def costs(self) -> Costs:
+        return Costs(self.model)
+
+    def trial(self, flash: int) -> Trial:
+        model = self.build.model
         return Trial(
             form=model.method.form.name,
             finish=False,

@@ -43,7 +43,7 @@ def instances(
     seen = visited.theta.reshape(-1, qp.p)[rng.integers(visited.status.size, size=count // 2)]
     jumped = np.hstack([seen[:, :known], theta[: len(seen), known:]])
     theta[: len(seen)] = np.where(from_box & (rng.random((len(seen), 1)) < 0.7), jumped, seen)
-    return np.clip(theta, qp.low, qp.high)
+    return np.asarray(np.clip(theta, qp.low, qp.high))
 
 
 def learn(

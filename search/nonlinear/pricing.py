@@ -1,4 +1,4 @@
-"""The cap of a nonlinear controller: the longest path through its object code or, with no cross compiler, a ceiling."""
+"""A nonlinear controller's cap: its longest path or, with no cross compiler, a ceiling on that."""
 
 import contextlib
 from dataclasses import dataclass
@@ -129,4 +129,4 @@ class Costs:
 
     @property
     def _stack(self) -> int:
-        return 600 + 8 * (self._values["shape"]["CARRIED"] + self._values["shape"]["INPUTS"]) ** 2
+        return 600 + 8 * int(self._values["shape"]["CARRIED"] + self._values["shape"]["INPUTS"]) ** 2

@@ -18,7 +18,8 @@ _KICK = 0.005
 _FLOOR = 0.05
 """Added to each cost, as a share of a mild run's, so that a settled loop's ratio is not all noise."""
 _MOST, _LOST = 1.3, 4.0
-"""In the mean, a ratio counts as no more than the first, since a run may go another way than NMPC's by chance."""
+"""In the mean, a ratio counts as no more than the first, since a run may go another way than NMPC's by
+chance."""
 _PUSHED = 0.05
 """A run is pushed if NMPC itself breaks a row by this share of its range. It only counts if it is lost."""
 _AT_REST = 0.1
@@ -161,7 +162,9 @@ def is_fair(qp: ParametricQP, exact: Loops) -> Mask:
 
 
 def grade(cap: int, loops: Loops, exact: Loops) -> Grade:
-    """By the ratio of each run's cost. Runs that go far better than NMPC's, by chance, offset as many that go worse."""
+    """By the ratio of each run's cost. Runs that go far better than NMPC's, by chance, offset as many that go
+    worse.
+    """
     floor = _FLOOR * np.quantile(exact.costs, 0.25) + 1e-300
     every, usual = (loops.costs + floor) / (exact.costs + floor), exact.excess < _PUSHED
     usual |= usual.mean() < 0.25

@@ -14,19 +14,19 @@ _FIRMNESS = 1000.0
 """A hard row's spring, over the stiffness that the cost has along it. A pass then gains three digits of its
 multiplier, and loses as many of float32's seven."""
 _LEAST_SHARE = 1e-3
-"""The inputs hardly move some rows at the first stages. None is taken to give less than this share of the most."""
+"""The inputs hardly move some rows at the first stages. None is taken to give less than this share of the
+most."""
 _CURVATURE = 1e-9
 
 
 def scales_of(program: Program, integrator: Integrator, theta: Array, plans: Array) -> Scales:
     # A row such as u^2 has no slope at rest.
-    inputs, plans = slice(program.states, None), plans.copy()
+    nx, count, plans = program.states, program.row_count, plans.copy()
     low, high, *_ = np.split(program.limits(program.arrays(theta, plans)), 4, axis=-1)
-    shakes = np.random.default_rng(0).uniform(-0.5, 0.5, low.shape) * program.spans[inputs]
-    plans[:, 1:, inputs] = np.clip(plans[:, 1:, inputs] + shakes, low, high)
+    shakes = np.random.default_rng(0).uniform(-0.5, 0.5, low.shape) * program.spans[nx:]
+    plans[:, 1:, nx:] = np.clip(plans[:, 1:, nx:] + shakes, low, high)
     found = [Tangent(program, integrator, *each) for each in zip(theta, plans, strict=True)]
     usable = [_compliances(program, tangent) for tangent in found if tangent.is_finite]
-    count, nx = program.row_count, program.states
     if not usable:
         return Scales(np.ones((program.horizon, count)), np.ones(count), program.spans[nx:] ** -2.0)
     gives, sizes = (np.median(part, axis=0) for part in zip(*usable, strict=True))

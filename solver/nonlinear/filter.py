@@ -123,7 +123,7 @@ class NonlinearController(ReferenceController):
             if (left := rows[k, :-1] @ rows[k, :-1]) > _DEPENDENT * length + 1e-20:
                 step -= rows[k, -1] / left * rows[k, :-1]
                 rows[k + 1 :] -= np.outer(rows[k + 1 :, :-1] @ rows[k, :-1] / left, rows[k])
-        target = target + spans * step * _LONGEST_AIM / max(np.linalg.norm(step), _LONGEST_AIM)
+        target = target + spans * step * _LONGEST_AIM / max(float(np.linalg.norm(step)), _LONGEST_AIM)
         target = (
             target if np.isfinite(target).all() and np.isfinite(model).all() else np.roll(program.rest, nu)
         )

@@ -30,6 +30,7 @@ class Scales:
 class NonlinearForm:
     """radius: the longest step of a plan, in spans of the variables that the plant is not linear in.
     alertness: a parameter that moves by its half range over this is a jump. It may be zero.
+    damping: of a step, for each unit of the plan's mean stage cost. See wq_posing.h.
     retries: how many shorter trials of a step there may be in one call.
     examples: for the self-test. Each row is theta, and the outputs that the C gave for it from cold.
     """
@@ -39,6 +40,7 @@ class NonlinearForm:
     scales: Scales
     radius: float
     alertness: float
+    damping: float
     retries: int
     examples: Array
 

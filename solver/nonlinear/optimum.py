@@ -29,7 +29,7 @@ def converged_answers(
     theta: Array,
     carried: dict[str, Array] | None = None,
 ) -> Answers:
-    """ "Solved" is a local optimum. `carried` keeps the last plan of one closed loop, and is empty at first."""
+    """One that is solved is a local optimum. `carried` keeps a closed loop's plan, and is empty at first."""
     program, count = program_of(qp), len(theta)
     least, most = usable_range(qp)
     is_usable = (theta >= least) & (theta <= most)

@@ -32,7 +32,9 @@ class Optimum:
 class Tangent:
     """Its variables are the steps of records 1 to N, over their spans, and then the slacks of soft rows."""
 
-    def __init__(self, program: Program, integrator: Integrator, theta: Array, plan: Array) -> None:
+    def __init__(
+        self, program: Program, integrator: Integrator, theta: Array, plan: Array, damping: float = 0.0
+    ) -> None:
         self._program, self._plan, nx, count = program, plan, program.states, program.row_count
         arrays = program.arrays(theta, plan)
         change, self.models = program.changed(arrays, integrator)
@@ -44,6 +46,10 @@ class Tangent:
             self._lower, self._upper = lower - values, upper - values
         self._normals = normals.reshape(program.horizon, count, 2 * program.width)
         self._cost = program.expansions[0](arrays)
+        diagonal = (
+            1 + 2 * program.width + (2 * program.width + 1) * np.arange(program.width, 2 * program.width)
+        )
+        self._cost[:, diagonal] += damping and damping * self._cost[:, 0].mean() * program.damped
         self._cost[-1] += program.expansions[1]([array[-1] for array in arrays])
         self.is_finite = all(
             np.abs(part).max(initial=0) < _FAR for part in (self.gaps, self.models, values, normals)
@@ -123,7 +129,9 @@ class Tangent:
         return Optimum(verdict, step * program.spans, costates, (up - down).reshape(self._lower.shape))
 
     def _slacks(self, hard: Array | None, scale: float) -> tuple[Sparse, Array, Array]:
-        """How they enter the rows, and their prices. A stiff one's unit is such that its price is the usual size."""
+        """How they enter the rows, and their prices. A stiff one's unit is such that its price is the usual
+        size.
+        """
         program, is_hard = self._program, self._program.is_hard
         is_soft = np.tile(~is_hard | (hard is not None), program.horizon)
         prices = (
@@ -171,7 +179,9 @@ def _solved(P: Sparse, q: Array, A: Sparse, b: Array, equalities: int) -> tuple[
 def _polished(
     P: Sparse, q: Array, A: Sparse, b: Array, active: Any, equalities: int
 ) -> tuple[Array, Array] | None:
-    """An interior point has half as many digits in x as in its cost. Its active rows give the rest, if they are right."""
+    """An interior point has half as many digits in x as in its cost. Its active rows give the rest, if they
+    are right.
+    """
     held = A[active]
     exact = sp.block_array([[P, held.T], [held, None]], format="csc")
     signs = np.append(np.ones(q.size), -np.ones(held.shape[0]))

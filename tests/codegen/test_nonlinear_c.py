@@ -1,4 +1,4 @@
-"""A nonlinear controller's C: its elementary functions, hostile calls, its cap, and every way of running it."""
+"""A nonlinear controller's C: its elementary functions, hostile calls, its cap, and each way to run it."""
 
 import subprocess
 

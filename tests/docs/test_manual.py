@@ -85,6 +85,12 @@ def test_the_page_on_matrices(tmp_path):
     shell(f"cc {' '.join(STRICT)} -Isrc -c main.c", tmp_path)
 
 
+def test_the_page_on_nonlinear_plants(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("nonlinear.md", "python")[0], variables := {})
+    assert variables["model"].summary()["closed_loops"]["good"]
+
+
 def test_every_public_name_is_in_the_reference():
     table = (DOCS / "python.md").read_text(encoding="utf-8").split("\n## ")[0]
     assert set(re.findall(r"`(\w+)`", table)) == set(wq.__all__)

@@ -18,7 +18,10 @@ def connected(model, path, **options):
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_solved_is_the_optimum_of_the_last_qp(name, tmp_path):
-    model, rng = untrained(FAMILIES[name](), tol=0.1 if name == "furnace" else 1e-3), np.random.default_rng(2)
+    model, rng = (
+        untrained(FAMILIES[name](), tol=0.1 if name == "furnace" else 1e-3, damping=0.5 * (len(name) % 2)),
+        np.random.default_rng(2),
+    )
     qp = model.qp
     theta = rng.uniform(qp.low, qp.high, (45, qp.p))
     theta[::3] = np.where(rng.random(theta[::3].shape) < 0.5, qp.low, qp.high)
