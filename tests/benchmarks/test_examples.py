@@ -1,9 +1,11 @@
 """The examples run, the paper's three systems are the paper's, and the bound is the corrected one."""
 
+import re
 import runpy
 import sys
 from functools import partial
 
+import nonlinear_families
 import numpy as np
 import pytest
 from paper.bound import gap_bound
@@ -57,3 +59,9 @@ def test_the_allocation_meets_its_demand_with_a_failed_thruster(tmp_path, monkey
     with pytest.raises(SystemExit) as ended:
         runpy.run_path(str(ROOT / "examples/allocation.py"), run_name="__main__")
     assert not ended.value.code and "With a bow tunnel failed: solved" in capsys.readouterr().out
+
+
+def test_the_pole_swings_up(monkeypatch, capsys):
+    monkeypatch.setattr(wq, "train", lambda family, **_: nonlinear_families.untrained(family, damping=0.01))
+    runpy.run_path(str(ROOT / "examples/cart_pole.py"), run_name="__main__")
+    assert float(re.search(r"up after (\S+) s", capsys.readouterr().out)[1]) < 3
