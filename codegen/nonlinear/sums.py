@@ -114,15 +114,17 @@ class Sums:
         cost, stores = self._kept("costs", "stage->costs", np.vstack([gradient, np.triu(hessian)]))
         stores += [("stage->cost", plain)] * self._is_damped
         values, lower, upper = np.split(self._inline(program.rows, self._plan), 3)
-        normals, more = self._kept(
-            "normals", "stage->normals", jacobian(writer.graph, list(values), list(self._plan))
-        )
+        slopes = jacobian(writer.graph, list(values), list(self._plan))
+        normals, more = self._kept("normals", "stage->normals", slopes)
         for k, value in enumerate(values):
             stores += [
                 (f"stage->rows[{k}].lower", lower[k] - value),
                 (f"stage->rows[{k}].upper", upper[k] - value),
             ]
-        self.bodies["pose_terms"] = writer.body(stores + more, returns=sum(values) + _total(more))
+        for k in np.flatnonzero(~program.is_flat).tolist():
+            varying = [slope for slope in slopes[k] if slope.constant is None]
+            stores.append((f"stage->rows[{k}].value", sum(varying, values[k])))
+        self.bodies["pose_terms"] = writer.body(stores + more)
         return cost[0], _symmetric(cost[1:]), normals
 
     def _write_stage(self, gradient: Any, hessian: Any, normals: Any) -> None:

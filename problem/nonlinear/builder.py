@@ -1,5 +1,6 @@
 """What `mpc` does differently for a `Dynamics`: its rows, its state of rest, its filter and its Program."""
 
+import warnings
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..box import Box
-from ..errors import InputError
+from ..errors import InputError, WarmQPWarning
 from ..mpc import arguments as read
 from ..mpc.cost import Cost, held_sums, lqr_weight
 from ..mpc.dynamics import LinearModel
@@ -196,7 +197,7 @@ class NonlinearParts:
             raise InputError(
                 f"{named(constraint.function, name)} has a row that uses neither x nor u. Leave it out."
             )
-        value, F, G = self._tangent(function)
+        value, F, G = self._tangent(function, named(constraint.function, name))
         parts.add_constraint(
             replace(constraint, function=None, x=F, u=G if has_input.any() else None), default_name
         )
@@ -204,16 +205,28 @@ class NonlinearParts:
         parts.limits[-1] = replace(parts.limits[-1], has_state=has_state, has_input=has_input, offset=offset)
         self._functions[parts.limits[-1].names[0]] = function
 
-    def _tangent(self, function: Function) -> tuple[Array, Array, Array]:
+    def _tangent(self, function: Function, name: str) -> tuple[Array, Array, Array]:
         """Its value at the state of rest, and its slopes in x and in u."""
         graph, ranges = Graph(), self._plant.ranges
         arrays = [graph.inputs(k, box.low.size) for k, box in enumerate(ranges.values())]
         rows = function.inline(graph, arrays)
-        both = Function.of(
-            graph,
-            np.column_stack([np.array(rows, object), jacobian(graph, rows, arrays[0] + arrays[1])]).flat,
-        )
+        slopes = jacobian(graph, rows, arrays[0] + arrays[1])
+        if any(all(slope.constant == 0 for slope in row) for row in slopes):
+            raise InputError(
+                f"{name} has a row with no slope, such as a comparison. Return the value, and bound it by "
+                "low and high."
+            )
+        both = Function.of(graph, np.column_stack([np.array(rows, object), slopes]).flat)
         usual = [read.centre(box).ravel() for box in list(ranges.values())[2:]]
+        points = np.random.default_rng(0).uniform(*self._ranges, (16 * _POINTS, self._bare.width))
+        if (
+            not np.isfinite(function([*np.split(points, [self._bare.states], axis=1), *usual]))
+            .any(axis=0)
+            .all()
+        ):
+            raise InputError(
+                f"{name} has a row that is not finite anywhere in the range of x0 and the inputs."
+            )
         found = both([self._rest.x, self._rest.u, *usual]).reshape(len(rows), -1)
         value, F, G = np.split(np.where(np.abs(found) < 1e12, found, 0.0), [1, 1 + self._rest.x.size], axis=1)
         return value[:, 0], F, G
@@ -248,6 +261,10 @@ class NonlinearParts:
 
     def program(self, cost: Cost, signals: Signals, labels: tuple[Labels, ...]) -> Program:
         parts, loads, tail = self._parts, self._loads, None
+        for k, name in enumerate(self._plant.parameters, 2):
+            if not any(each.reads(k).size for each in (self._plant.function, *self._functions.values())):
+                words = f"No function uses the parameter {name!r}. They take it by that name."
+                warnings.warn(words, WarmQPWarning, stacklevel=4)
         if not cost.last:
             tail = lqr_weight(cost, parts.model, signals), held_sums(cost, parts.model, signals)
         stage = Stage(self._plant, parts)

@@ -77,7 +77,7 @@ def casadi_outputs(function: Any, what: str, graph: Graph, arrays: Mapping[str, 
         else:
             raise InputError(
                 f"{what} uses CasADi's {name.lower()}, which has no form in the generated C. Use arithmetic, "
-                "and sin, cos, tan, atan, tanh, exp, log, sqrt, fabs, fmin, fmax or if_else."
+                "and sin, cos, tan, atan, tanh, exp, log, sqrt, fabs, fmin, fmax, if_else or pw_lin."
             )
     return outputs
 
@@ -85,6 +85,12 @@ def casadi_outputs(function: Any, what: str, graph: Graph, arrays: Mapping[str, 
 def _arguments(function: Any, what: str, arrays: Mapping[str, list[Term]]) -> list[list[Term]]:
     names = function.name_in()[2:]
     order = ["x", "u", *names] if set(names) <= set(list(arrays)[2:]) else list(arrays)
+    is_mixed = order[2:] != names and not set(names).isdisjoint(arrays)
+    if is_mixed or function.name_in()[:1] == ["u"] or function.name_in()[1:2] == ["x"]:
+        raise InputError(
+            f"{what} takes ({', '.join(function.name_in())}), and is called with ({', '.join(arrays)}). It "
+            "takes the state, then the input, and then parameters, all by their names or else in order."
+        )
     sizes = [function.numel_in(k) for k in range(function.n_in())]
     if sizes != [len(arrays[name]) for name in order]:
         ours = ", ".join(f"{name} of {len(entries)}" for name, entries in arrays.items())

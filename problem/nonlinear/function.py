@@ -12,7 +12,7 @@ from . import terms as op
 from .terms import OPERATIONS, Graph, Node, Number, Term
 
 _LEAST_ROOT = 1e-15
-"""Keeps the slope of a square root finite at zero, so that a speed or a distance may be zero."""
+"""Keeps the slope of a square root finite. At zero it is taken as 1, which still shows the way up."""
 
 
 @dataclass(frozen=True)
@@ -145,7 +145,7 @@ def _partials(operation: int, result: Term, operands: list[Term]) -> Sequence[Nu
         case op.ABS:
             return (a.apply(op.LESS, 0.0).apply(op.SELECT, -1.0, 1.0),)
         case op.SQRT:
-            return (0.5 / (result + _LEAST_ROOT),)
+            return (result.apply(op.SELECT, 0.5 / (result + _LEAST_ROOT), 1.0),)
         case op.EXP:
             return (result,)
         case op.LOG:

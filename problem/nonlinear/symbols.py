@@ -11,7 +11,8 @@ import numpy as np
 from . import terms as op
 from .terms import Graph, Term
 
-_MOST_FACTORS = 64
+_MOST_FACTORS = 2**20
+_LEAST_BASE = 1e-30
 
 
 class Untraceable(Exception):
@@ -38,7 +39,9 @@ def _zero_or_nan(a: Term) -> Any:
 def _power(base: Term, exponent: Term) -> Any:
     power = exponent.constant
     if power is None or (2 * power) % 1 or abs(power) > _MOST_FACTORS:
-        return (exponent * base.apply(op.LOG)).apply(op.EXP)
+        # At zero the logarithm has no slope, though the power may.
+        is_zero = _less(exponent * 0, exponent) * abs(base).apply(op.LESS, _LEAST_BASE)
+        return is_zero.apply(op.SELECT, 0.0, (exponent * base.apply(op.LOG)).apply(op.EXP))
     if power < 0:
         return 1.0 / _power(base, -exponent)
     if power % 1:
@@ -112,6 +115,9 @@ RULES: dict[str, Callable[..., Any]] = {
     "where": lambda condition, a, b: condition.apply(op.SELECT, a, b),
 }
 """By NumPy's names."""
+RULES |= {"bitwise_and": RULES["logical_and"], "bitwise_or": RULES["logical_or"]}
+RULES["invert"] = RULES["logical_not"]
+STACK = "Build an array for NumPy's functions by np.hstack, and not by np.array or as a list."
 
 
 def by_rule(name: str, *operands: Any) -> Any:
@@ -187,7 +193,8 @@ class Symbol(Term):
     __eq__, __ne__ = _method("equal"), _method("not_equal")
     __bool__ = _refusal(
         "It branches on a state, an input or a parameter, as `if`, `min` and `max` do. Use "
-        "np.where(condition, a, b), np.minimum or np.maximum or, better for the solver, a smooth np.tanh."
+        "np.where(condition, a, b), np.minimum or np.maximum or, better for the solver, a smooth np.tanh. "
+        + STACK
     )
     __float__ = _refusal(
         "It needs a plain number, and has one that depends on a state, an input or a parameter. Use NumPy's "

@@ -1,5 +1,6 @@
 """Turning a user's Python or CasADi function into a graph, or saying which line stands in the way."""
 
+import contextlib
 import inspect
 import traceback
 from collections.abc import Mapping
@@ -14,7 +15,7 @@ from ..errors import InputError
 from ..limits import MAX_OPERATIONS, check_limit
 from .from_casadi import casadi_outputs, is_casadi
 from .function import Function
-from .symbols import Symbol, Untraceable, symbols
+from .symbols import STACK, Symbol, Untraceable, symbols
 from .terms import Graph, Term
 
 _OURS = (Path(__file__).parent, Path(np.__file__).parent)
@@ -23,12 +24,12 @@ _WAYS_OUT = {
     IndexError: "Check its indices against the lengths of x ({x}), which x0 sets, and of u ({u}), which R "
     "and the bounds set.",
     ValueError: "Check it against the lengths of x ({x}), which x0 sets, and of u ({u}), which R and the "
-    "bounds set.",
+    "bounds set. A lone input is u[0]. For a mask, use np.where.",
 }
 _WAY_OUT = (
     "It is called with symbols in the place of numbers, which only arithmetic and NumPy's elementary "
     "functions take. Write out a linear solve, an interpolation or any other routine, or give a CasADi "
-    "function."
+    "function. " + STACK
 )
 
 
@@ -59,7 +60,7 @@ def named(function: Any, what: str) -> str:
 
 
 def _arguments(function: Any, what: str, given: Mapping[str, Any]) -> tuple[list[Any], dict[str, Any]]:
-    """Parameters go by name. A lone one may have any, as in f(x, u, p)."""
+    """Parameters go by name. A lone one may also be called p."""
     x, u, parameters = given["x"], given["u"], dict(list(given.items())[2:])
     try:
         signature = inspect.signature(function)
@@ -68,12 +69,11 @@ def _arguments(function: Any, what: str, given: Mapping[str, Any]) -> tuple[list
     takes = signature.parameters
     if not any(each.kind is each.VAR_KEYWORD for each in takes.values()):
         parameters = {name: value for name, value in parameters.items() if name in takes}
-    for others, keywords in (([], parameters), (list(given.values())[2:], {}))[: 1 + (len(given) == 3)]:
-        try:
-            signature.bind(x, u, *others, **keywords)
-        except TypeError:
-            continue
-        return [x, u, *others], keywords
+    if len(given) == 3 and not parameters and list(takes)[2:] == ["p"]:
+        parameters = {"p": list(given.values())[2]}
+    with contextlib.suppress(TypeError):
+        signature.bind(x, u, **parameters)
+        return [x, u], parameters
     raise InputError(
         f"{named(function, what)} takes ({', '.join(takes)}), and is called with ({', '.join(given)}). "
         "It takes the state, the input, and run-time parameters by name: "
@@ -133,7 +133,10 @@ def _check_against_numbers(traced: Function, function: Any, what: str, ranges: M
             called = _called(function, what, {name: values.copy()[()] for name, values in point.items()})
         true = np.array(_flat(called, function, what), np.float64)
         size = np.abs(true[np.isfinite(true)]).max(initial=0.0)
-        if true.shape != found.shape or (np.abs(found - true) > 1e-6 * np.abs(true) + 1e-9 * size).any():
+        if (
+            true.shape != found.shape
+            or not np.isclose(found, true, 1e-6, 1e-9 * size)[np.isfinite(true)].all()
+        ):
             raise InputError(
                 f"{named(function, what)} gives {true.tolist()} for numbers, and its trace {found.tolist()}. "
                 "It must depend on its arguments alone, and treat symbols as it does numbers."

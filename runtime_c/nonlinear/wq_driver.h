@@ -12,6 +12,7 @@
 #include "wq_posing.h"
 
 #define WQ_ASTRAY ((wq_real)2) /* a plan that is this many spans from obeying its dynamics is dropped */
+#define WQ_ABSURD ((wq_real)16) /* and so is one whose step is this many spans long */
 #define WQ_WHOLE_TOLERANCE ((wq_real)16) /* in the weights of wq_table_accuracy, which are for a quarter of it */
 #define WQ_BOLD_ROUNDS 2
 #define WQ_SHRINKS ((wq_real)0.8)
@@ -213,7 +214,7 @@ WQ_APART wq_status wq_solve_form(const wq_params *params, wq_start *start, wq_wo
     wq_write_input(work->theta, start, 0, first, result->u);
     result->residuals[0] = wq_capped(wq_sqrt(wq_from_bits(work->defect)));
     result->residuals[1] = wq_capped(wq_sqrt(wq_from_bits(work->moved)));
-    if (!((result->residuals[0] * start->share * start->share) < WQ_ASTRAY) && (is_usable != 0)) {
+    if ((is_usable != 0) && (!((result->residuals[0] * start->share * start->share) < WQ_ASTRAY) || (result->residuals[1] > WQ_ABSURD))) {
         start->valid = 0;
     }
     if (status == WQ_BAD_INPUT) {

@@ -48,6 +48,7 @@ WQ_APART void wq_roll(const wq_real *theta, int32_t count, const wq_real *inputs
 #if WQ_FILTERS
 /* Each variance is raised by this share before a correction, which is more than rounding can then take from it. */
 #define WQ_DOUBT ((wq_real)9.5367431640625e-7)
+#define WQ_RETREAT ((wq_real)0.25)
 
 WQ_APART void wq_first_covariance(wq_real *P)
 {
@@ -89,7 +90,19 @@ WQ_APART void wq_spread_column(const wq_real *model, const wq_real *room, int32_
     }
 }
 
-/* Where the plant is not finite at the estimate, that stays, and is as unsure as at the start. */
+/* Brings the state into the box, and some way towards rest, since the plant's domain may end at the box's edge. */
+WQ_APART void wq_retreat(wq_real *known)
+{
+    int32_t i;
+    WQ_WHOLE
+    for (i = 0; i < WQ_ESTIMATES; i++) {
+        const wq_real rest = wq_table_first_estimate[i];
+        const wq_real inside = (i < WQ_STATES) ? wq_clip(known[i], wq_table_box[4 * i], wq_table_box[(4 * i) + 1]) : rest;
+        known[i] = inside + (WQ_RETREAT * (rest - inside));
+    }
+}
+
+/* Where the plant is not finite at the estimate, that retreats, and is as unsure as at the start. */
 WQ_APART void wq_go_on(wq_work *work, const wq_real *u, wq_real *known, wq_real *P)
 {
     wq_real *model = work->stages[0].model;
@@ -111,6 +124,7 @@ WQ_APART void wq_go_on(wq_work *work, const wq_real *u, wq_real *known, wq_real 
             wq_spread_column(model, work->room, j, P);
         }
     } else {
+        wq_retreat(known);
         wq_first_covariance(P);
     }
 }

@@ -19,6 +19,34 @@ WQ_INLINE void wq_bind_limits(const wq_real *values, wq_input_limits *limits)
     limits->lower_wins = WQ_LOWER_WINS;
 }
 
+#if WQ_ROWS > 0
+/* Leaves out each row that has no finite value or slope at the plan. Returns WQ_PATCHED if there was one. */
+WQ_INLINE uint32_t wq_drop_undefined(wq_stage *stage)
+{
+    uint32_t flags = 0U;
+    int32_t i;
+    WQ_WHOLE
+    for (i = 0; i < WQ_ROWS; i++) {
+        if ((wq_table_is_flat[i] == 0) && (wq_is_moderate(stage->rows[i].value) == 0)) {
+            flags = WQ_PATCHED;
+            stage->rows[i].lower = -WQ_UNBOUNDED;
+            stage->rows[i].upper = WQ_UNBOUNDED;
+        }
+    }
+#if WQ_NORMALS > 0
+    if (flags != 0U) {
+        WQ_WHOLE
+        for (i = 0; i < WQ_NORMALS; i++) {
+            if (wq_is_moderate(stage->normals[i]) == 0) {
+                stage->normals[i] = WQ_ZERO;
+            }
+        }
+    }
+#endif
+    return flags;
+}
+#endif
+
 /* Where the plant has no finite value or slope at the plan, a stage borrows the model before it, and keeps its state. */
 WQ_APART void wq_pose_stage(wq_work *work, wq_start *start, int32_t k)
 {
@@ -56,20 +84,12 @@ WQ_APART void wq_pose_stage(wq_work *work, wq_start *start, int32_t k)
             stage->upper[i] = stage->lower[i];
         }
     }
-    sum = wq_pose_terms(plan, work->theta, k, stage);
+    wq_pose_terms(plan, work->theta, k, stage);
     if (WQ_DAMPING > WQ_ZERO) {
         work->damping += (WQ_DAMPING / (wq_real)WQ_HORIZON) * stage->cost;
     }
 #if WQ_ROWS > 0
-    if (wq_is_moderate(sum) == 0) {
-        work->flags |= WQ_PATCHED;
-        wq_clear_whole(WQ_NORMALS, stage->normals);
-        WQ_WHOLE
-        for (i = 0; i < WQ_ROWS; i++) {
-            stage->rows[i].lower = -WQ_UNBOUNDED;
-            stage->rows[i].upper = WQ_UNBOUNDED;
-        }
-    }
+    work->flags |= wq_drop_undefined(stage);
     WQ_WHOLE
     for (i = 0; i < WQ_ROWS; i++) {
         if ((WQ_CAN_CROSS != 0) && (stage->rows[i].lower > stage->rows[i].upper)) {
@@ -77,8 +97,6 @@ WQ_APART void wq_pose_stage(wq_work *work, wq_start *start, int32_t k)
         }
         wq_begin_row(&stage->rows[i], i, &wq_table_springs[(k * WQ_SPRING_STRIDE) + (2 * i)], 1 - start->valid, &start->forces[(k * WQ_ROWS) + i]);
     }
-#else
-    (void)sum;
 #endif
 }
 

@@ -29,6 +29,7 @@ from ..samples import SELECTION, TRAINING, Samples, stream
 from . import integrators
 from .choice import Choice
 from .converged import Converged
+from .edges import warn_of_edges
 from .examples import choose_examples
 from .judge import Build, Candidate, Course, Judge
 from .learning import instances, learn, usual_widths
@@ -72,6 +73,7 @@ class Design:
         kept = [each for each, error in found[:-1] if error <= integrators.COARSE]
         usual, predictor = found[-1][0], self._predictor()
         integrators.warn_if_stiff(self._program, self._visited, usual)
+        warn_of_edges(self._qp, usual)
         course, fresh = self._courses(predictor)
         judge, plain = Judge(self._exact, course, self._shown), Build(self._plain)
         networks = [predictor] + [NO_NETWORK] * (bool(predictor.hidden) and self._options.hidden is None)

@@ -101,7 +101,7 @@ class Costs:
         if controller := self._values["controller"]:
             count, tables = shape["ESTIMATES"], controller.tables
             fixed += 2 * each["linearise"] + (tables.delay + 1) * (each["move"] + 20 * width + 60)
-            fixed += count * (2 * self._written("carry") + 30 * count + 150) * shape["FILTERS"]
+            fixed += count * (2 * self._written("carry") + 30 * count + 170) * shape["FILTERS"]
             fixed += tables.sensors * (count * (12 * count + 100) * shape["FILTERS"] + 10 * width + 200)
             fixed += self._written("balance") + shape["BALANCES"] * (shape["BALANCES"] + 3) * (
                 10 * width + 60

@@ -12,7 +12,7 @@ from ..estimator import usable, whole_turns
 from ..reference_controller import ReferenceController
 from .form import program_of
 
-_DOUBT, _DEPENDENT, _LONGEST_AIM = 2.0**-20, 1e-6, 0.5
+_DOUBT, _DEPENDENT, _LONGEST_AIM, _RETREAT = 2.0**-20, 1e-6, 0.5, 0.25
 
 
 class NonlinearController(ReferenceController):
@@ -83,6 +83,9 @@ class NonlinearController(ReferenceController):
         self._covariance = (np.tril(moved) + np.tril(moved, -1).T if is_sound else noises.first).astype(
             self._dtype
         )
+        if not is_sound:
+            inside = np.clip(self._known[:nx], self._qp.low[:nx], self._qp.high[:nx])
+            self._known[:nx], self._known[nx:] = inside + _RETREAT * (self._plant.rest.x - inside), 0.0
 
     def _correct(self, sensor: int, reading: float) -> None:
         tables, rest = self._tables, self._plant.rest

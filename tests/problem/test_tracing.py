@@ -29,6 +29,9 @@ WRITTEN = {
         np.arccos(u[0] / 9) + np.hypot(x[0], x[1]),
     ],
     "arrays": lambda x, u: np.concatenate([np.sinh(x[:1]) * np.sign(x[1]), np.cosh(np.array([u[0] - x[1]]))]),
+    "masks": lambda x, u: np.where(
+        (x > 0) & ~(x > 1) | (x < -1), np.maximum(np.hstack([u[0], 1]), x), (x / 3) ** 71
+    ),
     "cross": lambda x, u: np.cross([x[0], x[1], u[0]], [1.0, x[0], 2.0])[:2] * (x > 0),
 }
 
@@ -167,6 +170,22 @@ def test_what_cannot_be_traced_names_its_line_and_the_way_out(f, way_out):
         pendulum(f)
 
 
+def _bounded(function):
+    plant = wq.Dynamics(heavy_swing, parameters={"mass": wq.Box(1, 2)})
+    return pendulum(plant, constraints=[wq.Constraint(function=function, low=0)])
+
+
+def _from_casadi(*names):
+    given = [ca.SX.sym(name, size) for name, size in zip(names, (2, 2, 1, 1), strict=True)]
+    f = ca.Function("f", given, [given[1] / given[2] - given[3] * given[0]], list(names), ["rate"])
+    return pendulum(wq.Dynamics(f, parameters=dict.fromkeys(("drag", "mass"), wq.Box(1, 2))))
+
+
+def test_a_parameter_that_nothing_uses_gets_a_warning():
+    with pytest.warns(wq.WarmQPWarning, match="No function uses the parameter 'mass'"):
+        pendulum(wq.Dynamics(lambda x, u, m=1: heavy_swing(x, u, m), parameters={"mass": wq.Box(1, 2)}))
+
+
 @pytest.mark.parametrize(
     ("build", "words"),
     [
@@ -180,6 +199,14 @@ def test_what_cannot_be_traced_names_its_line_and_the_way_out(f, way_out):
         (lambda: pendulum(heavy_swing), r"takes \(x, u, mass\).*parameters="),
         (lambda: pendulum(lambda x, u: [x[1], u[0] + random.random()]), "its arguments alone"),
         (lambda: pendulum(lambda x, u: [np.sqrt(x[0] - 1.9), u[0]]), "not finite at x"),
+        (lambda: pendulum(lambda x, u: np.sin(np.array([x[1] + u[0], 1.0]))), "by np.hstack"),
+        (lambda: pendulum(lambda x, u: np.maximum(np.array([x[1], u[0]]), 0)), "by np.hstack"),
+        (lambda: pendulum(lambda x, u: np.array([x[1], u])), r"lone input is u\[0\]"),
+        (lambda: _bounded(lambda x, u, radius: x[0] - radius), r"takes \(x, u, radius\)"),
+        (lambda: _bounded(lambda x, u: x[0] ** 2 <= 1), "no slope"),
+        (lambda: _bounded(lambda x, u: np.sqrt(x[0] - 10)), "not finite anywhere"),
+        (lambda: _from_casadi("u", "x", "drag", "mass"), r"takes \(u, x, drag, mass\)"),
+        (lambda: _from_casadi("x", "u", "mass", "c"), "all by their names"),
         (lambda: pendulum(3), "must be a function"),
         (lambda: pendulum(wq.Dynamics(swing, parameters={"R": wq.Box(0, 1)})), "has a meaning in wq.mpc"),
         (lambda: pendulum(wq.Dynamics(swing, parameters={"a b": wq.Box(0, 1)})), "cannot be used in C"),

@@ -71,6 +71,29 @@ def test_a_stiff_plant_gets_a_warning_and_enough_steps():
     assert model.summary()["integrator"]["steps"] >= 20 / 2.8
 
 
+def test_a_domain_that_a_step_can_leave_gets_a_warning():
+    plant = wq.Dynamics(lambda x, u: [u[0] - np.sqrt(x[0])])
+    family = wq.mpc(
+        plant,
+        dt=0.2,
+        horizon=3,
+        Q=1,
+        R=1,
+        x0=wq.Box([0.001], 2),
+        u_min=0,
+        u_max=1,
+        tracking=wq.Tracking(reference=[0.5]),
+    )
+    with pytest.warns(wq.WarmQPWarning, match=r"from x = \[0.001\].*write h / np.sqrt"):
+        wq.train(family, **BRIEF)
+
+
+def test_an_input_with_no_slope_at_its_bound_gets_a_warning():
+    family = pendulum(lambda x, u: [x[1], u[0] ** 2 - x[1] - x[0]], horizon=3, u_min=0, u_max=2)
+    with pytest.warns(wq.WarmQPWarning, match=r"no slope in u\[0\] at its bound of 0,"):
+        wq.train(family, **BRIEF)
+
+
 def test_samples_are_where_it_is_trained_and_validated(tmp_path):
     def starts(rng, count):
         return {"x0": rng.uniform([-2, 0.2, -0.2, 0.5], [-1.5, 0.5, 0.2, 1], (count, 4))}

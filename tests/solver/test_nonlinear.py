@@ -1,5 +1,7 @@
 """A nonlinear controller's statuses are true, and its loops are those of independent solvers."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from nonlinear_families import FAMILIES, INF, observed, obstacle, pendulum, rover, swing, untrained
@@ -7,9 +9,11 @@ from scipy.optimize import minimize
 
 import warmqp as wq
 from warmqp.harness.loop.python_solver import PythonSolver
+from warmqp.harness.targets.planner import Settings
 from warmqp.harness.validation.plans import solve_each
 from warmqp.problem.nonlinear.integrator import Integrator
-from warmqp.solver.result import INFEASIBLE
+from warmqp.search.nonlinear.converged import planner_of
+from warmqp.solver.result import INFEASIBLE, SOLVED
 
 
 def connected(model, path, **options):
@@ -212,3 +216,86 @@ def test_a_delay_is_predicted_over_with_the_previews_that_will_apply(tmp_path):
         for each in (solver, model):
             run = wq.simulate(each, [1, 0], 12, parameters={"wind": 2 * np.sin(np.arange(30))})
             np.testing.assert_allclose(run.samples["x0"][:-3], run.states[3:-1], atol=1e-4)
+
+
+def _levels(x, u, root=np.sqrt):
+    flows = root(x) * [0.5, 0.4]
+    return [u[0] - flows[0], flows[0] - flows[1]]
+
+
+def _two_tanks(f, least, **options):
+    tracking, box = wq.Tracking(C=[[0, 1]], reference=wq.Box(0.1, 2)), wq.Box([least, least], [3, 3])
+    options |= {"Q": 1, "R": 0, "rates": wq.Rates(weight=0.1), "u_min": least, "u_max": 1}
+    return wq.mpc(wq.Dynamics(f), dt=0.5, horizon=8, x0=box, tracking=tracking, **options)
+
+
+def _dragged(power, **options):
+    def f(x, u):
+        return [x[1], u[0] - 0.5 * x[1] * abs(x[1]) ** (power - 1)]
+
+    tracking = wq.Tracking(C=[[1, 0]], reference=wq.Box(-1, 1))
+    return pendulum(f, Q=10, R=0.01, tracking=tracking, **options)
+
+
+@pytest.mark.parametrize("offset_free", [False, True])
+def test_the_filter_comes_back_from_where_the_plant_is_not_finite(offset_free, tmp_path):
+    with connected(untrained(_dragged(2, observer=wq.Observer(offset_free=offset_free))), tmp_path) as solver:
+        for glitch in (20, -300, 65535, 1e9, -1e17):
+            noise = glitch * (np.arange(400) == 10)[:, None]
+            run = wq.simulate(solver, [0, 0], 400, parameters={"reference": 0.5}, noise=noise)
+            assert run.statuses[-1] == "solved" and run.states[-1] == pytest.approx([0.5, 0], abs=0.01)
+
+
+def test_an_estimate_that_leaves_the_domain_by_itself_comes_back_in_c_and_python(tmp_path):
+    family = _two_tanks(_levels, 0.1, observer=wq.Observer())
+    with connected(untrained(family), tmp_path) as solver:
+        runs = [wq.simulate(each, [0.1, 3], 60, parameters={"reference": 1.5}) for each in (solver, family)]
+    for run in runs:
+        assert 0 < (run.statuses == "bad_input").sum() < 4 and abs(run.states[-1, 1] - 1.5) < 0.02
+    np.testing.assert_allclose(runs[0].estimates[:4], runs[1].estimates[:4], atol=0.02)
+
+
+@pytest.mark.parametrize("power", [1.5, 1.8, 2.3])
+def test_a_power_of_zero_is_no_obstacle(power, tmp_path):
+    with connected(untrained(_dragged(power)), tmp_path) as solver:
+        for speed in (0, 1e-42, -1e-31, 1e-20):
+            found = solver.solve(x0=[0, speed], reference=1)
+            assert found.status == "solved" and found.outputs["u"][0, 0] > 1
+
+
+def test_a_root_of_zero_is_no_obstacle(tmp_path):
+    with connected(untrained(_two_tanks(_levels, 0)), tmp_path) as solver:
+        found = solver.solve(x0=[0, 0], reference=1.5, u_prev=0)
+    assert found.status != "bad_input" and found.outputs["u"][0, 0] > 0.5
+
+
+def test_a_guarded_tank_is_filled_from_empty(tmp_path):
+    family = _two_tanks(lambda x, u: _levels(x, u, lambda h: h / np.sqrt(abs(h) + 1e-3)), 0)
+    with connected(untrained(family), tmp_path) as solver:
+        for x0 in ([0, 0], [1e-4, 1e-9], [-0.01, 3], [1e-25, 0]):
+            run = wq.simulate(solver, x0, 60, parameters={"reference": 1.5, "u_prev": 0})
+            assert abs(run.states[-1, 1] - 1.5) < 0.02
+
+
+def test_a_row_that_is_not_finite_leaves_the_others_in_force(tmp_path):
+    rows = [
+        wq.Constraint(function=lambda x, u: np.sqrt(x[0] + 1), low=0.5, soft=1),
+        wq.Constraint(function=lambda x, u: np.tanh(x[1]), high=np.tanh(0.5)),
+        wq.Constraint(x=[0, 1], low=-0.5),
+    ]
+    with connected(untrained(pendulum(u_min=-30, u_max=30, constraints=rows)), tmp_path) as solver:
+        run = wq.simulate(solver, [-1.8, 0], 12)
+    assert (run.statuses == "inaccurate").all() and run.states[:, 1].max() == pytest.approx(0.5, abs=0.01)
+
+
+def test_a_plan_with_any_one_entry_damaged_is_mended_or_dropped():
+    model = untrained(pendulum(horizon=5), rounds=1)
+    program, settings = model.qp.nonlinear, Settings.of(model.method)
+    sizes = np.outer([-1, 1], np.geomspace(1, 1e9, 28)).ravel()
+    plans = np.vstack([size * np.eye(6 * 3) for size in sizes]).reshape(-1, 6, 3)
+    with contextlib.closing(planner_of(model, "float32")) as planner:
+        x, starts = np.tile([0.3, 0.2], (len(plans), 1)), planner.starts_at(plans)
+        for _ in range(100):
+            found = planner.solve(settings, x, starts)
+            x = program.moved(program.first_arrays(x, x, found.outputs[:, :1]))
+    assert (found.status == SOLVED).all() and np.abs(x).max() < 0.1
