@@ -18,6 +18,9 @@ _LADDER = (
 _TUNED_AT = (1, 2, 0)
 _DAMPINGS, _RADII, _ALERTNESS = (0.0, 0.5, 2.0), (3.0, 1.0, 0.4), (3.0, 0.0)
 _SOLVED, _SOLVED_COLD = 0.99, 0.9
+_SAVED = 0.01
+"""A network that saves this share of the runs stays. The plant then has bad local optima, which settings
+with no network only miss by luck."""
 _NEAR_BEST = 0.5
 """If none is good, the cheapest is taken whose score is within this share of the best, or of 1."""
 
@@ -42,7 +45,9 @@ class Choice:
         if self.options.cap:
             return self._within(tuned, self.options.cap)
         if self.options.max_instructions == "least":
-            return self.least(tuned, lambda found: found.miss <= 1)
+            lost = [self.judge(builds[0], settings).grade.lost for builds, settings in tuned]
+            safe = [each for each, own in zip(tuned, lost, strict=True) if own <= lost[0] + _SAVED]
+            return self.least(safe, lambda found: found.miss <= 1)
         builds, settings = tuned[0]
         return self.least([(builds[:1], settings)], self._is_exact)
 

@@ -68,12 +68,12 @@ class Design:
         self._from_box = source.source == "box"
 
     def model(self) -> Model:
+        warn_of_edges(self._qp)
         self._shown.working("Running converged NMPC")
         found = integrators.usable(self._program, self._visited, integrators.USUAL)
         kept = [each for each, error in found[:-1] if error <= integrators.COARSE]
         usual, predictor = found[-1][0], self._predictor()
         integrators.warn_if_stiff(self._program, self._visited, usual)
-        warn_of_edges(self._qp, usual)
         course, fresh = self._courses(predictor)
         judge, plain = Judge(self._exact, course, self._shown), Build(self._plain)
         networks = [predictor] + [NO_NETWORK] * (bool(predictor.hidden) and self._options.hidden is None)

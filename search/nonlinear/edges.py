@@ -6,7 +6,6 @@ import numpy as np
 
 from ...problem.arrays import Array
 from ...problem.errors import WarmQPWarning
-from ...problem.nonlinear.integrator import Integrator
 from ...problem.nonlinear.terms import LOG, SQRT
 from ...problem.qp import ParametricQP
 from ...solver.nonlinear.form import program_of
@@ -14,7 +13,7 @@ from ...solver.nonlinear.form import program_of
 _POINTS = 512
 
 
-def warn_of_edges(qp: ParametricQP, integrator: Integrator) -> None:
+def warn_of_edges(qp: ParametricQP) -> None:
     program, rng = program_of(qp), np.random.default_rng(0)
 
     def drawn(low: Array, high: Array) -> Array:
@@ -29,7 +28,7 @@ def warn_of_edges(qp: ParametricQP, integrator: Integrator) -> None:
     edge, inside = (
         program.first_arrays(theta, x, each) for each in (u, rng.uniform(np.minimum(low, high), high))
     )
-    is_lost = np.isnan(program.moved(edge, integrator)).any(axis=1)
+    is_lost = np.isnan(program.moved(edge)).any(axis=1)
     if is_lost.any() and np.isin(program.motion.nodes[:, 0], (SQRT, LOG)).any():
         _warn(
             f"A step from x = {x[is_lost][0].round(6).tolist()} with u = {u[is_lost][0].round(6).tolist()} "
@@ -37,7 +36,7 @@ def warn_of_edges(qp: ParametricQP, integrator: Integrator) -> None:
             "plant is not steered. For np.sqrt(h), write h / np.sqrt(abs(h) + 1e-3), on h's own scale."
         )
     acts, usually = (
-        program.motion_and_slopes(each)[:, nx:].reshape(_POINTS, nx, -1)[..., nx:].any(axis=1)
+        np.asarray(program.motion_and_slopes(each)[:, nx:].reshape(_POINTS, nx, -1)[..., nx:].any(axis=1))
         for each in (edge, inside)
     )
     # An input that another can switch off, as speed does steering, acts on its own bounds at other points.

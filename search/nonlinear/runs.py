@@ -9,6 +9,7 @@ from ...harness.targets.planner import Planned
 from ...model.record import Grade
 from ...problem.arrays import Array, Mask
 from ...problem.mpc.controller import OWN_PARAMETERS
+from ...problem.nonlinear.program import Program
 from ...problem.qp import ParametricQP
 from ...solver.nonlinear.form import program_of
 from ...solver.result import SOLVED
@@ -22,7 +23,7 @@ _MOST, _LOST = 1.3, 4.0
 chance."""
 _PUSHED = 0.05
 """A run is pushed if NMPC itself breaks a row by this share of its range. It only counts if it is lost."""
-_AT_REST = 0.1
+_AT_REST, _STANDING = 0.1, 0.3
 ALLOWED = 0.02
 """The extra cost of the mean run, in good loops."""
 _WORST = 0.9
@@ -95,13 +96,30 @@ def known_of(qp: ParametricQP) -> int:
 
 
 def _partly_at_rest(qp: ParametricQP, theta: Array, rng: np.random.Generator) -> Array:
-    """A plant seldom has every state far out at once. Each run has its own share of them near rest."""
+    """A plant seldom has every state far out at once. Each run has its own share of them near rest.
+
+    Some start from a standstill instead, as manoeuvres do.
+    """
     known, theta = known_of(qp), theta.copy()
     rest = np.clip(program_of(qp).rest[:known], qp.low[:known], qp.high[:known])
     rests = (rng.random((len(theta), known)) < rng.random((len(theta), 1))) & program_of(qp).curved[:known]
     rests[:, program_of(qp).states :] |= rng.random((len(theta), 1)) < 0.5
+    if (speeds := _speeds(program_of(qp))).any():
+        rests[rng.random(len(theta)) < _STANDING] = np.append(speeds, np.ones(known - speeds.size, bool))
     theta[:, :known] = np.where(rests, rest + _AT_REST * (theta[:, :known] - rest), theta[:, :known])
     return theta
+
+
+def _speeds(program: Program) -> Mask:
+    """The states that another only integrates: its motion has no input, and no other term in itself."""
+    speeds, nx = np.zeros(program.states, bool), program.states
+    slopes = program.motion_and_slopes
+    for k in range(nx):
+        reads, own = program.motion.part(slice(k, k + 1)).reads(0), nx + k * program.width + k
+        itself = slopes.part(slice(own, own + 1))
+        if (reads < nx).all() and itself.values.tolist() == [0.0 if program.dt else 1.0]:
+            speeds[reads[reads != k]] = True
+    return speeds
 
 
 def _previewed(jumping: Array, a: Array, b: Array, rng: np.random.Generator) -> Array:

@@ -82,7 +82,7 @@ def test_a_domain_that_a_step_can_leave_gets_a_warning():
         x0=wq.Box([0.001], 2),
         u_min=0,
         u_max=1,
-        tracking=wq.Tracking(reference=[0.5]),
+        tracking=wq.Tracking(reference=[0.5], input_reference=0.7),
     )
     with pytest.warns(wq.WarmQPWarning, match=r"from x = \[0.001\].*write h / np.sqrt"):
         wq.train(family, **BRIEF)
