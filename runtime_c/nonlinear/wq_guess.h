@@ -101,7 +101,11 @@ WQ_APART void wq_take_record(const wq_real *theta, wq_start *start, int32_t from
 WQ_APART void wq_extend(wq_start *start)
 {
     wq_real *last = &start->plan[WQ_HORIZON * WQ_WIDTH];
-    const int32_t before = (WQ_HORIZON > 1) ? (WQ_HORIZON - 2) : 1;
+#if WQ_HORIZON > 1
+    const int32_t before = WQ_HORIZON - 2;
+#else
+    const int32_t before = 1;
+#endif
     int32_t i;
     WQ_WHOLE
     for (i = 0; i < WQ_STATES; i++) {
