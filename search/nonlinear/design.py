@@ -176,8 +176,8 @@ class Design:
         chosen = replace(chosen, grade=replace(chosen.grade, cap=costs.cap))
         if not costs.is_measured:
             self._shown.say(
-                "The cap is a ceiling of about twice the true count. With arm-none-eabi-gcc, it is the "
-                "longest path."
+                "The cap is a ceiling of two to four times the true count. With arm-none-eabi-gcc, it is "
+                "the longest path."
             )
         if not chosen.grade.is_good:
             remedy = (
