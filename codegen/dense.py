@@ -25,6 +25,7 @@ def plan_dense(plan: Plan, model: Model) -> dict[str, Any]:
     method, form = model.method, model.method.form
     assert isinstance(form, DenseForm)
     layout, polish = dense_layout(form, finishes=method.finishes), DensePolish(model.qp, method, form)
+    plan.short_lows = _recentres(plan, model) and not (plan.polishes or polish.cancels)
     values: dict[str, Any] = {"layout": layout, "state_size": layout.state}
     values |= _plan_rows(plan, model, form, layout)
     values["network"] = plan_network(plan, method.predictor, model.qp.p, layout.state)

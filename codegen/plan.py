@@ -11,6 +11,7 @@ from ..problem.arrays import Array
 from ..problem.errors import InputError
 from ..problem.limits import MAX_TABLE_ENTRIES, check_limit
 from ..problem.qp import Affine, ParametricQP
+from ..solver.constants import threshold
 from ..solver.padding import STAIR_ROWS, padded, stair_lengths
 from .render import literal
 
@@ -27,7 +28,7 @@ _PER_LINE = 8
 
 @dataclass(frozen=True)
 class Table:
-    """kind is "real", "index" or "int32"."""
+    """kind is "real", "index", "int16" or "int32"."""
 
     name: str
     kind: str
@@ -67,11 +68,13 @@ class Plan:
     """Collects what the templates will declare, and the cap on the arithmetic of one solve.
 
     polish: whether the solver has the polish. two_parts: whether it has extended precision, for that or not.
+    short_lows: whether the tables' second parts have 16 bits, as runtime_c/kernels/wq_extended.h says.
     """
 
     dtype: str
     polishes: bool
     two_parts: bool
+    short_lows: bool = False
     tables: list[Table] = field(default_factory=list)
     buffers: list[Buffer] = field(default_factory=list)
     multiply_adds: int = 0
@@ -91,7 +94,11 @@ class Plan:
         self._add(Table(name, "real", np.where(np.abs(flat) < np.finfo(self.dtype).tiny, 0.0, flat), comment))
         if split and self.two_parts and self.dtype == "float32":
             low = np.where(finite, flat - flat.astype(np.float32), 0.0)
-            self.reals(f"{name}_low", low, "What rounding left out of it.")
+            comment = "What rounding left out of it."
+            if self.short_lows:
+                self.indices(f"{name}_low", _in_low_units(low, self.tables[-1].values), comment, "int16")
+            else:
+                self.reals(f"{name}_low", low, comment)
 
     def indices(self, name: str, values: ArrayLike, comment: str, kind: str = "index") -> None:
         self._add(Table(name, kind, np.asarray(values, np.int64).ravel(), comment))
@@ -180,6 +187,12 @@ class Plan:
     def index_type(self) -> str:
         most = max((table.values.max() for table in self.tables if table.kind == "index"), default=0)
         return "uint16_t" if most < 2**16 else "uint32_t"
+
+
+def _in_low_units(low: Array, high: Array) -> Array:
+    """A float32 is within 2^-24 of its number, so only an exact tie can pass the largest count."""
+    counts = np.divide(low, threshold("LOW_UNIT") * high, out=np.zeros_like(low), where=low * high != 0)
+    return np.clip(np.rint(counts), -(2**15 - 1), 2**15 - 1)
 
 
 def rounded_towards(values: Array, dtype: str, *, up: bool) -> Any:

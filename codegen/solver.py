@@ -125,6 +125,7 @@ def render_solver(model: Model, name: str, dtype: str) -> SolverSource:
         "types": {
             "real": f"{name}_real",
             "index": plan.index_type,
+            "int16": "int16_t",
             "int32": "int32_t",
             "ext": f"{name}_ext",
         },

@@ -78,7 +78,7 @@ def _estimate(model: Model) -> tuple[int, int, int]:
     """Flash, the caller's structs, and the stack."""
     qp, method, stopping, step = model.qp, model.method, model.method.stopping, step_cost(model.qp)
     plan, values = plan_solver(model, SIZED, "float32")
-    widths = {"real": 4, "int32": 4, "ext": 8, "index": 2 if plan.index_type == "uint16_t" else 4}
+    widths = {"real": 4, "int16": 2, "int32": 4, "ext": 8, "index": 2 if plan.index_type == "uint16_t" else 4}
     tables = sum(-(-widths[table.kind] * table.values.size // 4) * 4 for table in plan.tables)
     shared, *stages = (
         sum(widths[buffer.kind] * buffer.size + 2 for buffer in plan.buffers_of(stage))

@@ -13,20 +13,23 @@ WQ_SHARED void wq_gather_dot(wq_ext *sum, const wq_slice *slice, const wq_real *
 {
     wq_ext total = *sum;
     const wq_real *const high = slice->table.high;
-    const wq_real *const low = slice->table.low;
+    const wq_low *const low = slice->table.low;
     const wq_real *const end = &x[slice->length];
     const wq_real *input = x;
     const int32_t stride = slice->stride;
     int32_t index = slice->first;
+    wq_real from_lows = WQ_ZERO;
     WQ_ROLLED
     do {
         const wq_ext product = wq_two_product(high[index], *input);
         const wq_ext head = wq_two_sum(total.high, product.high);
         total.high = head.high;
-        total.low += head.low + (product.low + (low[index] * *input));
+        total.low += head.low + product.low;
+        from_lows += (wq_real)low[index] * ((WQ_SHORT_LOWS != 0) ? product.high : *input);
         index += stride;
         input = &input[1];
     } while (input != end);
+    total.low += (WQ_SHORT_LOWS != 0) ? (WQ_LOW_UNIT * from_lows) : from_lows;
     *sum = total;
 }
 

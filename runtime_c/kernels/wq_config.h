@@ -20,6 +20,9 @@ typedef enum { WQ_SOLVED = 0, WQ_INACCURATE = 1, WQ_INFEASIBLE = 2, WQ_BAD_INPUT
 #ifndef WQ_SOFTENS
 #define WQ_SOFTENS 0
 #endif
+#ifndef WQ_SHORT_LOWS
+#define WQ_SHORT_LOWS 0
+#endif
 #define WQ_ROUNDOFF 5.9604645e-08f
 #define WQ_SMALL_PIVOT 1e-4f
 #define WQ_LARGEST_PARAMETER 1e18f

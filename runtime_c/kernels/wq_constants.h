@@ -35,7 +35,11 @@
  * rows nearly meet in one point, their violations can take dozens of steps to die away. */
 #define WQ_IGNORED ((wq_real)0.00390625)
 
-/* Once recentred, a row's value is known to this share of its own rounding: 32 times the extended roundoff. */
+/* A second part of 16 bits counts this share of the first, 2^-39. */
+#define WQ_LOW_UNIT ((wq_real)1.818989403545856475830078125e-12)
+
+/* Once recentred, a row's value is known to this share of its own rounding: 32 times the extended roundoff.
+ * Tables of 40 bits can take up half of that. */
 #define WQ_RECENTRED_ROUNDING ((wq_real)0.00000762939453125)
 
 /* The verdict then takes each row as no better known than this share of the allowed error. It compares a move with the

@@ -6,10 +6,17 @@
 
 #include "wq_matvec.h"
 
+/* Recentring needs only 40 bits of a table. Where nothing needs more, the second part is a count of WQ_LOW_UNIT. */
+#if WQ_SHORT_LOWS
+typedef int16_t wq_low;
+#else
+typedef wq_real wq_low;
+#endif
+
 /* A table or a buffer in extended precision, in two arrays. The first is also what the plain kernels read. */
 typedef struct {
     const wq_real *high;
-    const wq_real *low; /* not read in float64 */
+    const wq_low *low; /* not read in float64 */
 } wq_split;
 
 WQ_INLINE wq_ext wq_extend(wq_real x)
@@ -28,6 +35,9 @@ WQ_INLINE wq_ext wq_split_at(const wq_split *table, int32_t index)
 {
 #if WQ_DOUBLE
     return wq_extend(table->high[index]);
+#elif WQ_SHORT_LOWS
+    const wq_ext result = { table->high[index], table->high[index] * (WQ_LOW_UNIT * (wq_real)table->low[index]) };
+    return result;
 #else
     const wq_ext result = { table->high[index], table->low[index] };
     return result;

@@ -173,7 +173,7 @@ def _recentred(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[s
         "recentre": combine
         + Price(650 + _values(layout, answer) + 32 * rows + 12 * n + 95 * slopes + 32 * layout.slots, 14),
         "afresh": Price(300 + 45 * layout.slots),
-        "exact": Price(450 + 20 * padded(qp.p, 2), 20),
+        "exact": Price(470 + 22 * padded(qp.p, 2), 22),
         "recentred_round": _FORWARD + Price(350 + 3 * n + 4 * rows, 38),
         "correct": _BACK + combine + Price(60, 52),
         "stationary": combine + Price(300 + 24 * n),
