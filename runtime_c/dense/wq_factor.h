@@ -49,52 +49,60 @@ WQ_INLINE const wq_real *wq_next_square(const wq_real **entry, wq_real *copy)
     return square;
 }
 
-/* x = L^-1 x, to be copied into the one caller that spends most of the time. */
-WQ_INLINE void wq_forward_inline(const wq_factor *factor, wq_real *x)
+/* One panel of x = L^-1 b. `sum` has its four entries of b, and then those of x, which also go to `block`. Returns the next panel. */
+WQ_INLINE const wq_real *wq_forward_panel(const wq_real *panel, const wq_real *x, wq_real *block, wq_real *sum)
 {
-    const wq_real *const end = &x[wq_factor_pad(factor, x)];
-    const wq_real *entry = factor->L;
-    wq_real *block;
-    for (block = x; block != end; block = &block[4]) {
-        wq_real sum[4];
-        const wq_real *known;
-        int32_t i;
+    const wq_real *entry = panel;
+    const wq_real *known;
+    int32_t i;
 #if (WQ_LANES > 1) && !WQ_HELIUM
-        wq_lanes lanes = { block[0], block[1], block[2], block[3] };
-        for (known = x; known != block; known = &known[4]) {
-            lanes -= ((WQ_LOAD(entry[0]) * known[0]) + (WQ_LOAD(entry[4]) * known[1])) +
-                     ((WQ_LOAD(entry[8]) * known[2]) + (WQ_LOAD(entry[12]) * known[3]));
-            entry = &entry[16];
-        }
-        WQ_STORE(sum[0], lanes);
-#else
+    wq_lanes lanes = { sum[0], sum[1], sum[2], sum[3] };
+    for (known = x; known != block; known = &known[4]) {
+        lanes -= ((WQ_LOAD(entry[0]) * known[0]) + (WQ_LOAD(entry[4]) * known[1])) +
+                 ((WQ_LOAD(entry[8]) * known[2]) + (WQ_LOAD(entry[12]) * known[3]));
+        entry = &entry[16];
+    }
+    WQ_STORE(sum[0], lanes);
+#elif WQ_BURSTS
+    for (known = x; known != block; known = &known[4]) {
+        wq_real eight[8];
         WQ_UNROLL
-        for (i = 0; i < 4; i++) {
-            sum[i] = block[i];
-        }
-        for (known = x; known != block; known = &known[4]) {
-            wq_real copy[16];
-            const wq_real *const square = wq_next_square(&entry, copy);
-            WQ_UNROLL
-            for (i = 0; i < 16; i++) {
-                sum[i % 4] -= square[i] * known[i / 4];
+        for (i = 0; i < 16; i++) {
+            if ((i % 8) == 0) {
+                wq_next_eight(&entry, eight);
             }
+            wq_subtract_now(&sum[i % 4], eight[i % 8], known[i / 4]);
         }
-#endif
-        sum[1] -= entry[1] * sum[0];
-        sum[2] = (sum[2] - (entry[2] * sum[0])) - (entry[6] * sum[1]);
-        sum[3] = ((sum[3] - (entry[3] * sum[0])) - (entry[7] * sum[1])) - (entry[11] * sum[2]);
+    }
+#else
+    for (known = x; known != block; known = &known[4]) {
         WQ_UNROLL
-        for (i = 0; i < 4; i++) {
-            block[i] = sum[i];
+        for (i = 0; i < 16; i++) {
+            sum[i % 4] -= entry[i] * known[i / 4];
         }
         entry = &entry[16];
     }
+#endif
+    sum[1] -= entry[1] * sum[0];
+    sum[2] = (sum[2] - (entry[2] * sum[0])) - (entry[6] * sum[1]);
+    sum[3] = ((sum[3] - (entry[3] * sum[0])) - (entry[7] * sum[1])) - (entry[11] * sum[2]);
+    WQ_UNROLL
+    for (i = 0; i < 4; i++) {
+        block[i] = sum[i];
+    }
+    return &entry[16];
 }
 
+/* x = L^-1 x */
 WQ_SHARED void wq_forward(const wq_factor *factor, wq_real *x)
 {
-    wq_forward_inline(factor, x);
+    const wq_real *const end = &x[wq_factor_pad(factor, x)];
+    const wq_real *panel = factor->L;
+    wq_real *block;
+    for (block = x; block != end; block = &block[4]) {
+        wq_real sum[4] = { block[0], block[1], block[2], block[3] };
+        panel = wq_forward_panel(panel, x, block, sum);
+    }
 }
 
 /* out = a bound on |L^-1 x|, for any x that is within `sizes`, which it pads. */
@@ -169,34 +177,73 @@ WQ_INLINE void wq_complete(const wq_factor *factor, const wq_real *z, wq_real *x
     wq_backward(factor, x);
 }
 
+/* A row's entries in the slots' columns. The first `listed`, a multiple of 4, are table[places[slot]]. The rest are in x. */
+typedef struct {
+    const wq_real *table;
+    const int32_t *places;
+    int32_t listed;
+    wq_real *x;
+    wq_real diagonal;
+} wq_candidate;
+
 /* Writes a candidate row into the next free slot, which must exist, and returns its pivot less what rounding
- * could have added. x holds the row's entries in the slots' columns, and is overwritten. wq_accept keeps it. */
-WQ_INLINE wq_real wq_propose(const wq_factor *factor, wq_real *x, wq_real diagonal, wq_real right,
-                             wq_real *pivot)
+ * could have added. Its x is overwritten. wq_accept keeps it. Most of the finish's time goes here, so each panel is
+ * fetched, solved and scaled while it is in registers. */
+WQ_INLINE wq_real wq_propose(const wq_factor *factor, const wq_candidate *candidate, wq_real right, wq_real *pivot)
 {
     const int32_t count = factor->count;
+    wq_real *const x = candidate->x;
     wq_real *row = wq_factor_row(factor, count);
-    wq_real rest = diagonal;
+    const wq_real *panel = factor->L;
+    const wq_real *inverses = factor->inverse;
+    const wq_real *rights = factor->z;
+    const int32_t *places = candidate->places;
+    wq_real *block;
+    wq_real rest = candidate->diagonal;
     wq_real z = right;
     wq_real growth = WQ_ZERO;
-    int32_t slot;
+    int32_t i;
     if (((uint32_t)count % 4U) == 0U) {
         /* The sweeps read whole panels, so a new one must not hold what the workspace held before. */
         wq_real *entry;
         for (entry = row; entry != &row[4 * (count + 4)]; entry = &entry[16]) {
             WQ_UNROLL
-            for (slot = 0; slot < 16; slot++) {
-                entry[slot] = WQ_ZERO;
+            for (i = 0; i < 16; i++) {
+                entry[i] = WQ_ZERO;
             }
         }
     }
-    wq_forward_inline(factor, x);
-    for (slot = 0; slot < count; slot++) {
-        const wq_real entry = x[slot] * factor->inverse[slot];
-        rest -= entry * x[slot];
-        z -= entry * factor->z[slot];
-        growth += entry * entry;
-        row[4 * slot] = entry;
+    for (i = count; ((uint32_t)i % 4U) != 0U; i++) {
+        x[i] = WQ_ZERO;
+        factor->inverse[i] = WQ_ZERO;
+        factor->z[i] = WQ_ZERO;
+    }
+    for (block = x; block < &x[count]; block = &block[4]) {
+        wq_real sum[4];
+        if (block < &x[candidate->listed]) {
+            WQ_UNROLL
+            for (i = 0; i < 4; i++) {
+                sum[i] = candidate->table[places[i]];
+            }
+            places = &places[4];
+        } else {
+            WQ_UNROLL
+            for (i = 0; i < 4; i++) {
+                sum[i] = block[i];
+            }
+        }
+        panel = wq_forward_panel(panel, x, block, sum);
+        WQ_UNROLL
+        for (i = 0; i < 4; i++) {
+            const wq_real entry = sum[i] * inverses[i];
+            rest -= entry * sum[i];
+            z -= entry * rights[i];
+            growth += entry * entry;
+            row[4 * i] = entry;
+        }
+        inverses = &inverses[4];
+        rights = &rights[4];
+        row = &row[16];
     }
     factor->z[count] = z;
     *pivot = rest;

@@ -39,43 +39,48 @@ typedef struct {
     int32_t *budget;
 } wq_set;
 
-WQ_INLINE wq_real wq_rows_dot(const wq_set *set, int32_t high, int32_t low)
+WQ_INLINE wq_real wq_rows_dot(const wq_set *set, int32_t row, int32_t other)
 {
-    return WQ_AFFORDS(set->budget, WQ_PRICE_DOT) ? wq_stairs_dot(&set->M, high, low) : WQ_ONE;
+    return WQ_AFFORDS(set->budget, WQ_PRICE_DOT) ? wq_stairs_dot(&set->M, row, other) : WQ_ONE;
 }
 
-/* Returns a row's entries of M M': in x those with each slot, and as the result the one with itself. */
-WQ_INLINE wq_real wq_gram_row(const wq_set *set, int32_t row)
+/* A row's entries of M M': those with each slot, and the one with itself. What `gram` lacks is computed. */
+WQ_INLINE wq_candidate wq_gram_row(const wq_set *set, int32_t row)
 {
     const int32_t count = set->factor.count;
+    const int32_t *const rows = set->row;
+    wq_real *const x = set->x;
+    wq_candidate candidate = { set->gram, rows, 0, x, WQ_ONE };
     int32_t slot;
-    wq_real diagonal = WQ_ONE;
     if ((row < set->known) && (set->uncached == 0)) {
-        const wq_real *entries = &set->gram[row * set->stride];
+        candidate.table = &set->gram[row * set->stride];
 #if WQ_HELIUM
-        wq_real *const x = set->x;
-        const int32_t *const rows = set->row;
         for (slot = 0; slot < count; slot += 4) {
             const uint32x4_t places = vreinterpretq_u32_s32(vld1q_s32(&rows[slot]));
-            vst1q_f32(&x[slot], vldrwq_gather_shifted_offset_z_f32(entries, places, vctp32q((uint32_t)(count - slot))));
+            vst1q_f32(&x[slot], vldrwq_gather_shifted_offset_z_f32(candidate.table, places, vctp32q((uint32_t)(count - slot))));
         }
 #else
-        for (slot = 0; slot < count; slot++) {
-            set->x[slot] = entries[set->row[slot]];
+        candidate.listed = (WQ_COMPACT != 0) ? 0 : (count & ~3);
+        for (slot = candidate.listed; slot < count; slot++) {
+            x[slot] = candidate.table[rows[slot]];
         }
 #endif
     } else {
+        /* It is a row of `gram`, a column, or neither. */
+        const int32_t first = (row < set->known) ? (row * set->stride) : row;
+        const int32_t step = (row < set->known) ? 1 : set->stride;
+        const int32_t end = (row < set->known) ? set->stride : ((row < set->stride) ? set->known : 0);
         for (slot = 0; slot < count; slot++) {
-            const int32_t high = (row > set->row[slot]) ? row : set->row[slot];
-            const int32_t low = (row + set->row[slot]) - high;
-            set->x[slot] = ((low < set->known) && (high < set->stride)) ? set->gram[(low * set->stride) + high]
-                                                                        : wq_rows_dot(set, high, low);
+            x[slot] = (rows[slot] < end) ? candidate.table[first + (rows[slot] * step)] : wq_rows_dot(set, row, rows[slot]);
         }
         if (row >= set->known) {
-            diagonal = wq_rows_dot(set, row, row);
+            candidate.diagonal = wq_rows_dot(set, row, row);
         }
     }
-    return diagonal;
+#if WQ_SOFTENS
+    candidate.diagonal += set->softness;
+#endif
+    return candidate;
 }
 
 #define WQ_AFFORDS_ROW(set, row)                                                                                      \
@@ -87,17 +92,13 @@ WQ_INLINE wq_real wq_gram_row(const wq_set *set, int32_t row)
 WQ_SHARED int32_t wq_add_row(wq_set *set, int32_t row, wq_real side, int32_t forced)
 {
     const int32_t slot = set->factor.count;
+    const wq_candidate candidate = wq_gram_row(set, row);
     const wq_real bound = (side > WQ_ZERO) ? set->upper[row] : set->lower[row];
-#if WQ_SOFTENS
-    const wq_real diagonal = wq_gram_row(set, row) + set->softness;
-#else
-    const wq_real diagonal = wq_gram_row(set, row);
-#endif
     wq_real pivot;
-    const wq_real surely = wq_propose(&set->factor, set->x, diagonal, set->base[row] - bound, &pivot);
+    const wq_real surely = wq_propose(&set->factor, &candidate, set->base[row] - bound, &pivot);
     const int32_t independent = (surely >= set->least_pivot) ? 1 : 0;
     if ((independent != 0) || (forced != 0)) {
-        wq_accept(&set->factor, wq_clip(pivot, WQ_ROUNDOFF, (WQ_SOFTENS != 0) ? (diagonal + WQ_ONE) : WQ_TWO));
+        wq_accept(&set->factor, wq_clip(pivot, WQ_ROUNDOFF, (WQ_SOFTENS != 0) ? (candidate.diagonal + WQ_ONE) : WQ_TWO));
         set->row[slot] = row;
         set->side[slot] = side;
         set->bound[slot] = bound;

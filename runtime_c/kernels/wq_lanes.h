@@ -40,10 +40,26 @@ WQ_BURST(wq_next_eight, "s8", "s9", "s10", "s11", "s12", "s13", "s14", "s15")
 WQ_BURST(wq_second_eight, "s16", "s17", "s18", "s19", "s20", "s21", "s22", "s23")
 WQ_BURST(wq_third_eight, "s24", "s25", "s26", "s27", "s28", "s29", "s30", "s31")
 
+/* The reverse of wq_next_eight. */
+WQ_INLINE void wq_put_eight(wq_real **to, const wq_real *in)
+{
+    register wq_real x0 __asm__("s8") = in[0], x1 __asm__("s9") = in[1], x2 __asm__("s10") = in[2], x3 __asm__("s11") = in[3];
+    register wq_real x4 __asm__("s12") = in[4], x5 __asm__("s13") = in[5], x6 __asm__("s14") = in[6], x7 __asm__("s15") = in[7];
+    __asm__ volatile("vstmia %0!, {s8-s15}"
+                     : "+r"(*to), "=m"(*(wq_eight *)(void *)*to)
+                     : "t"(x0), "t"(x1), "t"(x2), "t"(x3), "t"(x4), "t"(x5), "t"(x6), "t"(x7));
+}
+
 /* *sum += entry times weight, before the next burst. GCC would put it off, and copy the entry out of the way. */
 WQ_INLINE void wq_add_now(wq_real *sum, wq_real entry, wq_real weight)
 {
     *sum += entry * weight;
+    __asm__ volatile("" : "+t"(*sum));
+}
+
+WQ_INLINE void wq_subtract_now(wq_real *sum, wq_real entry, wq_real weight)
+{
+    *sum -= entry * weight;
     __asm__ volatile("" : "+t"(*sum));
 }
 #endif

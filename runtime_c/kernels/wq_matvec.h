@@ -162,15 +162,19 @@ WQ_INLINE int32_t wq_stairs_subtract(const wq_stairs *matrix, int32_t row, wq_re
         const wq_real *from = target;
         wq_real eight[8];
         wq_next_eight(&from, eight);
-#else
-        const wq_real *const eight = target;
-#endif
         WQ_UNROLL
         for (i = 0; i < 8; i++) {
-            target[i] = eight[i] - (weight * entry[WQ_STAIR_ROWS * i]);
+            eight[i] -= weight * entry[WQ_STAIR_ROWS * i];
         }
-        entry = &entry[8 * WQ_STAIR_ROWS];
+        wq_put_eight(&target, eight);
+#else
+        WQ_UNROLL
+        for (i = 0; i < 8; i++) {
+            target[i] -= weight * entry[WQ_STAIR_ROWS * i];
+        }
         target = &target[8];
+#endif
+        entry = &entry[8 * WQ_STAIR_ROWS];
     }
     WQ_ROLLED
     for (; left > 0; left -= 2) {
