@@ -1,13 +1,10 @@
 /* SPDX-License-Identifier: 0BSD */
 /* The link against a mock solver: its replies, and a seeded fuzzer for the sanitizers to watch. */
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
+#include "expect.h"
 #include "link/wq_frame.c"
 #include "link/wq_link.c"
-
-#define REQUIRE(condition) ((condition) ? (void)0 : (printf("line %d: %s\n", __LINE__, #condition), exit(1)))
 
 typedef struct {
     uint8_t bytes[512];
@@ -39,7 +36,7 @@ wq_status wq_solve_from(const wq_params *params, wq_start *start, wq_work *work,
 
 static void append(stream *to, uint8_t byte)
 {
-    REQUIRE(to->length < sizeof to->bytes);
+    EXPECT(to->length < sizeof to->bytes);
     to->bytes[to->length++] = byte;
 }
 
@@ -100,36 +97,36 @@ static stream random_request(uint8_t kind)
     return request;
 }
 
-static void require_answered(const stream *request)
+static void expect_answered(const stream *request)
 {
     const stream reply = ask(request);
-    REQUIRE(reply.length == RESULT_BYTES + request->length - COLD_BYTES);
-    REQUIRE(reply.bytes[0] == WQ_LINK_RESULT && memcmp(&reply.bytes[1], &request->bytes[1], 4u) == 0);
-    REQUIRE(reply.bytes[5] == WQ_INACCURATE && wq_frame_word(&reply.bytes[7]) == 7u);
-    REQUIRE(wq_frame_word(&reply.bytes[15]) == 1005u && wq_frame_word(&reply.bytes[23]) == 5u);
-    REQUIRE(memcmp(&reply.bytes[39], &request->bytes[21], 8u) == 0);
+    EXPECT(reply.length == RESULT_BYTES + request->length - COLD_BYTES);
+    EXPECT(reply.bytes[0] == WQ_LINK_RESULT && memcmp(&reply.bytes[1], &request->bytes[1], 4u) == 0);
+    EXPECT(reply.bytes[5] == WQ_INACCURATE && wq_frame_word(&reply.bytes[7]) == 7u);
+    EXPECT(wq_frame_word(&reply.bytes[15]) == 1005u && wq_frame_word(&reply.bytes[23]) == 5u);
+    EXPECT(memcmp(&reply.bytes[39], &request->bytes[21], 8u) == 0);
 }
 
 static void the_checksum_is_crc_32(void)
 {
     frame((const uint8_t *)"123456789", 9u);
-    REQUIRE(sent.length == 15u && wq_frame_word(&sent.bytes[10]) == 0xCBF43926u);
+    EXPECT(sent.length == 15u && wq_frame_word(&sent.bytes[10]) == 0xCBF43926u);
 }
 
 static void the_handshake_names_the_solver(void)
 {
     const stream hello = {{HELLO, 1u, 2u, 3u, 4u}, 5u};
     const stream reply = ask(&hello);
-    REQUIRE(reply.length == 47u && reply.bytes[0] == WQ_LINK_IDENTITY);
-    REQUIRE(wq_frame_word(&reply.bytes[1]) == 0x04030201u && wq_frame_word(&reply.bytes[9]) == 48000000u);
-    REQUIRE(memcmp(&reply.bytes[29], WQ_FINGERPRINT "wq", 18u) == 0);
+    EXPECT(reply.length == 47u && reply.bytes[0] == WQ_LINK_IDENTITY);
+    EXPECT(wq_frame_word(&reply.bytes[1]) == 0x04030201u && wq_frame_word(&reply.bytes[9]) == 48000000u);
+    EXPECT(memcmp(&reply.bytes[29], WQ_FINGERPRINT "wq", 18u) == 0);
 }
 
 static void a_solve_is_timed_across_the_timers_wrap(void)
 {
     const stream request = random_request(WQ_LINK_SOLVE);
     clock_ticks = 0xFFFFFF00u;
-    require_answered(&request);
+    expect_answered(&request);
 }
 
 static void a_repeated_request_is_applied_once_even_across_a_reset(void)
@@ -138,14 +135,14 @@ static void a_repeated_request_is_applied_once_even_across_a_reset(void)
     const uint32_t before = solves, count = wq_frame_word(&request.bytes[COLD_BYTES]);
     for (int attempt = 0; attempt < 3; attempt++) {
         const stream reply = ask(&request);
-        REQUIRE(wq_frame_word(&reply.bytes[RESULT_BYTES]) == count + 1u);
+        EXPECT(wq_frame_word(&reply.bytes[RESULT_BYTES]) == count + 1u);
         if (attempt == 1) {
-            REQUIRE(solves == before + 1u);
+            EXPECT(solves == before + 1u);
             memset(&board, 0, sizeof board);
         }
     }
     request.bytes[21]++; /* another connection may happen on the same sequence number */
-    require_answered(&request);
+    expect_answered(&request);
 }
 
 static void requests_for_another_solver_and_echoes_are_not_run(void)
@@ -153,9 +150,9 @@ static void requests_for_another_solver_and_echoes_are_not_run(void)
     stream request = random_request(WQ_LINK_SOLVE);
     const uint32_t before = solves;
     request.bytes[20] = 'x';
-    REQUIRE(ask(&request).bytes[0] == WQ_LINK_IDENTITY);
+    EXPECT(ask(&request).bytes[0] == WQ_LINK_IDENTITY);
     request = random_request(WQ_LINK_RESULT);
-    REQUIRE(ask(&request).length == 0u && solves == before);
+    EXPECT(ask(&request).length == 0u && solves == before);
 }
 
 static void every_flipped_bit_is_caught(void)
@@ -165,7 +162,7 @@ static void every_flipped_bit_is_caught(void)
     for (uint32_t bit = 0u; bit < 8u * sent.length; bit++) {
         memset(&board, 0, sizeof board);
         sent.bytes[bit / 8u] ^= (uint8_t)(1u << (bit % 8u));
-        REQUIRE(deliver().length == 0u);
+        EXPECT(deliver().length == 0u);
         sent.bytes[bit / 8u] ^= (uint8_t)(1u << (bit % 8u));
     }
 }
@@ -188,9 +185,9 @@ static void fuzz(void)
             sent.length = random_below(128u);
         }
         (void)deliver();
-        REQUIRE(solves == before);
+        EXPECT(solves == before);
         request = random_request((uint8_t)(WQ_LINK_SOLVE + random_below(2u)));
-        require_answered(&request);
+        expect_answered(&request);
     }
 }
 
