@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from dense_qps import unbalanced
 from families import BENCHMARKS
 from peers.comparison import tables
 from peers.comparison.measure import OURS, Row, emulated_runs
@@ -13,7 +14,6 @@ from peers.comparison.search import with_feasibility
 from peers.comparison.tuning import Score, descend
 from peers.forms import condensed_form, sparse_form
 from peers.program import digest, ladder
-from scipy.optimize import nnls
 from tracking_families import TRACKERS
 
 from warmqp.problem.family import qp_of
@@ -31,9 +31,8 @@ def test_the_peers_are_given_the_problem_that_warmqp_solves(name):
         for form, x in ((condensed, inputs), (sparse, np.concatenate([inputs, *states[1:]]))):
             rows, gradient = form.A @ x + form.S @ x0, form.P @ x + form.F @ x0
             assert np.all(rows > form.l - 1e-7) and np.all(rows < form.u + 1e-7)
-            # The zero row is there since nnls cannot take an empty matrix.
-            normals = np.vstack([form.A[rows < form.l + 1e-7], -form.A[rows > form.u - 1e-7], 0 * x])
-            assert nnls(normals.T, gradient, maxiter=10_000)[1] < 1e-7 * np.linalg.norm(form.P @ x)
+            at_bounds = rows < form.l + 1e-7, rows > form.u - 1e-7
+            assert unbalanced(gradient, form.A, *at_bounds) < 1e-7 * np.linalg.norm(form.P @ x)
 
 
 def test_trajectories_follow_the_plant_and_stay_feasible():
@@ -93,9 +92,11 @@ def test_ratios_give_daqp_the_better_of_its_starts():
     }
 
 
-def test_only_the_text_between_the_markers_is_replaced():
+def test_only_the_text_between_a_scripts_own_markers_is_replaced():
     page = "before\n<!-- compare.py: begin -->\n{}\n<!-- compare.py: end -->\nafter\n"
-    assert tables.spliced(page.format("old"), "new") == page.format("new")
+    page += "<!-- varying.py: begin -->\n{}\n<!-- varying.py: end -->\n"
+    assert tables.spliced(page.format("old", "kept"), "new") == page.format("new", "kept")
+    assert tables.spliced(page.format("kept", "old"), "new", "varying.py") == page.format("kept", "new")
     with pytest.raises(ValueError, match="needs the lines"):
         tables.spliced("before\n<!-- compare.py: begin -->\nafter\n", "new")
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from dense_qps import condensed
+from dense_qps import condensed, unbalanced
 from least_squares_families import LEAST_SQUARES, arm_jacobian
 from peers.daqp_least_squares import forming_files
-from scipy.optimize import nnls
 
 from warmqp.problem.family import qp_of
 from warmqp.problem.oracle import solve_exactly
@@ -23,8 +22,7 @@ def test_the_dense_problem_has_the_optimum_of_the_family(name, tmp_path):
         assert np.all((lower - near <= values) & (values <= upper + near))
         at_lower, at_upper = values < lower + near, values > upper - near
         binding += (at_lower | at_upper).any()
-        normals = np.vstack([rows[at_lower], -rows[at_upper], 0 * x])
-        assert nnls(normals.T, H @ x + f, maxiter=10_000)[1] < 1e-5 * np.linalg.norm(f)
+        assert unbalanced(H @ x + f, rows, at_lower, at_upper) < 1e-5 * np.linalg.norm(f)
     assert 15 <= binding < 60
 
 

@@ -1,16 +1,12 @@
 """The reference and the baseline of benchmarks/nonlinear.py, held to SciPy. DAQP itself is not built."""
 
-import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from dense_qps import DUMP
-from peers.program import Program
+from dense_qps import condensed
 from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
-
-from warmqp.harness.targets.catalogue import host_compiler
 
 pytest.importorskip("casadi")
 
@@ -42,16 +38,13 @@ static void linearise_and_condense(const float *theta)
 
 def residuals(flat):
     """Those whose squares are the cost without the obstacle, and the clearance of each state."""
+
+    def rate(t, x, u, curvature):
+        return CASE.f(x, u, curvature)
+
     inputs, states = flat.reshape(-1, 2), [GIVEN["x0"]]
-    for u, curvature in zip(inputs, GIVEN["curvature"], strict=True):
-        path = solve_ivp(
-            lambda t, x, *rest: CASE.f(x, *rest),
-            (0, CASE.dt),
-            states[-1],
-            args=(u, curvature),
-            rtol=1e-11,
-            atol=1e-12,
-        )
+    for held in zip(inputs, GIVEN["curvature"], strict=True):
+        path = solve_ivp(rate, (0, CASE.dt), states[-1], args=held, rtol=1e-11, atol=1e-12)
         states.append(path.y[:, -1])
     x, weights = np.array(states[1:]), np.array([CASE.Q] * 4 + [CASE.Qf])
     parts = [
@@ -78,21 +71,16 @@ def test_the_baseline_condenses_to_the_gauss_newton_problem(tmp_path):
     texts = files(CASE, Tuning(order=4, substeps=1, iterations=1))
     texts["condense.h"] += LINEARISED
     theta = np.concatenate([GIVEN[name] for name in CASE.shapes], dtype=np.float32)
-    Program(texts, {"dump.c": DUMP}).write(tmp_path)
-    subprocess.run([*host_compiler(), "-std=c99", "dump.c", "-lm", "-o", "dump"], cwd=tmp_path, check=True)
-    dumped = subprocess.run(
-        [tmp_path / "dump"], input=theta.tobytes(), capture_output=True, check=True
-    ).stdout
-    H, f, rows, lower, upper = np.split(np.frombuffer(dumped, np.float32), np.cumsum([100, 10, 90, 19]))
+    ((H, f, rows, lower, upper),) = condensed(texts, 10, theta[None], tmp_path)
     plan = np.tile(GIVEN["u_prev"], 5)
     slopes = [
         (np.hstack(residuals(plan + h)) - np.hstack(residuals(plan - h))) / 2e-4 for h in 1e-4 * np.eye(10)
     ]
     (J, C), (smooth, clearance) = np.split(np.transpose(slopes), [-5]), residuals(plan)
     steering_rates = np.diff(np.eye(10)[1::2], axis=0)
-    np.testing.assert_allclose(H.reshape(10, 10), J.T @ J, rtol=1e-3, atol=1e-4)
+    np.testing.assert_allclose(H, J.T @ J, rtol=1e-3, atol=1e-4)
     np.testing.assert_allclose(f, J.T @ smooth, rtol=1e-3, atol=1e-4)
-    np.testing.assert_allclose(rows.reshape(9, 10), np.vstack([C, steering_rates]), atol=1e-3)
+    np.testing.assert_allclose(rows[10:], np.vstack([C, steering_rates]), atol=1e-3)
     np.testing.assert_allclose(lower[10:], np.r_[-clearance, [-0.04] * 4], atol=1e-5)
     np.testing.assert_allclose(upper[:4], [1.7, 0.04, 1.7, 0.48], atol=1e-6)
 

@@ -49,12 +49,8 @@ def by_clarabel(P, q, A, l, u):
     rows, limits = sp.vstack([A[~equal], -A[~equal]], format="csr"), np.r_[u[~equal], -l[~equal]]
     finite = np.isfinite(limits)
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.tol_gap_abs, settings.tol_gap_rel, settings.tol_feas = (
-        False,
-        1e-11,
-        1e-11,
-        1e-11,
-    )
+    settings.verbose = False
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
     cones = [clarabel.ZeroConeT(int(equal.sum())), clarabel.NonnegativeConeT(int(finite.sum()))]
     rows, limits = sp.csc_matrix(sp.vstack([A[equal], rows[finite]])), np.r_[u[equal], limits[finite]]
     return clarabel.DefaultSolver(sp.csc_matrix(sp.triu(P)), q, rows, limits, cones, settings).solve()

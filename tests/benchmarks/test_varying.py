@@ -2,10 +2,8 @@
 
 import numpy as np
 import pytest
-from dense_qps import condensed
-from peers.comparison import tables
+from dense_qps import condensed, unbalanced
 from peers.daqp_varying import condensing_files
-from scipy.optimize import nnls
 from varying_families import VARYING
 
 from warmqp.problem.family import qp_of
@@ -19,9 +17,8 @@ def test_the_condensed_problem_has_the_optimum_of_the_family(name, tmp_path):
     optima = solve_exactly(qp_of(problem.family()), theta.astype(float))
     assert optima.found.all()
     states, binding = slice(n, n + problem.horizon * np.isfinite(problem.x_max).sum()), 0
-    for u, (H, f, rows, lower, upper) in zip(
-        optima.x[:, :n], condensed(condensing_files(problem, {}), n, theta, tmp_path), strict=True
-    ):
+    formed = condensed(condensing_files(problem, {}), n, theta, tmp_path)
+    for u, (H, f, rows, lower, upper) in zip(optima.x[:, :n], formed, strict=True):
         values, gradient, near = rows @ u, H @ u + f, 1e-5 * (np.abs(rows) @ np.abs(u) + problem.u_max / 100)
         excess = values - np.clip(values, lower, upper)
         at_lower, at_upper = values < lower + near, values > upper - near
@@ -30,9 +27,7 @@ def test_the_condensed_problem_has_the_optimum_of_the_family(name, tmp_path):
             gradient += problem.soft * excess[states] @ rows[states]
             excess[states] = at_lower[states] = at_upper[states] = 0
         assert np.all(np.abs(excess) <= near)
-        # The zero row is there since nnls cannot take an empty matrix.
-        normals = np.vstack([rows[at_lower], -rows[at_upper], 0 * u])
-        assert nnls(normals.T, gradient, maxiter=10_000)[1] < 1e-5 * np.linalg.norm(f)
+        assert unbalanced(gradient, rows, at_lower, at_upper) < 1e-5 * np.linalg.norm(f)
     assert binding > 0
 
 
@@ -40,9 +35,3 @@ def test_the_condensed_problem_has_the_optimum_of_the_family(name, tmp_path):
 def test_draws_are_in_the_box_and_in_the_order_of_the_parameters(name):
     qp, theta = qp_of(VARYING[name].family()), VARYING[name].draw(500, seed=1)
     assert np.all((qp.low <= theta) & (theta <= qp.high))
-
-
-def test_each_script_replaces_only_its_own_part_of_the_page():
-    page = "<!-- compare.py: begin -->\nkept\n<!-- compare.py: end -->\n"
-    page += "<!-- varying.py: begin -->\n{}\n<!-- varying.py: end -->\n"
-    assert tables.spliced(page.format("old"), "new", "varying.py") == page.format("new")
