@@ -1,12 +1,11 @@
 """The processor time of training: by default, and from that model for a 30% dearer input."""
 
-import argparse
 import os
 from dataclasses import replace
 
 from families import BENCHMARKS, Benchmark
 from measure import print_heading, print_row
-from peers.comparison.command import add_models
+from peers.comparison.command import parser_of
 
 import warmqp as wq
 
@@ -19,10 +18,7 @@ def timed(benchmark: Benchmark, like: wq.Model | None = None) -> tuple[wq.Model,
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_models(parser)
-    models = parser.parse_args().models
-    models.mkdir(parents=True, exist_ok=True)
+    models = parser_of(__doc__).parse_args().models
     print_heading("Family", "Candidates", "By default, s", "With `like=`, s")
     for name, benchmark in BENCHMARKS.items():
         model, seconds = timed(benchmark)

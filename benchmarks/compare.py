@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-import numpy as np
 from families import BENCHMARKS, Benchmark, stored_model
-from peers.comparison import board, tables
-from peers.comparison.command import add_models, exit_status
+from measure import TARGET
+from peers.comparison import tables
+from peers.comparison.command import parser_of, run
 from peers.comparison.measure import OURS, Contest, Row
 from peers.comparison.plot import write_plot
 from peers.comparison.samples import CLOSED_LOOP, COLD, REPORTED_SEED, sample
@@ -29,12 +29,10 @@ PLOT = "benchmark.svg"
 
 
 def parse() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_of(__doc__, BENCHMARKS)
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS))
-    parser.add_argument("--families", nargs="+", choices=BENCHMARKS, default=list(BENCHMARKS))
     parser.add_argument("--host-only", action="store_true", help="leave out the emulator")
     parser.add_argument("--cold-only", action="store_true", help="leave out the closed loop")
-    add_models(parser)
     parser.add_argument("-o", "--output", type=Path, default=BUILD, help="where the results are written")
     parser.add_argument("--write-docs", action="store_true", help="refresh the tables and the plot in docs/")
     options = parser.parse_args()
@@ -45,16 +43,19 @@ def parse() -> argparse.Namespace:
 
 
 def sample_table(contests: Sequence[Contest[Benchmark]]) -> str:
-    lines = []
-    for contest in contests:
-        states, benchmark = contest.sample, contest.benchmark
-        outside = (np.abs(states.x0[states.feasible]) > benchmark.box).any(axis=1).mean()
-        counts = (f"{steps.sum():,}" for steps in (states.counted, states.feasible))
-        disturbance = f"{states.disturbance:.0%} of the box" if states.disturbance else ""
-        shares = (f"{share:.0%}" for share in (states.active_share(benchmark), outside))
-        lines.append([contest.family, contest.scenario, *counts, *shares, disturbance])
-    header = ["Family", "Start", "Instances", "Feasible", "A constraint binds", "Outside the box"]
-    return tables.markdown([*header, "Disturbance"], lines)
+    lines = [
+        {
+            "Family": each.family,
+            "Start": each.scenario,
+            "Instances": f"{each.sample.counted.sum():,}",
+            "Feasible": f"{each.sample.feasible.sum():,}",
+            "A constraint binds": f"{each.sample.active_share(each.benchmark):.0%}",
+            "Outside the box": f"{each.sample.outside_share(each.benchmark):.0%}",
+            "Disturbance": f"{each.sample.disturbance:.0%} of the box" if each.sample.disturbance else "",
+        }
+        for each in contests
+    ]
+    return tables.markdown(lines)
 
 
 def report(rows: Sequence[Row], contests: Sequence[Contest[Benchmark]], setup: str) -> dict[str, str]:
@@ -89,7 +90,7 @@ def report(rows: Sequence[Row], contests: Sequence[Contest[Benchmark]], setup: s
 
 def compare(options: argparse.Namespace) -> None:
     emulate, peers = not options.host_only, [peer for name in options.peers for peer in PEERS[name]]
-    require_tools(board.TARGET if emulate else HOST)
+    require_tools(TARGET if emulate else HOST)
     every_peer = set(options.peers) == set(PEERS)
     refreshed = [
         DOCS / name for name in ("benchmarks.md", "peers.md")[: 1 + every_peer] if options.write_docs
@@ -122,4 +123,4 @@ def compare(options: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(exit_status(lambda: compare(parse())))
+    run(lambda: compare(parse()))

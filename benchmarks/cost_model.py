@@ -1,31 +1,22 @@
 """Holds the search's estimates against counts on the emulated Cortex-M4F."""
 
-import argparse
-import tempfile
-
 import numpy as np
 from families import BENCHMARKS, stored_model
-from measure import print_heading, print_row
-from peers.comparison.command import add_models
+from measure import connected, print_heading, print_row
+from peers.comparison.command import parser_of
 
-import warmqp as wq
 from warmqp.search.compiled import Compiled
 from warmqp.search.sizes import estimated_sizes
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_models(parser)
-    models = parser.parse_args().models
+    models = parser_of(__doc__).parse_args().models
     print_heading("Family", "Mean instructions", "Worst", "99% of instances within", "Flash", "RAM and stack")
     for name, benchmark in BENCHMARKS.items():
         model, theta = stored_model(name, models), benchmark.draw(1000, seed=7)
         readings, sized = Compiled(model, "float32", {}).measure(theta), estimated_sizes(model)
         solved, estimated = readings.solved, readings.estimated[readings.solved]
-        with (
-            tempfile.TemporaryDirectory() as folder,
-            wq.connect(wq.generate(model, folder), "cortex-m4f") as solver,
-        ):
+        with connected(model) as solver:
             counted, memory = solver.answers(theta[solved]).instructions, solver.footprint()
         assert counted is not None and memory.flash and memory.stack_bound
         errors = [estimated.mean() / counted.mean(), estimated.max() / counted.max()]

@@ -1,16 +1,14 @@
 """Runs a motor's current loop under a cap on the emulated Cortex-M4F. See docs/benchmarks.md."""
 
-import argparse
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
 from families import Array, Cap, model_at
+from measure import TARGET, connected
 from motor import CurrentLoop
 from motor_runs import MotorRuns
-from peers.comparison.board import TARGET
-from peers.comparison.command import add_models, exit_status
+from peers.comparison.command import parser_of, run
 from peers.comparison.tables import markdown
 
 import warmqp as wq
@@ -26,58 +24,55 @@ CASES: dict[str, tuple[CurrentLoop, Cap]] = {
 }
 _REPLAYED = 7
 """One step in this many. It shares no factor with a run's length, so every step has its turn."""
-_HEADER = [
-    *("Case", "Loops: mean cost, worst cost, beyond the hexagon", "Form", "Cap"),
-    *("Most seen", "Mean", "Mean from cold", '"Solved"'),
-]
+_LOOPS = "Loops: mean cost, worst cost, beyond the hexagon"
 
 
-def measure(model: wq.Model, runs: MotorRuns) -> list[str]:
+def measure(model: wq.Model, runs: MotorRuns) -> dict[str, str]:
     """The cells of a row but its first. The loops call the solver warm, and some steps are replayed cold."""
     counts, statuses = [], []
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = wq.generate(model, scratch)
-        with wq.connect(folder, TARGET, warm=True) as solver:
+    with connected(model, warm=True) as solver:
 
-            def controller(theta: Array, step: int) -> Array:
-                if not step:
-                    solver.reset()
-                answers = solver.answers(theta)
-                counts.append(answers.instructions)
-                statuses.append(answers.status)
-                return answers.outputs
+        def controller(theta: Array, step: int) -> Array:
+            if not step:
+                solver.reset()
+            answers = solver.answers(theta)
+            counts.append(answers.instructions)
+            statuses.append(answers.status)
+            return answers.outputs
 
-            verdict = runs(controller)
-        with wq.connect(folder, TARGET) as solver:
-            cold = solver.answers(verdict.states.reshape(-1, model.qp.p)[::_REPLAYED]).instructions
+        verdict = runs(controller)
+    with connected(model) as solver:
+        cold = solver.answers(verdict.states.reshape(-1, model.qp.p)[::_REPLAYED]).instructions
     assert cold is not None
-    warm, cap = np.array(counts), model.method.stopping.max_instructions
-    return [
-        f"{'good' if verdict.is_good and not verdict.clipped else 'NOT good'}: {verdict}",
-        str(model.summary()["form"]),
-        *(f"{count:,.0f}" for count in (cap, max(warm.max(), cold.max()), warm.mean(), cold.mean())),
-        f"{np.mean(np.array(statuses) == SOLVED):.1%}",
-    ]
+    warm = np.array(counts)
+    return {
+        _LOOPS: f"{'good' if verdict.is_good and not verdict.clipped else 'NOT good'}: {verdict}",
+        "Form": str(model.summary()["form"]),
+        "Cap": f"{model.method.stopping.max_instructions:,}",
+        "Most seen": f"{max(warm.max(), cold.max()):,.0f}",
+        "Mean": f"{warm.mean():,.0f}",
+        "Mean from cold": f"{cold.mean():,.0f}",
+        '"Solved"': f"{np.mean(np.array(statuses) == SOLVED):.1%}",
+    }
 
 
-def row(name: str, models: Path) -> list[str]:
+def row(name: str, models: Path) -> dict[str, str]:
     loop, cap = CASES[name]
     try:
-        model = model_at(models / f"current_loop_{name}.npz", loop, loop.samples, cap)
+        model = model_at(models / f"current_loop_{name}.npz", loop, cap)
     except (InputError, BudgetError) as error:
-        return [name, f"Refused: {' '.join(str(error).split())}", *[""] * (len(_HEADER) - 2)]
+        return {"Case": name, _LOOPS: f"Refused: {' '.join(str(error).split())}"}
     print(f"Measuring {name}", file=sys.stderr)
-    return [name, *measure(model, MotorRuns(loop))]
+    return {"Case": name, **measure(model, MotorRuns(loop))}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_of(__doc__)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
-    add_models(parser)
     options = parser.parse_args()
     require_tools(TARGET)
-    print(markdown(_HEADER, [row(name, options.models) for name in dict.fromkeys(options.cases)]))
+    print(markdown([row(name, options.models) for name in dict.fromkeys(options.cases)]))
 
 
 if __name__ == "__main__":
-    sys.exit(exit_status(main))
+    run(main)

@@ -1,14 +1,12 @@
 """Measures what 30 steps of dead time add to a controller's whole step. See docs/benchmarks.md."""
 
 import argparse
-import sys
-import tempfile
 from typing import Any, Literal
 
 import numpy as np
 from control import tf
-from measure import print_heading, print_row
-from peers.comparison.command import exit_status
+from measure import connected, print_heading, print_row
+from peers.comparison.command import run
 
 import warmqp as wq
 from warmqp.problem.family import qp_of
@@ -46,10 +44,7 @@ def measured(plant: Any, dead_time: Any, cap: Literal["least"] | None) -> list[f
     model = wq.train(family, max_instructions=cap, progress=False)
     shape = next(part.shape for part in qp_of(family).parameters if part.name == "reference")
     references = np.repeat(np.random.default_rng(0).uniform(-1.5, 1.5, (STEPS // 50, *shape)), 50, axis=0)
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        wq.connect(wq.generate(model, folder), "cortex-m4f") as board,
-    ):
+    with connected(model) as board:
         counts = wq.simulate(board, None, STEPS, parameters={"reference": references}).instructions
         flash = board.footprint().flash
     assert counts is not None and flash
@@ -68,4 +63,4 @@ def compare() -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(exit_status(compare))
+    run(compare)

@@ -1,6 +1,5 @@
 """Searches for a solve that takes more instructions than its meter allowed for. See docs/benchmarks.md."""
 
-import argparse
 import re
 import sys
 import tempfile
@@ -10,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 from families import BENCHMARKS, stored_model
-from least.command import PLANTS, least_model
-from measure import print_heading, print_row
+from least.plants import PLANTS, least_model
+from measure import TARGET, print_heading, print_row
+from peers.comparison.command import parser_of
 from peers.packages import BUILD
 from soak.families import EVERY
 from soak.models import trained_model
@@ -80,7 +80,7 @@ def measure(model: wq.Model, solves: int) -> tuple[float, float, float]:
     qp, rng = model.qp, np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
         prices = probe(model, folder)
-        with wq.connect(folder, "cortex-m4f", warm=True) as solver:
+        with wq.connect(folder, TARGET, warm=True) as solver:
             ratios, usual = Ratios(solver, prices), rng.uniform(qp.low, qp.high, (solves // 6, qp.p))
             is_wild = rng.random(usual.shape) < rng.random((len(usual), 1))
             ratios(np.where(is_wild, rng.choice(_WILD, usual.shape), usual))
@@ -97,10 +97,7 @@ def measure(model: wq.Model, solves: int) -> tuple[float, float, float]:
 
 
 def main() -> int:
-    names = [*BENCHMARKS, *EVERY, *_LEAST]
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--families", nargs="+", choices=names, default=names, metavar="NAME")
-    parser.add_argument("--models", type=Path, default=BUILD / "models", help="of the five families")
+    parser = parser_of(__doc__, [*BENCHMARKS, *EVERY, *_LEAST])
     parser.add_argument("--soak-models", type=Path, default=BUILD.parent / "soak" / "models")
     parser.add_argument("--solves", type=int, default=1500, help="for each family")
     parser.add_argument("--compact", action="store_true", help="as under a tight max_flash")

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal, Protocol
+from typing import ClassVar, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,9 @@ class Problem(Protocol):
 
     @property
     def tol(self) -> float: ...
+
+    @property
+    def samples(self) -> Sampler | None: ...
 
     def family(self) -> wq.Family: ...
 
@@ -46,6 +49,7 @@ class Benchmark:
     tol: float
     horizon: int = 10
     first_input_only: bool = field(default=False, repr=False)
+    samples: ClassVar[None] = None
 
     def family(self) -> wq.Family:
         return wq.mpc(
@@ -117,17 +121,23 @@ BENCHMARKS = {
 
 
 def stored_model(name: str, folder: Path) -> wq.Model:
-    """The family's model with default settings. It is trained and saved if `folder` does not have it."""
+    """The family's model with default settings."""
     return model_at(folder / f"{name}.npz", BENCHMARKS[name])
 
 
-def model_at(path: Path, problem: Problem, samples: Sampler | None = None, cap: Cap = None) -> wq.Model:
-    family, name = problem.family(), path.stem
+def kept_model(path: Path, train: Callable[[], wq.Model]) -> wq.Model:
+    """It is trained and saved if `path` does not have it."""
     if not path.exists():
         began = time.monotonic()
-        wq.train(family, tol=problem.tol, samples=samples, max_instructions=cap).save(path)
-        print(f"Trained {name} in {time.monotonic() - began:.0f} s.", file=sys.stderr)
-    model, high = wq.load(path), qp_of(family).high
+        train().save(path)
+        print(f"Trained {path.stem} in {time.monotonic() - began:.0f} s.", file=sys.stderr)
+    return wq.load(path)
+
+
+def model_at(path: Path, problem: Problem, cap: Cap = None) -> wq.Model:
+    family, name, samples = problem.family(), path.stem, problem.samples
+    model = kept_model(path, lambda: wq.train(family, tol=problem.tol, samples=samples, max_instructions=cap))
+    high = qp_of(family).high
     if model.tol != problem.tol or model.qp.p != high.size or not np.allclose(model.qp.high, high, 1e-9, 0):
         raise wq.WarmQPError(f"{path} is not a model of {name}. Move it away, and one will be trained.")
     return model

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from peers.comparison.command import exit_status
+from peers.comparison.command import run
 from peers.comparison.tables import spliced
 
 HERE = Path(__file__).resolve().parent
@@ -41,4 +41,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(exit_status(main))
+    run(main)

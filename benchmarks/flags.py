@@ -1,7 +1,5 @@
 """Measures GCC's flags by estimated Cortex-M4F cycles, for warmqp and for DAQP. See docs/benchmarks.md."""
 
-import argparse
-import sys
 from dataclasses import replace
 from statistics import geometric_mean
 
@@ -9,14 +7,13 @@ import numpy as np
 from families import BENCHMARKS, Benchmark, stored_model
 from measure import print_heading, print_row
 from peers.comparison.board import run_on_board
-from peers.comparison.command import add_models, exit_status
+from peers.comparison.command import parser_of, run
 from peers.comparison.samples import COLD, REPORTED_SEED, sample
 from peers.comparison.tuning import tuned
 from peers.daqp_peer import DAQP
 from peers.program import Program, generated
 
 from warmqp.problem.family import qp_of
-from warmqp.solver.result import SOLVED
 
 FUSED, UNFUSED = "-ffp-contract=fast", "-ffp-contract=off"
 FLAGS = (("-O2", FUSED), ("-O2", UNFUSED), ("-O3", FUSED), ("-Os", FUSED))
@@ -26,16 +23,14 @@ DRAWS = 100
 def figures(program: Program, benchmark: Benchmark) -> list[float]:
     """The share that is solved within tol, then mean instructions, mean and worst cycles, and flash."""
     qp, states = qp_of(benchmark.family()), sample(benchmark, COLD, REPORTED_SEED)[:DRAWS]
-    run, feasible = run_on_board(program, qp, states, warm=False, trace=True), states.feasible
-    cycles = run.cycles[feasible]
-    solved = states.within(run.outputs, benchmark.tol) & (run.status[feasible] == SOLVED)
-    return [solved.mean(), run.instructions[feasible].mean(), cycles.mean(), cycles.max(), run.flash]
+    board = run_on_board(program, qp, states, warm=False, trace=True)
+    instructions, cycles = board.instructions[states.feasible], board.cycles[states.feasible]
+    solved = states.solved(board.outputs, board.status, benchmark.tol)
+    return [solved.mean(), instructions.mean(), cycles.mean(), cycles.max(), board.flash]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_models(parser)
-    models = parser.parse_args().models
+    models = parser_of(__doc__).parse_args().models
     programs = {
         "warmqp": [generated(stored_model(name, models)) for name in BENCHMARKS],
         DAQP.label: [DAQP.program(family, tuned(DAQP, family, COLD)) for family in BENCHMARKS.values()],
@@ -50,4 +45,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(exit_status(main))
+    run(main)

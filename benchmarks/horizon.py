@@ -1,12 +1,11 @@
 """How the stagewise and sparse forms grow with the horizon, on the emulated Cortex-M4F."""
 
-import tempfile
 import warnings
 from dataclasses import replace
 
 import numpy as np
 from families import BENCHMARKS
-from measure import on_cortex_m4f, print_heading, print_row
+from measure import connected, on_cortex_m4f, print_heading, print_row
 
 import warmqp as wq
 from warmqp.search.stagewise import untrained_stagewise
@@ -34,11 +33,7 @@ def stagewise() -> None:
         cold = untrained_stagewise(replace(model.method.form, head=horizon + 1), 0)
         counts = []
         for steps in (2, 4):
-            method = cold.stopped(finish_steps=steps)
-            with (
-                tempfile.TemporaryDirectory() as folder,
-                wq.connect(wq.generate(replace(model, method=method), folder), "cortex-m4f") as solver,
-            ):
+            with connected(replace(model, method=cold.stopped(finish_steps=steps))) as solver:
                 answers = solver.answers(problem.draw(50, 0))
             assert answers.instructions is not None
             counts.append(answers.instructions)

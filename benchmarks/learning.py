@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from families import BENCHMARKS, stored_model
 from measure import on_cortex_m4f, print_heading, print_row
-from peers.comparison.command import add_models
+from peers.comparison.command import parser_of
 
 import warmqp as wq
 from warmqp.problem.family import qp_of
@@ -90,9 +90,9 @@ def finish(models: Path) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = parser_of(__doc__)
+    parser.formatter_class = argparse.RawTextHelpFormatter
     parser.add_argument("part", choices=["pure", "finish"])
-    add_models(parser)
     options = parser.parse_args()
     if options.part == "pure":
         pure()

@@ -13,13 +13,12 @@ from pathlib import Path
 import numpy as np
 from families import BENCHMARKS
 from faulty_line import DAMAGE, FaultyLine
+from measure import TARGET
 
 import warmqp as wq
 from warmqp.codegen.manifest import open_folder
 from warmqp.harness.targets.firmware import build_firmware
 from warmqp.solver.result import Answers
-
-TARGET = "cortex-m4f"
 
 
 def count_differences(found: Answers, expected: Answers) -> int:

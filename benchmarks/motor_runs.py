@@ -1,7 +1,7 @@
 """Closed loops of the motor's current, at a changing speed, judged as those of `least.judge` are."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from families import Array
@@ -17,8 +17,7 @@ Controller = Callable[[Array, int], Array]
 _SPEED_CHANGE, _ROUNDING = 0.2 * TOP_SPEED, 1e-5
 
 
-@dataclass(frozen=True)
-class _Flown:
+class _Flown(NamedTuple):
     """Each has a row for each run. reach: of each voltage, as a share of the way to the hexagon."""
 
     costs: Array
@@ -53,7 +52,7 @@ class MotorRuns:
         The verdict's `violation` is how far a voltage passes the hexagon, and its `states` are parameters.
         """
         flown = [self._fly(controller, np.s_[run : run + 1]) for run in range(len(self._starts))]
-        costs, reach, theta = (np.concatenate([vars(run)[name] for run in flown]) for name in vars(flown[0]))
+        costs, reach, theta = map(np.concatenate, zip(*flown, strict=True))
         beyond = int((reach > 1 + _ROUNDING).sum())
         return Verdict(*extra_costs(costs, self._exact), max(float(reach.max()) - 1, 0.0), beyond, theta)
 
@@ -65,11 +64,8 @@ class MotorRuns:
             u = controller(theta, step)
             reach = np.abs(np.einsum("kij,kj->ki", told["hexagon_u"][:, 0], u)).max(axis=1) / VOLTS
             u = u / np.maximum(reach, 1)[:, None]  # as the inverter does
-            x = (
-                np.einsum("kij,kj->ki", np.block([told["A"], told["B"]]), np.c_[x, u])
-                + told["d"]
-                + kick[runs]
-            )
+            model = np.block([told["A"], told["B"]])
+            x = np.einsum("kij,kj->ki", model, np.c_[x, u]) + told["d"] + kick[runs]
             cost = (x - told["reference"]) ** 2 + INPUT_WEIGHT * (u - told["input_reference"]) ** 2
             steps.append((cost.sum(axis=1), reach, theta))
         costs, reach, theta = (np.stack(part, axis=1) for part in zip(*steps, strict=True))

@@ -1,6 +1,5 @@
 """Validates the five families on every emulated target, and times 1,000 instances on the Cortex-M4F."""
 
-import argparse
 import sys
 import tempfile
 import time
@@ -8,10 +7,11 @@ from pathlib import Path
 
 from families import BENCHMARKS, stored_model
 from measure import print_heading, print_row
-from peers.comparison.command import add_models
+from peers.comparison.command import parser_of
 
 import warmqp as wq
 from warmqp.harness.targets.catalogue import CORES
+from warmqp.problem.arrays import DTYPES
 
 BUILDS = [*((core, "float32") for core in CORES), ("cortex-m7", "float64")]
 TIMED_TARGET, MOST_SECONDS = "cortex-m4f", 30
@@ -36,8 +36,7 @@ def cell(folder: Path, target: str, samples: int) -> tuple[str, bool]:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_models(parser)
+    parser = parser_of(__doc__)
     parser.add_argument(
         "--samples", type=int, default=1000, help=f"on each target; {TIMED_TARGET} runs --timed"
     )
@@ -49,12 +48,14 @@ def main() -> int:
     good = True
     with tempfile.TemporaryDirectory() as scratch:
         for name, model in models.items():
-            cells = []
-            for target, dtype in BUILDS:
-                folder = wq.generate(model, Path(scratch, name, dtype), name="ctl", dtype=dtype)
-                cells.append(
-                    cell(folder, target, options.timed if target == TIMED_TARGET else options.samples)
-                )
+            folders = {
+                dtype: wq.generate(model, Path(scratch, name, dtype), name="ctl", dtype=dtype)
+                for dtype in DTYPES
+            }
+            cells = [
+                cell(folders[dtype], target, options.timed if target == TIMED_TARGET else options.samples)
+                for target, dtype in BUILDS
+            ]
             print_row([name, *(text for text, _ in cells)])
             good &= all(passed for _, passed in cells)
     if not good:

@@ -1,16 +1,14 @@
 """The table of least caps."""
 
-import argparse
 import math
 import sys
-import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import geometric_mean
 
-from families import BENCHMARKS, Benchmark
-from peers.comparison import board
-from peers.comparison.command import add_models
+from families import BENCHMARKS
+from measure import TARGET
+from peers.comparison.command import parser_of
 from peers.comparison.tables import markdown
 from peers.program import generated
 from peers.store import stored_arrays
@@ -19,10 +17,8 @@ import warmqp as wq
 from warmqp.harness.targets.catalogue import require_tools
 
 from .judge import Judge, Verdict
-from .plants import OTHERS
+from .plants import OTHERS, PLANTS, least_model
 from .rivals import Rival, daqp, on_board, stored_rival, tinympc, unlearned_cap
-
-PLANTS = BENCHMARKS | OTHERS
 
 
 @dataclass(frozen=True)
@@ -44,18 +40,8 @@ class Row:
         return self.model.method.stopping.max_instructions
 
 
-def least_model(name: str, folder: Path) -> wq.Model:
-    """It is trained and saved if `folder` does not have it."""
-    plant, path = replace(PLANTS[name], first_input_only=True), folder / f"least_{name}.npz"
-    if not path.exists():
-        began = time.monotonic()
-        folder.mkdir(parents=True, exist_ok=True)
-        wq.train(plant.family(), tol=plant.tol, max_instructions="least").save(path)
-        print(f"Trained {name} in {time.monotonic() - began:.0f} s.", file=sys.stderr)
-    return wq.load(path)
-
-
-def measure(name: str, plant: Benchmark, model: wq.Model) -> Row:
+def measure(name: str, models: Path) -> Row:
+    plant, model = PLANTS[name], least_model(name, models)
     print(f"Measuring {name}", file=sys.stderr)
     judge, ours, first = Judge(plant), generated(model), replace(plant, first_input_only=True)
     verdict = judge(ours)
@@ -63,10 +49,9 @@ def measure(name: str, plant: Benchmark, model: wq.Model) -> Row:
         raise wq.WarmQPError(f"On {name}, {verdict.clipped} inputs were beyond their limits.")
     unlearned = stored_arrays("least", (plant, ours), lambda: {"cap": unlearned_cap(first)})["cap"]
     seen, flash = on_board(ours, first, verdict.states)
-    peers = (stored_rival(tune, plant, judge) for tune in (daqp, tinympc))
-    return Row(
-        name, model, verdict, seen, flash, float(unlearned), next(peers), next(peers), judge.clipped_lqr()
-    )
+    with_daqp, with_tinympc = (stored_rival(tune, plant, judge) for tune in (daqp, tinympc))
+    lqr = judge.clipped_lqr()
+    return Row(name, model, verdict, seen, flash, float(unlearned), with_daqp, with_tinympc, lqr)
 
 
 def tables(rows: list[Row]) -> str:
@@ -77,38 +62,29 @@ def tables(rows: list[Row]) -> str:
         return f"{found.instructions:,} ({found.iterations})" if found else count(None)
 
     caps = [
-        [
-            row.name,
-            f"**{row.cap:,}**",
-            count(row.unlearned),
-            rival(row.daqp),
-            rival(row.tinympc),
-            "good" if row.lqr.is_good else f"not good: {row.lqr}",
-            f"{row.daqp.instructions / row.cap:.1f}" if row.daqp else "",
-        ]
+        {
+            "Plant": row.name,
+            "warmqp's cap": f"**{row.cap:,}**",
+            "With no learning": count(row.unlearned),
+            "DAQP (limit)": rival(row.daqp),
+            "TinyMPC (limit)": rival(row.tinympc),
+            "Clipped LQR": "good" if row.lqr.is_good else f"not good: {row.lqr}",
+            "DAQP / warmqp": f"{row.daqp.instructions / row.cap:.1f}" if row.daqp else "",
+        }
         for row in rows
     ]
     ours = [
-        [
-            row.name,
-            _shape(row.model),
-            f"{'good' if row.verdict.is_good else 'NOT good'}: {row.verdict}",
-            f"{row.seen / row.cap:.2f}",
-            count(row.flash),
-            count(row.daqp.flash if row.daqp else None),
-        ]
+        {
+            "Plant": row.name,
+            "Rows, k, network": _shape(row.model),
+            "Mean cost, worst cost, violation": "NOT " * (not row.verdict.is_good) + f"good: {row.verdict}",
+            "Most seen / cap": f"{row.seen / row.cap:.2f}",
+            "Flash": count(row.flash),
+            "DAQP's": count(row.daqp.flash if row.daqp else None),
+        }
         for row in rows
     ]
-    first = ["Plant", "warmqp's cap", "With no learning", "DAQP (limit)", "TinyMPC (limit)", "Clipped LQR"]
-    second = [
-        "Plant",
-        "Rows, k, network",
-        "Mean cost, worst cost, violation",
-        "Most seen / cap",
-        "Flash",
-        "DAQP's",
-    ]
-    return "\n\n".join([markdown([*first, "DAQP / warmqp"], caps), markdown(second, ours), _means(rows)])
+    return "\n\n".join([markdown(caps), markdown(ours), _means(rows)])
 
 
 def _shape(model: wq.Model) -> str:
@@ -128,11 +104,6 @@ def _means(rows: list[Row]) -> str:
 
 
 def compare() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--families", nargs="+", choices=PLANTS, default=list(PLANTS), metavar="NAME")
-    add_models(parser)
-    options = parser.parse_args()
-    require_tools(board.TARGET)
-    print(
-        tables([measure(name, PLANTS[name], least_model(name, options.models)) for name in options.families])
-    )
+    options = parser_of(__doc__, PLANTS).parse_args()
+    require_tools(TARGET)
+    print(tables([measure(name, options.models) for name in options.families]))

@@ -1,8 +1,13 @@
 """Three more regulators. On each, a state bound or an unstable mode defeats clipped LQR."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
-from families import Array, Benchmark, hold
+from families import BENCHMARKS, Array, Benchmark, hold, model_at
 from scipy.linalg import solve_discrete_are
+
+import warmqp as wq
 
 
 def _regulator(
@@ -45,3 +50,8 @@ def _platoon() -> Benchmark:
 
 
 OTHERS = {"crane": _crane(), "cart_pole": _cart_pole(), "platoon": _platoon()}
+PLANTS = BENCHMARKS | OTHERS
+
+
+def least_model(name: str, folder: Path) -> wq.Model:
+    return model_at(folder / f"least_{name}.npz", replace(PLANTS[name], first_input_only=True), "least")

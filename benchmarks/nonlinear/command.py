@@ -1,17 +1,18 @@
 """The table of nonlinear MPC."""
 
-import argparse
 import math
 import sys
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import casadi as ca
+from families import kept_model
+from measure import TARGET
 from peers.comparison import board
-from peers.comparison.command import add_models
+from peers.comparison.command import parser_of
 from peers.comparison.tables import markdown
 from peers.packages import VERSIONS
 
@@ -19,7 +20,7 @@ import warmqp as wq
 from warmqp.harness.targets.catalogue import require_tools
 
 from .baseline import Tuning, program
-from .case import REPORTED_SEED, RUNS, Case
+from .case import REPORTED_SEED, RUNS
 from .controllers import Measured, model_on_board, peer_on_board
 from .loops import Loops, verdict
 from .plants import CASES
@@ -34,21 +35,6 @@ CAPS: dict[str, dict[str, Any]] = {
 _ROUNDING = 1e-5
 """How far float32 may leave an input beyond a limit, as a share of its range."""
 _METHODS = {1: "Euler", 2: "midpoint", 4: "RK4"}
-_HEADER = (
-    "Plant",
-    "Solver",
-    "Good",
-    "Cost / IPOPT's",
-    "Worst run",
-    "Time up / IPOPT's",
-    "Violation (IPOPT's)",
-    "Mean",
-    "Worst",
-    "Cap",
-    "Tuned RTI's worst / cap",
-    "Flash, KB",
-    "RAM, KB",
-)
 
 
 @dataclass(frozen=True)
@@ -56,16 +42,6 @@ class Row:
     solver: str
     measured: Measured
     cap: int | None = None
-
-
-def trained(path: Path, case: Case, options: dict[str, Any]) -> wq.Model:
-    """It is trained and saved if `path` does not have it."""
-    if not path.exists():
-        began = time.monotonic()
-        path.parent.mkdir(parents=True, exist_ok=True)
-        wq.train(case.family(), progress=False, **options).save(path)
-        print(f"Trained {path.stem} in {time.monotonic() - began:.0f} s.", file=sys.stderr)
-    return wq.load(path)
 
 
 def measure(name: str, caps: list[str], models: Path) -> list[Row]:
@@ -77,10 +53,10 @@ def measure(name: str, caps: list[str], models: Path) -> list[Row]:
         for label, tuning in (("tuned", tuned(case)), ("textbook", TEXTBOOK))
     ]
     for cap in caps:
-        model = trained(models / f"nonlinear_{name}_{cap}.npz", case, CAPS[cap])
-        rows.append(
-            Row(f"warmqp, {cap}", model_on_board(case, model, runs), model.summary()["max_instructions"])
-        )
+        train = partial(wq.train, case.family(), progress=False, **CAPS[cap])
+        model = kept_model(models / f"nonlinear_{name}_{cap}.npz", train)
+        measured = model_on_board(case, model, runs)
+        rows.append(Row(f"warmqp, {cap}", measured, model.summary()["max_instructions"]))
     for row in rows:
         if row.measured.loops.overshoot.max() > _ROUNDING:
             raise wq.WarmQPError(f"On {name}, an input was beyond its limits, from {row.solver}.")
@@ -93,41 +69,42 @@ def _described(tuning: Tuning) -> str:
     return f"{method}, {limit}, {tuning.start} set"
 
 
-def _lines(name: str, rows: list[Row], reference: Loops) -> Iterator[list[str]]:
+def _lines(name: str, rows: list[Row], reference: Loops) -> Iterator[dict[str, str]]:
     def ratio(value: float | None) -> str:
         return "" if value is None else f"{value:.3f}" if math.isfinite(value) else "fails"
 
+    tuned_worst = rows[0].measured.instructions.max()
     for row in rows:
         found, counts = verdict(row.measured.loops, reference), row.measured.instructions
-        yield [
-            name,
-            row.solver,
-            "yes" if found.miss <= 1 else "NO",
-            *map(ratio, (found.cost, found.worst_cost, found.time_up)),
-            f"{ratio(found.violation)} ({reference.violation.max():.3f})" if CASES[name].soft else "",
-            f"{counts.mean():,.0f}",
-            f"{counts.max():,}",
-            f"{row.cap:,}" if row.cap else "",
-            f"{rows[0].measured.instructions.max() / row.cap:.2f}" if row.cap else "",
-            *(f"{size / 1024:.1f}" for size in (row.measured.flash, row.measured.ram)),
-        ]
+        violation = f"{ratio(found.violation)} ({reference.violation.max():.3f})"
+        yield {
+            "Plant": name,
+            "Solver": row.solver,
+            "Good": "yes" if found.miss <= 1 else "NO",
+            "Cost / IPOPT's": ratio(found.cost),
+            "Worst run": ratio(found.worst_cost),
+            "Time up / IPOPT's": ratio(found.time_up),
+            "Violation (IPOPT's)": violation if CASES[name].soft else "",
+            "Mean": f"{counts.mean():,.0f}",
+            "Worst": f"{counts.max():,}",
+            "Cap": f"{row.cap:,}" if row.cap else "",
+            "Tuned RTI's worst / cap": f"{tuned_worst / row.cap:.2f}" if row.cap else "",
+            "Flash, KB": f"{row.measured.flash / 1024:.1f}",
+            "RAM, KB": f"{row.measured.ram / 1024:.1f}",
+        }
 
 
 def compare() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--families", nargs="+", choices=CASES, default=list(CASES), metavar="NAME")
-    parser.add_argument(
-        "--caps", nargs="+", choices=CAPS, default=list(CAPS), help="those to train warmqp for"
-    )
-    add_models(parser)
+    parser = parser_of(__doc__, CASES)
+    parser.add_argument("--caps", nargs="+", choices=CAPS, default=list(CAPS), help="to train warmqp for")
     parser.add_argument("--peers-only", action="store_true", help="leave out warmqp, and train nothing")
     options = parser.parse_args()
-    require_tools(board.TARGET)
-    lines: list[list[str]] = []
+    require_tools(TARGET)
+    lines: list[dict[str, str]] = []
     for name in dict.fromkeys(options.families):
         rows = measure(name, [] if options.peers_only else options.caps, options.models)
         lines += _lines(name, rows, converged_loops(CASES[name], REPORTED_SEED))
-    print(markdown(_HEADER, lines))
+    print(markdown(lines))
     print(
         f"\nEach plant has {RUNS[REPORTED_SEED]} runs, and every step counts. "
         f"Packages: casadi {ca.CasadiMeta.version()}, daqp {VERSIONS['daqp']}. "

@@ -1,6 +1,5 @@
 """Compiled solvers as controllers, on the host and on the emulated Cortex-M4F."""
 
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
@@ -10,6 +9,7 @@ from typing import Any
 import cffi
 import numpy as np
 from families import Array
+from measure import connected
 from peers.comparison import board, host
 from peers.program import Program
 from peers.store import stored_arrays
@@ -91,10 +91,7 @@ def peer_on_board(case: Case, program: Program, runs: Sequence[Run]) -> Measured
 
 
 def model_on_board(case: Case, model: wq.Model, runs: Sequence[Run]) -> Measured:
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        wq.connect(wq.generate(model, folder), board.TARGET, warm=True) as solver,
-    ):
+    with connected(model, warm=True) as solver:
 
         def solve(given: Mapping[str, Array]) -> tuple[Array, Any]:
             result = solver.solve(**given)

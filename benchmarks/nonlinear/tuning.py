@@ -4,14 +4,12 @@ They must be good on the reported runs too, which warmqp never sees. Settings th
 tuning runs lose the pole on others, and the count of a controller that fails is no yardstick.
 """
 
-import json
 from dataclasses import asdict, replace
 from functools import cache
 from itertools import product
-from pathlib import Path
 
 from peers.comparison.board import build_key
-from peers.store import stored_file
+from peers.store import stored_json
 
 from .baseline import SIMULATED, STARTS, Tuning, program
 from .case import RUNS, TUNING_SEED, Case
@@ -29,12 +27,9 @@ _NEAR_ITS_BEST = 1.005
 
 
 def tuned(case: Case) -> Tuning:
-    def write(file: Path) -> None:
-        file.write_text(json.dumps(asdict(_search(case))))
-
     problem = (program(case, TEXTBOOK), [case.runs(seed) for seed in RUNS], GOOD_COST, GOOD_TIME)
     key = (problem, INTEGRATORS, LIMITS, TOLERANCES, _NEAR_ITS_BEST, build_key())
-    return Tuning(**json.loads(stored_file("settings", key, ".json", write).read_text()))
+    return Tuning(**stored_json("settings", key, lambda: asdict(_search(case))))
 
 
 def _search(case: Case) -> Tuning:

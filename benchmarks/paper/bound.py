@@ -12,6 +12,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from measure import table_of
 
 from warmqp.problem.arrays import Array
 from warmqp.solver.method import Predictor
@@ -34,11 +35,8 @@ def gap_bound(beta: float, k: int, rademacher: float, distance: float, count: in
 
 
 def _row(experiment: Experiment, k: int, count: int) -> list[float]:
-    setting, training, tests = (
-        experiment.system.setting,
-        experiment.training[:count],
-        experiment.tests[:_TESTS],
-    )
+    setting = experiment.system.setting
+    training, tests = experiment.training[:count], experiment.tests[:_TESTS]
     settings = FitSettings(k, nudge=False, learn_steps=False, updates=600, batch=25, rate=2e-2)
     unscaled = replace(setting.training_set(training), scale=None)
     predictor = Fit(unscaled, settings, Job(0)).run(unscaled)[0]
@@ -71,13 +69,11 @@ def _complexities(predictor: Predictor, theta: Array) -> tuple[float, float]:
 
 
 def bound_table(experiment: Experiment) -> str:
-    lines = [
-        "| k | N | Training loss | Test loss | Gap | beta | B | Theorem 1, estimate | Corollary, estimate |",
-        "|---" * 9 + "|",
-    ]
+    lines = []
     for k in _DEPTHS:
         for count in (size for size in _SIZES if size <= len(experiment.training)):
             row = experiment.kept(f"bound-k{k}-n{count}", partial(_row, experiment, k, count))
             cells = [f"{value:.5f}" if place == 3 else f"{value:.3g}" for place, value in enumerate(row)]
-            lines.append(f"| {k} | {count:,} | {' | '.join(cells)} |")
-    return "\n".join(lines)
+            lines.append([k, count, *cells])
+    measured = ["k", "N", "Training loss", "Test loss", "Gap", "beta", "B"]
+    return table_of([*measured, "Theorem 1, estimate", "Corollary, estimate"], lines)

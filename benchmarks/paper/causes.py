@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from measure import table_of
 
 from warmqp.problem.arrays import Array
 
@@ -77,16 +78,17 @@ def _training_table(experiment: Experiment) -> str:
         return counts(experiment.kept(name, lambda: residual_curve(experiment.learned_start(depth, theta))))
 
     rows = {"no learning": base} | {f"k = {depth}": learned(depth) for depth in DEPTHS}
-    lines = ["| On training problems | 1e-2 | 1e-3 | 1e-4 |", "|---|---|---|---|"]
-    return "\n".join(lines + [f"| {label} | {' | '.join(cells(row, base))} |" for label, row in rows.items()])
+    lines = [[label, *cells(row, base)] for label, row in rows.items()]
+    return table_of(["On training problems", "1e-2", "1e-3", "1e-4"], lines)
 
 
 def _baseline_table(experiment: Experiment) -> str:
-    def line(label: str, cold: Any, nearest: Any) -> str:
-        return f"| {label} | {', '.join(cells(cold, cold))} | {', '.join(cells(nearest, cold))} |"
-
     published = experiment.system.published
-    lines = ["| Data | No learning | Nearest neighbour |", "|---|---|---|"]
-    lines.append(line("The example's", *map(counts, experiment.baselines().values())))
-    lines += [line(each.label, *map(counts, each.of(experiment).baselines().values())) for each in VARIATIONS]
-    return "\n".join([*lines, line("The paper's", published["no learning"], published["nearest neighbour"])])
+    runs = {"The example's": experiment} | {each.label: each.of(experiment) for each in VARIATIONS}
+    rows: dict[str, Any] = {label: map(counts, each.baselines().values()) for label, each in runs.items()}
+    rows["The paper's"] = published["no learning"], published["nearest neighbour"]
+    lines = [
+        [label, ", ".join(cells(cold, cold)), ", ".join(cells(nearest, cold))]
+        for label, (cold, nearest) in rows.items()
+    ]
+    return table_of(["Data", "No learning", "Nearest neighbour"], lines)

@@ -1,11 +1,12 @@
 """Time to the same error in the solution: warmqp's defaults, the paper's method, and OSQP, on the host."""
 
-import tempfile
 from dataclasses import replace
 
 import numpy as np
 import osqp
 import scipy.sparse as sp
+from families import kept_model
+from measure import connected, table_of
 
 import warmqp as wq
 from warmqp.problem.accuracy import output_errors
@@ -24,15 +25,13 @@ _INSTANCES, _REPEATS, _MOST_ITERATIONS = 100, 3, 20_000
 
 
 def default_model(experiment: Experiment) -> wq.Model:
-    path, example = experiment.folder / "default.npz", experiment.system.as_written()
-    if not path.exists():
-        options = {key: value for key, value in example["build_options"].items() if key != "name"}
-        wq.train(example["family"], **options).save(path)
-    return wq.load(path)
+    example = experiment.system.as_written()
+    options = {key: value for key, value in example["build_options"].items() if key != "name"}
+    return kept_model(experiment.folder / "default.npz", lambda: wq.train(example["family"], **options))
 
 
 def in_c(model: wq.Model, theta: Array, optima: Optima) -> Figures:
-    with tempfile.TemporaryDirectory() as folder, wq.connect(wq.generate(model, folder)) as solver:
+    with connected(model, "host") as solver:
         runs = [solver.answers(theta) for _ in range(_REPEATS)]
     errors = output_errors(model.qp, runs[0].outputs, optima)
     return _figures(np.array([run.seconds for run in runs]).min(axis=0), runs[0].iterations, errors)
@@ -96,13 +95,8 @@ def with_osqp(qp: ParametricQP, theta: Array, optima: Optima, tol: float) -> Fig
 
 def _run_osqp(qp: ParametricQP, theta: Array, optima: Optima, **settings: float) -> Figures:
     solver, first, results = osqp.OSQP(), theta[0], []
-    data = (
-        sp.csc_matrix(sp.triu(qp.P(first))),
-        qp.q(first),
-        sp.csc_matrix(qp.A(first)),
-        qp.l(first),
-        qp.u(first),
-    )
+    P, A = sp.csc_matrix(sp.triu(qp.P(first))), sp.csc_matrix(qp.A(first))
+    data = P, qp.q(first), A, qp.l(first), qp.u(first)
     solver.setup(*data, verbose=False, warm_starting=False, check_termination=5, max_iter=50_000, **settings)
     solver.solve(raise_error=False)
     for point in theta:
@@ -118,9 +112,8 @@ def _run_osqp(qp: ParametricQP, theta: Array, optima: Optima, **settings: float)
 def default_row(experiment: Experiment, default: wq.Model, theta: Array) -> Figures:
     system = experiment.system
     if system.converted:
-        theta = default.qp.pack(system.converted(system.example, system.setting.qp.named_parameters(theta)))[
-            0
-        ]
+        named = system.converted(system.example, system.setting.qp.named_parameters(theta))
+        theta = default.qp.pack(named)[0]
     return in_c(default, theta, solve_exactly(default.qp, theta))
 
 
@@ -133,15 +126,10 @@ def speed_table(experiment: Experiment) -> str:
         **paper_rows(experiment, default, theta, optima),
         "OSQP": with_osqp(default.qp, theta, optima, default.tolerance.least),
     }
-    lines = [
-        f"{default!r}\n",
-        "| Solver | Mean ms | Times ours | Iterations | Mean error | Worst error |",
-        "|---" * 6 + "|",
-    ]
+    lines = []
     for label, row in rows.items():
-        ratio = row["ms"] / rows["warmqp, default"]["ms"]
-        lines.append(
-            f"| {label} | {row['ms']:.3g} | {ratio:.1f} | {row['iterations']:.0f} | {row['mean_error']:.1e} "
-            f"| {row['worst_error']:.1e} |"
-        )
-    return "\n".join(lines)
+        times = f"{row['ms']:.3g}", f"{row['ms'] / rows['warmqp, default']['ms']:.1f}"
+        errors = f"{row['mean_error']:.1e}", f"{row['worst_error']:.1e}"
+        lines.append([label, *times, f"{row['iterations']:.0f}", *errors])
+    heading = ["Solver", "Mean ms", "Times ours", "Iterations", "Mean error", "Worst error"]
+    return f"{default!r}\n\n{table_of(heading, lines)}"

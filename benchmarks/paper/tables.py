@@ -8,11 +8,13 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from measure import table_of
 from scipy.spatial.distance import cdist
 
 from warmqp.problem.arrays import Array
@@ -87,9 +89,8 @@ class Experiment:
     def run_name(self, index: int) -> str:
         """A name that changes with the schedule up to this run."""
         runs = self.system.schedule[: index + 1]
-        return f"k{runs[-1][0]}-" + "-".join(f"{updates}x{rate:g}" for _, updates, rate in runs).replace(
-            ".", ""
-        )
+        lengths = "-".join(f"{updates}x{rate:g}" for _, updates, rate in runs)
+        return f"k{runs[-1][0]}-{lengths.replace('.', '')}"
 
     def after_run(self, index: int) -> Predictor:
         if index not in self._predictors:
@@ -140,10 +141,8 @@ class Experiment:
 
     def curves(self) -> dict[str, list[float]]:
         def learned(depth: int) -> Any:
-            return self.kept(
-                self.run_name(self.last_run(depth)),
-                lambda: residual_curve(self.learned_start(depth, self.tests)),
-            )
+            name = self.run_name(self.last_run(depth))
+            return self.kept(name, lambda: residual_curve(self.learned_start(depth, self.tests)))
 
         trained = {f"k = {depth}": learned(depth) for depth in DEPTHS}
         return self.baselines() | trained
@@ -159,12 +158,12 @@ def cells(row: Sequence[int | None], base: Sequence[int | None]) -> list[str]:
 def table(system: System, curves: dict[str, list[float]]) -> str:
     """Markdown: each count, with its reduction against no learning, beside the paper's."""
     ours = {label: counts(curve) for label, curve in curves.items()}
-    lines = ["| Start | 1e-2 | Paper | 1e-3 | Paper | 1e-4 | Paper |", "|---|---|---|---|---|---|---|"]
+    lines = []
     for label, row in ours.items():
         theirs = cells(system.published[label], system.published["no learning"])
         pairs = zip(cells(row, ours["no learning"]), theirs, strict=True)
-        lines.append(f"| {label} | " + " | ".join(" | ".join(pair) for pair in pairs) + " |")
-    return "\n".join(lines)
+        lines.append([label, *chain.from_iterable(pairs)])
+    return table_of(["Start", "1e-2", "Paper", "1e-3", "Paper", "1e-4", "Paper"], lines)
 
 
 def plot(system: System, curves: dict[str, list[float]], path: Path) -> None:

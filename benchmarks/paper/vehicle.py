@@ -37,12 +37,8 @@ def paper_vehicle(example: dict[str, Any]) -> tuple[wq.Family, Any]:
 
     def row(v: float, x0: Array, steering: Array, u_prev: Array, reference: Array) -> dict[str, Array]:
         speed = np.array([1 / v, 1 / v**2])
-        derived = {
-            "speed": speed,
-            "drift": car.model(*speed)[0] @ x0,
-            "steering": np.array([steering, steering / v]),
-        }
-        return derived | {"u_prev": u_prev, "reference": reference}
+        drift, steerings = car.model(*speed)[0] @ x0, np.array([steering, steering / v])
+        return dict(zip(parameters, (speed, drift, steerings, u_prev, reference), strict=True))
 
     def samples(rng: np.random.Generator, count: int) -> dict[str, Array]:
         return dict(car.stacked([row(*car.measured(rng)) for _ in range(count)]))
@@ -55,9 +51,8 @@ def paper_vehicle(example: dict[str, Any]) -> tuple[wq.Family, Any]:
         "u_prev": car.around_zero(car.U_MAX),
         "reference": car.around_zero(references),
     }
-    return wq.Family(
-        qp, parameters, outputs={"u": np.arange(4 * steps, 7 * steps).reshape(steps, 3)}
-    ), samples
+    outputs = {"u": np.arange(4 * steps, 7 * steps).reshape(steps, 3)}
+    return wq.Family(qp, parameters, outputs=outputs), samples
 
 
 def as_in_example(example: dict[str, Any], named: dict[str, Array]) -> dict[str, Array]:

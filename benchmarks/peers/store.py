@@ -1,5 +1,6 @@
 """Keeps what is slow to compute and does not depend on the clock, under build/."""
 
+import json
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -20,6 +21,11 @@ def stored_file(kind: str, key: object, suffix: str, write: Callable[[Path], obj
         write(partial)
         partial.replace(file)
     return file
+
+
+def stored_json(kind: str, key: object, compute: Callable[[], object]) -> Any:
+    file = stored_file(kind, key, ".json", lambda file: file.write_text(json.dumps(compute())))
+    return json.loads(file.read_text())
 
 
 def stored_arrays(kind: str, key: object, compute: Callable[[], Mapping[str, Any]]) -> dict[str, Any]:

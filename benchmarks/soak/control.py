@@ -1,5 +1,6 @@
 """The soak test's MPC families."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,21 +15,9 @@ def _within(*high: float) -> wq.Box:
     return wq.Box(-np.array(high), high)
 
 
-def axis(**changes: Any) -> wq.Family:
-    """A positioning axis with a little friction and a limit on its force."""
-    arguments: dict[str, Any] = {
-        "Q": [20, 1],
-        "R": 0.2,
-        "horizon": 10,
-        "x0": _within(1.5, 1),
-        "u_min": -1.2,
-        "u_max": 1.2,
-    }
-    return wq.mpc(*_AXIS, **arguments | changes)
-
-
-def fenced_axis(**changes: Any) -> wq.Family:
-    return axis(x_min=[-1.6, -0.9], x_max=[1.6, 0.9], **changes)
+axis = partial(wq.mpc, *_AXIS, Q=[20, 1], R=0.2, horizon=10, x0=_within(1.5, 1), u_min=-1.2, u_max=1.2)
+"""A positioning axis with a little friction and a limit on its force."""
+fenced_axis = partial(axis, x_min=[-1.6, -0.9], x_max=[1.6, 0.9])
 
 
 def parallel_rows() -> wq.Family:
@@ -57,40 +46,21 @@ def runtime_bounds() -> wq.Family:
 def runtime_model(**changes: Any) -> wq.Family:
     A, B = _AXIS
     boxes = wq.Box(A - 0.015, A + 0.015), wq.Box(0.7 * B, 1.3 * B)
-    arguments: dict[str, Any] = {
-        "Q": [5, 1],
-        "R": 0.3,
-        "horizon": 6,
-        "x0": _within(1, 0.4),
-        "u_min": -1,
-        "u_max": 1,
-    }
-    return wq.mpc(*boxes, **arguments | changes)
+    usual = partial(wq.mpc, Q=[5, 1], R=0.3, horizon=6, x0=_within(1, 0.4), u_min=-1, u_max=1)
+    return usual(*boxes, **changes)
 
 
 def pendulum(**changes: Any) -> wq.Family:
     """Upright, with too little torque for part of the box. A fall grows 3 million times in 40 steps."""
-    arguments: dict[str, Any] = {
-        "Q": [20, 0.5],
-        "R": 0.2,
-        "horizon": 40,
-        "x0": _within(0.3, 1),
-        "u_min": -2,
-        "u_max": 2,
-    }
-    return wq.mpc([[0, 1], [39.2, -0.05]], [[0], [6]], dt=0.06, **arguments | changes)
+    usual = partial(wq.mpc, Q=[20, 0.5], R=0.2, horizon=40, x0=_within(0.3, 1), u_min=-2, u_max=2)
+    return usual([[0, 1], [39.2, -0.05]], [[0], [6]], dt=0.06, **changes)
 
 
 def cart_pole(**changes: Any) -> wq.Family:
     """A cart of 0.8 kg with a pole of 0.25 kg and 0.35 m."""
     A = np.array([[0, 1, 0, 0], [0, -0.12, -3.07, 0], [0, 0, 0, 1], [0, 0.36, 36.8, 0]])
-    arguments: dict[str, Any] = {
-        "Q": [5, 1, 40, 1],
-        "R": 0.05,
-        "horizon": 30,
-        "x0": _within(0.5, 0.6, 0.25, 0.8),
-    }
-    return wq.mpc(A, [[0.0], [1.25], [0.0], [-3.57]], dt=0.05, u_min=-5, u_max=5, **arguments | changes)
+    usual = partial(wq.mpc, Q=[5, 1, 40, 1], R=0.05, horizon=30, x0=_within(0.5, 0.6, 0.25, 0.8))
+    return usual(A, [[0.0], [1.25], [0.0], [-3.57]], dt=0.05, u_min=-5, u_max=5, **changes)
 
 
 def railed_cart_pole() -> wq.Family:
@@ -107,16 +77,11 @@ def spiral() -> wq.Family:
 
 def servo(**changes: Any) -> wq.Family:
     """A motor that tracks an angle through a valve with a limit on its rate."""
-    arguments: dict[str, Any] = {
-        "Q": 50,
-        "R": 0.01,
-        "horizon": 12,
-        "x0": _within(1, 1.5),
-        "tracking": wq.Tracking(C=[[1, 0]], reference=wq.Box(-1, 1)),
-        "rates": wq.Rates(weight=0.05, du_min=-0.25, du_max=0.25),
-    }
     A, B = np.array([[0, 1], [0, -2.5]]), np.array([[0], [5]])
-    return wq.mpc(A, B, dt=0.08, u_min=-1, u_max=1, **arguments | changes)
+    tracking = wq.Tracking(C=[[1, 0]], reference=wq.Box(-1, 1))
+    rates = wq.Rates(weight=0.05, du_min=-0.25, du_max=0.25)
+    usual = partial(wq.mpc, Q=50, R=0.01, horizon=12, x0=_within(1, 1.5), tracking=tracking, rates=rates)
+    return usual(A, B, dt=0.08, u_min=-1, u_max=1, **changes)
 
 
 def mixed_inputs() -> wq.Family:

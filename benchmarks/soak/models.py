@@ -14,9 +14,6 @@ def trained_model(name: str, case: Case, folder: Path) -> wq.Model:
     family = case.build()
     path = folder / f"{name}-{digest(qp_of(family), case.tol, dict(case.training))}.npz"
     if not path.exists():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", wq.WarmQPWarning)  # The table shows how much is solved.
-            model = wq.train(family, tol=case.tol, progress=False, **case.training)
-        folder.mkdir(parents=True, exist_ok=True)
-        model.save(path)
+        with warnings.catch_warnings(action="ignore", category=wq.WarmQPWarning):  # The table says more.
+            wq.train(family, tol=case.tol, progress=False, **case.training).save(path)
     return wq.load(path)

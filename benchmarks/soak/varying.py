@@ -72,5 +72,5 @@ def obstacle() -> wq.Family:
 def corridor() -> wq.Family:
     """Weights and bounds that differ by step, with blocked moves whose limits then overlap."""
     ramp = np.linspace(1, 0.4, 10)[:, None]
-    bounds = {"u_max": 1.2 * ramp, "u_min": wq.Box(-1.5 * ramp, -0.3), "x_max": ramp * [INF, 1.1]}
-    return axis(Q=[20, 1] / ramp, moves=[1, 1, 2, 3, 3], **bounds)
+    u_min, u_max, x_max = wq.Box(-1.5 * ramp, -0.3), 1.2 * ramp, ramp * [INF, 1.1]
+    return axis(Q=[20, 1] / ramp, moves=[1, 1, 2, 3, 3], u_min=u_min, u_max=u_max, x_max=x_max)

@@ -40,4 +40,5 @@ def test_a_refusal_is_a_row_of_the_table(tmp_path, monkeypatch):
         raise InputError("Not this\none.")
 
     monkeypatch.setattr(current_loop, "model_at", refuse)
-    assert current_loop.row("varying_8000", tmp_path)[:3] == ["varying_8000", "Refused: Not this one.", ""]
+    cells = current_loop.row("varying_8000", tmp_path)
+    assert list(cells.values()) == ["varying_8000", "Refused: Not this one."]

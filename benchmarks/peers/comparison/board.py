@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from families import Array
+from measure import TARGET
 
 from warmqp.harness.targets import cycle_tracer, firmware, m4_timings
 from warmqp.harness.targets.catalogue import CORES, run_tool
@@ -21,7 +22,6 @@ from ..program import NAME, PEER_FINGERPRINT, Program
 from ..store import stored_arrays
 from .samples import Sample
 
-TARGET = "cortex-m4f"
 _TIMEOUT = 300
 
 

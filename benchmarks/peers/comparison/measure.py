@@ -1,9 +1,7 @@
 """Measures every solver on one family."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
 from typing import Any, Generic
 
 import numpy as np
@@ -12,10 +10,9 @@ from warmqp.harness.validation.edges import rounded
 from warmqp.model.model import Model
 from warmqp.problem.arrays import Indices
 from warmqp.problem.family import qp_of
-from warmqp.solver.result import SOLVED
 
 from ..program import P, Peer, Program, Settings, generated
-from ..store import stored_file
+from ..store import stored_json
 from . import host
 from .board import build_key, run_on_board
 from .host import HostSolver, best_seconds
@@ -127,13 +124,9 @@ class Contest(Generic[P]):
 
     def _stored(self, entry: _Entry[P], emulate: bool) -> Row:
         """A slow peer's row is kept with its time on the host, which takes minutes to measure."""
-
-        def write(file: Path) -> None:
-            file.write_text(json.dumps(asdict(self._sampled([entry], emulate)[0])))
-
         setup = describe_setup([], emulate=emulate), emulate and build_key(), host.FLAGS
         key = (entry.program, self.family, self.scenario, self.benchmark, self.sample.x0, setup)
-        return Row(**json.loads(stored_file("rows", key, ".json", write).read_text()))
+        return Row(**stored_json("rows", key, lambda: asdict(self._sampled([entry], emulate)[0])))
 
     def _starts(self, *, is_slow: bool) -> tuple[bool, ...]:
         """Whether to start from the previous solution. For an active-set method it may not pay."""
@@ -167,8 +160,7 @@ class Contest(Generic[P]):
         if peer and peer.limit:
             row = replace(row, within_tol_of_optimum=float(sample.within(outputs, tol).mean()))
             sample = sample.judged_by(peer.limit(self.benchmark, entry.settings))
-        within = sample.within(outputs, tol)
-        solved = within & (status[sample.feasible] == SOLVED)
+        within, solved = sample.within(outputs, tol), sample.solved(outputs, status, tol)
         return replace(row, within_tol=float(within.mean()), solved=float(solved.mean()))
 
     def _searched(self, row: Row, entry: _Entry[P], found: Sample) -> Row:
@@ -179,9 +171,7 @@ class Contest(Generic[P]):
         board = run_on_board(entry.program, qp, found, warm=False, trace=not entry.is_slow)
         if row.worst_cycles is not None:
             cycles = board.cycles[found.feasible]
-            solved = found.within(board.outputs, self.benchmark.tol) & (
-                board.status[found.feasible] == SOLVED
-            )
+            solved = found.solved(board.outputs, board.status, self.benchmark.tol)
             further = replace(found, x0=qp.centre + 1.005 * (found.x0 - qp.centre)).judged_by(self.benchmark)
             inner = further.feasible[found.feasible]
             row = replace(

@@ -8,10 +8,12 @@ import numpy as np
 from families import Array, Benchmark, Problem
 from tracking_families import Tracker
 
-from warmqp.problem.arrays import Mask
+from warmqp.harness.validation.edges import rounded
+from warmqp.problem.arrays import Indices, Mask
 from warmqp.problem.family import qp_of
 from warmqp.problem.oracle import solve_exactly
 from warmqp.problem.qp import ParametricQP
+from warmqp.solver.result import SOLVED
 
 from ..forms import condensed_form
 from ..store import stored_arrays
@@ -66,6 +68,14 @@ class Sample:
         """For each feasible step, whether all of its outputs are within tol."""
         return np.asarray(np.abs(outputs - self.optimum).max(axis=-1)[self.feasible] <= tol)
 
+    def solved(self, outputs: Array, status: Indices, tol: float) -> Mask:
+        """The same, and whether it was reported as solved."""
+        return np.asarray(self.within(outputs, tol) & (status[self.feasible] == SOLVED))
+
+    def outside_share(self, benchmark: Benchmark) -> float:
+        """The share of feasible steps whose state is outside the box."""
+        return float((np.abs(self.x0[self.feasible]) > benchmark.box).any(axis=1).mean())
+
     def active_share(self, benchmark: Benchmark) -> float:
         """The share of feasible steps at whose solution a constraint binds."""
         form = condensed_form(benchmark)
@@ -79,7 +89,7 @@ def joined(samples: Sequence[Sample]) -> Sample:
 
 def sample(benchmark: Problem, scenario: str, seed: int) -> Sample:
     if scenario == COLD:
-        x0 = _rounded(benchmark.draw(INSTANCES, seed))[:, None]
+        x0 = rounded(benchmark.draw(INSTANCES, seed), "float32")[:, None]
         return Sample(x0, x0).judged_by(benchmark)
     assert isinstance(benchmark, Benchmark), "Only a plant with fixed matrices is flown in closed loop."
     if isinstance(benchmark, Tracker):
@@ -109,7 +119,8 @@ def trajectories(benchmark: Benchmark, size: float, seed: int, runs: int, steps:
         for _ in range(50):
             if not (open_ := np.isnan(optimum[:, step, 0])).any():
                 break
-            x0[open_, step] = _rounded(centre[open_] + rng.uniform(-radius, radius, (open_.sum(), nx)))
+            drawn = centre[open_] + rng.uniform(-radius, radius, (open_.sum(), nx))
+            x0[open_, step] = rounded(drawn, "float32")
             optimum[open_, step] = _optima(qp, x0[open_, step])
         else:
             raise RuntimeError(f"With disturbances of {size} of the box, a trajectory cannot stay feasible.")
@@ -128,7 +139,3 @@ def _optima(qp: ParametricQP, x0: Array) -> Array:
     optima = solve_exactly(qp, x0.reshape(-1, x0.shape[-1]))
     inputs = np.where(optima.found[:, None], optima.x[:, qp.output_indices], np.nan)
     return inputs.reshape(*x0.shape[:-1], -1)
-
-
-def _rounded(states: Array) -> Array:
-    return states.astype(np.float32).astype(np.float64)

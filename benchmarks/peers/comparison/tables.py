@@ -1,6 +1,6 @@
 """The figures as Markdown, and the ratios against DAQP."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from statistics import geometric_mean
 
 from ..daqp_peer import DAQP
@@ -41,72 +41,71 @@ def ratios(rows: Sequence[Row], scenario: str, warm: bool) -> dict[str, dict[str
 
 
 def ratio_table(rows: Sequence[Row]) -> str:
-    lines, columns = [], []
+    lines = []
     for scenario, warm in dict.fromkeys((row.scenario, row.warm) for row in rows if row.solver == OURS):
-        entry = "`ctl_solve_from`" if warm else "`ctl_solve`"
+        start = f"{scenario.capitalize()}, `{'ctl_solve_from' if warm else 'ctl_solve'}`"
         for figure, by_family in ratios(rows, scenario, warm).items():
-            columns = [name.capitalize() if " " in name else name for name in by_family]
             if scenario == COLD or figure not in ("flash", "ram"):
-                *each, mean = (f"{ratio:.2f}" for ratio in by_family.values())
-                lines.append([f"{scenario.capitalize()}, {entry}", _RATIOS[figure], *each, f"**{mean}**"])
-    return markdown(["Start", "DAQP / warmqp", *columns], lines) if lines else ""
+                cells = {name: f"{ratio:.2f}" for name, ratio in by_family.items()}
+                cells["Geometric mean"] = f"**{cells.pop('geometric mean')}**"
+                lines.append({"Start": start, "DAQP / warmqp": _RATIOS[figure], **cells})
+    return markdown(lines)
 
 
 def figure_table(rows: Sequence[Row]) -> str:
     worst = "Searched worst" if any(row.sampled_worst for row in rows) else "Worst"
-    header = ["Family", "Solver", "Within tol", "Mean", "Worst of the sample", worst, "With infeasible ones"]
     lines = [
-        [
-            row.family,
-            label(row),
-            _accuracy(row),
-            *(_shown(count, 1, ",.0f") for count in (row.mean, row.sampled_worst, row.worst)),
-            "" if row.worst_of_all == row.worst else _shown(row.worst_of_all, 1, ",.0f"),
-            *(_shown(size, 1024, ".1f") for size in (row.flash, row.ram)),
-            *(_shown(time, 1, ",.2f") for time in (row.host_microseconds, row.own_flags_microseconds)),
-        ]
+        {
+            "Family": row.family,
+            "Solver": label(row),
+            "Within tol": _accuracy(row),
+            "Mean": _shown(row.mean),
+            "Worst of the sample": _shown(row.sampled_worst),
+            worst: _shown(row.worst),
+            "With infeasible ones": "" if row.worst_of_all == row.worst else _shown(row.worst_of_all),
+            "Flash, KB": _shown(row.flash, ".1f", 1024),
+            "RAM, KB": _shown(row.ram, ".1f", 1024),
+            "Host, µs": _shown(row.host_microseconds, ",.2f"),
+            "With its own flags": _shown(row.own_flags_microseconds, ",.2f"),
+        }
         for row in rows
     ]
-    return markdown([*header, "Flash, KB", "RAM, KB", "Host, µs", "With its own flags"], lines)
+    return markdown(lines)
 
 
 def cycle_table(rows: Sequence[Row]) -> str:
+    def of(part: int | None, whole: int | None) -> str:
+        return "" if whole is None else f"{part} of {whole}"
+
     lines = [
-        [
-            row.family,
-            row.solver,
-            *(_shown(count, 1, ",.0f") for count in (row.mean_cycles, row.worst_cycles)),
-            "" if row.searched_feasible is None else f"{row.searched_solved} of {row.searched_feasible}",
-            "" if row.inner_feasible is None else f"{row.inner_solved} of {row.inner_feasible}",
-        ]
+        {
+            "Family": row.family,
+            "Solver": row.solver,
+            "Estimated cycles, mean": _shown(row.mean_cycles),
+            "Worst": _shown(row.worst_cycles),
+            'Feasible finds that are "solved" and within tol': of(row.searched_solved, row.searched_feasible),
+            "Of those not within 0.5% of infeasible": of(row.inner_solved, row.inner_feasible),
+        }
         for row in rows
         if row.mean_cycles
     ]
-    header = ["Family", "Solver", "Estimated cycles, mean", "Worst"]
-    return markdown(
-        [
-            *header,
-            'Feasible finds that are "solved" and within tol',
-            "Of those not within 0.5% of infeasible",
-        ],
-        lines,
-    )
+    return markdown(lines)
 
 
 def settings_table(rows: Sequence[Row]) -> str:
-    chosen: dict[tuple[str, str], dict[str, str]] = {}
-    names: dict[str, str] = {}
+    lines: dict[tuple[str, str], dict[str, str]] = {}
     for row in (row for row in rows if row.settings):
-        names[row.solver] = f"{row.solver}: {', '.join(row.settings)}"
+        line = lines.setdefault((row.family, row.scenario), {"Family": row.family, "Start": row.scenario})
         values = ", ".join(f"{value:g}" for value in row.settings.values())
-        chosen.setdefault((row.family, row.scenario), {})[row.solver] = values
-    lines = [[*key, *(by_solver[solver] for solver in names)] for key, by_solver in chosen.items()]
-    return markdown(["Family", "Start", *names.values()], lines)
+        line[f"{row.solver}: {', '.join(row.settings)}"] = values
+    return markdown(list(lines.values()))
 
 
-def markdown(header: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
-    """A table without its empty columns. The first two columns are words, and the others numbers."""
-    columns = [column for column in zip(header, *lines, strict=True) if any(column[1:])]
+def markdown(lines: Sequence[Mapping[str, str]]) -> str:
+    """Each line has its cells by heading. Empty columns are left out. Two are words, and the rest numbers."""
+    headings = dict.fromkeys(heading for line in lines for heading in line)
+    columns = [(heading, *(line.get(heading, "") for line in lines)) for heading in headings]
+    columns = [column for column in columns if any(column[1:])]
     head, *body = [f"| {' | '.join(cells)} |" for cells in zip(*columns, strict=True)] or [""]
     return "\n".join([head, "|---|---|" + "---:|" * (len(columns) - 2), *body]) if body else ""
 
@@ -121,7 +120,7 @@ def spliced(page: str, text: str, script: str = "compare.py") -> str:
     return f"{before}{begin}\n{text}\n{end}{after}"
 
 
-def _shown(value: float | None, unit: int, style: str) -> str:
+def _shown(value: float | None, style: str = ",.0f", unit: int = 1) -> str:
     return "" if value is None else format(value / unit, style)
 
 
