@@ -131,9 +131,8 @@ class LoopFit:
         theirs = (theta, exact[:-1, :, moving:-1], exact[1:, :, : w.model.states])
         errors, exact_errors = (jnp.concatenate(w.model.errors(*run), axis=-1) for run in (ours, theirs))
         (price, shares), (exact_price, exact_shares) = (w.model.violations(*run) for run in (ours, theirs))
-        more = ((errors - exact_errors) * (errors + exact_errors)).sum(axis=(0, 2)) + (
-            price - exact_price
-        ).sum(0)
+        more = ((errors - exact_errors) * (errors + exact_errors)).sum(axis=(0, 2))
+        more += (price - exact_price).sum(axis=0)
         apart = ((errors - exact_errors) ** 2).sum(axis=(0, 2))
         beyond = above_zero(jnp.concatenate(shares, -1) - jnp.concatenate(exact_shares, -1).max(axis=0))
         loss = (above_zero(more) / _COST + apart / _DEVIATION) / exact[0, :, -1]

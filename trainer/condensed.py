@@ -10,7 +10,7 @@ from ..solver.condensed.form import CondensedForm
 from ..solver.condensed.instances import whiten
 from ..solver.method import Form
 from .fit_settings import FitSettings
-from .splitting import HIGHEST, End, Splitting, Start, end_of
+from .splitting import HIGHEST, End, Splitting, Start, end_of, iterate
 
 _CHUNK = 500
 
@@ -20,12 +20,8 @@ def with_problems(form: CondensedForm, theta: Array, *, outputs: bool) -> Array:
     rows, chunks = form.iterated, []
     for part in np.array_split(theta, -(-len(theta) // _CHUNK)):
         each = whiten(form.elimination, part)
-        parts = [
-            each.M[:, rows],
-            each.lower[:, rows],
-            each.upper[:, rows],
-            *[each.basis, each.origin] * outputs,
-        ]
+        parts = [each.M[:, rows], each.lower[:, rows], each.upper[:, rows]]
+        parts += [each.basis, each.origin] if outputs else []
         columns = np.hstack([part, *(values.reshape(len(part), -1) for values in parts)])
         chunks.append(np.clip(columns, -1e30, 1e30).astype(np.float32))
     return np.vstack(chunks)
@@ -46,15 +42,8 @@ def condensed_splitting(qp: ParametricQP, form: Form, settings: FitSettings) -> 
         def solve(s: jax.Array) -> jax.Array:
             return jnp.sum(inverse * (weighted * s[:, None]).sum(axis=2)[:, None], axis=2)
 
-        def reflect(s: jax.Array) -> tuple[jax.Array, jax.Array]:
-            a = (M * solve(s)[:, None]).sum(axis=2)
-            return 2 * a - s, jnp.clip(2 * a - s, lower, upper) - a
-
-        s = start.state + start.gain * jnp.clip(0.0, lower, upper)
-        s, _ = jax.lax.scan(lambda s, _: (s + start.alpha * reflect(s)[1], None), s, length=iterations - 1)
-        t, gap = reflect(s)
-        return end_of(
-            start, gap / lengths, t, (lower, upper), origin + (basis * solve(s)[:, None]).sum(axis=2)
-        )
+        bounds = lower, upper
+        s, t, gap = iterate(start, lambda s: (M * solve(s)[:, None]).sum(axis=2), bounds, iterations)
+        return end_of(start, gap / lengths, t, bounds, origin + (basis * solve(s)[:, None]).sum(axis=2))
 
     return run

@@ -8,7 +8,7 @@ from ..problem.qp import ParametricQP
 from ..solver.dense.form import DenseForm
 from ..solver.method import Form
 from .fit_settings import FitSettings
-from .splitting import HIGHEST, End, Splitting, Start, affine, end_of
+from .splitting import HIGHEST, End, Splitting, Start, affine, end_of, iterate
 
 
 def dense_splitting(qp: ParametricQP, form: Form, settings: FitSettings) -> Splitting:
@@ -19,19 +19,12 @@ def dense_splitting(qp: ParametricQP, form: Form, settings: FitSettings) -> Spli
 
     def run(start: Start, theta: jax.Array, iterations: int) -> End:
         a0 = jnp.matmul(theta, unconstrained.weights.T, precision=HIGHEST) + unconstrained.bias
-        lower, upper = lower_at(theta) - a0, upper_at(theta) - a0
+        bounds = lower_at(theta) - a0, upper_at(theta) - a0
         weighted = M.T * start.rho
         V = jax.scipy.linalg.solve(jnp.eye(form.n) + weighted @ M, weighted, assume_a="pos")
         W = (M @ V).T
-
-        def reflect(s: jax.Array) -> tuple[jax.Array, jax.Array]:
-            a = jnp.matmul(s, W, precision=HIGHEST)
-            return 2 * a - s, jnp.clip(2 * a - s, lower, upper) - a
-
-        s = start.state + start.gain * jnp.clip(0.0, lower, upper)
-        s, _ = jax.lax.scan(lambda s, _: (s + start.alpha * reflect(s)[1], None), s, length=iterations - 1)
-        t, gap = reflect(s)
+        s, t, gap = iterate(start, lambda s: jnp.matmul(s, W, precision=HIGHEST), bounds, iterations)
         outputs = theta @ form.origin.weights.T + form.origin.bias + s @ (form.basis @ V).T
-        return end_of(start, gap, t, (lower, upper), outputs)
+        return end_of(start, gap, t, bounds, outputs)
 
     return run

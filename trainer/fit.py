@@ -60,12 +60,9 @@ def state_scale(qp: ParametricQP, form: Form, steps: Steps, theta: Array) -> Arr
 
 def objective(training: TrainingSet, settings: FitSettings) -> tuple[Network, Losses]:
     """The network, and the function from its weights and a batch to each instance's loss."""
-    theta, form = training.theta, training.form
-    scale = (
-        state_scale(training.qp, form, training.steps, theta[:200])
-        if training.scale is None
-        else training.scale
-    )
+    theta, form, scale = training.theta, training.form, training.scale
+    if scale is None:
+        scale = state_scale(training.qp, form, training.steps, theta[:200])
     low, high = box_with_margin(training.qp, training.margin)
     theta = np.clip(theta, low, high)
     spread = np.where(np.ptp(theta, axis=0) > 0, theta.std(axis=0), 1.0)
@@ -101,7 +98,6 @@ class Fit:
         length *= bool(training.steps.alpha.size)  # With no state, nothing is learned.
         samples = training.theta
         if isinstance(training.form, CondensedForm):
-            samples = with_problems(
-                training.form, samples, outputs=self._network.settings.loss == "regression"
-            )
+            outputs = self._network.settings.loss == "regression"
+            samples = with_problems(training.form, samples, outputs=outputs)
         return self._network.folded(self._adam.run(samples, training.labels, length, identity))

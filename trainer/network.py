@@ -49,14 +49,10 @@ class Network:
         ]
         features = p * settings.direct + sum(settings.hidden[-1:])
         output = (rng.normal(0, settings.deviation or 0.0, (features, size)), np.zeros(size))
-        rows = self.steps.rho.size
+        rows, variables = self.steps.rho.size, self.steps.sigma.size
         return {
             "start": {"hidden": hidden, "output": output, "gain": np.zeros(rows)},
-            "steps": {
-                "rho": np.zeros(rows),
-                "sigma": np.zeros(self.steps.sigma.size),
-                "alpha": np.zeros(size),
-            },
+            "steps": {"rho": np.zeros(rows), "sigma": np.zeros(variables), "alpha": np.zeros(size)},
             "loss": np.zeros(rows),
         }
 

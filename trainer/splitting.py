@@ -50,6 +50,20 @@ def affine(vector: Affine) -> Callable[[jax.Array], jax.Array]:
     return evaluate
 
 
+def iterate(
+    start: Start, values: Callable[[jax.Array], jax.Array], bounds: tuple[jax.Array, ...], iterations: int
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """The last state, its reflection and its gap. values: of the rows, from a state's linear solve."""
+
+    def reflect(s: jax.Array) -> tuple[jax.Array, jax.Array]:
+        a = values(s)
+        return 2 * a - s, jnp.clip(2 * a - s, *bounds) - a
+
+    s = start.state + start.gain * jnp.clip(0.0, *bounds)
+    s, _ = jax.lax.scan(lambda s, _: (s + start.alpha * reflect(s)[1], None), s, length=iterations - 1)
+    return s, *reflect(s)
+
+
 def end_of(
     start: Start, gap: jax.Array, t: jax.Array, bounds: tuple[jax.Array, ...], outputs: jax.Array
 ) -> End:
