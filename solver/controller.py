@@ -159,12 +159,8 @@ def state_sizes(qp: ParametricQP) -> dict[str, int]:
 def blinding(qp: ParametricQP) -> list[Indices]:
     """The least sets of sensors without which a mode that does not decay is unseen."""
     tables, box = controller_of(qp)[1], qp.parameters[0]
-    A, C, spans = (
-        tables.motion[:, : tables.states],
-        tables.sensing[:, : tables.states],
-        spans_of(box.low, box.high),
-    )
-    return blinding_sets(Equilibria(A, A[:, :0], spans[: len(A)]), C)
+    A, C = tables.motion[:, : tables.states], tables.sensing[:, : tables.states]
+    return blinding_sets(Equilibria(A, A[:, :0], spans_of(box.low, box.high)[: len(A)]), C)
 
 
 def has_point(answers: Answers) -> Mask:

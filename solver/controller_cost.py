@@ -118,14 +118,15 @@ def room_for(qp: ParametricQP) -> dict[str, int]:
 
 def _controller_cost(qp: ParametricQP, compact: bool) -> StepCost:
     (plant, tables), nu = controller_of(qp), controller_of(qp)[0].B.shape[1]
+    references = next((part.size for part in qp.parameters if part.name == "reference"), 0)
     parts = (
         _interface(qp),
         _filter(tables, nu, sum(each.size + 1 for each in blinding(qp))),
         _late_readings(tables),
         _running_filter(tables),
         _prediction(tables),
-        _wrapping(qp),
-        _target(tables, nu, next((part.size for part in qp.parameters if part.name == "reference"), 0)),
+        _wrapping(tables, plant.C, references),
+        _target(tables, nu, references),
     )
     instructions, multiply_adds, flash, ram, divisions = map(sum, zip(*map(astuple, parts), strict=True))
     # The products with v are priced apart.
@@ -178,10 +179,8 @@ def _filter(tables: Controller, nu: int, blinding_entries: int) -> StepCost:
 def _late_readings(tables: Controller) -> StepCost:
     """A sensor's first, and the first after a loss."""
     ny, sets, awaited = tables.sensors, len(tables.returns), tables.sensors * tables.awaits_sensors
-    members, numbers = (
-        sum(each.sensors.size for each in tables.returns),
-        sum(each.gains.size for each in tables.returns),
-    )
+    members = sum(each.sensors.size for each in tables.returns)
+    numbers = sum(each.gains.size for each in tables.returns)
     return StepCost(
         instructions=(_SUMMED + 12) * awaited + 9 * members + sets * (100 + 2 * tables.estimates + 6 * ny),
         multiply_adds=sets * (tables.estimates + ny + len(GAPS)),
@@ -207,35 +206,24 @@ def _prediction(tables: Controller) -> StepCost:
     nx, late = tables.states, tables.dead_time
     if not late:
         return StepCost(tables.delay * (20 + _COPY * (tables.width - tables.estimates)))
-    runs, entries = (
-        sum(len(runs_of(M)[0]) for M in (late.taps, late.forecast)),
-        late.taps.nnz + late.forecast.nnz,
-    )
+    runs = sum(len(runs_of(M)[0]) for M in (late.taps, late.forecast))
+    entries = late.taps.nnz + late.forecast.nnz
+    keeping_past = 25 * late.newest.size + _COPY * late.taps.shape[1] + 7 * late.kept.size
     return StepCost(
-        instructions=100
-        + 20 * nx
-        + 25 * runs
-        + 25 * late.newest.size
-        + _COPY * late.taps.shape[1]
-        + 7 * late.kept.size,
+        instructions=100 + 20 * nx + 25 * runs + keeping_past,
         multiply_adds=entries + late.ahead.size,
         flash=300 + 4 * (entries + late.ahead.size + late.rest.size) + 2 * (3 * runs + late.kept.size),
     )
 
 
-def _wrapping(qp: ParametricQP) -> StepCost:
-    plant, tables = controller_of(qp)
+def _wrapping(tables: Controller, C: Array, references: int) -> StepCost:
     if not tables.wrapping:
         return StepCost()
-    ny, references = (
-        tables.sensors,
-        next((part.size for part in qp.parameters if part.name == "reference"), 0),
-    )
-    turns = 2 * ny + references
+    ny, turns = tables.sensors, 2 * tables.sensors + references
     return StepCost(
-        instructions=60 + 55 * turns + ny * (40 + 10 * ny + 2 * tables.estimates) + 25 * len(plant.C),
-        multiply_adds=ny * (tables.width + tables.estimates) + plant.C.size + turns,
-        flash=600 + 4 * (ny * (tables.estimates + 3) + plant.C.size + 2 * len(plant.C)),
+        instructions=60 + 55 * turns + ny * (40 + 10 * ny + 2 * tables.estimates) + 25 * len(C),
+        multiply_adds=ny * (tables.width + tables.estimates) + C.size + turns,
+        flash=600 + 4 * (ny * (tables.estimates + 3) + C.size + 2 * len(C)),
         divisions=turns,
     )
 

@@ -207,5 +207,5 @@ def _with_kept(runs: list[Run]) -> Listing:
             own = entries(statement.target, run) if statement.target.array == SCRATCH else None
             body.append(statement._replace(kept=own is None or bool(own & loaded)))
             scratch = max(scratch, max(own) + 1) if own and own & loaded else scratch
-        marked.append(Run(tuple(body), run.passes, run.level, run.rise))
+        marked.append(replace(run, body=tuple(body)))
     return Listing(tuple(marked), scratch)

@@ -134,11 +134,7 @@ class ReferenceController:
         }
         for name in values.keys() & PREVIEWS:
             if (rows := values[name]).ndim == 2:
-                lags = (
-                    plant.lags
-                    if plant.lags is not None and name in OUTPUT_PREVIEWS
-                    else np.zeros(1, np.int64)
-                )
+                lags = plant.lags if plant.lags is not None and name in OUTPUT_PREVIEWS else 0
                 later = np.minimum(np.arange(len(rows))[:, None] + tables.delay + lags, len(rows) - 1)
                 values[name] = rows[later, np.arange(rows.shape[1])]
         if tables.wrapping and "reference" in values:

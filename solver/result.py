@@ -62,20 +62,14 @@ class Answers:
         """Present the batch to the user, without the batch axis if they gave none."""
 
         def shown(values: Any) -> Any:
-            return values if batched or values is None else values[0].item()
+            if batched or values is None:
+                return values
+            return values[0] if values.ndim > 1 else values[0].item()
 
-        return Result(
-            status=shown(np.array(STATUS_NAMES)[self.status]),
-            outputs=qp.named_outputs(self.outputs if batched else self.outputs[0]),
-            iterations=shown(self.iterations),
-            finish_steps=shown(self.finish_steps),
-            residuals=self.residuals if batched else self.residuals[0],
-            outside_training=shown(self.outside_training),
-            out_of_budget=shown(self.out_of_budget),
-            instructions=shown(self.instructions),
-            cycles=shown(self.cycles),
-            seconds=shown(self.seconds),
-        )
+        columns = vars(self) | {"status": np.array(STATUS_NAMES)[self.status]}
+        members = {name: shown(values) for name, values in columns.items()}
+        members["outputs"] = qp.named_outputs(members["outputs"])
+        return Result(**members)
 
 
 def joined(steps: list[Answers], kept: Mask | slice = np.s_[:]) -> Answers:

@@ -28,9 +28,8 @@ def aimed(
         shift = moved = (_within(target.spread.astype(dtype), wanted, ends) - wanted)[:nu]
         changes = {"target_shift": shift, "input_reference": values.get("input_reference", 0.0) + shift}
     else:
-        R, inverses = _factored(
-            target, np.hstack([motion[:, :nx], motion[:, tables.estimates :][:, :nu]]), wanted
-        )
+        model = np.hstack([motion[:, :nx], motion[:, tables.estimates :][:, :nu]])
+        R, inverses = _factored(target, model, wanted)
         point = _substituted(R, R[:, -1], nx + nu) + np.append(rest.x, rest.u).astype(dtype)
         roots = np.array([_substituted(R, unit, nx + nu)[nx:] for unit in np.eye(nx + nu, dtype=dtype)[nx:]])
         shift = _within(roots.T * inverses[nx:] @ roots, point[nx:], ends) - point[nx:]
@@ -53,13 +52,8 @@ def _within(spread: Array, wanted: Array, ends: Array) -> Array:
         step = -values[k] if sides[k] else -beyond[k]
         own = step / table[k, k] + (ends[int(sides[k] > 0), k] if sides[k] else 0.0)
         values, inverse, table = values + step * column, 1 / table[k, k], table - np.outer(column, table[k])
-        table[:, k], table[k], values[k], sides[k] = (
-            column,
-            -row,
-            own,
-            0.0 if sides[k] else np.sign(beyond[k]),
-        )
-        table[k, k] = inverse
+        table[:, k], table[k] = column, -row
+        table[k, k], values[k], sides[k] = inverse, own, 0.0 if sides[k] else np.sign(beyond[k])
     return np.where(sides == 0, np.clip(values, *ends), np.where(sides > 0, ends[1], ends[0]))
 
 
@@ -68,9 +62,8 @@ def _factored(target: Target, model: Array, wanted: Array) -> tuple[Array, Array
     assert target.fit is not None and target.weights is not None
     (nx, n), dtype = model.shape, wanted.dtype
     columns = np.column_stack([target.fit, wanted]).astype(dtype)
-    columns[:nx, :n] = (model.astype(dtype) - np.eye(nx, n, dtype=dtype)) * target.weights[:, None].astype(
-        dtype
-    )
+    weights = target.weights[:, None].astype(dtype)
+    columns[:nx, :n] = (model.astype(dtype) - np.eye(nx, n, dtype=dtype)) * weights
     R, inverses = np.zeros((n, n + 1), dtype), np.zeros(n, dtype)
     for k in range(n):
         inverses[k] = 1 / (columns[:, k] @ columns[:, k])

@@ -8,12 +8,8 @@ from .prices import pass_price
 
 
 def condensed_code(qp: ParametricQP, form: CondensedForm, method: Method) -> tuple[int, int]:
-    layout, programs, n, m = (
-        usual_layout(qp, form, method),
-        form.programs,
-        form.elimination.n,
-        form.elimination.m,
-    )
+    layout, programs = usual_layout(qp, form, method), form.programs
+    n, m = form.elimination.n, form.elimination.m
     written = sum(
         8 + pass_price(run, exact=(name == "exact") * (8 if layout.inlines_sums else 1))
         for name, listing in layout.listings.items()

@@ -90,10 +90,8 @@ class _Parts:
         form, gives = layout.form, layout.gives
         order, programs, spans = form.elimination, form.programs, form.programs.spans
         n, m, rows = order.n, order.m, int(form.iterated.sum())
-        self._layout, self.listed = (
-            layout,
-            {name: listing_price(each) for name, each in layout.listings.items()},
-        )
+        self._layout = layout
+        self.listed = {name: listing_price(each) for name, each in layout.listings.items()}
         # An entry of a matrix against a vector in registers, and an entry of a vector in memory.
         held = (1.4 if 8 <= n <= 22 else 2 if n < 8 else 3.1) if layout.unrolls else 6.5
         self._stored = 4 if layout.unrolls else 7

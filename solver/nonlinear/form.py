@@ -36,6 +36,8 @@ class NonlinearForm:
     """
 
     name: ClassVar[str] = "nonlinear"
+    iterates_to_optimum: ClassVar[bool] = False
+
     integrator: Integrator
     scales: Scales
     radius: float
@@ -43,10 +45,6 @@ class NonlinearForm:
     damping: float
     retries: int
     examples: Array
-
-    @property
-    def iterates_to_optimum(self) -> bool:
-        return False
 
     def later_rows(self, qp: ParametricQP) -> Indices:
         return np.zeros(0, np.int64)
@@ -74,30 +72,21 @@ def form_of(method: Method) -> NonlinearForm:
 def check_form(qp: ParametricQP, method: Method) -> None:
     """Raises a plain error if the parts of a stored model do not fit each other."""
     program, form = program_of(qp), method.form
-    if (
-        not isinstance(form, NonlinearForm)
-        or min(method.stopping.iterations, method.stopping.finish_steps, form.integrator.steps) < 1
-    ):
+    rounds, passes = method.stopping.iterations, method.stopping.finish_steps
+    if not isinstance(form, NonlinearForm) or min(rounds, passes, form.integrator.steps) < 1:
         raise ValueError("its method is not one for a nonlinear plant")
     program.check()
     plan = first_plan(qp, method.predictor, qp.centre)
     program.changed(program.arrays(qp.centre, plan), Integrator(form.integrator.order, 1))
     program.cost(qp.centre, plan)
-    scales, rows = form.scales, program.row_count
     shapes = (
-        scales.firmness.shape,
-        scales.rows.shape,
-        scales.pivots.shape,
-        form.examples.shape[1:],
-        program.spans.shape,
+        (form.scales.firmness, (program.horizon, program.row_count)),
+        (form.scales.rows, (program.row_count,)),
+        (form.scales.pivots, (program.inputs,)),
+        (form.examples, (*form.examples.shape[:1], qp.p + qp.output_indices.size)),
+        (program.spans, (program.width,)),
     )
-    if shapes != (
-        (program.horizon, rows),
-        (rows,),
-        (program.inputs,),
-        (qp.p + qp.output_indices.size,),
-        (program.width,),
-    ):
+    if any(table.shape != shape for table, shape in shapes):
         raise ValueError("its tables have the wrong shapes")
 
 

@@ -117,11 +117,8 @@ class Tangent:
         rows = sp.block_array([block[:2] for block in blocks], format="csr")
         bounds = np.concatenate([block[2].ravel() for block in blocks])
         hessian = sp.csr_array(sp.block_diag([scale * self.hessian, sp.diags_array(quadratic)]))
-        kept, forces, gradient = (
-            bounds < _FAR,
-            np.zeros(bounds.size),
-            np.append(scale * self.gradient, linear),
-        )
+        gradient = np.append(scale * self.gradient, linear)
+        kept, forces = bounds < _FAR, np.zeros(bounds.size)
         verdict, x, forces[kept] = _solved(hessian, gradient, rows[kept], bounds[kept], self.gaps.size)
         step = np.append(np.zeros(program.width), x[: self.gradient.size]).reshape(self._plan.shape)
         costates, up, down, _ = np.split(forces / scale, np.cumsum([self.gaps.size, *[self._lower.size] * 2]))
@@ -141,11 +138,8 @@ class Tangent:
         quadratic, linear = (scale * np.tile(price, program.horizon)[is_soft] for price in prices)
         units = 1 / np.sqrt(np.maximum(quadratic, 1.0))
         places = np.flatnonzero(is_soft), np.arange(units.size)
-        return (
-            sp.csr_array((units, places), shape=(is_soft.size, units.size)),
-            quadratic * units**2,
-            linear * units,
-        )
+        entering = sp.csr_array((units, places), shape=(is_soft.size, units.size))
+        return entering, quadratic * units**2, linear * units
 
     def excess(self, step: Array) -> Array:
         """How far each row of each stage is outside its bounds, after this step."""

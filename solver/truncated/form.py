@@ -25,6 +25,7 @@ class TruncatedForm:
     """
 
     name: ClassVar[str] = "truncated"
+    iterates_to_optimum: ClassVar[bool] = False
 
     unconstrained: Layer
     lower: Affine
@@ -41,10 +42,6 @@ class TruncatedForm:
     @property
     def m(self) -> int:
         return self.later.size
-
-    @property
-    def iterates_to_optimum(self) -> bool:
-        return False
 
     def later_rows(self, qp: ParametricQP) -> Indices:
         return self.later
