@@ -1,7 +1,6 @@
 """The files around src/: build and library files, the link, the self-test and the examples."""
 
 import textwrap
-from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from ..model.model import Model
 from ..problem.arrays import Array
 from ..problem.mpc.input_rows import input_rows
-from ..problem.qp import Output, Parameter, split
+from ..problem.qp import Parameter, split
 from ..problem.tolerance import in_words
 from ..solver.controller import has_controller, signal_parts
 from .render import literal, render, runtime_source
@@ -32,19 +31,6 @@ _SAME_NAME = (
     "examples/bare_metal/Makefile",
     "selftest/main.c",
 )
-
-
-@dataclass(frozen=True)
-class _Member:
-    """An array in the params or the result struct."""
-
-    name: str
-    shape: str
-    size: int
-
-    @staticmethod
-    def of(part: Parameter | Output) -> "_Member":
-        return _Member(part.name, " x ".join(map(str, part.shape)) or "1", part.size)
 
 
 def runtime_files(paths: tuple[str, ...], name: str) -> dict[str, str]:
@@ -74,9 +60,9 @@ def companion_files(model: Model, name: str, dtype: str, solver: SolverSource) -
         "tol": in_words(model.tol),
         "fingerprint": solver.fingerprint,
         "sources": sorted(file for file in solver.files if file.endswith(".c")),
-        "parameters": [_Member.of(parameter) for parameter in qp.parameters],
+        "parameters": qp.parameters,
         "signals": [part.name for part in signal_parts(qp)] if has_controller(qp) else [],
-        "outputs": [_Member.of(output) for output in qp.outputs],
+        "outputs": qp.outputs,
         "example": {key: _initialiser(array, dtype) for key, array in example.items()},
         "vector_parameters": [_members(qp.parameters, row, dtype) for row in vectors.theta],
         "infeasible_parameters": None if infeasible is None else _members(qp.parameters, infeasible, dtype),

@@ -1,7 +1,7 @@
 """The plan of a controller's step, and the labels of a plant's signals as C comments."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -68,11 +68,11 @@ class ControllerPlan:
     own: dict[str, int]
     limits: dict[str, str]
     sizes: dict[str, int]
-    lagged: tuple[str, ...]
-    runs: dict[str, int]
-    blinding: int
     checked: list[Table]
     checksum: int
+    lagged: tuple[str, ...] = ()
+    runs: dict[str, int] = field(default_factory=dict)
+    blinding: int = 0
 
     def _named(self, *names: str) -> list[_Signal]:
         return [signal for signal in self.signals if signal.name in names]
@@ -140,11 +140,8 @@ def plan_signals(plan: Plan, qp: ParametricQP, name: str, earlier: int) -> Contr
     """What every step has, whatever its observer. The tables from `earlier` on are the step's own."""
     (plant, tables), parts, ahead = controller_of(qp), signal_parts(qp), previews_of(qp)
     plan.reals("resting_input", resting_input(qp), "The input before the first step.")
-    plan.reals(
-        "stand_ins",
-        np.concatenate([stand_in(part).ravel() for part in parts]),
-        "Each signal's value until a usable one is given.",
-    )
+    stand_ins = np.concatenate([stand_in(part).ravel() for part in parts])
+    plan.reals("stand_ins", stand_ins, "Each signal's value until a usable one is given.")
     offsets = np.cumsum([0] + [part.size for part in parts]).tolist()
     signals = {
         part.name: _Signal(
@@ -152,14 +149,12 @@ def plan_signals(plan: Plan, qp: ParametricQP, name: str, earlier: int) -> Contr
         )
         for part, offset in zip(parts, offsets, strict=False)
     }
-    limits = {
-        limit: f"state->signals.{limit}" if limit in signals else f"{name}_table_step_{limit}"
-        for limit in LIMITS
-    }
+    limits = {limit: f"state->signals.{limit}" for limit in LIMITS}
     for limit in LIMITS:
         if limit not in signals:
             inwards = rounded_towards(getattr(plant, limit), plan.dtype, up=loose_side(limit) < 0)
             plan.reals(f"step_{limit}", inwards, f"{limit} at the first step.")
+            limits[limit] = f"{name}_table_step_{limit}"
     checked = plan.tables[earlier:]
     return ControllerPlan(
         tables=tables,
@@ -168,9 +163,6 @@ def plan_signals(plan: Plan, qp: ParametricQP, name: str, earlier: int) -> Contr
         own={part.name: part.size for part in qp.parameters if part.name in OWN_PARAMETERS},
         limits=limits,
         sizes=state_sizes(qp),
-        lagged=(),
-        runs={},
-        blinding=0,
         checked=checked,
         checksum=_checksum(checked, plan.dtype),
     )
@@ -180,11 +172,9 @@ def _checksum(tables: list[Table], dtype: str) -> int:
     """A double counts as the float that it rounds to, as in wq_bits_of."""
     total = 0
     for table in tables:
-        words = (
-            table.values.astype(dtype).astype(np.float32).view(np.uint32)
-            if table.kind == "real"
-            else table.values
-        )
+        words = table.values
+        if table.kind == "real":
+            words = words.astype(dtype).astype(np.float32).view(np.uint32)
         for word in words.tolist():
             total = (total * _MIXER + word) % 2**32
     return total

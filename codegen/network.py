@@ -45,21 +45,12 @@ def plan_network(plan: Plan, predictor: Predictor, p: int, state: int) -> Networ
         source, columns = (calls[-1].target, calls[-1].rows) if calls else (0, inputs)
         calls.append(LayerCall(f"layer{k}", widths[k], columns, source, inputs + sum(widths[k + 1 :])))
         # wq_rectify doubles what it passes on.
-        plan.matrix(
-            f"layer{k}",
-            layer.weights / 2 if k else layer.weights[:, picks],
-            widths[k],
-            columns,
-            "A hidden layer.",
-        )
+        weights = layer.weights / 2 if k else layer.weights[:, picks]
+        plan.matrix(f"layer{k}", weights, widths[k], columns, "A hidden layer.")
         plan.reals(f"layer{k}_bias", pad(layer.bias, widths[k]), "Its bias.")
     direct, last = np.split(predictor.output.weights, [p * predictor.direct], axis=1)
-    weights = np.hstack(
-        [
-            pad(direct[:, picks] if predictor.direct else direct, state, inputs * predictor.direct),
-            pad(last / 2, state, widths[-1] if widths else 0),
-        ]
-    )
+    direct = pad(direct[:, picks] if predictor.direct else direct, state, inputs * predictor.direct)
+    weights = np.hstack([direct, pad(last / 2, state, widths[-1] if widths else 0)])
     output = LayerCall("start", state, weights.shape[1], 0 if predictor.direct else inputs, 0)
     if output.columns:
         plan.matrix("start", weights, state, output.columns, "The warm start's last layer.")

@@ -59,11 +59,8 @@ def _plan_gains(plan: Plan, tables: Controller) -> None:
         sets = _listed([each.sensors for each in tables.returns])
         plan.indices("returning", sets, "The sets of sensors that have gains for the end of their loss.")
         plan.reals("returning_gains", np.concatenate([each.gains for each in tables.returns]), "Those gains.")
-    plan.reals(
-        "observer_gain",
-        np.vstack(gains),
-        "The first gain, and then any Kalman gains, each with its inference.",
-    )
+    comment = "The first gain, and then any Kalman gains, each with its inference."
+    plan.reals("observer_gain", np.vstack(gains), comment)
 
 
 def _listed(sets: list[Indices]) -> Indices:

@@ -77,10 +77,8 @@ def choose_steps(model: Model, dtype: str) -> Steps:
     qp = model.qp
     (plant, tables), parts, rng = controller_of(qp), signal_parts(qp), np.random.default_rng(0)
     box, rest, size = qp.parameters[0], resting_input(qp), state_sizes(qp)["signals"]
-    count, reach = (
-        int(np.clip(_MAX_NUMBERS // (size + 2 * box.size), 3, _MAX_STEPS)),
-        (plant.u_max - plant.u_min) / 2,
-    )
+    count = int(np.clip(_MAX_NUMBERS // (size + 2 * box.size), 3, _MAX_STEPS))
+    reach = (plant.u_max - plant.u_min) / 2
     theta = qp.centre + _NEAR * (rng.uniform(qp.low, qp.high, (count, qp.p)) - qp.centre)
     applied = rest + _NEAR * np.where(np.isfinite(reach), reach, 1.0) * rng.uniform(-1, 1, (count, rest.size))
     given = qp.named_parameters(theta)

@@ -98,14 +98,10 @@ def patience(rounds: int, passes: int) -> int:
 
 
 def _plan_box(plan: Plan, qp: ParametricQP) -> None:
-    plan.reals(
-        "box",
-        np.column_stack([qp.low, qp.high, *usable_range(qp)]),
-        "Each parameter's low and high in training, and the least and the most that it may be.",
-    )
-    plan.reals(
-        "resting", program_of(qp).rest[program_of(qp).states :], "The input to hold if no other is known."
-    )
+    box, program = np.column_stack([qp.low, qp.high, *usable_range(qp)]), program_of(qp)
+    comment = "Each parameter's low and high in training, and the least and the most that it may be."
+    plan.reals("box", box, comment)
+    plan.reals("resting", program.rest[program.states :], "The input to hold if no other is known.")
 
 
 def _plan_accuracy(plan: Plan, model: Model) -> None:
@@ -205,11 +201,8 @@ def _plan_network(plan: Plan, qp: ParametricQP, predictor: Predictor) -> tuple[i
     for k, layer in enumerate([Layer(first.weights[:, features], first.bias), *rest, predictor.output]):
         rows, columns = padded(layer.bias.size, PANEL), layer.weights.shape[1]
         full = pad(np.column_stack([layer.bias, layer.weights]), rows, columns + 1)
-        plan.reals(
-            f"layer{k}",
-            full.reshape(-1, PANEL, columns + 1).transpose(0, 2, 1),
-            "A layer, in panels of four rows.",
-        )
+        panels = full.reshape(-1, PANEL, columns + 1).transpose(0, 2, 1)
+        plan.reals(f"layer{k}", panels, "A layer, in panels of four rows.")
         shapes.append((rows // PANEL, columns))
     return features.size, shapes
 
@@ -229,12 +222,9 @@ def _plan_filter(plan: Plan, qp: ParametricQP, sums: Sums) -> dict[str, int]:
         plan.reals("ceiling", noises.ceiling, "The most that each may grow to.")
         sums.write_filter(tables.motion[:, nx:count])
     if program.filter:
-        plan.reals(
-            "first_target",
-            np.roll(program.rest, program.inputs),
-            "Where the search for a state of rest begins.",
-        )
-        plan.reals("target_spans", np.roll(program.spans, program.inputs), "The spans of its entries.")
+        rest, spans = (np.roll(each, program.inputs) for each in (program.rest, program.spans))
+        plan.reals("first_target", rest, "Where the search for a state of rest begins.")
+        plan.reals("target_spans", spans, "The spans of its entries.")
     return {"ESTIMATES": count, "FILTERS": int(bool(noises)), "BALANCES": sums.sizes.get("balances", 0)}
 
 

@@ -28,12 +28,8 @@ Stores = list[tuple[str, Number]]
 
 class Sums:
     def __init__(self, qp: ParametricQP, form: NonlinearForm, dtype: str) -> None:
-        self._qp, self._integrator, self._is_damped, self._dtype = (
-            qp,
-            form.integrator,
-            form.damping > 0,
-            dtype,
-        )
+        self._qp, self._dtype = qp, dtype
+        self._integrator, self._is_damped = form.integrator, form.damping > 0
         self._program = program = program_of(qp)
         self._writer = writer = Writer(dtype)
         self._data = [
@@ -132,14 +128,10 @@ class Sums:
         nx, width, count = program.states, program.width, program.row_count
         weights = writer.read("stage->rows[{}].weight".format, count)
         pulls = writer.read("stage->rows[{}].pull".format, count)
-        value = writer.read(
-            lambda k: "value[{}][{}]".format(*divmod(k, carried + 1)), carried * (carried + 1)
-        )
-        value, gaps, after = (
-            value.reshape(carried, -1),
-            writer.read("stage->gap", nx),
-            slice(width, width + carried),
-        )
+        length = carried + 1
+        value = writer.read(lambda k: f"value[{k // length}][{k % length}]", carried * length)
+        value = value.reshape(carried, length)
+        gaps, after = writer.read("stage->gap", nx), slice(width, width + carried)
         hessian[width:, width:] += np.diag(
             writer.read(lambda _: "damping", 1) * self._is_damped * program.damped
         )
@@ -213,19 +205,15 @@ class Sums:
         program, writer = self._program, self._writer
         nx, nu, spans = program.states, program.inputs, np.roll(program.spans, program.inputs)
         target = writer.read("target", program.width)
-        errors = self._inline(program.output_errors, np.concatenate([target[nu:], target[:nu]] * 2)).reshape(
-            -1, nx + 1
-        )
-        slopes = (
-            np.array([[each.constant for each in row[:-1]] for row in errors]).reshape(-1, nx) * spans[nu:]
-        )
-        outputs = np.column_stack([np.zeros((len(errors), nu)), slopes, errors[:, -1]]) / np.abs(slopes).max(
-            axis=1, keepdims=True
-        )
+        stage = np.concatenate([target[nu:], target[:nu]] * 2)
+        errors = self._inline(program.output_errors, stage).reshape(-1, nx + 1)
+        slopes = np.array([[each.constant for each in row[:-1]] for row in errors]).reshape(-1, nx)
+        slopes = slopes * spans[nu:]
+        outputs = np.column_stack([np.zeros((len(errors), nu)), slopes, errors[:, -1]])
+        outputs = outputs / np.abs(slopes).max(axis=1, keepdims=True)
         moves = np.roll(self._model - np.eye(nx, nx + nu), nu, axis=1) * spans
-        rows = np.vstack(
-            [(np.column_stack([moves, writer.read("change", nx)]) / spans[nu:, None])[settled], outputs]
-        )
+        changes = np.column_stack([moves, writer.read("change", nx)]) / spans[nu:, None]
+        rows = np.vstack([changes[settled], outputs])
         self.sizes["balances"] = len(rows)
         self.bodies["balance"] = writer.body(_each("room", rows.flat))
 

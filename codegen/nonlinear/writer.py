@@ -65,21 +65,16 @@ class Writer:
         """
         wanted = [(f"{place} = ", self.graph.term(value).node) for place, value in stores]
         wanted += [("return ", self.graph.term(returns).node)] if returns is not None else []
-        return _Listing(self.graph, self._places, self._dtype, [node for _, node in wanted]).body(
-            wanted, forgets
-        )
+        listing = _Listing(self.graph, self._places, self._dtype, [node for _, node in wanted])
+        return listing.body(wanted, forgets)
 
 
 class _Listing:
     def __init__(
         self, graph: Graph, places: Sequence[Callable[[int], str]], dtype: str, outputs: list[int]
     ) -> None:
-        self._nodes, self._places, self._dtype, self._order = (
-            graph.nodes,
-            places,
-            dtype,
-            needed(graph, outputs),
-        )
+        self._nodes, self._places, self._dtype = graph.nodes, places, dtype
+        self._order = needed(graph, outputs)
         self._uses = Counter(outputs)
         for node in self._order:
             if self._nodes[node].operation != op.INPUT:
@@ -97,9 +92,8 @@ class _Listing:
             while waiting and {waiting[-1][1], read.get(waiting[-1][0], node)} <= self._texts.keys():
                 start, done = waiting.pop()
                 self._lines.append(f"{start}{_bare(self._texts[done])};")
-                self._lines += [f"WQ_FORGET({start.partition('[')[0]})"] * (
-                    start.removesuffix(" = ") in forgets
-                )
+                if start.removesuffix(" = ") in forgets:
+                    self._lines.append(f"WQ_FORGET({start.partition('[')[0]})")
         calls = sum(self._nodes[node].operation in _CALLS.keys() - {op.ABS} for node in self._order)
         return Body(self._lines, len(self._order) + len(wanted), calls + len(self._waves))
 
