@@ -92,11 +92,8 @@ class Choice:
         best: Candidate | None = None
         for builds, settings in tuned:
             for build in builds:
-                cheaper = (
-                    s
-                    for s in self._rungs(build, settings)
-                    if not best or build.costs.prices.cap(s) < best.grade.cap
-                )
+                rungs, cap = self._rungs(build, settings), build.costs.prices.cap
+                cheaper = [each for each in rungs if not best or cap(each) < best.grade.cap]
                 if not (found := next(filter(will_do, (self.judge(build, each) for each in cheaper)), None)):
                     break
                 best = found

@@ -1,5 +1,6 @@
 """Converged NMPC, by the C in float64: the reference for closed loops, and the network's labels."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -36,10 +37,11 @@ class Converged:
 
     def loops(self, runs: Runs, predictor: Predictor) -> Loops:
         """Each solve goes on from the last, and the first from the network's plan."""
-        starts = self._starts(runs.theta[:, 0], predictor)
-        return self.run(runs, lambda _, theta: self._planner.solve(_CONVERGING, theta, starts))
+        with np.errstate(all="ignore"):
+            starts = self._planner.starts_at(first_plan(self._qp, predictor, runs.theta[:, 0]))
+        return self.run(runs, lambda theta: self._planner.solve(_CONVERGING, theta, starts))
 
-    def run(self, runs: Runs, solve: Any) -> Loops:
+    def run(self, runs: Runs, solve: Callable[[Array], Planned]) -> Loops:
         return run_loops(self._qp, runs, solve, self.plant, self._ranges)
 
     def plans(
@@ -59,10 +61,6 @@ class Converged:
             return plans, merits
         stays = ~(merits <= known[1] + 0.02 * np.abs(known[1]))
         return np.where(stays[:, None, None], known[0], plans), np.where(stays, known[1], merits)
-
-    def _starts(self, theta: Array, predictor: Predictor) -> Any:
-        with np.errstate(all="ignore"):
-            return self._planner.starts_at(first_plan(self._qp, predictor, theta))
 
     def _merit(self, theta: Array, found: Planned, starts: Any) -> Array:
         program, plans = self._program, np.add(*plans_in(self._program, starts))

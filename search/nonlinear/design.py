@@ -12,7 +12,6 @@ from ...model.model import Model
 from ...model.record import Record, Tradeoff, Trial
 from ...problem.arrays import Array
 from ...problem.errors import BudgetError, InputError, WarmQPWarning
-from ...problem.nonlinear.integrator import Integrator
 from ...solver.method import Predictor
 from ...solver.nonlinear.form import (
     NO_NETWORK,
@@ -58,11 +57,8 @@ def check_nonlinear_options(options: Options) -> None:
 class Design:
     def __init__(self, source: Samples, options: Options, shown: Progress) -> None:
         self._source, self._options, self._shown = source, options, shown
-        self._qp, self._program, self._rng = (
-            source.qp,
-            program_of(source.qp),
-            stream(options.seed, TRAINING, 1),
-        )
+        self._qp, self._program = source.qp, program_of(source.qp)
+        self._rng = stream(options.seed, TRAINING, 1)
         size = self._program.width**3 * self._program.horizon
         self._effort = float(np.clip((_LARGE / size) ** 0.3, 0.3, 1)) / (_BRIEF if options.brief else 1)
         self._from_box = source.source == "box"
@@ -90,23 +86,16 @@ class Design:
     @cached_property
     def _plain(self) -> Model:
         """With no network, and an integrator that is as good as the plant at the starts."""
-        qp, program = self._qp, self._program
+        qp, program, nx = self._qp, self._program, self._program.states
         theta = self._runs(self._source.draw(TRAINING, 2 * _POINTS)).theta[:, 0]
         plans = first_plan(qp, NO_NETWORK, theta)
         low, high, *_ = np.split(program.limits(program.arrays(theta, plans))[:, 0], 4, axis=-1)
-        inputs = program.rest[program.states :] + program.spans[program.states :] * self._rng.uniform(
-            -1, 1, low.shape
-        )
-        arrays = program.first_arrays(theta, plans[:, 0, : program.states], np.clip(inputs, low, high))
+        inputs = program.rest[nx:] + program.spans[nx:] * self._rng.uniform(-1, 1, low.shape)
+        arrays = program.first_arrays(theta, plans[:, 0, :nx], np.clip(inputs, low, high))
         integrator = integrators.usable(program, arrays, integrators.AS_THE_PLANT)[-1][0]
+        scales = scales_of(program, integrator, theta[:_PLANS], plans[:_PLANS])
         form = NonlinearForm(
-            integrator,
-            scales_of(program, integrator, theta[:_PLANS], plans[:_PLANS]),
-            1.0,
-            1.0,
-            1.0,
-            2,
-            np.zeros((0, 0)),
+            integrator, scales, radius=1.0, alertness=1.0, damping=1.0, retries=2, examples=np.zeros((0, 0))
         )
         trial = Trial(form.name, False, False, (), False, 0, 0, 0.0, 0, 0, 0, 0)
         record = Record(self._options.seed, "regression", self._source.source, 0.0, trial, (), (), 0.0, 0.0)
@@ -158,16 +147,11 @@ class Design:
 
     def _as_before(self, judge: Judge, plain: Build, predictor: Predictor) -> Candidate | None:
         """The choices of `like`, if they were made for the same options and are still good."""
-        like = self._options.earlier
-        if (
-            not like
-            or like.record.asked != self._options.asked
-            or self._options.cap
-            or self._options.max_flash
-            or self._options.max_ram
-        ):
+        options, like = self._options, self._options.earlier
+        has_budget = options.cap or options.max_flash or options.max_ram
+        if not like or like.record.asked != options.asked or has_budget:
             return None
-        integrator: Integrator = form_of(like.method).integrator
+        integrator = form_of(like.method).integrator
         found = judge(plain.with_choices(integrator, predictor), Settings.of(like.method))
         return found if found.miss <= 1 and found.solved >= like.record.chosen.solved - 0.01 else None
 
@@ -199,11 +183,7 @@ class Design:
                 WarmQPWarning,
                 stacklevel=4,
             )
-        others = [
-            each
-            for each in judge.tried.values()
-            if (each.build, each.settings) != (chosen.build, chosen.settings)
-        ]
+        others = [each for tried, each in judge.tried.items() if tried != (chosen.build, chosen.settings)]
         record = replace(
             self._plain.record,
             chosen=chosen.trial(costs.flash),

@@ -37,19 +37,13 @@ def usable(program: Program, arrays: list[Array], enough: float) -> list[tuple[I
     for integrator in sorted(each, key=lambda own: (own.order + 0.5) * own.steps):
         with np.errstate(invalid="ignore"):
             errors = (np.abs(program.moved(arrays, integrator) - true) / spans)[known].max(axis=1)
-        error = (
-            float(np.quantile(np.nan_to_num(errors, nan=1e30, posinf=1e30), _SHARE))
-            if known.any()
-            else np.inf
-        )
-        if (
-            integrator == program.accurate
-            or error < min((own for _, own in found), default=np.inf) / 2
-            or error <= enough
-        ):
+        errors = np.nan_to_num(errors, nan=1e30, posinf=1e30)
+        error = float(np.quantile(errors, _SHARE)) if known.any() else np.inf
+        is_last = error <= enough or integrator == program.accurate
+        if is_last or error < min((own for _, own in found), default=np.inf) / 2:
             found.append((integrator, error))
-        if error <= enough or integrator == program.accurate:
-            return found
+        if is_last:
+            break
     return found
 
 

@@ -120,7 +120,7 @@ class Judge:
 
     def on(self, course: Course, build: Build, settings: Settings) -> Candidate:
         starts, prices = build.planner.new_starts(len(course.runs.theta)), build.costs.prices
-        loops = self._exact.run(course.runs, lambda _, theta: build.planner.solve(settings, theta, starts))
+        loops = self._exact.run(course.runs, lambda theta: build.planner.solve(settings, theta, starts))
         return Candidate(
             build,
             settings,

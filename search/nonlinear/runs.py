@@ -138,7 +138,7 @@ def _continued(rows: Array, steps: int) -> Array:
 def run_loops(
     qp: ParametricQP,
     runs: Runs,
-    solve: Callable[[int, Array], Planned],
+    solve: Callable[[Array], Planned],
     plant: Callable[[Array, Array], Array],
     ranges: Array,
 ) -> Loops:
@@ -149,7 +149,7 @@ def run_loops(
     records[:, 0, :known] = theta[:, 0, :known]
     for t in range(steps):
         theta[:, t, :known] = records[:, t, :known]
-        answers.append(solve(t, theta[:, t]))
+        answers.append(solve(theta[:, t]))
         records[:, t + 1] = np.hstack([records[:, t, :nx], answers[-1].outputs[:, : program.inputs]])
         with np.errstate(all="ignore"):
             records[:, t + 1, :nx] += plant(theta[:, t], records[:, t + 1]) + runs.kicks[:, t]
