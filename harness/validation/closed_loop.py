@@ -23,7 +23,7 @@ from ...solver.result import BAD_INPUT, UNITS, Answers, joined
 from ..loop.sensors import true_readings, wrapped
 from ..targets.catalogue import HOST
 from ..targets.connection import Solver, last_start
-from .comparison import Comparison, compare
+from .comparison import Comparison, compare, failures_of
 from .edges import rounded
 from .plans import compare_plans, warm_loops
 
@@ -124,11 +124,7 @@ def check_loops(solver: Solver, theta: Array, rng: np.random.Generator) -> Loops
         "limits": (unsafe, "the input breaks its limits, or is not held when there is no answer"),
         "step": (solves.disagrees, "the input differs from the Python reference's"),
     }
-    failures = {
-        check: f"On {which.sum():,} of {len(steps):,} steps in closed loop, {fault}."
-        for check, (which, fault) in checks.items()
-        if which.any()
-    }
+    failures = failures_of(checks, len(steps), "steps in closed loop")
     return _loops(solver, solves, answers, failures, float(gaps[:, model.qp.p :].max()))
 
 
@@ -158,9 +154,8 @@ def _loop(solver: Solver, theta: Array, number: int, rng: np.random.Generator) -
     solver.reset()
     for t in range(_STEPS + (0 if plant.lags is None else int(plant.lags.max()) * (number == 0))):
         given = first if 2 * t < _STEPS else second
-        y = wrapped(
-            plant, true_readings(plant, states, inputs[min(1, tables.delay)]) + rng.normal(0.0, noise)
-        )
+        readings = true_readings(plant, states, inputs[min(1, tables.delay)])
+        y = wrapped(plant, readings + rng.normal(0.0, noise))
         y[rng.random(y.size) < (_LOST_SHARE if t else number % 2)] = np.nan
         if t in _OUTAGE:
             y[number % y.size] = np.nan

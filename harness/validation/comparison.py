@@ -1,5 +1,6 @@
 """Holding the compiled solver's answers against the true optima and the Python reference, one by one."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,6 +60,15 @@ class Comparison:
         return np.asarray(self.feasible & self.solved & (self.reference.status == SOLVED))
 
 
+def on_how_many(which: Mask, total: int, what: str, fault: str) -> str:
+    return f"On {which.sum():,} of {total:,} {what}, {fault}."
+
+
+def failures_of(checks: Mapping[str, tuple[Mask, str]], total: int, what: str) -> dict[str, str]:
+    """checks: by name, which of `total` such things have a fault, and that fault in words."""
+    return {name: on_how_many(at, total, what, fault) for name, (at, fault) in checks.items() if at.any()}
+
+
 def compare(
     model: Model,
     dtype: str,
@@ -77,9 +87,8 @@ def compare(
     tied = finite & (errors > tol)
     if model.unique:  # A corner of a linear program's box may still have many optima.
         for k in np.flatnonzero(tied):
-            tied[k] = answers.status[k] == SOLVED and not has_unique_outputs(
-                qp, theta[[k]], optima[k : k + 1]
-            )
+            is_solved = answers.status[k] == SOLVED
+            tied[k] = is_solved and not has_unique_outputs(qp, theta[[k]], optima[k : k + 1])
     errors[tied] = kkt_residuals(qp, theta[tied], outputs[tied], optima[tied])
     borderline = finite & (optima.verdict == oracle.INFEASIBLE) & (answers.status == SOLVED)
     for k in np.flatnonzero(borderline):
@@ -102,9 +111,8 @@ def _differ(model: Model, dtype: str, answers: Answers, reference: Answers, gaps
         settled = reference.status == SOLVED
         differ |= settled & (answers.status == SOLVED) & (gaps > 2 * model.tolerance.least)
         if not model.method.finishes:
-            allowed = _SAME_STEPS_GAP[dtype] * model.tolerance.least + 100 * PRECISIONS[dtype].eps * largest(
-                model.tolerance.weights * reference.outputs
-            )
+            rounding = 100 * PRECISIONS[dtype].eps * largest(model.tolerance.weights * reference.outputs)
+            allowed = _SAME_STEPS_GAP[dtype] * model.tolerance.least + rounding
             differ |= settled & (answers.iterations == reference.iterations) & (gaps > allowed)
             # Short of time, the C does not bring an input within its rows by the nearest way.
             if model.method.stopping.truncates and not input_rows(model.qp):
@@ -139,9 +147,8 @@ def _nearly_feasible(model: Model, dtype: str, theta: Array, outputs: Array) -> 
     tols[qp.output_indices] = each
     allowed = np.full(qp.m, 2 * each.min())  # Where tol bounds the KKT residuals, this is the promise itself.
     if model.unique:
-        allowed = abs(A.multiply(tols)).max(axis=1).toarray().ravel() * np.where(
-            qp.equalities, _EQUALITY_SHARE, 1.0
-        )
+        allowed = abs(A.multiply(tols)).max(axis=1).toarray().ravel()
+        allowed[qp.equalities] *= _EQUALITY_SHARE
     allowed = np.tile(allowed + _rounding(qp.l, dtype, theta) + _rounding(qp.u, dtype, theta), 2)
     # In units of its allowance, each row is far coarser than the tolerance of the linear program.
     scale = 1 / np.where(allowed > 0, allowed, 1.0)

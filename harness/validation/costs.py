@@ -66,10 +66,10 @@ def figures_of(found: Comparison, estimated: NDArray[Any] | None, clock: float |
 def cost_of(values: NDArray[Any] | None, feasible: Mask) -> Cost | None:
     if values is None:
         return None
-    mean, worst = (
-        (float(values[feasible].mean()), values[feasible].max().item()) if feasible.any() else (None, None)
-    )
-    return Cost(mean, worst, float(values.mean()), values.max().item())
+    mean, worst = float(values.mean()), values.max().item()
+    if not feasible.any():
+        return Cost(None, None, mean, worst)
+    return Cost(float(values[feasible].mean()), values[feasible].max().item(), mean, worst)
 
 
 def dearest_of(
@@ -82,14 +82,12 @@ def dearest_of(
         costs = next(iter(figures.values()), answers.iterations + answers.finish_steps)
         costs = np.where(found.solved | (not solved), costs, -np.inf)
         if costs[k := int(costs.argmax())] > most:
-            most, best = (
-                costs[k],
-                Dearest(
-                    {name: values.tolist() for name, values in qp.named_parameters(found.theta[k]).items()},
-                    STATUS_NAMES[answers.status[k]],
-                    int(answers.iterations[k]),
-                    int(answers.finish_steps[k]),
-                    **{unit: values[k].item() for unit, values in figures.items()},
-                ),
+            most = costs[k]
+            best = Dearest(
+                {name: values.tolist() for name, values in qp.named_parameters(found.theta[k]).items()},
+                STATUS_NAMES[answers.status[k]],
+                int(answers.iterations[k]),
+                int(answers.finish_steps[k]),
+                **{unit: values[k].item() for unit, values in figures.items()},
             )
     return best

@@ -10,6 +10,7 @@ from ...problem.arrays import Array
 from ...solver.nonlinear.form import first_plan, form_of, program_of
 from ...solver.precision import PRECISIONS
 from ..targets.planner import Planner, Settings, plans_in
+from .comparison import failures_of
 from .edges import rounded
 
 _ROUNDINGS = 200
@@ -24,11 +25,11 @@ def check_motion(folder: Folder, theta: Array, rng: np.random.Generator) -> tupl
     model, dtype = folder.model, folder.dtype
     qp, program, nx = model.qp, program_of(model.qp), program_of(model.qp).states
     guessed, spans = first_plan(qp, model.method.predictor, theta), program.spans
-    records = guessed[np.arange(len(theta)), rng.integers(program.horizon + 1, size=len(theta))]
-    records[:, nx:] = guessed[
-        np.arange(len(theta)), rng.integers(1, program.horizon + 1, size=len(theta)), nx:
-    ]
-    records = rounded(records, dtype)
+    states, inputs = (
+        guessed[np.arange(len(theta)), rng.integers(first, program.horizon + 1, size=len(theta))]
+        for first in (0, 1)
+    )
+    records = rounded(np.hstack([states[:, :nx], inputs[:, nx:]]), dtype)
     files = {path.removeprefix("src/"): (folder.path / path).read_bytes() for path in folder.digests}
     with contextlib.closing(Planner(qp, folder.name, dtype, files)) as planner:
         changes, slopes = planner.motion(theta, records)
@@ -38,10 +39,8 @@ def check_motion(folder: Folder, theta: Array, rng: np.random.Generator) -> tupl
     def scaled(change: Array, jacobian: Array) -> Array:
         return np.concatenate([change[..., None], jacobian * spans], axis=-1) / spans[:nx, None]
 
-    arrays, integrator = (
-        program.first_arrays(theta, *np.split(records, [nx], axis=1)),
-        form_of(model.method).integrator,
-    )
+    arrays = program.first_arrays(theta, *np.split(records, [nx], axis=1))
+    integrator = form_of(model.method).integrator
     with np.errstate(all="ignore"):
         exact, coarse = (
             scaled(*program.changed([a.astype(each) for a in arrays], integrator)) for each in ("f8", "f4")
@@ -50,24 +49,12 @@ def check_motion(folder: Folder, theta: Array, rng: np.random.Generator) -> tupl
         found = np.array([scaled(changes[:, k], slopes) for k in (0, 1)])
         errors, felt = (np.abs(each - exact).max(axis=(0, 2, 3)) / sizes for each in (found, coarse[None]))
     known = (sizes < _TAME) & np.isfinite(felt)
-    felt = felt / PRECISIONS["float32"].eps
-    allowed = (
-        _ROUNDINGS * PRECISIONS[dtype].eps * (1 + felt + (np.median(felt[known]) if known.any() else 0.0))
-    )
+    eps, felt = PRECISIONS[dtype].eps, felt / PRECISIONS["float32"].eps
+    allowed = _ROUNDINGS * eps * (1 + felt + (np.median(felt[known]) if known.any() else 0.0))
     drift = np.abs(plans_in(program, starts)[0] - guessed) / (np.abs(guessed) + spans)
+    moves_wrongly, starts_wrongly = known & ~(errors <= allowed), ~(drift <= 1e4 * eps).all(axis=(1, 2))
     checks = {
-        "dynamics": (
-            known & ~(errors <= allowed),
-            "the C's dynamics or their derivatives differ from Python's",
-        ),
-        "warm_start": (
-            ~(drift <= 1e4 * PRECISIONS[dtype].eps).all(axis=(1, 2)),
-            "the C's first plan differs from Python's",
-        ),
+        "dynamics": (moves_wrongly, "the C's dynamics or their derivatives differ from Python's"),
+        "warm_start": (starts_wrongly, "the C's first plan differs from Python's"),
     }
-    failures = {
-        check: f"On {which.sum():,} of {which.size:,} instances, {fault}."
-        for check, (which, fault) in checks.items()
-        if which.any()
-    }
-    return float(errors[known].max(initial=0.0)), failures
+    return float(errors[known].max(initial=0.0)), failures_of(checks, len(theta), "instances")

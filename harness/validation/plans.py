@@ -42,59 +42,37 @@ def compare_plans(
 ) -> Comparison:
     """The QP is posed anew in float64, about the plan that the C left in its start."""
     qp, program, form = model.qp, program_of(model.qp), form_of(model.method)
-    theta, (plans, steps) = (
-        qp.finite_bounds(theta),
-        (part.astype(np.float64) for part in plans_in(program, starts)),
-    )
-    verdict, borderline, optima = (
-        np.full(len(theta), oracle.UNKNOWN),
-        np.zeros(len(theta), bool),
-        plans.copy(),
-    )
-    undefined = np.zeros(len(theta), bool)
+    theta = qp.finite_bounds(theta)
+    plans, steps = (part.astype(np.float64) for part in plans_in(program, starts))
+    verdict, optima = np.full(len(theta), oracle.UNKNOWN), plans.copy()
+    borderline, undefined = np.zeros((2, len(theta)), bool)
     for k in range(len(theta)):
         tangent = Tangent(program, form.integrator, theta[k], plans[k], form.damping)
         found = tangent.solve()
-        verdict[k], optima[k] = (
-            found.verdict if tangent.is_finite else oracle.NONCONVEX,
-            plans[k] + found.step,
-        )
-        undefined[k] = (
-            not np.abs(np.append(tangent.gaps[0], tangent.models[0])).max() < LARGEST_PARAMETER / 1e3
-        )
+        verdict[k] = found.verdict if tangent.is_finite else oracle.NONCONVEX
+        optima[k] += found.step
+        first_stage = np.append(tangent.gaps[0], tangent.models[0])
+        undefined[k] = not largest(first_stage) < LARGEST_PARAMETER / 1e3
         if found.verdict == oracle.INFEASIBLE:
-            borderline[k] = (tangent.excess(steps[k]) <= _BORDERLINE * form.scales.rows)[
-                :, program.is_hard
-            ].all()
+            kept = tangent.excess(steps[k]) <= _BORDERLINE * form.scales.rows
+            borderline[k] = answers.status[k] == SOLVED and kept[:, program.is_hard].all()
     with np.errstate(invalid="ignore", over="ignore"):
         exact = outputs_of(qp, theta, optima)
-        errors = np.where(
-            verdict == oracle.OPTIMAL, largest(model.tolerance.weights * (answers.outputs - exact)), 0.0
-        )
+        errors = largest(model.tolerance.weights * (answers.outputs - exact))
+        errors = np.where(verdict == oracle.OPTIMAL, errors, 0.0)
     reference = replace(answers, status=np.full(len(theta), INACCURATE), outputs=exact)
     disagrees = (answers.status == BAD_INPUT) & ~undefined & (dtype == "float64")
-    stray = breaks_limits(model, dtype, theta, answers.outputs)
-    borderline &= answers.status == SOLVED
-    return Comparison(
-        theta,
-        answers,
-        reference,
-        verdict,
-        np.nan_to_num(errors, nan=np.inf),
-        0 * errors,
-        borderline,
-        stray,
-        disagrees,
-    )
+    stray = _breaks_limits(model, dtype, theta, answers.outputs)
+    errors, gaps = np.nan_to_num(errors, nan=np.inf), 0 * errors
+    return Comparison(theta, answers, reference, verdict, errors, gaps, borderline, stray, disagrees)
 
 
-def breaks_limits(model: Model, dtype: str, theta: Array, outputs: Array) -> Mask:
+def _breaks_limits(model: Model, dtype: str, theta: Array, outputs: Array) -> Mask:
     low, high = first_limits(model.qp, theta)
     u = outputs[:, : low.shape[1]]
     slack = 8 * PRECISIONS[dtype].eps * np.abs(u) * (low >= high)
-    return np.asarray(
-        ~np.isfinite(outputs).all(axis=1) | ((u < low - slack) | (u > high + slack)).any(axis=1)
-    )
+    is_outside = (u < low - slack) | (u > high + slack)
+    return np.asarray(~np.isfinite(outputs).all(axis=1) | is_outside.any(axis=1))
 
 
 def warm_loops(solver: Solver, pairs: Array) -> tuple[Comparison, Answers, dict[str, str]]:
@@ -102,22 +80,13 @@ def warm_loops(solver: Solver, pairs: Array) -> tuple[Comparison, Answers, dict[
 
     Returns the other steps, all of them, and any failure.
     """
-    steps = [step for pair in pairs for step in _loop(solver, pair)]
+    model, dtype = solver.model, solver.folder.dtype
+    rows, each, kept = zip(*(step for pair in pairs for step in _loop(solver, pair)), strict=True)
     solver.reset()
-    given, each, starts = (
-        np.array([step[0] for step in steps]),
-        [step[1] for step in steps],
-        np.array([step[2] for step in steps]),
-    )
-    answers, is_bad, model, dtype = (
-        joined(each),
-        np.isnan(given).any(axis=1),
-        solver.model,
-        solver.folder.dtype,
-    )
-    wrong = is_bad & (
-        (answers.status != BAD_INPUT) | breaks_limits(model, dtype, np.nan_to_num(given), answers.outputs)
-    )
+    given, answers, starts = np.array(rows), joined(each), np.array(kept)
+    is_bad = np.isnan(given).any(axis=1)
+    stray = _breaks_limits(model, dtype, np.nan_to_num(given), answers.outputs)
+    wrong = is_bad & ((answers.status != BAD_INPUT) | stray)
     failures = {
         "bad_input": 'With a state of NaN, the status is not "bad_input", or the input breaks its limits.'
     }
@@ -138,7 +107,6 @@ def _loop(solver: Solver, theta: Array) -> Iterator[tuple[Array, Answers, NDArra
         yield row[0], answers, last_start(solver, stepped=False)
         u = answers.outputs[0, : program.inputs]
         own = {name: {"x0": next_state(qp, given["x0"], u, given), "u_prev": u}[name] for name in own}
-        if not (
-            np.abs(own["x0"] - program.rest[: program.states]) < 100 * program.spans[: program.states]
-        ).all():
+        distance = np.abs(own["x0"] - program.rest[: program.states])
+        if not (distance < 100 * program.spans[: program.states]).all():
             break

@@ -3,7 +3,7 @@
 import numbers
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -18,14 +18,14 @@ from ...problem.arrays import Array, Mask
 from ...problem.errors import InputError
 from ...problem.mpc.arguments import is_count
 from ...solver.controller import has_controller
-from ...solver.result import INFEASIBLE, Answers
+from ...solver.result import INFEASIBLE, UNITS, Answers
 from ..targets.catalogue import HOST
 from ..targets.connection import Solver, connect
 from ..targets.layout import Footprint
-from .certificate import certify, falls_short
-from .closed_loop import LoopCheck, check_loops
-from .comparison import Comparison, compare
-from .costs import Figures, Searched, cost_of, dearest_of, figures_of
+from .certificate import Certificate, certify, falls_short
+from .closed_loop import LoopCheck, Loops, check_loops
+from .comparison import Comparison, compare, failures_of, on_how_many
+from .costs import ESTIMATES, Figures, Searched, cost_of, dearest_of, figures_of
 from .edges import corners as draw_corners
 from .edges import rounded
 from .estimate import ESTIMATED_TARGET, check_clock, estimate_cycles
@@ -48,11 +48,13 @@ tried."""
 
 
 @dataclass(frozen=True)
-class _Costs:
+class _Measured:
+    target: str
     sampled: Figures
     searched: Searched
     clock: float | None
-    loop: LoopCheck | None = None
+    loop: LoopCheck | None
+    memory: Footprint
 
 
 def validate(
@@ -104,16 +106,17 @@ def validate(
         search = partial(search_dearest, solver, instances, rng=search_stream(int(seed)))
         found, probed, at_corner, dear, tried = examine(solver, theta, search, rng)
         loops = check_loops(solver, theta, rng) if has_controller(model.qp) or is_nonlinear else None
-        costs, memory = _costs(solver, found, dear, tried, clock and float(clock)), solver.footprint()
+        measured = _measure(solver, found, dear, tried, loops, clock and float(clock))
     failures = _wrong(model, dear, "searched instances") | _wrong(model, probed, "corners and edges")
     runs = [found.answers, probed.answers, dear.answers]
     if loops:
         failures = _wrong(model, loops.solves, "steps in closed loop") | loops.failures | failures
-        costs, runs = replace(costs, loop=loops.figures), [*runs, loops.answers]
-    failures |= _failures(model, found, changes, memory)
+        runs.append(loops.answers)
+    failures |= _failures(model, found, changes, measured.memory)
     at_corner = at_corner & probed.feasible
     if instances.pool is None:
         failures |= _unsolved_corners(model, probed, at_corner)
+    motion_error = None
     if is_nonlinear:
         motion_error, faults = check_motion(opened, theta, rng)
         failures |= faults
@@ -121,18 +124,8 @@ def validate(
         failures["warm_start"] = fault
     if (target, dtype) == (ESTIMATED_TARGET, "float32"):
         failures |= _over_cap(model, runs)
-    report = _report(
-        opened,
-        target,
-        (found, probed, at_corner),
-        costs,
-        failures,
-        memory,
-        instances,
-        int(seed),
-        float(confidence),
-    )
-    return replace(report, dynamics_error=motion_error, status_differences=0) if is_nonlinear else report
+    compared, certificate = (found, probed, at_corner), _certificate(model, found, instances, confidence)
+    return _report(opened, int(seed), compared, measured, failures, certificate, motion_error)
 
 
 def _examine(solver: Solver, theta: Array, search: _Search, rng: np.random.Generator) -> _Examined:
@@ -142,33 +135,30 @@ def _examine(solver: Solver, theta: Array, search: _Search, rng: np.random.Gener
     finds, tried = search(answers)
     found, strict = compare(model, dtype, theta, answers, optima), oracle.Oracle(model.qp, strict=True)
     probed = compare(model, dtype, probes, solver.answers(probes), strict.solve(probes))
-    return (
-        found,
-        probed,
-        at_corner,
-        compare(model, dtype, finds, _run(solver, finds), strict.solve(finds)),
-        tried,
-    )
+    dear = compare(model, dtype, finds, _run(solver, finds), strict.solve(finds))
+    return found, probed, at_corner, dear, tried
 
 
 def _examine_plans(solver: Solver, theta: Array, search: _Search, rng: np.random.Generator) -> _Examined:
     qp, found = solver.model.qp, solve_each(solver, theta)
-    probes = rounded(
-        draw_corners(qp.low, qp.high, -(-len(theta) // SAMPLES_PER_CORNER), rng), solver.folder.dtype
-    )
+    count = -(-len(theta) // SAMPLES_PER_CORNER)
+    probes = rounded(draw_corners(qp.low, qp.high, count, rng), solver.folder.dtype)
     finds, tried = search(found.answers)
     return found, solve_each(solver, probes), np.ones(len(probes), bool), solve_each(solver, finds), tried
 
 
-def _costs(solver: Solver, found: Comparison, dear: Comparison, tried: int, clock: float | None) -> _Costs:
+def _measure(
+    solver: Solver, found: Comparison, dear: Comparison, tried: int, loops: Loops | None, clock: float | None
+) -> _Measured:
     estimates = estimate_cycles(solver, (found, dear))
     runs = [
         (run, figures_of(run, cycles, clock)) for run, cycles in zip((found, dear), estimates, strict=True)
     ]
     solved, dearest = (dearest_of(solver.model.qp, runs, solved=only) for only in (True, False))
     assert dearest is not None
-    unsolved = int((dear.feasible & ~dear.solved).sum())
-    return _Costs(runs[0][1], Searched(tried, dear.solved.size, unsolved, solved, dearest), clock)
+    searched = Searched(tried, dear.solved.size, int((dear.feasible & ~dear.solved).sum()), solved, dearest)
+    loop = loops.figures if loops else None
+    return _Measured(solver.target, runs[0][1], searched, clock, loop, solver.footprint())
 
 
 def _run(solver: Solver, theta: Array) -> Answers:
@@ -188,19 +178,14 @@ def _wrong(model: Model, found: Comparison, what: str) -> dict[str, str]:
     """The checks that no instance may fail, however it was drawn."""
     wrong = found.solved & (found.errors > 2 * model.tolerance.least)
     lacks_optimum = ~found.feasible & (found.verdict != oracle.UNKNOWN)
+    worst, is_refused = _most(found.errors[wrong]) or 0, found.answers.status == INFEASIBLE
     checks = {
         "outputs": (found.stray, "an output is not finite, or is outside its bounds"),
-        "wrong_solved": (
-            wrong,
-            f'"solved" has an error above twice tol, up to {_most(found.errors[wrong]) or 0:.2g}',
-        ),
+        "wrong_solved": (wrong, f'"solved" has an error above twice tol, up to {worst:.2g}'),
         "false_solved": (lacks_optimum & found.solved & ~found.borderline, '"solved" has no optimum'),
-        "false_infeasible": (
-            found.feasible & (found.answers.status == INFEASIBLE),
-            '"infeasible" has an optimum',
-        ),
+        "false_infeasible": (found.feasible & is_refused, '"infeasible" has an optimum'),
     }
-    return {check: _on(which, what, fault) for check, (which, fault) in checks.items() if which.any()}
+    return failures_of(checks, wrong.size, what)
 
 
 def _over_cap(model: Model, runs: list[Answers]) -> dict[str, str]:
@@ -213,10 +198,6 @@ def _over_cap(model: Model, runs: list[Answers]) -> dict[str, str]:
         "cap": f"A solve took {most:,} instructions, over the cap of {cap:,}. The meter's prices do not hold "
         "for this solver with this compiler, so allow for the difference."
     }
-
-
-def _on(which: Mask, what: str, fault: str) -> str:
-    return f"On {which.sum():,} of {which.size:,} {what}, {fault}."
 
 
 def _cut_by_choice(model: Model, found: Comparison) -> Mask:
@@ -235,7 +216,7 @@ def _unsolved_corners(model: Model, probed: Comparison, corners: Mask) -> dict[s
     unsolved = corners & ~probed.solved & ~_cut_by_choice(model, probed)
     if not model.method.finishes or unsolved.sum() <= max(corners.sum() / 2, _FEW_CORNERS):
         return {}
-    words = _on(unsolved[corners], "feasible corners", 'the answer is not "solved"')
+    words = on_how_many(unsolved, int(corners.sum()), "feasible corners", 'the answer is not "solved"')
     return {"corners": f"{words} {_remedy(probed, corners)}"}
 
 
@@ -246,8 +227,8 @@ def _failures(model: Model, found: Comparison, changes: list[str], memory: Footp
             f"Changed since it was generated: {'; '.join(changes)}. Generate the folder again."
         )
     failures |= _wrong(model, found, "instances")
-    if found.disagrees.any():
-        failures["reference"] = _on(found.disagrees, "instances", "the C disagrees with the Python reference")
+    disagreement = found.disagrees, "the C disagrees with the Python reference"
+    failures |= failures_of({"reference": disagreement}, found.disagrees.size, "instances")
     misses, feasible, required = _misses(model, found), int(found.feasible.sum()), model.record.target
     cut = int((found.feasible & _cut_by_choice(model, found)).sum())
     if not feasible:
@@ -264,26 +245,30 @@ def _failures(model: Model, found: Comparison, changes: list[str], memory: Footp
     return failures
 
 
+def _certificate(model: Model, found: Comparison, instances: Instances, confidence: float) -> Certificate:
+    """An instance that defeats the oracle is likely a hard one, so it counts as a miss."""
+    undecided = int((found.verdict == oracle.UNKNOWN).sum())
+    misses, judged = _misses(model, found) + undecided, int(found.feasible.sum()) + undecided
+    return certify(misses, judged, float(confidence), instances.distribution, logged=instances.logged)
+
+
 def _report(
     folder: Folder,
-    target: str,
-    comparisons: tuple[Comparison, Comparison, Mask],
-    costs: _Costs,
-    failures: dict[str, str],
-    memory: Footprint,
-    instances: Instances,
     seed: int,
-    confidence: float,
+    comparisons: tuple[Comparison, Comparison, Mask],
+    measured: _Measured,
+    failures: dict[str, str],
+    certificate: Certificate,
+    dynamics_error: float | None,
 ) -> Report:
     found, probed, corners = comparisons
     model, answers, feasible = folder.model, found.answers, found.feasible
     summary, within = model.summary(), found.errors <= model.tolerance.least
-    infeasible, undecided = found.verdict == oracle.INFEASIBLE, int((found.verdict == oracle.UNKNOWN).sum())
-    # An instance that defeats the oracle is likely a hard one, so the certificate counts it as a miss.
-    misses, judged = _misses(model, found) + undecided, int(feasible.sum()) + undecided
+    infeasible = found.verdict == oracle.INFEASIBLE
+    costs: Any = {unit: cost_of(measured.sampled.get(unit), feasible) for unit in (*UNITS, *ESTIMATES)}
     return Report(
         name=folder.name,
-        target=target,
+        target=measured.target,
         dtype=folder.dtype,
         fingerprint=folder.fingerprint,
         failures=failures,
@@ -292,7 +277,7 @@ def _report(
         feasible=int(feasible.sum()),
         infeasible=int(infeasible.sum()),
         no_optimum=int(np.isin(found.verdict, (oracle.UNBOUNDED, oracle.NONCONVEX)).sum()),
-        undecided=undecided,
+        undecided=int((found.verdict == oracle.UNKNOWN).sum()),
         infeasible_detected=int((infeasible & (answers.status == INFEASIBLE)).sum()),
         borderline=int(found.borderline.sum()),
         probes=probed.solved.size,
@@ -309,25 +294,18 @@ def _report(
         worst_error=_most(found.errors[feasible]),
         worst_solved_error=_most(found.errors[feasible & found.solved]),
         reference_error=_most(found.gaps[found.both_solved]),
-        status_differences=int((answers.status != found.reference.status).sum()),
-        instructions=cost_of(answers.instructions, feasible),
-        cycles=cost_of(answers.cycles, feasible),
-        seconds=cost_of(answers.seconds, feasible),
-        estimated_cycles=cost_of(costs.sampled.get("estimated_cycles"), feasible),
-        estimated_seconds=cost_of(costs.sampled.get("estimated_seconds"), feasible),
-        clock=costs.clock,
-        searched=costs.searched,
-        closed_loop=costs.loop,
+        status_differences=0 if model.qp.nonlinear else int((answers.status != found.reference.status).sum()),
+        **costs,
+        clock=measured.clock,
+        searched=measured.searched,
+        closed_loop=measured.loop,
         max_multiply_adds=folder.multiply_adds,
         max_divisions=folder.divisions,
         max_instructions=summary["max_instructions"],
         out_of_budget=int((feasible & answers.out_of_budget).sum()),
-        flash=memory.flash,
-        ram=memory.ram,
-        stack=memory.stack,
-        stack_bound=memory.stack_bound,
-        certificate=certify(misses, judged, confidence, instances.distribution, logged=instances.logged),
-        dynamics_error=None,
+        **asdict(measured.memory),
+        certificate=certificate,
+        dynamics_error=dynamics_error,
         _instances=found,
         _least_tol=model.tolerance.least,
         _tradeoff=model.record.tradeoff,
