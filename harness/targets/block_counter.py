@@ -23,17 +23,16 @@ class BlockCounter:
     """Compiles src/ as it is now. Raises TargetError if the host has no GCC or Clang that can."""
 
     def __init__(self, folder: Folder) -> None:
-        self._dtype, self._ffi = folder.dtype, cffi.FFI()
-        self._ffi.cdef(f"void {folder.name}_count_blocks(int64_t, void *, void *, void *);")
-        self._library = Library(self._ffi, partial(_compile, folder))
-        self._count = getattr(self._library.symbols, f"{folder.name}_count_blocks")
+        self._dtype, self._count, ffi = folder.dtype, f"{folder.name}_count_blocks", cffi.FFI()
+        ffi.cdef(f"void {self._count}(int64_t, void *, void *, void *);")
+        self._library = Library(ffi, partial(_compile, folder))
 
     def price(self, theta: Array) -> tuple[Indices, Mask]:
         """The blocks of each solve from cold, and whether it was solved."""
         with np.errstate(over="ignore"):
             params = np.ascontiguousarray(theta, self._dtype)
         counts, statuses = np.zeros((2, len(params)), np.int64)
-        self._count(len(params), *(self._ffi.from_buffer(a.data) for a in (params, counts, statuses)))
+        self._library.call(self._count, len(params), params, counts, statuses)
         return counts, statuses == SOLVED
 
     def close(self) -> None:

@@ -16,6 +16,7 @@ from ...codegen.manifest import Folder, open_folder
 from ...model.model import Model
 from ...problem.arrays import Array
 from ...problem.errors import InputError, TargetError
+from ...problem.mpc.arguments import is_count
 from ...solver.controller import Step, Stepped, controller_of, pack_signals, state_sizes
 from ...solver.result import Answers, Result
 from .catalogue import HOST, SERIAL_PREFIX, check_target
@@ -167,7 +168,7 @@ def connect(
     warm: start each solve from the previous solution.
     """
     check_target(target)
-    if isinstance(baud, bool) or not isinstance(baud, numbers.Integral) or int(baud) <= 0:
+    if not is_count(baud):
         raise InputError(f"baud must be a positive whole number, such as 115200, but is {baud!r}.")
     if timeout is not None and not (isinstance(timeout, numbers.Real) and 0 < float(timeout) < math.inf):
         raise InputError(f"timeout must be a positive number of seconds, but is {timeout!r}.")

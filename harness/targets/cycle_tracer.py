@@ -28,10 +28,12 @@ _BANK = 4 * 1024**2
 _FLASH, _RAM = 0, 0x2000_0000
 _PARAMS, _WORK, _RESULT, _STACK = (_RAM + k * _BANK for k in range(1, 5))
 _RETURN = _FLASH + _BANK - 4
-_ARGUMENTS = {
+_REGISTERS = {
     arm_const.UC_ARM_REG_R0: _PARAMS,
     arm_const.UC_ARM_REG_R1: _WORK,
     arm_const.UC_ARM_REG_R2: _RESULT,
+    arm_const.UC_ARM_REG_SP: _STACK + _BANK,
+    arm_const.UC_ARM_REG_LR: _RETURN | 1,
 }
 
 
@@ -60,9 +62,8 @@ class CycleTracer:
             elf: Any = ELFFile(stream)
             for segment in elf.iter_segments("PT_LOAD"):
                 self._core.mem_write(segment["p_vaddr"], segment.data())
-            self._entry = elf.get_section_by_name(".symtab").get_symbol_by_name(f"{name}_solve")[0][
-                "st_value"
-            ]
+            symbols = elf.get_section_by_name(".symtab")
+            self._entry = symbols.get_symbol_by_name(f"{name}_solve")[0]["st_value"]
 
     def estimate(self, params: NDArray[Any], instructions: Indices, kinds: Sequence[Mask]) -> Indices:
         """The cycles of each solve from cold, given its count of instructions.
@@ -83,10 +84,8 @@ class CycleTracer:
         """One solve, or about its first `most` instructions. `params` are in the solver's type."""
         core = self._core
         core.mem_write(_PARAMS, params.astype(params.dtype.newbyteorder("<")).tobytes())
-        for register, address in _ARGUMENTS.items():
+        for register, address in _REGISTERS.items():
             core.reg_write(register, address)
-        core.reg_write(arm_const.UC_ARM_REG_SP, _STACK + _BANK)
-        core.reg_write(arm_const.UC_ARM_REG_LR, _RETURN | 1)
         self._blocks.clear()
         try:
             core.emu_start(self._entry, _RETURN, count=most)

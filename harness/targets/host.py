@@ -1,7 +1,6 @@
 """Runs the solver in this process, as a shared library."""
 
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import cffi
@@ -13,22 +12,12 @@ from ...problem.errors import TargetError
 from ...solver.controller import Stepped, controller_of, has_controller
 from ...solver.result import Answers
 from .catalogue import HOST, require_tools
-from .firmware import write_runtime
 from .layout import Footprint, Layout
-from .library import Library, link_natively
+from .library import Library, link_with_driver
 
 DRIVER_FILES = ("host/wq_batch.h", "host/wq_batch.c", "host/wq_clock.h", "host/wq_export.h")
-_COUNTS = (
-    "status",
-    "iterations",
-    "finish_steps",
-    "outside_training",
-    "out_of_budget",
-    "restarted",
-    "blind",
-    "nanoseconds",
-)
-_ROW = np.dtype([*((count, np.int64) for count in _COUNTS), ("residuals", np.float64, 2)])
+_COUNTS = "status iterations finish_steps outside_training out_of_budget restarted blind nanoseconds"
+_ROW = np.dtype([*((count, np.int64) for count in _COUNTS.split()), ("residuals", np.float64, 2)])
 
 
 class HostRunner:
@@ -45,10 +34,9 @@ class HostRunner:
             f"void {folder.name}_batch_step_layout(int64_t *);"
             f"int64_t {folder.name}_batch_step(void *, void *, void *, void *, void *, void *, void *);"
         )
-        self._library = Library(ffi, partial(_compile, folder))
-        self._solve = getattr(self._library.symbols, f"{folder.name}_batch_solve")
+        self._library = Library(ffi, partial(link_with_driver, folder, DRIVER_FILES, "-O3"))
         sizes, fingerprint = ffi.new("int64_t[6]"), ffi.new("char[17]")
-        getattr(self._library.symbols, f"{folder.name}_batch_layout")(sizes, fingerprint)
+        self._library.call(f"{folder.name}_batch_layout", sizes, fingerprint)
         params, start, work, result, real, outputs = sizes
         stated = bytes(ffi.buffer(fingerprint, 16)).decode(errors="replace")
         self._layout = Layout(stated, real, params, start, work, result)
@@ -60,7 +48,7 @@ class HostRunner:
                 "or its structs differ. Generate the folder again."
             )
         self._start, self._work, self._result = (_aligned(size) for size in (start, work, result))
-        self._state = _aligned(self._layout.controller(folder)[1] if has_controller(folder.model.qp) else 0)
+        self._state = _aligned(self._layout.controller(folder)[1])
 
     def _controller_fits(self) -> bool:
         folder, sizes = self._folder, self._ffi.new("int64_t[4]")
@@ -73,18 +61,15 @@ class HostRunner:
 
     def run(self, params: NDArray[Any]) -> Answers:
         outputs, rows = np.empty((len(params), self._outputs), params.dtype), np.empty(len(params), _ROW)
-        arrays = (params, self._start if self._warm else None, self._work, self._result, outputs, rows)
-        self._solve(
-            len(params), *(self._ffi.NULL if a is None else self._ffi.from_buffer(a.data) for a in arrays)
-        )
+        arrays = (params, self._start if self._warm else self._ffi.NULL, self._work, self._result)
+        self._library.call(f"{self._folder.name}_batch_solve", len(params), *arrays, outputs, rows)
         return _answers(rows, outputs)
 
     def step(self, signals: NDArray[Any], applied: NDArray[Any]) -> Stepped:
         qp, rows = self._folder.model.qp, np.empty(1, _ROW)
         outputs = np.empty(self._outputs + controller_of(qp)[1].states, signals.dtype)
         arrays = (signals, applied, self._state, self._work, self._result, outputs, rows)
-        step = getattr(self._library.symbols, f"{self._folder.name}_batch_step")
-        skipped = step(*(self._ffi.from_buffer(array.data) for array in arrays))
+        skipped = self._library.call(f"{self._folder.name}_batch_step", *arrays)
         theta = self._state.view(signals.dtype)[: qp.p].astype(np.float64)
         estimate = outputs[self._outputs :].astype(np.float64)
         answers = _answers(rows, outputs[None, : self._outputs])
@@ -97,9 +82,8 @@ class HostRunner:
         self._start[:] = self._state[:] = 0
 
     def footprint(self) -> Footprint:
-        return Footprint(
-            flash=None, ram=self._layout.ram(self._folder, warm=self._warm), stack=None, stack_bound=None
-        )
+        ram = self._layout.ram(self._folder, warm=self._warm)
+        return Footprint(flash=None, ram=ram, stack=None, stack_bound=None)
 
     def close(self) -> None:
         self._library.close()
@@ -122,8 +106,3 @@ def _aligned(size: int) -> NDArray[np.uint8]:
     """Zeroed memory that starts on a cache line, so that times do not depend on the allocator."""
     block = np.zeros(size + 64, np.uint8)
     return block[-block.ctypes.data % 64 :][:size]
-
-
-def _compile(folder: Folder, scratch: Path) -> Path:
-    driver = write_runtime(DRIVER_FILES, folder.name, scratch)
-    return link_natively(scratch, "-O3", "-iquote", folder.path / "src", *folder.sources, *driver)

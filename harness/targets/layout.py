@@ -26,6 +26,8 @@ class Layout:
 
     def controller(self, folder: Folder) -> tuple[int, int]:
         """The bytes in a controller's signals and in its state, whose members need no padding."""
+        if not has_controller(folder.model.qp):
+            return 0, 0
         sizes = state_sizes(folder.model.qp)
         return self.real * sizes["signals"], self.real * sum(sizes.values()) + self.start + 8
 

@@ -9,9 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import cffi
+import numpy as np
 
+from ...codegen.manifest import Folder
 from ...problem.errors import TargetError
 from .catalogue import HOST, host_compiler, run_tool
+from .firmware import write_runtime
 
 _LIBRARY, SYSTEM_FLAGS = (
     ("solver.dll", ()) if sys.platform == "win32" else ("solver.so", ("-fPIC", "-fvisibility=hidden"))
@@ -35,6 +38,12 @@ def link_natively(scratch: Path, *arguments: str | Path) -> Path:
     return scratch / _LIBRARY
 
 
+def link_with_driver(folder: Folder, driver: tuple[str, ...], level: str, scratch: Path) -> Path:
+    """The folder's src/ as it is now, with those files of runtime_c/."""
+    sources = [*folder.sources, *write_runtime(driver, folder.name, scratch)]
+    return link_natively(scratch, level, "-iquote", folder.path / "src", *sources)
+
+
 class Library:
     """`build` writes the library into the folder that it is given, and returns its path.
 
@@ -52,8 +61,14 @@ class Library:
             ) from None
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
+        self._ffi = ffi
         self._release = weakref.finalize(self, _unload, ffi, self.symbols, scratch)
         self._release.atexit = scratch.exists()  # Otherwise there is no need, and a thread may be solving.
+
+    def call(self, function: str, *arguments: Any) -> Any:
+        """An array is passed as a pointer to its memory."""
+        given = (self._ffi.from_buffer(a.data) if isinstance(a, np.ndarray) else a for a in arguments)
+        return getattr(self.symbols, function)(*given)
 
     def close(self) -> None:
         self._release()

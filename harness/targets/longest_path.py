@@ -10,8 +10,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from ...problem.errors import TargetError
+from .stack_bound import routines
 
-_FUNCTION = re.compile(r"^[0-9a-f]+ <(.+)>:$", re.MULTILINE)
 _INSTRUCTION = re.compile(r"^\s*([0-9a-f]+):\t(\S+)[ \t]*(.*)$", re.MULTILINE)
 _CONDITION = "(eq|ne|cs|cc|hs|lo|mi|pl|vs|vc|hi|ls|ge|lt|gt|le)?"
 _BRANCH = re.compile(rf"(?:b{_CONDITION}|(cbn?z))(?:\.[nw])?")
@@ -41,8 +41,7 @@ class Paths:
     """prefix: that of the functions' names, which `bound` leaves out."""
 
     def __init__(self, listing: str, prefix: str) -> None:
-        _, *parts = _FUNCTION.split(listing)
-        self._bodies, self._prefix = dict(zip(parts[::2], parts[1::2], strict=True)), prefix
+        self._bodies, self._prefix = dict(routines(listing)), prefix
         self._flows: dict[str, _Flow] = {}
 
     def bounds(self, entry: str, counts: Mapping[str, int]) -> dict[str, int]:
@@ -59,9 +58,8 @@ class Paths:
             if name not in self._flows:
                 self._flows[name] = _flow(name, self._bodies[name])
             if name not in found:
-                found[name] = self._longest(
-                    name, counts, {each: bound(each) for each in filter(None, self._flows[name].callees)}
-                )
+                callees = {each: bound(each) for each in filter(None, self._flows[name].callees)}
+                found[name] = self._longest(name, counts, callees)
             return found[name]
 
         bound(self._prefix + entry)
@@ -79,9 +77,8 @@ class Paths:
         costs = dict.fromkeys(flow.order, 0)
         for group, callee in zip(flow.groups, flow.callees, strict=True):
             times = counts[own] if group in flow.loops else 1
-            costs[group] += (
-                times + (group in flow.loops) + times * (0 if callee in limited else callees.get(callee, 0))
-            )
+            called = 0 if callee in limited else callees.get(callee, 0)
+            costs[group] += times + (group in flow.loops) + times * called
         for group in flow.order:
             costs[group] += max((costs[each] for each in flow.successors[group]), default=0)
         return costs[flow.groups[0]] + sum(times * callees[each] for each, times in limited.items())
@@ -117,10 +114,5 @@ def _flow(name: str, body: str) -> _Flow:
     for a, b in inner:
         successors[a] |= {b} - {a}
     order = list(TopologicalSorter(successors).static_order())
-    return _Flow(
-        [groups[k] for k in reached],
-        [callees[k] for k in reached],
-        successors,
-        order,
-        {a for a, b in inner if a == b},
-    )
+    loops = {a for a, b in inner if a == b}
+    return _Flow([groups[k] for k in reached], [callees[k] for k in reached], successors, order, loops)

@@ -34,15 +34,8 @@ class Settings:
 
     @staticmethod
     def of(method: Method) -> "Settings":
-        form, stopping = form_of(method), method.stopping
-        return Settings(
-            stopping.iterations,
-            stopping.finish_steps,
-            form.retries,
-            form.radius,
-            form.alertness,
-            form.damping,
-        )
+        form, rounds, passes = form_of(method), method.stopping.iterations, method.stopping.finish_steps
+        return Settings(rounds, passes, form.retries, form.radius, form.alertness, form.damping)
 
     def applied_to(self, method: Method) -> Method:
         form = replace(
@@ -80,20 +73,19 @@ class Planner:
     def __init__(
         self, qp: ParametricQP, name: str, dtype: str, files: Mapping[str, bytes], level: str = "-O1"
     ) -> None:
-        self._qp, self._name, self._dtype, self._ffi = qp, name, dtype, cffi.FFI()
-        self._ffi.cdef(
+        self._qp, self._name, self._dtype, ffi = qp, name, dtype, cffi.FFI()
+        ffi.cdef(
             f"void {name}_set_plans(void *);"
             f"void {name}_plan_sizes(void *);"
             f"void {name}_run_plans(int64_t, void *, void *, void *, void *);"
             f"void {name}_show_motion(int64_t, void *, void *, void *);"
         )
-        self._library = Library(self._ffi, partial(_compile, name, files, level))
+        self._library = Library(ffi, partial(_compile, name, files, level))
         self._call("plan_sizes", sizes := np.zeros(2, np.int64))
         self._start_bytes, self.ram = sizes.tolist()
 
     def _call(self, function: str, *arguments: Any) -> Any:
-        given = (self._ffi.from_buffer(a.data) if isinstance(a, np.ndarray) else a for a in arguments)
-        return getattr(self._library.symbols, f"{self._name}_{function}")(*given)
+        return self._library.call(f"{self._name}_{function}", *arguments)
 
     def _rounded(self, values: Array) -> NDArray[Any]:
         with np.errstate(over="ignore"):
@@ -119,14 +111,10 @@ class Planner:
             settings.retries,
             patience(settings.rounds, settings.passes),
         )
-        self._call(
-            "set_plans",
-            np.array([*counts, settings.radius, settings.alertness, settings.damping, settings.still**2]),
-        )
-        outputs, facts = (
-            np.zeros((len(theta), self._qp.output_indices.size), self._dtype),
-            np.zeros((len(theta), 6)),
-        )
+        reals = settings.radius, settings.alertness, settings.damping, settings.still**2
+        self._call("set_plans", np.array([*counts, *reals]))
+        outputs = np.zeros((len(theta), self._qp.output_indices.size), self._dtype)
+        facts = np.zeros((len(theta), 6))
         self._call("run_plans", len(theta), self._rounded(theta), starts, outputs, facts)
         status, rounds, passes, cut = facts[:, :4].T.astype(np.int64)
         return Planned(outputs.astype(np.float64), status, rounds, passes, cut, facts[:, 4], facts[:, 5])

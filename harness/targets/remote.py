@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...codegen.manifest import Folder
 from ...problem.arrays import Indices
 from ...problem.errors import TargetError, WarmQPWarning
-from ...solver.controller import Stepped, controller_of, has_controller
+from ...solver.controller import Stepped, controller_of
 from ...solver.result import STATUS_NAMES, Answers
 from .exchange import Exchange, Wire
 from .firmware import Firmware, measure_solver
@@ -46,9 +46,7 @@ class RemoteRunner:
         self._identity = _checked_identity(folder, *self._exchange.ask(HELLO, b"", _IDENTITY.size + 64))
         self._stack = 0
         self._start = bytes(self._identity.layout.start if warm else 0)
-        self._state = bytes(
-            self._identity.layout.controller(folder)[1] if has_controller(folder.model.qp) else 0
-        )
+        self._state = bytes(self._identity.layout.controller(folder)[1])
         self._real = real = np.dtype(folder.dtype).newbyteorder("<")
         self._reply = np.dtype(
             [

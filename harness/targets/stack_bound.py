@@ -37,13 +37,18 @@ def stack_bound(entry: str, call_graph: str, listing: str) -> int | None:
     if entry not in frames or depths[entry] == float("inf"):
         return None
     compiled = {title.rpartition(":")[2] for title in frames}
-    _, *parts = _FUNCTION.split(listing)
     library = sum(
         _pushed(body)
-        for name, body in zip(parts[::2], parts[1::2], strict=True)
+        for name, body in routines(listing)
         if name not in compiled and not name.startswith("__riscv_save_")
     )
     return int(depths[entry]) + library
+
+
+def routines(listing: str) -> list[tuple[str, str]]:
+    """The name and the body of each function in a disassembly."""
+    _, *parts = _FUNCTION.split(listing)
+    return list(zip(parts[::2], parts[1::2], strict=True))
 
 
 def _pushed(body: str) -> int:

@@ -2,7 +2,6 @@
 
 import contextlib
 from functools import partial
-from pathlib import Path
 
 import cffi
 import numpy as np
@@ -13,10 +12,10 @@ from ...problem.arrays import Array, Indices, largest
 from ...problem.errors import TargetError
 from ...solver.forms import solver_of
 from ...solver.sparse.form import CHECK_EVERY
-from ..targets.firmware import write_runtime
-from ..targets.library import Library, link_natively
+from ..targets.library import Library, link_with_driver
 from .comparison import Comparison
 
+_DRIVER = ("host/wq_state.c", "host/wq_export.h")
 _TRIED, _FEWEST_FOR_EFFORT = 60, 30
 _MOST_FOLLOWED = 30
 """After more iterations, little of the start is left in the state."""
@@ -74,12 +73,6 @@ def states_in_c(folder: Folder, theta: Array) -> tuple[Array, Indices, Indices]:
     ffi.cdef(f"void {folder.name}_show_states(int64_t, int64_t, void *, void *, void *);")
     params = np.ascontiguousarray(theta, folder.dtype)
     states, counts = np.zeros((len(theta), size), folder.dtype), np.zeros((len(theta), 2), np.int64)
-    with contextlib.closing(Library(ffi, partial(_compile, folder))) as library:
-        arrays = (ffi.from_buffer(array.reshape(-1).data) for array in (params, states, counts))
-        getattr(library.symbols, f"{folder.name}_show_states")(len(theta), size, *arrays)
+    with contextlib.closing(Library(ffi, partial(link_with_driver, folder, _DRIVER, "-O0"))) as library:
+        library.call(f"{folder.name}_show_states", len(theta), size, params, states, counts)
     return states.astype(np.float64), counts[:, 0], counts[:, 1]
-
-
-def _compile(folder: Folder, scratch: Path) -> Path:
-    driver = write_runtime(("host/wq_state.c", "host/wq_export.h"), folder.name, scratch)
-    return link_natively(scratch, "-O0", "-iquote", folder.path / "src", *folder.sources, *driver)
