@@ -26,9 +26,8 @@ class Feed:
 
     def __init__(self, qp: ParametricQP, given: Mapping[str, Any], noise: Any, steps: int, x0: Array) -> None:
         self._qp, self._measured = qp, "y" if has_controller(qp) else "x0"
-        self._parts = {
-            part.name: part for part in (signal_parts(qp) if has_controller(qp) else qp.parameters)
-        }
+        parts = signal_parts(qp) if has_controller(qp) else qp.parameters
+        self._parts = {part.name: part for part in parts}
         self._remembers = bool(qp.plant and "u_prev" in self._parts)
         known = list(dict.fromkeys([*self._parts, *["u_prev"] * has_controller(qp)]))
         for name in given.keys() - known:

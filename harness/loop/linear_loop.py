@@ -48,12 +48,9 @@ class _Loop:
         assert qp.plant
         self._qp, self._plant, self._law = qp, qp.plant, unconstrained_law(qp)
         self._held, tables = resting_signals(qp), qp.plant.controller
-        (nx, nu), delay = qp.plant.B.shape, tables.delay if tables else 0
-        self._lags = (
-            np.zeros(tables.sensors if tables else 0, np.int64) if qp.plant.lags is None else qp.plant.lags
-        )
-        self._x, self._inputs = np.zeros(nx), np.zeros((max(delay, 1), nu))
-        self._readings, self._delay = [np.zeros(lag) for lag in self._lags], delay
+        (nx, nu), lags = qp.plant.B.shape, qp.plant.lags
+        self._x, self._inputs = np.zeros(nx), np.zeros((max(qp.plant.delay, 1), nu))
+        self._readings = [] if lags is None else [np.zeros(lag) for lag in lags]
         self._last = np.zeros(nu)
         self._controller = _unlimited(qp, self._held) if tables else None
         self._memory = [self._x, self._inputs.reshape(-1), *self._readings]
@@ -66,7 +63,7 @@ class _Loop:
         for part, given in zip(self._memory, parts, strict=True):
             part[:] = given
         u = self._law @ self._parameters()
-        acting = self._inputs[0].copy() if self._delay else u + added
+        acting = self._inputs[0].copy() if self._plant.delay else u + added
         self._inputs[:] = np.vstack([self._inputs[1:], u + added])
         self._x[:], self._last[:] = next_state(self._qp, self._x, acting, self._held), u
         if self._controller:
@@ -81,9 +78,8 @@ class _Loop:
         for k, line in enumerate(self._readings):
             if line.size:
                 y[k], line[:] = line[0], np.append(line[1:], y[k])
-        return self._controller.observe(
-            _flat(self._qp, self._held | {"y": y}), np.full(self._last.size, np.nan)
-        )[0]
+        signals = _flat(self._qp, self._held | {"y": y})
+        return self._controller.observe(signals, np.full(self._last.size, np.nan))[0]
 
 
 def _flat(qp: ParametricQP, signals: dict[str, Array]) -> Array:

@@ -48,12 +48,8 @@ def trajectory_of(qp: ParametricQP, log: Log, deadline: dict[str, float]) -> Tra
     samples = _stacked([result.parameters for result in log.results if isinstance(result, Step)] or log.given)
     costs = {unit: column(unit) for unit in UNITS}
     late = [costs[unit] > most for unit, most in deadline.items() if costs[unit] is not None]
-    states, inputs, estimates, violations = (
-        np.array(log.states),
-        np.array(log.inputs),
-        column("estimate"),
-        None,
-    )
+    states, inputs, estimates = np.array(log.states), np.array(log.inputs), column("estimate")
+    violations, labels = None, qp.plant.labels if qp.plant else ()
     signals = [_unbounded("x", states), _unbounded("u", inputs)]
     if qp.plant:
         signals = _bounded_signals(qp.plant, log, samples | given, estimates)
@@ -64,9 +60,8 @@ def trajectory_of(qp: ParametricQP, log: Log, deadline: dict[str, float]) -> Tra
         violations = np.fmax(excess, 0.0 if violations is None else violations)
     if (program := qp.nonlinear) and violations is not None and program.row_count and not log.is_foreign:
         acted = np.array(log.acting)
-        arrays = program.first_arrays(
-            qp.pack(samples | {name: given[name] for name in given.keys() - {"y"}})[0], states[:-1], acted
-        )
+        theta = qp.pack(samples | {name: given[name] for name in given.keys() - {"y"}})[0]
+        arrays = program.first_arrays(theta, states[:-1], acted)
         # The rates are among the signals already.
         arrays[0] = np.hstack([states[:-1], acted, states[1:], acted])
         violations = np.fmax(violations, program.excess(arrays).max(axis=1))
@@ -89,9 +84,7 @@ def trajectory_of(qp: ParametricQP, log: Log, deadline: dict[str, float]) -> Tra
         _signals=tuple(signals),
         _deadline=deadline,
         _dt=qp.plant.dt if qp.plant else None,
-        _labels=tuple(each for each in qp.plant.labels if not (log.is_foreign and each.kind == "x"))
-        if qp.plant
-        else (),
+        _labels=tuple(each for each in labels if not (log.is_foreign and each.kind == "x")),
     )
 
 
@@ -106,10 +99,9 @@ def _unbounded(kind: str, values: Array) -> Signal:
 def _outputs(plant: Plant, log: Log) -> Array | None:
     """The tracked outputs. Of a foreign plant they are known only if each has a sensor of its own."""
     if not log.is_foreign:
+        acting = np.array([*log.acting, log.acting[-1]])
         with np.errstate(invalid="ignore", over="ignore"):
-            return true_outputs(
-                plant, np.array(log.states), np.array([*log.acting, log.acting[-1]]), log.early
-            )
+            return true_outputs(plant, np.array(log.states), acting, log.early)
     assert plant.controller
     (ny, nx), nu, tables = plant.C.shape, plant.B.shape[1], plant.controller
     if plant.lags is not None:

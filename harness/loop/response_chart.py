@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...problem.arrays import LARGEST_PARAMETER
 from ..chart_style import BLUE, GREY, ORANGE, dress, new_figure
 from .responses import Response
 from .trajectory import title_of
+from .trajectory_chart import drawable
 
 _MOST_INPUTS = 3
 
@@ -21,7 +21,7 @@ def response_chart(responses: list[Response]) -> Figure:
         for (name, run), colour in zip(response.runs.items(), (BLUE, ORANGE), strict=True):
             assert run.outputs is not None
             time, y = (run._dt or 1.0) * np.arange(len(run.states)), run.outputs[:, response.output]
-            top.plot(time, np.where(np.abs(y) <= LARGEST_PARAMETER, y, np.nan), color=colour, label=name)
+            top.plot(time, drawable(y), color=colour, label=name)
             for k, axes in enumerate(others):
                 dress(axes, title_of(run, "u", k)).stairs(run.inputs[:, k], time, baseline=None, color=colour)
         others[-1].set_xlabel("time" if first._dt else "step")

@@ -130,9 +130,7 @@ class _Runs:
         plant = self.qp.plant
         assert plant
         deviations = self._deviations(mismatch)
-        late = (plant.controller.delay if plant.controller else 0) + (
-            0 if plant.lags is None else plant.lags.max()
-        )
+        late = plant.delay + (0 if plant.lags is None else plant.lags.max())
         nominal = self._settled(self._loop(), _FEWEST_STEPS + 2 * int(late), 0)
         wrong = WrongPlant(self.qp, mismatch, self.held, np.zeros(plant.rest.u.size), 0)
         loop = self._loop(wrong)

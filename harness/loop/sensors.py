@@ -19,9 +19,8 @@ def true_outputs(plant: Plant, states: Array, inputs: Array, early: int = 0) -> 
     early: the steps by which the plant's dead times are shorter than the model's.
     """
     ahead = plant.outputs(states, inputs)
-    return np.asarray(
-        ahead[np.maximum(np.arange(len(ahead))[:, None] - _lags(plant, early), 0), np.arange(ahead.shape[1])]
-    )
+    then = np.maximum(np.arange(len(ahead))[:, None] - _lags(plant, early), 0)
+    return np.asarray(ahead[then, np.arange(ahead.shape[1])])
 
 
 def true_readings(plant: Plant, states: Sequence[Array], u: Array, early: int = 0) -> Array:

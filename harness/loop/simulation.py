@@ -18,7 +18,7 @@ from ...problem.mpc.feedback import read_delay
 from ...problem.mpc.motion import next_state
 from ...problem.mpc.plant import Plant
 from ...problem.qp import ParametricQP
-from ...solver.controller import controller_of, has_controller
+from ...solver.controller import has_controller
 from ...solver.result import UNITS, Result
 from ..targets.connection import Solver, forgets_its_iterate
 from .feed import Feed
@@ -89,11 +89,8 @@ class Loop:
     deadline: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        solver, plant, parameters = (
-            self.solver,
-            self.plant,
-            {} if self.parameters is None else self.parameters,
-        )
+        solver, plant = self.solver, self.plant
+        parameters = {} if self.parameters is None else self.parameters
         if not isinstance(parameters, Mapping):
             raise InputError('parameters must give values by name, as in {"reference": 1.0}.')
         self._runner = runner = solver if isinstance(solver, Solver) else PythonSolver(solver)
@@ -106,7 +103,7 @@ class Loop:
         x = _first_state(self.x0, None if is_foreign else qp.plant)
         self._log = Log([x], is_foreign, plant.early if isinstance(plant, WrongPlant) else 0)
         self._feed = Feed(qp, parameters, self.noise, self.steps, x)
-        usual = controller_of(qp)[1].delay if has_controller(qp) else 0
+        usual = qp.plant.delay if qp.plant else 0
         self._lag = usual if self.delay is None else read_delay(self.delay)
         push = 0.0 if self.disturbance is None else self.disturbance
         self._push = read_schedule(push, "disturbance", x.shape, self.steps)
@@ -177,19 +174,14 @@ def _vector(value: Any, what: str, size: int | None) -> Array:
 def _read_deadline(deadline: Any) -> dict[str, float]:
     if deadline is None:
         return {}
-    if not (
-        isinstance(deadline, Mapping)
-        and deadline
-        and all(
-            unit in UNITS and isinstance(most, numbers.Real) and float(most) > 0
-            for unit, most in deadline.items()
-        )
-    ):
+    limits = deadline.items() if isinstance(deadline, Mapping) else ()
+    usable = [unit in UNITS and isinstance(most, numbers.Real) and float(most) > 0 for unit, most in limits]
+    if not (usable and all(usable)):
         raise InputError(
             f"deadline is {deadline!r}. Give a positive limit by its unit ({', '.join(UNITS)}), "
             'as in {"instructions": 50_000}.'
         )
-    return {unit: float(most) for unit, most in deadline.items()}
+    return {unit: float(most) for unit, most in limits}
 
 
 def _check_measured(deadline: dict[str, float], result: Result) -> None:

@@ -12,6 +12,7 @@ from ..chart_style import BLUE, GREY, ORANGE, RED, dress, new_figure
 from .signal import Signal
 
 _MOST_PANELS = {"y": 4, "x": 12, "u": 4, "du": 4}
+_MARKERS = {"infeasible": "x", "inaccurate": "o", "bad_input": "s"}
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def _panels(signals: tuple[Signal, ...]) -> tuple[list[tuple[Signal, int]], int]
         by_kind["x"] = replace(x, low=low, high=high, reference=by_kind.pop("y").reference)
     panels, hidden = [], 0
     for kind, signal in by_kind.items():
-        values = _drawable(signal.values)
+        values = drawable(signal.values)
         room = np.nan_to_num(np.minimum(values - signal.low, signal.high - values), nan=np.inf, posinf=np.inf)
         wanted = np.argsort(room.min(axis=0), kind="stable")
         if kind == "du":
@@ -74,7 +75,7 @@ def _panels(signals: tuple[Signal, ...]) -> tuple[list[tuple[Signal, int]], int]
     return panels, hidden
 
 
-def _drawable(values: Array) -> Array:
+def drawable(values: Array) -> Array:
     return np.where(np.abs(values) <= LARGEST_PARAMETER, values, np.nan)
 
 
@@ -84,15 +85,13 @@ def _draw_signal(axes: Axes, time: Array, signal: Signal, k: int) -> None:
     def draw(values: Array, colour: str, style: str, label: str | None = None) -> None:
         shown = np.append(values[:, k], values[-1, k]) if held else values[:, k]
         kind = "steps-post" if held else "default"
-        axes.plot(time, _drawable(shown), style, color=colour, linewidth=1.3, drawstyle=kind, label=label)
+        axes.plot(time, drawable(shown), style, color=colour, linewidth=1.3, drawstyle=kind, label=label)
 
     if signal.reference is not None:
         draw(signal.reference, GREY, ":", "reference")
     draw(signal.values, ORANGE if held else BLUE, "-")
     if signal.estimate is not None:
-        axes.plot(
-            time[:-1], _drawable(signal.estimate[:, k]), "--", color=GREY, linewidth=1, label="estimate"
-        )
+        axes.plot(time[:-1], drawable(signal.estimate[:, k]), "--", color=GREY, linewidth=1, label="estimate")
     bottom, top = axes.get_ylim()
     for bound in (signal.low, signal.high):
         # A bound that is far away would flatten the signal.
@@ -109,11 +108,7 @@ def _draw_cost(axes: Axes, time: Array, effort: Effort) -> None:
     if effort.deadline is not None:
         axes.axhline(scale * effort.deadline, color="black", linewidth=1, label="deadline")
     dress(axes, f"{title} for each solve").stairs(cost, time, color=GREY, fill=True, alpha=0.45)
-    marks = [
-        (effort.statuses == "infeasible", "x", "infeasible"),
-        (effort.statuses == "inaccurate", "o", "inaccurate"),
-    ]
-    marks.append((effort.statuses == "bad_input", "s", "bad_input"))
+    marks = [(effort.statuses == status, marker, status) for status, marker in _MARKERS.items()]
     if effort.missed is not None:
         marks.append((effort.missed, "^", "missed deadline"))
     middle = (time[:-1] + time[1:]) / 2

@@ -45,7 +45,7 @@ class WrongPlant:
         assert qp.plant
         plant, self._qp, self._held, self._rest = qp.plant, qp, held, qp.plant.rest.u
         self._gain, self.load, self.loaded_from = 1 + mismatch.gain_error, load, loaded_from
-        delay, unit = plant.controller.delay if plant.controller else 0, plant.dt or 1.0
+        delay, unit = plant.delay, plant.dt or 1.0
         steps = round(delay + mismatch.dead_time_error / unit, 9)
         shortest = delay + (0 if plant.lags is None else int(plant.lags.min()))
         if not delay - shortest <= steps <= MAX_DELAY:

@@ -1,6 +1,7 @@
 """Giving each argument of `mpc` its shape. Errors use the argument's own name."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, TypeAlias
@@ -36,6 +37,16 @@ def least(given: Given) -> Array:
 
 def greatest(given: Given) -> Array:
     return given.high if isinstance(given, Box) else given
+
+
+def first_row(given: Given, end: Callable[[Given], Array] = centre) -> Array:
+    """A vector at the first step. Of a box, that `end`."""
+    return np.asarray(np.atleast_2d(end(given))[0])
+
+
+def widest(low: Given, high: Given) -> Array:
+    """A row for the least of `low` and one for the greatest of `high`, over all steps."""
+    return np.array([np.atleast_2d(least(low)).min(axis=0), np.atleast_2d(greatest(high)).max(axis=0)])
 
 
 def varies_by_step(given: Given, rank: int) -> bool:

@@ -105,9 +105,7 @@ class Equilibria:
             ]
         )
         # What is only rounding would make the cost depend on parameters that it should not.
-        natural = np.concatenate(
-            [np.abs(tracked.matrix) @ self.units, self.pace * self.spans, self.units[nx:]]
-        )
+        natural = np.r_[np.abs(tracked.matrix) @ self.units, self.pace * self.spans, self.units[nx:]]
         rest = np.where(np.abs(point * natural) > 1e-12, point, 0.0) * self.units[:, None]
         return Resting(*np.hsplit(rest, [ny, ny + nx]))
 

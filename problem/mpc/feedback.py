@@ -96,9 +96,7 @@ class Loop:
         if not observer or not loads.places:
             return Feedback(self._measured(self.model.E), controller)
         box = load_box(observer.load, loads, self._own, self._bounded_reach, self.horizon)
-        matrix = np.vstack(
-            [loads.matrix, np.zeros((len(self._posed.A) - len(loads.matrix), loads.size.count))]
-        )
+        matrix = np.pad(loads.matrix, [(0, len(self._posed.A) - len(loads.matrix)), (0, 0)])
         drift = [*self._measured(self.model.at(0)[2]), (matrix, "load")]
         feedback = Feedback(drift, controller, loads, {"load": box})
         return self._with_fitted_target(feedback) if self._varies else self._with_target(feedback)
@@ -116,9 +114,7 @@ class Loop:
     @property
     def _weighed(self) -> Mask:
         weights = [read.greatest(self.given[name]) for name in ("Q", "Qf") if name in self.given]
-        return np.asarray(
-            np.any([weight.reshape(-1, len(self._Q)).any(axis=0) for weight in weights], axis=0)
-        )
+        return np.asarray(np.vstack([weight.reshape(-1, len(self._Q)) for weight in weights]).any(axis=0))
 
     @cached_property
     def _posed(self) -> Equilibria:
@@ -143,10 +139,8 @@ class Loop:
     def _reach(self) -> Array:
         """Of an input with no bounds, it is the one that costs 1."""
         weights = np.diag(last_weight(self.given["R"]) + last_weight(self.given["du_weight"]))
-        bounded = self._bounded_reach
-        return np.where(
-            np.isfinite(bounded) & (bounded > 0), bounded, np.where(weights > 0, weights, 1.0) ** -0.5
-        )
+        bounded, by_cost = self._bounded_reach, np.where(weights > 0, weights, 1.0) ** -0.5
+        return np.where(np.isfinite(bounded) & (bounded > 0), bounded, by_cost)
 
     def _measured(self, E: Array) -> Sum:
         terms = [(E, "d"), (-E @ self.point.disturbance(E.shape[-1])[:, None], UNITY)]
@@ -197,8 +191,7 @@ class Loop:
         # A row that is only rounding would be scaled up to a real one.
         changes = [np.where(np.abs(M) > 1e-13, M, 0.0) for M in changes]
         fixed = np.vstack([*changes, self._bounded[:, : controller.states]])
-        held = np.atleast_2d(read.centre(reference))[0]
-        middle = self.sensors(read.centre(self.given["x0"]), self.point.u), held
+        middle = self.sensors(read.centre(self.given["x0"]), self.point.u), read.first_row(reference)
         outputs = self.tracked, self.sensors
         return design_wrapping(periods, controller, outputs, self._weighed, fixed, self._own.spans, middle)
 
@@ -206,9 +199,8 @@ class Loop:
         weighed, reference = np.diag(self._Q) > 0, self.given["reference"]
         if not is_told:
             check_enough_sensors(self._posed, self.sensors, self.tracked.matrix[weighed])
-        if not self._posed.can_hold(
-            self.tracked.matrix[weighed], _half_range(reference, reference)[weighed] > 0
-        ):
+        moved = _half_range(reference, reference) > 0
+        if not self._posed.can_hold(self.tracked.matrix[weighed], moved[weighed]):
             warnings.warn(
                 "The inputs cannot hold the tracked outputs at every reference in its box, so offset_free "
                 "cannot remove every offset. Track no more outputs than there are inputs, and none that is "
@@ -261,17 +253,12 @@ class Loop:
             [(np.eye(rest.size), name), (-rest[:, None], UNITY)]
             for name, rest in (("reference", point.y), ("input_reference", point.u))
         )
-        middle = np.clip(
-            point.u, *(np.atleast_2d(read.centre(self.given[name]))[0] for name in ("u_min", "u_max"))
-        )
-        low, high = read.least(self.given["u_min"]), read.greatest(self.given["u_max"])
-        ends = [
-            np.append(np.where(np.isfinite(bound), bound, middle + sign * self._reach), states)
-            for sign, bound, states in (
-                (-1, np.atleast_2d(low)[0], read.least(self.given["x0"])),
-                (1, np.atleast_2d(high)[0], read.greatest(self.given["x0"])),
-            )
-        ]
+        middle = np.clip(point.u, read.first_row(self.given["u_min"]), read.first_row(self.given["u_max"]))
+        ends = []
+        for sign, name, end in ((-1, "u_min", read.least), (1, "u_max", read.greatest)):
+            bound = read.first_row(self.given[name], end)
+            inputs = np.where(np.isfinite(bound), bound, middle + sign * self._reach)
+            ends.append(np.append(inputs, end(self.given["x0"])))
         size, (A, B, _) = nu + nx * self.ends_in_lqr, self.model.at(-1)
         assert feedback.controller
         return replace(
@@ -285,9 +272,7 @@ class Loop:
 
 def _half_range(low: Given, high: Given) -> Array:
     """At the first step."""
-    return (
-        np.asarray(np.atleast_2d(read.greatest(high))[0] - np.atleast_2d(read.least(low))[0], np.float64) / 2
-    )
+    return (read.first_row(high, read.greatest) - read.first_row(low, read.least)) / 2
 
 
 def _pattern(matrix: Given) -> Mask:

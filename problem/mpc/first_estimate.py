@@ -40,9 +40,8 @@ class Still:
     def let_go(self) -> tuple[Array, Array]:
         """From the readings and from the signals, with no speed that is only a matter of the sampling."""
         centred, forward = self._state(0.5), self._state(0.0)
-        is_doubtful = (np.abs(centred) <= 1.5 * np.abs(centred - forward)) & ~self.C.T.any(
-            axis=1, keepdims=True
-        )
+        is_unread = ~self.C.T.any(axis=1, keepdims=True)
+        is_doubtful = (np.abs(centred) <= 1.5 * np.abs(centred - forward)) & is_unread
         return _split(np.where(is_doubtful, 0.0, centred), len(self.C))
 
     @cached_property
@@ -76,10 +75,8 @@ class Still:
         for tried in ([*levels, (moving, -pushed)], [*levels[:2], calm], [levels[0], calm], levels[:1]):
             found = in_order(tried)[:nx]
             swing = np.abs(self._future @ found[:, :ny] * self.scales).max()
-            if (
-                swing <= _MOST_SWING
-                and (np.abs(found[:, :ny]) @ np.abs(self.C) @ model.spans).max() <= _FURTHEST
-            ):
+            distance = (np.abs(found[:, :ny]) @ np.abs(self.C) @ model.spans).max()
+            if swing <= _MOST_SWING and distance <= _FURTHEST:
                 break
         return np.asarray(found * spans)
 
@@ -87,10 +84,8 @@ class Still:
 def settled(kalman: Filter, pushes: Array) -> tuple[Array, Array]:
     """What the filter would settle on if the readings and the signals had always been as they are."""
     kept = np.eye(len(kalman.A)) - kalman.usual.gain @ kalman.C
-    found = np.linalg.solve(
-        np.eye(len(kept)) - kept @ kalman.A, np.hstack([kalman.usual.gain, kept @ pushes])
-    )
-    return _split(found, len(kalman.C))
+    added = np.hstack([kalman.usual.gain, kept @ pushes])
+    return _split(np.linalg.solve(np.eye(len(kept)) - kept @ kalman.A, added), len(kalman.C))
 
 
 def may_be_at_rest(A: Array) -> bool:
@@ -99,9 +94,8 @@ def may_be_at_rest(A: Array) -> bool:
 
 
 def first_inference(C: Array, gain: Array, noise: Array) -> Array:
-    return inference_of(
-        np.asarray(np.linalg.inv(_UNKNOWN * C @ gain @ noise @ gain.T @ C.T + noise), np.float64)
-    )
+    spread = _UNKNOWN * C @ gain @ noise @ gain.T @ C.T + noise
+    return inference_of(np.asarray(np.linalg.inv(spread), np.float64))
 
 
 def _split(matrix: Array, count: int) -> tuple[Array, Array]:

@@ -12,14 +12,10 @@ from ..errors import InputError
 
 _LONGEST = 80
 _KIND_OF_MEMBER = {
-    "x0": "x",
-    "estimate": "x",
-    "reference": "y",
-    **dict.fromkeys(
-        ("u_prev", "input_reference", "target_shift", "du", "du_min", "du_max", "u_min", "u_max"), "u"
-    ),
-    **dict.fromkeys(("x_min", "x_max"), "x"),
-    **dict.fromkeys(("y_min", "y_max"), "y"),
+    **dict.fromkeys(("x0", "estimate", "x_min", "x_max"), "x"),
+    **dict.fromkeys(("reference", "y_min", "y_max"), "y"),
+    **dict.fromkeys(("u_prev", "input_reference", "target_shift", "u_min", "u_max"), "u"),
+    **dict.fromkeys(("du", "du_min", "du_max"), "u"),
 }
 
 

@@ -1,5 +1,6 @@
 """The constant loads that make an observer offset-free: where they act, and how large and quick they are."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -60,19 +61,14 @@ def choose_loads(model: Equilibria, plain: Filter, given: Array | None, moves: A
     for kind, columns in (("E", given), ("u", model.B), ("sensors", moves), ("x", np.diag(model.spans))):
         if columns is None:
             continue
-        order = (
-            range(columns.shape[1]) if kind in ("E", "u") else _most_telling(plain, chosen.matrix, columns)
-        )
-        for k in order:
-            wider = np.column_stack(
-                [known, np.append(unit_rows(columns.T / model.spans)[k], np.zeros(len(C)))]
-            )
+        in_turn = kind in ("E", "u")
+        for k in range(columns.shape[1]) if in_turn else _most_telling(plain, chosen.matrix, columns):
+            push = np.append(unit_rows(columns.T / model.spans)[k], np.zeros(len(C)))
+            wider = np.column_stack([known, push])
             if rank(wider) == wider.shape[1]:
                 column = np.eye(nx)[k] if kind == "x" else columns[:, k]
-                known, chosen = (
-                    wider,
-                    Loads(np.column_stack([chosen.matrix, column]), (*chosen.places, (kind, k))),
-                )
+                known = wider
+                chosen = Loads(np.column_stack([chosen.matrix, column]), (*chosen.places, (kind, k)))
             elif kind == "E":
                 raise InputError(
                     f"At rest, the sensors cannot tell the load in column {k} of observer.E from the state"
@@ -82,10 +78,8 @@ def choose_loads(model: Equilibria, plain: Filter, given: Array | None, moves: A
 
 
 def _in_order_of_place(loads: Loads) -> Loads:
-    kinds = list(_PLACES)
-    order = sorted(
-        range(len(loads.places)), key=lambda k: (kinds.index(loads.places[k][0]), loads.places[k][1])
-    )
+    keys = [(list(_PLACES).index(kind), k) for kind, k in loads.places]
+    order = sorted(range(len(keys)), key=keys.__getitem__)
     return Loads(loads.matrix[:, order], tuple(loads.places[k] for k in order))
 
 
@@ -109,13 +103,18 @@ def load_box(given: Any, loads: Loads, model: Equilibria, input_spans: Array, ho
     pushes = np.abs(loads.matrix / model.spans[:, None]).max(axis=0)
     spans = np.array([input_spans[k] if kind == "u" else np.inf for kind, k in loads.places])
     most = np.where(np.isfinite(spans) & (spans > 0), spans / 2, 0.25 / (horizon * pushes))
+    return read_load_box(given, most, loads.sized)
+
+
+def read_load_box(given: Any, most: Array, sized: Callable[[Array], Size]) -> Box:
+    """`given` sets the range of the first loads, as many as `sized` says. The rest reach to `most`."""
     low, high = -most, most.copy()
     if given is not None:
         if not isinstance(given, Box):
             raise InputError(
                 "observer.load is the range of the estimated loads. Give a Box, with low and high."
             )
-        size = loads.sized(given.low)
+        size = sized(given.low)
         for ends, side in ((low, given.low), (high, given.high)):
             ends[: size.count] = read.fixed_vector(side, "observer.load", size)
     return Box(low, high)

@@ -47,9 +47,7 @@ class LoopModel:
     ) -> None:
         self._cost, self._signals, self._rest = cost, signals, rest
         self._limits = [
-            limit
-            for limit in limits
-            if not limit.terminal and (limit.has_state | np.isfinite(_price(limit))).any()
+            each for each in limits if not each.terminal and (each.has_state | ~each.is_hard).any()
         ]
         self.states, self.inputs, self.horizon = signals.nx, signals.nu, signals.steps
 
@@ -80,10 +78,8 @@ class LoopModel:
         for limit in self._limits:
             F, G = limit.names[2:]
             now, after = (self._times(F, theta, state) for state in (theta[..., : self.states], x))
-            value = (
-                limit.has_input * (now + self._times(G, theta, u)) + ~limit.has_input * after + limit.offset
-            )
-            is_soft = np.isfinite(_price(limit))
+            early, is_soft = now + self._times(G, theta, u), ~limit.is_hard
+            value = limit.has_input * early + ~limit.has_input * after + limit.offset
             for sign, name in zip((-1, 1), limit.names, strict=False):
                 beyond = above_zero(sign * (value - self._first(name, 1, theta)))
                 price += beyond**2 @ np.where(is_soft, limit.quadratic, 0.0)
@@ -109,9 +105,8 @@ class LoopModel:
         given, matrix = self._signals.given[name], self._first(name, 2, theta)
         if not isinstance(given, Box):
             return vector @ matrix.T
-        return ((matrix if len(given.shape) > 1 else matrix[..., None, :]) * vector[..., None, :]).sum(
-            axis=-1
-        )
+        rows = matrix if len(given.shape) > 1 else matrix[..., None, :]
+        return (rows * vector[..., None, :]).sum(axis=-1)
 
     def _rooted(self, name: str, theta: Any, signal: Any) -> Any:
         if isinstance(self._signals.given[name], Box):
@@ -122,7 +117,3 @@ class LoopModel:
 
 def _first_step(values: Any, rank: int) -> Any:
     return values[0] if values.ndim > rank else values
-
-
-def _price(limit: Limit) -> Array:
-    return np.asarray(limit.quadratic + limit.linear)

@@ -1,6 +1,6 @@
 """One step of an MPC family's own model."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -15,19 +15,18 @@ def next_state(qp: ParametricQP, x: Array, u: Array, given: Mapping[str, Array])
     """
     assert qp.plant
     lead, moved = x.shape[:-1], np.zeros(x.shape)
+
+    def theta_of(known: Collection[str]) -> Array:
+        parts = (
+            given[part.name] if part.name in known else np.zeros(lead + part.shape) for part in qp.parameters
+        )
+        return np.concatenate([part.reshape(*lead, -1) for part in parts], axis=-1)
+
     if program := qp.nonlinear:
-        parts = [
-            given.get(part.name, np.zeros(lead + part.shape)).reshape(*lead, -1) for part in qp.parameters
-        ]
-        return program.moved(program.first_arrays(np.concatenate(parts, axis=-1), x, u))
+        return program.moved(program.first_arrays(theta_of(given), x, u))
     for name, fixed, signal in (("A", qp.plant.A, x), ("B", qp.plant.B, u)):
         matrix = given[name].reshape(*lead, -1, *fixed.shape)[..., 0, :, :] if name in given else fixed
         moved += np.einsum("...ij,...j->...i", matrix, signal)
     # The first rows are the first step's dynamics. With no x0, their bound is the rest of that step.
-    theta = [
-        given[part.name].reshape(*lead, -1)
-        if part.name in given.keys() & {"A", "B", "d", "load"}
-        else np.zeros((*lead, part.size))
-        for part in qp.parameters
-    ]
-    return np.asarray(moved + qp.l(np.concatenate(theta, axis=-1))[..., : x.shape[-1]])
+    rest = qp.l(theta_of(given.keys() & {"A", "B", "d", "load"}))
+    return np.asarray(moved + rest[..., : x.shape[-1]])

@@ -24,7 +24,7 @@ _INPUT_NOISE = 0.02
 """By default each input has a noise of this share of its reach."""
 _LAG_SHARE, _LEAST_LAG, _MOST_LAG = 0.25, 3.0, 10.0
 """The default filter's time constant: a share of the horizon, but within so many steps."""
-_PLAIN_NOISE = 1e-2
+PLAIN_NOISE = 1e-2
 """The variance of each reading, where only the process noise is given."""
 _WIDEST = 100.0
 """The deviation of a state that no sensor sees may grow to so many times its range."""
@@ -72,7 +72,7 @@ class Design:
     def plain(self) -> Filter:
         """The filter with no loads."""
         A, C, given = self.model.A, self.sensors.C, self.observer
-        usual = np.diag(self._usual_variances) if given.process_noise is None else _PLAIN_NOISE
+        usual = np.diag(self._usual_variances) if given.process_noise is None else PLAIN_NOISE
         noise = usual if given.measurement_noise is None else given.measurement_noise
         noise = read.covariance(noise, "observer.measurement_noise", Size(len(C), "sensor"))
         if not (np.diag(noise) > 0).all():
@@ -147,9 +147,7 @@ class Design:
         sets = blinding_sets(self.model, plain.C)
         has_room = sum(map(len, sets)) * (len(GAPS) + 1) * (count + bare.sensors) <= _MOST_RETURNING
         spares = kalman.spares() if has_room and not self.varies else None
-        ceiling = np.maximum(
-            np.append(self.model.spans, np.zeros(count - nx)) ** 2, 100 * np.diag(kalman.covariance)
-        )
+        ceiling = np.maximum(np.pad(self.model.spans, (0, count - nx)) ** 2, 100 * np.diag(kalman.covariance))
         covariances = Covariances(kalman.process, kalman.noise, kalman.covariance, _WIDEST**2 * ceiling)
         return replace(
             bare,

@@ -48,11 +48,8 @@ def read_outputs(
     state = Outputs(np.eye(nx), np.zeros((nx, nu)), np.zeros(nx))
     own = [] if model.system is None else [_system_outputs(model)]
     tracked = _outputs(model, tracking, "", own or [state]) if tracking else state
-    sensors = (
-        _outputs(model, observer, "observer.", own + [tracked] * bool(tracking or not own))
-        if observer
-        else state
-    )
+    known = own + [tracked] * bool(tracking or not own)
+    sensors = _outputs(model, observer, "observer.", known) if observer else state
     given = given or OperatingPoint()
     x, u = (
         read.fixed_vector(0.0 if value is None else value, f"operating_point.{name}", size)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Mask
 from ..box import Box
 from ..errors import InputError, WarmQPWarning
 from ..names import check_name
@@ -84,8 +84,7 @@ class Parts:
 
     def add_previous_input(self, u_prev: Any) -> None:
         if u_prev is None:
-            low = np.atleast_2d(read.least(self.given["u_min"])).min(axis=0)
-            high = np.atleast_2d(read.greatest(self.given["u_max"])).max(axis=0)
+            low, high = read.widest(self.given["u_min"], self.given["u_max"])
             if not np.isfinite([low, high]).all():
                 raise InputError("An input has no bounds, so Rates needs the range of u_prev, as a Box.")
             u_prev = Box(low, high)
@@ -111,13 +110,8 @@ class Parts:
         self, names: tuple[str, str, str, str], F: Given, G: Given, prices: tuple[Array, Array]
     ) -> Limit:
         self.given[names[2]], self.given[names[3]] = F, G
-        count = prices[0].size
-        has_state, has_input = (
-            np.ones(count, bool)
-            if isinstance(M, Box)
-            else np.asarray(M.reshape(-1, *M.shape[-2:]).any(axis=(0, 2)))
-            for M in (F, G)
-        )
+        every = np.ones(prices[0].size, bool)
+        has_state, has_input = (every if isinstance(M, Box) else _used_rows(M) for M in (F, G))
         return Limit(names, has_state, has_input, *prices)
 
     def add_constraint(self, constraint: Constraint, default_name: str) -> None:
@@ -140,12 +134,9 @@ class Parts:
         F, G, size = self.coefficients(constraint, name, 1 if terminal else self.steps)
         if constraint.u is None and not terminal and not isinstance(F, Box):
             warn_of_lost_feedthrough(self.model, self.tracked, F, name)
-        self.given[names[0]], self.given[names[1]] = read.bounds(
-            (constraint.low, constraint.high),
-            (f"{name}.low", f"{name}.high"),
-            size,
-            steps=None if terminal else self.steps,
-        )
+        ends, titles = (constraint.low, constraint.high), (f"{name}.low", f"{name}.high")
+        steps = None if terminal else self.steps
+        self.given[names[0]], self.given[names[1]] = read.bounds(ends, titles, size, steps=steps)
         limit = self.limit(names, F, G, _prices(constraint.soft, f"{name}.soft", size))
         self.limits.append(replace(limit, terminal=terminal))
 
@@ -163,11 +154,9 @@ class Parts:
             )
         count = counts.pop()
         # A parameter has the shape of its box, so one row given as a vector is passed as a vector.
-        found |= {
-            key: box
-            for key in found
-            if isinstance(box := getattr(constraint, key), Box) and len(box.shape) == 1
-        }
+        for key in found:
+            if isinstance(box := getattr(constraint, key), Box) and len(box.shape) == 1:
+                found[key] = box
         F, G = (found.get(key, np.zeros((count, size.count))) for key, size in sizes.items())
         return F, G, Size(count, "row")
 
@@ -176,11 +165,8 @@ class Parts:
         point, d = self.point, self.point.disturbance(self.model.disturbances.count)
         for name, rest, ends in (("x", point.x, ["x0"]), ("u", point.u, ["u_min", "u_max"]), ("d", d, ["d"])):
             low, high = read.least(self.given[ends[0]]), read.greatest(self.given[ends[-1]])
-            if (
-                rest.any()
-                and (name != "d" or isinstance(self.given["d"], Box))
-                and ((rest < low) | (rest > high)).any()
-            ):
+            has_range = name != "d" or isinstance(self.given["d"], Box)
+            if rest.any() and has_range and ((rest < low) | (rest > high)).any():
                 warnings.warn(
                     f"operating_point.{name} is outside the range of {' and '.join(ends)}. Give boxes and "
                     "bounds in the plant's own units, and not as distances from that point.",
@@ -200,7 +186,7 @@ class Parts:
 
     def plant(self, labels: tuple[Labels, ...], feedback: Feedback) -> Plant:
         names = [f"{kind}_{side}" for kind in ("u", "x", "y", "du") for side in ("min", "max")]
-        centres = {name: np.atleast_2d(read.centre(self.given[name]))[0] for name in names}
+        centres = {name: read.first_row(self.given[name]) for name in names}
         point, D = self.point, self.tracked.D
         return Plant(
             *self.model.at(0),
@@ -215,6 +201,10 @@ class Parts:
         )
 
 
+def _used_rows(matrices: Array) -> Mask:
+    return np.asarray(matrices.reshape(-1, *matrices.shape[-2:]).any(axis=(0, 2)))
+
+
 def _box(value: Any, name: str) -> Box:
     if not isinstance(value, Box):
         raise InputError(f"{name} is set at run time, so give its range: a Box, with low and high.")
@@ -225,10 +215,8 @@ def _prices(soft: Any, name: str, size: Size) -> tuple[Array, Array]:
     """The quadratic and the linear price of breaking each row."""
     if not isinstance(soft, Soft):
         soft = Soft(np.inf if soft is None else soft)
-    quadratic, linear = (
-        read.prices(soft.quadratic, name, size),
-        read.prices(soft.linear, f"{name}.linear", size),
-    )
+    quadratic = read.prices(soft.quadratic, name, size)
+    linear = read.prices(soft.linear, f"{name}.linear", size)
     if (quadratic + linear == 0).any():
         raise InputError(f"{name} has a weight of zero, which removes the bound. Use inf to keep it hard.")
     return quadratic, linear

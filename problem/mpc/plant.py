@@ -58,6 +58,10 @@ class Plant:
     def rest(self) -> Point:
         return self.point or Point(*map(np.zeros, (*self.B.shape, len(self.C))))
 
+    @property
+    def delay(self) -> int:
+        return self.controller.delay if self.controller else 0
+
     def outputs(self, x: Array, u: Array) -> Array:
         """The tracked outputs. Leading axes are kept."""
         rest = self.rest

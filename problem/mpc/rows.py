@@ -29,13 +29,16 @@ class Limit:
     of_change: bool = False
     offset: Array | float = 0.0
 
+    @property
+    def is_hard(self) -> Mask:
+        return np.asarray(np.isinf(self.quadratic + self.linear))
+
     def needed(self, signals: Signals) -> Mask:
         """For each step and row, whether it says more than the one before. Blocked moves repeat a row."""
         given = [signals.given[name] for name in self.names]
         if self.terminal or any(map(varies_by_step, given, (1, 1, 2, 2))):
             return np.ones((1 if self.terminal else signals.steps, self.quadratic.size), bool)
-        hard = np.isinf(self.quadratic + self.linear)
-        return ~np.outer(~signals.is_new_move, self.has_input & ~self.has_state & hard)
+        return ~np.outer(~signals.is_new_move, self.has_input & ~self.has_state & self.is_hard)
 
 
 @dataclass(frozen=True)
@@ -112,9 +115,8 @@ def _soften(
     entries = (np.where(kind[at], 1.0, -1.0), (at, (np.cumsum(soft) - 1)[source[at]]))
     slacks = sp.csr_array(entries, shape=(source.size, int(soft.sum())))
     keys = 3 * place[source] + kind
-    later = np.where(
-        np.isin(keys + 3 * each, keys), np.searchsorted(keys, keys + 3 * each), np.arange(keys.size)
-    )
+    following = keys + 3 * each
+    later = np.where(np.isin(following, keys), np.searchsorted(keys, following), np.arange(keys.size))
     return Rows(value, varying, low, high, slacks, quadratic[soft], linear[soft], later)
 
 

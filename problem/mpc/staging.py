@@ -6,7 +6,7 @@ The last stage, and one whose move is blocked, have an input that costs somethin
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -42,7 +42,7 @@ def stages_of(model: LinearModel, cost: Cost, limits: list[Limit], signals: Sign
     return Stages(F, c, H, q, G, lower, upper, *prices, outputs, np.concatenate([outputs[:0], *weights]))
 
 
-def _total(terms: Iterator[tuple[int, int, Array]]) -> Polynomial:
+def _total(terms: Iterable[tuple[int, int, Array]]) -> Polynomial:
     total: dict[tuple[int, int], Array] = defaultdict(lambda: np.zeros(()))
     for first, second, values in terms:
         key = max(first, second), min(first, second)
@@ -81,9 +81,8 @@ class _Staging:
         self.idle_weights = np.where(curvatures > 0, curvatures, 1.0)
 
     def _bounded(self, limit: Limit) -> Mask:
-        low, high = (
-            self.signals.known(name, len(limit.needed(self.signals))).data for name in limit.names[:2]
-        )
+        steps = len(limit.needed(self.signals))
+        low, high = (self.signals.known(name, steps).data for name in limit.names[:2])
         return np.asarray((np.isfinite(low) | np.isfinite(high)).reshape(-1, limit.linear.size).any(axis=0))
 
     def moves(self, t: int) -> bool:
@@ -113,20 +112,14 @@ class _Staging:
         ]
 
     def dynamics(self, t: int) -> Polynomial:
-        step, into = max(t - 1, 0), self.into
-
-        def terms() -> Iterator[tuple[int, int, Array]]:
-            yield ONE, ONE, self.last.T[: self.states] @ self.u(step)
-            if self.shown.tracked:
-                yield (
-                    ONE,
-                    ONE,
-                    self.y.T * self.shown.is_early @ (self.cost.C @ self.x + self.cost.D @ self.u(step)),
-                )
-            for name, signal in (("A", self.x), ("B", self.u(step))):
-                yield from ((i, ONE, into @ M @ signal) for i, M in self.terms(name, step, 2))
-
-        return _total(terms())
+        step = max(t - 1, 0)
+        terms = [(ONE, ONE, self.last.T[: self.states] @ self.u(step))]
+        if self.shown.tracked:
+            outputs = self.cost.C @ self.x + self.cost.D @ self.u(step)
+            terms.append((ONE, ONE, self.y.T * self.shown.is_early @ outputs))
+        for name, signal in (("A", self.x), ("B", self.u(step))):
+            terms += [(i, ONE, self.into @ M @ signal) for i, M in self.terms(name, step, 2)]
+        return _total(terms)
 
     def drift(self, t: int) -> Polynomial:
         parts = [(self.x.T[: self.states], "x0")]
@@ -141,11 +134,9 @@ class _Staging:
     def squares(self, t: int) -> Iterator[tuple[int, Array, Array, list[tuple[int, Array]]]]:
         """The cost's terms at a stage: an entry of theta, a weight, a signal, and what that is to follow."""
         cost = self.cost
-        weighed = [
-            (name, max(t - 1, 0), cost.C @ self.x + cost.D @ self.u(t), cost.reference)
-            for name in ["Q" if t < self.end else cost.last]
-            if (t or cost.D.any()) and name
-        ]
+        weighed, name = [], "Q" if t < self.end else cost.last
+        if (t or cost.D.any()) and name:
+            weighed.append((name, max(t - 1, 0), cost.C @ self.x + cost.D @ self.u(t), cost.reference))
         if t < self.end:
             weighed += [("R", t, self.u(t), cost.target), ("du_weight", t, self.u(t) - self.last, [])]
         for name, step, signal, wanted in weighed:
@@ -171,7 +162,7 @@ class _Staging:
             sums, sizes = zip(*held_sums(self.cost, self.model, self.signals), strict=True)
             for pull, held in zip(np.hsplit(self.tail()[1], np.cumsum(sizes[:-1])), sums, strict=True):
                 terms += [(i, ONE, pull @ values) for i, values in self.total(held, -1)]
-        return _total(iter(terms))
+        return _total(terms)
 
     def steps_of(self, limit: Limit, t: int) -> list[tuple[int, Mask]]:
         """Which of a limit's steps are about this stage, and for which of its rows."""
@@ -187,7 +178,7 @@ class _Staging:
                 near = int(np.clip(step, 0, 0 if limit.terminal else self.end - 1))
                 for name, signal in zip(limit.names[2:], (self.x, inputs), strict=True):
                     terms += [(i, ONE, (place * rows) @ M @ signal) for i, M in self.terms(name, near, 2)]
-        return _total(iter(terms))
+        return _total(terms)
 
     def bounds(self, t: int, side: int) -> Polynomial:
         absent = (-np.inf, np.inf)[side]
@@ -200,4 +191,4 @@ class _Staging:
                     terms.append((i, ONE, place @ np.where(bounded, values, 0.0)))
                 terms.append((ONE, ONE, -place @ (bounded * limit.offset)))
                 live |= (place * bounded).any(axis=1)
-        return _total(iter([*terms, (ONE, ONE, np.where(live, 0.0, absent))]))
+        return _total([*terms, (ONE, ONE, np.where(live, 0.0, absent))])

@@ -8,8 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..box import Box
 from ..errors import InputError
-from . import arguments as read
-from .arguments import Given
+from .arguments import Given, widest
 from .cost import last_weight
 from .dynamics import LinearModel
 from .plant import Point
@@ -37,10 +36,9 @@ def state_box(
     else:
         A, B = model.at(0)[0], np.hstack(model.at(0)[1:])
     outputs = _output_range(given, point)
-    inputs = _input_range(A, B, C, outputs, _range(given["u_min"], given["u_max"]) - point.u, horizon)
-    signals = np.hstack(
-        [inputs, _range(given["d"], given["d"]) - point.disturbance(model.disturbances.count)]
-    )
+    inputs = _input_range(A, B, C, outputs, widest(given["u_min"], given["u_max"]) - point.u, horizon)
+    pushes = widest(given["d"], given["d"]) - point.disturbance(model.disturbances.count)
+    signals = np.hstack([inputs, pushes])
     poles = np.abs(np.linalg.eigvals(A))
     slowest = max(horizon, 1 / (1 - poles[poles < 1 - 1e-6].max(initial=0.0)))
     longest = np.log(_MOST_GROWTH) / max(np.log(max(poles.max(), 1.0)), 1e-12) / (_BLOCKS + _LATER_BLOCKS)
@@ -52,12 +50,6 @@ def state_box(
     return Box(*(ends + point.x)), Box(*(inputs + point.u))
 
 
-def _range(low: Given, high: Given) -> Array:
-    return np.array(
-        [np.atleast_2d(read.least(low)).min(axis=0), np.atleast_2d(read.greatest(high)).max(axis=0)]
-    )
-
-
 def _widened(ends: Array) -> Array:
     """It takes in the operating point too."""
     ends = np.array([np.minimum(ends[0], 0.0), np.maximum(ends[1], 0.0)])
@@ -67,9 +59,9 @@ def _widened(ends: Array) -> Array:
 
 def _output_range(given: Mapping[str, Given], point: Point) -> Array:
     """An output keeps near its references, if they move it and it has a weight, or else within its bounds."""
-    wanted = _widened(_range(given["reference"], given["reference"]) - point.y)
+    wanted = _widened(widest(given["reference"], given["reference"]) - point.y)
     follows = (np.diag(last_weight(given["Q"])) > 0) & (wanted[1] > wanted[0])
-    return np.where(follows, wanted, _widened(_range(given["y_min"], given["y_max"]) - point.y))
+    return np.where(follows, wanted, _widened(widest(given["y_min"], given["y_max"]) - point.y))
 
 
 def _input_range(A: Array, B: Array, C: Array, outputs: Array, bounds: Array, horizon: int) -> Array:
@@ -82,9 +74,8 @@ def _input_range(A: Array, B: Array, C: Array, outputs: Array, bounds: Array, ho
     usable = (most > 0) & (sizes > 0)
     needed = 2 * np.where(usable, sizes / np.where(usable, most, 1.0), np.inf).min(axis=0)
     # Outputs that are to go different ways can need far more of inputs that move them alike.
-    apart = 2 * np.abs(
-        np.linalg.pinv((C @ state / np.where(sizes > 0, sizes, np.inf)) * _finite(needed), 1e-3)
-    )
+    effects = (C @ state / np.where(sizes > 0, sizes, np.inf)) * _finite(needed)
+    apart = 2 * np.abs(np.linalg.pinv(effects, 1e-3))
     needed = np.maximum(needed, _finite(needed) * apart.sum(axis=1))
     other = _finite(bounds).max(axis=0)
     needed = np.where(np.isfinite(needed), np.maximum(needed, other), other)

@@ -11,6 +11,7 @@ from . import arguments as read
 from .arguments import Given
 from .controller import Target, Term
 from .equilibria import Equilibria
+from .input_rows import LIMITS
 from .outputs import Outputs
 from .rows import Limit
 from .signals import Sum
@@ -47,8 +48,7 @@ class Aims:
         A lone input that is aimed beyond its limit rests at that limit anyway.
         """
         rows, low, high = self._rows()
-        names = ("u_min", "u_max", "du_min", "du_max")
-        ends = [np.isfinite(read.centre(self.given[name])).any() for name in names]
+        ends = [np.isfinite(read.centre(self.given[name])).any() for name in LIMITS]
         may_shift = self.has_spare_inputs or (isinstance(self.given["reference"], Box) and not len(rows))
         if self.reach.size < 2 or not self.R.any() or not (may_shift and (any(ends) or len(rows))):
             return None
@@ -71,12 +71,10 @@ class Aims:
         count, middle = self.reach.size, target.offset.copy()
         spread = np.zeros(middle.size)
         for term in target.terms:
-            low, high = (np.atleast_2d(end(self.given[term.name]))[0] for end in (read.least, read.greatest))
-            middle, spread = (
-                middle + term.matrix @ (low + high) / 2,
-                spread + np.abs(term.matrix) @ (high - low) / 2,
-            )
-        bounds = np.array([np.atleast_2d(read.centre(self.given[name]))[0] for name in ("u_min", "u_max")])
+            low, high = (read.first_row(self.given[term.name], end) for end in (read.least, read.greatest))
+            middle += term.matrix @ (low + high) / 2
+            spread += np.abs(term.matrix) @ (high - low) / 2
+        bounds = np.array([read.first_row(self.given[name]) for name in ("u_min", "u_max")])
         furthest = np.where(np.isfinite(bounds), np.abs(bounds - middle[:count]), 0.0).max(axis=0)
         most = np.maximum(furthest + spread[:count], self.reach)
         return Box(-most, most)
@@ -86,9 +84,8 @@ class Aims:
         model, (nx, nu) = self.model, self.model.B.shape
         is_ramp = np.linalg.norm(model.ramps, axis=1) > 0.99
         weights = np.where(is_ramp, _RANK**3, 1.0) / (model.spans * model.pace)
-        outputs = (
-            root(self.Q) / (np.abs(root(self.Q) @ self.tracked.matrix * model.units).max() or 1.0) * _RANK
-        )
+        size = np.abs(root(self.Q) @ self.tracked.matrix * model.units).max() or 1.0
+        outputs = root(self.Q) / size * _RANK
         effort = self._effort() / self.reach * _RANK**2 * (1.0 if self.has_spare_inputs else _RANK)
         blocks = [
             np.zeros((nx, nx + nu)),
@@ -99,23 +96,14 @@ class Aims:
         into = np.hsplit(np.eye(sum(map(len, blocks))), np.cumsum([len(block) for block in blocks]))
         sides = ((-into[0] * weights, drift), (into[1] @ outputs, reference), (into[2] @ effort, preferred))
         total = [(left @ matrix, name) for left, terms in sides for matrix, name in terms]
-        offset, terms = self._summed(total)
-        return Target(
-            offset,
-            terms,
-            np.zeros(0),
-            np.zeros(0),
-            self.tracked.matrix,
-            fit=np.vstack(blocks),
-            weights=weights,
-        )
+        (offset, terms), none = self._summed(total), np.zeros(0)
+        return Target(offset, terms, none, none, self.tracked.matrix, fit=np.vstack(blocks), weights=weights)
 
     def _effort(self) -> Array:
         """The root of a definite weight like R, for inputs in units of their reach."""
         R = self.R * np.outer(self.reach, self.reach)
-        return root(
-            R + (_FAINTEST * np.abs(R).max() or 1.0) * np.diag(np.diag(R) == 0) + 1e-9 * np.diag(np.diag(R))
-        )
+        unweighed = (_FAINTEST * np.abs(R).max() or 1.0) * np.diag(np.diag(R) == 0)
+        return root(R + unweighed + 1e-9 * np.diag(np.diag(R)))
 
     def _efforts(self) -> tuple[Array, Array, Array]:
         """What moving each input by its reach does to the balance and to the weighed outputs, each scaled to
@@ -133,8 +121,8 @@ class Aims:
         for limit in self.limits:
             low, high, _, G = parts = [self.given[name] for name in limit.names]
             if limit.names[0] not in ("u_min", "du_min") and not any(isinstance(part, Box) for part in parts):
-                alone = limit.has_input & ~limit.has_state & np.isinf(limit.quadratic + limit.linear)
-                sides = (np.atleast_2d(read.centre(side))[0] - limit.offset for side in (low, high))
+                alone = limit.has_input & ~limit.has_state & limit.is_hard
+                sides = (read.first_row(side) - limit.offset for side in (low, high))
                 rows = read.centre(G).reshape(-1, alone.size, self.reach.size)[0]
                 found.append((rows[alone], next(sides)[alone], next(sides)[alone]))
         rows, low, high = map(np.concatenate, zip(*found, strict=True))

@@ -52,9 +52,8 @@ class _System:
 def is_transfer(model: Any) -> bool:
     if isinstance(model, list | tuple):
         return any(is_transfer(each) or hasattr(each, "dt") for each in model)
-    return (
-        hasattr(model, "dt") and not hasattr(model, "A") and (hasattr(model, "den") or hasattr(model, "gain"))
-    )
+    has_polynomials = hasattr(model, "den") or hasattr(model, "gain")
+    return hasattr(model, "dt") and not hasattr(model, "A") and has_polynomials
 
 
 def read_entries(
@@ -115,15 +114,12 @@ def _read_matrix(model: Any, what: str, dt: float | None) -> tuple[list[list[_Sy
             for c, row in zip(C, D, strict=True)
         ], dt
     ratios = _ratios(model if hasattr(model, "den") else model.to_tf())
-    return [
-        [
-            _of_ratio(
-                *pair, what + f" at [{i}, {j}]" * (len(ratios) * len(row) > 1), is_continuous=is_continuous
-            )
-            for j, pair in enumerate(row)
-        ]
-        for i, row in enumerate(ratios)
-    ], dt
+    found: list[list[_System]] = [[] for _ in ratios]
+    for i, row in enumerate(ratios):
+        for j, pair in enumerate(row):
+            name = what + f" at [{i}, {j}]" * (len(ratios) * len(row) > 1)
+            found[i].append(_of_ratio(*pair, name, is_continuous=is_continuous))
+    return found, dt
 
 
 def _read_nested(rows: Any, what: str, dt: float | None) -> tuple[list[list[_System]], float | None]:
@@ -179,9 +175,7 @@ def _sampled(system: _System, steps: float, dt: float | None) -> Entry:
     """It is exact in continuous time. A discrete model takes a fraction of a step by interpolating."""
     whole = int(steps + _WHOLE)
     part, whole = (steps - whole) * (steps - whole > _WHOLE), whole + system.lead
-    A, scales = system.A, np.ones(len(system.A))
-    if A.size:
-        A, scales = evened(A)
+    A, scales = evened(system.A) if system.A.size else (system.A, np.ones(0))
     b, c, shares = (system.b / scales)[:, None], system.c * scales, np.array([1 - part, part])
     if system.is_continuous and A.size:
         assert dt

@@ -47,10 +47,8 @@ def design_wrapping(
     places = twins(tracked.matrix, np.where(periods[:, None] > 0, sensors.matrix, np.nan))
     # Of the turns that the box holds, the nearest to zero has the most digits.
     room = np.maximum(np.abs(C).sum(axis=1) - periods / 2, 0.0)
-    reference_periods, centres = (
-        np.append(periods, 0.0)[places] * weighed,
-        np.clip(0.0, middle[0] - room, middle[0] + room),
-    )
+    centres = np.clip(0.0, middle[0] - room, middle[0] + room)
+    reference_periods = np.append(periods, 0.0)[places] * weighed
     for j in np.flatnonzero((places >= 0) & weighed):
         centres[twins(sensors.matrix, tracked.matrix[j : j + 1]) == 0] = middle[1][j]
     turns, still = np.zeros((len(C), controller.estimates)), unit_rows(np.vstack([fixed, C[periods == 0]]))

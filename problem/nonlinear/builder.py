@@ -100,19 +100,14 @@ class NonlinearParts:
     def _ranges(self) -> tuple[Array, Array]:
         """Of x and then u. An input with no bounds ranges about its reference."""
         given = self._parts.given
-        low, high = (
-            np.atleast_2d(end(given[name])) for end, name in ((read.least, "u_min"), (read.greatest, "u_max"))
-        )
-        low, high, usual = low.min(axis=0), high.max(axis=0), self._usual("input_reference")
+        (low, high), usual = read.widest(given["u_min"], given["u_max"]), self._usual("input_reference")
         if "u_prev" in given:
             low = np.where(np.isfinite(low), low, read.least(given["u_prev"]))
             high = np.where(np.isfinite(high), high, read.greatest(given["u_prev"]))
         usual = np.clip(usual, low, high)
         reach = np.maximum(np.abs(usual), 1.0)
-        low, high = (
-            np.where(np.isfinite(low), low, usual - reach),
-            np.where(np.isfinite(high), high, usual + reach),
-        )
+        low = np.where(np.isfinite(low), low, usual - reach)
+        high = np.where(np.isfinite(high), high, usual + reach)
         return np.append(read.least(given["x0"]), low), np.append(read.greatest(given["x0"]), high)
 
     def _usual(self, name: str) -> Array:
@@ -140,11 +135,8 @@ class NonlinearParts:
             with np.errstate(invalid="ignore"):
                 errors = np.nan_to_num((np.abs(finer - found) / program.spans[:nx]).max(axis=1), nan=np.inf)
             # A plant may leave its own domain within a step, however finely that is taken.
-            if (
-                np.mean(errors <= _ACCURATE)
-                >= (0.9 if accurate.steps < 32 else 0.9 * np.isfinite(errors).mean())
-                > 0
-            ):
+            enough = 0.9 if accurate.steps < 32 else 0.9 * np.isfinite(errors).mean()
+            if np.mean(errors <= _ACCURATE) >= enough > 0:
                 break
             accurate, found = Integrator(4, 2 * accurate.steps), finer
         moves = np.abs(found - x)[np.isfinite(found).all(axis=1)]
@@ -168,9 +160,8 @@ class NonlinearParts:
 
     @property
     def _resting(self) -> Array:
-        return np.append(
-            self._rest.x, np.clip(self._rest.u, *(end[self._bare.states :] for end in self._ranges))
-        )
+        low, high = (end[self._bare.states :] for end in self._ranges)
+        return np.append(self._rest.x, np.clip(self._rest.u, low, high))
 
     def _linear_model(self) -> LinearModel:
         """About the state of rest. Where that has no derivative, it is a plant that stands still."""
@@ -219,11 +210,8 @@ class NonlinearParts:
         both = Function.of(graph, np.column_stack([np.array(rows, object), slopes]).flat)
         usual = [read.centre(box).ravel() for box in list(ranges.values())[2:]]
         points = np.random.default_rng(0).uniform(*self._ranges, (16 * _POINTS, self._bare.width))
-        if (
-            not np.isfinite(function([*np.split(points, [self._bare.states], axis=1), *usual]))
-            .any(axis=0)
-            .all()
-        ):
+        values = function([*np.split(points, [self._bare.states], axis=1), *usual])
+        if not np.isfinite(values).any(axis=0).all():
             raise InputError(
                 f"{name} has a row that is not finite anywhere in the range of x0 and the inputs."
             )

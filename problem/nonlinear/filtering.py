@@ -12,7 +12,8 @@ from ..mpc import arguments as read
 from ..mpc.arguments import Size
 from ..mpc.controller import Controller, Covariances, Wrapping
 from ..mpc.dynamics import LinearModel
-from ..mpc.observer import bare_controller
+from ..mpc.loads import read_load_box
+from ..mpc.observer import PLAIN_NOISE, bare_controller
 from ..mpc.options import Observer
 from ..mpc.outputs import Outputs
 from ..mpc.wrapping import read_periods
@@ -23,7 +24,6 @@ _INPUT_NOISE, _STATE_NOISE, _READING_NOISE = 0.02, 0.002, 0.005
 _LOAD_NOISES = 0.005 * 2.0 ** np.arange(9)
 _FOLLOWED, _SETTLING = np.exp(-2), 100
 """A load's noise is the least of those with which this share of a step in it is left after a horizon."""
-_GIVEN_READING_VARIANCE = 1e-2
 _CEILING = 100
 """No variance grows beyond so many times the first."""
 _INDEPENDENT = 1e-6
@@ -73,16 +73,8 @@ def design_loads(
     most = np.where(
         pushes >= 0, spans[nx + pushes] / 2, 0.25 / (horizon * np.abs(scaled[:, chosen]).max(axis=0))
     )
-    low, high = -most, most.copy()
-    if observer.load is not None:
-        if not isinstance(observer.load, Box):
-            raise InputError(
-                "observer.load is the range of the estimated loads. Give a Box, with low and high."
-            )
-        size = _sized(observer.load.low, own, len(chosen))
-        for ends, side in ((low, observer.load.low), (high, observer.load.high)):
-            ends[: size.count] = read.fixed_vector(side, "observer.load", size)
-    return Loads(choices[:, chosen], pushes, sampled[:, chosen], Box(low, high))
+    box = read_load_box(observer.load, most, lambda low: _sized(low, own, len(chosen)))
+    return Loads(choices[:, chosen], pushes, sampled[:, chosen], box)
 
 
 def _unit(columns: Array) -> Array:
@@ -138,7 +130,7 @@ def design_filter(
     measurement = np.diag((_READING_NOISE * np.abs(sensors.C) @ spans[:nx]) ** 2)
     if observer.process_noise is not None:
         process = read.covariance(observer.process_noise, "observer.process_noise", model.states)
-        measurement = _GIVEN_READING_VARIANCE * np.eye(ny)
+        measurement = PLAIN_NOISE * np.eye(ny)
     if observer.measurement_noise is not None:
         measurement = read.covariance(
             observer.measurement_noise, "observer.measurement_noise", Size(ny, "sensor")
@@ -149,9 +141,8 @@ def design_filter(
         )
     drift = _load_noise(tables, process, measurement, reach, horizon) if count else np.zeros((0, 0))
     if observer.load_noise is not None:
-        size = _sized(
-            observer.load_noise, 0 if model.load_matrix is None else model.load_matrix.shape[1], count
-        )
+        own = 0 if model.load_matrix is None else model.load_matrix.shape[1]
+        size = _sized(observer.load_noise, own, count)
         drift[: size.count, : size.count] = read.covariance(observer.load_noise, "observer.load_noise", size)
     noise = block_diag(process, drift) if count else process
     first = np.append(spans[:nx], reach / 4) ** 2 + np.diag(noise)

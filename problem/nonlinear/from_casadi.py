@@ -61,11 +61,8 @@ def casadi_outputs(function: Any, what: str, graph: Graph, arrays: Mapping[str, 
     registers: dict[int, Term] = {}
     outputs: list[Number] = [0.0] * plain.nnz_out(0)
     for k in range(plain.n_instructions()):
-        name, reads, writes = (
-            names[plain.instruction_id(k)],
-            plain.instruction_input(k),
-            plain.instruction_output(k),
-        )
+        name = names[plain.instruction_id(k)]
+        reads, writes = plain.instruction_input(k), plain.instruction_output(k)
         if name == "OUTPUT":
             outputs[writes[1]] = registers[reads[0]]
         elif name == "INPUT":

@@ -1,5 +1,6 @@
 """Explicit Runge-Kutta steps and their sensitivities, for arrays of numbers or of terms alike."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -46,9 +47,8 @@ class Integrator:
             slopes.append(slope)
             if local is not None:
                 sensitivities.append(chained(local, unit + (h * lead) * sensitivities[-1]))
-        return _weighed(slopes, weights, h), None if unit is None else unit + _weighed(
-            sensitivities, weights, h
-        )
+        change = _weighed(slopes, weights, h)
+        return change, None if unit is None else unit + _weighed(sensitivities, weights, h)
 
     def sample(self, field: Field, x: Any, dt: float | None) -> tuple[Any, Any]:
         """The same for all of the steps."""
@@ -72,8 +72,7 @@ def chained(later: Any, earlier: Any) -> Any:
 
 def _weighed(slopes: list[Any], weights: tuple[float, ...], h: float) -> Any:
     """Slopes of the same weight are summed first."""
-    groups = {
-        weight: [each for each, own in zip(slopes, weights, strict=True) if own == weight]
-        for weight in weights
-    }
+    groups = defaultdict(list)
+    for slope, weight in zip(slopes, weights, strict=True):
+        groups[weight].append(slope)
     return sum((h * weight) * sum(group) for weight, group in groups.items() if weight)

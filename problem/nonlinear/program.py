@@ -124,7 +124,7 @@ class Program:
         """Than those of the rates."""
         return self.row_count > int((self.rate_rows < self.row_count).sum())
 
-    @property
+    @cached_property
     def is_flat(self) -> Mask:
         """Which rows are linear."""
         firsts = 3 * self.row_count + 2 * self.width * np.arange(self.row_count + 1)
@@ -174,12 +174,8 @@ class Program:
         arrays = self.symbols(graph)
         errors = self.running.function.inline(graph, arrays)[: self.running.size]
         slopes = jacobian(graph, errors, arrays[0][self.width : self.width + self.states])
-        rows = [
-            [*row, error]
-            for row, error in zip(slopes, errors, strict=True)
-            if any(each.constant for each in row)
-        ]
-        return Function.of(graph, [each for row in rows for each in row])
+        rows = np.column_stack([slopes, np.array(errors, object)])
+        return Function.of(graph, [each for row in rows if any(s.constant for s in row[:-1]) for each in row])
 
     def expansion(
         self, squares: Squares, graph: Graph, arrays: Sequence[Sequence[Term]]
@@ -266,6 +262,5 @@ class Program:
 
 def _squares(squares: Squares, arrays: Sequence[Array]) -> Array:
     errors, weights = np.split(squares.function(arrays), [squares.size], axis=-1)
-    return np.asarray(
-        np.einsum("...i,...ij,...j", errors, weights.reshape(*errors.shape, squares.size), errors)
-    )
+    W = weights.reshape(*errors.shape, squares.size)
+    return np.asarray(np.einsum("...i,...ij,...j", errors, W, errors))

@@ -19,21 +19,12 @@ from ..names import check_name
 from .function import Function
 from .tracing import named, trace
 
-_TAKEN = frozenset(
-    (
-        *OWN_PARAMETERS,
-        "x",
-        "u",
-        "y",
-        "d",
-        "applied",
-        "reference",
-        "input_reference",
-        "du_weight",
-        "Qf",
-        *"ABQR",
-    )
-) | {f"{kind}_{side}" for kind in ("u", "du", "x", "y") for side in ("min", "max")}
+_TAKEN = {
+    *OWN_PARAMETERS,
+    *("x", "u", "y", "d", "applied", "reference", "input_reference"),
+    *("A", "B", "Q", "R", "Qf", "du_weight"),
+    *(f"{kind}_{side}" for kind in ("u", "du", "x", "y") for side in ("min", "max")),
+}
 
 
 @dataclass(frozen=True)
@@ -94,24 +85,22 @@ def _traced(
         assert isinstance(x, Box)
         ranges = {"x": x, "u": Box(np.zeros(nu), 1.0)} | rows
         try:
-            function = trace(f, "The dynamics", ranges)
+            return _dynamics(f, ranges), ranges
         except InputError as error:
             errors.append(error)
-            continue
-        if function.outputs.size != nx:
-            errors.append(
-                InputError(
-                    f"{named(f, 'The dynamics')} returned {function.outputs.size} values, and the state has "
-                    f"{nx}. Return one for each state, or give x0 a low and a high for each."
-                )
-            )
-        elif not function.reads(1).size:
-            errors.append(
-                InputError(f"{named(f, 'The dynamics')} does not use the input u, so nothing steers it.")
-            )
-        else:
-            return function, ranges
     raise next((error for error in errors if "the lengths of" not in str(error)), errors[0])
+
+
+def _dynamics(f: Any, ranges: dict[str, Box]) -> Function:
+    function, nx = trace(f, "The dynamics", ranges), ranges["x"].low.size
+    if function.outputs.size != nx:
+        raise InputError(
+            f"{named(f, 'The dynamics')} returned {function.outputs.size} values, and the state has "
+            f"{nx}. Return one for each state, or give x0 a low and a high for each."
+        )
+    if not function.reads(1).size:
+        raise InputError(f"{named(f, 'The dynamics')} does not use the input u, so nothing steers it.")
+    return function
 
 
 def _parameters(dynamics: Dynamics, horizon: int) -> tuple[dict[str, Box], dict[str, Box]]:

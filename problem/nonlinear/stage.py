@@ -36,9 +36,10 @@ class Stage:
         given = self._parts.given[name]
         values = centre(given)
         shape = values.shape[max(values.ndim - rank, 0) :]
+        rows = values.reshape(-1, int(np.prod(shape)))
         if not isinstance(given, Box):
-            return self._varying(name, values.reshape(-1, int(np.prod(shape)))).reshape(shape)
-        return self._datum(name, values.reshape(-1, int(np.prod(shape))), self._start(name)).reshape(shape)
+            return self._varying(name, rows).reshape(shape)
+        return self._datum(name, rows, self._start(name)).reshape(shape)
 
     def _start(self, name: str) -> int:
         sizes = {key: box.low.size for key, box in self._parts.in_order().items() if isinstance(box, Box)}
@@ -108,8 +109,9 @@ class Stage:
         """With their two prices and their names. `functions` are by the name of their lower bound."""
         columns: list[tuple[Any, ...]] = []
         for limit in self._parts.limits:
-            if (kind := limit.names[0].rpartition("_")[0]) == "u" and limit.names[0] == "u_min":
+            if limit.names[0] == "u_min":
                 continue
+            kind = limit.names[0].rpartition("_")[0]
             low, high = (self._bound(limit, side) for side in (0, 1))
             values = self._values(limit, functions.get(limit.names[0]))
             for k in self._bounded(low, high).tolist():
@@ -125,11 +127,8 @@ class Stage:
         if not limit.terminal or self._parts.steps == 1:
             return bound
         steps = np.arange(self._parts.steps)[:, None]
-        is_last, absent = (
-            self._varying("the last stage", 1.0 * (steps == steps[-1]))[0],
-            (-np.inf, np.inf)[side],
-        )
-        return [is_last.apply(SELECT, each, absent) for each in bound]
+        is_last = self._varying("the last stage", 1.0 * (steps == steps[-1]))[0]
+        return [is_last.apply(SELECT, each, (-np.inf, np.inf)[side]) for each in bound]
 
     def _bounded(self, low: Any, high: Any) -> Indices:
         return np.flatnonzero(

@@ -95,10 +95,10 @@ class Term:
         return self.graph.apply(operation, self, *others)
 
     def __add__(self, other: Any) -> Any:
-        return self.apply(ADD, other) if _is_number(other) else NotImplemented
+        return self.apply(ADD, other) if is_number(other) else NotImplemented
 
     def __mul__(self, other: Any) -> Any:
-        return self.apply(MULTIPLY, other) if _is_number(other) else NotImplemented
+        return self.apply(MULTIPLY, other) if is_number(other) else NotImplemented
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -106,14 +106,14 @@ class Term:
         return self.apply(NEGATE)
 
     def __sub__(self, other: Any) -> Any:
-        return self + -self.graph.term(other) if _is_number(other) else NotImplemented
+        return self + -self.graph.term(other) if is_number(other) else NotImplemented
 
     def __rsub__(self, other: Any) -> Any:
         return -self + other
 
     def __truediv__(self, other: Any) -> Any:
         """A division takes 14 cycles, so a divisor that comes twice is inverted once."""
-        return self * self.graph.apply(INVERT, other) if _is_number(other) else NotImplemented
+        return self * self.graph.apply(INVERT, other) if is_number(other) else NotImplemented
 
     def __rtruediv__(self, other: Any) -> Any:
         return self.apply(INVERT) * other
@@ -122,7 +122,7 @@ class Term:
         return self.apply(ABS)
 
 
-def _is_number(value: object) -> bool:
+def is_number(value: object) -> bool:
     return isinstance(value, Term | int | float | np.integer | np.floating | np.bool_)
 
 

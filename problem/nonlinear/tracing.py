@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import largest
 from ..box import Box
 from ..errors import InputError
 from ..limits import MAX_OPERATIONS, check_limit
 from .from_casadi import casadi_outputs, is_casadi
 from .function import Function
 from .symbols import STACK, Symbol, Untraceable, symbols
-from .terms import Graph, Term
+from .terms import Graph, is_number
 
 _OURS = (Path(__file__).parent, Path(np.__file__).parent)
 _CHECKED_POINTS = 4
@@ -59,21 +59,21 @@ def named(function: Any, what: str) -> str:
     return f"{what} ({code.co_filename}, line {code.co_firstlineno})" if code else what
 
 
-def _arguments(function: Any, what: str, given: Mapping[str, Any]) -> tuple[list[Any], dict[str, Any]]:
+def _keywords(function: Any, what: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """Parameters go by name. A lone one may also be called p."""
-    x, u, parameters = given["x"], given["u"], dict(list(given.items())[2:])
+    parameters = dict(list(given.items())[2:])
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):
-        return [x, u], parameters
+        return parameters
     takes = signature.parameters
     if not any(each.kind is each.VAR_KEYWORD for each in takes.values()):
         parameters = {name: value for name, value in parameters.items() if name in takes}
     if len(given) == 3 and not parameters and list(takes)[2:] == ["p"]:
         parameters = {"p": list(given.values())[2]}
     with contextlib.suppress(TypeError):
-        signature.bind(x, u, **parameters)
-        return [x, u], parameters
+        signature.bind(given["x"], given["u"], **parameters)
+        return parameters
     raise InputError(
         f"{named(function, what)} takes ({', '.join(takes)}), and is called with ({', '.join(given)}). "
         "It takes the state, the input, and run-time parameters by name: "
@@ -82,15 +82,14 @@ def _arguments(function: Any, what: str, given: Mapping[str, Any]) -> tuple[list
 
 
 def _called(function: Any, what: str, given: Mapping[str, Any]) -> Any:
-    arguments, keywords = _arguments(function, what, given)
+    x, u, keywords = given["x"], given["u"], _keywords(function, what, given)
     try:
-        return function(*arguments, **keywords)
+        return function(x, u, **keywords)
     except Exception as error:
         cause = next((each for each in (error, error.__cause__) if isinstance(each, Untraceable)), None)
         way_out = _WAYS_OUT.get(type(error), _WAY_OUT if isinstance(error, TypeError) else "")
-        words = cause or f"It raised {type(error).__name__}: {str(error).rstrip('.')}. " + way_out.format(
-            x=given["x"].size, u=given["u"].size
-        )
+        advice = way_out.format(x=x.size, u=u.size)
+        words = cause or f"It raised {type(error).__name__}: {str(error).rstrip('.')}. {advice}"
         raise InputError(f"{what} cannot be traced{_place(error)}. {words}".rstrip()) from None
 
 
@@ -104,16 +103,15 @@ def _place(error: Exception) -> str:
     frames = [frame for frame in frames if "site-packages" not in frame.filename] or frames
     if not frames:
         return ""
-    return f" at {frames[-1].filename}, line {frames[-1].lineno}" + f": `{frames[-1].line}`" * bool(
-        frames[-1].line
-    )
+    last = frames[-1]
+    return f" at {last.filename}, line {last.lineno}" + f": `{last.line}`" * bool(last.line)
 
 
 def _flat(value: Any, function: Any, what: str) -> list[Any]:
     if isinstance(value, list | tuple | np.ndarray):
         parts = value.ravel().tolist() if isinstance(value, np.ndarray) else value
         return [entry for part in parts for entry in _flat(part, function, what)]
-    if not isinstance(value, Term | int | float | np.integer | np.floating | np.bool_):
+    if not is_number(value):
         raise InputError(
             f"{named(function, what)} returned {'None' if value is None else f'a {type(value).__name__}'}. "
             "It must return real numbers: one, a list or an array."
@@ -125,18 +123,14 @@ def _check_against_numbers(traced: Function, function: Any, what: str, ranges: M
     """A function may draw random numbers, keep a count, or ask for the type of its arguments."""
     rng = np.random.default_rng(0)
     for _ in range(_CHECKED_POINTS):
-        point: dict[str, Array] = {
-            name: rng.uniform(box.low, box.high, box.shape) for name, box in ranges.items()
-        }
+        point = {name: rng.uniform(box.low, box.high, box.shape) for name, box in ranges.items()}
         found = traced([values.ravel() for values in point.values()])
         with np.errstate(all="ignore"):
             called = _called(function, what, {name: values.copy()[()] for name, values in point.items()})
         true = np.array(_flat(called, function, what), np.float64)
-        size = np.abs(true[np.isfinite(true)]).max(initial=0.0)
-        if (
-            true.shape != found.shape
-            or not np.isclose(found, true, 1e-6, 1e-9 * size)[np.isfinite(true)].all()
-        ):
+        finite = np.isfinite(true)
+        size = largest(true[finite])
+        if true.shape != found.shape or not np.allclose(found[finite], true[finite], 1e-6, 1e-9 * size):
             raise InputError(
                 f"{named(function, what)} gives {true.tolist()} for numbers, and its trace {found.tolist()}. "
                 "It must depend on its arguments alone, and treat symbols as it does numbers."

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from ...problem.arrays import Array, Indices, Sparse
+from ...problem.matrices import solver_matrix
 from ...problem.nonlinear.integrator import Integrator
 from ...problem.nonlinear.program import Program
 from ...problem.oracle import INFEASIBLE, OPTIMAL, UNKNOWN
@@ -165,7 +166,7 @@ def _solved(P: Sparse, q: Array, A: Sparse, b: Array, equalities: int) -> tuple[
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _ACCURACY
     cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(b.size - equalities)]
     found: Any = clarabel.DefaultSolver(
-        sp.csc_matrix(sp.triu(P)), q, sp.csc_matrix(A), b, cones, settings
+        solver_matrix(sp.triu(P)), q, solver_matrix(A), b, cones, settings
     ).solve()
     status, x, z = str(found.status), np.array(found.x), np.array(found.z)
     if status not in ("Solved", "AlmostSolved"):
