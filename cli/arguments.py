@@ -67,8 +67,7 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     build = command("build", "train, generate and validate", ("FOLDER", "out"))
     build.add_argument("problem", metavar="PROBLEM", type=_path, help=_PROBLEM)
     build.add_argument("--target", action="append", metavar="T", help=f"validate here too: {_TARGETS}")
-    _add_sample_count(build)
-    _add_clock(build)
+    _add_validation_options(build)
     _add_code_options(build)
     _add_training_options(build)
     build.add_argument(
@@ -88,8 +87,7 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     validate.add_argument(
         "--target", default="host", metavar="T", help=f"{_TARGETS} or serial:PORT; default: host"
     )
-    _add_sample_count(validate)
-    _add_clock(validate)
+    _add_validation_options(validate)
     validate.add_argument("--seed", type=int, metavar="N", help="for drawing the instances")
     validate.add_argument("--confidence", type=float, metavar="C", help="of the certificate; default: 0.99")
     validate.add_argument("--baud", type=int, metavar="N", help="of a serial port; default: 115200")
@@ -125,11 +123,8 @@ def _add_code_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--dtype", choices=("float32", "float64"), help="default: float32")
 
 
-def _add_sample_count(parser: argparse.ArgumentParser) -> None:
+def _add_validation_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--samples", type=_count, metavar="N", help="instances to validate on; default: 1000")
-
-
-def _add_clock(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--clock", type=_rate, metavar="RATE", help="such as 168MHz, to estimate times on cortex-m4f"
     )

@@ -121,8 +121,7 @@ def _draft(arguments: Namespace) -> Outcome:
     from ..harness.loop.wrong_plant import Mismatch
     from .draft import draft
 
-    given = {name: getattr(arguments, name) for name in ("gain_error", "dead_time_error", "noise")}
-    mismatch = Mismatch(**{name: value for name, value in given.items() if value is not None})
+    mismatch = Mismatch(**_given(arguments, "gain_error", "dead_time_error", "noise"))
     return draft(_read(arguments).family, Path(arguments.output), mismatch, arguments.steps)
 
 

@@ -60,11 +60,9 @@ def _in_words(found: Figures, restless: bool) -> str:
         parts = ["the model did not come to rest"]
     else:
         steps = found.settling_steps
-        settled = (
-            f"not within {BAND:.0%} before the load"
-            if steps is None
-            else f"within {BAND:.0%} after {steps} steps"
-        )
+        settled = f"within {BAND:.0%} after {steps} steps"
+        if steps is None:
+            settled = f"not within {BAND:.0%} before the load"
         parts = [f"overshoot {found.overshoot:.1%}", settled, f"final error {found.final_error:.2%}"]
     parts += [f"a bound broken by {found.violation:.2g}"] * (found.violation > 1e-6)
     return ", ".join(parts + [f"{found.unsolved} steps not solved"] * bool(found.unsolved))

@@ -61,12 +61,10 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=250)
     parser.add_argument("--target", default="host")
     options = parser.parse_args()
+    wiring = options.inputs, options.sensors, options.dt
     with (
         tempfile.TemporaryDirectory() as scratch,
-        fmu_plant(options.fmu or oven_fmu(scratch), options.inputs, options.sensors, options.dt) as (
-            y,
-            plant,
-        ),
+        fmu_plant(options.fmu or oven_fmu(scratch), *wiring) as (y, plant),
         wq.connect(options.folder, options.target) as solver,
     ):
         # simulate delays the input as the problem says. If the FMU has that delay inside it, add delay=0.

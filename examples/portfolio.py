@@ -56,9 +56,8 @@ def portfolio(
         return {"forecast": 2.4 * (rng.choice(returns, count) + rng.normal(0, noise, (count, assets)))}
 
     extent = 2.4 * (np.abs(returns).max(axis=0) + 6 * noise)
-    return wq.Family(
-        qp, {"forecast": wq.Box(-extent, extent)}, outputs={"weights": slice(0, assets)}
-    ), samples
+    family = wq.Family(qp, {"forecast": wq.Box(-extent, extent)}, outputs={"weights": slice(0, assets)})
+    return family, samples
 
 
 if __name__ == "__main__":
@@ -68,9 +67,8 @@ if __name__ == "__main__":
         family, samples = portfolio(wq.read_array(sys.argv[1]))
     except ValueError as error:
         sys.exit(str(error))
-    report = wq.validate(
-        wq.generate(wq.train(family, tol=TOL, samples=samples), sys.argv[2], name="portfolio")
-    )
+    model = wq.train(family, tol=TOL, samples=samples)
+    report = wq.validate(wq.generate(model, sys.argv[2], name="portfolio"))
     print(report)
     sys.exit(not report.passed)
 

@@ -108,11 +108,9 @@ def schedules(dt: float, *, turn: bool, relinearise: bool) -> dict[str, Callable
     def parameter(name: str, t: int, x: Array) -> Array:
         return linearised(x, from_goal(t, x))[name]
 
-    return (
-        {name: partial(parameter, name) for name in ("x0", "d", "A", "B")}
-        if relinearise
-        else {"x0": from_goal}
-    )
+    if not relinearise:
+        return {"x0": from_goal}
+    return {name: partial(parameter, name) for name in ("x0", "d", "A", "B")}
 
 
 def main() -> int:
@@ -125,10 +123,8 @@ def main() -> int:
     parser.add_argument("-o", "--output", type=Path, default=Path("out/quadrotor"))
     options = parser.parse_args()
     model, dt = (relinearised_model(), RELINEARISED_DT) if options.relinearise else (hover_model(), HOVER_DT)
-    folder, budget = (
-        wq.generate(model, options.output, name="quadrotor"),
-        dt / 2 if options.relinearise else 1e-3,
-    )
+    folder = wq.generate(model, options.output, name="quadrotor")
+    budget = dt / 2 if options.relinearise else 1e-3
     with wq.connect(folder, options.target) as solver:
         run = wq.simulate(
             solver,
@@ -139,12 +135,10 @@ def main() -> int:
             deadline={"instructions": CLOCK * budget, "seconds": budget},
         )
     titles = ["x (m)", "y (m)", "z (m)", "roll (rad)", "pitch (rad)", "yaw (rad)"]
-    titles += [f"{axis} speed (m/s)" for axis in "xyz"] + [
-        f"{axis} rate (rad/s)" for axis in ("roll", "pitch", "yaw")
-    ]
-    labels = {f"x[{k}]": title for k, title in enumerate(titles)} | {
-        f"u[{k}]": f"motor {k + 1}" for k in range(4)
-    }
+    titles += [f"{axis} speed (m/s)" for axis in "xyz"]
+    titles += [f"{axis} rate (rad/s)" for axis in ("roll", "pitch", "yaw")]
+    labels = {f"x[{k}]": title for k, title in enumerate(titles)}
+    labels |= {f"u[{k}]": f"motor {k + 1}" for k in range(4)}
     run.plot(folder / "flight.png", labels=labels)
     miss = np.linalg.norm(run.states[-1, :3] - CORNERS[-1])
     print(f"{run}\nIt ends {1000 * miss:.1f} mm from the last corner. See {folder / 'flight.png'}.")

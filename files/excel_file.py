@@ -98,9 +98,8 @@ def _awaits_calculation(path: Path) -> bool:
 def _opened(path: Path, *, saved_values: bool) -> Iterator[Any]:
     import openpyxl
 
-    with warnings.catch_warnings(), path.open("rb") as stream:
-        # openpyxl warns of styles and extensions that it would drop on saving.
-        warnings.simplefilter("ignore")
+    # openpyxl warns of styles and extensions that it would drop on saving.
+    with warnings.catch_warnings(action="ignore"), path.open("rb") as stream:
         book = openpyxl.load_workbook(stream, read_only=True, data_only=saved_values, keep_links=False)
         with closing(book):
             yield book

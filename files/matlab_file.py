@@ -72,9 +72,8 @@ def read_matlab(path: Path, name: str) -> Any:
 
 
 def _load(path: Path, names: list[str] | None) -> dict[str, Any]:
-    with warnings.catch_warnings():
-        # SciPy warns of objects that it cannot read, which matter only if they are what was asked for.
-        warnings.simplefilter("ignore")
+    # SciPy warns of objects that it cannot read, which matter only if they are what was asked for.
+    with warnings.catch_warnings(action="ignore"):
         return dict(scipy.io.loadmat(path, variable_names=names))
 
 
@@ -122,14 +121,11 @@ def _read_hdf5(path: Path, name: str) -> Any:
         return group[key]
 
     def array(node: Any) -> Any:
-        if isinstance(node, h5py.Dataset) and node.dtype.names == ("real", "imag"):
+        if not isinstance(node, h5py.Dataset):
+            raise _not_numeric(path, name)
+        if node.dtype.names == ("real", "imag"):
             raise _complex(path, name)
-        if (
-            not isinstance(node, h5py.Dataset)
-            or node.dtype.kind not in "biuf"
-            or node.external
-            or node.is_virtual
-        ):
+        if node.dtype.kind not in "biuf" or node.external or node.is_virtual:
             raise _not_numeric(path, name)
         for shape in (node.shape, node.chunks or ()):
             check_limit(math.prod(shape), MAX_DATA_ENTRIES, f"entries in {path.name}:{name}", "Keep fewer.")

@@ -100,9 +100,8 @@ def check_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> 
 def _suggestion(key: str, known: Collection[str], where: str) -> str:
     homes = {"at the top of the file, above [mpc]": TOP_KEYS, "under [mpc]": tuple(_parameters(mpc))}
     for group, kind in _GROUPS.items():
-        homes["under [[mpc.constraints]]" if kind is Constraint else f"under [mpc.{group}]"] = tuple(
-            _parameters(kind)
-        )
+        table = "[[mpc.constraints]]" if kind is Constraint else f"[mpc.{group}]"
+        homes[f"under {table}"] = tuple(_parameters(kind))
     home = next((home for home, keys in homes.items() if key in keys), None)
     folded = {name.lower(): name for name in known}
     if key.lower() in folded:

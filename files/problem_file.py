@@ -99,12 +99,10 @@ def _run_python(path: Path) -> tuple[Family, dict[str, Any]]:
 
 
 def _python_failure(path: Path, error: BaseException) -> str:
-    lines = [
-        frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-    ]
+    frames = traceback.extract_tb(error.__traceback__)
     if error.__cause__ is not None:
-        frames = traceback.extract_tb(error.__cause__.__traceback__)
-        lines += [frame.lineno for frame in frames if frame.filename == str(path)]
+        frames += traceback.extract_tb(error.__cause__.__traceback__)
+    lines = [frame.lineno for frame in frames if frame.filename == str(path)]
     text = str(error) if isinstance(error, WarmQPError) else f"{type(error).__name__}: {error}"
     if isinstance(error, SyntaxError) and error.filename in (str(path), str(path.absolute())):
         lines, text = [error.lineno], f"SyntaxError: {error.msg}"

@@ -22,7 +22,7 @@ class Support(Enum):
     """The line above is one heading over this one column, though it could also be a title."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Reading:
     """The numbers that a file holds if it is read in one way.
 
@@ -52,39 +52,32 @@ def choose(readings: Sequence[Reading], need: Need, source: str) -> Array:
         left = _best_supported(left, need, source)
     if len(left) > 1:
         raise _undecided(left, source)
-    if left[0].doubt:
-        raise InputError(left[0].doubt)
-    if left[0].room and need.may_spread(1 + left[0].room):
-        raise InputError(left[0].gap)
-    if left[0].label and need.takes_scalar and (need.rows or 1) > 1:
-        message = (
-            f"{source} has one number, after {left[0].label[:40]!r}. It stands for all {need.rows} entries."
-        )
+    [taken] = left
+    if taken.doubt:
+        raise InputError(taken.doubt)
+    if taken.room and need.may_spread(1 + taken.room):
+        raise InputError(taken.gap)
+    if taken.label and need.takes_scalar and (need.rows or 1) > 1:
         warnings.warn(
-            f"{message} If that is not meant, write a number for each.", WarmQPWarning, stacklevel=2
+            f"{source} has one number, after {taken.label[:40]!r}. It stands for all {need.rows} entries. "
+            "If that is not meant, write a number for each.",
+            WarmQPWarning,
+            stacklevel=2,
         )
-    return left[0].values
+    return taken.values
 
 
 def _of_needed_shape(readings: list[Reading], need: Need, source: str) -> list[Reading]:
     fitting = [reading for reading in readings if need.fits(reading.values)]
-    scalars = [
-        reading
-        for reading in readings
-        if need.takes_scalar and reading.values.size == 1 and reading.support is not Support.UNUSUAL
-        if not need.fits(reading.values)
-    ]
+    others = [each for each in readings if not need.fits(each.values) and each.support is not Support.UNUSUAL]
+    scalars = [reading for reading in others if need.takes_scalar and reading.values.size == 1]
     if fitting and scalars and fitting[0].values.any():
         # The full size outweighs a scalar for `10,1`, but `0,5` is a half as often as it is a vector.
         if fitting[0].values.flat[0] == 0 or scalars[0].support is Support.HEADING:
             raise _undecided(fitting + scalars, source)
         _warn(fitting[0], scalars[0], source)
     plain = fitting or scalars
-    schedules = [
-        reading
-        for reading in readings
-        if need.fits_schedule(reading.values) and not any(reading is other for other in plain)
-    ]
+    schedules = [each for each in readings if need.fits_schedule(each.values) and each not in plain]
     if len(plain) == 1 and plain[0].support is not Support.HEADING:
         for rival in [reading for reading in schedules if reading.support is not Support.UNUSUAL][:1]:
             _warn(plain[0], rival, source)

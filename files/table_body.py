@@ -148,9 +148,7 @@ def _is_headed(table: Table) -> bool:
 
 def _is_numbered_corner(table: Table, rows: list[list[str]]) -> bool:
     """Whether the first row is `,0,1,2`, which pandas writes above a first column that numbers the rows."""
-    if len(rows) < 2 or not rows[1][0]:
-        return False
-    if _is_headed(table):
+    if len(rows) < 2 or not rows[1][0] or _is_headed(table):
         return False
     indented = table.delimiter == SPACES and table.rows[0].text.startswith(" ")
     row = ["", *rows[0]] if indented and not table.rows[1].text.startswith("  ") else rows[0]

@@ -67,9 +67,8 @@ class Model:
         self, theta: Array, optima: Optima | None = None, carried: dict[str, Array] | None = None
     ) -> Answers:
         if self.qp.nonlinear:
-            return converged_answers(
-                self.qp, form_of(self.method).integrator, self.method.predictor, theta, carried
-            )
+            integrator = form_of(self.method).integrator
+            return converged_answers(self.qp, integrator, self.method.predictor, theta, carried)
         return self._reference.answers(theta, optima, carried)
 
     def controller(self, dtype: str = "float64") -> ReferenceController:
@@ -93,7 +92,7 @@ class Model:
     def summary(self) -> dict[str, Any]:
         """What was chosen, and how it did on the selection sample, in JSON's types."""
         chosen, record = self.record.chosen, self.record
-        return {
+        facts = {
             "parameters": {part.name: list(part.shape) for part in self.qp.parameters},
             "outputs": {part.name: list(part.shape) for part in self.qp.outputs},
             "variables": self.qp.n,
@@ -118,14 +117,11 @@ class Model:
             "estimated_flash": chosen.flash,
             "estimated_ram": chosen.ram,
             "tried": [asdict(trial) | {"hidden": list(trial.hidden)} for trial in record.trials],
-        } | (self._nonlinear_summary if self.qp.nonlinear else {})
-
-    @property
-    def _nonlinear_summary(self) -> dict[str, Any]:
-        return {
-            "integrator": asdict(form_of(self.method).integrator),
-            "passes": self.method.stopping.finish_steps,
         }
+        if self.qp.nonlinear:
+            integrator = asdict(form_of(self.method).integrator)
+            return facts | {"integrator": integrator, "passes": self.method.stopping.finish_steps}
+        return facts
 
     def __repr__(self) -> str:
         method = self.method

@@ -95,9 +95,8 @@ class Tradeoff:
 
     def summary(self) -> dict[str, Any]:
         def plain(grade: Grade) -> dict[str, Any]:
-            return {key: value for key, value in asdict(grade).items() if key != "allowed"} | {
-                "good": grade.is_good
-            }
+            figures = {key: value for key, value in asdict(grade).items() if key != "allowed"}
+            return figures | {"good": grade.is_good}
 
         clipped = self.clipped and plain(self.clipped)
         return plain(self.chosen) | {"clipped_lqr": clipped, "tried": [plain(grade) for grade in self.tried]}

@@ -23,10 +23,9 @@ def has_unique_outputs(qp: ParametricQP, theta: Array, optima: Optima) -> bool:
         A = scaled.A(point)[rows]
         # The Schur complement of this is P + A'A, which one long row would make dense.
         blocks: Any = [[scaled.P(point) + shift * sp.eye_array(qp.n), A.T], [A, -sp.eye_array(A.shape[0])]]
+        pull = np.pad(shift * direction, (0, A.shape[0]))
         try:  # As the shift vanishes, this solve projects the direction onto the null space.
-            free = splu(sp.block_array(blocks, format="csc")).solve(
-                np.pad(shift * direction, (0, A.shape[0]))
-            )
+            free = splu(sp.block_array(blocks, format="csc")).solve(pull)
         except RuntimeError:
             return False
         return bool(largest(free[qp.output_indices]) < 1e-3)

@@ -18,9 +18,8 @@ bound cannot hide the others."""
 
 def problem_hash(qp: ParametricQP) -> str:
     """16 hex digits, of the QP, its boxes and outputs, and any sample time, observer and delay."""
-    names = [(part.name, *map(int, part.shape)) for part in qp.parameters] + [
-        part.name for part in qp.outputs
-    ]
+    names: list[object] = [(part.name, *map(int, part.shape)) for part in qp.parameters]
+    names += [part.name for part in qp.outputs]
     found = hashlib.sha256(repr((names, int(qp.n), int(qp.m))).encode())
     for places, rounded in _entries(qp):
         kept = np.flatnonzero(rounded)[np.argsort(places[rounded != 0])]
@@ -48,21 +47,14 @@ def _entries(qp: ParametricQP) -> Iterator[tuple[Indices, Array]]:
             yield np.arange(function.nodes.size), function.nodes.ravel().astype(np.float64)
             yield np.arange(function.values.size), _rounded(function.values, np.arange(function.values.size))
     if loop := qp.plant and qp.plant.controller:
-        more = [loop.wrapping.periods] if loop.wrapping else []
-        more += (
-            [loop.covariances.process, loop.covariances.measurement]
-            if qp.nonlinear and loop.covariances
-            else []
-        )
-        more += [loop.dead_time.taps.toarray()] if loop.dead_time else []
-        for table in (
-            np.array([float(loop.delay)]),
-            loop.y_rest,
-            loop.motion,
-            loop.sensing,
-            loop.gain,
-            *more,
-        ):
+        tables = [np.array([float(loop.delay)]), loop.y_rest, loop.motion, loop.sensing, loop.gain]
+        if loop.wrapping:
+            tables.append(loop.wrapping.periods)
+        if qp.nonlinear and loop.covariances:
+            tables += [loop.covariances.process, loop.covariances.measurement]
+        if loop.dead_time:
+            tables.append(loop.dead_time.taps.toarray())
+        for table in tables:
             yield np.arange(table.size), _rounded(table.ravel())
 
 

@@ -74,13 +74,9 @@ class Matrices:
         (rows, columns, places), n = self.patterns.kkt, self.P.shape[0]
         kept = np.concatenate([np.ones(n, bool), active])
         renumbered, size, chosen = np.cumsum(kept) - 1, int(kept.sum()), kept[rows] & kept[columns]
-        rows, columns, values = (
-            renumbered[rows[chosen]],
-            renumbered[columns[chosen]],
-            self.entries[places[chosen]],
-        )
+        rows, columns = renumbered[rows[chosen]], renumbered[columns[chosen]]
         starts = np.searchsorted(columns, np.arange(size + 1))
-        plain = sp.csc_array((values, rows, starts), shape=(size, size))
+        plain = sp.csc_array((self.entries[places[chosen]], rows, starts), shape=(size, size))
         shifted = plain.copy()
         shifted.data[rows == columns] += np.repeat([shift, -shift], [n, size - n])
         shifted.eliminate_zeros()

@@ -169,10 +169,8 @@ class Oracle:
             return None
         active = y != 0
         active[problem.eliminated] = True
-        return next(
-            (point for point in (check.newton(x, y, 0.0, active), (x, y)) if point and check.passes(*point)),
-            None,
-        )
+        points = check.newton(x, y, 0.0, active), (x, y)
+        return next((point for point in points if point and check.passes(*point)), None)
 
     def _by_osqp(self, check: KKTCheck, tolerance: float, iterations: int) -> Solution | None:
         guess = self._run_osqp(check, tolerance, iterations)
@@ -195,11 +193,8 @@ class Oracle:
             result = solve_interruptibly(self._admm)
         except osqp.OSQPException:
             return None
-        if (
-            result.info.status == "interrupted"
-            or "infeasible" in result.info.status
-            or not np.isfinite(result.x).all()
-        ):
+        status = result.info.status
+        if status == "interrupted" or "infeasible" in status or not np.isfinite(result.x).all():
             return None
         return result.x.copy(), result.y.copy()
 
@@ -212,9 +207,8 @@ class Oracle:
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
-        result = clarabel.DefaultSolver(
-            check.matrices.for_solvers()[0], check.q, solver_matrix(A), b, cones, settings
-        ).solve()
+        P = check.matrices.for_solvers()[0]
+        result = clarabel.DefaultSolver(P, check.q, solver_matrix(A), b, cones, settings).solve()
         status = str(result.status)
         if "Infeasible" in status:
             return INFEASIBLE if "Primal" in status else UNBOUNDED, None

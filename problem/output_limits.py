@@ -38,16 +38,14 @@ def output_limits(qp: ParametricQP) -> OutputLimits:
     A = qp.A
     entries = np.flatnonzero((np.bincount(A.rows, minlength=qp.m) == 1)[A.rows] & ~A.values.varying)[::-1]
     entries = entries[A.values.offset[entries] != 0]
-    selects = sp.csr_array(
-        (np.ones(qp.output_indices.size), (qp.output_indices, np.arange(qp.output_indices.size))),
-        shape=(qp.n, qp.output_indices.size),
-    )
+    count = qp.output_indices.size
+    selects = sp.csr_array((np.ones(count), (qp.output_indices, np.arange(count))), shape=(qp.n, count))
     pairs = selects[A.cols[entries]].tocoo()
     rows, weights = A.rows[entries[pairs.row]], A.values.offset[entries[pairs.row]]
     picks = pairs.col.astype(np.int64)
     both = qp.l.followed_by(qp.u)
     lower, upper = (both[rows + qp.m * flipped].scaled(1 / weights) for flipped in (weights < 0, weights > 0))
-    fixed = np.full((qp.output_indices.size, 2), [-np.inf, np.inf])
+    fixed = np.full((count, 2), [-np.inf, np.inf])
     np.maximum.at(fixed[:, 0], picks[~lower.varying], lower.offset[~lower.varying])
     np.minimum.at(fixed[:, 1], picks[~upper.varying], upper.offset[~upper.varying])
     varying = lower.varying | upper.varying

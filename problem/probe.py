@@ -1,6 +1,7 @@
 """Finding the affine map from parameters to QP data by calling the user's function."""
 
 from collections.abc import Callable
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -144,8 +145,7 @@ class _Probe:
         return ParametricQP(matrices[0], q, matrices[1], l, u, self.parameters, (output,))
 
     def spans(self) -> list[tuple[int, int]]:
-        ends = np.cumsum([0, self.n, self.m, self.m, *map(len, self.patterns)])
-        return [(int(ends[k]), int(ends[k + 1])) for k in range(5)]
+        return list(pairwise(accumulate([0, self.n, self.m, self.m, *map(len, self.patterns)])))
 
     def misfit(self, slope: Sparse, theta: Array) -> Array:
         """Each entry's distance from the affine map, in multiples of what rounding could explain."""

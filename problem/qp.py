@@ -239,20 +239,13 @@ class ParametricQP:
                 raise InputError(f"There is no parameter {name!r}. The parameters are: {', '.join(names)}.")
         if self.plant and "target_shift" in names:  # Only the step needs it.
             values = {"target_shift": np.zeros(self.plant.B.shape[1]), **values}
-        arrays = [_parameter_value(parameter, values) for parameter in self.parameters]
-        counts = {
-            parameter.name: len(array)
-            for parameter, array in zip(self.parameters, arrays, strict=True)
-            if array.ndim > len(parameter.shape)
-        }
+        given = [(part, _parameter_value(part, values)) for part in self.parameters]
+        counts = {part.name: len(array) for part, array in given if array.ndim > len(part.shape)}
         if len(set(counts.values())) > 1:
             sizes = ", ".join(f"{name} has {count}" for name, count in counts.items())
             raise InputError(f"The batches differ in length: {sizes}. Give each the same number of rows.")
         count = next(iter(counts.values()), 1)
-        columns = [
-            np.broadcast_to(array, (count, *parameter.shape)).reshape(count, parameter.size)
-            for parameter, array in zip(self.parameters, arrays, strict=True)
-        ]
+        columns = [np.broadcast_to(array.reshape(-1, part.size), (count, part.size)) for part, array in given]
         return np.concatenate(columns, axis=1), bool(counts)
 
     def named_parameters(self, theta: Array) -> dict[str, Array]:

@@ -64,9 +64,7 @@ def equilibrate(qp: ParametricQP) -> Scaling:
 def _fitted(qp: ParametricQP, P: Array, A: Array, cost: float) -> Scaling:
     """Curtis and Reid's scaling: the least squares of the logarithms of the scaled entries."""
     entries = np.concatenate([cost * P, A])
-    ends = np.stack([np.concatenate([qp.P.rows, qp.n + qp.A.rows]), np.concatenate([qp.P.cols, qp.A.cols])])[
-        :, entries > 0
-    ]
+    ends = np.hstack([[qp.P.rows, qp.P.cols], [qp.n + qp.A.rows, qp.A.cols]])[:, entries > 0]
     each = np.tile(np.arange(ends.shape[1]), 2)
     sums = sp.csr_array((np.ones(each.size), (each, ends.ravel())), shape=(ends.shape[1], qp.n + qp.m))
     scales = np.exp(lsqr(sums, -np.log(entries[entries > 0]))[0])

@@ -43,9 +43,8 @@ def tradeoff_chart(model: Model) -> Figure | None:
         ([tradeoff.clipped] if tradeoff.clipped else [], "clipped LQR", "s", ORANGE, 40),
         ([tradeoff.chosen], "chosen", "*", RED, 130),
     )
-    for axes, (name, title), limit in zip(
-        figure.subplots(1, 3), _GRADES.items(), tradeoff.chosen.limits, strict=False
-    ):
+    panels = zip(figure.subplots(1, 3), _GRADES.items(), tradeoff.chosen.limits, strict=False)
+    for axes, (name, title), limit in panels:
         for grades, label, marker, colour, size in groups:
             if grades:
                 shares = np.clip([100 * getattr(grade, name) for grade in grades], 0, _MOST_PERCENT)
@@ -71,13 +70,9 @@ def convergence_chart(model: Model) -> Figure | None:
     floor = model.tolerance.least / 1000
     for curve in model.record.curves:
         colour, done = GREY if curve.label == "no learning" else BLUE, 1 + np.arange(curve.median.size)
-        for errors, style, which in (
-            (curve.median, "-", "median"),
-            (curve.worst_percent, "--", "99th percentile"),
-        ):
-            axes.semilogy(
-                done, np.maximum(errors, floor), style, color=colour, label=f"{curve.label}, {which}"
-            )
+        lines = (curve.median, "-", "median"), (curve.worst_percent, "--", "99th percentile")
+        for errors, style, which in lines:
+            axes.semilogy(done, errors.clip(floor), style, color=colour, label=f"{curve.label}, {which}")
     axes.axhline(model.tolerance.least, color=RED, linewidth=1, label="tol")
     if model.iterations <= model.record.curves[0].median.size:
         ending = "the finish takes over" if model.method.finishes else "the last iteration"
@@ -89,7 +84,7 @@ def convergence_chart(model: Model) -> Figure | None:
 
 
 def error_chart(report: Report) -> Figure | None:
-    found = report._instances
+    found, tol = report._instances, report._least_tol
     if not report.feasible:
         return None
     figure = new_figure(2.5)
@@ -104,14 +99,12 @@ def error_chart(report: Report) -> Figure | None:
         )
     for axes, (title, errors) in zip(figure.subplots(1, 2), panels, strict=True):
         # Exact zeros and failures that are off the scale go into the bins at its ends.
-        least = report._least_tol * (1e-6 if report.dtype == "float32" else 1e-14)
-        shown = np.clip(errors, least, report._least_tol * 1e4)
-        edges = np.geomspace(0.99 * least, 3 * shown.max(initial=report._least_tol), _BINS)
+        least = tol * (1e-6 if report.dtype == "float32" else 1e-14)
+        shown = np.clip(errors, least, tol * 1e4)
+        edges = np.geomspace(0.99 * least, 3 * shown.max(initial=tol), _BINS)
         dress(axes, title).stairs(np.histogram(shown, edges)[0], edges, color=BLUE, fill=True)
-        axes.axvline(report._least_tol, color=RED, linewidth=1)
-        axes.annotate(
-            "tol ", (report._least_tol, 0.92), xycoords=("data", "axes fraction"), ha="right", color=RED
-        )
+        axes.axvline(tol, color=RED, linewidth=1)
+        axes.annotate("tol ", (tol, 0.92), xycoords=("data", "axes fraction"), ha="right", color=RED)
         axes.set(xscale="log", xlabel="largest error")
         _count_axis(axes)
     return figure
@@ -133,10 +126,8 @@ def cost_chart(reports: Sequence[Report]) -> Figure | None:
         found, axes = report._instances, dress(figure.add_subplot(rows, columns, place + 1), report.target)
         costs = getattr(found.answers, unit) * (1e6 if unit == "seconds" else 1)
         edges = np.linspace(0, 1.05 * costs.max() or 1, _BINS + 1)
-        for which, colour, label in (
-            (found.feasible, BLUE, "feasible"),
-            (~found.feasible, ORANGE, "the others"),
-        ):
+        groups = (found.feasible, BLUE, "feasible"), (~found.feasible, ORANGE, "the others")
+        for which, colour, label in groups:
             if which.any():
                 counts = np.histogram(costs[which], edges)[0]
                 axes.stairs(counts, edges, color=colour, fill=True, alpha=0.8, label=label)

@@ -29,7 +29,7 @@ from ..loop.simulation import simulate
 from ..loop.trajectory import Trajectory, figure_of
 from ..loop.wrong_plant import Mismatch
 from ..targets.catalogue import CORES, HOST, is_available
-from ..targets.connection import connect
+from ..targets.connection import Solver, connect
 from ..validation.costs import ESTIMATES
 from ..validation.findings import Report, amount, cap_as_time, exact_values, percent, unit_title
 from .tuning import Tuning
@@ -145,19 +145,14 @@ def _closed_loop(folder: Folder, report: Report, horizon: int) -> tuple[Trajecto
     by_effort = np.lexsort((largest((theta - qp.centre) / spread), effort))
     parameters: dict[str, Any] = qp.named_parameters(theta[by_effort[9 * len(theta) // 10]])
     x0 = parameters.pop("x0")
-    parameters = {
-        name: value for name, value in parameters.items() if name not in set(OWN_PARAMETERS) - {"u_prev"}
-    }
+    for name in set(OWN_PARAMETERS) - {"u_prev"}:
+        parameters.pop(name, None)
     for name in parameters.keys() & {"reference", "d"}:
         parameters[name] = np.atleast_2d(parameters[name])[0]  # A preview that never arrives would mislead.
     # A board is left alone: it may have been unplugged since it was validated.
     target = next((t for t in (report.target, HOST) if (t == HOST or t in CORES) and is_available(t)), None)
-    with (
-        connect(folder.path, target, warm=_goes_on(folder))
-        if target
-        else contextlib.nullcontext(folder.model) as solver,
-        warnings.catch_warnings(action="ignore", category=WarmQPWarning),
-    ):
+    with contextlib.ExitStack() as stack, warnings.catch_warnings(action="ignore", category=WarmQPWarning):
+        solver = stack.enter_context(_connect(folder, target)) if target else folder.model
         run = simulate(solver, x0, int(np.clip(8 * horizon, 50, 200)), parameters=parameters)
     return run, target or "the Python reference"
 
@@ -169,13 +164,13 @@ def _step_responses(folder: Folder) -> list[Response]:
         return []
     if not is_available(HOST):
         return step_responses(folder.model, qp, Mismatch())
-    with connect(folder.path, warm=_goes_on(folder)) as solver:
+    with _connect(folder, HOST) as solver:
         return step_responses(solver, qp, Mismatch())
 
 
-def _goes_on(folder: Folder) -> bool:
-    """Whether its loops were judged with each solve starting from the last."""
-    return folder.model.record.tradeoff is not None
+def _connect(folder: Folder, target: str) -> Solver:
+    """Warm, if its loops were judged with each solve starting from the last."""
+    return connect(folder.path, target, warm=folder.model.record.tradeoff is not None)
 
 
 def _legend(qp: ParametricQP, member: str) -> str:

@@ -109,11 +109,8 @@ class Tuning:
         R = np.where(np.abs(R) > _ROUNDING * np.abs(own), R, 0) / np.bincount(self._move_at)[:, None, None]
         # The last step's cost may weigh the last input too, and cannot be told from R there.
         if D is not None or self._block(self._x[-1], u[-1]).any():
-            R, on = (
-                (R[:-1], f"{on}, up to the last move")
-                if len(R) > 1
-                else (R, f"{on}, with its part of Qf added")
-            )
+            on += ", up to the last move" if len(R) > 1 else ", with its part of Qf added"
+            R = R[: max(len(R) - 1, 1)]
         found = [Weight("R", on, [_RUN_TIME] if "R" in self._theta else _runs(R, starts))]
         if changes.any() or "du_weight" in self._theta:
             values = _runs(changes[:-1], starts) if changes.any() else [_RUN_TIME]
@@ -143,12 +140,10 @@ class Tuning:
             span = slice(*shift.indptr[row : row + 2])
             for k, value in zip(shift.indices[span].tolist(), shift.data[span].tolist(), strict=True):
                 terms[self._first_state + k if k < nx else k - known.size] = value
-            if signal := self._sum(
-                {column: value for column, value in terms.items() if column not in slacks}
-            ):
-                for seen, side, varies in zip(
-                    groups[signal, self._price(slacks)], (qp.l, qp.u), moved, strict=True
-                ):
+            signal = self._sum({column: value for column, value in terms.items() if column not in slacks})
+            if signal:
+                ends = groups[signal, self._price(slacks)]
+                for seen, side, varies in zip(ends, (qp.l, qp.u), moved, strict=True):
                     if np.isfinite(side.offset[row]):
                         seen.append(np.nan if varies[row] else side.offset[row])
         return [
@@ -162,9 +157,8 @@ class Tuning:
         latest = max((column // nu for column in terms if column < self._u.size), default=0)
         parts = []
         for column, value in terms.items():
-            kind, entry = (
-                ("u", column % nu) if column < self._u.size else ("x", (column - self._first_state) % nx)
-            )
+            kind = "u" if column < self._u.size else "x"
+            entry = column % nu if kind == "u" else (column - self._first_state) % nx
             name = label_of(self._plant.labels, kind, entry).name or f"{kind}[{entry}]"
             is_earlier = kind == "u" and column // nu < latest
             factor = "(parameter) " if np.isnan(value) else "" if abs(value) == 1 else f"{abs(value):.6g} "
@@ -181,26 +175,15 @@ class Tuning:
 def _nonlinear_bounds(qp: ParametricQP, program: Program, plant: Plant) -> Iterator[Bound]:
     """A bound that is set at run time is NaN, if every parameter is."""
     arrays = program.arrays(np.full(qp.p, np.nan), np.tile(program.rest, (program.horizon + 1, 1)))
-    (low, high, *_), (_, lower, upper) = (
-        np.split(program.limits(arrays), 4, axis=1),
-        np.split(program.rows(arrays), 3, axis=1),
-    )
-    names = [label_of(plant.labels, "u", k).name or f"u[{k}]" for k in range(program.inputs)] + list(
-        program.row_names
-    )
-    prices = [*[(np.inf, 0.0)] * program.inputs, *zip(program.quadratic, program.linear, strict=True)]
-    for name, (quadratic, linear), *ends in zip(
-        names, prices, np.hstack([low, lower]).T, np.hstack([high, upper]).T, strict=True
-    ):
-        sides = [end[~np.isinf(end)].tolist() for end in ends]
-        if any(sides):
-            yield Bound(
-                name,
-                _range(sides[0]),
-                _range(sides[1]),
-                max(map(len, sides)),
-                _price_in_words(quadratic, linear),
-            )
+    u_min, u_max, *_ = np.split(program.limits(arrays), 4, axis=1)
+    _, lower, upper = np.split(program.rows(arrays), 3, axis=1)
+    names = [label_of(plant.labels, "u", k).name or f"u[{k}]" for k in range(program.inputs)]
+    prices = ["hard"] * program.inputs + list(map(_price_in_words, program.quadratic, program.linear))
+    sides = np.hstack([u_min, lower]).T, np.hstack([u_max, upper]).T
+    for name, price, *ends in zip([*names, *program.row_names], prices, *sides, strict=True):
+        low, high = (end[~np.isinf(end)].tolist() for end in ends)
+        if low or high:
+            yield Bound(name, _range(low), _range(high), max(len(low), len(high)), price)
 
 
 def _price_in_words(quadratic: float, linear: float) -> str:
