@@ -45,14 +45,8 @@ def model(over_v: float, over_v2: float) -> tuple[Array, Array]:
 def parameters(v: float, x0: Array, steering: Array, u_prev: Array, reference: Array) -> dict[str, Array]:
     """What to pass to the solver, from what is measured."""
     (A, B), angles = model(1 / v, 1 / v**2), steering[0] + steering[1] * DT * np.arange(HORIZON)
-    return {
-        "x0": x0,
-        "u_prev": u_prev,
-        "reference": reference,
-        "d": np.outer(angles, [1, 1 / v]),
-        "A": A,
-        "B": B,
-    }
+    d = np.outer(angles, [1, 1 / v])
+    return {"x0": x0, "u_prev": u_prev, "reference": reference, "d": d, "A": A, "B": B}
 
 
 def measured(rng: np.random.Generator) -> list[Any]:

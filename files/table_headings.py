@@ -47,9 +47,8 @@ class Table:
         """
         lines = [line for line in self.above if len(self.headings(line)) == self.width]
         for k in range(len(lines) - 1, 0, -1):
-            if not self.touches(lines[k - 1], lines[k]) or (
-                self.is_prose(lines[k - 1]) > self.is_prose(lines[k])
-            ):
+            upper, lower = lines[k - 1 : k + 1]
+            if not self.touches(upper, lower) or self.is_prose(upper) > self.is_prose(lower):
                 return lines[k:]
         return lines
 
@@ -96,11 +95,8 @@ def find_table(lines: Lines, delimiter: str) -> Table:
             f"{above[-1].text[:40]!r}. Put # before a title, and give every row the same cells."
         )
     heading = max(above[-1:] + table.comments[-1:], default=Line(0, ""))
-    if (
-        width == 1
-        and re.search(r"\w,\w", without_brackets(heading.text[:1000]))
-        and "," in rows[0].text + rows[-1].text
-    ):
+    heads_several = re.search(r"\w,\w", without_brackets(heading.text[:1000]))
+    if width == 1 and heads_several and "," in rows[0].text + rows[-1].text:
         raise InputError(
             f"{lines.source} has rows that do not line up with the header on line {heading.number}. "
             "Give every row the same cells."

@@ -117,11 +117,9 @@ def _distinct(readings: list[Reading]) -> list[Reading]:
 
 def _rows_on_one_line(lines: Lines, has_rivals: bool) -> list[Reading]:
     """`1,1;0,1` may be MATLAB's rows without their brackets."""
-    if len(lines.content) != 1:
+    if len(lines.content) != 1 or ";" not in lines.content[0].text:
         return []
-    line = lines.content[0]
-    if ";" not in line.text:
-        return []
+    [line] = lines.content
     try:
         values = read_rows([line], lines.source)
     except InputError:

@@ -36,12 +36,10 @@ def _polynomials(value: Any, where: str) -> list[list[list[float]]]:
     rows = [[value]] if _is_polynomial(value) else value
     is_table = isinstance(rows, list) and bool(rows)
     is_table = is_table and all(isinstance(row, list) and len(row) == len(rows[0]) > 0 for row in rows)
-    # With no inner list at all, [[1, 2]] could be two gains or one polynomial.
     entries = [entry for row in rows for entry in row] if is_table else []
-    if not (
-        all(map(_is_polynomial, entries))
-        and (rows is not value or any(isinstance(each, list) for each in entries))
-    ):
+    # With no inner list at all, [[1, 2]] could be two gains or one polynomial.
+    is_in_doubt = rows is value and not any(isinstance(each, list) for each in entries)
+    if is_in_doubt or not all(map(_is_polynomial, entries)):
         raise InputError(
             f"{where} must be a list of numbers with the highest power first, as [10, 1] is 10 s + 1. "
             "For several, give a row for each output with such a list for each input, as in "

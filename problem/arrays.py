@@ -32,7 +32,7 @@ def real_array(value: Any, what: str) -> Array:
         return np.array(raw, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         raise InputError(
-            f"{what} must be real numbers in rows of equal length, but is {_abridged(value)}."
+            f"{what} must be real numbers in rows of equal length, but is {abridged(repr(value), 60)}."
         ) from None
 
 
@@ -62,6 +62,12 @@ def largest(values: Array) -> Array:
     return np.asarray(np.abs(values).max(axis=-1, initial=0.0))
 
 
+def in_type(values: NDArray[Any], dtype: str) -> NDArray[Any]:
+    """As a solver of that type is given them. What is too large is infinite, and the solver says so."""
+    with np.errstate(over="ignore"):
+        return np.ascontiguousarray(values, dtype)
+
+
 def _refuse(bad: Mask, array: Array, what: str, remedy: str) -> None:
     if bad.any():
         first = int(np.flatnonzero(bad)[0])
@@ -69,6 +75,7 @@ def _refuse(bad: Mask, array: Array, what: str, remedy: str) -> None:
         raise InputError(f"{entry_name(what, array.shape, first)} is {value}. {remedy}")
 
 
-def _abridged(value: Any) -> str:
-    text = " ".join(repr(value).split())
-    return text if len(text) <= 60 else text[:57] + "..."
+def abridged(value: object, length: int) -> str:
+    """Its text on one line of at most that length."""
+    text = " ".join(str(value).split())
+    return text if len(text) <= length else text[: length - 3] + "..."

@@ -84,14 +84,8 @@ class _Loop:
 
 def _flat(qp: ParametricQP, signals: dict[str, Array]) -> Array:
     """With the input's limits out of the way."""
-    return np.concatenate(
-        [
-            np.full(part.size, loose_side(part.name) * LARGEST_PARAMETER)
-            if part.name in LIMITS
-            else signals[part.name].ravel()
-            for part in signal_parts(qp)
-        ]
-    )
+    given = signals | {name: np.array(loose_side(name) * LARGEST_PARAMETER) for name in LIMITS}
+    return np.concatenate([np.resize(given[part.name], part.size) for part in signal_parts(qp)])
 
 
 def _unlimited(qp: ParametricQP, held: dict[str, Array]) -> ReferenceController:

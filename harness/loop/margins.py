@@ -48,12 +48,10 @@ class Margins:
             return "With no bound active, the loop is unstable on its own model."
         most = "up" if self.greatest_gain is None else f"to {self.greatest_gain:.3g}"
         gains = f"from {self.least_gain or 0:.3g} {most} times the model's"
-        rest = (
-            ""
-            if self.phase is None
-            else f" Its phase margin is {self.phase:.0f}°, and it takes {self.delay:.3g} more dead time."
-        )
-        return f"With no bound active, the loop is stable for gains {gains}.{rest}"
+        words = f"With no bound active, the loop is stable for gains {gains}."
+        if self.phase is None:
+            return words
+        return f"{words} Its phase margin is {self.phase:.0f}°, and it takes {self.delay:.3g} more dead time."
 
     @property
     def warning(self) -> str:

@@ -112,11 +112,8 @@ def error_chart(report: Report) -> Figure | None:
 
 def cost_chart(reports: Sequence[Report]) -> Figure | None:
     """A histogram for each target, in the first unit that it measures."""
-    panels = [
-        (report, units[0])
-        for report in reports
-        if (units := [unit for unit in UNITS if getattr(report, unit)])
-    ]
+    measured = ((report, [unit for unit in UNITS if getattr(report, unit)]) for report in reports)
+    panels = [(report, units[0]) for report, units in measured if units]
     if not panels:
         return None
     columns = min(2, len(panels))

@@ -11,7 +11,7 @@ import cffi
 import numpy as np
 
 from ...codegen.manifest import Folder
-from ...problem.arrays import Array, Indices, Mask
+from ...problem.arrays import Array, Indices, Mask, in_type
 from ...solver.result import SOLVED
 from .firmware import write_runtime
 from .library import Library, compile_natively, link_natively
@@ -29,10 +29,8 @@ class BlockCounter:
 
     def price(self, theta: Array) -> tuple[Indices, Mask]:
         """The blocks of each solve from cold, and whether it was solved."""
-        with np.errstate(over="ignore"):
-            params = np.ascontiguousarray(theta, self._dtype)
-        counts, statuses = np.zeros((2, len(params)), np.int64)
-        self._library.call(self._count, len(params), params, counts, statuses)
+        counts, statuses = np.zeros((2, len(theta)), np.int64)
+        self._library.call(self._count, len(theta), in_type(theta, self._dtype), counts, statuses)
         return counts, statuses == SOLVED
 
     def close(self) -> None:

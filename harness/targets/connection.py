@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ...codegen.manifest import Folder, open_folder
 from ...model.model import Model
-from ...problem.arrays import Array
+from ...problem.arrays import Array, in_type
 from ...problem.errors import InputError, TargetError
 from ...problem.mpc.arguments import is_count
 from ...solver.controller import Step, Stepped, controller_of, pack_signals, state_sizes
@@ -75,8 +75,7 @@ class Solver:
 
     def answers(self, theta: Array) -> Answers:
         """Solve for flat parameters of shape (batch, p)."""
-        with np.errstate(over="ignore"):  # Too large for float32 is infinite, and the solver says so.
-            params = np.ascontiguousarray(theta, dtype=self.folder.dtype)
+        params = in_type(theta, self.folder.dtype)
         if params.shape[1:] != (self.model.qp.p,):
             raise InputError(f"theta has shape {params.shape}. It must be (batch, {self.model.qp.p}).")
         with self._lock:
@@ -94,8 +93,7 @@ class Solver:
         """The same for flat signals, as `pack_signals` gives them."""
         qp = self.model.qp
         shapes = [(state_sizes(qp)["signals"],), controller_of(qp)[0].B.shape[1:]]
-        with np.errstate(over="ignore"):
-            arrays = [np.ascontiguousarray(part, dtype=self.folder.dtype) for part in (signals, applied)]
+        arrays = [in_type(part, self.folder.dtype) for part in (signals, applied)]
         if [array.shape for array in arrays] != shapes:
             raise InputError(f"The flat signals and the applied input must have the shapes {shapes}.")
         with self._lock:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...codegen.nonlinear.plan import PANEL, STILL, patience
-from ...problem.arrays import Array, Indices
+from ...problem.arrays import Array, Indices, in_type
 from ...problem.nonlinear.program import Program
 from ...problem.qp import ParametricQP
 from ...solver.method import Method
@@ -87,10 +87,6 @@ class Planner:
     def _call(self, function: str, *arguments: Any) -> Any:
         return self._library.call(f"{self._name}_{function}", *arguments)
 
-    def _rounded(self, values: Array) -> NDArray[Any]:
-        with np.errstate(over="ignore"):
-            return np.ascontiguousarray(values, self._dtype)
-
     def new_starts(self, count: int) -> NDArray[Any]:
         return np.zeros((count, self._start_bytes // np.dtype(self._dtype).itemsize), self._dtype)
 
@@ -105,17 +101,13 @@ class Planner:
 
     def solve(self, settings: Settings, theta: Array, starts: NDArray[Any]) -> Planned:
         """Each row of theta from its own row of `starts`, which it leaves its plan in."""
-        counts = (
-            settings.rounds,
-            settings.passes,
-            settings.retries,
-            patience(settings.rounds, settings.passes),
-        )
+        most = settings.rounds, settings.passes
+        counts = *most, settings.retries, patience(*most)
         reals = settings.radius, settings.alertness, settings.damping, settings.still**2
         self._call("set_plans", np.array([*counts, *reals]))
         outputs = np.zeros((len(theta), self._qp.output_indices.size), self._dtype)
         facts = np.zeros((len(theta), 6))
-        self._call("run_plans", len(theta), self._rounded(theta), starts, outputs, facts)
+        self._call("run_plans", len(theta), in_type(theta, self._dtype), starts, outputs, facts)
         status, rounds, passes, cut = facts[:, :4].T.astype(np.int64)
         return Planned(outputs.astype(np.float64), status, rounds, passes, cut, facts[:, 4], facts[:, 5])
 
@@ -123,7 +115,9 @@ class Planner:
         """The change of each state, found in two ways along the second axis, and the Jacobian in (x, u)."""
         program = program_of(self._qp)
         found = np.zeros((len(theta), program.width + 2, program.states), self._dtype)
-        self._call("show_motion", len(theta), self._rounded(theta), self._rounded(records), found)
+        self._call(
+            "show_motion", len(theta), in_type(theta, self._dtype), in_type(records, self._dtype), found
+        )
         return found[:, :2].astype(np.float64), found[:, 2:].transpose(0, 2, 1).astype(np.float64)
 
     def close(self) -> None:

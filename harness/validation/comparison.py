@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from ...model.model import Model
 from ...problem import oracle
 from ...problem.accuracy import has_unique_outputs, kkt_residuals, output_errors
-from ...problem.arrays import Array, Indices, Mask, largest
+from ...problem.arrays import Array, Indices, Mask, in_type, largest
 from ...problem.mpc.input_rows import input_rows
 from ...problem.output_limits import output_limits
 from ...problem.qp import Affine
@@ -95,8 +95,7 @@ def compare(
         borderline[k] = _nearly_feasible(model, dtype, theta[k], outputs[k])
     gaps = np.where(finite, largest(weights * (outputs - reference.outputs)), np.inf)
     disagrees = optima.found & _differ(model, dtype, answers, reference, gaps)
-    with np.errstate(over="ignore"):
-        given, low, high = (values.astype(dtype) for values in (theta, qp.low, qp.high))
+    given, low, high = (in_type(values, dtype) for values in (theta, qp.low, qp.high))
     disagrees |= answers.outside_training != ((given < low) | (given > high)).any(axis=1)
     stray = ~finite | _beyond_limits(model, dtype, theta, outputs)
     return Comparison(theta, answers, reference, optima.verdict, errors, gaps, borderline, stray, disagrees)

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...problem.arrays import Array
+from ...problem.arrays import Array, in_type
 
 Labelling: TypeAlias = Callable[[Array], NDArray[Any]]
 """Gives each row of theta a label, such as whether it is feasible, or a row, such as its active set."""
@@ -39,7 +39,7 @@ def near_corners(low: Array, high: Array, count: int, rng: np.random.Generator) 
 
 def rounded(theta: Array, dtype: str) -> Array:
     """The parameters as a solver of that type sees them."""
-    return theta.astype(dtype).astype(np.float64)
+    return in_type(theta, dtype).astype(np.float64)
 
 
 def differ(first: NDArray[Any], second: NDArray[Any]) -> NDArray[np.bool_]:

@@ -192,16 +192,13 @@ def _accuracy(report: Report) -> list[str]:
     if report.probes_solved is not None:
         solved = percent(report.probes_solved)
         lines.append(f'At {report.probes:,} corners and edges: {solved} of the feasible ones "solved".')
+    is_poor_at_corners = report.corners_solved is not None and report.corners_solved < 0.5
     if is_nonlinear:
+        most = f"{report.dynamics_error:.2g}"
+        lines.append(f"Against Python: the dynamics and their derivatives differ by at most {most}.")
+    elif is_poor_at_corners and "corners" not in report.failures:
         lines.append(
-            "Against Python: the dynamics and their derivatives differ by at most "
-            f"{report.dynamics_error:.2g}."
-        )
-    elif (
-        report.corners_solved is not None and report.corners_solved < 0.5 and "corners" not in report.failures
-    ):
-        lines.append(
-            f"WARNING: only {percent(report.corners_solved)} of {report.corners:,} feasible corners are "
+            f"WARNING: only {percent(report.corners_solved or 0)} of {report.corners:,} feasible corners are "
             '"solved". Real parameters often lie there, as a limit that is switched to zero does.'
         )
     if report.reference_error is not None:
@@ -214,17 +211,12 @@ def _accuracy(report: Report) -> list[str]:
 def _loop(report: Report) -> list[str]:
     if (loop := report.closed_loop) is None:
         return []
-    worst = [
-        f", at most {_IN_WORDS[unit].format(amount(value, unit))} a step"
-        for unit in UNITS
-        if (value := getattr(loop, unit)) is not None
-    ]
-    estimates = f", estimates within {loop.estimate_error:.2g} of the reference's"
-    estimates *= report.dynamics_error is None or loop.estimate_error > 0
-    return [
-        f'In closed loop: {loop.steps:,} steps, {loop.unsolved:,} feasible but not "solved"'
-        f"{estimates}{''.join(worst[:1])}."
-    ]
+    line = f'In closed loop: {loop.steps:,} steps, {loop.unsolved:,} feasible but not "solved"'
+    if report.dynamics_error is None or loop.estimate_error > 0:
+        line += f", estimates within {loop.estimate_error:.2g} of the reference's"
+    if unit := next((unit for unit in UNITS if getattr(loop, unit) is not None), None):
+        line += f", at most {_IN_WORDS[unit].format(amount(getattr(loop, unit), unit))} a step"
+    return [f"{line}."]
 
 
 def _costs(report: Report) -> list[str]:

@@ -52,8 +52,7 @@ def search_dearest(
             known=known if instances.dearest is None else np.vstack([instances.dearest, known]),
             budget=budget,
         )
-        with np.errstate(over="ignore"):
-            return np.unique(rounded(found.theta, solver.folder.dtype), axis=0), sum(tried)
+        return np.unique(rounded(found.theta, solver.folder.dtype), axis=0), sum(tried)
 
     def on_target(theta: Array) -> tuple[Indices, Mask]:
         given = solver.answers(theta)

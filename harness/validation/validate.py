@@ -94,8 +94,7 @@ def validate(
     opened, rng = open_folder(folder), validation_stream(int(seed))
     model, dtype = opened.model, opened.dtype
     instances = draw_instances(model, int(samples), rng, data)
-    with np.errstate(over="ignore"):
-        theta = rounded(instances.theta, dtype)
+    theta = rounded(instances.theta, dtype)
     # The matrices are small, so BLAS threads would only wait for each other.
     is_nonlinear, examine = bool(model.qp.nonlinear), _examine_plans if model.qp.nonlinear else _examine
     with (

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...codegen.manifest import Folder
 from ...model.model import Model
-from ...problem.arrays import Array, Indices, largest
+from ...problem.arrays import Array, Indices, in_type, largest
 from ...problem.errors import TargetError
 from ...solver.forms import solver_of
 from ...solver.sparse.form import CHECK_EVERY
@@ -71,7 +71,7 @@ def states_in_c(folder: Folder, theta: Array) -> tuple[Array, Indices, Indices]:
     """The state that each solve from cold leaves, its iterations, and its finish's steps."""
     ffi, size = cffi.FFI(), folder.model.method.steps.alpha.size
     ffi.cdef(f"void {folder.name}_show_states(int64_t, int64_t, void *, void *, void *);")
-    params = np.ascontiguousarray(theta, folder.dtype)
+    params = in_type(theta, folder.dtype)
     states, counts = np.zeros((len(theta), size), folder.dtype), np.zeros((len(theta), 2), np.int64)
     with contextlib.closing(Library(ffi, partial(link_with_driver, folder, _DRIVER, "-O0"))) as library:
         library.call(f"{folder.name}_show_states", len(theta), size, params, states, counts)

@@ -7,6 +7,7 @@ version.
 import warnings
 from typing import Any
 
+from ..arrays import abridged
 from ..errors import InputError
 from ..limits import MAX_ROWS, MAX_VARIABLES, SMALLER, check_limit
 
@@ -98,5 +99,4 @@ def refuse_repeats(names: list[str], kind: str) -> None:
 
 
 def _text(part: Any) -> str:
-    text = " ".join(str(part).split())
-    return text if len(text) <= 120 else text[:117] + "..."
+    return abridged(part, 120)

@@ -17,9 +17,7 @@ def next_state(qp: ParametricQP, x: Array, u: Array, given: Mapping[str, Array])
     lead, moved = x.shape[:-1], np.zeros(x.shape)
 
     def theta_of(known: Collection[str]) -> Array:
-        parts = (
-            given[part.name] if part.name in known else np.zeros(lead + part.shape) for part in qp.parameters
-        )
+        parts = (given[p.name] if p.name in known else np.zeros(lead + p.shape) for p in qp.parameters)
         return np.concatenate([part.reshape(*lead, -1) for part in parts], axis=-1)
 
     if program := qp.nonlinear:

@@ -95,11 +95,8 @@ def _called(function: Any, what: str, given: Mapping[str, Any]) -> Any:
 
 def _place(error: Exception) -> str:
     """The innermost line that is the user's."""
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not any(map(Path(frame.filename).is_relative_to, _OURS))
-    ]
+    frames = list(traceback.extract_tb(error.__traceback__))
+    frames = [frame for frame in frames if not any(map(Path(frame.filename).is_relative_to, _OURS))]
     frames = [frame for frame in frames if "site-packages" not in frame.filename] or frames
     if not frames:
         return ""
