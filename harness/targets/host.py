@@ -16,8 +16,17 @@ from .layout import Footprint, Layout
 from .library import Library, link_with_driver
 
 DRIVER_FILES = ("host/wq_batch.h", "host/wq_batch.c", "host/wq_clock.h", "host/wq_export.h")
-_COUNTS = "status iterations finish_steps outside_training out_of_budget restarted blind nanoseconds"
-_ROW = np.dtype([*((count, np.int64) for count in _COUNTS.split()), ("residuals", np.float64, 2)])
+_COUNTS = (
+    "status",
+    "iterations",
+    "finish_steps",
+    "outside_training",
+    "out_of_budget",
+    "restarted",
+    "blind",
+    "nanoseconds",
+)
+_ROW = np.dtype([*((count, np.int64) for count in _COUNTS), ("residuals", np.float64, 2)])
 
 
 class HostRunner:
