@@ -57,38 +57,27 @@ def random_controller(seed, most_states=4):
 
     nx, horizon = int(rng.integers(1, most_states + 1)), int(rng.integers(2, 6))
     nu = int(rng.integers(1, min(nx, 3) + 1))
-    A, B, C = (
-        rng.normal(size=(nx, nx)),
-        rng.normal(size=(nx, nu)),
-        rng.normal(size=(int(rng.integers(nu, nx + 1)), nx)),
-    )
+    A, B = rng.normal(size=(nx, nx)), rng.normal(size=(nx, nu))
+    C = rng.normal(size=(int(rng.integers(nu, nx + 1)), nx))
     A *= rng.uniform(0.5, 0.95) / np.abs(np.linalg.eigvals(A)).max()
     D = 0.2 * chance() * rng.normal(size=(len(C), nu))
     x, u = 30 * rng.normal(size=nx), 30 * rng.normal(size=nu)
     y = 30 * rng.normal(size=nu)
     observer = wq.Observer(C=C, D=D, offset_free=chance()) if rng.random() < 0.8 else None
-    with warnings.catch_warnings(action="ignore", category=wq.WarmQPWarning):
-        return wq.mpc(
-            A,
-            B,
-            Q=wq.Box(1, 2) if rng.random() < 0.2 else 1,
-            R=0.3,
-            horizon=horizon,
-            x0=wq.Box(x - 3, x + 3),
-            u_min=wq.Box(u - 2, u - 1) if chance() else u - 2,
-            u_max=u + 2,
-            tracking=wq.Tracking(C=C[:nu], D=D[:nu], reference=wq.Box(y - 1, y + 1), preview=chance()),
-            rates=wq.Rates(weight=0.1, du_min=-0.7, du_max=wq.Box(0.3, 1) if chance() else 0.7)
-            if chance()
-            else None,
-            disturbance=wq.Disturbance(rng.normal(size=(nx, 2)), wq.Box(-0.2, 0.2), preview=chance())
-            if chance()
-            else None,
-            first_input_only=chance(),
-            operating_point=wq.OperatingPoint(x=x, u=u, y=y),
-            observer=observer,
-            delay=int(rng.integers(0 if observer else 1, 7)),
-        )
+    options = {
+        "Q": wq.Box(1, 2) if rng.random() < 0.2 else 1,
+        "R": 0.3,
+        "u_min": wq.Box(u - 2, u - 1) if chance() else u - 2,
+        "u_max": u + 2,
+        "tracking": wq.Tracking(C=C[:nu], D=D[:nu], reference=wq.Box(y - 1, y + 1), preview=chance()),
+        "operating_point": wq.OperatingPoint(x=x, u=u, y=y),
+    }
+    if chance():
+        options["rates"] = wq.Rates(weight=0.1, du_min=-0.7, du_max=wq.Box(0.3, 1) if chance() else 0.7)
+    if chance():
+        options["disturbance"] = wq.Disturbance(rng.normal(size=(nx, 2)), wq.Box(-0.2, 0.2), preview=chance())
+    options |= {"first_input_only": chance(), "delay": int(rng.integers(0 if observer else 1, 7))}
+    return _quietly(A, B, horizon=horizon, x0=wq.Box(x - 3, x + 3), observer=observer, **options)
 
 
 def _quietly(*model, **options):

@@ -4,6 +4,8 @@ from functools import cache
 
 import numpy as np
 from shared_work import once
+from solvers import double_integrator
+from tools import replace_in
 
 import warmqp as wq
 
@@ -14,17 +16,7 @@ EMULATED = ["cortex-m0", "cortex-m3", "cortex-m4f", "cortex-m7", "cortex-m33", "
 @cache
 def small_model():
     """A double integrator whose input bounds bind on much of its box."""
-    family = wq.mpc(
-        [[1, 0.1], [0, 1]],
-        [[0.005], [0.1]],
-        Q=np.eye(2),
-        R=[[0.01]],
-        horizon=5,
-        x0=wq.Box(-BOX, BOX),
-        u_min=-1,
-        u_max=1,
-        x_max=[0.5, np.inf],
-    )
+    family = double_integrator(BOX, R=0.01)
     return once("small", lambda: wq.train(family, iterations=2, hidden=(), finish=True, progress=False))
 
 
@@ -40,8 +32,8 @@ def tamper(folder, statements):
     """Run `statements` after each solve."""
     source, call = folder / "src/ctl.c", "return ctl_solve_from(params, NULL, work, result);"
     body = f"ctl_status status = ctl_solve_from(params, NULL, work, result); {statements} return status;"
-    assert call in source.read_text()
-    source.write_text("#include <math.h>\n" + source.read_text().replace(call, body))
+    replace_in(source, call, body)
+    source.write_text("#include <math.h>\n" + source.read_text())
     return folder
 
 

@@ -26,12 +26,22 @@ from warmqp.solver.sparse.form import SparseForm
 from warmqp.solver.stagewise.scales import stagewise_form
 
 STRICT = ["-Wall", "-Wextra", "-Wconversion", "-Wdouble-promotion", "-pedantic-errors", "-Werror"]
+QUICK = {"iterations": 1, "hidden": (), "progress": False}
+CART = np.array([[1, 0.1], [0, 1]]), np.array([[0.005], [0.1]])
 
 
-def double_integrator(box=(0.3, 0.6), **changes):
+def regulator(A, B, horizon, **changes):
+    return wq.mpc(A, B, horizon=horizon, **{"Q": 1, "R": 1, "x0": wq.Box(-1, 1)} | changes)
+
+
+def double_integrator(box=(0.3, 0.6), model=CART, **changes):
     arguments = {"Q": np.eye(2), "R": 1, "horizon": 5, "u_min": -1, "u_max": 1, "x_max": [0.5, np.inf]}
-    x0 = wq.Box(-np.array(box), box)
-    return wq.mpc([[1, 0.1], [0, 1]], [[0.005], [0.1]], x0=x0, **arguments | changes)
+    return wq.mpc(*model, x0=wq.Box(-np.array(box), box), **arguments | changes)
+
+
+def speed_limited(box, speed, **changes):
+    arguments = {"Q": [10, 1], "R": 0.1, "x_min": [-np.inf, -speed], "x_max": [np.inf, speed]}
+    return double_integrator(box, **arguments | changes)
 
 
 def varying_family():
@@ -46,10 +56,9 @@ def varying_family():
 
 def relinearised():
     """The matrices vary and a state bound often binds, where fixed step sizes have a long tail."""
-    A, B = np.array([[1, 0.1], [0, 1]]), np.array([[0.005], [0.1]])
-    bounds = {"u_min": -1, "u_max": 1, "x_min": [-np.inf, -0.35], "x_max": [np.inf, 0.35]}
+    A, B = CART
     boxes = wq.Box(A - 0.02, A + 0.02), wq.Box(0.8 * B, 1.2 * B)
-    return wq.mpc(*boxes, Q=[10, 1], R=0.1, horizon=6, x0=wq.Box([-1, -0.3], [1, 0.3]), **bounds)
+    return speed_limited((1, 0.3), 0.35, model=boxes, horizon=6)
 
 
 def linear_program():
@@ -91,6 +100,15 @@ def model_named(name):
     return once(name, lambda: wq.train(family, form=form, progress=False))
 
 
+def generated(name, folder, **options):
+    return wq.generate(model_named(name), folder, name="ctl", **options)
+
+
+def single(theta):
+    """As float32 holds it."""
+    return np.asarray(theta, np.float32).astype(float)
+
+
 def draws(qp, count, scale=1.0):
     return qp.centre + scale * (np.random.default_rng(11).uniform(qp.low, qp.high, (count, qp.p)) - qp.centre)
 
@@ -127,11 +145,10 @@ def untrained(family, tol=1e-3, polishes=True, form="dense"):
     return wq.Model(qp, tolerance, unique, method, record, None)
 
 
-def in_c(model, folder, theta, dtype="float32", target="host"):
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", wq.WarmQPWarning)
+def in_c(model, folder, theta, dtype="float32", target="host", *, warm=False):
+    with warnings.catch_warnings(action="error", category=wq.WarmQPWarning):
         wq.generate(model, folder, name="ctl", dtype=dtype)
-    with wq.connect(folder, target) as solver:
+    with wq.connect(folder, target, warm=warm) as solver:
         return solver.answers(np.asarray(theta, float))
 
 

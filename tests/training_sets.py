@@ -1,13 +1,27 @@
 """Small training sets in each form, with step sizes drawn at random."""
 
+from dataclasses import replace
+
 import numpy as np
 from solvers import draws, untrained
 
 from warmqp.problem.family import qp_of
 from warmqp.problem.scaling import equilibrate
-from warmqp.solver.method import Steps
+from warmqp.solver.forms import solver_of
+from warmqp.solver.method import Steps, unlearned
 from warmqp.solver.sparse.form import SparseForm
 from warmqp.trainer.fit import TrainingSet
+
+
+def iterated(training, count, learned=None):
+    """The reference after so many iterations, with a learned predictor and steps, or else from cold."""
+    method = unlearned(training.form, training.steps)
+    if learned:
+        method = replace(unlearned(training.form, learned[1]), predictor=learned[0])
+    iteration = solver_of(training.qp, method).start_iterating(training.theta)
+    for _ in range(count):
+        iteration.step()
+    return iteration
 
 
 def training_set_in(form_name, family):

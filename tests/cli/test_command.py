@@ -15,7 +15,9 @@ from unittest.mock import Mock
 
 import numpy as np
 import pytest
+import tools
 from families import BENCHMARKS
+from small_solver import tamper
 
 import warmqp as wq
 from warmqp.cli import commands
@@ -54,11 +56,8 @@ def built(tmp_path_factory):
     """The folder that the starting file builds, by the installed command."""
     folder = tmp_path_factory.mktemp("built")
     for words in (["init"], ["build", "plant.toml", "--samples", "200", "--json", *QUICK]):
-        done = subprocess.run(
-            [sys.executable, "-m", "warmqp", *words], cwd=folder, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-    return folder / "out", json.loads(done.stdout)
+        printed = tools.run(sys.executable, "-m", "warmqp", *words, cwd=folder, timeout=None)
+    return folder / "out", json.loads(printed)
 
 
 @pytest.fixture
@@ -80,9 +79,16 @@ def trains_as(monkeypatch):
     return install
 
 
-def test_build_starts_from_the_model_in_its_folder_unless_told_not_to(run, built, trains_as, capfd):
+@pytest.fixture
+def calls(built, trains_as, monkeypatch, tmp_path):
+    """The options of each training, which at once returns the built model. It is kept in tmp_path."""
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    return trains_as(wq.load(built[0] / "model.npz"))
+
+
+def test_build_starts_from_the_model_in_its_folder_unless_told_not_to(run, built, calls, capfd):
     shutil.copytree(built[0], "out")
-    calls, words = trains_as(wq.load("out/model.npz")), ["build", "plant.toml", "--samples", "20", *QUICK]
+    words = ["build", "plant.toml", "--samples", "20", *QUICK]
     assert main(words) == 0 and "Started from the model in out" in capfd.readouterr().out
     assert [run(*words, *more)[1]["like"] for more in (["--fresh"], ["--seed", "1"])] == [False, False]
     assert [call["like"] is not None for call in calls] == [True, False, False]
@@ -141,28 +147,19 @@ def test_validation_on_logged_values_and_of_a_broken_solver(run, built):
     np.savetxt("log.csv", np.random.default_rng(0).uniform(-0.5, 0.5, (40, 2)), delimiter=",", header="p,v")
     status, facts, _ = run("validate", "out", "--data", "x0=log.csv:p,v")
     assert (status, facts["passed"], facts["samples"]) == (0, True, 40)
-    Path("out/src/ctl.c").write_text(
-        '#include "ctl.h"\n#include <string.h>\n'
-        "ctl_status ctl_solve(const ctl_params *p, ctl_work *w, ctl_result *r)"
-        "{ memset(r, 0, sizeof *r); return CTL_SOLVED; }\n"
-        "ctl_status ctl_solve_from(const ctl_params *p, ctl_start *s, ctl_work *w, ctl_result *r)"
-        "{ return ctl_solve(p, w, r); }\n"
-    )
+    tamper(Path("out"), "__builtin_memset(result, 0, sizeof *result); status = CTL_SOLVED;")
     status, facts, _ = run("validate", "out", "--samples", 50)
     assert (status, facts["passed"]) == (1, False)
 
 
-def test_flags_override_the_file_and_train_replaces_only_a_model(run, built, trains_as):
-    calls = trains_as(wq.load(built[0] / "model.npz"))
+def test_flags_override_the_file_and_train_replaces_only_a_model(run, calls):
     Path("log.csv").write_text("0.5,1\n")
     flags = "--tol 0.01 --seed 0 --hidden 8,4 --no-finish --form sparse --max-flash 64K --data log.csv -q"
     for _ in range(2):
         assert run("train", "plant.toml", *flags.split())[1]["model"] == "model.npz"
     assert calls[0].pop("samples")["x0"].tolist() == [[0.5, 1]]
-    assert calls[0] == {
-        **{"tol": 0.01, "seed": 0, "hidden": (8, 4), "finish": False, "form": "sparse"},
-        **{"max_flash": 65536, "progress": False, "like": None},
-    }
+    given = {"tol": 0.01, "seed": 0, "hidden": (8, 4), "finish": False, "form": "sparse", "max_flash": 65536}
+    assert calls[0] == given | {"progress": False, "like": None}
     np.savez("plant.npz", A=1)
     status, facts, _ = run("train", "plant.toml", "-o", "plant.npz")
     assert (status, len(calls), np.load("plant.npz")["A"]) == (2, 2, 1)
@@ -183,9 +180,7 @@ def test_the_shape_of_what_was_read_is_shown(run, built, trains_as, capfd):
     assert out.startswith("Read A (2 x 2), B (2 x 1), ") and not err
 
 
-def test_the_model_is_kept_when_generation_fails(run, built, trains_as, monkeypatch, tmp_path):
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    trains_as(wq.load(built[0] / "model.npz"))
+def test_the_model_is_kept_when_generation_fails(run, calls):
     Path("out/src").mkdir(parents=True)
     Path("out/src/ctl.c").write_text("mine")
     status, facts, _ = run("build", "plant.toml")
@@ -207,18 +202,15 @@ def files_limited_to(size):
 def test_a_full_disk_is_found_before_training_and_blocks_no_retry(run, trains_as):
     calls = trains_as(None)
     with files_limited_to(1000):
-        outcomes = [
-            run(*words.split()) for words in ("init new.toml", "train plant.toml", "build plant.toml")
-        ]
-    assert all(
-        status == 2 and "Free some space" in facts["error"]["message"] for status, facts, _ in outcomes
-    )
+        for words in ("init new.toml", "train plant.toml", "build plant.toml"):
+            status, facts, _ = run(*words.split())
+            assert status == 2 and "Free some space" in facts["error"]["message"]
     assert (calls, os.listdir()) == ([], ["plant.toml"])  # noqa: PTH208
     assert run("init", "new.toml")[0] == 0
 
 
 @pytest.mark.parametrize("command", ["train", "build"])
-def test_the_model_is_kept_when_the_disk_fills_in_training(run, built, trains_as, monkeypatch, command):
+def test_the_model_is_kept_when_the_disk_fills_in_training(run, built, calls, monkeypatch, command):
     full, original = Path("full").absolute(), os.fsync
     full.mkdir()
     monkeypatch.setattr("tempfile.tempdir", str(full))
@@ -229,27 +221,23 @@ def test_the_model_is_kept_when_the_disk_fills_in_training(run, built, trains_as
         original(descriptor)
 
     monkeypatch.setattr(os, "fsync", fsync)
-    trains_as(wq.load(built[0] / "model.npz"))
     status, facts, _ = run(command, "plant.toml", "-o", "full/result")
     kept = re.search(r"No space left.*`warmqp generate (\S*)", facts["error"]["message"])[1]
     assert (status, list(full.iterdir())) == (2, [])
     assert Path(kept).read_bytes() == (built[0] / "model.npz").read_bytes()
 
 
-def test_the_model_is_kept_after_ctrl_c_in_generation(run, built, trains_as, monkeypatch, tmp_path):
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+def test_the_model_is_kept_after_ctrl_c_in_generation(run, calls, monkeypatch):
     monkeypatch.setattr(commands, "generate", Mock(side_effect=KeyboardInterrupt))
-    trains_as(wq.load(built[0] / "model.npz"))
     status, facts, _ = run("build", "plant.toml")
     assert status == 130
     assert wq.load(re.search(r"`warmqp generate (\S*)", facts["warnings"][0])[1]).tol == 1e-3
 
 
-def test_the_demo_is_the_oscillating_masses(run, built, trains_as, monkeypatch):
+def test_the_demo_is_the_oscillating_masses(run, calls, monkeypatch):
     demo, benchmark = qp_of(demo_problem().family), qp_of(BENCHMARKS["masses_inputs"].family())
     np.testing.assert_allclose(demo.A(demo.low).toarray(), benchmark.A(demo.low).toarray(), atol=1e-14)
     np.testing.assert_allclose(demo.u(demo.low), benchmark.u(demo.low), atol=1e-14)
-    trains_as(wq.load(built[0] / "model.npz"))
     monkeypatch.setattr(commands, "is_available", lambda target: False)
     status, facts, _ = run("demo")
     assert (status, facts["folder"], len(facts["validation"])) == (0, "warmqp-demo", 1)

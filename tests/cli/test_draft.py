@@ -2,7 +2,9 @@
 
 import json
 import sys
+from pathlib import Path
 
+import pytest
 from tools import run
 
 from warmqp.cli.main import main
@@ -25,14 +27,24 @@ observer = { offset_free = true }
 """
 
 
-def test_a_draft_runs_until_a_slow_loop_settles_and_takes_its_options(tmp_path, monkeypatch, capsys):
+@pytest.fixture
+def draft(tmp_path, monkeypatch, capsys):
+    """What the command prints for a problem file with this text."""
+    monkeypatch.chdir(tmp_path)
+
+    def printed(text, *flags):
+        Path("plant.toml").write_text(text)
+        assert main(["draft", "plant.toml", *flags]) == 0
+        return capsys.readouterr()
+
+    return printed
+
+
+def test_a_draft_runs_until_a_slow_loop_settles_and_takes_its_options(draft):
     def drafted(*flags, text=SLOW):
-        (tmp_path / "plant.toml").write_text(text)
-        assert main(["draft", "plant.toml", "--json", *flags]) == 0
-        facts = json.loads(capsys.readouterr().out)
+        facts = json.loads(draft(text, "--json", *flags).out)
         return facts | facts["responses"][0]
 
-    monkeypatch.chdir(tmp_path)
     whole = drafted("--gain-error", "0")
     assert 650 < whole["model"]["settling_steps"] < 800 and whole["mismatch"]["final_error"] < 0.005
     assert drafted("--steps", "50")["model"]["settling_steps"] is None
@@ -43,23 +55,15 @@ def test_a_draft_runs_until_a_slow_loop_settles_and_takes_its_options(tmp_path, 
         name: drafted("--steps", "80", "--gain-error", "0", *each, text=quick)["mismatch"]
         for name, each in flags.items()
     }
-    assert all(
-        run["overshoot"] > runs["usual"]["overshoot"] + 0.01
-        for name, run in runs.items()
-        if name not in ("usual", "early")
-    )
+    for name in ("high", "late", "noisy"):
+        assert runs[name]["overshoot"] > runs["usual"]["overshoot"] + 0.01
     assert runs["early"]["settling_steps"] != runs["usual"]["settling_steps"]
     thin = drafted("--steps", "5", text=quick.replace("[4, 1]", "[8, -1]"))
     assert thin["margins"]["thin"] and "margins are thin" in thin["warnings"][0] and not whole["warnings"]
-    for flag in (
-        "--dead-time-error=-7",
-        "--gain-error=-1",
-        "--noise=-1",
-        "--noise=1.0,2.0",
-        "--steps=0",
-        "--dead-time-error=nan",
-    ):
+    for flag in ("--gain-error=-1", "--noise=-1", "--noise=1.0,2.0", "--steps=0"):
         assert main(["draft", "plant.toml", flag]) == 2
+    for time in ("-7", "nan"):
+        assert main(["draft", "plant.toml", f"--dead-time-error={time}"]) == 2
 
 
 def test_a_draft_of_a_regulator_needs_no_training(tmp_path, monkeypatch):
@@ -76,25 +80,19 @@ def test_a_draft_of_a_regulator_needs_no_training(tmp_path, monkeypatch):
     assert main(["draft", "plant.toml", "-o", "plant.toml"]) == 2
 
 
-def test_a_draft_does_not_take_a_runaway_for_settled(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "plant.toml").write_text(
+def test_a_draft_does_not_take_a_runaway_for_settled(draft):
+    printed = draft(
         "[mpc]\nA = [[1.05]]\nB = [[1]]\nQ = 1\nR = 1\nhorizon = 3\n"
         "x0 = {low = [-1], high = [1]}\nu_min = -0.01\nu_max = 0.01\n"
-    )
-    assert main(["draft", "plant.toml"]) == 0
-    printed = capsys.readouterr().out
+    ).out
     assert "did not come to rest" in printed and "final error" not in printed
 
 
-def test_the_load_waits_for_the_mismatch_and_one_that_is_lost_is_named(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def test_the_load_waits_for_the_mismatch_and_one_that_is_lost_is_named(draft):
     level = SLOW.replace("[400, 1]", "[15, 5, 0]").replace("1e-3", "1").replace("moves = 1", "")
-    (tmp_path / "plant.toml").write_text(level.replace("horizon = 8", "horizon = 15"))
-    assert main(["draft", "plant.toml", "--json"]) == 0
-    printed = capsys.readouterr()
+    level = level.replace("horizon = 8", "horizon = 15")
+    printed = draft(level, "--json")
     response = json.loads(printed.out)["responses"][0]
     assert response["mismatch"]["settling_steps"] > 2 * response["model"]["settling_steps"]
     assert "does not settle" not in printed.out + printed.err
-    assert main(["draft", "plant.toml", "--gain-error", "2"]) == 0
-    assert "the loop does not settle" in capsys.readouterr().err
+    assert "the loop does not settle" in draft(level, "--gain-error", "2").err

@@ -1,7 +1,6 @@
 """`warmqp export`. FMPy is the importer."""
 
 import shutil
-import subprocess
 import sys
 import zipfile
 from contextlib import contextmanager
@@ -13,8 +12,8 @@ import pytest
 from controllers import REST, mismatched, oven, oven_model
 from fmpy.validation import validate_fmu
 from places import ROOT
-from solvers import STRICT, untrained
-from tools import need, run
+from solvers import STRICT, regulator, untrained
+from tools import attempt, need, run
 
 import warmqp as wq
 from warmqp.cli.main import main
@@ -24,8 +23,14 @@ from warmqp.harness.targets.fmu import platform_folder
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = wq.generate(oven_model(), tmp_path_factory.mktemp("oven"), name="oven")
-    assert main(["export", str(folder), "-o", str(folder / "oven.fmu")]) == 0
+    exported(folder, folder / "oven.fmu")
     return folder
+
+
+def exported(folder, path):
+    assert main(["export", str(folder), "-o", str(path)]) == 0
+    assert validate_fmu(str(path)) == []
+    return path
 
 
 @contextmanager
@@ -41,14 +46,11 @@ def running(path, scratch):
 
 
 def test_it_passes_fmpys_validation_and_has_names_and_units(folder):
-    assert validate_fmu(str(folder / "oven.fmu")) == []
     assert fmpy.supported_platforms(str(folder / "oven.fmu")) == ["c-code", fmpy.platform]
     variables = fmpy.read_model_description(str(folder / "oven.fmu")).modelVariables
     found = {each.name: (each.causality, each.description, each.unit, each.start) for each in variables}
-    assert (found["y[1]"], found["u[1]"]) == (
-        ("input", "air", "°C", "60.0"),
-        ("output", "power", "%", "40.0"),
-    )
+    assert found["y[1]"] == ("input", "air", "°C", "60.0")
+    assert found["u[1]"] == ("output", "power", "%", "40.0")
 
 
 @pytest.mark.parametrize("parts", [1, 7])
@@ -65,9 +67,8 @@ def test_in_closed_loop_it_gives_the_same_trajectory_at_any_communication_step(f
             inputs.append(fmu.getReal(names["u[1]"]))
             skipped += fmu.getInteger(names["skipped"])
             x = plant(t, x, np.array(inputs[t]))
-    assert abs(np.array(inputs[2:]) - expected.inputs).max() < 0.02 and np.flatnonzero(skipped).tolist() == [
-        9
-    ]
+    assert abs(np.array(inputs[2:]) - expected.inputs).max() < 0.02
+    assert np.flatnonzero(skipped).tolist() == [9]
 
 
 def test_manual_mode_saved_states_resets_and_bad_calls(folder, tmp_path):
@@ -86,25 +87,19 @@ def test_manual_mode_saved_states_resets_and_bad_calls(folder, tmp_path):
         assert (first, manual, step(12.0)) == (47.3, 17.3, 54.6)
         fmu.reset()
         assert step(0.0) == first
-        for call in (
-            lambda: fmu.getReal([99]),
-            lambda: fmu.doStep(2.0, -1.0),
-            lambda: fmu.doStep(2.0, np.inf),
-        ):
+        for call, *arguments in ((fmu.getReal, [99]), (fmu.doStep, 2.0, -1.0), (fmu.doStep, 2.0, np.inf)):
             with pytest.raises(Exception, match="failed with status 3"):
-                call()
+                call(*arguments)
 
 
 @pytest.mark.parametrize("compiler", ["gcc", "clang", "x86_64-w64-mingw32-gcc"])
 def test_its_sources_build_alone_and_take_a_prefix(folder, tmp_path, compiler):
     need(compiler)
-    sources = zipfile.ZipFile(folder / "oven.fmu")
-    sources.extractall(tmp_path)
+    zipfile.ZipFile(folder / "oven.fmu").extractall(tmp_path)
     flags = ["-std=c99", *STRICT, "-DFMI2_FUNCTION_PREFIX=oven_", "-c", "-o", tmp_path / "fmi.o"]
     run(compiler, *flags, tmp_path / "sources/oven_fmi.c")
-    assert (tmp_path / "fmi.o").read_bytes().count(b"oven_fmi2DoStep") and b"\0fmi2" not in (
-        tmp_path / "fmi.o"
-    ).read_bytes()
+    compiled = (tmp_path / "fmi.o").read_bytes()
+    assert b"oven_fmi2DoStep" in compiled and b"\0fmi2" not in compiled
 
 
 @pytest.mark.parametrize(
@@ -153,11 +148,9 @@ def test_a_bare_solver_in_float64_with_names_that_clash(tmp_path):
         return np.eye(4), -x.ravel() - status, np.eye(4), 0, 1
 
     family = wq.Family(qp, {"status": wq.Box(-1, 1), "x": wq.Box(-np.ones((2, 2)), 1)})
-    wq.generate(untrained(family), tmp_path / "out", dtype="float64")
-    assert main(["export", str(tmp_path / "out"), "-o", str(tmp_path / "s.fmu")]) == 0
-    assert validate_fmu(str(tmp_path / "s.fmu")) == []
+    fmu = exported(wq.generate(untrained(family), tmp_path / "out", dtype="float64"), tmp_path / "s.fmu")
     given = {"params.status": 0.25, "x[1,2]": 0.5, "x[2,1]": 1.0, "x[2,2]": -1.0}
-    last = fmpy.simulate_fmu(str(tmp_path / "s.fmu"), stop_time=1, output_interval=1, start_values=given)[-1]
+    last = fmpy.simulate_fmu(str(fmu), stop_time=1, output_interval=1, start_values=given)[-1]
     assert [last[f"result.x[{k}]"] for k in (1, 2, 3, 4)] == pytest.approx([0.25, 0.75, 1, 0], abs=1e-9)
     assert last["status"] == 0
 
@@ -179,20 +172,15 @@ def test_it_replaces_only_its_own_and_names_stay_text(folder, tmp_path, capfd):
 
 def test_an_fmu_of_the_plant_drives_a_simulation(folder, tmp_path):
     pytest.importorskip("pythonfmu")
-    command = [sys.executable, ROOT / "examples/plant_fmu.py", folder]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    done = attempt(sys.executable, ROOT / "examples/plant_fmu.py", folder, cwd=tmp_path)
     assert "250 solved, worst violation 0>" in done.stdout and "are [68.]" in done.stdout, done.stderr
 
 
 def test_it_names_missing_readings_and_gives_predictions(tmp_path):
-    A, sensors = np.diag([1.1, 0.5]), wq.Observer(C=np.eye(2))
-    family = wq.mpc(
-        A, [[1], [1]], Q=1, R=1, horizon=3, x0=wq.Box(-1, 1), observer=sensors, outputs=["x", "y"]
-    )
-    folder = wq.generate(untrained(family), tmp_path / "out")
-    assert main(["export", str(folder), "-o", str(tmp_path / "s.fmu")]) == 0
-    assert validate_fmu(str(tmp_path / "s.fmu")) == []
-    with running(tmp_path / "s.fmu", tmp_path) as (fmu, names), wq.connect(folder) as solver:
+    sensors = wq.Observer(C=np.eye(2))
+    family = regulator(np.diag([1.1, 0.5]), [[1], [1]], 3, observer=sensors, outputs=["x", "y"])
+    path = exported(folder := wq.generate(untrained(family), tmp_path / "out"), tmp_path / "s.fmu")
+    with running(path, tmp_path) as (fmu, names), wq.connect(folder) as solver:
         for time, y, flags in ((10, [0.5, np.nan], [0, 1, 0]), (11, [np.nan, 0.2], [1, 0, 1])):
             fmu.setReal(names["y[1]"] + names["y[2]"], y)
             fmu.doStep(time, 1.0)

@@ -3,23 +3,19 @@
 import re
 import subprocess
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from places import FIXTURES, TESTS
-from solvers import STRICT, draws, untrained
-from tools import need, run
+from places import CALLERS, ROOT
+from small_solver import tamper
+from solvers import STRICT, draws, generated, model_named, untrained
+from tools import attempt, need, run
 
 import warmqp as wq
 from warmqp.harness.targets import firmware
 from warmqp.solver.result import BAD_INPUT, INFEASIBLE, SOLVED
 
 NO_NAN = {"clang": ["-fno-honor-nans", "-fno-honor-infinities"], "gcc": ["-ffinite-math-only"]}
-
-
-def generated(fixture, path, **options):
-    return wq.generate(wq.load(FIXTURES / f"model_{fixture}.npz"), path, name="ctl", **options)
 
 
 def wild_parameters(qp):
@@ -37,7 +33,7 @@ def outcomes(folder, theta, *compiler):
     """The status, outputs and residuals of each instance, from cold and from a start that is not finite."""
     src, program = folder / "src", folder / "main"
     run(*compiler, "-ffp-contract=off", *STRICT, "-c", src / "ctl.c", "-o", folder / "ctl.o")
-    run("gcc", f"-I{src}", TESTS / "callers/not_finite.c", folder / "ctl.o", "-o", program)
+    run("gcc", f"-I{src}", CALLERS / "not_finite.c", folder / "ctl.o", "-o", program)
     written = subprocess.check_output(program, input=theta.tobytes(), timeout=60)
     return np.frombuffer(written, np.float32).reshape(len(theta), 2, -1)
 
@@ -60,7 +56,7 @@ def test_assuming_that_there_is_no_nan_changes_no_verdict(fixture, tmp_path):
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_exact_sums_survive_leave_to_reorder(compiler, tmp_path):
     need(compiler)
-    runtime = TESTS.parent / "runtime_c"
+    runtime = ROOT / "runtime_c"
     (tmp_path / "main.c").write_text("""
         #include "wq_extended.h"
         volatile float big = 1.0f, small = 1e-10f, third = 1.0f / 3.0f;
@@ -84,8 +80,8 @@ def test_exact_sums_survive_leave_to_reorder(compiler, tmp_path):
     ],
 )
 def test_a_mode_that_may_rewrite_sums_is_refused_in_its_compilers_words(flags, advice):
-    header = TESTS.parent / "runtime_c/kernels/wq_scalar.h"
-    done = subprocess.run(["cc", *flags.split(), "-fsyntax-only", header], capture_output=True, text=True)
+    header = ROOT / "runtime_c/kernels/wq_scalar.h"
+    done = attempt("cc", *flags.split(), "-fsyntax-only", header)
     assert done.returncode != 0 and advice in done.stderr
 
 
@@ -93,12 +89,10 @@ def test_types_that_are_not_as_assumed_are_refused(tmp_path):
     need("avr-gcc")
 
     def errors(folder, *command):
-        return subprocess.run(
-            [*command, "-fsyntax-only", folder / "src/ctl.c"], capture_output=True, text=True
-        ).stderr
+        return attempt(*command, "-fsyntax-only", folder / "src/ctl.c").stderr
 
     single, double = (
-        generated("v3_stagewise", tmp_path / dtype, dtype=dtype) for dtype in ("float32", "float64")
+        generated("v3_stagewise", tmp_path / each, dtype=each) for each in ("float32", "float64")
     )
     for command, advice in (
         (["gcc", "-fsingle-precision-constant"], "without_fsingle_precision_constant"),
@@ -111,8 +105,7 @@ def test_types_that_are_not_as_assumed_are_refused(tmp_path):
 
 def test_the_meters_prices_do_not_overflow_a_16_bit_int(tmp_path):
     need("avr-gcc")
-    model = wq.load(FIXTURES / "model_v3_stagewise.npz")
-    wq.generate(replace(model, method=model.method.stopped(max_instructions=10**7)), tmp_path, name="ctl")
+    wq.generate(model_named("v3_stagewise").with_cap(10**7), tmp_path, name="ctl")
     (tmp_path / "src/long.c").write_text('#include "ctl_config.h"\nint32_t price = CTL_PRICE_FARKAS(100);\n')
     run("avr-gcc", "-std=c99", *STRICT, "-fsyntax-only", tmp_path / "src/long.c")
 
@@ -140,28 +133,17 @@ def test_the_solver_the_self_test_and_the_link_need_no_8_bit_type(tmp_path):
         ("", 0),
         (f"if (status == {BAD_INPUT}) status = CTL_SOLVED;", 1),
         (f"if (status == {INFEASIBLE}) status = CTL_SOLVED;", 1),
-        ("memset(result->u, 0xFF, sizeof result->u[0]);", 10),
+        ("__builtin_memset(result->u, 0xFF, sizeof result->u[0]);", 10),
     ],
 )
 def test_the_self_test_catches_a_wrong_status_and_a_nan(fault, failed, tmp_path):
     need("clang")
-    folder = generated("v1_finish", tmp_path)
-    (folder / "faulty.c").write_text(f"""
-        #include <string.h>
-        #define ctl_solve ctl_right
-        #include "ctl.c"
-        #undef ctl_solve
-        ctl_status ctl_solve(const ctl_params *params, ctl_work *work, ctl_result *result) {{
-            ctl_status status = ctl_right(params, work, result);
-            {fault}
-            return status;
-        }}""")
+    folder = tamper(generated("v1_finish", tmp_path), fault)
     include, program = f"-I{folder / 'src'}", folder / "main"
-    run("clang", include, "-c", folder / "faulty.c", "-o", folder / "faulty.o")
+    run("clang", include, "-c", folder / "src/ctl.c", "-o", folder / "faulty.o")
     sources = folder.glob("selftest/*.c")
     run("clang", "-O2", *NO_NAN["clang"], *STRICT, include, *sources, folder / "faulty.o", "-o", program)
-    printed = subprocess.run(program, capture_output=True, text=True).stdout
-    assert printed.startswith(f"{failed} of 10 stored vectors failed\nthe slowest took ")
+    assert attempt(program).stdout.startswith(f"{failed} of 10 stored vectors failed\nthe slowest took ")
 
 
 def cost_on_the_m4f(folder):
@@ -201,8 +183,7 @@ def test_names_that_common_headers_define_still_work_and_are_warned_of(tmp_path)
     names = ["B0", "B1", "PI", "SP", "HIGH", "DEFAULT", "M_E"]
     model = named(*names, "A", "B", "B2", "Q", "Qf", "P0", "x0", "setpoint")
     for solver in ("timer", "clock", "uart", "ctl"):
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        with warnings.catch_warnings(record=True, action="always") as caught:
             wq.generate(model, tmp_path, name=solver)
         assert [str(note.message).split("'")[1] for note in caught] == names + [solver] * (solver != "ctl")
     run("cc", "-fsyntax-only", tmp_path / "src/ctl.c")

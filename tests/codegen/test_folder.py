@@ -10,8 +10,8 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from places import FIXTURES
 from small_solver import small_folder, small_model
+from solvers import model_named
 
 import warmqp as wq
 from warmqp.codegen.manifest import JOURNAL_FILE, open_folder, read_manifest
@@ -152,7 +152,7 @@ def test_the_next_generation_recovers_from_a_kill_between_renames(folder, tmp_pa
         small_folder(folder, name, "float64")
     solvers = [contents(place / "src") for place in (before, folder)]
     # It is another solver again, so that the interrupted one's files are not simply those that are wanted.
-    wanted = contents(wq.generate(wq.load(FIXTURES / "model_v1_pure.npz"), before, name="third"))
+    wanted = contents(wq.generate(model_named("v1_pure"), before, name="third"))
     manifest = read_manifest(before)
     files = {path.removesuffix(".new"): wanted[path] for path in manifest.files}
     assert len(moments) > 10

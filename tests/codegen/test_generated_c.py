@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from places import TESTS
+from places import CALLERS
 from solvers import DEFAULTS, STRICT, draws, in_c, model_named
 from solvers import KINDS as FIRST_KINDS
-from tools import run
+from tools import SANITIZED, built_with, run
 
 import warmqp as wq
 from warmqp.codegen.manifest import open_folder
@@ -18,10 +18,8 @@ from warmqp.harness.validation.warm_start import state_gaps, states_in_c
 from warmqp.search.compiled import Compiled
 from warmqp.search.sizes import compiled_sizes, estimated_sizes
 
-CALLERS = TESTS / "callers"
-KINDS = [*FIRST_KINDS, "stagewise", "one_stage"]
 CONDENSED = ["learned", "squares"]
-KINDS += CONDENSED
+KINDS = [*FIRST_KINDS, "stagewise", "one_stage", *CONDENSED]
 KEPT = {"stagewise": 0b11 << 10} | dict.fromkeys(("squares", "default_condensed"), 0b11111 << 18)
 
 
@@ -38,60 +36,30 @@ def source(kind, tmp_path, dtype="float32", name="ctl"):
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_file_compiles_alone_as_c_and_as_cpp(kind, dtype, tmp_path):
     files = sorted(source(kind, tmp_path, dtype).iterdir())
-    run(
-        "cc",
-        "-std=c99",
-        "-x",
-        "c",
-        *STRICT,
-        "-Wvla",
-        "-Wshadow",
-        "-Wno-unused-function",
-        "-fsyntax-only",
-        *files,
-    )
-    run("c++", "-x", "c++", *STRICT, "-Wno-unused-function", "-fsyntax-only", *files)
+    checked = [*STRICT, "-Wno-unused-function", "-fsyntax-only", *files]
+    run("cc", "-std=c99", "-x", "c", "-Wvla", "-Wshadow", *checked)
+    run("c++", "-x", "c++", *checked)
     run("cc", "-std=c99", "-O2", *STRICT, "-c", tmp_path / "ctl/src/ctl.c", "-o", tmp_path / "ctl.o")
     assert all("SPDX-License-Identifier: 0BSD" in file.read_text()[:80] for file in files)
+
+
+def level(kind):
+    """The wild solves of one kind take longer than the compiler does."""
+    return "-O1" if kind == "retuning" else "-O0"
 
 
 @pytest.mark.parametrize("simd", ["-DCTL_NO_SIMD", "-UCTL_NO_SIMD"])
 @pytest.mark.parametrize("kind", [*KINDS, *DEFAULTS])
 def test_hostile_calls_under_the_sanitizers(kind, simd, tmp_path):
-    src = source(kind, tmp_path)
-    flags = [
-        "-fsanitize=address,undefined",
-        "-fno-sanitize-recover=all",
-        f"-DNOT_UNIQUE={int(kind == 'singular')}",
-        f"-DKEPT={KEPT.get(kind, 0)}ULL",
-    ]
-    run(
-        "cc",
-        "-std=c99",
-        "-O1" if kind == "retuning" else "-O0",  # Its wild solves take longer than the compiler.
-        simd,
-        *flags,
-        f"-I{src}",
-        src / "ctl.c",
-        CALLERS / "hostile.c",
-        "-o",
-        tmp_path / "main",
-        "-lm",
-    )
-    assert run(tmp_path / "main") == ""
+    flags = ["-std=c99", level(kind), simd, *SANITIZED]
+    flags += [f"-DNOT_UNIQUE={int(kind == 'singular')}", f"-DKEPT={KEPT.get(kind, 0)}ULL"]
+    assert run(built_with(source(kind, tmp_path).parent, *flags, CALLERS / "hostile.c", "-lm")) == ""
 
 
 @pytest.mark.parametrize("kind", [*KINDS, *DEFAULTS])
 def test_no_call_exceeds_the_stated_cap_on_work(kind, tmp_path):
-    run(
-        "c++",
-        "-w",
-        "-O1" if kind == "retuning" else "-O0",
-        f"-I{source(kind, tmp_path, 'float64')}",
-        CALLERS / "counting.cpp",
-        "-o",
-        tmp_path / "main",
-    )
+    src = source(kind, tmp_path, "float64")
+    run("c++", "-w", level(kind), f"-I{src}", CALLERS / "counting.cpp", "-o", tmp_path / "main")
     products, product_cap, quotients, quotient_cap = map(int, run(tmp_path / "main").split())
     assert 0 < products <= product_cap and 0 < quotients <= quotient_cap
 
@@ -101,9 +69,8 @@ def test_only_prefixed_names_and_nothing_writable(kind, tmp_path):
     src = source(kind, tmp_path)
     run("cc", "-c", "-fno-stack-protector", src / "ctl.c", "-o", tmp_path / "ctl.o")
     symbols = [line.split()[-2:] for line in run("nm", tmp_path / "ctl.o").splitlines()]
-    assert {name for kind, name in symbols if kind == "T"} == {"ctl_solve", "ctl_solve_from"} | (
-        {"ctl_prepare", "ctl_solve_prepared"} if model_of(kind).qp.matrices_vary else set()
-    )
+    prepared = {"ctl_prepare", "ctl_solve_prepared"} if model_of(kind).qp.matrices_vary else set()
+    assert {name for kind, name in symbols if kind == "T"} == {"ctl_solve", "ctl_solve_from", *prepared}
     assert all(kind in "Ttr" and name.startswith(("ctl_", ".")) for kind, name in symbols), symbols
     macros = re.findall(r"#\s*define (\w+)", "".join(file.read_text() for file in src.iterdir()))
     assert macros and all(macro.startswith("CTL_") for macro in macros)

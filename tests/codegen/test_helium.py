@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from places import FIXTURES
-from solvers import STRICT, draws
+from solvers import STRICT, draws, generated
 from tools import need, run
 
 import warmqp as wq
@@ -13,7 +12,7 @@ pytestmark = pytest.mark.emulator
 
 @pytest.fixture
 def folder(tmp_path):
-    return wq.generate(wq.load(FIXTURES / "model_v1_finish.npz"), tmp_path, name="ctl")
+    return generated("v1_finish", tmp_path)
 
 
 def test_it_takes_the_steps_of_the_scalar_code_in_fewer_instructions(folder):

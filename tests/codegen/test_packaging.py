@@ -2,50 +2,35 @@
 
 import json
 import re
-import subprocess
 
 import numpy as np
 import pytest
 from faulty_line import FaultyLine
-from small_solver import small_folder, small_model, states
+from small_solver import small_folder, small_model, states, tamper
+from solvers import STRICT
+from tools import attempt, run
 
 import warmqp as wq
 from warmqp.harness.targets.firmware import Firmware
 
-STRICT = "-Wall -Wextra -Wconversion -Wdouble-promotion -pedantic-errors -Werror"
-
-
-def run(*command, check=True):
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert not check or done.returncode == 0, done.stdout + done.stderr
-    return done
+C_FLAGS = " ".join(STRICT)
 
 
 def cmake(source, build, *options):
-    run("cmake", "-S", source, "-B", build, f"-DCMAKE_C_FLAGS={STRICT}", "-DCMAKE_BUILD_TYPE=Debug", *options)
+    settings = f"-DCMAKE_C_FLAGS={C_FLAGS}", "-DCMAKE_BUILD_TYPE=Debug", *options
+    run("cmake", "-S", source, "-B", build, *settings)
     run("cmake", "--build", build)
 
 
 def test_the_example_runs_and_ctest_catches_a_wrong_solver(tmp_path):
     folder, build = small_folder(tmp_path / "my solver"), tmp_path / "build"
     cmake(folder, build, "-DWARMQP_CTL_FLAGS=-O0")
-    assert re.fullmatch(r"solved after \d+ iterations\nu =( \S+){5}\n", run(build / "ctl_example").stdout)
-    assert "100% tests passed" in run("ctest", "--test-dir", build).stdout
+    assert re.fullmatch(r"solved after \d+ iterations\nu =( \S+){5}\n", run(build / "ctl_example"))
+    assert "100% tests passed" in run("ctest", "--test-dir", build)
 
-    source = folder / "src/ctl.c"
-    source.write_text(f"""
-        #include "ctl.h"
-        #define ctl_solve ctl_right
-        {source.read_text()}
-        #undef ctl_solve
-        ctl_status ctl_solve(const ctl_params *params, ctl_work *work, ctl_result *result) {{
-            const ctl_status status = ctl_right(params, work, result);
-            result->u[4] += 0.003f;
-            return status;
-        }}
-    """)
+    tamper(folder, "result->u[4] += 0.003f;")
     run("cmake", "--build", build)
-    failed = run("ctest", "--test-dir", build, "--output-on-failure", check=False)
+    failed = attempt("ctest", "--test-dir", build, "--output-on-failure")
     assert failed.returncode != 0
     assert "8 of 10 stored vectors failed" in failed.stdout
 
@@ -92,13 +77,13 @@ def test_two_solvers_as_subdirectories_of_a_cpp_project(tmp_path):
         }
     """)
     cmake(tmp_path, tmp_path / "build")
-    assert run(tmp_path / "build/app").returncode == 0
+    run(tmp_path / "build/app")
 
 
 @pytest.mark.emulator
 def test_the_bare_metal_example_passes_its_self_test_and_serves_the_link(tmp_path):
     example = small_folder(tmp_path) / "examples/bare_metal"
-    run("make", "-C", example, f"CFLAGS={STRICT}")
+    run("make", "-C", example, f"CFLAGS={C_FLAGS}")
     firmware = Firmware("cortex-m4f", example / "firmware.elf", ())
     with FaultyLine(firmware) as line, wq.connect(tmp_path, line.target) as solver:
         result = solver.solve(x0=states(3))

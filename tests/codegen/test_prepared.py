@@ -5,9 +5,9 @@ import subprocess
 
 import numpy as np
 import pytest
-from places import TESTS
-from solvers import draws, model_named
-from tools import run
+from places import CALLERS
+from solvers import draws, generated, model_named
+from tools import built_with, replace_in
 
 import warmqp as wq
 
@@ -16,22 +16,11 @@ MODELS = {"v8_learned": "A B", "v8_squares": "J", "v1_retuning": "A B", "v3_one_
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_prepared_solve_is_the_whole_solve_with_those_matrices(name, tmp_path):
-    model = model_named(name)
-    src = wq.generate(model, tmp_path, name="ctl") / "src"
     copies = " ".join(f"COPY({member})" for member in MODELS[name].split())
-    sources = src / "ctl.c", TESTS / "callers/prepared.c"
-    run(
-        "cc",
-        "-fsanitize=address,undefined",
-        f"-DMATRICES={copies}",
-        f"-I{src}",
-        *sources,
-        "-o",
-        tmp_path / "main",
-    )
-    done = subprocess.run(
-        tmp_path / "main", input=draws(model.qp, 20).astype("f").tobytes(), capture_output=True
-    )
+    flags = "-fsanitize=address,undefined", f"-DMATRICES={copies}"
+    program = built_with(generated(name, tmp_path), *flags, CALLERS / "prepared.c")
+    theta = draws(model_named(name).qp, 20).astype("f")
+    done = subprocess.run(program, input=theta.tobytes(), capture_output=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
 
 
@@ -49,7 +38,7 @@ def test_each_call_keeps_its_own_cap(name, tmp_path):
     source, header = folder / "src/ctl.c", (folder / "src/ctl.h").read_text()
     # The firmware calls ctl_solve, which here prepares and solves by turns.
     by_turns = "static int turn; turn = !turn; return turn ? ctl_prepare(params, work) : ctl_solve_prepared("
-    source.write_text(source.read_text().replace("return ctl_solve_from(", by_turns))
+    replace_in(source, "return ctl_solve_from(", by_turns)
     with wq.connect(folder, "cortex-m4f") as solver:
         preparing, solving = solver.answers(theta).instructions.reshape(-1, 2).T
     first = int(re.search(r"MAX_PREPARE_INSTRUCTIONS (\d+)", header)[1])

@@ -7,8 +7,9 @@ import tty
 from pathlib import Path
 
 import pytest
-from places import FIXTURES, TESTS
-from tools import need, run
+from places import CALLERS
+from solvers import generated
+from tools import attempt, built_with, need, run
 
 import warmqp as wq
 
@@ -18,7 +19,7 @@ BOOTLOADER = ARDUINO / "arduino/avr/bootloaders/stk500v2/stk500boot_v2_mega2560.
 
 @pytest.fixture
 def folder(tmp_path):
-    return wq.generate(wq.load(FIXTURES / "model_v1_finish.npz"), tmp_path / "libraries/ctl", name="ctl")
+    return generated("v1_finish", tmp_path / "libraries/ctl")
 
 
 def built_for_a_mega(folder, build):
@@ -32,12 +33,11 @@ def built_for_a_mega(folder, build):
         # Debian 12's Arduino core needs a macro that its AVR compiler leaves out in C++.
         "-prefs": "compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__",
     }
-    command = [
+    built = attempt(
         *("arduino-builder", "-hardware", ARDUINO, "-hardware", "/usr/share/arduino-builder"),
         *(word for option in options.items() for word in option),
         folder / "examples/ctl_board_test/ctl_board_test.ino",
-    ]
-    built = subprocess.run(command, capture_output=True, text=True)
+    )
     assert built.returncode == 0, built.stderr
     assert not re.findall(r"ctl\S*:\d+:\d+: warning.*", built.stderr)
     return build / "ctl_board_test.ino.hex"
@@ -46,7 +46,7 @@ def built_for_a_mega(folder, build):
 def test_a_mega_goes_from_reset_through_its_bootloader_to_a_passing_validation(folder, tmp_path):
     need("arduino-builder", "simavr")
     sketch = built_for_a_mega(folder, tmp_path / "build")
-    run("cc", "-O2", TESTS / "callers/mega.c", "-lsimavr", "-o", tmp_path / "mega")
+    run("cc", "-O2", CALLERS / "mega.c", "-lsimavr", "-o", tmp_path / "mega")
     near, far = os.openpty()
     tty.setraw(far)
     command = [tmp_path / "mega", BOOTLOADER, sketch]
@@ -60,8 +60,5 @@ def test_a_mega_goes_from_reset_through_its_bootloader_to_a_passing_validation(f
 
 def test_built_in_usb_gets_the_verdict_each_time_its_port_opens(folder, tmp_path):
     sketch = folder / "examples/ctl_board_test"
-    sources = [folder / "src/ctl.c", *sketch.glob("*.c"), TESTS / "callers/usb_board.cpp"]
-    run("c++", f"-I{folder / 'src'}", f"-I{sketch}", *sources, "-o", tmp_path / "board")
-    assert (
-        run(tmp_path / "board") == 2 * "ctl: self-test passed\nctl: its slowest solve took 7 microseconds\n"
-    )
+    board = built_with(folder, f"-I{sketch}", *sketch.glob("*.c"), CALLERS / "usb_board.cpp", compiler="c++")
+    assert run(board) == 2 * "ctl: self-test passed\nctl: its slowest solve took 7 microseconds\n"

@@ -252,16 +252,8 @@ def test_binary_files(tmp_path):
     save_v73(tmp_path / "v73.mat", build)
     np.savetxt(tmp_path / "ascii.mat", M, "%16.7e")
     matlab = [f"{file}{part}" for file in ("v7.MAT", "v73.mat") for part in ("", ":M", ":S", ":plant.A")]
-    for reference in [
-        "M.npy",
-        "all.npz",
-        "all.npz:M",
-        "v4.mat",
-        "ascii.mat",
-        f"{tmp_path}/M.npy",
-        ".\\M.npy",
-        *matlab,
-    ]:
+    numpys = ["M.npy", f"{tmp_path}/M.npy", ".\\M.npy", "all.npz", "all.npz:M"]
+    for reference in [*numpys, "v4.mat", "ascii.mat", *matlab]:
         assert read_reference(reference, tmp_path, "M").tolist() == M.tolist(), reference
 
 
@@ -322,10 +314,8 @@ def bad_files(tmp_path_factory):
 @pytest.mark.parametrize(
     ("reference", "message"),
     [
-        *(
-            (name, "over the limit")
-            for name in ("huge.npy", "huge.npz", "huge.csv", "v7.mat:huge", "v73.mat:huge")
-        ),
+        *((f"huge.{suffix}", "over the limit") for suffix in ("npy", "npz", "csv")),
+        *((f"{version}.mat:huge", "over the limit") for version in ("v7", "v73")),
         ("huge.npz:B", "no array 'B'. It has: M"),
         ("v7.mat:B", "no array 'B'. Its variables are: text, z"),
         ("v7.mat:plant.B", "no array 'plant.B'"),

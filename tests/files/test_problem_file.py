@@ -31,16 +31,9 @@ PYTHON = "import warmqp as wq\nfamily = wq.mpc(2, 1, Q=1, R=1, horizon=2, x0=wq.
 def contents(family):
     qp = qp_of(family)
     theta = qp.low + np.linspace(0.1, 0.8, qp.p) * (qp.high - qp.low)
-    data = [
-        qp.P(theta).toarray(),
-        qp.q(theta),
-        qp.A(theta).toarray(),
-        qp.l(theta),
-        qp.u(theta),
-        qp.low,
-        qp.high,
-    ]
-    return [part.tolist() for part in data], repr(family)
+    matrices = [part(theta).toarray() for part in (qp.P, qp.A)]
+    vectors = [part(theta) for part in (qp.q, qp.l, qp.u)]
+    return [part.tolist() for part in (*matrices, *vectors, qp.low, qp.high)], repr(family)
 
 
 @pytest.fixture
@@ -58,16 +51,9 @@ def test_format_1_keeps_its_meaning():
     problem = read_problem(FIXTURES / "problem_v1.toml")
     family = wq.mpc(
         *([[0, 1], [0, -0.5]], [[0], [1]]),
-        **{
-            "dt": 0.1,
-            "Q": 10,
-            "R": 0.1,
-            "Qf": "lqr",
-            "horizon": 4,
-            "moves": [1, 3],
-            "first_input_only": True,
-        },
+        **{"dt": 0.1, "Q": 10, "R": 0.1, "Qf": "lqr", "horizon": 4, "moves": [1, 3]},
         **{"u_min": -1, "u_max": wq.Box(0.5, 1), "x_min": [-np.inf, -1.2], "x_max": [np.inf, 1.2]},
+        first_input_only=True,
         x0=wq.Box([-2, -1], [2, 1]),
         soft=wq.Soft(100, 1),
         tracking=wq.Tracking(C=[[1, 0]], reference=wq.Box(-np.ones((4, 1)), 1), y_min=-3, y_max=3),
@@ -180,15 +166,9 @@ def test_the_starting_file_reads_with_its_options_switched_on_too(read, tmp_path
     text = files("warmqp.templates").joinpath("plant.toml.j2").read_text()
     assert repr(read(text).family).startswith("<Family x0[2] -> u[10, 1]")
     (tmp_path / "log.csv").write_text("0.5,1\n")
-    everything = read(re.sub(r"(?m)^# (?!dt|num|den|dead_time)(\w+ = |\[)", r"\1", text))
-    assert [part.name for part in qp_of(everything.family).parameters] == [
-        "x0",
-        "u_prev",
-        "reference",
-        "input_reference",
-        "d",
-    ]
-    assert qp_of(everything.family).plant.controller.delay == 1
+    qp = qp_of(read(re.sub(r"(?m)^# (?!dt|num|den|dead_time)(\w+ = |\[)", r"\1", text)).family)
+    assert [part.name for part in qp.parameters] == ["x0", "u_prev", "reference", "input_reference", "d"]
+    assert qp.plant.controller.delay == 1
 
 
 PROCESS = "[mpc]\nQ = 1\nR = 1\nhorizon = 9\nu_min = -1\nu_max = 1\n"

@@ -4,6 +4,7 @@ import random
 import warnings
 from collections import Counter
 from dataclasses import dataclass
+from itertools import count, islice
 
 import numpy as np
 import pytest
@@ -65,57 +66,43 @@ def write_table(rng, spoil=None):
 
 def outcome(folder, table, part="", need=ANY, columns=slice(None)):
     (folder / "t.csv").write_bytes(table.content)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with warnings.catch_warnings(record=True, action="always") as caught:
         try:
             found = read_reference(f"t.csv{part}", folder, "", need)
         except wq.WarmQPError:
             return "refused"
     if np.array_equal(found, table.values[:, columns]):
         return "read"
-    return "warned" if caught else "misread"
+    assert caught, table
+    return "warned"
 
 
-def outcomes(seed, case):
-    rng, counts = random.Random(seed), Counter()
-    for _ in range(600):
-        table, result = case(rng)
-        assert result != "misread", table
-        counts[result] += 1
-    return counts
+def tables(rng, spoil=None, *, named=False):
+    written = (write_table(rng, spoil) for _ in count())
+    return islice((table for table in written if table.names or not named), 600)
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_with_the_needed_shape(tmp_path, seed):
-    def case(rng):
-        table = write_table(rng)
-        return table, outcome(tmp_path, table, need=Need("matrix", *table.values.shape))
-
-    counts = outcomes(seed, case)
+    written = tables(random.Random(seed))
+    counts = Counter(outcome(tmp_path, table, need=Need("matrix", *table.values.shape)) for table in written)
     assert counts["read"] > 560 and not counts["warned"]
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_with_nothing_known(tmp_path, seed):
-    def case(rng):
-        table = write_table(rng)
-        return table, outcome(tmp_path, table)
-
-    counts = outcomes(seed, case)
+    counts = Counter(outcome(tmp_path, table) for table in tables(random.Random(seed)))
     # Whole numbers under the headings 0,1,2 are also a table of whole numbers.
     assert counts["read"] > 480 and counts["warned"] < 25
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_columns_picked_by_name(tmp_path, seed):
-    def case(rng):
-        while not (table := write_table(rng)).names:
-            pass
+    rng, counts = random.Random(seed), Counter()
+    for table in tables(rng, named=True):
         picked = rng.sample(range(len(table.names)), rng.randint(1, len(table.names)))
         part = ":" + ",".join(table.names[k] for k in picked)
-        return table, outcome(tmp_path, table, part, columns=picked)
-
-    counts = outcomes(seed, case)
+        counts[outcome(tmp_path, table, part, columns=picked)] += 1
     assert counts["read"] > 560 and not counts["warned"]
 
 
@@ -133,9 +120,6 @@ def lose_a_cell(row, rng):
 
 @pytest.mark.parametrize("spoil", [mistype, lose_a_cell])
 def test_a_spoilt_row_is_refused(tmp_path, spoil):
-    def case(rng):
-        table = write_table(rng, spoil)
+    for table in tables(rng := random.Random(0), spoil):
         part = ":" + ",".join(table.names) if table.names and rng.random() < 0.5 else ""
-        return table, outcome(tmp_path, table, part)
-
-    assert outcomes(0, case) == {"refused": 600}
+        assert outcome(tmp_path, table, part) == "refused", table

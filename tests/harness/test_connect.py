@@ -2,6 +2,7 @@
 
 import os
 import select
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,11 +10,13 @@ import sys
 import numpy as np
 import pytest
 from small_solver import EMULATED, scripted_folder, small_folder, small_model, states
+from tools import replace_in, run
 
 import warmqp as wq
 from warmqp.harness.targets.catalogue import is_available
 from warmqp.harness.targets.remote import unwrapped
 from warmqp.harness.targets.stack_bound import stack_bound
+from warmqp.problem.accuracy import output_errors
 from warmqp.problem.oracle import solve_exactly
 
 emulator = pytest.mark.emulator
@@ -45,8 +48,8 @@ def test_every_target_finds_the_optimum(tmp_path, target, dtype):
     with wq.connect(small_folder(tmp_path, dtype=dtype), target) as solver:
         result, footprint = solver.solve(x0=x0), solver.footprint()
     assert (result.status == "solved").all()
-    optimum = solve_exactly(model.qp, x0).x[:, model.qp.output_indices]
-    assert np.abs(result.outputs["u"][:, :, 0] - optimum).max() <= model.tol
+    optima = solve_exactly(model.qp, x0)
+    assert output_errors(model.qp, result.outputs["u"][:, :, 0], optima).max() <= model.tol
     assert result.cycles is None
     if target == "host":
         assert result.instructions is None
@@ -62,11 +65,8 @@ def test_single_empty_and_bad_inputs(folder, target):
     with wq.connect(folder, target) as solver:
         assert solver.target == target
         result = solver.solve(x0=[0.1, 0])
-        assert (result.status, result.outputs["u"].shape, result.outside_training) == (
-            "solved",
-            (5, 1),
-            False,
-        )
+        assert (result.status, result.outside_training) == ("solved", False)
+        assert result.outputs["u"].shape == (5, 1)
         assert solver.solve(x0=np.empty((0, 2))).outputs["u"].shape == (0, 5, 1)
         assert list(solver.solve(x0=[[np.nan, 0], [1e300, 0]]).status) == ["bad_input"] * 2
         with pytest.raises(wq.WarmQPError, match="'x0' is missing"):
@@ -89,8 +89,7 @@ def test_a_warm_connection_keeps_its_start_until_reset(tmp_path, target):
 
 def test_the_c_on_disk_is_what_runs_even_beside_an_open_connection(tmp_path):
     with wq.connect(scripted_folder(tmp_path, "result->iterations = 11;")) as first:
-        source = tmp_path / "src/ctl.c"
-        source.write_text(source.read_text().replace("11", "22"))
+        replace_in(tmp_path / "src/ctl.c", "11", "22")
         (tmp_path / "src/mine.c").write_text("not C")
         with wq.connect(tmp_path) as second:
             assert (first.solve(x0=[0, 0]).iterations, second.solve(x0=[0, 0]).iterations) == (11, 22)
@@ -98,8 +97,7 @@ def test_the_c_on_disk_is_what_runs_even_beside_an_open_connection(tmp_path):
 
 def test_c_from_another_generation_is_refused(tmp_path):
     wide, narrow = small_folder(tmp_path / "wide", dtype="float64"), small_folder(tmp_path / "narrow")
-    for file in (wide / "src").iterdir():
-        (narrow / "src" / file.name).write_bytes(file.read_bytes())
+    shutil.copytree(wide / "src", narrow / "src", dirs_exist_ok=True)
     with pytest.raises(wq.WarmQPError, match="not the solver of the model"):
         wq.connect(narrow)
 
@@ -222,8 +220,8 @@ def test_the_stack_bound_takes_the_deepest_chain_and_refuses_recursion():
 
 def processes_naming(path):
     """The ids of the running processes with `path` on their command line."""
-    listing = subprocess.run(["ps", "-Aww", "-o", "pid=,args="], capture_output=True, text=True, check=True)
-    return [int(line.split()[0]) for line in listing.stdout.splitlines() if f"-kernel {path}" in line]
+    listing = run("ps", "-Aww", "-o", "pid=,args=")
+    return [int(line.split()[0]) for line in listing.splitlines() if f"-kernel {path}" in line]
 
 
 @emulator

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import subprocess
 from dataclasses import replace
 from functools import partial
 
@@ -10,10 +9,10 @@ import numpy as np
 import pytest
 from controllers import REST, mismatched, oven, oven_model, random_controller, random_drive, random_process
 from faulty_line import DAMAGE, FaultyLine
-from places import TESTS
+from places import CALLERS
 from scipy.linalg import expm
-from solvers import STRICT, untrained
-from tools import need, run
+from solvers import CART, STRICT, double_integrator, regulator, untrained
+from tools import SANITIZED, attempt, built_with, need, replace_in, run, self_test
 
 import warmqp as wq
 from warmqp.harness.loop.python_solver import PythonSolver
@@ -24,7 +23,6 @@ from warmqp.solver.controller import resting_signals, signal_parts
 from warmqp.solver.controller_cost import step_cost
 
 emulator = pytest.mark.emulator
-CART = [[1, 0.1], [0, 1]], [[0.005], [0.1]]
 
 
 @pytest.fixture(scope="module")
@@ -90,16 +88,14 @@ def test_a_model_for_each_step_leaves_no_offset(sensors, error, changes):
     A, B = np.split(np.array(steps), [2], axis=2)
     tracking = wq.Tracking(C=[[1, 0]], reference=wq.Box(-1, 1))
     observer = wq.Observer(C=sensors, offset_free=True)
-    family = wq.mpc(
-        A, B, Q=10, R=0.1, horizon=7, x0=wq.Box(-2, 2), tracking=tracking, observer=observer, **changes
-    )
-    loop = wq.simulate(
-        untrained(family, 1e-5, form="stagewise") if error else family,
-        [0, 0],
-        150,
-        plant=lambda t, x, u: A[0] @ x + B[0] @ (u + 0.8) + [0.01, 0],
-        parameters={"reference": 0.7},
-    )
+    options = {"Q": 10, "R": 0.1, "x0": wq.Box(-2, 2)} | changes
+    family = regulator(A, B, 7, tracking=tracking, observer=observer, **options)
+
+    def plant(t, x, u):
+        return A[0] @ x + B[0] @ (u + 0.8) + [0.01, 0]
+
+    solver = untrained(family, 1e-5, form="stagewise") if error else family
+    loop = wq.simulate(solver, [0, 0], 150, plant=plant, parameters={"reference": 0.7})
     assert abs(loop.outputs[-5:] - 0.7).max() < 1e-4
 
 
@@ -152,9 +148,7 @@ def test_a_broken_reading_is_skipped_and_a_broken_reference_keeps_its_last_value
 
 def test_a_lost_sensor_leaves_the_correction_that_the_others_alone_would_make():
     C, noise = np.array([[1, 0], [1, 0.1], [0, 1]]), np.array([1e-4, 1e-4, 1e-2])
-    family = wq.mpc(
-        *CART, Q=1, R=1, horizon=3, x0=wq.Box(-1, 1), observer=wq.Observer(C=C, measurement_noise=noise)
-    )
+    family = regulator(*CART, 3, observer=wq.Observer(C=C, measurement_noise=noise))
     solver, gain = PythonSolver(family), qp_of(family).plant.controller.gain
     # The covariance before a correction follows from that after it, which is the gain's in these terms.
     after = gain * noise @ np.linalg.pinv(C.T)
@@ -166,13 +160,9 @@ def test_a_lost_sensor_leaves_the_correction_that_the_others_alone_would_make():
 
 
 def test_manual_mode_hands_back_with_no_bump(host):
-    steps = iter(range(200))
+    manual = iter([[70]] * 60)
     loop = wq.simulate(
-        host,
-        REST,
-        200,
-        parameters={"reference": 60},
-        control=lambda step: [70] if next(steps) < 60 else step.u,
+        host, REST, 200, parameters={"reference": 60}, control=lambda step: next(manual, step.u)
     )
     assert abs(loop.estimates - loop.states[:-1]).max() < 1e-3 and abs(loop.samples["load"]).max() < 1e-3
     assert loop.inputs[60] == pytest.approx(70 - 7.3, abs=0.01) and abs(loop.outputs[-1] - 60) < 0.01
@@ -184,13 +174,11 @@ def test_after_an_input_beyond_its_bounds_the_bounds_win(solver):
 
 
 def test_when_a_solve_fails_the_input_keeps_its_limits_and_the_loop_recovers(tmp_path):
-    family = wq.mpc(
-        *CART,
+    family = double_integrator(
+        (2, 0.5),
         Q=10,
         R=0.01,
         horizon=12,
-        x0=wq.Box([-2, -0.5], [2, 0.5]),
-        u_min=-1,
         u_max=wq.Box(0.5, 1),
         x_max=[np.inf, 0.5],
         tracking=wq.Tracking(C=[[1, 0]], reference=2),
@@ -215,7 +203,7 @@ def test_when_a_solve_fails_the_input_keeps_its_limits_and_the_loop_recovers(tmp
 
 
 def test_an_estimate_that_runs_away_unseen_is_begun_again(tmp_path):
-    family = wq.mpc(1e3, 1, Q=1, R=1, horizon=1, x0=wq.Box(-1, 1), u_min=-1, u_max=1, delay=1)
+    family = regulator(1e3, 1, 1, u_min=-1, u_max=1, delay=1)
     with wq.connect(wq.generate(untrained(family), tmp_path)) as solver:
         steps = [solver.step(y=y) for y in [1.0] + [np.nan] * 20 + [0.25]]
     assert all(abs(step.u[0]) <= 1 and np.isfinite(step.estimate).all() for step in steps)
@@ -233,9 +221,8 @@ def test_the_emulator_and_a_faulty_serial_line_give_the_hosts_loop(folder, host)
         ):
             np.testing.assert_array_equal(hard_run(remote, 25).inputs, emulated.inputs)
     assert line.counts["reboots"] == 1 and 0 < memory.stack <= memory.stack_bound
-    assert (
-        memory.ram == host.footprint().ram and abs(emulated.inputs - hard_run(host, 25).inputs).max() < 0.02
-    )
+    assert memory.ram == host.footprint().ram
+    assert abs(emulated.inputs - hard_run(host, 25).inputs).max() < 0.02
 
 
 @emulator
@@ -249,11 +236,8 @@ def test_the_emulator_and_a_faulty_serial_line_give_the_hosts_loop(folder, host)
 )
 def test_a_step_keeps_to_the_reference_and_to_its_price(tmp_path, make, seed, compact):
     model = untrained(make(seed), form="dense" if make is random_process else "stagewise")
-    model, qp, rng = (
-        replace(model, method=replace(model.method, compact=compact)),
-        model.qp,
-        np.random.default_rng(0),
-    )
+    model = replace(model, method=replace(model.method, compact=compact))
+    qp, rng = model.qp, np.random.default_rng(0)
     parts, nothing = signal_parts(qp), np.full(qp.plant.B.shape[1], np.nan)
     with wq.connect(wq.generate(model, tmp_path), "cortex-m4f", warm=True) as board:
         assert not check_loops(board, rng.uniform(qp.low, qp.high, (2, qp.p)), rng).failures
@@ -280,11 +264,10 @@ def test_the_cap_covers_the_whole_step(tmp_path):
 
 
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
-def test_the_c_interface_with_no_nan_assumed(folder, tmp_path, compiler):
+def test_the_c_interface_with_no_nan_assumed(folder, compiler):
     need(compiler)
-    flags = ["-std=c99", "-O1", "-ffinite-math-only", *STRICT, f"-I{folder / 'src'}"]
-    run(compiler, *flags, TESTS / "callers/controller.c", folder / "src/ctl.c", "-o", tmp_path / "caller")
-    assert run(tmp_path / "caller") == "ok\n"
+    flags = ["-std=c99", "-O1", "-ffinite-math-only", *STRICT]
+    assert run(built_with(folder, *flags, CALLERS / "controller.c", compiler=compiler)) == "ok\n"
 
 
 @pytest.mark.parametrize(
@@ -293,10 +276,8 @@ def test_the_c_interface_with_no_nan_assumed(folder, tmp_path, compiler):
 )
 def test_any_damaged_word_restarts_it_from_its_last_input(tmp_path, form, dtype, flags):
     wq.generate(untrained(oven(horizon=3), 0.01, form=form), tmp_path, name="ctl", dtype=dtype)
-    flags = [*flags, "-std=c99", *STRICT, "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-    sources = TESTS / "callers/damaged_state.c", tmp_path / "src/ctl.c"
-    run("cc", *flags, f"-I{tmp_path / 'src'}", *sources, "-o", tmp_path / "caller")
-    assert run(tmp_path / "caller") == "ok\n"
+    program = built_with(tmp_path, *flags, "-std=c99", *STRICT, *SANITIZED, CALLERS / "damaged_state.c")
+    assert run(program) == "ok\n"
 
 
 @pytest.mark.parametrize("target", ["host", pytest.param("cortex-m4f", marks=emulator)])
@@ -310,9 +291,8 @@ def test_python_is_told_of_a_restart(folder, target):
 
 def test_validation_and_the_report(folder):
     report = wq.validate(folder, samples=30)
-    assert (
-        report.passed and report.as_dict()["closed_loop"]["steps"] == 30 and "In closed loop" in str(report)
-    )
+    assert report.passed and report.as_dict()["closed_loop"]["steps"] == 30
+    assert "In closed loop" in str(report)
     page = wq.write_report(folder, report).read_text(encoding="utf-8")
     assert re.search(r"Step responses.*air \(°C\).*model.*mismatch.*<img", page, re.DOTALL)
     assert "added to power (%)" in page and "ctl_step(&amp;signals" in page
@@ -334,38 +314,22 @@ def test_validation_finds_a_damaged_controller(folder, tmp_path, old, new, check
 @pytest.mark.parametrize(("make", "seed"), [(random_process, 4), (random_drive, 11)])
 def test_the_self_test_fails_if_any_of_the_steps_tables_is_damaged(tmp_path, make, seed):
     def failures():
-        sources = ["src/ctl.c", "selftest/ctl_selftest.c", "selftest/main.c"]
-        flags = ["-std=c99", *STRICT, "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-        run(
-            "cc",
-            *flags,
-            f"-I{tmp_path / 'src'}",
-            *(tmp_path / each for each in sources),
-            "-o",
-            tmp_path / "test",
-        )
-        return subprocess.run(tmp_path / "test", capture_output=True).returncode
+        return attempt(self_test(tmp_path, "-std=c99", *STRICT, *SANITIZED)).returncode
 
-    wq.generate(
-        untrained(make(seed), form="stagewise" if make is random_drive else "dense"), tmp_path, name="ctl"
-    )
-    source, kernel = tmp_path / "src/ctl.c", tmp_path / "src/ctl_observer.h"
-    text, code = source.read_text(encoding="utf-8"), kernel.read_text(encoding="utf-8")
+    model = untrained(make(seed), form="stagewise" if make is random_drive else "dense")
+    source = wq.generate(model, tmp_path, name="ctl") / "src/ctl.c"
+    text = source.read_text(encoding="utf-8")
     assert not failures()
     # The step reads no table of its own that the checksum leaves out.
-    step, check = text.split("ctl_describe_guard", 1)[1].split("ctl_tables_are_intact")
-    assert set(re.findall(r"ctl_table_\w+", step)) - {"ctl_table_box"} <= set(
-        re.findall(r"ctl_table_\w+", check)
-    )
-    source.write_text(
-        re.sub(r"(observer_gain\[\d+\] = {\s+-?\d+\.\d)\d*", r"\g<1>4321", text), encoding="utf-8"
-    )
+    parts = text.split("ctl_describe_guard", 1)[1].split("ctl_tables_are_intact")
+    read, checked = (set(re.findall(r"ctl_table_\w+", part)) for part in parts)
+    assert read - {"ctl_table_box"} <= checked
+    damaged = re.sub(r"(observer_gain\[\d+\] = {\s+-?\d+\.\d)\d*", r"\g<1>4321", text)
+    source.write_text(damaged, encoding="utf-8")
     assert failures()
     source.write_text(text, encoding="utf-8")
-    kernel.write_text(
-        code.replace("observer->y_rest[i]) - innovation[i]", "observer->y_rest[i]) + innovation[i]"),
-        encoding="utf-8",
-    )
+    difference = "observer->y_rest[i]) - innovation[i]"
+    replace_in(tmp_path / "src/ctl_observer.h", difference, difference.replace(" - ", " + "))
     assert failures()
 
 

@@ -25,12 +25,8 @@ def close_loop(solver, responses, signals_at, rest=(0, 0), delay=0):
 
 def test_it_settles_with_the_wrong_gain_and_the_wrong_dead_times(solver_for):
     point = wq.OperatingPoint(u=[1.95, 1.71], y=[96, 0.5])
-    family = column(
-        operating_point=point,
-        u_min=[1.45, 1.21],
-        u_max=[2.45, 2.21],
-        tracking=wq.Tracking(reference=wq.Box([95, 0], [97, 1])),
-    )
+    tracking = wq.Tracking(reference=wq.Box([95, 0], [97, 1]))
+    family = column(operating_point=point, u_min=[1.45, 1.21], u_max=[2.45, 2.21], tracking=tracking)
     solver = solver_for(family, 1e-4, steps=True)
     responses = 1.2 * step_responses(COLUMN, [[1.5, 4], [8, 2.5]], 2, 150)
     outputs, steps = close_loop(solver, responses, lambda t: {"reference": [96.75, 0.5]}, (point.u, point.y))
@@ -46,13 +42,8 @@ def test_it_settles_with_the_wrong_gain_and_the_wrong_dead_times(solver_for):
     ],
 )
 def test_with_a_right_model_the_prediction_comes_true(dead_time, delay, lags, tmp_path):
-    family = column(
-        dead_time,
-        delay=delay,
-        disturbance=wq.Disturbance(FEED, wq.Box(2, 3)),
-        operating_point=wq.OperatingPoint(d=2.5),
-        outputs=["y"],
-    )
+    feed, point = wq.Disturbance(FEED, wq.Box(2, 3)), wq.OperatingPoint(d=2.5)
+    family = column(dead_time, delay=delay, disturbance=feed, operating_point=point, outputs=["y"])
 
     def signals(t):
         return {"reference": [0.5 * (t > 2), -0.2], "d": 2.5 + 0.2 * (t >= 10)}
@@ -80,11 +71,9 @@ def test_a_previewed_reference_counts_from_now_for_each_output(solver_for):
     family = wq.mpc(
         model, dt=1, dead_time=[[2, 0], [0, 7]], Q=1, R=1e-4, horizon=10, u_min=-9, u_max=9, tracking=tracking
     )
-    solver = solver_for(family)
     reference = np.outer(np.arange(40) >= 15, [1.0, -1.0])
-    np.testing.assert_allclose(
-        wq.simulate(solver, None, 30, parameters={"reference": reference}).outputs, reference[:31], atol=2e-3
-    )
+    run = wq.simulate(solver_for(family), None, 30, parameters={"reference": reference})
+    np.testing.assert_allclose(run.outputs, reference[:31], atol=2e-3)
 
 
 def test_an_output_keeps_its_bound_behind_a_dead_time():

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from places import FIXTURES
-from solvers import STRICT, draws
+from solvers import STRICT, draws, generated
 from tools import need, run
 
 import warmqp as wq
@@ -18,10 +17,6 @@ from warmqp.harness.targets.firmware import write_runtime
 from warmqp.harness.targets.host import DRIVER_FILES
 
 MINGW = "x86_64-w64-mingw32-gcc"
-
-
-def generated(fixture, path):
-    return wq.generate(wq.load(FIXTURES / f"model_{fixture}.npz"), path, name="ctl")
 
 
 @pytest.mark.parametrize("fixture", ["v1_finish", "v3_one_stage"])

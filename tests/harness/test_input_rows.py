@@ -4,8 +4,7 @@ import numpy as np
 import osqp
 import pytest
 import scipy.sparse as sp
-from places import TESTS
-from solvers import STRICT, draws, untrained
+from solvers import STRICT, draws, model_named, regulator, untrained
 from tools import run
 
 import warmqp as wq
@@ -43,8 +42,8 @@ def nearest(u, G, low, high):
 @pytest.mark.parametrize("form", ["dense", "stagewise", "sparse"])
 def test_a_failed_solve_keeps_the_rows_and_the_rates(tmp_path, form):
     """The stored model is of the same family, with an observer, from a release that did not keep them."""
-    stored = TESTS / "fixtures/model_v4_input_rows.npz"
-    model = wq.load(stored) if form == "dense" else untrained(cart(IN_HEXAGON, rates=RATES), form=form)
+    family = cart(IN_HEXAGON, rates=RATES)
+    model = model_named("v4_input_rows") if form == "dense" else untrained(family, form=form)
     theta = draws(model.qp, 60) * [1, 3, 1.1, 1.1]
     theta[:3, 0] = np.nan
     with wq.connect(wq.generate(model, tmp_path)) as solver:
@@ -135,9 +134,7 @@ def test_the_input_is_the_nearest_or_else_on_the_way_to_it(tmp_path, is_cut):
 
 def test_inputs_of_very_different_sizes(tmp_path):
     rows = wq.Constraint(u=[[1, 1e-8], [1, -1e-8]], low=[1, -np.inf], high=[np.inf, 0])
-    family = wq.mpc(
-        0.5, [[1, 1e-8]], Q=1, R=[1, 1e-16], horizon=1, x0=wq.Box(-1, 1), constraints=[rows], delay=1
-    )
+    family = regulator(0.5, [[1, 1e-8]], 1, R=[1, 1e-16], constraints=[rows], delay=1)
     with wq.connect(wq.generate(untrained(family), tmp_path)) as solver:
         for each in (solver, PythonSolver(family)):
             assert each.step(y=np.nan, applied=[0, 0]).u == pytest.approx([0.5, 5e7], rel=1e-4)
@@ -147,8 +144,7 @@ def test_simulate_counts_them_and_validate_holds_the_c_to_them(tmp_path):
     family = cart(wq.Constraint(u=[1, 1], low=-1, high=1), observer=wq.Observer())
     assert wq.simulate(family, [0, 0], 1, control=lambda _: [0.9, 0.5]).violations == pytest.approx([0.4])
     assert wq.simulate(family, [0, 0], 5).violations.max() < 1e-9
-    model = untrained(family)
-    report = wq.validate(wq.generate(model, tmp_path), samples=30)
+    report = wq.validate(wq.generate(untrained(family), tmp_path), samples=30)
     assert not report.failures.keys() - {"certificate"}
 
 
@@ -159,6 +155,6 @@ def test_only_hard_rows_on_the_inputs_alone_are_taken():
 
 
 def test_a_cap_with_no_room_for_the_search_is_named(tmp_path):
-    model = wq.load(TESTS / "fixtures/model_v4_input_rows.npz")
+    model = model_named("v4_input_rows")
     with pytest.warns(wq.WarmQPWarning, match="Raise max_instructions"):
         wq.generate(model.with_cap(least_cap(model, 500)), tmp_path)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from controllers import REST, oven
 from scipy.linalg import expm
+from solvers import regulator
 
 import warmqp as wq
 from warmqp.harness.loop.python_solver import PythonSolver
@@ -53,7 +54,7 @@ def test_no_loss_that_leaves_a_plant_detectable_makes_its_estimate_diverge(seed)
     A, C = rng.normal(size=(nx, nx)), rng.normal(size=(ny, nx)) * (rng.random((ny, nx)) < 0.7) + 0.01
     A *= 1.15 / abs(np.linalg.eigvals(A)).max()
     observer = wq.Observer(C=C, process_noise=1e-4, measurement_noise=10 ** rng.uniform(-8, -1, ny))
-    family = wq.mpc(A, np.eye(nx), Q=1, R=1, horizon=1, x0=wq.Box(-1, 1), observer=observer)
+    family = regulator(A, np.eye(nx), 1, observer=observer)
     solver = PythonSolver(family)._controller
     for lost in itertools.islice(itertools.product([0, np.nan], repeat=ny), 2**ny - 1):
         solver.reset()
@@ -64,17 +65,15 @@ def test_no_loss_that_leaves_a_plant_detectable_makes_its_estimate_diverge(seed)
 
 def test_the_result_names_the_missing_readings_and_says_when_it_is_blind(solver_for):
     A, C = np.diag([1.1, 1, 0.5]), [[1, 0, 0], [0, 1, 0], [0, 2, 0], [0, 0, 1]]
-    family = wq.mpc(A, np.eye(3), Q=1, R=1, horizon=2, x0=wq.Box(-1, 1), observer=wq.Observer(C=C))
-    solver = solver_for(family, steps=True)
+    solver = solver_for(regulator(A, np.eye(3), 2, observer=wq.Observer(C=C)), steps=True)
     for lost in itertools.product([False, True], repeat=4):
         step = solver.step(y=np.where(lost, np.nan, 0.1))
         assert (step.missing.tolist(), step.blind) == (list(lost), lost[0] or (lost[1] and lost[2]))
 
 
 def test_two_sensors_of_a_repeated_pole_may_stand_in_for_a_third():
-    observer = wq.Observer(C=[[1, 0], [0, 1], [1, 1]])
     solver = PythonSolver(
-        wq.mpc(np.eye(2), np.eye(2), Q=1, R=1, horizon=2, x0=wq.Box(-1, 1), observer=observer)
+        regulator(np.eye(2), np.eye(2), 2, observer=wq.Observer(C=[[1, 0], [0, 1], [1, 1]]))
     )
     for lost in itertools.product([False, True], repeat=3):
         assert solver.step(y=np.where(lost, np.nan, 0.0)).blind == (sum(lost) > 1)
@@ -86,16 +85,8 @@ def test_a_pole_that_is_let_go_is_first_seen_where_it_is(solver_for, sampled, of
     (A, B), dt = POLE, 0.01
     model = (A, B) if sampled == "exactly" else (np.eye(4) + dt * A, dt * B)
     observer = wq.Observer(C=np.eye(4)[[0, 2]], offset_free=offset_free)
-    options = {
-        "Q": [10, 1, 10, 1],
-        "R": 1,
-        "Qf": "lqr",
-        "horizon": 10,
-        "x0": wq.Box(-1, 1),
-        "u_min": -5,
-        "u_max": 5,
-    }
-    family = wq.mpc(*model, dt=dt if sampled == "exactly" else None, observer=observer, **options)
+    options = {"Q": [10, 1, 10, 1], "Qf": "lqr", "u_min": -5, "u_max": 5}
+    family = regulator(*model, 10, dt=dt if sampled == "exactly" else None, observer=observer, **options)
     run = wq.simulate(solver_for(family), [0.3, 0, 0.2, 0], 700)
     assert run.estimates[0] == pytest.approx([0.3, 0, 0.2, 0], abs=1e-6) and abs(run.states[-1]).max() < 0.02
 
@@ -114,9 +105,7 @@ def reactor(sensors, **observer):
     A, coolant = [[-0.0285, -0.0014], [-0.0371, -0.1476]], [[-0.085], [0.0802]]
     tracking = wq.Tracking(C=[[1, 0]], reference=wq.Box(-2, 2))
     observer = wq.Observer(C=sensors, offset_free=True, **observer)
-    return wq.mpc(
-        A, coolant, dt=0.5, Q=1, R=0.1, horizon=15, x0=wq.Box(-10, 10), tracking=tracking, observer=observer
-    )
+    return regulator(A, coolant, 15, dt=0.5, R=0.1, x0=wq.Box(-10, 10), tracking=tracking, observer=observer)
 
 
 @pytest.mark.parametrize("sensors", [[[0, 1]], np.eye(2)])
@@ -156,19 +145,10 @@ def test_every_realisation_of_a_plant_responds_alike(seed, offset_free):
 
     def inputs(T):
         back, box = np.linalg.inv(T), abs(T) @ np.ones(4)
-        family = wq.mpc(
-            T @ A @ back,
-            T @ B,
-            Q=1,
-            R=0.5,
-            Qf="lqr",
-            horizon=8,
-            x0=wq.Box(-box, box),
-            u_min=-50,
-            u_max=50,
-            tracking=wq.Tracking(C=C[:1] @ back, reference=0.3),
-            observer=wq.Observer(C=C @ back, offset_free=offset_free),
-        )
+        tracking = wq.Tracking(C=C[:1] @ back, reference=0.3)
+        observer = wq.Observer(C=C @ back, offset_free=offset_free)
+        options = {"R": 0.5, "Qf": "lqr", "x0": wq.Box(-box, box), "u_min": -50, "u_max": 50}
+        family = regulator(T @ A @ back, T @ B, 8, tracking=tracking, observer=observer, **options)
         return wq.simulate(family, T @ x0, 40, noise=noise, disturbance=T @ push).inputs
 
     for T in (np.diag([1e-4, 1, 1e3, 30]), rng.normal(size=(4, 4)) * [[1e-2], [1], [1], [1e2]]):
@@ -177,18 +157,15 @@ def test_every_realisation_of_a_plant_responds_alike(seed, offset_free):
 
 def test_a_mode_that_no_input_reaches_is_still_followed():
     A, B = [[0.9, 0.1, 0], [0, np.cos(0.3), np.sin(0.3)], [0, -np.sin(0.3), np.cos(0.3)]], [[1], [0], [0]]
-    family = wq.mpc(
-        A, B, Q=[1, 0, 0], R=0.01, horizon=5, x0=wq.Box(-1, 1), observer=wq.Observer(C=[[1, 0, 0]])
-    )
+    family = regulator(A, B, 5, Q=[1, 0, 0], R=0.01, observer=wq.Observer(C=[[1, 0, 0]]))
     run = wq.simulate(family, [0, 1, 0], 300)
     assert abs(run.estimates[-1] - run.states[-2]).max() < 1e-3
 
 
 def currents(speed):
     """Of a synchronous motor, at 10 kHz."""
-    step = expm(
-        1e-4 * np.array([[-480, 1.6 * speed, 4000, 0], [-speed / 1.6, -300, 0, 2500], [0] * 4, [0] * 4])
-    )
+    rates = [[-480, 1.6 * speed, 4000, 0], [-speed / 1.6, -300, 0, 2500], [0] * 4, [0] * 4]
+    step = expm(1e-4 * np.array(rates))
     return step[:2, :2], step[:2, 2:]
 
 
@@ -211,11 +188,8 @@ def test_a_model_that_is_set_at_run_time_leaves_no_offset(solver_for, changes):
 def test_the_filter_of_such_a_model_is_the_time_varying_kalman_filter(solver_for):
     """The sign of the coupling changes, so no fixed gain would do."""
     rng, C, R = np.random.default_rng(0), np.array([[1, 0], [1, 0.1]]), np.array([[0.02, 0.01], [0.01, 0.03]])
-    observer, box = (
-        wq.Observer(C=C, process_noise=0.01, measurement_noise=R),
-        wq.Box([[1, -1], [0, 0.9]], [[1, 1], [0, 0.9]]),
-    )
-    family = wq.mpc(box, [[0], [1]], Q=1, R=1, horizon=2, x0=wq.Box(-1, 1), observer=observer)
+    observer = wq.Observer(C=C, process_noise=0.01, measurement_noise=R)
+    family = regulator(wq.Box([[1, -1], [0, 0.9]], [[1, 1], [0, 0.9]]), [[0], [1]], 2, observer=observer)
     solver = solver_for(family, steps=True)
     A = np.array([[1, 0], [0, 0.9]])
     x, P = solver.step(y=[0, 0], A=A).estimate, qp_of(family).plant.controller.covariances.first
@@ -225,9 +199,8 @@ def test_the_filter_of_such_a_model_is_the_time_varying_kalman_filter(solver_for
         gain = P @ C[there].T @ np.linalg.inv(C[there] @ P @ C[there].T + R[there][:, there])
         x, P = x + gain @ (y - C @ x)[there], P - gain @ C[there] @ P
         A = np.array([[1, rng.uniform(-1, 1)], [0, 0.9]])
-        assert solver.step(y=np.where(there, y, np.nan), A=A, applied=u).estimate == pytest.approx(
-            x, abs=1e-3
-        )
+        step = solver.step(y=np.where(there, y, np.nan), A=A, applied=u)
+        assert step.estimate == pytest.approx(x, abs=1e-3)
 
 
 def test_a_measured_disturbance_is_in_its_own_units(solver_for):
@@ -235,10 +208,8 @@ def test_a_measured_disturbance_is_in_its_own_units(solver_for):
         point = wq.OperatingPoint(x=REST, u=40, d=rest)
         disturbance = wq.Disturbance([[0], [0.1]], wq.Box(rest - 3, rest + 3))
         family = oven(operating_point=point, disturbance=disturbance, **changes)
-        solver = solver_for(family) if rest else family
-        return wq.simulate(
-            solver, REST, 30, parameters={"reference": 60, "d": rest + 2.0 * (np.arange(30) > 9)}
-        )
+        signals = {"reference": 60, "d": rest + 2.0 * (np.arange(30) > 9)}
+        return wq.simulate(solver_for(family) if rest else family, REST, 30, parameters=signals)
 
     for changes in ({}, {"observer": None, "delay": 0}):
         np.testing.assert_allclose(run(20, **changes).inputs, run(0, **changes).inputs, atol=5e-3)
@@ -248,10 +219,10 @@ def test_a_measured_disturbance_is_in_its_own_units(solver_for):
 
 def cart_pole(**observer):
     A, box = [[0, 1, 0, 0], [0, 0, -1.2, 0], [0, 0, 0, 1], [0, 0, 22, 0]], np.array([2, 3, 0.4, 3])
-    limits = {"x0": wq.Box(-box, box), "u_min": -6, "u_max": 6, "horizon": 8, "first_input_only": True}
-    sensors = wq.Observer(**{"C": np.eye(4)[[0, 2]]} | observer)
-    return wq.mpc(
-        A, [[0], [1], [0], [-2]], dt=0.02, Q=[5, 1, 20, 1], Qf="lqr", R=0.1, observer=sensors, **limits
+    options = {"dt": 0.02, "x0": wq.Box(-box, box), "u_min": -6, "u_max": 6, "first_input_only": True}
+    sensors = wq.Observer(C=np.eye(4)[[0, 2]], **observer)
+    return regulator(
+        A, [[0], [1], [0], [-2]], 8, Q=[5, 1, 20, 1], Qf="lqr", R=0.1, observer=sensors, **options
     )
 
 

@@ -1,13 +1,13 @@
 import os
-import subprocess
 import sys
 import tomllib
 
 import pytest
 from places import ROOT
 from small_solver import small_folder
+from tools import attempt
 
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PLUGIN = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["entry-points"]["pytest11"]["warmqp"]
 USERS_TEST = """
 def test_brakes(warmqp_connect, warmqp_target):
     result = warmqp_connect("out").solve(x0=[0.2, 0.3])
@@ -18,17 +18,8 @@ def test_brakes(warmqp_connect, warmqp_target):
 
 def run_pytest(directory, source, *flags):
     (directory / "test_mine.py").write_text(source)
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-v",
-        "-p",
-        PROJECT["entry-points"]["pytest11"]["warmqp"],
-        *flags,
-    ]
-    environment = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
-    return subprocess.run(command, cwd=directory, env=environment, capture_output=True, text=True)
+    command = [sys.executable, "-m", "pytest", "-v", "-p", PLUGIN, *flags]
+    return attempt(*command, cwd=directory, env=os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"})
 
 
 def test_it_loads_nothing_heavy_until_it_is_used(tmp_path):

@@ -13,18 +13,13 @@ def test_the_page_is_whole_and_self_contained(tmp_path):
     report = wq.validate(folder, samples=40)
     board = replace(report, target="serial:<script>$x_$")
     text = wq.write_report(folder, [report, board]).read_text()
-    assert [source[:19] for source in re.findall(r'(?:src|href)="([^"]*)', text)] == [
-        "data:image/svg+xml;"
-    ] * 4
+    sources = re.findall(r'(?:src|href)="([^"]*)', text)
+    assert len(sources) == 4 and all(source.startswith("data:image/svg+xml;") for source in sources)
     assert "<script" not in text
     for words in ("serial:&lt;script&gt;", report.fingerprint, "at most 10.9%", "(chosen)", "50 were solved"):
         assert words in text
-    for words in (
-        "Its horizon is 5 steps",
-        "<code>Qf</code></td><td>states",
-        "<td>u[0]</td><td>-1</td><td>1</td>",
-    ):
-        assert words in text
+    assert "Its horizon is 5 steps" in text and "<code>Qf</code></td><td>states" in text
+    assert "<td>u[0]</td><td>-1</td><td>1</td>" in text
 
 
 def test_failures_and_a_loop_that_goes_infeasible_are_shown(tmp_path):

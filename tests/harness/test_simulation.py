@@ -1,15 +1,17 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from small_solver import scripted_folder, small_folder, small_model
+from solvers import CART
 
 import warmqp as wq
 from warmqp.problem.family import qp_of
 from warmqp.problem.oracle import solve_exactly
 from warmqp.solver.result import Answers
 
-A, B = np.array([[1, 0.1], [0, 1]]), np.array([[0.005], [0.1]])
+A, B = CART
 E = np.array([[0.0], [0.1]])
 
 
@@ -37,18 +39,13 @@ def solver(tmp_path_factory):
 def test_the_loop_follows_the_model_and_the_optimal_inputs(solver):
     run = wq.simulate(solver, [0.2, 0.3], 60)
     assert run.states[1:] == pytest.approx(run.states[:-1] @ A.T + run.inputs @ B.T)
-    assert run.inputs[:, 0] == pytest.approx(
-        solve_exactly(solver.model.qp, run.states[:-1]).x[:, 0], abs=1e-4
-    )
+    optima = solve_exactly(solver.model.qp, run.states[:-1])
+    assert run.inputs[:, 0] == pytest.approx(optima.x[:, 0], abs=1e-4)
     assert np.abs(run.states[-1]).max() < 0.1
     assert set(run.statuses) == {"solved"}
     assert not run.violations.any()
-    assert (run.instructions, run.cycles, run.missed_deadlines, run.seconds.shape) == (
-        None,
-        None,
-        None,
-        (60,),
-    )
+    assert (run.instructions, run.cycles, run.missed_deadlines) == (None, None, None)
+    assert run.seconds.shape == (60,)
     assert wq.simulate(small_model(), [0.2, 0.3], 60).states == pytest.approx(run.states, abs=1e-4)
 
 
@@ -59,9 +56,8 @@ def test_a_disturbance_is_recorded_as_a_violation_and_as_infeasible(solver, tmp_
     assert run.violations[:3] == pytest.approx([0, 0, 0.3])
     assert run.statuses[2:4].tolist() == ["solved", "infeasible"]
     assert run.outside_training[2:4].tolist() == [False, True]
-    assert np.array_equal(
-        wq.simulate(solver, [0, 0], 10, disturbance=lambda t, x: kicks[t]).states, run.states
-    )
+    by_function = wq.simulate(solver, [0, 0], 10, disturbance=lambda t, x: kicks[t])
+    assert np.array_equal(by_function.states, run.states)
     run.plot(tmp_path / "run.svg", labels={"x[0]": "cost in $ or $"})
     assert all(words in (tmp_path / "run.svg").read_text() for words in ("infeasible", "cost in $ or $"))
     with pytest.raises(wq.WarmQPError, match="Cannot write"):
@@ -95,31 +91,22 @@ def test_previews_slide_and_the_previous_input_is_fed_back(tmp_path):
     assert run.states[1:] == pytest.approx(run.states[:-1] @ A.T + run.inputs @ B.T - ramp[:, None] @ E.T)
     assert run.violations.max() < 1e-8
     still = {"reference": 0, "d": 0, "y_max": [1, 1, -2]}
-    assert wq.simulate(model, [0, 0], 3, parameters=still, control=lambda _: 0.8).violations[
-        [0, 1]
-    ] == pytest.approx([0.3, 0])
-    assert wq.simulate(model, [0, 0], 3, parameters=still, control=lambda _: 0).violations.tolist() == [
-        0,
-        0,
-        2,
-    ]
+    steered = partial(wq.simulate, model, [0, 0], 3, parameters=still)
+    assert steered(control=lambda _: 0.8).violations[:2] == pytest.approx([0.3, 0])
+    assert steered(control=lambda _: 0).violations.tolist() == [0, 0, 2]
     run.plot(tmp_path / "run.png")
     assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_own_plant_has_a_fixed_disturbance_and_run_time_matrices():
-    for model, parameters in (
-        (exact(1.1 * A, disturbance=wq.Disturbance(E=E, d=2)), {}),
-        (exact(wq.Box(A, 2 * A), disturbance=wq.Disturbance(E=E, d=2)), {"A": 1.1 * A}),
-    ):
+    for given, parameters in ((1.1 * A, {}), (wq.Box(A, 2 * A), {"A": 1.1 * A})):
+        model = exact(given, disturbance=wq.Disturbance(E=E, d=2))
         run = wq.simulate(model, [1, 0], 3, parameters=parameters)
         assert run.states[1:] == pytest.approx(1.1 * run.states[:-1] @ A.T + run.inputs @ B.T + 2 * E.T)
 
 
 def test_any_family_runs_with_a_plant_and_a_control():
-    family = wq.Family(
-        lambda at: (np.eye(2), at, None, None, None), parameters={"at": wq.Box([-1, -1], [1, 1])}
-    )
+    family = wq.Family(lambda at: (np.eye(2), at, None, None, None), {"at": wq.Box([-1, -1], [1, 1])})
     model = replace(exact(), qp=qp_of(family))
     with pytest.raises(wq.WarmQPError, match="Give plant="):
         wq.simulate(model, [1, 2], 2)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
+from solvers import regulator
 
 import warmqp as wq
 from warmqp.harness.loop.python_solver import PythonSolver
@@ -54,10 +55,8 @@ def test_the_outputs_come_as_near_to_their_references_as_the_limits_allow(seed):
     ny = int(rng.integers(2, 4))
     gains, Q = rng.normal(size=(ny, ny + seed % 3)), 10 ** rng.uniform(-0.5, 0.5, ny)
     tracking, observer = wq.Tracking(reference=wq.Box(-4, 4)), wq.Observer(offset_free=True)
-    limits = {"x0": wq.Box(-4, 4), "u_min": -1, "u_max": 1}
-    family = wq.mpc(
-        0.5 * np.eye(ny), 0.5 * gains, Q=Q, R=1, horizon=3, tracking=tracking, observer=observer, **limits
-    )
+    options = {"Q": Q, "x0": wq.Box(-4, 4), "u_min": -1, "u_max": 1}
+    family = regulator(0.5 * np.eye(ny), 0.5 * gains, 3, tracking=tracking, observer=observer, **options)
     for reference in (gains @ rng.choice([-0.95, 0.95], gains.shape[1]), rng.uniform(-4, 4, ny)):
         best = gains @ lsq_linear(Q[:, None] ** 0.5 * gains, Q**0.5 * reference, (-1, 1), "bvls").x
         run = wq.simulate(family, np.zeros(ny), 80, parameters={"reference": reference})

@@ -4,7 +4,7 @@ from dataclasses import astuple
 
 import numpy as np
 import pytest
-from places import FIXTURES
+from solvers import model_named
 
 import warmqp as wq
 from warmqp.harness.report.tuning import Tuning
@@ -74,7 +74,7 @@ def test_the_limits_come_back(model):
 
 @pytest.mark.parametrize("fixture", ["v1_finish", "v3_stagewise", "v4_controller"])
 def test_a_stored_model_has_them_too(fixture):
-    qp = wq.load(FIXTURES / f"model_{fixture}.npz").qp
+    qp = model_named(fixture).qp
     found = Tuning(qp, qp.plant)
     assert found.horizon == qp.outputs[0].shape[0]
     assert len(found.weights) >= 3 and found.bounds[0].low == f"{qp.plant.u_min[0]:g}"

@@ -1,11 +1,12 @@
 import json
 import re
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
 from small_solver import BOX, small_folder, small_model, states, tamper
+from solvers import CART, double_integrator, regulator
+from tools import replace_in
 
 import warmqp as wq
 from warmqp.harness.validation import validate as validation
@@ -17,18 +18,10 @@ from warmqp.problem.oracle import solve_exactly
 from warmqp.search.samples import SELECTION, TRAINING, open_samples
 from warmqp.solver.result import INFEASIBLE, SOLVED
 
-PLANT = ([[1, 0.1], [0, 1]], [[0.005], [0.1]])
-
 
 @pytest.fixture
 def folder(tmp_path):
     return small_folder(tmp_path)
-
-
-@cache
-def pure_model():
-    family = wq.mpc(*PLANT, Q=1, R=0.1, horizon=5, x0=wq.Box(-5 * BOX, 5 * BOX), u_min=-1, u_max=1)
-    return wq.train(family, iterations=20, hidden=(), finish=False, form="dense", progress=False)
 
 
 def edit(folder, change, file="ctl.c"):
@@ -40,9 +33,8 @@ def edit(folder, change, file="ctl.c"):
 
 def scale_table(folder, table, factor, count=0):
     def scaled(found):
-        return found[1] + re.sub(
-            r"[\d.e+-]+(?=f)", lambda n: repr(factor * float(n[0])), found[2], count=count
-        )
+        numbers = re.sub(r"[\d.e+-]+(?=f)", lambda n: repr(factor * float(n[0])), found[2], count=count)
+        return found[1] + numbers
 
     edit(folder, lambda text: re.sub(rf"(ctl_table_{table}\[\d+\] = )([^}}]*)", scaled, text))
 
@@ -73,9 +65,8 @@ def test_an_emulator_reports_instructions_and_memory(folder):
 
 
 def test_every_table_that_changes_is_named_even_if_the_answers_stay_right(folder):
-    tables = re.findall(
-        r"ctl_real ctl_table_(\w+)\[\d+\] = \{\s*-?(?!0\.0f)\d", (folder / "src/ctl.c").read_text()
-    )
+    source = (folder / "src/ctl.c").read_text()
+    tables = re.findall(r"ctl_real ctl_table_(\w+)\[\d+\] = \{\s*-?(?!0\.0f)\d", source)
     assert len(tables) > 5
     for table in tables:
         scale_table(folder, table, 1 - 3e-7, count=1)
@@ -108,7 +99,9 @@ def test_the_finish_hides_a_corrupted_warm_start_but_its_steps_do_not(folder):
 
 
 def test_without_a_finish_the_target_is_lower_and_the_steps_must_match(tmp_path):
-    folder = wq.generate(pure_model(), tmp_path, name="ctl", dtype="float64")
+    family = double_integrator(5 * BOX, R=0.1, x_max=None)
+    model = wq.train(family, iterations=20, hidden=(), finish=False, form="dense", progress=False)
+    folder = wq.generate(model, tmp_path, name="ctl", dtype="float64")
     report = wq.validate(folder, samples=200)
     assert (report.passed, report.required) == (True, 0.995)
     assert report.reference_error < 1e-10
@@ -155,9 +148,8 @@ def test_an_instance_that_is_infeasible_by_less_than_tol_may_be_solved():
     answers = small_model().answers(theta)
     assert answers.status.tolist() == [SOLVED, INFEASIBLE, INFEASIBLE]
     answers.status[:], answers.outputs[:] = SOLVED, answers.outputs[0]
-    assert compare(
-        small_model(), "float32", theta, answers, solve_exactly(small_model().qp, theta)
-    ).borderline.tolist() == [False, True, False]
+    found = compare(small_model(), "float32", theta, answers, solve_exactly(small_model().qp, theta))
+    assert found.borderline.tolist() == [False, True, False]
 
 
 def test_undecided_instances_are_counted_apart_and_weaken_the_certificate(folder, monkeypatch):
@@ -204,10 +196,8 @@ def test_instances_are_fresh_and_never_repeat():
 
 
 def test_parameters_that_the_data_lack_are_drawn_and_named():
-    family = wq.mpc(*PLANT, Q=1, R=1, horizon=2, x0=wq.Box(-1, 1), u_max=wq.Box(1, 2))
-    instances = draw_instances(
-        replace(small_model(), qp=qp_of(family)), 9, validation_stream(0), {"x0": states(9)}
-    )
+    model = replace(small_model(), qp=qp_of(regulator(*CART, 2, u_max=wq.Box(1, 2))))
+    instances = draw_instances(model, 9, validation_stream(0), {"x0": states(9)})
     assert len(set(instances.theta[:, 2])) == 9
     assert "u_max uniform" in instances.distribution
 
@@ -235,10 +225,9 @@ def test_bad_options_are_named(folder, options, words):
         wq.validate(folder, **options)
 
 
-def test_a_fault_only_at_the_corners_fails_it_but_is_no_miss_of_the_certificate(tmp_path):
-    source = small_folder(tmp_path) / "src/ctl.c"
-    fault = "if (params->x0[0] == 0.2f) { status = CTL_INFEASIBLE; } ctl_write_outputs(work, result);"
-    source.write_text(source.read_text().replace("ctl_write_outputs(work, result);", fault))
-    report = wq.validate(tmp_path, samples=100)
+def test_a_fault_only_at_the_corners_fails_it_but_is_no_miss_of_the_certificate(folder):
+    end = "ctl_write_outputs(work, result);"
+    replace_in(folder / "src/ctl.c", end, "if (params->x0[0] == 0.2f) { status = CTL_INFEASIBLE; } " + end)
+    report = wq.validate(folder, samples=100)
     assert "2 of" in report.failures["false_infeasible"] and "corners" in report.failures["false_infeasible"]
     assert report.probes > 4 and (report.certificate.instances, report.certificate.misses) == (100, 0)

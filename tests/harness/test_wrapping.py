@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from solvers import untrained
+from solvers import regulator, untrained
 
 import warmqp as wq
 from warmqp.problem.family import qp_of
@@ -15,17 +15,9 @@ def motor(wraps=None, **changes):
     observer = wq.Observer(
         C=[[1, 0]], process_noise=[1e-8, 1e-2], measurement_noise=2e-7, offset_free=True, wraps=wraps
     )
-    options = {
-        "dt": 1e-3,
-        "Q": 1,
-        "R": 100,
-        "horizon": 10,
-        "x0": wq.Box([-4, -600], [4, 600]),
-        "u_min": -12,
-        "u_max": 12,
-    }
+    options = {"dt": 1e-3, "R": 100, "x0": wq.Box([-4, -600], [4, 600]), "u_min": -12, "u_max": 12}
     options |= {"tracking": wq.Tracking(C=[[0, 1]], reference=wq.Box(-550, 550)), "observer": observer}
-    return wq.mpc(*SHAFT, **options | changes)
+    return regulator(*SHAFT, 10, **options | changes)
 
 
 def ship(period=TURN, sensors=((1, 0),), **changes):
@@ -39,13 +31,8 @@ def ship(period=TURN, sensors=((1, 0),), **changes):
 @pytest.mark.parametrize("changes", [{}, {"Qf": "lqr", "delay": 1}, {"wraps": TURN}])
 def test_a_speed_is_held_from_an_angle(solver_for, changes):
     family = motor(**changes)
-    run = wq.simulate(
-        solver_for(family),
-        [0, 0],
-        700,
-        parameters={"reference": 500},
-        disturbance=-0.5 * qp_of(family).plant.B.ravel(),
-    )
+    load = -0.5 * qp_of(family).plant.B.ravel()
+    run = wq.simulate(solver_for(family), [0, 0], 700, parameters={"reference": 500}, disturbance=load)
     assert abs(run.outputs[-1] - 500) < 0.05 and run.states[-1, 0] > 200
     assert (run.statuses == "solved").all() and not run.outside_training[-100:].any()
 
@@ -63,13 +50,10 @@ def test_it_keeps_its_digits_after_days_of_turning(tmp_path):
 def test_a_heading_is_reached_the_short_way_round(solver_for, period, start, wanted, end):
     noise = 1e-4 * period * np.random.default_rng(0).normal(size=100)
     solver, reference = solver_for(ship(period)), {"reference": wanted * period}
-    turns = (
-        wq.simulate(solver, [start * period, 0], 100, parameters=reference, noise=noise).states[:, 0] / period
-    )
-    assert (
-        abs(turns[-10:] - end).max() < 1e-3
-        and abs(turns - (start + end) / 2).max() < abs(end - start) / 2 + 0.02
-    )
+    run = wq.simulate(solver, [start * period, 0], 100, parameters=reference, noise=noise)
+    turns = run.states[:, 0] / period
+    assert abs(turns[-10:] - end).max() < 1e-3
+    assert abs(turns - (start + end) / 2).max() < abs(end - start) / 2 + 0.02
 
 
 def test_a_compass_rests_in_the_turn_that_its_references_are_in():
@@ -80,28 +64,23 @@ def test_a_compass_rests_in_the_turn_that_its_references_are_in():
 
 
 def test_a_previewed_heading_is_followed_through_many_turns(solver_for):
-    course = 0.1 * np.arange(250)
-    solver = solver_for(
-        ship(tracking=wq.Tracking(C=[[1, 0]], reference=wq.Box(-4, 4), preview=True), R=0.001)
-    )
+    course, tracking = 0.1 * np.arange(250), wq.Tracking(C=[[1, 0]], reference=wq.Box(-4, 4), preview=True)
+    solver = solver_for(ship(tracking=tracking, R=0.001))
     run = wq.simulate(solver, [0, 0], 200, parameters={"reference": np.angle(np.exp(1j * course))})
     assert abs(run.states[30:, 0] - course[30:201]).max() < 0.02
 
 
 def test_a_fixed_heading_and_two_compasses_on_either_side_of_the_seam(solver_for):
-    solver = solver_for(ship(sensors=[[1, 0], [1, 0]], tracking=wq.Tracking(C=[[1, 0]], reference=-2.8)))
-    run = wq.simulate(solver, [np.pi, 0], 100, noise=[0.01, -0.01])
+    both, noise = [[1, 0], [1, 0]], [0.01, -0.01]
+    solver = solver_for(ship(sensors=both, tracking=wq.Tracking(C=[[1, 0]], reference=-2.8)))
+    run = wq.simulate(solver, [np.pi, 0], 100, noise=noise)
     assert abs(run.estimates[0, 0] + np.pi) < 1e-5 and abs(run.states[-1, 0] - (TURN - 2.8)) < 1e-3
-    noise = [0.01, -0.01]
-    run = wq.simulate(
-        solver_for(ship(sensors=[[1, 0], [1, 0]])), [np.pi, 0], 1, parameters={"reference": 3}, noise=noise
-    )
+    run = wq.simulate(solver_for(ship(sensors=both)), [np.pi, 0], 1, parameters={"reference": 3}, noise=noise)
     assert abs(abs(run.estimates[0, 0]) - np.pi) < 1e-5
 
 
 def test_the_turns_of_a_screw_are_counted(solver_for):
-    changes = {"tracking": wq.Tracking(C=[[0.1, 0]], reference=wq.Box(-3, 3)), "Q": 100}
-    run = wq.simulate(
-        solver_for(ship(x0=wq.Box([-30, -1], [30, 1]), **changes)), [0, 0], 200, parameters={"reference": 2}
-    )
+    tracking = wq.Tracking(C=[[0.1, 0]], reference=wq.Box(-3, 3))
+    screw = ship(x0=wq.Box([-30, -1], [30, 1]), tracking=tracking, Q=100)
+    run = wq.simulate(solver_for(screw), [0, 0], 200, parameters={"reference": 2})
     assert run.states[-1, 0] == pytest.approx(20, abs=1e-2) and abs(run.measurements).max() <= np.pi

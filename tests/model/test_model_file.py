@@ -1,6 +1,6 @@
 import io
 import json
-import subprocess
+import shutil
 import sys
 import warnings
 import zipfile
@@ -9,7 +9,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pytest
 from places import FIXTURES
-from solvers import KINDS, draws, in_c, trained
+from solvers import KINDS, draws, generated, in_c, model_named, trained
+from tools import run
 
 import warmqp as wq
 from warmqp.model import schema
@@ -31,6 +32,12 @@ def in_tree(old, new):
     return lambda tree: np.frombuffer(tree.tobytes().replace(old, new), np.uint8)
 
 
+def validated(name, folder):
+    """A stored model, whose C must pass."""
+    assert wq.validate(generated(name, folder), samples=40).passed
+    return model_named(name)
+
+
 @pytest.mark.parametrize("kind", ["finish", "varying"])
 def test_a_saved_model_gives_the_same_bits(kind, tmp_path):
     model, theta = trained(kind), draws(trained(kind).qp, 20)
@@ -42,77 +49,69 @@ def test_a_saved_model_gives_the_same_bits(kind, tmp_path):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_version_1_models_open_solve_and_generate(kind, tmp_path):
-    model = wq.load(FIXTURES / f"model_v1_{kind}.npz")
+    model = model_named(f"v1_{kind}")
     theta = draws(model.qp, 20, 0.5)
     optima = solve_exactly(model.qp, theta)
     for answers in (model.answers(theta), in_c(model, tmp_path, theta)):
-        assert (
-            not answers.status.any() and output_errors(model.qp, answers.outputs, optima).max() <= model.tol
-        )
+        assert not answers.status.any()
+        assert output_errors(model.qp, answers.outputs, optima).max() <= model.tol
 
 
 @pytest.mark.parametrize(("kind", "tol"), [("compact", [0.001, 0.01]), ("sparse", 0.001)])
 def test_version_2_models_open_whole_and_validate(kind, tol, tmp_path):
-    model = wq.load(FIXTURES / f"model_v2_{kind}.npz")
+    model = validated(f"v2_{kind}", tmp_path)
     assert (model.tol, model.record.target, model.method.compact) == (tol, 0.999, kind == "compact")
     assert (model.held_out is not None) == (model.method.stopping.polish_steps > 0) == (kind == "sparse")
-    assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
 
 
 @pytest.mark.parametrize(("kind", "stages"), [("stagewise", 7), ("one_stage", 1)])
 def test_version_3_opens(kind, stages, tmp_path):
-    model = wq.load(FIXTURES / f"model_v3_{kind}.npz")
+    model = validated(f"v3_{kind}", tmp_path)
     assert (model.summary()["form"], model.method.form.stages.count) == ("stagewise", stages)
-    assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
 
 
 def test_a_cap_of_version_3_is_kept(tmp_path):
-    model = wq.load(FIXTURES / "model_v3_capped.npz")
+    model = model_named("v3_capped")
     report = wq.validate(wq.generate(model, tmp_path), samples=40)
     assert report.passed and (report.max_instructions, report.out_of_budget) == (20_000, 0)
-    assert wq.load(FIXTURES / "model_v3_stagewise.npz").summary()["max_instructions"] is None
+    assert model_named("v3_stagewise").summary()["max_instructions"] is None
 
 
 def test_version_4_opens_with_its_controller_and_its_start(tmp_path):
-    model = wq.load(FIXTURES / "model_v4_controller.npz")
+    model = validated("v4_controller", tmp_path)
     assert model.method.stopping.recentres and model.method.warm_start.inputs == 1
     assert model.record.dearest.shape == (4, model.qp.p) and model.qp.plant.controller.delay == 2
-    assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
 
 
 def test_version_5_opens_with_what_it_was_asked_for(tmp_path):
-    model = wq.load(FIXTURES / "model_v5_dense.npz")
+    model = validated("v5_dense", tmp_path)
     assert json.loads(model.record.asked)["max_flash"] == 40_000 and model.method.form.sources.size
-    assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
 
 
 @pytest.mark.parametrize("kind", ["truncated", "clipped"])
 def test_version_6_opens_with_its_closed_loops(kind, tmp_path):
-    model = wq.load(FIXTURES / f"model_v6_{kind}.npz")
+    model = validated(f"v6_{kind}", tmp_path)
     summary = model.summary()
     assert summary["closed_loops"]["good"] and summary["closed_loops"]["cap"] == summary["max_instructions"]
     assert (summary["iterated_rows"] > 0) == bool(summary["hidden"]) == (kind == "truncated")
-    assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
 
 
 def test_version_6_opens_with_its_softened_bounds(tmp_path):
-    model = wq.load(FIXTURES / "model_v6_softened.npz")
+    model = validated("v6_softened", tmp_path)
     assert model.method.softness.any() and model.summary()["closed_loops"] is None
-    assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
 
 
 @pytest.mark.parametrize("kind", ["learned", "ordered", "squares"])
 def test_version_8_opens_in_the_condensed_form(kind, tmp_path):
-    model = wq.load(FIXTURES / f"model_v8_{kind}.npz")
+    model = validated(f"v8_{kind}", tmp_path)
     form = model.method.form
     learned = form.iterated.any() and form.elimination.give.any() and model.method.softness.any()
     assert {"learned": learned, "ordered": form.priorities.any(), "squares": form.checks_quickly}[kind]
-    assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
 
 
 @pytest.mark.parametrize("kind", ["process", "drive", "spares"])
 def test_version_7_opens_with_all_of_its_controller(kind, tmp_path):
-    model = wq.load(FIXTURES / f"model_v7_{kind}.npz")
+    model = validated(f"v7_{kind}", tmp_path)
     tables = model.qp.plant.controller
     parts = {
         "process": (tables.dead_time, tables.target, model.qp.plant.rest.d, model.qp.plant.lags),
@@ -120,7 +119,6 @@ def test_version_7_opens_with_all_of_its_controller(kind, tmp_path):
         "spares": (tables.spares or None, tables.returns or None),
     }
     assert all(part is not None for part in parts[kind])
-    assert wq.validate(wq.generate(model, tmp_path), samples=40).passed
 
 
 def test_the_schema_stores_every_field():
@@ -144,17 +142,17 @@ def test_renaming_a_class_or_a_field_changes_no_format(tmp_path):
     model = read_archive(FIXTURES / "model_v1_finish.npz", renamed)
     assert isinstance(model.method.predictor.output, Dense)
     write_archive(tmp_path / "renamed.npz", model, renamed)
-    wq.load(FIXTURES / "model_v1_finish.npz").save(tmp_path / "plain.npz")
+    model_named("v1_finish").save(tmp_path / "plain.npz")
     assert (tmp_path / "renamed.npz").read_bytes() == (tmp_path / "plain.npz").read_bytes()
 
 
 def test_a_version_1_model_keeps_the_share_that_validation_required():
-    targets = [wq.load(FIXTURES / f"model_v1_{kind}.npz").record.target for kind in ("finish", "pure")]
+    targets = [model_named(f"v1_{kind}").record.target for kind in ("finish", "pure")]
     assert targets == [0.999, 0.995]
 
 
 def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
-    model, path = wq.load(FIXTURES / "model_v1_finish.npz"), tmp_path / "m.npz"
+    model, path = model_named("v1_finish"), tmp_path / "m.npz"
     path.write_text("the earlier model")
 
     def full(descriptor):
@@ -218,14 +216,12 @@ def test_generating_and_validating_do_not_load_jax(tmp_path):
         "assert wq.validate(wq.generate(wq.load(sys.argv[1]), sys.argv[2]), samples=20).passed;"
         "print('jax' in sys.modules)"
     )
-    command = [sys.executable, "-c", script, FIXTURES / "model_v1_finish.npz", tmp_path]
-    assert subprocess.check_output(command, text=True).strip() == "False"
+    assert run(sys.executable, "-c", script, FIXTURES / "model_v1_finish.npz", tmp_path).strip() == "False"
 
 
 @pytest.mark.parametrize("name", ["folder_v1", "folder_v1_controller"])
 def test_a_version_1_folder_validates_and_can_be_generated_again(name, tmp_path):
-    with zipfile.ZipFile(FIXTURES / f"{name}.zip") as archive:
-        archive.extractall(tmp_path)
+    shutil.unpack_archive(FIXTURES / f"{name}.zip", tmp_path)
     assert wq.validate(tmp_path, samples=300).passed
     with warnings.catch_warnings(action="error"):
         wq.generate(wq.load(tmp_path / "model.npz"), tmp_path, name="ctl")

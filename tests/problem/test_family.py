@@ -41,9 +41,8 @@ def test_an_entry_whose_box_has_no_width_still_counts():
 @pytest.mark.parametrize("density", [0.0, 0.002, 0.3])
 def test_many_parameters_with_any_pattern(density):
     rng = np.random.default_rng(1)
-    slope = np.eye(150)[rng.permutation(150)] + np.sign(rng.normal(size=(150, 150))) * (
-        rng.random((150, 150)) < density
-    )
+    slope = np.eye(150)[rng.permutation(150)]
+    slope += np.sign(rng.normal(size=(150, 150))) * (rng.random((150, 150)) < density)
     slope[0, :4] = [1, -1, -1, 1]
 
     def qp(a):

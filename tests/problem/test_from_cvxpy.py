@@ -24,11 +24,9 @@ def check(problem, boxes, values, outputs=None):
     expected = outputs or {variable.name(): variable for variable in problem.variables()}
     assert list(found) == list(expected)
     for name, expression in expected.items():
-        value = expression.value
+        value = expression.value.toarray() if hasattr(expression.value, "nnz") else expression.value
         assert found[name].shape == expression.shape
-        np.testing.assert_allclose(
-            found[name], value.toarray() if hasattr(value, "nnz") else value, atol=1e-5
-        )
+        np.testing.assert_allclose(found[name], value, atol=1e-5)
     return qp_of(family)
 
 
@@ -46,9 +44,8 @@ def test_maximising_with_signed_leaves_and_a_parameter_in_the_quadratic_cost():
     w, mu = cp.Variable(4, name="w", nonneg=True), cp.Parameter(4, name="mu")
     gamma = cp.Parameter(name="gamma", nonneg=True)
     problem = cp.Problem(cp.Maximize(mu @ w - gamma * cp.sum_squares(w)), [cp.sum(w) == 1])
-    qp = check(
-        problem, {"mu": UNIT, "gamma": wq.Box(0.1, 2)}, {"mu": np.array([0.9, -1, 0.5, 0.1]), "gamma": 0.7}
-    )
+    values = {"mu": np.array([0.9, -1, 0.5, 0.1]), "gamma": 0.7}
+    qp = check(problem, {"mu": UNIT, "gamma": wq.Box(0.1, 2)}, values)
     assert qp.P.varies
 
 
@@ -178,42 +175,33 @@ def test_bounds_that_are_not_affine_are_refused():
         wq.from_cvxpy(cp.Problem(cp.Minimize(y**2)), {g: wq.Box(0, 1)})
 
 
+def case(message, *rows, cost=fit, boxes=None, outputs=None, marks=()):
+    boxes = {b: UNIT} if boxes is None else boxes
+    return pytest.param(cp.Problem(cost, list(rows)), boxes, outputs, message, marks=marks)
+
+
 @pytest.mark.parametrize(
     ("problem", "boxes", "outputs", "message"),
     [
         (fit, {b: UNIT}, None, "takes a cvxpy.Problem"),
-        (cp.Problem(cp.Minimize(cp.sum_squares(x))), {}, None, "no cp.Parameter"),
-        (cp.Problem(fit, [cp.norm(x) <= 1]), {b: UNIT}, None, r"not a QP, because of: Pnorm.*<= 1"),
-        (cp.Problem(fit, [cp.abs(x) >= 1]), {b: UNIT}, None, "not convex"),
-        (cp.Problem(fit, [x <= g * b]), {b: UNIT, g: wq.Box(0, 1)}, None, "DPP"),
-        (cp.Problem(fit, [x == cp.Variable(2, integer=True)]), {b: UNIT}, None, "integer"),
-        (cp.Problem(fit, [cp.FiniteSet(x[0], [0, 1])]), {b: UNIT}, None, "integer"),
-        (cp.Problem(fit, [x >= cp.exp(g)]), {b: UNIT, g: wq.Box(0, 1)}, None, r"DPP.*exp\(g\)"),
-        pytest.param(
-            cp.Problem(cp.Minimize(cp.quad_form(x - b, WEIGHT))),
-            {b: UNIT},
-            None,
-            "DPP.*add a variable",
-            marks=recent,
-        ),
-        (
-            cp.Problem(fit, [x == cp.Variable((2, 2), "Z", PSD=True)[0]]),
-            {b: UNIT},
-            None,
-            "Z is a semidefinite",
-        ),
-        (cp.Problem(fit), {b: UNIT}, {"y": x + b}, "'y' is not a variable"),
-        (cp.Problem(fit, [x <= g]), {b: UNIT}, None, "'g' has no Box"),
-        (cp.Problem(fit, [x <= g]), {b: UNIT, g: UNIT}, None, "g is declared nonnegative"),
-        (cp.Problem(fit, [x <= cp.Parameter(name="b")]), {b: UNIT}, None, "Two parameters"),
-        (cp.Problem(fit, [x <= cp.Variable(name="x")]), {b: UNIT}, None, "Two variables"),
-        (cp.Problem(fit), {"c": UNIT}, None, "no parameter c. Its parameters are: b"),
-        (cp.Problem(fit), {b: wq.Box([0, 0, 0], 1)}, None, r"shape \(3,\)"),
-        (cp.Problem(fit), {b: UNIT}, ["z"], "some of the variables x"),
-        (cp.Problem(fit), {b: UNIT}, {"y": 2 * x}, "'y' is not a variable"),
-        (cp.Problem(fit), {b: UNIT}, {"y": x + 1}, "'y' is not a variable"),
-        (cp.Problem(fit), {b: UNIT}, {"y": cp.sum(x)}, "'y' is not a variable"),
-        (cp.Problem(fit), {b: UNIT}, {"int": x}, "reserved"),
+        case("no cp.Parameter", cost=cp.Minimize(cp.sum_squares(x)), boxes={}),
+        case(r"not a QP, because of: Pnorm.*<= 1", cp.norm(x) <= 1),
+        case("not convex", cp.abs(x) >= 1),
+        case("DPP", x <= g * b, boxes={b: UNIT, g: wq.Box(0, 1)}),
+        case("integer", x == cp.Variable(2, integer=True)),
+        case("integer", cp.FiniteSet(x[0], [0, 1])),
+        case(r"DPP.*exp\(g\)", x >= cp.exp(g), boxes={b: UNIT, g: wq.Box(0, 1)}),
+        case("DPP.*add a variable", cost=cp.Minimize(cp.quad_form(x - b, WEIGHT)), marks=recent),
+        case("Z is a semidefinite", x == cp.Variable((2, 2), "Z", PSD=True)[0]),
+        case("'g' has no Box", x <= g),
+        case("g is declared nonnegative", x <= g, boxes={b: UNIT, g: UNIT}),
+        case("Two parameters", x <= cp.Parameter(name="b")),
+        case("Two variables", x <= cp.Variable(name="x")),
+        case("no parameter c. Its parameters are: b", boxes={"c": UNIT}),
+        case(r"shape \(3,\)", boxes={b: wq.Box([0, 0, 0], 1)}),
+        case("some of the variables x", outputs=["z"]),
+        *(case("'y' is not a variable", outputs={"y": y}) for y in (x + b, 2 * x, x + 1, cp.sum(x))),
+        case("reserved", outputs={"int": x}),
     ],
 )
 def test_anything_else_is_refused_with_the_reason(problem, boxes, outputs, message):

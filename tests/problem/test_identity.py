@@ -4,7 +4,7 @@ import json
 from importlib.metadata import version
 
 import numpy as np
-from places import FIXTURES
+from solvers import model_named
 
 import warmqp as wq
 from warmqp.problem.family import qp_of
@@ -33,7 +33,7 @@ def test_every_change_of_the_problem_counts():
 
 
 def test_the_header_and_the_manifest_give_it_and_the_version(tmp_path):
-    model = wq.load(FIXTURES / "model_v1_finish.npz")
+    model = model_named("v1_finish")
     manifest = json.loads((wq.generate(model, tmp_path, name="ctl") / "warmqp.json").read_text())
     found, header = problem_hash(wq.load(tmp_path / "model.npz").qp), (tmp_path / "src/ctl.h").read_text()
     assert manifest["problem_hash"] == problem_hash(model.qp) == found

@@ -289,6 +289,11 @@ def test_data_grow_linearly_with_the_horizon():
         ((), {"moves": [2, 2]}, "adds up to the horizon"),
         ((), {"moves": N + 1}, "from 1 to the horizon"),
         ((), {"first_input_only": "no"}, "true or false"),
+        ((), {"Q": wq.Box([1, -1, 1], 2)}, r"Box of Q\[1\] starts at -1"),
+        ((), {"Q": wq.Box(np.eye(3), 2 * np.eye(3))}, "Box of Q's diagonal has shape"),
+        ((), {"R": -np.ones((N, 2))}, r"R\[0\] has the negative eigenvalue"),
+        ((), {"Q": np.ones((3, 3, N))}, "Put the step first"),
+        ((), {"u_max": np.ones((N + 1, 2))}, "for a row at each step"),
     ],
 )
 def test_errors_name_the_argument(model, options, message):
@@ -368,18 +373,3 @@ def test_a_constraints_coefficients_set_at_run_time():
     mixed = wq.Constraint(x=wq.Box(np.zeros(3), 1), u=wq.Box(np.zeros((1, 2)), 2), low=-0.5, name="mixed")
     family = build(constraints=[obstacle, mixed])
     hand.check(family, obstacle_x=normals, mixed_x=[0.5, 0, 0], mixed_u=[[1, 2]])
-
-
-@pytest.mark.parametrize(
-    ("options", "words"),
-    [
-        ({"Q": wq.Box([1, -1, 1], 2)}, r"Box of Q\[1\] starts at -1"),
-        ({"Q": wq.Box(np.eye(3), 2 * np.eye(3))}, "Box of Q's diagonal has shape"),
-        ({"R": -np.ones((N, 2))}, r"R\[0\] has the negative eigenvalue"),
-        ({"Q": np.ones((3, 3, N))}, "Put the step first"),
-        ({"u_max": np.ones((N + 1, 2))}, "for a row at each step"),
-    ],
-)
-def test_bad_values_for_each_step(options, words):
-    with pytest.raises(wq.WarmQPError, match=words):
-        build(**options)

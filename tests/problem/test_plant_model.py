@@ -118,9 +118,8 @@ def test_labels_come_from_the_model_and_pass_to_what_is_the_same():
     )
     family = build(system, Q=1, tracking=wq.Tracking(C=[[1, 0, 0]]), observer=wq.Observer(), units={"x": "m"})
     labels = qp_of(family).plant.labels
-    found = [
-        label_of(labels, *entry) for entry in (("u_max", 1), ("reference", 0), ("sensors", 1), ("x0", 2))
-    ]
+    entries = {"u_max": 1, "reference": 0, "sensors": 1, "x0": 2}
+    found = [label_of(labels, *entry) for entry in entries.items()]
     assert found == [Label("fan"), Label("level", "m"), Label("gap"), Label("", "m")]
 
 

@@ -8,6 +8,7 @@ import casadi as ca
 import numpy as np
 import pytest
 from nonlinear_families import heavy_swing, obstacle, pendulum, swing
+from solvers import regulator
 
 import warmqp as wq
 from warmqp.problem.family import qp_of
@@ -77,15 +78,10 @@ def test_a_casadi_function_has_its_own_values_and_slopes(kind):
 def test_parameters_reach_python_and_casadi_alike():
     x, u, gains = ca.SX.sym("x", 2), ca.SX.sym("u"), ca.SX.sym("gains", 2, 2)
     own = ca.Function("f", [x, u, gains], [ca.mtimes(gains, x) + u])
-    ends = [
-        wq.simulate(
-            pendulum(wq.Dynamics(f, parameters={"gains": wq.Box(M - 1, M + 1)})),
-            [1, 0],
-            2,
-            parameters={"gains": M},
-        ).states[-1]
-        for f in (own, lambda x, u, gains: gains @ x + u, lambda x, u, p: p @ x + u)
-    ]
+    ends = []
+    for f in (own, lambda x, u, gains: gains @ x + u, lambda x, u, p: p @ x + u):
+        family = pendulum(wq.Dynamics(f, parameters={"gains": wq.Box(M - 1, M + 1)}))
+        ends.append(wq.simulate(family, [1, 0], 2, parameters={"gains": M}).states[-1])
     np.testing.assert_allclose(ends[1:], [ends[0]] * 2, atol=1e-9)
 
 
@@ -97,10 +93,8 @@ def test_each_method_has_its_order_and_its_own_jacobian(order):
     true = program.moved(arrays, Integrator(4, 200))
     coarse, fine = (np.abs(program.moved(arrays, Integrator(order, n)) - true).max() for n in (8, 16))
     assert np.log2(coarse / fine) == pytest.approx(order, abs=0.15)
-    moved, model = (
-        program.moved(arrays, Integrator(order, 3)),
-        program.changed(arrays, Integrator(order, 3))[1],
-    )
+    integrator = Integrator(order, 3)
+    moved, model = program.moved(arrays, integrator), program.changed(arrays, integrator)[1]
     np.testing.assert_allclose(model[0], (moved[1:4] - moved[4:]).T / 2e-6, atol=1e-8)
 
 
@@ -172,7 +166,11 @@ def test_what_cannot_be_traced_names_its_line_and_the_way_out(f, way_out):
 
 def _bounded(function):
     plant = wq.Dynamics(heavy_swing, parameters={"mass": wq.Box(1, 2)})
-    return pendulum(plant, constraints=[wq.Constraint(function=function, low=0)])
+    return pendulum(plant, **_row(function))
+
+
+def _row(function, **options):
+    return {"constraints": [wq.Constraint(function=function, low=0, **options)]}
 
 
 def _from_casadi(*names):
@@ -217,28 +215,11 @@ def test_a_parameter_that_nothing_uses_gets_a_warning():
         (lambda: pendulum(Q=1, tracking=wq.Tracking(C=[[1, 0]], D=[[1]])), "has no D"),
         (lambda: pendulum(observer=wq.Observer(measurement_noise=[[1, 0.5], [0.5, 1]])), "must be diagonal"),
         (lambda: pendulum(lambda x, u: [1 + x[1] ** 2, u[0]], Qf="lqr"), "needs a state of rest"),
-        (lambda: pendulum(constraints=[wq.Constraint(function=lambda x, u: 1.0, low=0)]), "neither x nor u"),
-        (
-            lambda: pendulum(constraints=[wq.Constraint(function=lambda x, u: u[0], low=0, terminal=True)]),
-            "terminal",
-        ),
-        (
-            lambda: pendulum(constraints=[wq.Constraint(function=lambda x, u: math.cos(x[0]), low=0)]),
-            "constraint0 cannot",
-        ),
+        (lambda: pendulum(**_row(lambda x, u: 1.0)), "neither x nor u"),
+        (lambda: pendulum(**_row(lambda x, u: u[0], terminal=True)), "terminal"),
+        (lambda: pendulum(**_row(lambda x, u: math.cos(x[0]))), "constraint0 cannot"),
         (lambda: wq.mpc(swing, Q=1, R=1, horizon=3, x0=wq.Box([-1, -1], 1)), r"as wq.Dynamics\(f\)"),
-        (
-            lambda: wq.mpc(
-                M,
-                [1, 0],
-                Q=1,
-                R=1,
-                horizon=3,
-                x0=wq.Box(-1, 1),
-                constraints=[wq.Constraint(function=swing, low=0)],
-            ),
-            "needs a plant that is a wq.Dynamics",
-        ),
+        (lambda: regulator(M, [1, 0], 3, **_row(swing)), "needs a plant that is a wq.Dynamics"),
     ],
 )
 def test_bad_descriptions_are_refused(build, words):

@@ -50,9 +50,8 @@ def stepped(family, steps=40):
 def test_the_samples_are_those_of_the_continuous_plant(model, dead_time):
     expected = step_responses(model, np.reshape(dead_time, model.shape), 0.5, 40)
     sizes = np.abs(expected).max(axis=(0, 2), keepdims=True)
-    np.testing.assert_allclose(
-        stepped(build(model, dead_time=dead_time)) / sizes, expected / sizes, atol=1e-8
-    )
+    found = stepped(build(model, dead_time=dead_time))
+    np.testing.assert_allclose(found / sizes, expected / sizes, atol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -71,9 +70,8 @@ def test_the_samples_are_those_of_the_continuous_plant(model, dead_time):
     ],
 )
 def test_each_way_to_write_a_model_gives_the_same(model):
-    np.testing.assert_allclose(
-        stepped(build(model, dead_time=1.5)), step_responses(LAG, 1.5, 0.5, 40), atol=1e-9
-    )
+    expected = step_responses(LAG, 1.5, 0.5, 40)
+    np.testing.assert_allclose(stepped(build(model, dead_time=1.5)), expected, atol=1e-9)
 
 
 def test_a_list_may_hold_numbers_and_scipy_may_have_several_outputs():
@@ -109,13 +107,10 @@ def test_entries_share_the_poles_that_they_have_in_common():
     ],
 )
 def test_the_derived_box_holds_the_loop_and_is_not_far_wider(family):
-    box, wanted = (
-        next(part for part in qp_of(family).parameters if part.name == name) for name in ("x0", "reference")
-    )
+    parts = {part.name: part for part in qp_of(family).parameters}
+    box, wanted = parts["x0"], parts["reference"]
     corners = np.where(np.random.default_rng(1).random((8, wanted.size)) < 0.5, wanted.low, wanted.high)
-    x0 = wq.simulate(family, None, 640, parameters={"reference": np.repeat(corners, 80, axis=0)}).samples[
-        "x0"
-    ]
+    x0 = wq.simulate(family, None, 640, parameters={"reference": corners.repeat(80, axis=0)}).samples["x0"]
     assert ((x0 >= box.low - 1e-9) & (x0 <= box.high + 1e-9)).all()
     assert np.median(np.ptp(x0, axis=0) / (box.high - box.low)) > 0.15
 

@@ -25,12 +25,10 @@ def radius_for(cold, warm, moves=0.0, lost=False):
     """Of runs whose one parameter makes these moves, and whose steps are charged so much from each start."""
     zeros, fresh = np.zeros(RUNS * STEPS), np.arange(RUNS * STEPS) % STEPS == 0
     runs = Runs(np.cumsum(zeros + moves)[:, None], fresh, ~fresh)
-    readings = [
-        Readings(
-            np.where(zeros + failed, INACCURATE, SOLVED), zeros[:, None], zeros, zeros, charged, zeros, zeros
-        )
-        for charged, failed in ((zeros + cold, False), (np.where(fresh, cold, warm), lost))
-    ]
+    readings = []
+    for charged, failed in ((zeros + cold, False), (np.where(fresh, cold, warm), lost)):
+        status = np.where(zeros + failed, INACCURATE, SOLVED)
+        readings.append(Readings(status, zeros[:, None], zeros, zeros, charged, zeros, zeros))
     return 1 / fitted_warm_start(USUAL, runs, *readings, 0)[0].nearness[0]
 
 
@@ -73,11 +71,10 @@ def test_a_small_difference_in_the_worst_case_counts_but_not_in_full(worst, mean
     state = SimpleNamespace(
         qp=model.qp, options=checked_options(model.qp), target=0, overshoot=lambda trial: 1
     )
-    holder, challenger = (
-        Candidate(model.method, "", replace(model.record.chosen, **figures), 0, 0, 1000, 1)
-        for figures in (
-            {"worst_instructions": 10_000, "mean_instructions": 1000},
-            {"worst_instructions": 10_000 * worst, "mean_instructions": 1000 * mean},
-        )
-    )
+
+    def candidate(worst, mean):
+        trial = replace(model.record.chosen, worst_instructions=10_000 * worst, mean_instructions=1000 * mean)
+        return Candidate(model.method, "", trial, 0, 0, 1000, 1)
+
+    holder, challenger = candidate(1, 1), candidate(worst, mean)
     assert (better(state, holder, challenger) is challenger) == wins

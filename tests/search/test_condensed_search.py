@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from condensed_families import squares, turning_rows, wobbling
 from soak import least_squares
-from solvers import draws, model_named, untrained
+from solvers import QUICK, draws, model_named, single, untrained
+from training_sets import iterated
 from varying_families import VARYING
 
 import warmqp as wq
@@ -18,8 +19,6 @@ from warmqp.search.priorities import with_priorities
 from warmqp.search.progress import Progress
 from warmqp.search.samples import open_samples
 from warmqp.search.state import begin_search
-from warmqp.solver.forms import solver_of
-from warmqp.solver.method import unlearned
 from warmqp.trainer.condensed import with_problems
 from warmqp.trainer.fit import TrainingSet, objective
 from warmqp.trainer.fit_settings import FitSettings
@@ -32,10 +31,7 @@ def test_the_iterations_in_jax_are_the_references():
     training = TrainingSet(qp, form, untrained_condensed(form).steps, theta, labels)
     network, losses = objective(training, FitSettings(3, (5,), loss="regression"))
     weights = jax.tree.map(lambda w: w + 0.2 * rng.normal(size=w.shape), network.initial(rng))
-    predictor, steps = network.folded(weights)
-    iteration = solver_of(qp, replace(unlearned(form, steps), predictor=predictor)).start_iterating(theta)
-    for _ in range(3):
-        iteration.step()
+    iteration = iterated(training, 3, network.folded(weights))
     found = jax.jit(losses)(weights, with_problems(form, theta, outputs=True), labels)
     np.testing.assert_allclose(found, np.abs(iteration.outputs() - labels)[:, 0], rtol=1e-3, atol=1e-4)
 
@@ -45,7 +41,7 @@ def test_it_is_picked_for_a_cvxpy_problem_and_is_right_outside_its_log(tmp_path)
     log = {"J": np.eye(3, 6) + rng.uniform(-0.05, 0.05, (400, 3, 6))}
     model = wq.train(family, samples=log, progress=False)
     assert model.summary()["form"] == "condensed"
-    theta = draws(model.qp, 200).astype(np.float32).astype(float)
+    theta = single(draws(model.qp, 200))
     with wq.connect(wq.generate(model, tmp_path)) as solver:
         got, wanted = solver.answers(theta), model.answers(theta)
     np.testing.assert_array_equal(got.status, wanted.status)
@@ -67,13 +63,10 @@ def test_like_keeps_the_form_and_learns_nothing_that_the_first_did_not():
 
 def test_the_learned_order_of_the_rows_shortens_the_dearest_solves():
     family = replace(VARYING["varying_aircraft"], horizon=7).family()
-    plain = untrained(family, form="condensed").method
-    state = begin_search(
-        open_samples(qp_of(family), None, 0), checked_options(qp_of(family)), Progress(shown=False)
-    )
-    readings = [
-        state.compiled(each).measure(draws(state.qp, 5000)) for each in (with_priorities(state, plain), plain)
-    ]
+    qp, plain = qp_of(family), untrained(family, form="condensed").method
+    state = begin_search(open_samples(qp, None, 0), checked_options(qp), Progress(shown=False))
+    theta = draws(state.qp, 5000)
+    readings = [state.compiled(each).measure(theta) for each in (with_priorities(state, plain), plain)]
     ordered, unordered = (np.sort(each.finish_steps[each.solved])[-20:].mean() for each in readings)
     assert ordered < 0.9 * unordered
 
@@ -82,7 +75,7 @@ def test_an_unstable_plant_that_condensing_would_drown_is_left_to_the_stagewise_
     A, B = np.array([[1.6, 0.2], [0.1, 1.1]]), np.array([[0.1], [1]])
     arguments = {"Q": 1, "R": 1, "horizon": 20, "u_min": -3, "u_max": 3, "first_input_only": True}
     family = wq.mpc(wq.Box(A - 0.01, A + 0.01), B, x0=wq.Box([-0.3, -1], [0.3, 1]), **arguments)
-    model = wq.train(family, iterations=1, hidden=(), progress=False)
+    model = wq.train(family, **QUICK)
     assert model.summary()["form"] == "stagewise" and model.record.float32_solved == 1
 
 

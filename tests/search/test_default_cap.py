@@ -4,32 +4,22 @@ from functools import cache
 
 import numpy as np
 import pytest
-from solvers import double_integrator
+from shared_work import once
+from solvers import CART, double_integrator, speed_limited
 
 import warmqp as wq
 from warmqp.problem.family import qp_of
 from warmqp.search.compiled import Compiled
 from warmqp.search.loops import run_loops
 
-A, B = np.array([[1, 0.1], [0, 1]]), np.array([[0.005], [0.1]])
+A, B = CART
 QUICK = {"iterations": 1, "hidden": (), "form": "dense"}
 
 
 def trolley(limit=0.65, horizon=12):
     """No run of full inputs ends exactly on the limit, where the held rows would be a matter of chance."""
-    return wq.mpc(
-        A,
-        B,
-        Q=10,
-        R=0.1,
-        horizon=horizon,
-        x0=wq.Box([-1, -0.3], [1, 0.3]),
-        u_min=-1,
-        u_max=1,
-        x_min=[-np.inf, -limit],
-        x_max=[np.inf, limit],
-        tracking=wq.Tracking(C=[[1, 0]], reference=wq.Box([-1], [1])),
-    )
+    tracking = wq.Tracking(C=[[1, 0]], reference=wq.Box([-1], [1]))
+    return speed_limited((1, 0.3), limit, Q=10, horizon=horizon, tracking=tracking)
 
 
 def clipping(output="x"):
@@ -38,7 +28,7 @@ def clipping(output="x"):
 
 @cache
 def model_of(form="dense"):
-    return wq.train(trolley(), progress=False, **QUICK | {"form": form})
+    return once(("trolley", form), lambda: wq.train(trolley(), progress=False, **QUICK | {"form": form}))
 
 
 def closed_loop(solver, references):
@@ -72,9 +62,8 @@ def test_the_last_solution_is_shifted_and_gives_way_to_the_network_at_a_jump(for
     assert steps[1].sum() < steps[0].sum() and steps[1][30] == steps[0][30]
     if form == "dense":
         # Unshifted, every step of the first climb would have to move two rows.
-        assert [result.iterations for result in warmed[:6]] == [1, 0, 0, 0, 0, 0] and warmed[
-            30
-        ].iterations == 1
+        assert [result.iterations for result in warmed[:6]] == [1, 0, 0, 0, 0, 0]
+        assert warmed[30].iterations == 1
         assert steps[1][1:6].sum() <= 3
 
 

@@ -8,10 +8,11 @@ from functools import cache
 import numpy as np
 import pytest
 from shared_work import once
-from solvers import double_integrator, draws, relinearised, varying_family
+from solvers import double_integrator, draws, relinearised, speed_limited, varying_family
 
 import warmqp as wq
 from warmqp.cli.main import main
+from warmqp.problem.accuracy import output_errors
 from warmqp.problem.oracle import solve_exactly
 
 QUICK = {"iterations": 3, "hidden": (), "progress": False}
@@ -20,10 +21,7 @@ SPEED, BOX = 0.6, np.array([2.0, 0.5])
 
 def fenced(R=0.1):
     """Clipped LQR far exceeds its speed limit."""
-    limit = np.array([np.inf, SPEED])
-    return double_integrator(
-        BOX, Q=[10, 1], R=R, horizon=10, x_min=-limit, x_max=limit, first_input_only=True
-    )
+    return speed_limited(BOX, SPEED, R=R, horizon=10, first_input_only=True)
 
 
 @cache
@@ -83,9 +81,8 @@ def test_a_cap_that_nothing_fits_is_refused():
 
 
 def test_a_budget_that_no_exact_solver_meets_can_still_be_met():
-    summary = wq.train(
-        double_integrator(x_max=None), max_instructions=5000, max_flash=1500, **QUICK
-    ).summary()
+    family = double_integrator(x_max=None)
+    summary = wq.train(family, max_instructions=5000, max_flash=1500, **QUICK).summary()
     assert summary["closed_loops"]["good"] and summary["estimated_flash"] <= 1500
 
 
@@ -96,9 +93,8 @@ def test_a_plant_with_no_limits_is_solved_by_its_unconstrained_law():
 
 def test_training_again_keeps_the_shape():
     again = wq.train(fenced(R=0.11), like=least(), progress=False).summary()
-    assert (
-        again["closed_loops"]["good"] and again["max_instructions"] == least().summary()["max_instructions"]
-    )
+    assert again["closed_loops"]["good"]
+    assert again["max_instructions"] == least().summary()["max_instructions"]
     assert len(again["closed_loops"]["tried"]) <= 4
 
 
@@ -114,7 +110,7 @@ def solved_share(model, folder):
     optima = solve_exactly(model.qp, theta)
     with wq.connect(wq.generate(model, folder)) as solver:
         answers = solver.answers(theta)
-    within = np.abs(answers.outputs - optima.x[:, model.qp.output_indices]).max(axis=1) <= model.tol
+    within = output_errors(model.qp, answers.outputs, optima) <= model.tol
     return ((answers.status == 0) & within)[optima.found].mean()
 
 
@@ -122,11 +118,8 @@ def test_with_no_plant_the_least_cap_solves_99_percent(tmp_path):
     model = wq.train(varying_family(), max_instructions="least", **QUICK)
     cap = model.summary()["max_instructions"]
     assert model.summary()["closed_loops"] is None
-    assert (
-        solved_share(model, tmp_path / "a")
-        >= 0.99
-        > solved_share(model.with_cap(cap * 7 // 10), tmp_path / "b")
-    )
+    assert solved_share(model, tmp_path / "a") >= 0.99
+    assert solved_share(model.with_cap(cap * 7 // 10), tmp_path / "b") < 0.99
 
 
 def test_with_no_finish_a_cap_lowers_k(tmp_path):
@@ -134,10 +127,8 @@ def test_with_no_finish_a_cap_lowers_k(tmp_path):
     family = wq.Family(lambda c: (P, c, rows, -1, 1), {"c": wq.Box([-3, -3], [3, 3])})
     options = {"finish": False, "hidden": (), "form": "dense", "progress": False}
     whole = wq.train(family, **options)
-    cap = (
-        wq.train(family, max_instructions="least", like=whole, progress=False).summary()["max_instructions"]
-        - 200
-    )
+    enough = wq.train(family, max_instructions="least", like=whole, progress=False)
+    cap = enough.summary()["max_instructions"] - 200
     with pytest.warns(wq.WarmQPWarning, match="of instances are solved"):
         cut = wq.train(family, max_instructions=cap, like=whole, progress=False)
     assert cut.iterations < whole.iterations and 0 < solved_share(cut, tmp_path) < 1
@@ -149,18 +140,13 @@ def test_any_other_cap_is_refused(cap):
         wq.train(fenced(), max_instructions=cap)
 
 
-def test_the_command_and_the_problem_file_take_it(tmp_path, capsys):
-    plant = (
-        "[mpc]\nA = 0.9\nB = 1\nQ = 1\nR = 1\nhorizon = 3\nx0 = {low = -3, high = 3}\nu_min = -1\nu_max = 1\n"
-    )
-    for name, line, flags in (
-        ("a", 'max_instructions = "least"\n', []),
-        ("b", "", ["--max-instructions", "least"]),
-    ):
-        (tmp_path / f"{name}.toml").write_text(f"iterations = 1\nhidden = []\n{line}{plant}")
-        assert (
-            main(["train", str(tmp_path / f"{name}.toml"), "-o", str(tmp_path / f"{name}.npz"), *flags]) == 0
-        )
-        assert wq.load(tmp_path / f"{name}.npz").summary()["closed_loops"]["good"]
-    assert main(["train", str(tmp_path / "a.toml"), "--max-instructions", "few"]) == 2
+def test_the_command_and_the_problem_file_take_it(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    plant = "A = 0.9\nB = 1\nQ = 1\nR = 1\nhorizon = 3\nx0 = {low = -3, high = 3}\nu_min = -1\nu_max = 1\n"
+    for line, flags in (('max_instructions = "least"\n', []), ("", ["--max-instructions", "least"])):
+        (tmp_path / "plant.toml").write_text(f"iterations = 1\nhidden = []\n{line}[mpc]\n{plant}")
+        assert main(["train", "plant.toml", "-o", "least.npz", *flags]) == 0
+        assert wq.load("least.npz").summary()["closed_loops"]["good"]
+        (tmp_path / "least.npz").unlink()
+    assert main(["train", "plant.toml", "--max-instructions", "few"]) == 2
     assert "neither a whole number nor least" in capsys.readouterr().err

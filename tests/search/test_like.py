@@ -1,7 +1,7 @@
 """Training again from an earlier model, for other numbers."""
 
 import pytest
-from places import FIXTURES
+from shared_work import files_in
 from solvers import DEFAULTS, double_integrator, model_named, trained, varying_family
 
 import warmqp as wq
@@ -10,7 +10,7 @@ CHOICES = ("form", "hidden", "finish", "tol")
 
 
 def source_of(model, folder):
-    return {file.name: file.read_bytes() for file in (wq.generate(model, folder) / "src").iterdir()}
+    return files_in(wq.generate(model, folder) / "src")
 
 
 @pytest.mark.parametrize("name", ["default_dense", "default_stagewise", "default_sparse"])
@@ -36,7 +36,7 @@ def test_the_same_problem_and_seed_give_the_same_c(tmp_path):
 
 
 def test_a_model_of_an_earlier_format_will_do(tmp_path):
-    earlier = wq.load(FIXTURES / "model_v1_finish.npz")
+    earlier = model_named("v1_finish")
     model = wq.train(double_integrator(R=0.2), like=earlier, progress=False)
     assert model.summary()["hidden"] == earlier.summary()["hidden"] and model.iterations == earlier.iterations
     assert wq.validate(wq.generate(model, tmp_path), samples=100).passed

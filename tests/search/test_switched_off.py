@@ -5,7 +5,8 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from solvers import draws
+from shared_work import once
+from solvers import QUICK, draws
 
 import warmqp as wq
 from warmqp.search.compiled import Compiled
@@ -21,7 +22,7 @@ def model_of():
         return total.T @ total + 0.1 * np.eye(12), -total.T @ force, rows, -np.inf, np.kron(limit, [0, 0, 1])
 
     family = wq.Family(qp, {"force": wq.Box([10, 60], [20, 80]), "limit": wq.Box(np.zeros(6), 100)})
-    return wq.train(family, tol=0.01, iterations=1, hidden=(), form="dense", progress=False)
+    return once("feet", lambda: wq.train(family, tol=0.01, form="dense", **QUICK))
 
 
 def too_short(asked=None):

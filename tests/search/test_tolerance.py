@@ -5,11 +5,10 @@ import json
 import numpy as np
 import pytest
 from soak import control
+from solvers import QUICK
 
 import warmqp as wq
 from warmqp.cli.main import main
-
-QUICK = {"iterations": 1, "hidden": (), "progress": False}
 
 
 def two_outputs():
@@ -22,9 +21,8 @@ def test_each_input_is_held_to_its_own(tmp_path):
     model = wq.train(control.mixed_inputs(), tol=[3.0, 2e-6], **QUICK)
     report = wq.validate(wq.generate(model, tmp_path, name="ctl"), samples=200)
     assert report.passed and report.solved_within_tol == 1 and "tol=[3, 2e-06]" in str(report)
-    assert (
-        wq.load(tmp_path / "model.npz").tol == json.loads(json.dumps(report.as_dict()))["tol"] == [3.0, 2e-6]
-    )
+    assert wq.load(tmp_path / "model.npz").tol == [3.0, 2e-6]
+    assert json.loads(json.dumps(report.as_dict()))["tol"] == [3.0, 2e-6]
     assert "[3, 2e-06]" in wq.write_report(tmp_path, [report]).read_text()
 
     source = tmp_path / "src/ctl.c"

@@ -6,8 +6,9 @@ import sys
 
 import numpy as np
 import pytest
-from places import TESTS
-from solvers import KINDS, double_integrator, draws, trained, varying_family
+from condensed_families import squares
+from places import ROOT, TESTS
+from solvers import KINDS, QUICK, double_integrator, draws, linear_program, trained, varying_family
 
 import warmqp as wq
 from warmqp.problem.accuracy import output_errors
@@ -18,8 +19,6 @@ from warmqp.search.samples import SELECTION, TRAINING, open_samples
 from warmqp.trainer import fit as fitting
 from warmqp.trainer.adam import Job
 from warmqp.trainer.fit_settings import FitSettings
-
-QUICK = {"iterations": 1, "hidden": (), "progress": False}
 
 
 def small_training_set():
@@ -66,9 +65,8 @@ def test_the_default_search_shows_its_work_and_keeps_a_budget(capsys):
     assert summary["estimated_flash"] <= 13_000 and model.iterations >= 1 and summary["finish"]
     shape = (model.iterations, model.method.steps.rho.size)
     chosen = [trial for trial in fitting_budget if (trial["iterations"], trial["rows"]) == shape]
-    assert min(t["worst_instructions"] for t in chosen) < 1.1 * min(
-        t["worst_instructions"] for t in fitting_budget
-    )
+    ours, best = (min(trial["worst_instructions"] for trial in each) for each in (chosen, fitting_budget))
+    assert ours < 1.1 * best
 
 
 def test_a_budget_costs_first_the_polish_then_recentring_and_then_speed():
@@ -92,10 +90,8 @@ def test_a_box_that_is_mostly_infeasible_is_trained_on_its_feasible_part(tmp_pat
 
 
 def test_an_impossible_budget_names_the_nearest():
-    family = double_integrator()
-    with pytest.raises(
-        BudgetError, match=r"max_ram=100\. The nearest needs max_flash=\d+ and max_ram=\d+"
-    ) as error:
+    family, words = double_integrator(), r"max_ram=100\. The nearest needs max_flash=\d+ and max_ram=\d+"
+    with pytest.raises(BudgetError, match=words) as error:
         wq.train(family, max_ram=100, finish=True, **QUICK)
     nearest = int(str(error.value).split("max_ram=")[2].split()[0])
     assert wq.train(family, max_ram=nearest, finish=True, **QUICK).summary()["estimated_ram"] <= nearest
@@ -162,20 +158,15 @@ def test_two_processes_of_two_devices_learn_what_one_device_does():
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = "{}:{}".format(*free.getsockname())
     jobs = [(1,), (2, address, 0), (2, address, 1)]
+    paths = [TESTS, ROOT / "benchmarks", *filter(None, [os.environ.get("PYTHONPATH")])]
+    environment = os.environ | {"JAX_PLATFORMS": "cpu", "PYTHONPATH": os.pathsep.join(map(str, paths))}
     with contextlib.ExitStack() as running:
         processes = []
         for job in jobs:
-            paths = [TESTS, TESTS.parent / "benchmarks", *filter(None, [os.environ.get("PYTHONPATH")])]
-            environment = os.environ | {
-                "JAX_PLATFORMS": "cpu",
-                "PYTHONPATH": os.pathsep.join(map(str, paths)),
-            }
             command = [sys.executable, "-c", SHARDED, *map(str, job)]
-            process = running.enter_context(
-                subprocess.Popen(command, env=environment, stdout=subprocess.PIPE)
-            )
+            process = subprocess.Popen(command, env=environment, stdout=subprocess.PIPE)
+            processes.append(running.enter_context(process))
             running.callback(process.kill)
-            processes.append(process)
         # The library that joins the processes prints lines of its own.
         lines = [process.communicate(timeout=300)[0].splitlines() for process in processes]
     assert [process.returncode for process in processes] == [0, 0, 0]
@@ -194,15 +185,22 @@ def test_logged_samples_are_split_three_ways_and_widen_the_box():
 
 
 def test_a_sampler_may_leave_parameters_to_their_boxes():
-    samples = open_samples(
-        qp_of(varying_family()), lambda rng, count: {"shift": rng.normal(1, 0.01, count)}, 0
-    )
+    qp = qp_of(varying_family())
+    samples = open_samples(qp, lambda rng, count: {"shift": rng.normal(1, 0.01, count)}, 0)
     theta = samples.draw(TRAINING, 300)
     assert theta[:, 2].std() < 0.02 < theta[:, 0].std() and not np.isin(theta, samples.held_out).any()
 
 
 def one_variable(P, A, l, u):
     return wq.Family(lambda c: (P, c, A, l, u), {"c": wq.Box([1], [2])})
+
+
+def pinned():
+    return wq.Family(lambda c: (np.eye(1), [0], [[2]], c, c), {"c": wq.Box([0], [1])})
+
+
+def forty_variables():
+    return wq.Family(lambda c: (np.eye(40), c, None, None, None), {"c": wq.Box([0] * 40, 1)})
 
 
 @pytest.mark.parametrize(
@@ -230,6 +228,13 @@ def one_variable(P, A, l, u):
         (double_integrator, {"samples": {"x": np.ones((20, 2))}}, "'x', which is no parameter"),
         (double_integrator, {"samples": {"x0": np.ones((20, 2))}}, "1 distinct rows"),
         (double_integrator, {"samples": lambda: 0}, r"called as samples\(rng, count\)"),
+        (linear_program, {"form": "condensed"}, "flat along some"),
+        (squares, {"form": "condensed", "finish": False}, "always has its finish"),
+        (lambda: double_integrator(horizon=70), {"form": "condensed"}, "no equality defines"),
+        (pinned, {"form": "condensed"}, "every variable"),
+        (linear_program, {"form": "stagewise"}, "flat along some"),
+        (double_integrator, {"form": "stagewise", "finish": False}, "always has its finish"),
+        (forty_variables, {"form": "stagewise"}, "one stage"),
     ],
 )
 def test_refusals_come_before_any_training(family, options, message, monkeypatch):

@@ -8,10 +8,19 @@ import pytest
 from condensed_families import safety_filter, squares, turning_rows, wobbling
 from soak import control, least_squares, varying
 from soak.reference import INFEASIBLE, OPTIMAL, Reference
-from solvers import STRICT, assert_decided, double_integrator, draws, in_c, linear_program, untrained
+from solvers import (
+    STRICT,
+    assert_decided,
+    draws,
+    in_c,
+    regulator,
+    single,
+    untrained,
+)
 from tools import run
 
 import warmqp as wq
+from warmqp.problem.accuracy import output_errors
 from warmqp.problem.family import qp_of
 from warmqp.solver.condensed.elimination import eliminate
 from warmqp.solver.condensed.programs import programs_of
@@ -30,16 +39,11 @@ FAMILIES = {
 }
 
 
-def rounded(theta):
-    return np.asarray(theta, np.float32).astype(float)
-
-
 @pytest.mark.parametrize("name", FAMILIES)
 def test_every_instance_is_decided_cold_and_warm(name, tmp_path):
     model = condensed(FAMILIES[name]())
-    theta = rounded(draws(model.qp, 300))
-    with wq.connect(wq.generate(model, tmp_path), warm=True) as solver:
-        assert_decided(model, theta, solver.answers(theta))
+    theta = single(draws(model.qp, 300))
+    assert_decided(model, theta, in_c(model, tmp_path, theta, warm=True))
 
 
 def test_residuals_and_states_are_eliminated_and_slacks_become_give():
@@ -59,7 +63,7 @@ def test_what_does_not_vary_is_baked_and_a_horizon_adds_no_code():
 
 def test_bounds_that_meet_and_a_singular_matrix_are_solved_and_bounds_that_cross_are_not(tmp_path):
     model, rng = condensed(least_squares.meeting_bounds()), np.random.default_rng(0)
-    theta = rounded(draws(model.qp, 400))
+    theta = single(draws(model.qp, 400))
     theta[:, -3:] = rng.choice([0.0, 1.0], (400, 3))
     theta[::2, 6:12] = 2 * theta[::2, :6]
     theta[:20, -1] = -1e-6
@@ -74,12 +78,11 @@ def test_the_quick_check_passes_nothing_that_is_out_of_tolerance(tol, tmp_path):
     models = (condensed(squares(damping), tol) for damping in np.geomspace(0.004, 1, 17))
     model = next(model for model in models if model.method.form.checks_quickly)
     qp, rng = model.qp, np.random.default_rng(1)
-    corners = np.where(rng.random((3000, qp.p)) < 0.5, qp.low, qp.high) * (
-        1 - 1e-3 * rng.random((3000, qp.p))
-    )
-    theta = rounded(np.vstack([corners, draws(qp, 1000)]))
+    corners = np.where(rng.random((3000, qp.p)) < 0.5, qp.low, qp.high)
+    corners *= 1 - 1e-3 * rng.random(corners.shape)
+    theta = single(np.vstack([corners, draws(qp, 1000)]))
     answers = in_c(model, tmp_path, theta)
-    errors = np.abs(answers.outputs - Reference(qp).solve(theta).x[:, qp.output_indices]).max(axis=1)
+    errors = output_errors(qp, answers.outputs, Reference(qp).solve(theta))
     assert (answers.status == 0).all() and errors.max() < tol / 2
     assert (np.abs(answers.outputs) <= theta[:, -5:]).all()
 
@@ -88,7 +91,7 @@ def test_a_cost_too_ill_conditioned_for_float32_is_solved_rightly_or_not_at_all(
     model, rng = condensed(least_squares.spread_weights()), np.random.default_rng(2)
     theta = draws(model.qp, 2000)
     theta[:, -4:] = 10 ** rng.uniform([-2, -2, -2, -7], [2, 2, 2, 0], (2000, 4))
-    answers, exact = in_c(model, tmp_path, rounded(theta)), Reference(model.qp).solve(rounded(theta))
+    answers, exact = in_c(model, tmp_path, single(theta)), Reference(model.qp).solve(single(theta))
     solved, spans = answers.status == 0, theta[:, -4:-1].max(axis=1) / theta[:, -1]
     assert solved[spans < 1e4].all() and not solved.all() and (answers.status <= 1).all()
     assert np.abs(answers.outputs - exact.x[:, :6])[solved & (exact.verdict == OPTIMAL)].max() < model.tol
@@ -101,22 +104,21 @@ def test_a_row_does_not_give_way_by_much_for_the_rounding_of_one_that_it_nearly_
 
     model = condensed(wq.Family(qp, {"tilt": wq.Box([-1.0], [-0.5]), "gap": wq.Box([0.0], [1.0])}))
     # The first two rows ask for a second variable of gap / -tilt, which is over its bound.
-    theta = rounded([[-(2.0**-k), 2.0**-k * 5.0625] for k in range(8, 20)])
+    theta = single([[-(2.0**-k), 2.0**-k * 5.0625] for k in range(8, 20)])
     assert 0 not in in_c(model, tmp_path, theta).status
 
 
 def test_a_row_that_is_tiny_on_this_call_or_nearly_opposes_another_gets_no_wrong_status(tmp_path):
     model = condensed(safety_filter())
-    plain, first, second = rounded(draws(model.qp, 4000)), [0, 1, 6], [2, 3, 7]
+    plain, first, second = single(draws(model.qp, 4000)), [0, 1, 6], [2, 3, 7]
     tiny, opposed, scales = plain.copy(), plain.copy(), np.arange(4000)[:, None]
     tiny[:, first] *= 2.0 ** -(scales % 50)
     opposed[:, second] = 10.0 ** -(2 + scales % 3) * plain[:, second] - plain[:, first]
-    got, reference = in_c(model, tmp_path, np.vstack([tiny, rounded(opposed)])), Reference(model.qp)
-    exact = reference.solve(np.vstack([plain, rounded(opposed)]))
+    got, reference = in_c(model, tmp_path, np.vstack([tiny, single(opposed)])), Reference(model.qp)
+    exact = reference.solve(np.vstack([plain, single(opposed)]))
     solved, is_clear = got.status == 0, np.arange(8000) < 4000
-    assert (exact.verdict[got.status == 2] == INFEASIBLE).all() and (
-        exact.verdict[solved & is_clear] == OPTIMAL
-    ).all()
+    assert (exact.verdict[got.status == 2] == INFEASIBLE).all()
+    assert (exact.verdict[solved & is_clear] == OPTIMAL).all()
     assert np.abs(got.outputs - exact.x[:, :2])[solved & (exact.verdict == OPTIMAL)].max() < model.tol
     assert solved[exact.verdict == OPTIMAL].mean() > 0.9
 
@@ -135,34 +137,8 @@ def test_the_smallest_solvers_compile_with_no_warning(rows, tmp_path):
 @pytest.mark.parametrize("form", ["condensed", "stagewise"])
 def test_a_model_that_varies_runs_with_an_observer_and_rows_on_its_input(form, tmp_path):
     A, row = np.array([[0.9, 0.1], [0, 0.8]]), wq.Constraint(u=wq.Box([0.5], [1.5]), high=0.7)
-    arguments = {"Q": 1, "R": 0.1, "horizon": 3, "x0": wq.Box(-np.ones(2), 1), "u_min": -1, "u_max": 1}
-    arguments |= {
-        "observer": wq.Observer(C=[[1, 0]], offset_free=True),
-        "tracking": wq.Tracking(C=[[1, 0]], reference=wq.Box(-0.3, 0.3)),
-    }
-    family = wq.mpc(wq.Box(A - 0.02, A + 0.02), [[0.01], [0.2]], constraints=[row], **arguments)
+    observer = wq.Observer(C=[[1, 0]], offset_free=True)
+    tracking = wq.Tracking(C=[[1, 0]], reference=wq.Box(-0.3, 0.3))
+    options = {"R": 0.1, "u_min": -1, "u_max": 1, "observer": observer, "tracking": tracking}
+    family = regulator(wq.Box(A - 0.02, A + 0.02), [[0.01], [0.2]], 3, constraints=[row], **options)
     assert wq.validate(wq.generate(untrained(family, form=form), tmp_path), samples=40).passed
-
-
-def test_a_negative_weight_is_bad_input_and_a_flat_cost_is_not_solved(tmp_path):
-    model = condensed(double_integrator(Q=wq.Box(0.5, 2), R=wq.Box(0.5, 2), x_max=None))
-    theta = np.array([[0.2, 0.1, *weights] for weights in ([1, -1e-3, 1], [0, 0, 0], [1, 0, 1e-6])])
-    assert in_c(model, tmp_path, theta).status.tolist() == [3, 1, 0]
-
-
-@pytest.mark.parametrize(
-    ("family", "options", "words"),
-    [
-        (linear_program, {}, "flat along some"),
-        (squares, {"finish": False}, "always has its finish"),
-        (partial(double_integrator, horizon=70), {}, "no equality defines"),
-        (
-            lambda: wq.Family(lambda c: (np.eye(1), [0], [[2]], c, c), {"c": wq.Box([0], [1])}),
-            {},
-            "every variable",
-        ),
-    ],
-)
-def test_what_it_cannot_hold_is_refused_by_name(family, options, words):
-    with pytest.raises(wq.WarmQPError, match=words):
-        wq.train(family(), form="condensed", progress=False, **options)

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from solvers import DEFAULTS, STRICT, double_integrator, draws, in_c, model_named
-from tools import run
+from solvers import DEFAULTS, QUICK, STRICT, double_integrator, draws, in_c, model_named, single
+from tools import replace_in, run, self_test
 
 import warmqp as wq
 from warmqp.codegen.solver import metered_prices
@@ -15,7 +15,7 @@ MODELS = ["v1_finish", "v1_singular", "v1_retuning", "v3_stagewise", "v8_learned
 def half_affordable(name):
     """A model, with a cap that about half of some draws pass, and those draws."""
     model = model_named(name).with_cap(10**9)
-    theta = np.vstack([draws(model.qp, 60), draws(model.qp, 40, 3.0)]).astype(np.float32).astype(float)
+    theta = single(np.vstack([draws(model.qp, 60), draws(model.qp, 40, 3.0)]))
     compiled = Compiled(model, "float32", {})
     readings, prices = compiled.measure(theta), compiled.prices
     outside = ((theta < model.qp.low) | (theta > model.qp.high)).any(axis=1)
@@ -46,10 +46,8 @@ def test_no_input_passes_the_cap_and_what_is_solved_is_right(name, tmp_path):
 @pytest.mark.parametrize("name", DEFAULTS)
 def test_a_default_cap_holds_for_wild_input_and_cuts_no_usual_solve(name, tmp_path):
     model = model_named(name)
-    cap, wild = (
-        model.summary()["max_instructions"],
-        np.vstack([draws(model.qp, 20, s) for s in (3, 1e9, 1e19)]),
-    )
+    cap = model.summary()["max_instructions"]
+    wild = np.vstack([draws(model.qp, 20, scale) for scale in (3, 1e9, 1e19)])
     with wq.connect(wq.generate(model, tmp_path), "cortex-m4f", warm=True) as solver:
         usual, others = solver.answers(draws(model.qp, 60)), solver.answers(wild)
         steps = [solver.step(y=y).instructions for y in wild[:, 0]] if "observer" in name else []
@@ -70,9 +68,7 @@ def test_the_self_test_passes_though_its_vectors_are_cut_short(tmp_path):
     model, _ = half_affordable("v1_finish")
     prices = metered_prices(model)
     folder = wq.generate(model.with_cap(prices.fixed + prices.outside), tmp_path, name="ctl")
-    sources = [folder / "src/ctl.c", *folder.glob("selftest/*.c")]
-    run("cc", *STRICT, f"-I{folder / 'src'}", *sources, "-o", tmp_path / "main")
-    assert run(tmp_path / "main").startswith("0 of")
+    assert run(self_test(folder, *STRICT)).startswith("0 of")
 
 
 def test_a_generous_cap_changes_no_answer(tmp_path):
@@ -89,20 +85,15 @@ def test_validation_counts_what_is_cut_short_and_fails_a_count_over_the_cap(tmp_
     report = wq.validate(wq.generate(model, tmp_path, name="ctl"), "cortex-m4f", samples=60)
     assert report.passed and 0 < report.out_of_budget < report.feasible
     assert f"{report.max_instructions:,} instructions, which cut" in str(report)
-    meter = tmp_path / "src/ctl_meter.h"
     slow = "for (volatile int32_t k = 0; k < 300; k++) {} *budget = left;"
-    meter.write_text(meter.read_text().replace("*budget = left;", slow))
+    replace_in(tmp_path / "src/ctl_meter.h", "*budget = left;", slow)
     assert "cap" in wq.validate(tmp_path, "cortex-m4f", samples=60).failures
 
 
 def test_training_says_what_a_cap_costs(tmp_path):
-    family, quick = (
-        double_integrator(R=0.05),
-        {"iterations": 1, "hidden": (), "finish": True, "form": "dense", "progress": False},
-    )
-    with pytest.raises(
-        wq.WarmQPError, match=r"within max_instructions=500\. The cheapest needs about (\d+)"
-    ) as refusal:
+    family, quick = double_integrator(R=0.05), QUICK | {"finish": True, "form": "dense"}
+    words = r"within max_instructions=500\. The cheapest needs about (\d+)"
+    with pytest.raises(wq.WarmQPError, match=words) as refusal:
         wq.train(family, max_instructions=500, **quick)
     least = int(str(refusal.value).split("about ")[1].split(",")[0])
     with pytest.warns(wq.WarmQPWarning, match=r"about [\d.]+% of instances are solved.* would cut none"):

@@ -8,10 +8,11 @@ import pytest
 from scipy.optimize import linprog
 from soak import degenerate
 from soak.reference import OPTIMAL, Reference
-from solvers import draws, untrained
+from solvers import draws, single, untrained
 
 import warmqp as wq
-from warmqp.harness.validation.edges import corners, rounded
+from warmqp.harness.validation.edges import corners
+from warmqp.problem.accuracy import output_errors
 from warmqp.problem.family import qp_of
 from warmqp.problem.switches import switched, switches
 from warmqp.search.compiled import Compiled
@@ -24,23 +25,21 @@ INF = np.inf
 def solver_of(name, form="dense"):
     """Only a linear program, and the sparse form, have the polish."""
     case = degenerate.CASES[name]
-    model = untrained(
-        case.build(), case.tol, polishes=form == "sparse" or name in ("tariff", "links"), form=form
-    )
+    polishes = form == "sparse" or name in ("tariff", "links")
+    model = untrained(case.build(), case.tol, polishes, form)
     if form == "dense":
         model = replace(model, method=model.method.stopped(recentres=model.method.form.pull is None))
     return model, Compiled(model, "float32", {})
 
 
 def thrown(qp, count=100):
-    return rounded(switched(qp, draws(qp, count), switches(qp), np.random.default_rng(0)), "float32")
+    return single(switched(qp, draws(qp, count), switches(qp), np.random.default_rng(0)))
 
 
 def errors(model, theta, readings):
     """Over tol, for the feasible instances."""
     optima = Reference(model.qp).solve(theta)
-    feasible = optima.verdict == OPTIMAL
-    return feasible, np.abs(readings.outputs - optima.x[:, model.qp.output_indices]).max(axis=1) / model.tol
+    return optima.verdict == OPTIMAL, output_errors(model.qp, readings.outputs, optima) / model.tol
 
 
 def test_limits_and_loads_that_reach_zero_are_switches_and_a_shift_is_not():
@@ -97,9 +96,8 @@ def test_rows_that_only_look_pinned_are_not_taken_for_it(family):
 def test_tied_prices_are_settled_at_the_least_cost_in_few_steps(name):
     model, compiled = solver_of(name)
     qp = model.qp
-    readings = compiled.measure(
-        theta := rounded(corners(qp.low, qp.high, 60, np.random.default_rng(0)), "float32")
-    )
+    theta = single(corners(qp.low, qp.high, 60, np.random.default_rng(0)))
+    readings = compiled.measure(theta)
     assert readings.solved.all() and readings.estimated.max() < 800_000
     for point, x in zip(theta, readings.outputs, strict=True):
         A, limits = qp.A(point).toarray(), np.r_[qp.u(point), -qp.l(point)]
@@ -115,7 +113,7 @@ def test_a_dear_slack_hides_no_slope_that_float32_can_state():
     theta = np.tile([0.3] * 10 + [1.28, -0.24], (21, 1))
     theta[:, 9] = np.float32(-0.02) + np.spacing(np.float32(0.02)) * np.arange(-10, 11)
     theta[:, 5] = -0.02 * 0.93**4
-    readings = compiled.measure(theta := rounded(theta, "float32"))
+    readings = compiled.measure(theta := single(theta))
     feasible, error = errors(model, theta, readings)
     assert np.ptp(readings.outputs[:, 5]) > 0.05
     assert feasible.all() and readings.solved.all() and error.max() <= 1

@@ -1,20 +1,16 @@
 """The iteration is the paper's, its two forms and its JAX copy agree, and its gradients are right."""
 
-from dataclasses import replace
-
 import jax
 import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
 from paper.method import paper_setting
 from solvers import double_integrator, draws, varying_family
-from training_sets import training_set_in
+from training_sets import iterated, training_set_in
 
 import warmqp as wq
 from warmqp.problem import oracle
 from warmqp.problem.family import qp_of
-from warmqp.solver.forms import solver_of
-from warmqp.solver.method import unlearned
 from warmqp.trainer.fit import objective
 from warmqp.trainer.fit_settings import FitSettings
 
@@ -64,11 +60,7 @@ def test_rigid_factor_variables_give_the_iteration_on_the_dense_cost():
 @pytest.mark.parametrize("form", ["dense", "sparse", "stagewise"])
 def test_any_steps_converge_to_the_optimum(form):
     training = training_set_in(form, double_integrator(R=0.05))
-    iteration = solver_of(training.qp, unlearned(training.form, training.steps)).start_iterating(
-        training.theta
-    )
-    for _ in range(3000):
-        iteration.step()
+    iteration = iterated(training, 3000)
     optima = oracle.solve_exactly(training.qp, training.theta)
     assert np.abs(optima.x[:, training.qp.output_indices]).max() == pytest.approx(1)
     np.testing.assert_allclose(iteration.outputs(), optima.x[:, training.qp.output_indices], atol=1e-7)
@@ -88,14 +80,8 @@ def perturbed(form, family, loss, primal_dual):
     flat, unflatten = ravel_pytree(network.initial(rng))
     columns = training.steps.rho.size if loss == "active_set" else training.qp.output_indices.size
     labels = rng.integers(0, 2, (6, columns)).astype(float)
-    return (
-        training,
-        network,
-        losses,
-        labels,
-        np.asarray(flat) + 0.3 * rng.standard_normal(flat.size),
-        unflatten,
-    )
+    flat = np.asarray(flat) + 0.3 * rng.standard_normal(flat.size)
+    return training, network, losses, labels, flat, unflatten
 
 
 @pytest.fixture
@@ -120,19 +106,13 @@ def test_gradients_agree_with_finite_differences(case, in_float64):
 def test_the_folded_network_iterates_as_the_trained_one(case, in_float64):
     training, network, losses, labels, flat, unflatten = perturbed(*case)
     weights = unflatten(flat)
-    predictor, steps = network.folded(weights)
-    iteration = solver_of(
-        training.qp, replace(unlearned(training.form, steps), predictor=predictor)
-    ).start_iterating(training.theta)
-    for _ in range(4):
-        before = iteration.state
-        iteration.step()
+    predictor, steps = learned = network.folded(weights)
+    before, after = (iterated(training, count, learned).state for count in (3, 4))
     scale = np.concatenate([steps.sigma, np.sqrt((1 + steps.rho**2) / 2)])
-    residual = np.linalg.norm(scale * (iteration.state - before) / steps.alpha, axis=1)
+    residual = np.linalg.norm(scale * (after - before) / steps.alpha, axis=1)
     np.testing.assert_allclose(losses(weights, training.theta, labels), residual, rtol=1e-8)
-    np.testing.assert_allclose(
-        ravel_pytree(network.unfolded(predictor))[0], ravel_pytree(weights["start"])[0]
-    )
+    found, trained = (ravel_pytree(each)[0] for each in (network.unfolded(predictor), weights["start"]))
+    np.testing.assert_allclose(found, trained)
 
 
 def test_the_oracle_knows_each_verdict():
@@ -140,9 +120,8 @@ def test_the_oracle_knows_each_verdict():
         return np.diag([c[0], 0]), [-1, c[1]], [[1, 0], [1, 0], [0, 1]], [-3, c[2], 0], [3, 9, np.inf]
 
     family = qp_of(wq.Family(qp, {"c": wq.Box([1, 1, -1], [2, 2, 0])}))
-    optima = oracle.solve_exactly(
-        family, np.array([[2.0, 1, 0], [2, 1, 1], [2, 1, 4], [2, -1, 0], [-1, 1, 0]])
-    )
+    theta = np.array([[2.0, 1, 0], [2, 1, 1], [2, 1, 4], [2, -1, 0], [-1, 1, 0]])
+    optima = oracle.solve_exactly(family, theta)
     verdicts = [oracle.OPTIMAL, oracle.OPTIMAL, oracle.INFEASIBLE, oracle.UNBOUNDED, oracle.NONCONVEX]
     assert optima.verdict.tolist() == verdicts
     np.testing.assert_allclose(optima.x[:2], [[0.5, 0], [1, 0]], atol=1e-9)

@@ -1,14 +1,13 @@
 """Inputs on which embedded QP solvers are known to go wrong, each with its right result."""
 
-import subprocess
 import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from families import BENCHMARKS
-from places import FIXTURES
-from solvers import STRICT, double_integrator, draws, in_c, untrained
+from solvers import STRICT, double_integrator, draws, in_c, model_named, untrained
+from tools import run
 
 import warmqp as wq
 from warmqp.problem.accuracy import output_errors
@@ -59,7 +58,7 @@ def test_a_missing_or_misshapen_parameter_is_named(integrator, parameters):
 
 @pytest.mark.parametrize("kind", ["finish", "pure", "sparse"])
 def test_far_from_training_is_right_or_not_solved(kind, tmp_path):
-    model = wq.load(FIXTURES / f"model_v1_{kind}.npz")
+    model = model_named(f"v1_{kind}")
     theta = np.vstack([draws(model.qp, 100, scale) for scale in (3, 100, 1e4)])
     answers, optima = in_c(model, tmp_path, theta), solve_exactly(model.qp, theta)
     solved = answers.status == 0
@@ -92,8 +91,7 @@ def test_a_nearly_singular_cost_is_accurate_or_warned_of(bound, tmp_path):
     )
     model = wq.train(family, **QUICK)
     theta = draws(model.qp, 100)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with warnings.catch_warnings(record=True, action="always") as caught:
         folder = wq.generate(model, tmp_path)
     with wq.connect(folder) as solver:
         answers = solver.answers(theta)
@@ -168,7 +166,7 @@ def assert_compiles_and_gives(model, folder, theta, wanted):
     for answers in (model.answers(theta), in_c(model, folder, theta)):
         assert not answers.status.any()
         np.testing.assert_allclose(answers.outputs, wanted, atol=model.tol)
-    subprocess.run(["cc", "-std=c99", *STRICT, "-fsyntax-only", folder / "src/ctl.c"], check=True)
+    run("cc", "-std=c99", *STRICT, "-fsyntax-only", folder / "src/ctl.c")
 
 
 @pytest.mark.parametrize(
@@ -199,15 +197,11 @@ def test_where_the_optimum_is_not_unique_tol_bounds_the_kkt_residuals(tmp_path):
 
 
 def test_a_matrix_parameter_is_row_major(tmp_path):
-    box = wq.Box(np.zeros((2, 5)), np.full((2, 5), 10))
-    family = wq.Family(
-        lambda r: (np.eye(10), -r.ravel(), None, None, None), {"r": box}, {"y": np.arange(10).reshape(2, 5)}
-    )
-    reference = np.arange(10.0).reshape(2, 5)
+    box, places = wq.Box(np.zeros((2, 5)), np.full((2, 5), 10)), np.arange(10).reshape(2, 5)
+    family = wq.Family(lambda r: (np.eye(10), -r.ravel(), None, None, None), {"r": box}, {"y": places})
     with wq.connect(wq.generate(untrained(family), tmp_path, name="ctl")) as solver:
-        np.testing.assert_allclose(
-            solver.solve(r=np.asfortranarray(reference)).outputs["y"], reference, atol=1e-5
-        )
+        found = solver.solve(r=np.asfortranarray(places, float)).outputs["y"]
+    np.testing.assert_allclose(found, places, atol=1e-5)
     header = (tmp_path / "src/ctl.h").read_text()
     assert "row-major" in header and "r[10]; /* shape (2, 5) */" in header
 
@@ -227,7 +221,7 @@ def test_run_time_bounds_hold_whatever_the_status(tmp_path):
 
 
 def test_a_matrix_that_turns_indefinite_or_singular_gives_a_status(tmp_path):
-    model = wq.load(FIXTURES / "model_v1_varying.npz")
+    model = model_named("v1_varying")
     cases = np.array([[-2.01, 0, 0], [0, 2.5, 0], [1e30, 0, 0], [-2, 0, 0], [-3, 0, np.nan]])
     for answers in (model.answers(cases), in_c(model, tmp_path, cases)):
         assert answers.status[[0, 1, 2, 4]].tolist() == [3] * 4 and np.isfinite(answers.outputs).all()

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from controllers import oven
 from families import BENCHMARKS
-from solvers import draws, in_c, untrained
+from solvers import draws, in_c, single, speed_limited, untrained
 
 import warmqp as wq
+from warmqp.problem.accuracy import output_errors
 from warmqp.problem.oracle import solve_exactly
 
 # Roll and pitch ride their limits while the motors saturate, so some 48 rows nearly meet in 40 dimensions.
@@ -32,19 +33,15 @@ def worst_error(model, theta, answers):
     solved = answers.status == 0
     optima = solve_exactly(model.qp, theta[solved])
     assert optima.found.all()
-    return np.abs(answers.outputs[solved] - optima.x[:, model.qp.output_indices]).max()
+    return output_errors(model.qp, answers.outputs[solved], optima).max()
 
 
 def test_many_rows_through_one_point(tmp_path):
     model, rng = untrained(BENCHMARKS["quadrotor"].family(), polishes=False), np.random.default_rng(0)
-    moved = np.repeat(CROWDED, 25, axis=0) * (
-        1 - 1e-3 * rng.random((100, 12)) * (rng.random((100, 12)) < 0.3)
-    )
-    theta = moved.astype(np.float32).astype(float)
-    plain, centred = (
-        in_c(model, tmp_path / "plain", theta),
-        in_c(recentred(model), tmp_path / "centred", theta),
-    )
+    moves = 1e-3 * rng.random((100, 12)) * (rng.random((100, 12)) < 0.3)
+    theta = single(np.repeat(CROWDED, 25, axis=0) * (1 - moves))
+    plain = in_c(model, tmp_path / "plain", theta)
+    centred = in_c(recentred(model), tmp_path / "centred", theta)
     assert (plain.status == 0).mean() < 0.8 and (centred.status == 0).all()
     assert worst_error(model, theta, centred) <= model.tol
 
@@ -64,8 +61,7 @@ def test_many_rows_through_one_point(tmp_path):
 )
 def test_the_steps_do_not_cycle(tmp_path, position, speed):
     model = recentred(untrained(BENCHMARKS["quadrotor"].family(), polishes=False))
-    moved = np.append(position, speed) * (1 - 1e-6 * np.random.default_rng(0).random((300, 12)))
-    theta = moved.astype(np.float32).astype(float)
+    theta = single(np.append(position, speed) * (1 - 1e-6 * np.random.default_rng(0).random((300, 12))))
     answers = in_c(model, tmp_path, theta)
     assert not answers.status.any() and answers.finish_steps.max() < model.method.stopping.finish_steps
     assert worst_error(model, theta, answers) <= model.tol
@@ -75,32 +71,19 @@ def test_a_row_that_almost_binds_beside_a_ramp_that_ends_exactly_on_a_bound(tmp_
     model = recentred(untrained(ramped_oven(first_input_only=True), tol=0.01, polishes=False))
     theta = np.tile([97.674613, 75, 100, 50.663268, 25], (200, 1))
     theta[:, 0] += np.linspace(-1e-3, 1e-3, 200)
-    theta = theta.astype(np.float32).astype(float)
+    theta = single(theta)
     answers = in_c(model, tmp_path, theta)
     assert not answers.status.any() and worst_error(model, theta, answers) <= model.tol
 
 
 @pytest.mark.parametrize("bound", [1, wq.Box(0.8, 1.2)])
 def test_a_tolerance_near_the_rounding_of_the_rows(tmp_path, bound):
-    family = wq.mpc(
-        [[1, 0.1], [0, 1]],
-        [[0.005], [0.1]],
-        Q=[10, 1],
-        R=0.1,
-        horizon=12,
-        x0=wq.Box([-1, -0.4], [1, 0.4]),
-        u_min=-1,
-        u_max=bound,
-        x_min=[-np.inf, -0.4],
-        x_max=[np.inf, 0.4],
-        rates=wq.Rates(du_min=-0.7, du_max=0.7, u_prev=wq.Box([-0.3], [0.3])),
-    )
+    rates = wq.Rates(du_min=-0.7, du_max=0.7, u_prev=wq.Box([-0.3], [0.3]))
+    family = speed_limited((1, 0.4), 0.4, horizon=12, u_max=bound, rates=rates)
     model = untrained(family, tol=2e-5, polishes=False)
-    theta = draws(model.qp, 300).astype(np.float32).astype(float)
-    plain, centred = (
-        in_c(model, tmp_path / "plain", theta),
-        in_c(recentred(model), tmp_path / "centred", theta),
-    )
+    theta = single(draws(model.qp, 300))
+    plain = in_c(model, tmp_path / "plain", theta)
+    centred = in_c(recentred(model), tmp_path / "centred", theta)
     assert (plain.status == 0).mean() < 0.9 and (centred.status == 0).mean() > 0.99
     assert worst_error(model, theta, centred) <= model.tol
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.linalg import expm
-from solvers import draws, model_named
+from solvers import QUICK, draws, in_c, model_named
 
 import warmqp as wq
 
@@ -23,7 +23,7 @@ def test_a_robot_that_is_pushed_beyond_its_bounds_comes_back(form, tmp_path):
     family = wq.mpc(
         A, B, Q=[10, 1, 50, 1], R=0.02, Qf="lqr", horizon=25, x0=wq.Box(-BOX, BOX), rates=rates, **limits
     )
-    model = wq.train(family, tol=1e-2, form=form, iterations=1, hidden=(), progress=False)
+    model = wq.train(family, tol=1e-2, form=form, **QUICK)
     with wq.connect(wq.generate(model, tmp_path), warm=True) as solver:
         runs = [wq.simulate(solver, push, 400) for push in PUSHES]
     assert sum(run.statuses[0] == "infeasible" for run in runs) >= 3
@@ -36,15 +36,11 @@ def test_a_robot_that_is_pushed_beyond_its_bounds_comes_back(form, tmp_path):
 def test_the_default_cap_leaves_time_for_it_and_no_status_changes(name, tmp_path):
     model = model_named(name)
     hard = replace(model, method=replace(model.method, softness=np.zeros(0)))
-    theta, answers = draws(model.qp, 300, 2.0), []
-    for k, each in enumerate((model, model.with_cap(0), hard.with_cap(0))):
-        with wq.connect(wq.generate(each, tmp_path / str(k))) as solver:
-            answers.append(solver.answers(theta))
-    capped, uncapped, plain = answers
+    theta, models = draws(model.qp, 300, 2.0), (model, model.with_cap(0), hard.with_cap(0))
+    capped, uncapped, plain = (in_c(each, tmp_path / str(k), theta) for k, each in enumerate(models))
     np.testing.assert_array_equal(uncapped.status, plain.status)
     pushed = plain.status == 2
-    assert (
-        pushed.sum() > 20 and (abs(capped.outputs - uncapped.outputs)[pushed].max(axis=1) < 1e-4).mean() > 0.8
-    )
+    assert pushed.sum() > 20
+    assert (abs(capped.outputs - uncapped.outputs)[pushed].max(axis=1) < 1e-4).mean() > 0.8
     # It is past its bound or about to be, and brakes.
     assert (capped.outputs[pushed, 0] < -0.9).mean() > 0.8

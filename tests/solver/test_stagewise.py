@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from soak import control, varying
 from soak.reference import Reference
-from solvers import assert_decided, double_integrator, draws, in_c, linear_program, untrained
+from solvers import assert_decided, double_integrator, draws, in_c, single, untrained
 
 import warmqp as wq
 from warmqp.search.sizes import estimated_sizes
@@ -77,25 +77,19 @@ def stagewise(family, **changes):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_every_instance_is_decided_cold_and_warm(name, tmp_path):
     model = stagewise(FAMILIES[name]())
-    theta = draws(model.qp, 200).astype(np.float32).astype(float)
-    with wq.connect(wq.generate(model, tmp_path), warm=True) as solver:
-        assert_decided(model, theta, solver.answers(theta))
+    theta = single(draws(model.qp, 200))
+    assert_decided(model, theta, in_c(model, tmp_path, theta, warm=True))
 
 
 def test_a_start_that_pushes_little_on_a_dear_bound_does_not_hold_it(tmp_path):
     model = stagewise(control.fenced_axis(soft=1e8))
-    theta = (
-        np.column_stack([np.full(200, 2.807145), np.linspace(-2.15, -2.13, 200)])
-        .astype(np.float32)
-        .astype(float)
-    )
-    with wq.connect(wq.generate(model, tmp_path), warm=True) as solver:
-        assert_decided(model, theta, solver.answers(theta))
+    theta = single(np.column_stack([np.full(200, 2.807145), np.linspace(-2.15, -2.13, 200)]))
+    assert_decided(model, theta, in_c(model, tmp_path, theta, warm=True))
 
 
 def test_rows_that_were_left_out_are_checked_and_enter(tmp_path):
     model = stagewise(control.fenced_axis(), head=3, iterated=np.array([True, False, False]))
-    theta = draws(model.qp, 150).astype(np.float32).astype(float)
+    theta = single(draws(model.qp, 150))
     assert_decided(model, theta, in_c(model, tmp_path, theta, "float64"))
 
 
@@ -106,34 +100,11 @@ def test_an_input_that_its_rate_cannot_bring_back_is_infeasible(tmp_path):
     assert in_c(model, tmp_path, theta).status.tolist() == [2] * 5
 
 
-def test_a_negative_weight_is_bad_input_and_a_flat_cost_is_not_solved(tmp_path):
-    model = stagewise(double_integrator(Q=wq.Box(0.5, 2), R=wq.Box(0.5, 2), x_max=None))
-    theta = np.array([[0.2, 0.1, *weights] for weights in ([1, -1e-3, 1], [0, 0, 0], [1, 0, 1e-6])])
-    assert in_c(model, tmp_path, theta).status.tolist() == [3, 1, 0] and model.answers(theta).status[0] == 3
-
-
 def test_memory_and_the_work_of_a_step_are_linear_in_the_horizon():
     models = [stagewise(control.axis(horizon=horizon)) for horizon in (10, 20, 40)]
     work = [solver_of(model.qp, model.method).prices().work.iteration for model in models]
     for figures in ([estimated_sizes(model).ram for model in models], work):
         assert figures[2] - figures[1] == pytest.approx(2 * (figures[1] - figures[0]), rel=0.02)
-
-
-@pytest.mark.parametrize(
-    ("family", "options", "words"),
-    [
-        (linear_program, {}, "flat along some"),
-        (double_integrator, {"finish": False}, "always has its finish"),
-        (
-            lambda: wq.Family(lambda c: (np.eye(40), c, None, None, None), {"c": wq.Box([0] * 40, 1)}),
-            {},
-            "one stage",
-        ),
-    ],
-)
-def test_what_it_cannot_hold_is_refused_by_name(family, options, words):
-    with pytest.raises(wq.WarmQPError, match=words):
-        wq.train(family(), form="stagewise", progress=False, **options)
 
 
 def test_an_output_that_float32_cannot_hold_to_tol_is_not_solved(tmp_path):
@@ -151,7 +122,7 @@ def test_a_cost_of_any_small_size_is_solved_rightly_or_not_at_all(tmp_path):
 
     boxes = {"cost": wq.Box(0, 1), "pull": wq.Box([-2] * 3, 2), "least": wq.Box(-1, 1.5)}
     model, rng = untrained(wq.Family(qp, boxes), form="stagewise"), np.random.default_rng(0)
-    unit = np.column_stack([np.ones(400), draws(model.qp, 400)[:, 1:]]).astype(np.float32).astype(float)
+    unit = single(np.column_stack([np.ones(400), draws(model.qp, 400)[:, 1:]]))
     sizes = np.repeat(2.0 ** -rng.integers(0, 70, (50, 400, 1)), [4], axis=2)
     theta = (unit * np.concatenate([sizes, np.ones((50, 400, 1))], axis=2)).reshape(-1, 5)
     answers, exact = in_c(model, tmp_path, theta), np.tile(Reference(model.qp).solve(unit).x, (50, 1))

@@ -1,22 +1,18 @@
 """The status is true, and is "solved", on problems where float32 alone cannot tell."""
 
-import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from places import FIXTURES, ROOT
+from places import ROOT
 from soak import allocation, control
 from soak.reference import OPTIMAL, Reference
-from solvers import double_integrator, draws, in_c, untrained
+from solvers import double_integrator, draws, in_c, model_named, single, untrained
+from tools import run
 
 import warmqp as wq
 
 INF = np.inf
-
-
-def single(theta):
-    return np.asarray(theta, np.float32).astype(float)
 
 
 def optimum(model, theta):
@@ -103,9 +99,8 @@ def status_in_slivers(seed, tilt, tmp_path, both=False):
     A = np.vstack([np.eye(5), rows, rows + tilt * rng.normal(size=(2, 5))])
     last = (bounds[1], INF) if both else (-INF, bounds[1])
     l, u = np.r_[[-2] * 5, -INF, -INF, bounds[0], last[0]], np.r_[[2] * 5, bounds, INF, last[1]]
-    model = untrained(
-        wq.Family(lambda c: (np.diag([0.1, 1, 3, 0.3, 1]), c, A, l, u), {"c": wq.Box([-2] * 5, 2)})
-    )
+    P = np.diag([0.1, 1, 3, 0.3, 1])
+    model = untrained(wq.Family(lambda c: (P, c, A, l, u), {"c": wq.Box([-2] * 5, 2)}))
     theta = single(np.vstack([draws(model.qp, 1000), draws(model.qp, 2000, 100)]))
     answers = in_c(model, tmp_path, theta)
     assert 2 not in answers.status
@@ -115,10 +110,8 @@ def status_in_slivers(seed, tilt, tmp_path, both=False):
 
 @pytest.mark.parametrize("form", ["dense", "sparse", "stagewise"])
 def test_a_loose_bound_may_be_huge_or_infinite(form, tmp_path):
-    family = double_integrator(
-        box=(0.2, 0.3), x_max=wq.Box([0.4, 0.5], [1, 1]), u_min=wq.Box(-1, -0.5), R=0.05
-    )
-    model = untrained(family, form=form)
+    bounds = {"x_max": wq.Box([0.4, 0.5], [1, 1]), "u_min": wq.Box(-1, -0.5)}
+    model = untrained(double_integrator(box=(0.2, 0.3), R=0.05, **bounds), form=form)
     loosened = np.array([3, 1e3, 1e10, 1e20, INF])[:, None]
     with wq.connect(wq.generate(model, tmp_path)) as in_float32:
         for solver in (model, in_float32):
@@ -128,8 +121,8 @@ def test_a_loose_bound_may_be_huge_or_infinite(form, tmp_path):
             assert solver.solve(x0=[0, 0], x_max=[INF, -5], u_min=-1).status == "infeasible"
             assert solver.solve(x0=[0, 0], x_max=[1, -INF], u_min=-1).status == "bad_input"
             assert solver.solve(x0=[INF, 0], x_max=[1, 1], u_min=-1).status == "bad_input"
-    run = wq.simulate(model, [0.2, 0.3], 3, parameters={"x_max": [INF, INF], "u_min": -INF})
-    assert (run.statuses == "solved").all()
+    loop = wq.simulate(model, [0.2, 0.3], 3, parameters={"x_max": [INF, INF], "u_min": -INF})
+    assert (loop.statuses == "solved").all()
 
 
 @pytest.mark.parametrize("form", ["dense", "sparse", "stagewise"])
@@ -168,21 +161,27 @@ def test_a_row_or_a_cost_that_shrinks_at_run_time_still_counts(form, tmp_path):
     np.testing.assert_allclose(outputs[status == 0], 0.5, atol=1e-3)
 
 
+@pytest.mark.parametrize("form", ["condensed", "stagewise"])
+def test_a_negative_weight_is_bad_input_and_a_flat_cost_is_not_solved(form, tmp_path):
+    model = untrained(double_integrator(Q=wq.Box(0.5, 2), R=wq.Box(0.5, 2), x_max=None), form=form)
+    theta = np.array([[0.2, 0.1, *weights] for weights in ([1, -1e-3, 1], [0, 0, 0], [1, 0, 1e-6])])
+    assert in_c(model, tmp_path, theta).status.tolist() == [3, 1, 0] and model.answers(theta).status[0] == 3
+
+
 def test_multipliers_of_redundant_equalities_do_not_build_up_from_solve_to_solve(tmp_path):
     """The third row is the sum of the first two, but its right side is so only to within rounding."""
     rows = [[1, 1, 0], [0, 1, 1], [1, 2, 1], [1, 0, 0]]
     boxes = {"b": wq.Box([0.1, 0.7, 0.8], [0.1, 0.7, 0.8]), "c": wq.Box([-3] * 3, 3)}
     model = untrained(wq.Family(lambda b, c: (np.eye(3), c, rows, [*b, -1], [*b, 1]), boxes), form="sparse")
     theta = draws(model.qp, 400_000)
-    with wq.connect(wq.generate(model, tmp_path), warm=True) as solver:
-        answers = solver.answers(theta)
+    answers = in_c(model, tmp_path, theta, warm=True)
     wanted = np.clip((theta[:, 3:] @ [-1, 1, -1] - 0.5) / 3, -1, 1)
     assert not answers.status.any() and np.abs(answers.outputs[:, 0] - wanted).max() <= 1e-3
 
 
 @pytest.mark.parametrize("kind", ["finish", "singular", "sparse", "varying", "retuning"])
 def test_a_released_model_gains_the_derived_check(kind, tmp_path):
-    model = wq.load(FIXTURES / f"model_v1_{kind}.npz")
+    model = model_named(f"v1_{kind}")
     header = (wq.generate(model, tmp_path, name="ctl") / "src/ctl.h").read_text()
     assert model.summary()["check"] == "derived" and "calibrated" not in header
     assert (tmp_path / "src/ctl_polish.h").exists()
@@ -195,11 +194,10 @@ def test_a_calibrated_check_is_stated_in_the_header_and_the_report(tmp_path):
 
 
 def test_a_failed_sparse_solve_returns_its_best_check(tmp_path):
-    model = wq.load(FIXTURES / "model_v1_retuning.npz")
+    model = model_named("v1_retuning")
     theta, residuals = draws(model.qp, 60, 3), []
     for iterations in (8, 12, 16, 40):
-        stopping = replace(model.method.stopping, iterations=iterations, polish_steps=0)
-        shorter = replace(model, method=replace(model.method, stopping=stopping))
+        shorter = replace(model, method=model.method.stopped(iterations=iterations, polish_steps=0))
         residuals.append(shorter.answers(theta).residuals.max(axis=1))
     answers = in_c(shorter, tmp_path, theta, "float64")
     assert answers.status.any() and (np.diff(residuals, axis=0) <= 0).all()
@@ -208,18 +206,10 @@ def test_a_failed_sparse_solve_returns_its_best_check(tmp_path):
 
 @pytest.mark.parametrize("flags", ["-ffp-contract=off", "-ffast-math -fno-finite-math-only", "-march=native"])
 def test_extended_precision_survives_the_compilers_flags(flags, tmp_path):
-    runtime = ROOT / "runtime_c"
-    command = [
-        "cc",
-        "-O2",
-        *flags.split(),
-        f"-I{runtime}/kernels",
-        f"-I{runtime}/dense",
-        "-o",
-        tmp_path / "main",
-    ]
-    subprocess.run([*command, runtime / "tests/test_extended.c", "-lm"], check=True)
-    assert subprocess.run([tmp_path / "main"]).returncode == 0
+    runtime, program = ROOT / "runtime_c", tmp_path / "main"
+    include = f"-I{runtime}/kernels", f"-I{runtime}/dense"
+    run("cc", "-O2", *flags.split(), *include, runtime / "tests/test_extended.c", "-o", program, "-lm")
+    run(program)
 
 
 @pytest.mark.emulator

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from places import FIXTURES
-from solvers import STRICT, draws
-from tools import run
+from solvers import STRICT, draws, model_named
+from tools import attempt, self_test
 from truncated_solvers import dearest_count, random_truncated
 
 import warmqp as wq
+from warmqp.problem.accuracy import output_errors
 from warmqp.problem.mpc.input_rows import input_rows
 from warmqp.problem.oracle import solve_exactly
 from warmqp.problem.output_limits import output_limits
@@ -47,7 +47,7 @@ def test_no_input_passes_the_cap_and_the_sizes_err_high(seed, horizon, tmp_path)
 
 
 def test_solved_is_true_at_the_edge_where_a_row_begins_to_bind(tmp_path):
-    model = wq.load(FIXTURES / "model_v6_truncated.npz")
+    model = model_named("v6_truncated")
     qp, far = model.qp, draws(model.qp, 200)
     with wq.connect(wq.generate(model, tmp_path)) as solver:
         near = np.tile(qp.centre, (len(far), 1))
@@ -58,21 +58,15 @@ def test_solved_is_true_at_the_edge_where_a_row_begins_to_bind(tmp_path):
         answers, beyond = solver.answers(near), solver.answers(far)
     assert not answers.status.any() and beyond.out_of_budget.mean() > 0.5
     optima = solve_exactly(qp, near)
-    assert np.abs(answers.outputs - optima.x[:, qp.output_indices]).max() <= model.tol and optima.found.all()
+    assert output_errors(qp, answers.outputs, optima).max() <= model.tol and optima.found.all()
 
 
 def test_a_damaged_table_fails_validation_and_the_self_test(tmp_path):
-    model = wq.load(FIXTURES / "model_v6_truncated.npz")
+    model = model_named("v6_truncated")
     good, form = wq.generate(model, tmp_path / "good", name="ctl"), model.method.form
-
-    def self_test():
-        sources = [good / "src/ctl.c", *good.glob("selftest/*.c")]
-        run("cc", *STRICT, f"-I{good / 'src'}", *sources, "-o", tmp_path / "main")
-        return run("sh", "-c", '"$0" || true', tmp_path / "main")
-
-    assert self_test().startswith("0 of")
+    assert attempt(self_test(good, *STRICT)).stdout.startswith("0 of")
     form = replace(form, coupling=3 * form.coupling, gram=2 * form.gram)
     bad = wq.generate(replace(model, method=replace(model.method, form=form)), tmp_path / "bad", name="ctl")
     (good / "src/ctl.c").write_bytes((bad / "src/ctl.c").read_bytes())
     assert {"reference", "step", "warm_start"} <= set(wq.validate(good, samples=450).failures)
-    assert not self_test().startswith("0 of")
+    assert not attempt(self_test(good, *STRICT)).stdout.startswith("0 of")

@@ -1,17 +1,13 @@
 """Training the stagewise form, and when the search picks it."""
 
-from dataclasses import replace
-
 import jax
 import numpy as np
 import pytest
 from soak import control, varying
 from solvers import draws, in_c, untrained
-from training_sets import training_set_in
+from training_sets import iterated, training_set_in
 
 import warmqp as wq
-from warmqp.solver.forms import solver_of
-from warmqp.solver.method import unlearned
 from warmqp.trainer.fit import objective
 from warmqp.trainer.fit_settings import FitSettings
 from warmqp.trainer.inputs import unread_parameters
@@ -28,17 +24,12 @@ def test_the_iterations_in_jax_are_the_references_and_so_is_their_gradient():
     labels = np.ones((len(training.theta), 1))
 
     def by_reference(step):
-        predictor, steps = network.folded(jax.tree.map(lambda w, d: w + step * d, weights, direction))
-        method = replace(unlearned(training.form, steps), predictor=predictor)
-        iteration = solver_of(training.qp, method).start_iterating(training.theta)
-        for _ in range(3):
-            iteration.step()
-        return np.abs(iteration.outputs() - labels).sum()
+        learned = network.folded(jax.tree.map(lambda w, d: w + step * d, weights, direction))
+        return np.abs(iterated(training, 3, learned).outputs() - labels).sum()
 
     with jax.enable_x64():
-        value, gradient = jax.jit(jax.value_and_grad(lambda w: losses(w, training.theta, labels).sum()))(
-            weights
-        )
+        total = jax.jit(jax.value_and_grad(lambda w: losses(w, training.theta, labels).sum()))
+        value, gradient = total(weights)
         slope = sum(jax.tree.leaves(jax.tree.map(lambda g, d: float((g * d).sum()), gradient, direction)))
         assert float(value) == pytest.approx(by_reference(0), rel=1e-9)
         assert slope == pytest.approx((by_reference(1e-6) - by_reference(-1e-6)) / 2e-6, rel=1e-4)
