@@ -11,7 +11,7 @@ import cffi
 import numpy as np
 
 from ...codegen.manifest import Folder
-from ...problem.arrays import Array, Indices, Mask
+from ...problem.arrays import Array, Indices, Mask, in_type
 from ...solver.result import SOLVED
 from .firmware import write_runtime
 from .library import Library, compile_natively, link_natively
@@ -23,17 +23,14 @@ class BlockCounter:
     """Compiles src/ as it is now. Raises TargetError if the host has no GCC or Clang that can."""
 
     def __init__(self, folder: Folder) -> None:
-        self._dtype, self._ffi = folder.dtype, cffi.FFI()
-        self._ffi.cdef(f"void {folder.name}_count_blocks(int64_t, void *, void *, void *);")
-        self._library = Library(self._ffi, partial(_compile, folder))
-        self._count = getattr(self._library.symbols, f"{folder.name}_count_blocks")
+        self._dtype, self._count, ffi = folder.dtype, f"{folder.name}_count_blocks", cffi.FFI()
+        ffi.cdef(f"void {self._count}(int64_t, void *, void *, void *);")
+        self._library = Library(ffi, partial(_compile, folder))
 
     def price(self, theta: Array) -> tuple[Indices, Mask]:
         """The blocks of each solve from cold, and whether it was solved."""
-        with np.errstate(over="ignore"):
-            params = np.ascontiguousarray(theta, self._dtype)
-        counts, statuses = np.zeros((2, len(params)), np.int64)
-        self._count(len(params), *(self._ffi.from_buffer(a.data) for a in (params, counts, statuses)))
+        counts, statuses = np.zeros((2, len(theta)), np.int64)
+        self._library.call(self._count, len(theta), in_type(theta, self._dtype), counts, statuses)
         return counts, statuses == SOLVED
 
     def close(self) -> None:
