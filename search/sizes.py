@@ -113,7 +113,7 @@ def _estimate(model: Model) -> tuple[int, int, int]:
 def _dense_code(method: Method, form: DenseForm) -> int:
     if not method.finishes:  # Its kernels are copied and unrolled.
         return 4600 + 70 * min(form.iterated, 64)
-    code = 10_550 if method.compact else 11_150 + _CHECK_CODE
+    code = 10_550 if method.compact else 11_300 + _CHECK_CODE
     code += 2800 * (form.pull is not None) + 3360 * method.stopping.recentres
     return code + 9200 * bool(method.stopping.polish_steps)
 

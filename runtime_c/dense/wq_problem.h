@@ -70,7 +70,7 @@ WQ_INLINE void wq_compute_a0(const wq_dense *qp, const wq_reading *reading)
 
 WQ_INLINE void wq_compute_v(const wq_dense *qp)
 {
-    wq_fill(WQ_VARIABLES, WQ_ZERO, qp->v);
+    wq_clear_fours(WQ_VARIABLES, qp->v);
     wq_matvec(WQ_VARIABLES, WQ_STATE, qp->V, qp->state, qp->v, qp->v);
 }
 

@@ -104,7 +104,7 @@ WQ_INLINE wq_status wq_run_about(wq_finish *finish, const wq_real *centre, wq_re
            WQ_AFFORDS(set->budget, WQ_PRICE_RECENTRED_ROUND(set->factor.count))) {
         wq_outcome outcome = WQ_LOOK_AGAIN;
         int32_t count;
-        wq_fill(finish->rows, WQ_ZERO, finish->a);
+        wq_clear_fours(finish->rows, finish->a);
         if (length > 0) {
             wq_stairs_matvec(&set->M, 0, finish->rows, finish->v, length, finish->a, finish->a);
         }

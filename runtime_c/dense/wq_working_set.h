@@ -166,7 +166,7 @@ WQ_SHARED int32_t wq_subtract_rows(const wq_set *set, const wq_real *weights, wq
 /* out = -M' weights, with the same result. */
 WQ_SHARED int32_t wq_combine_rows(const wq_set *set, const wq_real *weights, wq_real *out)
 {
-    wq_fill(set->variables, WQ_ZERO, out);
+    wq_clear_fours(set->variables, out);
     return wq_subtract_rows(set, weights, out);
 }
 

@@ -32,7 +32,33 @@ static inline void wq_copy(int32_t count, const wq_real *x, wq_real *out)
     }
 }
 
-/* `count` is a multiple of 4. */
+/* In this and the next two, `count` is a multiple of 4. */
+WQ_INLINE void wq_clear_fours(int32_t count, wq_real *out)
+{
+    int32_t i;
+    int32_t lane;
+    for (i = 0; i < count; i += 4) {
+        WQ_OWN_LOOP
+        WQ_UNROLL
+        for (lane = 0; lane < 4; lane++) {
+            out[i + lane] = WQ_ZERO;
+        }
+    }
+}
+
+WQ_INLINE void wq_copy_fours(int32_t count, const wq_real *x, wq_real *out)
+{
+    int32_t i;
+    int32_t lane;
+    for (i = 0; i < count; i += 4) {
+        WQ_OWN_LOOP
+        WQ_UNROLL
+        for (lane = 0; lane < 4; lane++) {
+            out[i + lane] = x[i + lane];
+        }
+    }
+}
+
 WQ_SHARED wq_real wq_dot(int32_t count, const wq_real *x, const wq_real *y)
 {
     wq_real sum[4] = { WQ_ZERO, WQ_ZERO, WQ_ZERO, WQ_ZERO };

@@ -23,7 +23,7 @@ from .form import DenseForm
 from .layout import DenseLayout, dense_layout
 from .polish import DensePolish
 
-_SHARE = 0.72
+_SHARE = 0.7
 _COMPACT_SLOWDOWN, _USUAL_SLOWDOWN = 2.7, 2.0
 _FORWARD, _BACK = Price(50, 11, 0.8), Price(50, 13, 0.92)
 
@@ -133,7 +133,7 @@ def _finish(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[str,
         "last": Price(40, 85),
         "shifted": Price(150, 130),
         "slot": Price(_each_slot(layout)),
-        "add": _FORWARD + Price(150, 24),
+        "add": _FORWARD + Price(175, 19),
         "look_up": Price(20, 22),
         "dot": Price(50 + 5.5 * longest),
         "solve": _BACK + Price(70, 28),
