@@ -32,8 +32,7 @@ def usual_warm_start(qp: ParametricQP, method: Method) -> WarmStart | None:
     half = np.where(qp.high > qp.low, (qp.high - qp.low) / 2, qp.extent)
     if isinstance(method.form, DenseForm) and not method.finishes:
         # Its state is not shifted in time, so it serves only the parameters that it was for.
-        unmoved = Layer(np.zeros((0, 0)), np.zeros(0))
-        return WarmStart(1 / (_USUAL_RADIUS * half), unmoved, 0, np.zeros(0, np.int64))
+        return _unshifted(1 / (_USUAL_RADIUS * half))
     if not method.stopping.finish_steps:
         return None
     inputs, moving = qp.plant.B.shape[1] if qp.plant else 0, moving_entries(qp)
@@ -83,8 +82,14 @@ def fitted_warm_start(
         near = distance <= _RADII[0]
         losses = [((near * saved)[steps].sum() < 0, *harms(near, steps)) for steps in _resamples(runs)]
         best = _REPEATED if np.mean(losses, axis=0).max() >= _SURE else float(_RADII[0])
-    warm_start = replace(usual, nearness=usual.nearness * _USUAL_RADIUS / best)
+    nearness = usual.nearness * _USUAL_RADIUS / best
+    warm_start = _unshifted(nearness) if best == _REPEATED else replace(usual, nearness=nearness)
     return warm_start, np.where(distance <= best, warm.charged, cold.charged)
+
+
+def _unshifted(nearness: Array) -> WarmStart:
+    """For parameters that stay where they were. It spares the flash and the time of predicting them."""
+    return WarmStart(nearness, Layer(np.zeros((0, 0)), np.zeros(0)), 0, np.zeros(0, np.int64))
 
 
 def _resamples(runs: Runs) -> Iterator[Indices]:

@@ -21,7 +21,7 @@ RUNS, STEPS = 60, 50
 USUAL = WarmStart(np.array([1 / 0.02]), Layer(np.zeros((0, 0)), np.zeros(0)), 0, np.zeros(0, int))
 
 
-def radius_for(cold, warm, moves=0.0, lost=False):
+def fitted(cold, warm, moves=0.0, lost=False, usual=USUAL):
     """Of runs whose one parameter makes these moves, and whose steps are charged so much from each start."""
     zeros, fresh = np.zeros(RUNS * STEPS), np.arange(RUNS * STEPS) % STEPS == 0
     runs = Runs(np.cumsum(zeros + moves)[:, None], fresh, ~fresh)
@@ -29,7 +29,11 @@ def radius_for(cold, warm, moves=0.0, lost=False):
     for charged, failed in ((zeros + cold, False), (np.where(fresh, cold, warm), lost)):
         status = np.where(zeros + failed, INACCURATE, SOLVED)
         readings.append(Readings(status, zeros[:, None], zeros, zeros, charged, zeros, zeros))
-    return 1 / fitted_warm_start(USUAL, runs, *readings, 0)[0].nearness[0]
+    return fitted_warm_start(usual, runs, *readings, 0)[0]
+
+
+def radius_for(*arguments, **options):
+    return 1 / fitted(*arguments, **options).nearness[0]
 
 
 def charges(seed):
@@ -46,6 +50,13 @@ def test_the_last_solution_is_refused_if_it_is_dearer_on_average_or_at_worst():
     cold, warm = charges(0)
     assert radius_for(cold, 1.15 * warm) < 1e-6
     assert radius_for(cold, np.where(np.arange(cold.size) % 301 == 1, 2 * cold.max(), 0.5 * cold)) < 1e-6
+
+
+def test_only_a_solver_that_takes_the_last_solution_keeps_the_tables_that_shift_it():
+    shifting = replace(USUAL, successor=Layer(np.ones((1, 1)), np.zeros(1)), later=np.arange(3))
+    kept, refused = (fitted(2e4, warm, usual=shifting) for warm in (1e4, 3e4))
+    assert kept.successor is shifting.successor and kept.later.size == 3
+    assert refused.successor.weights.size == refused.later.size == 0
 
 
 def test_the_radius_stops_short_of_a_step_that_only_the_network_solves():
