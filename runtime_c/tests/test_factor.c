@@ -18,13 +18,24 @@ static float right(int i)
     return sinf((float)i);
 }
 
+/* An odd row has its whole panels listed, in a table that is reversed. */
+static float propose(const wq_factor *factor, int row, float value, float *pivot)
+{
+    float table[CAPACITY];
+    int32_t places[CAPACITY];
+    const wq_candidate candidate = { table, places, (row % 2) * (factor->count & ~3), x, 1 };
+    for (int slot = 0; slot < factor->count; slot++) {
+        places[slot] = CAPACITY - 1 - slot;
+        table[places[slot]] = gram(row, slot);
+        x[slot] = (slot < candidate.listed) ? NAN : gram(row, slot);
+    }
+    return wq_propose(factor, &candidate, value, pivot);
+}
+
 static void add(wq_factor *factor, int row)
 {
     float pivot;
-    for (int slot = 0; slot < factor->count; slot++) {
-        x[slot] = gram(row, slot);
-    }
-    EXPECT(wq_propose(factor, x, 1, right(row), &pivot) > 0.1f);
+    EXPECT(propose(factor, row, right(row), &pivot) > 0.1f);
     wq_accept(factor, pivot);
 }
 
@@ -32,6 +43,8 @@ static wq_factor filled(void)
 {
     wq_factor factor = { L, inverse, z, 0 };
     memset(L, 0xFF, sizeof L); /* NaN: nothing may be read before it is written. */
+    memset(inverse, 0xFF, sizeof inverse);
+    memset(z, 0xFF, sizeof z);
     memset(x, 0xFF, sizeof x);
     for (int row = 0; row < SIZE; row++) {
         add(&factor, row);
@@ -93,10 +106,7 @@ static void a_repeated_row_has_no_pivot(void)
 {
     wq_factor factor = filled();
     float pivot;
-    for (int slot = 0; slot < SIZE; slot++) {
-        x[slot] = gram(4, slot);
-    }
-    EXPECT(wq_propose(&factor, x, 1, 0, &pivot) < WQ_SMALL_PIVOT);
+    EXPECT(propose(&factor, 4, 0, &pivot) < WQ_SMALL_PIVOT);
     expect_solves_without(&factor, -1, -1);
 }
 
