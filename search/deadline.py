@@ -71,7 +71,7 @@ def settle(state: SearchState, candidate: Candidate) -> Settled:
     outside = _solved_but_dearest(compiled, _outside(state), _OUTSIDE_CUT)
     # The share that is to be solved is covered, whether or not it has a margin.
     promised = _solved_but_dearest(compiled, state.selection.theta, 1 - state.target)[:1]
-    others = np.vstack([dear.theta, outside, promised])
+    others = np.vstack([dear, outside, promised])
     theta = np.vstack([others, runs.theta])
     charged = np.append(compiled.measure(others).charged, looped * cold.solved)
     if not charged.any():
@@ -82,11 +82,11 @@ def settle(state: SearchState, candidate: Candidate) -> Settled:
     if method.softness.size:
         cap = max(cap, min(_charge_for_pushes(state, compiled), MOST_INSTRUCTIONS))
     cap = rounded_up(max(cap, prices.fixed + prices.outside))
-    in_box = compiled.measure(dear.theta).estimated.max(initial=0)
+    in_box = compiled.measure(dear).estimated.max(initial=0)
     return Settled(
         replace(candidate, trial=replace(candidate.trial, worst_instructions=int(worst))),
         cap if cap <= MOST_INSTRUCTIONS else 0,
-        dear.theta[:_KEPT],
+        dear[:_KEPT],
         int(in_box) if in_box < _CLEARLY_CHEAPER * worst else 0,
     )
 
@@ -136,7 +136,7 @@ def _will_do(state: SearchState, runner: Runner, full: Runner, known: Array, run
     unsolved_steps = (~runner.measure(runs.theta).solved).sum()
     if misses(known) or solved[0] < state.target * solved[1] or unsolved_steps > _RARE * len(runs.theta):
         return False
-    return not misses(state.tail.dearest(runner, DEADLINE, _SOLVES // 2, known, full).theta)
+    return not misses(state.tail.dearest(runner, DEADLINE, _SOLVES // 2, known, full))
 
 
 def _outside(state: SearchState, reach: float = _OUTSIDE_REACH) -> Array:

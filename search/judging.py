@@ -161,7 +161,7 @@ def _by_reference(state: SearchState, method: Method, theta: Array) -> Readings:
 
 def _search(state: SearchState, compiled: Compiled, solves: int, known: Array) -> tuple[int, int]:
     """The usual instructions of the dearest finds, and their most steps."""
-    found = compiled.measure(state.tail.dearest(compiled, SELECTION, solves, known).theta)
+    found = compiled.measure(state.tail.dearest(compiled, SELECTION, solves, known))
     return int(found.estimated[:_RANKED_FINDS].sum() / _RANKED_FINDS), int(found.finish_steps.max(initial=0))
 
 

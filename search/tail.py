@@ -27,14 +27,6 @@ _MINES = 8
 _MINED_SHARE = 0.15
 
 
-@dataclass(frozen=True)
-class Finds:
-    """Instances and what the meter charged for them, the dearest first."""
-
-    theta: Array
-    charged: Indices
-
-
 @dataclass
 class Tail:
     """middle: of some feasible instances. Each purpose has its own random numbers and its own finds."""
@@ -73,14 +65,14 @@ class Tail:
 
     def dearest(
         self, runner: Runner, purpose: int, solves: int, known: Array, stronger: Runner | None = None
-    ) -> Finds:
-        """Goes on from `known`, and from all that was found for this purpose before.
+    ) -> Array:
+        """The dearest first. Goes on from `known`, and from all that was found for this purpose before.
 
         stronger: also seeks the instances that only this solves.
         """
         earlier = self._known.get(purpose, known[:0])
         found = self._search(runner, stronger, self.stream(purpose), solves, np.vstack([known, earlier]))[0]
-        self._known[purpose] = np.vstack([found.theta, earlier])
+        self._known[purpose] = np.vstack([found, earlier])
         return found
 
     def known_dearest(self, others: Array) -> Array:
@@ -95,13 +87,13 @@ class Tail:
             known = self.samples.draw(TRAINING, _REGION_SAMPLES)
             known = known[rng.integers(len(known), size=solves // (20 * _MINES))]
             tried = self._search(runner, None, rng, solves // _MINES, known)[1]
-            kept.append(tried.theta[: int(_MINED_SHARE * len(tried.theta))])
+            kept.append(tried[: int(_MINED_SHARE * len(tried))])
         return np.vstack(kept)
 
     def _search(
         self, runner: Runner, stronger: Runner | None, rng: np.random.Generator, solves: int, known: Array
-    ) -> tuple[Finds, Finds]:
-        """The dearest, and all that were tried and count."""
+    ) -> tuple[Array, Array]:
+        """Its finds, and all that were tried and count. Each has the dearest first."""
         tried: list[tuple[Array, Indices]] = []
         spent, budget = 0, solves * _CHARGE_PER_SOLVE
 
@@ -126,5 +118,4 @@ class Tail:
             price, self.region, rng, solves=solves, keep=_FINDS, known=known, budget=budget / 2
         )
         theta, charged = map(np.concatenate, zip(*tried, strict=True))
-        order, best = np.argsort(-charged, kind="stable"), found.theta[found.solved]
-        return Finds(best, runner.measure(best).charged), Finds(theta[order], charged[order])
+        return found.theta[found.solved], theta[np.argsort(-charged, kind="stable")]
