@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from ..problem.arrays import Array
+from ..solver.method import Method
 
 
 @dataclass(frozen=True)
@@ -130,3 +131,10 @@ class Record:
     def has_default_cap(self) -> bool:
         """Whether any cap is known to be training's own, which is meant to cut nothing short."""
         return bool(self.asked) and not json.loads(self.asked).get("max_instructions")
+
+
+def blank_record(method: Method, seed: int, loss: str, source: str, target: float) -> Record:
+    """For a method that has not been judged. It is taken to solve everything."""
+    retunes, iterations, rows = method.stopping.retunes, method.stopping.iterations, method.steps.rho.size
+    trial = Trial(method.form.name, method.finishes, retunes, (), False, iterations, rows, 1.0, 0, 0, 0, 0)
+    return Record(seed, loss, source, 0.0, trial, (), (), 1.0, target)

@@ -9,7 +9,7 @@ from ..problem.arrays import Array, Indices, Mask
 from ..solver.dense.form import DenseForm
 from ..solver.dense.layout import dense_layout
 from ..solver.dense.reduction import reduce
-from ..solver.method import Method, Steps, Stopping, unlearned
+from ..solver.method import Method, Stopping, first_steps, unlearned
 from ..solver.padding import padded
 from ..trainer.fit import TrainingSet
 from .compiled import Compiled
@@ -79,10 +79,8 @@ class Activity:
 
     def rows(self, count: int, like: Model | None = None, lead: float = _LEAD) -> Mask:
         """Those that bind most often. The shares of those that `like` iterates on get this lead."""
-        is_output, shares = (
-            np.isin(np.arange(self.form.iterated), self.form.output_rows),
-            np.abs(self.sides).mean(axis=0),
-        )
+        is_output = np.isin(np.arange(self.form.iterated), self.form.output_rows)
+        shares = np.abs(self.sides).mean(axis=0)
         if like and isinstance(old := like.method.form, DenseForm):
             shares += lead * np.isin(self.form.sources[: self.form.iterated], old.sources[: old.iterated])
         preference = np.lexsort((~is_output, -shares))
@@ -94,13 +92,14 @@ class Activity:
 
     def training_set(self, state: SearchState, rows: Mask, loss: str) -> TrainingSet:
         form = iterating_on(self.form, rows)
+        steps = first_steps(form.iterated)
         if loss == "regression":
             solved = state.solved_training()
             labels = solved.optima.x[:, state.qp.output_indices]
-            return TrainingSet(state.qp, form, first_steps(form), solved.theta, labels)
+            return TrainingSet(state.qp, form, steps, solved.theta, labels)
         # Regrouping keeps the order of the rows that stay iterated.
         sides, margin = self.sides[:, rows[: self.form.iterated]], margin_of(state.qp, self.theta)
-        return TrainingSet(state.qp, form, first_steps(form), self.theta, sides, margin=margin)
+        return TrainingSet(state.qp, form, steps, self.theta, sides, margin=margin)
 
 
 def reduced_form(state: SearchState) -> DenseForm:
@@ -118,17 +117,13 @@ def places_in(form: DenseForm, other: DenseForm) -> Indices:
     return order[np.searchsorted(form.sources, other.sources, sorter=order)]
 
 
-def first_steps(form: DenseForm) -> Steps:
-    return Steps(np.ones(form.iterated), np.zeros(0), np.full(form.iterated, 1.5))
-
-
 def untrained_dense(state: SearchState, form: DenseForm, iterations: int) -> Method:
     """From the unconstrained solution, with every finish."""
     steps, threshold = 20 * (form.n + 10), state.tol / form.gain
     stopping = Stopping(
         iterations, False, steps, threshold, False, polish_steps=steps, recentres=form.pull is None
     )
-    return replace(unlearned(form, first_steps(form)), stopping=stopping)
+    return unlearned(form, first_steps(form.iterated), stopping)
 
 
 def activity_by_oracle(form: DenseForm, solved: Solved) -> Activity:
@@ -145,8 +140,6 @@ def observe_activity(state: SearchState, form: DenseForm, method: Method, wanted
     # With a singular cost, the rows that matter are those of the first proximal pass.
     first_pass = replace(method.form, pull=None)
     method = replace(method, form=first_pass).stopped(polish_steps=0, recentres=True)
-    for dtype in ("float32", "float64"):
-        compiled = state.compiled(method, dtype)
-        if compiled and compiled.measure(state.pilot.theta).solved.mean() > _USABLE:
-            return Labeller(compiled, first_pass).activity(form, mixture(state, compiled, count))
+    if compiled := state.labeller(method, _USABLE):
+        return Labeller(compiled, first_pass).activity(form, mixture(state, compiled, count))
     return activity_by_oracle(form, state.solved_training(_BY_ORACLE))

@@ -48,11 +48,8 @@ def _curves(state: SearchState, method: Method) -> tuple[Curve, ...]:
     """Both run in the chosen form. No learning is a cold start with rho = 1 and alpha = 1."""
     if not state.unique or not method.form.iterates_to_optimum:
         return ()
-    selection, count = (
-        state.selection.feasible(CHECKED),
-        int(np.clip(2 * method.stopping.iterations, 30, 200)),
-    )
-    steps = method.steps
+    selection, steps = state.selection.feasible(CHECKED), method.steps
+    count = int(np.clip(2 * method.stopping.iterations, 30, 200))
     plain = unlearned(method.form, Steps(np.ones_like(steps.rho), steps.sigma, np.ones_like(steps.alpha)))
     curves = []
     for label, variant in (

@@ -1,6 +1,6 @@
 """Without a finish: the residual that guarantees tol, and the iterations that reach it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -50,16 +50,11 @@ def calibrate(
         # Half as many may fail on this sample as the target allows, so that fresh ones meet it too.
         needed = _first(unsolved <= int((1 - state.target) * len(selection.theta) / 2))
         needed += (len(selection.theta) < 1500) * (1 + needed // 10)
-    iterations = options.iterations or min(needed, most)
-    return replace(
-        method,
-        stopping=replace(
-            method.stopping,
-            iterations=iterations,
-            early=stops_early,
-            threshold=threshold,
-            calibrated=calibrated and not method.finishes,
-        ),
+    return method.stopped(
+        iterations=options.iterations or min(needed, most),
+        early=stops_early,
+        threshold=threshold,
+        calibrated=calibrated and not method.finishes,
     )
 
 

@@ -11,17 +11,15 @@ from ..problem.errors import InputError
 from ..problem.qp import ParametricQP
 from ..solver.condensed.form import CondensedForm, condensed_form
 from ..solver.forms import solver_of
-from ..solver.method import Method, Steps, Stopping, unlearned
+from ..solver.method import Method, Stopping, first_steps, unlearned
 from ..solver.polish import output_tolerances
 from ..solver.precision import PRECISIONS
 from ..trainer.fit import TrainingSet
 from ..trainer.fit_settings import FitSettings
-from ..trainer.inputs import unread_parameters
 from .climb import MOST_RUN, Shape, climb, dearer_guesses, smaller_networks
 from .judging import Candidate, Forecast, better, is_enough, judge, rank
-from .mixture import margin_of, mixture
+from .mixture import labelled, training_set_of
 from .priorities import with_priorities
-from .samples import TRAINING
 from .selection import Solved
 from .state import SearchState
 
@@ -46,7 +44,7 @@ class CondensedSearch:
         form = condensed_form(state.qp, state.pilot.theta, state.pilot.optima.x)
         tolerances = output_tolerances(state.qp, options.tolerance, unique=state.unique)
         self.state, self.form = state, with_quick_check(state.qp, form, tolerances, state.pilot)
-        self._plain = self._fitted(untrained_condensed(self.form))
+        self._plain = state.compact_if_needed(untrained_condensed(self.form))
 
     def floor(self) -> Forecast:
         state, prices = self.state, solver_of(self.state.qp, self._plain).prices()
@@ -124,22 +122,14 @@ class CondensedSearch:
         shares = (sides != 0).mean(axis=0)
         form = replace(form, iterated=(shares > _OFTEN) | (np.arange(shares.size) == shares.argmax()))
         labels = outputs if state.options.loss == "regression" else sides[:, form.iterated]
-        unread = unread_parameters(np.flatnonzero(state.qp.in_matrices), theta)
-        steps, margin = untrained_condensed(form).steps, margin_of(state.qp, theta)
-        return TrainingSet(state.qp, form, steps, theta, labels, unread=unread, margin=margin)
+        return training_set_of(state.qp, untrained_condensed(form), theta, labels)
 
     def _labelled(self, count: int) -> tuple[Array, Array, Array]:
         """Feasible instances, their outputs, and their rows' sides."""
         state, order = self.state, self.form.elimination
-        if (labeller := state.compiled(self._plain)) and labeller.measure(
-            state.pilot.theta
-        ).solved.mean() > 0.5:
-            theta = state.samples.draw(TRAINING, count)
-            if not state.options.brief:
-                theta = np.vstack([mixture(state, labeller, count), state.tail.mined(labeller, count)])
-            readings = labeller.measure(theta, width=order.m)
-            solved = readings.solved
-            return theta[solved], readings.outputs[solved], readings.held[solved].astype(np.float64)
+        labeller = state.compiled(self._plain)
+        if labeller and labeller.measure(state.pilot.theta).solved.mean() > 0.5:
+            return labelled(state, labeller, count, order.m)
         exact = state.solved_training(_UNLABELLED)
         forces = exact.optima.y[:, order.rows] * order.signs
         sides = np.sign(forces) * (np.abs(forces) > 1e-8 * np.abs(forces).max(axis=1, keepdims=True))
@@ -153,12 +143,8 @@ class CondensedSearch:
             min(shape.iterations, 20), hidden, not hidden, loss=loss, updates=updates, batch=64
         )
         stopping = replace(self._plain.stopping, iterations=shape.iterations)
-        method = self._fitted(Method(training.form, *state.fit(training, settings), stopping))
+        method = state.compact_if_needed(Method(training.form, *state.fit(training, settings), stopping))
         return judge(state, method, loss, searching=not state.is_quick)
-
-    def _fitted(self, method: Method) -> Method:
-        budget = self.state.options.max_flash
-        return replace(method, compact=bool(budget and self.state.sizes(method).flash > budget))
 
 
 def with_quick_check(
@@ -174,6 +160,5 @@ def with_quick_check(
 
 def untrained_condensed(form: CondensedForm) -> Method:
     """A row seldom enters and leaves more than a few times."""
-    rows, order = int(form.iterated.sum()), form.elimination
-    method = unlearned(form, Steps(np.ones(rows), np.zeros(0), np.full(rows, 1.5)))
-    return replace(method, stopping=Stopping(1, False, 20 + 4 * (order.n + order.m), 0.0, False))
+    stopping = Stopping(1, False, 20 + 4 * (form.elimination.n + form.elimination.m), 0.0, False)
+    return unlearned(form, first_steps(int(form.iterated.sum())), stopping)

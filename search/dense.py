@@ -52,11 +52,8 @@ class DenseSearch:
     @cached_property
     def untrained(self) -> Method:
         """On the rows that bind in the pilot sample, or as the earlier model, whose build serves twice."""
-        state, like, seen = (
-            self.state,
-            self.state.options.like,
-            activity_by_oracle(self.form, self.state.pilot),
-        )
+        state, like = self.state, self.state.options.like
+        seen = activity_by_oracle(self.form, state.pilot)
         is_like = like is not None and like.method.finishes
         count = min(like.method.steps.rho.size, self.form.iterated) if like and is_like else seen.count(0.0)
         form = iterating_on(self.form, seen.rows(count, like, lead=1.0))
@@ -64,11 +61,9 @@ class DenseSearch:
             state, form, (state.options.finish is not False and state.options.iterations) or 1
         )
         start = carried_over(like, TrainingSet(state.qp, form, method.steps, seen.theta, seen.sides))
-        return (
-            replace(method, predictor=start.earlier, steps=start.steps)
-            if start.earlier and is_like
-            else method
-        )
+        if start.earlier and is_like:
+            return replace(method, predictor=start.earlier, steps=start.steps)
+        return method
 
     def floor(self) -> Forecast:
         fewest = iterating_on(self.form, np.arange(self.form.m) < min(4, self.form.iterated))
@@ -88,12 +83,8 @@ class DenseSearch:
     def candidates(self, rivals: Sequence[Candidate]) -> list[Candidate]:
         state, options, found = self.state, self.state.options, []
         quick = options.finish is False or options.brief
-        activity = observe_activity(
-            state,
-            self.form,
-            self.untrained,
-            _QUICKLY_LABELLED if quick else _LABELLED // (1 + bool(options.like)),
-        )
+        wanted = _QUICKLY_LABELLED if quick else _LABELLED // (1 + bool(options.like))
+        activity = observe_activity(state, self.form, self.untrained, wanted)
         if options.finish is not False:
             may_stay = options.hidden is None and not (options.loss or state.no_compiler)
             untrained = judge(state, self.untrained, "active_set", searching=True) if may_stay else None
@@ -101,9 +92,8 @@ class DenseSearch:
         if not options.finish and self.form.pull is None and state.unique:
             # Its k leaves rare instances unsolved, so it cannot rival a finish that works.
             if not any(is_enough(state, each) for each in (*rivals, *found)):
-                rows = activity.rows(activity.count(0.0)) | np.isin(
-                    np.arange(self.form.m), self.form.output_rows
-                )
+                rows = activity.rows(activity.count(0.0))
+                rows |= np.isin(np.arange(self.form.m), self.form.output_rows)
                 rows[self.form.iterated :] = False
                 training = activity.training_set(state, rows, options.loss or "fixed_point")
                 found.append(_WithoutFinish(state, training, MOST_ITERATIONS).best())

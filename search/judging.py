@@ -101,10 +101,8 @@ def judge(
         dearest = run.theta[np.argsort(-run.counts, kind="stable")[: 2 * _RANKED_FINDS]]
         worst, steps = _search(state, compiled, _SEARCHED, dearest)
         run = run._replace(steps=max(run.steps, steps))
-    sampled, sizes = (
-        int(np.sort(run.counts)[-max(1, int(_TAIL * run.counts.size)) :].mean()),
-        state.sizes(method),
-    )
+    sampled = int(np.sort(run.counts)[-max(1, int(_TAIL * run.counts.size)) :].mean())
+    sizes = state.sizes(method)
     trial = Trial(
         form="dense" if method.stopping.truncates else method.form.name,
         finish=method.finishes,

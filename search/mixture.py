@@ -4,7 +4,10 @@ import numpy as np
 
 from ..problem.arrays import Array
 from ..problem.qp import ParametricQP
-from .compiled import Runner
+from ..solver.method import Method
+from ..trainer.fit import TrainingSet
+from ..trainer.inputs import unread_parameters
+from .compiled import Compiled, Runner
 from .samples import TRAINING
 from .state import SearchState
 
@@ -24,9 +27,25 @@ def mixture(state: SearchState, runner: Runner, count: int) -> Array:
     return np.asarray(rng.permutation(np.vstack(parts)))
 
 
+def labelled(state: SearchState, labeller: Compiled, count: int, width: int) -> tuple[Array, Array, Array]:
+    """The instances that it solves, their outputs, and `width` entries of the rows that it held."""
+    if state.options.brief:
+        theta = state.samples.draw(TRAINING, count)
+    else:
+        theta = np.vstack([mixture(state, labeller, count), state.tail.mined(labeller, count)])
+    readings = labeller.measure(theta, width=width)
+    solved = readings.solved
+    return theta[solved], readings.outputs[solved], readings.held[solved].astype(np.float64)
+
+
+def training_set_of(qp: ParametricQP, untrained: Method, theta: Array, labels: Array) -> TrainingSet:
+    """For a form whose matrices may vary, so that the network reads only a few of their entries."""
+    unread, margin = unread_parameters(np.flatnonzero(qp.in_matrices), theta), margin_of(qp, theta)
+    return TrainingSet(qp, untrained.form, untrained.steps, theta, labels, unread=unread, margin=margin)
+
+
 def margin_of(qp: ParametricQP, theta: Array) -> float:
     """As `Predictor` has it, for nearly all of these instances."""
-    beyond = np.maximum(qp.low - theta, theta - qp.high) / np.where(
-        qp.high > qp.low, qp.high - qp.low, np.inf
-    )
+    widths = np.where(qp.high > qp.low, qp.high - qp.low, np.inf)
+    beyond = np.maximum(qp.low - theta, theta - qp.high) / widths
     return float(np.clip(np.quantile(beyond.max(axis=1), _COVERED), 0.0, _MOST_MARGIN))

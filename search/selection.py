@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..problem.arrays import Array, Indices
-from ..problem.oracle import Optima, Oracle, solve_exactly
+from ..problem.oracle import Optima, Oracle
 from ..problem.qp import ParametricQP
 
 
@@ -20,8 +20,7 @@ class Solved:
         return Solved(self.theta[:count], self.optima[:count])
 
 
-def feasible_of(qp: ParametricQP, theta: Array) -> Solved:
-    optima = solve_exactly(qp, theta)
+def feasible_of(theta: Array, optima: Optima) -> Solved:
     return Solved(theta[optima.found], optima[optima.found])
 
 
@@ -46,5 +45,4 @@ class Selection:
     def feasible(self, count: int | None = None) -> Solved:
         """Those among the first `count`."""
         which = np.arange(len(self.theta))[:count]
-        optima = self.optima(which)
-        return Solved(self.theta[which][optima.found], optima[optima.found])
+        return feasible_of(self.theta[which], self.optima(which))

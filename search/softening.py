@@ -102,9 +102,8 @@ def _row_softness(qp: ParametricQP, sources: Indices, variances: Array, later: I
     """
     assert qp.plant
     A = qp.A(qp.centre)
-    first_state = A[
-        [0]
-    ].indices.max()  # The first row ends at the first state, and the inputs come before it.
+    # The first row ends at the first state, and the inputs come before it.
+    first_state = A[[0]].indices.max()
     on_states = np.asarray(abs(A[:, first_state:]).sum(axis=1) > 0)
     nx = len(qp.plant.A)
     on_states |= np.asarray((abs(qp.l.slope[:, :nx]) + abs(qp.u.slope[:, :nx])).sum(axis=1) > 0)

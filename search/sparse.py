@@ -90,11 +90,8 @@ class _Search(IterationSearch):
         return [*found, self.calibrated(method, settings, most)]
 
     def calibrated(self, method: Method, settings: FitSettings, most: int) -> Candidate:
-        state, form, selection = (
-            self.state,
-            method.form,
-            self.state.selection.feasible(_CALIBRATED[method.finishes]),
-        )
+        state, form = self.state, method.form
+        selection = state.selection.feasible(_CALIBRATED[method.finishes])
         assert isinstance(form, SparseForm)
         method = replace(method, form=replace(form, weights=_weights(state, form, method.steps.rho)))
         every = 0 if state.options.finish is False else CHECK_EVERY
@@ -135,12 +132,12 @@ def sparse_training_set(state: SearchState) -> TrainingSet:
         errors = errors if state.unique else iteration.measure(iteration.residuals(0.0))
         return float(np.nan_to_num(np.sqrt(errors).mean(), nan=np.inf))
 
-    training = TrainingSet(qp, form, min(choices, key=error), state.pilot.theta, state.pilot.theta[:, :0])
+    steps = min(choices, key=error)
     if state.options.loss == "regression":
         solved = state.solved_training()
-        return replace(training, theta=solved.theta, labels=solved.optima.x[:, qp.output_indices])
+        return TrainingSet(qp, form, steps, solved.theta, solved.optima.x[:, qp.output_indices])
     theta = state.unsolved_training()
-    return replace(training, theta=theta, labels=theta[:, :0])
+    return TrainingSet(qp, form, steps, theta, theta[:, :0])
 
 
 def _weights(state: SearchState, form: SparseForm, rho: Array) -> Array:

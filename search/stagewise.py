@@ -9,17 +9,14 @@ import numpy as np
 from ..problem.arrays import Array
 from ..problem.errors import InputError
 from ..solver.forms import solver_of
-from ..solver.method import Method, Steps, Stopping, unlearned
+from ..solver.method import Method, Stopping, first_steps, unlearned
 from ..solver.stagewise.form import StagewiseForm
 from ..solver.stagewise.scales import stagewise_form
 from ..trainer.fit import TrainingSet
 from ..trainer.fit_settings import FitSettings
-from ..trainer.inputs import unread_parameters
 from .climb import MOST_RUN, Shape, climb, dearer_guesses, smaller_networks
-from .compiled import Compiled
 from .judging import Candidate, Forecast, is_enough, judge, rank
-from .mixture import margin_of, mixture
-from .samples import TRAINING
+from .mixture import labelled, training_set_of
 from .state import SearchState
 
 _MOST_STEPS = 100
@@ -58,11 +55,8 @@ class StagewiseSearch:
         return _LEFT_BY_LEARNING * float(compiled.measure(self.state.pilot.theta).estimated.max())
 
     def candidates(self, rivals: Sequence[Candidate]) -> list[Candidate]:
-        state, options = self.state, self.state.options
-        is_quick = state.is_quick
-        training = self.training_set(
-            4000 if options.brief else 12_000 if is_quick else 30_000, mines=not options.brief
-        )
+        state, options, is_quick = self.state, self.state.options, self.state.is_quick
+        training = self._training_set(4000 if options.brief else 12_000 if is_quick else 30_000)
         attempt = partial(self._attempt, training, 1 if is_quick else _LENGTH)
         hidden = _FIRST_SHAPE.hidden if options.hidden is None else options.hidden
         shape = Shape(training.steps.rho.size, hidden, options.iterations or _FIRST_SHAPE.iterations)
@@ -81,53 +75,40 @@ class StagewiseSearch:
         yield from smaller[1:2]
         yield from list(dearer_guesses(self.state, shape, best, shape.iterations))[::-1]
 
-    def training_set(self, wanted: int, *, mines: bool) -> TrainingSet:
+    def _training_set(self, wanted: int) -> TrainingSet:
         """Samples, with the side at which each row binds. Only those that ever do are iterated on."""
-        state, form, labeller = self.state, self.form, self._labeller()
+        state, form = self.state, self.form
+        labeller = state.labeller(self.untrained, _USABLE)
         state.progress.working("Finding the rows that bind")
         count = int(np.clip(800 * wanted / _effort(form), wanted / 16, wanted))
         if not labeller:
             solved = state.solved_training(_UNLABELLED)
             return self._on(form, solved.theta, solved.optima.x[:, state.qp.output_indices])
-        theta = mixture(state, labeller, count) if mines else state.samples.draw(TRAINING, count)
-        if mines:
-            theta = np.vstack([theta, state.tail.mined(labeller, count)])
-        readings = labeller.measure(theta, width=form.norms.size)
-        theta, outputs = theta[readings.solved], readings.outputs[readings.solved]
+        theta, outputs, held = labelled(state, labeller, count, form.norms.size)
         if state.options.loss == "regression":
             return self._on(form, theta, outputs)
-        sides = np.sign(readings.held[readings.solved]).reshape(len(theta), *form.norms.shape)
+        sides = np.sign(held).reshape(len(theta), *form.norms.shape)
         head, stages = int(np.flatnonzero(sides.any(axis=(0, 2))).max(initial=0)) + 2, form.stages.count
         iterated = sides.any(axis=(0, 1)) | (np.arange(form.stages.rows) == 0) & ~sides.any()
         form = replace(form, head=head if head <= _HEAD_SAVING * stages else stages, iterated=iterated)
-        return self._on(form, theta, sides[:, form.early].astype(np.float64))
-
-    def _labeller(self) -> Compiled | None:
-        for dtype in ("float32", "float64"):
-            compiled = self.state.compiled(self.untrained, dtype)
-            if compiled and compiled.measure(self.state.pilot.theta).solved.mean() > _USABLE:
-                return compiled
-        return None
+        return self._on(form, theta, sides[:, form.early])
 
     def _on(self, form: StagewiseForm, theta: Array, labels: Array) -> TrainingSet:
-        qp, steps = self.state.qp, untrained_stagewise(form, 0).steps
-        unread = unread_parameters(np.flatnonzero(qp.in_matrices), theta)
-        return TrainingSet(qp, form, steps, theta, labels, unread=unread, margin=margin_of(qp, theta))
+        return training_set_of(self.state.qp, untrained_stagewise(form, 0), theta, labels)
 
     def settings(self, training: TrainingSet, shape: Shape, length: float) -> FitSettings:
         form, depth, hidden = self.form, min(shape.iterations, 20), shape.hidden or ()
         passes = depth + (form.stages.size if form.stages.matrices_vary else 0) + 2
         updates = int(length * np.clip(1.2e7 / (_effort(form) * passes), 100, 2000))
         loss = self.state.options.loss or "active_set"
-        if loss == "active_set" and not self._labeller():
+        if loss == "active_set" and not self.state.labeller(self.untrained, _USABLE):
             loss = "fixed_point"
         return FitSettings(depth, hidden, not hidden, nudge=False, loss=loss, updates=updates, batch=64)
 
     def _attempt(self, training: TrainingSet, length: int, shape: Shape) -> Candidate:
         state, settings = self.state, self.settings(training, shape, length)
         stopping = Stopping(shape.iterations, False, _MOST_STEPS, 0.0, False)
-        method = Method(training.form, *state.fit(training, settings), stopping)
-        method = replace(method, compact=state.sizes(method).flash > (state.options.max_flash or np.inf))
+        method = state.compact_if_needed(Method(training.form, *state.fit(training, settings), stopping))
         return judge(state, method, settings.loss, searching=not state.is_quick)
 
 
@@ -138,9 +119,7 @@ def with_step_cap(candidate: Candidate) -> Candidate:
 
 
 def untrained_stagewise(form: StagewiseForm, steps: int) -> Method:
-    size = int(form.early.sum())
-    method = unlearned(form, Steps(np.ones(size), np.zeros(0), np.full(size, 1.5)))
-    return replace(method, stopping=Stopping(2, False, steps, 0.0, False))
+    return unlearned(form, first_steps(int(form.early.sum())), Stopping(2, False, steps, 0.0, False))
 
 
 def _effort(form: StagewiseForm) -> int:

@@ -1,13 +1,13 @@
 """What every candidate of a search is trained on and judged by."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..harness.targets.catalogue import is_available
 from ..model.model import Model
-from ..model.record import Record, Trial
+from ..model.record import Trial, blank_record
 from ..problem import oracle
 from ..problem.accuracy import has_unique_outputs, output_errors
 from ..problem.arrays import Array
@@ -65,8 +65,7 @@ class SearchState:
 
     def model(self, method: Method, stricter: float = 1.0) -> Model:
         """With an empty record, and tol divided by `stricter`."""
-        trial = Trial(method.form.name, method.finishes, False, (), False, 1, 0, 1.0, 0, 0, 0, 0)
-        record = Record(self.options.seed, "", self.samples.source, 0.0, trial, (), (), 1.0, self.target)
+        record = blank_record(method, self.options.seed, "", self.samples.source, self.target)
         tolerance = Tolerance(tuple(value / stricter for value in self.options.tolerance.values))
         method = method.stopped(threshold=method.stopping.threshold / stricter)
         return Model(self.qp, tolerance, self.unique, method, record, None)
@@ -86,6 +85,14 @@ class SearchState:
                 self.no_compiler = str(error)
                 return None
         return compiled
+
+    def labeller(self, method: Method, share: float) -> Compiled | None:
+        """Its C in the first type that solves more than this share of the pilot sample."""
+        for dtype in ("float32", "float64"):
+            compiled = self.compiled(method, dtype)
+            if compiled and compiled.measure(self.pilot.theta).solved.mean() > share:
+                return compiled
+        return None
 
     def sizes(self, method: Method, *, exact: bool = False) -> Sizes:
         """With a meter, if a cap is asked for or the method has one.
@@ -114,7 +121,8 @@ class SearchState:
         return run_loops(self.qp, runner, feasible, self.tail.stream(purpose))
 
     def solved_training(self, wanted: int = 8000) -> Solved:
-        return feasible_of(self.qp, self.samples.draw(TRAINING, affordable(self.qp, wanted)))
+        theta = self.samples.draw(TRAINING, affordable(self.qp, wanted))
+        return feasible_of(theta, solve_exactly(self.qp, theta))
 
     def unsolved_training(self) -> Array:
         """Many samples, unless each has to be solved to learn whether it is feasible."""
@@ -157,6 +165,10 @@ class SearchState:
     def fits(self, method: Method) -> bool:
         return not self.has_budget or self.overshoot(self.sizes(method)) == 1
 
+    def compact_if_needed(self, method: Method) -> Method:
+        budget = self.options.max_flash
+        return replace(method, compact=bool(budget and self.sizes(method).flash > budget))
+
 
 def begin_search(samples: Samples, options: Options, progress: Progress) -> SearchState:
     """Refuses a family that is almost all infeasible, or that mostly has no optimum for another reason."""
@@ -174,7 +186,7 @@ def begin_search(samples: Samples, options: Options, progress: Progress) -> Sear
         samples, kept = feasible_part(samples)
         theta = samples.draw(TRAINING, _PILOT)
         optima = solve_exactly(qp, theta)
-    pilot = Solved(theta[optima.found], optima[optima.found])
+    pilot = feasible_of(theta, optima)
     drawn = samples.draw(SELECTION, affordable(qp, _SELECTED // 4 if options.brief else _SELECTED))
     selection = Selection(qp, drawn)
     feasible = len(pilot.theta), len(selection.feasible(CHECKED).theta)

@@ -125,6 +125,8 @@ class WarmStart:
 OUTSIDE_TIGHTENING = 0.1
 """Outside the box no sample vouches for a calibrated threshold, so it is multiplied by this."""
 
+_BY_HAND = Stopping(1, False, 0, 0.0, True)
+
 
 @dataclass(frozen=True)
 class Method:
@@ -157,8 +159,11 @@ def cold_predictor(size: int, rows: int) -> Predictor:
     return Predictor((), Layer(np.zeros((size, 0)), np.zeros(size)), False, np.zeros(rows))
 
 
-def unlearned(form: Form, steps: Steps) -> Method:
-    """A cold start with these step sizes, for iterating by hand."""
-    return Method(
-        form, cold_predictor(steps.alpha.size, steps.rho.size), steps, Stopping(1, False, 0, 0.0, True)
-    )
+def first_steps(rows: int) -> Steps:
+    """What training starts from, in a form whose state has an entry for each iterated row."""
+    return Steps(np.ones(rows), np.zeros(0), np.full(rows, 1.5))
+
+
+def unlearned(form: Form, steps: Steps, stopping: Stopping = _BY_HAND) -> Method:
+    """A cold start with these step sizes. By default it is for iterating by hand."""
+    return Method(form, cold_predictor(steps.alpha.size, steps.rho.size), steps, stopping)

@@ -4,7 +4,7 @@ import numpy as np
 
 import warmqp as wq
 from warmqp.model.model import Model
-from warmqp.model.record import Record, Trial
+from warmqp.model.record import blank_record
 from warmqp.problem.family import qp_of
 from warmqp.problem.nonlinear.integrator import DISCRETE, Integrator
 from warmqp.problem.tolerance import read_tolerance
@@ -170,15 +170,5 @@ def untrained(family, integrator=None, *, rounds=3, passes=60, retries=120, damp
     examples = np.zeros((1, qp.p + qp.output_indices.size))
     form = NonlinearForm(integrator, scales, 1.0, 0.0, damping, retries, examples)
     method = nonlinear_method(form, NO_NETWORK, rounds, passes).stopped(max_instructions=10**8)
-    record = Record(
-        0,
-        "regression",
-        "box",
-        0.0,
-        Trial("nonlinear", False, False, (), False, rounds, 0, 1.0, 0, 0, 0, 0),
-        (),
-        (),
-        1.0,
-        0.0,
-    )
+    record = blank_record(method, 0, "regression", "box", 0.0)
     return Model(qp, read_tolerance(tol, qp.outputs), True, method, record, None)

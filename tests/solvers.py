@@ -1,7 +1,6 @@
 """Families and solvers for the tests of the method and of the generated C."""
 
 import warnings
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,14 +10,15 @@ from shared_work import once
 from soak.reference import INFEASIBLE, OPTIMAL, Reference
 
 import warmqp as wq
-from warmqp.model.record import Record, Trial
+from warmqp.model.record import blank_record
 from warmqp.problem.accuracy import has_unique_outputs
 from warmqp.problem.family import qp_of
 from warmqp.problem.oracle import solve_exactly
 from warmqp.problem.scaling import equilibrate
 from warmqp.problem.tolerance import read_tolerance
 from warmqp.search.condensed import untrained_condensed, with_quick_check
-from warmqp.search.selection import Solved
+from warmqp.search.selection import feasible_of
+from warmqp.search.stagewise import untrained_stagewise
 from warmqp.solver.condensed.form import condensed_form
 from warmqp.solver.dense.reduction import reduce
 from warmqp.solver.method import Steps, Stopping, unlearned
@@ -117,31 +117,27 @@ def untrained(family, tol=1e-3, polishes=True, form="dense"):
     """A form and its finish from a cold start: all that decides correctness, with no wait for JAX."""
     qp = qp_of(family)
     theta = draws(qp, 30)[::-1] * 0.999 + 0.001 * qp.centre
-    optima = solve_exactly(qp, theta)
-    theta, optima = theta[optima.found], optima[optima.found]
+    pilot = feasible_of(theta, solve_exactly(qp, theta))
+    theta, optima = pilot.theta, pilot.optima
     unique, tolerance = has_unique_outputs(qp, theta, optima), read_tolerance(tol, qp.outputs)
     if form == "dense":
         reduced = reduce(qp, theta, optima.x, tolerance.weights, unique=unique)
         steps = Steps(np.ones(reduced.iterated), np.zeros(0), np.ones(reduced.iterated))
         stopping = Stopping(2, False, 300, tolerance.least / reduced.gain, False, polish_steps=300 * polishes)
+        method = unlearned(reduced, steps, stopping)
     elif form == "stagewise":
-        reduced = stagewise_form(qp, theta, optima.x)
-        steps = Steps(np.ones(reduced.norms.size), np.zeros(0), np.full(reduced.norms.size, 1.5))
-        stopping = Stopping(2, False, 100, 0.0, False)
+        method = untrained_stagewise(stagewise_form(qp, theta, optima.x), 100)
     elif form == "condensed":
         tolerances = np.broadcast_to(tolerance.each, qp.output_indices.shape)
-        reduced = with_quick_check(qp, condensed_form(qp, theta, optima.x), tolerances, Solved(theta, optima))
-        steps, stopping = (plain := untrained_condensed(reduced)).steps, plain.stopping
+        reduced = with_quick_check(qp, condensed_form(qp, theta, optima.x), tolerances, pilot)
+        method = untrained_condensed(reduced)
     else:
         scaling, ones = equilibrate(qp), np.ones(qp.n + qp.m)
         reduced = SparseForm(scaling, ones, float(np.abs(optima.x / scaling.variables).max()))
         steps = Steps(np.where(qp.equalities, 100.0, 1.0), np.full(qp.n, 1e-2), ones)
         stopping = Stopping(60, True, 0, 1e-4, False, retunes=True, polish_steps=100 * polishes)
-    method = replace(unlearned(reduced, steps), stopping=stopping)
-    trial = Trial(
-        form, True, stopping.retunes, (), False, stopping.iterations, steps.rho.size, 1.0, 0, 0, 0, 0
-    )
-    record = Record(0, "fixed_point", "box", 0.0, trial, (), (), 1.0, 0.999)
+        method = unlearned(reduced, steps, stopping)
+    record = blank_record(method, 0, "fixed_point", "box", 0.999)
     return wq.Model(qp, tolerance, unique, method, record, None)
 
 

@@ -11,8 +11,8 @@ from solvers import assert_decided, double_integrator, draws, in_c, single, untr
 
 import warmqp as wq
 from warmqp.search.sizes import estimated_sizes
+from warmqp.search.stagewise import untrained_stagewise
 from warmqp.solver.forms import solver_of
-from warmqp.solver.method import Steps, unlearned
 
 INF = np.inf
 
@@ -69,9 +69,7 @@ FAMILIES = {
 def stagewise(family, **changes):
     model = untrained(family, form="stagewise")
     form = replace(model.method.form, **changes)
-    ones = np.ones(form.early.sum())
-    method = replace(unlearned(form, Steps(ones, ones[:0], 1.5 * ones)), stopping=model.method.stopping)
-    return replace(model, method=method)
+    return replace(model, method=untrained_stagewise(form, model.method.stopping.finish_steps))
 
 
 @pytest.mark.parametrize("name", FAMILIES)
