@@ -1,5 +1,6 @@
 """Instances on their way through the reference, and the iterations that carry them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -48,10 +49,13 @@ class Batch:
     limit: Array
     carried: dict[str, Array]
 
-    def part(self, rows: slice) -> "Batch":
-        part = replace(self)
-        part.keep(rows)
-        return part
+    def parts(self, size: int) -> Iterator["Batch"]:
+        """Each has at most so many instances, and at least one."""
+        size = max(size, 1)
+        for first in range(0, self.which.size, size):
+            part = replace(self)
+            part.keep(np.s_[first : first + size])
+            yield part
 
     def keep(self, which: Mask | slice) -> None:
         self.which, self.theta = self.which[which], self.theta[which]

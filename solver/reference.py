@@ -17,7 +17,7 @@ from .constants import threshold
 from .forms import solver_of
 from .method import OUTSIDE_TIGHTENING, Method
 from .precision import PRECISIONS, Precision
-from .result import BAD_INPUT, INACCURATE, INFEASIBLE, SOLVED, Answers
+from .result import BAD_INPUT, INACCURATE, INFEASIBLE, SOLVED, Answers, unsolved_answers
 from .sparse.kkt import KKT
 
 _CHUNK_ENTRIES = 2_000_000
@@ -55,13 +55,11 @@ class Reference:
         answers, theta = batch.answers, batch.theta
         batch.keep(answers.status == INACCURATE)
         own_factors = qp.matrices_vary or self.method.stopping.retunes
-        chunk = max(1, _CHUNK_ENTRIES // (qp.n + qp.m + own_factors * qp.A.rows.size))
         with np.errstate(all="ignore"):
-            for first in range(0, batch.which.size, chunk):
-                part = np.s_[first : first + chunk]
-                solver.iterate(replace(batch.part(part), carried={} if carried is None else carried))
+            for part in batch.parts(_CHUNK_ENTRIES // (qp.n + qp.m + own_factors * qp.A.rows.size)):
+                solver.iterate(replace(part, carried={} if carried is None else carried))
                 if self.method.finishes:
-                    self._finish(batch.part(part), optima)
+                    self._finish(part, optima)
         if self.method.stopping.truncates:
             answers.out_of_budget[:] = answers.status == INACCURATE
             if carried and not batch.which.size:
@@ -87,15 +85,7 @@ class Reference:
     def _batch(self, theta: Array) -> Batch:
         """All the instances. Those that need no solve have their status already."""
         qp, count = self.qp, len(theta)
-        answers = Answers(
-            status=np.full(count, INACCURATE),
-            outputs=np.zeros((count, qp.output_indices.size)),
-            iterations=np.zeros(count, np.int64),
-            finish_steps=np.zeros(count, np.int64),
-            residuals=np.zeros((count, 2)),
-            outside_training=np.asarray(~((theta >= qp.low) & (theta <= qp.high)).all(axis=1)),
-            out_of_budget=np.zeros(count, bool),
-        )
+        answers = unsolved_answers(qp, theta)
         theta = qp.finite_bounds(theta)
         usable = np.abs(theta) <= LARGEST_PARAMETER
         theta = np.where(usable, theta, qp.centre)

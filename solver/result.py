@@ -72,6 +72,20 @@ class Answers:
         return Result(**members)
 
 
+def unsolved_answers(qp: ParametricQP, theta: Array) -> Answers:
+    """Of these instances, before any work on them."""
+    count = len(theta)
+    return Answers(
+        status=np.full(count, INACCURATE),
+        outputs=np.zeros((count, qp.output_indices.size)),
+        iterations=np.zeros(count, np.int64),
+        finish_steps=np.zeros(count, np.int64),
+        residuals=np.zeros((count, 2)),
+        outside_training=np.asarray(~((theta >= qp.low) & (theta <= qp.high)).all(axis=1)),
+        out_of_budget=np.zeros(count, bool),
+    )
+
+
 def joined(steps: list[Answers], kept: Mask | slice = np.s_[:]) -> Answers:
     """Several batches as one."""
 

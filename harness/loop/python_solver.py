@@ -1,6 +1,7 @@
 """What a simulation runs in the place of generated C: a model's reference, or exact solves of a family."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,7 +20,7 @@ from ...solver.nonlinear.form import NO_NETWORK
 from ...solver.nonlinear.optimum import converged_answers
 from ...solver.reference import status_of
 from ...solver.reference_controller import ReferenceController
-from ...solver.result import BAD_INPUT, SOLVED, Answers, Result
+from ...solver.result import BAD_INPUT, SOLVED, Answers, Result, unsolved_answers
 
 
 class PythonSolver:
@@ -57,7 +58,7 @@ class PythonSolver:
 
 
 def _exact_answers(qp: ParametricQP, exact: oracle.Oracle, limits: OutputLimits, theta: Array) -> Answers:
-    optima, count = exact.solve(theta), len(theta)
+    optima = exact.solve(theta)
     usable = np.abs(qp.finite_bounds(theta)) <= LARGEST_PARAMETER
     status = np.where(usable.all(axis=1), status_of(optima), BAD_INPUT)
     theta, outputs = np.where(usable, qp.finite_bounds(theta), qp.centre), optima.x[:, qp.output_indices]
@@ -69,12 +70,4 @@ def _exact_answers(qp: ParametricQP, exact: oracle.Oracle, limits: OutputLimits,
         )
     outputs = limits.apply(theta, outputs)
     keep_input_rows(qp, theta, outputs, status != SOLVED)
-    return Answers(
-        status=status,
-        outputs=outputs,
-        iterations=np.zeros(count, np.int64),
-        finish_steps=np.zeros(count, np.int64),
-        residuals=np.zeros((count, 2)),
-        outside_training=np.asarray(~((theta >= qp.low) & (theta <= qp.high)).all(axis=1)),
-        out_of_budget=np.zeros(count, bool),
-    )
+    return replace(unsolved_answers(qp, theta), status=status, outputs=outputs)

@@ -1,7 +1,5 @@
 """The reference in the condensed form."""
 
-import numpy as np
-
 from ...problem.arrays import Array
 from ...problem.qp import ParametricQP
 from ..batch import Batch
@@ -24,9 +22,8 @@ class CondensedSolver:
         return CondensedIteration(self.qp, self.method, theta)
 
     def iterate(self, batch: Batch) -> None:
-        chunk = max(1, _CHUNK_ENTRIES // (len(self.form.programs.whole.nodes) + self.qp.n * self.qp.m))
-        for first in range(0, batch.which.size, chunk):
-            part = batch.part(np.s_[first : first + chunk])
+        entries = len(self.form.programs.whole.nodes) + self.qp.n * self.qp.m
+        for part in batch.parts(_CHUNK_ENTRIES // entries):
             iteration = self.start_iterating(part.theta)
             part.run(iteration, self.method.stopping.iterations)
             part.answers.iterations[part.which[iteration.is_slack]] = 0

@@ -1,7 +1,5 @@
 """The reference in the stagewise form."""
 
-import numpy as np
-
 from ...problem.arrays import Array
 from ...problem.qp import ParametricQP
 from ..batch import Batch
@@ -25,9 +23,7 @@ class StagewiseSolver:
 
     def iterate(self, batch: Batch) -> None:
         stages = self.form.stages
-        chunk = max(1, _CHUNK_ENTRIES // (stages.count * stages.size * (stages.size + stages.rows)))
-        for first in range(0, batch.which.size, chunk):
-            part = batch.part(np.s_[first : first + chunk])
+        for part in batch.parts(_CHUNK_ENTRIES // (stages.count * stages.size * (stages.size + stages.rows))):
             part.run(self.start_iterating(part.theta), self.method.stopping.iterations)
 
     def output_rounding(self, precision: Precision) -> float:
