@@ -7,16 +7,13 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ..problem.arrays import Array
+from ..problem.arrays import UNBOUNDED, Array
 from ..problem.errors import InputError
 from ..problem.limits import MAX_TABLE_ENTRIES, check_limit
 from ..problem.qp import Affine, ParametricQP
 from ..solver.constants import threshold
 from ..solver.padding import STAIR_ROWS, padded, stair_lengths
 from .render import literal
-
-UNBOUNDED = 1e30
-"""Stands for infinity in tables."""
 
 EXTENDED_MULTIPLY_ADDS = 8
 """The most that one in extended precision takes, with the sum of its terms, where there is no fused one."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..model.model import Model
-from ..problem.arrays import LARGEST_PARAMETER
+from ..problem.arrays import LARGEST_PARAMETER, UNBOUNDED
 from ..problem.errors import InputError, WarmQPWarning
 from ..problem.identity import problem_hash
 from ..problem.mpc.input_rows import input_rows
@@ -31,7 +31,7 @@ from .controller import legend, plan_controller
 from .dense import plan_dense
 from .input_rows import plan_input_rows
 from .nonlinear.plan import plan_nonlinear
-from .plan import UNBOUNDED, Plan, rounded_towards
+from .plan import Plan, rounded_towards
 from .render import VERSION, kernel_source, literal, prefixed, render
 from .sparse import plan_sparse
 from .stagewise import plan_stagewise

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..model.model import Model
-from ..problem.arrays import Array
+from ..problem.arrays import UNBOUNDED, Array
 from ..problem.stages import ONE, Blocks
 from ..solver.constants import threshold
 from ..solver.padding import padded
@@ -16,7 +16,7 @@ from ..solver.stagewise.form import StagewiseForm
 from ..solver.stagewise.layout import Layout, is_copied, is_exact, is_gathered
 from ..solver.stagewise.prices import stage_arithmetic
 from .network import plan_network
-from .plan import EXTENDED_MULTIPLY_ADDS, SOFTNESS_COMMENT, UNBOUNDED, Plan
+from .plan import EXTENDED_MULTIPLY_ADDS, SOFTNESS_COMMENT, Plan
 from .render import literal
 
 

@@ -19,6 +19,9 @@ DTYPES = ("float32", "float64")
 INFINITE_BOUND = 1e20
 """A bound of this size or more means "no bound", as it does for OSQP and in the public QP data sets."""
 
+UNBOUNDED = 1e30
+"""Stands for infinity, in tables and wherever it would be multiplied."""
+
 LARGEST_PARAMETER = 1e18
 """A parameter beyond this is bad input: its square would leave the range of float32."""
 

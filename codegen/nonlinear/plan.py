@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...model.model import Model
 from ...problem.arrays import Array, Indices
@@ -23,7 +24,7 @@ from .sums import Sums, inwards
 PANEL = 4
 _STATE_JUMP = 0.5
 """A state this share of its span from where the plan had it is a jump."""
-STILL = 1e-3
+_STILL = 1e-3
 """A step shorter than this share of the spans needs no new linearisation."""
 _STEP_SHARE, _MISMATCH_SHARE = 1 / 4, 1 / 256
 """Of tol: the last pass's change in an output, and how far the inputs may be from where it assumed them."""
@@ -82,7 +83,7 @@ def plan_nonlinear(model: Model, name: str, dtype: str) -> tuple[Plan, dict[str,
             "RADIUS": form.radius,
             "ALERTNESS": form.alertness,
             "DAMPING": form.damping,
-            "STILL": STILL**2,
+            "STILL": _STILL**2,
         },
         "sums": sums,
         "layers": layers,
@@ -246,7 +247,7 @@ def loop_counts(model: Model, values: dict[str, Any]) -> dict[str, int]:
     counts["iterate try"] = trials
     if controller := values["controller"]:
         sizes, tables = [signal.size for signal in controller.signals], controller.tables
-        words = sum(controller.sizes.values()) + start_size(model.qp, shape)
+        words = sum(controller.sizes.values()) + _start_size(shape)
         # Its cost is affine in the count, and all its calls are on the longest path, so their mean will do.
         counts["keep_usable"] = max(-(-sum(sizes[1:]) // max(len(sizes) - 1, 1)), shape["INPUTS"])
         copied = max(*sizes, controller.sizes["inputs"])
@@ -263,7 +264,13 @@ def loop_counts(model: Model, values: dict[str, Any]) -> dict[str, int]:
     return counts
 
 
-def start_size(qp: ParametricQP, shape: dict[str, int]) -> int:
+def _start_size(shape: dict[str, int]) -> int:
     """The reals in a start, with two for its last members."""
     records = (shape["HORIZON"] + 1) * shape["WIDTH"]
     return 2 * records + PANEL + max(shape["HORIZON"] * shape["ROWS"], 1) + max(shape["WATCHED"], 1) + 3
+
+
+def plans_in(program: Program, starts: NDArray[Any]) -> tuple[Any, Any]:
+    """Views of the last QP's plan and step, in starts that are rows of reals."""
+    size, shape = (program.horizon + 1) * program.width, (len(starts), program.horizon + 1, program.width)
+    return starts[:, :size].reshape(shape), starts[:, size + PANEL : 2 * size + PANEL].reshape(shape)

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ...problem.arrays import UNBOUNDED
 from ...problem.errors import InputError
 from ...problem.nonlinear import terms as op
 from ...problem.nonlinear.function import needed
 from ...problem.nonlinear.terms import Graph, Number
-from ..plan import UNBOUNDED
 from ..render import literal
 
 _CALLS = {op.ABS: "abs", op.SQRT: "sqrt", op.EXP: "exp", op.LOG: "log", op.ARCTAN: "arctan", op.TANH: "tanh"}

@@ -10,9 +10,8 @@ import cffi
 import numpy as np
 from numpy.typing import NDArray
 
-from ...codegen.nonlinear.plan import PANEL, STILL, patience
+from ...codegen.nonlinear.plan import patience, plans_in
 from ...problem.arrays import Array, Indices, in_type
-from ...problem.nonlinear.program import Program
 from ...problem.qp import ParametricQP
 from ...solver.method import Method
 from ...solver.nonlinear.form import form_of, program_of
@@ -30,7 +29,6 @@ class Settings:
     radius: float
     alertness: float
     damping: float = 0.0
-    still: float = STILL
 
     @staticmethod
     def of(method: Method) -> "Settings":
@@ -59,12 +57,6 @@ class Planned:
     cut: Indices
     defect: Array
     moved: Array
-
-
-def plans_in(program: Program, starts: NDArray[Any]) -> tuple[Any, Any]:
-    """Views of the last QP's plan and step, in starts that are rows of reals."""
-    size, shape = (program.horizon + 1) * program.width, (len(starts), program.horizon + 1, program.width)
-    return starts[:, :size].reshape(shape), starts[:, size + PANEL : 2 * size + PANEL].reshape(shape)
 
 
 class Planner:
@@ -103,7 +95,7 @@ class Planner:
         """Each row of theta from its own row of `starts`, which it leaves its plan in."""
         most = settings.rounds, settings.passes
         counts = *most, settings.retries, patience(*most)
-        reals = settings.radius, settings.alertness, settings.damping, settings.still**2
+        reals = settings.radius, settings.alertness, settings.damping
         self._call("set_plans", np.array([*counts, *reals]))
         outputs = np.zeros((len(theta), self._qp.output_indices.size), self._dtype)
         facts = np.zeros((len(theta), 6))

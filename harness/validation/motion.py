@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...codegen.manifest import Folder
+from ...codegen.nonlinear.plan import plans_in
 from ...problem.arrays import Array
 from ...solver.nonlinear.form import first_plan, form_of, program_of
 from ...solver.precision import PRECISIONS
-from ..targets.planner import Planner, Settings, plans_in
+from ..targets.planner import Planner, Settings
 from .comparison import failures_of
 from .edges import rounded
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...codegen.nonlinear.plan import plans_in
 from ...model.model import Model
 from ...problem import oracle
 from ...problem.arrays import LARGEST_PARAMETER, Array, Mask, largest
@@ -17,7 +18,6 @@ from ...solver.nonlinear.tangent import Tangent
 from ...solver.precision import PRECISIONS
 from ...solver.result import BAD_INPUT, INACCURATE, SOLVED, Answers, joined
 from ..targets.connection import Solver, last_start
-from ..targets.planner import plans_in
 from .comparison import Comparison
 from .edges import rounded
 

@@ -14,6 +14,8 @@ from .dynamics import LinearModel
 from .equilibria import Equilibria, spans_of
 from .signals import UNITY, Signals, Sum, check_nonzeros, each_step, stack
 
+WEIGHTS = ("Q", "R", "Qf", "du_weight")
+
 
 @dataclass(frozen=True)
 class Cost:

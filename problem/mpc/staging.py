@@ -13,13 +13,11 @@ import numpy as np
 from ..arrays import Array, Mask
 from ..box import Box
 from ..stages import ONE, Polynomial, Stages, blocks_of, check_stage_size
-from .cost import Cost, held_sums, last_weight, lqr_weight, weighs_changes
+from .cost import WEIGHTS, Cost, held_sums, last_weight, lqr_weight, weighs_changes
 from .dynamics import LinearModel
 from .predictions import Shown
 from .rows import Limit
 from .signals import UNITY, Signals, Sum
-
-_WEIGHTS = ("Q", "R", "Qf", "du_weight")
 
 
 def stages_of(model: LinearModel, cost: Cost, limits: list[Limit], signals: Signals, shown: Shown) -> Stages:
@@ -38,7 +36,7 @@ def stages_of(model: LinearModel, cost: Cost, limits: list[Limit], signals: Sign
     outputs = np.flatnonzero(signals.is_new_move)[move] * size + states + entry
     for entries in (np.arange(signals.nx * shown.states), np.arange(states - len(staging.y), states)):
         outputs = np.append(outputs, size * np.arange(1, count)[:, None] + entries)
-    weights = [signals.columns[name].ravel() - signals.n for name in _WEIGHTS if name in signals.columns]
+    weights = [signals.columns[name].ravel() - signals.n for name in WEIGHTS if name in signals.columns]
     return Stages(F, c, H, q, G, lower, upper, *prices, outputs, np.concatenate([outputs[:0], *weights]))
 
 
@@ -96,7 +94,7 @@ class _Staging:
         given = self.signals.given[name]
         if not isinstance(given, Box):
             return [(ONE, given[step] if given.ndim > rank else given)]
-        is_weight = name in _WEIGHTS
+        is_weight = name in WEIGHTS
         columns = self.signals.columns[name] - self.signals.n
         columns = columns[step] if columns.ndim > rank - is_weight else columns
         units = np.eye(columns.size).reshape(-1, *columns.shape)

@@ -13,6 +13,7 @@ from ..limits import MAX_NONLINEAR, check_limit
 from ..mpc import arguments as read
 from ..mpc.arguments import Size
 from ..mpc.controller import OWN_PARAMETERS
+from ..mpc.cost import WEIGHTS
 from ..mpc.dynamics import LinearModel, read_dt
 from ..mpc.options import Disturbance, Dynamics, Observer
 from ..names import check_name
@@ -22,7 +23,7 @@ from .tracing import named, trace
 _TAKEN = {
     *OWN_PARAMETERS,
     *("x", "u", "y", "d", "applied", "reference", "input_reference"),
-    *("A", "B", "Q", "R", "Qf", "du_weight"),
+    *("A", "B", *WEIGHTS),
     *(f"{kind}_{side}" for kind in ("u", "du", "x", "y") for side in ("min", "max")),
 }
 

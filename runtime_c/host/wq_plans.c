@@ -8,7 +8,7 @@
 #include "wq_shape.h"
 
 static int32_t wq_counts[4];
-static wq_real wq_lengths[4];
+static wq_real wq_lengths[3];
 #undef WQ_ROUNDS
 #undef WQ_PASSES
 #undef WQ_RETRIES
@@ -16,7 +16,6 @@ static wq_real wq_lengths[4];
 #undef WQ_RADIUS
 #undef WQ_ALERTNESS
 #undef WQ_DAMPING
-#undef WQ_STILL
 #define WQ_ROUNDS wq_counts[0]
 #define WQ_PASSES wq_counts[1]
 #define WQ_RETRIES wq_counts[2]
@@ -24,11 +23,10 @@ static wq_real wq_lengths[4];
 #define WQ_RADIUS wq_lengths[0]
 #define WQ_ALERTNESS wq_lengths[1]
 #define WQ_DAMPING wq_lengths[2]
-#define WQ_STILL wq_lengths[3]
 
 #include "wq.c"
 
-/* Sets those eight, in that order. */
+/* Sets those seven, in that order. */
 WQ_EXPORTED void wq_set_plans(const double *settings);
 
 /* The bytes in a wq_start, and in all the structs that a caller needs. */
@@ -57,6 +55,8 @@ void wq_set_plans(const double *settings)
 {
     for (int32_t i = 0; i < 4; i++) {
         wq_counts[i] = (int32_t)settings[i];
+    }
+    for (int32_t i = 0; i < 3; i++) {
         wq_lengths[i] = (wq_real)settings[4 + i];
     }
 }

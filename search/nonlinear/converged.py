@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ...codegen.nonlinear.plan import plans_in
 from ...codegen.solver import render_solver
-from ...harness.targets.planner import Planned, Planner, Settings, plans_in
+from ...harness.targets.planner import Planned, Planner, Settings
 from ...model.model import Model
 from ...problem.arrays import Array
 from ...solver.method import Predictor

@@ -9,7 +9,7 @@ import numpy as np
 from ...harness.targets.catalogue import HOST, require_tools
 from ...harness.targets.planner import Settings
 from ...model.model import Model
-from ...model.record import Record, Tradeoff, Trial
+from ...model.record import Tradeoff, blank_record
 from ...problem.arrays import Array
 from ...problem.errors import BudgetError, InputError, WarmQPWarning
 from ...solver.method import Predictor
@@ -97,9 +97,8 @@ class Design:
         form = NonlinearForm(
             integrator, scales, radius=1.0, alertness=1.0, damping=1.0, retries=2, examples=np.zeros((0, 0))
         )
-        trial = Trial(form.name, False, False, (), False, 0, 0, 0.0, 0, 0, 0, 0)
-        record = Record(self._options.seed, "regression", self._source.source, 0.0, trial, (), (), 0.0, 0.0)
         method = nonlinear_method(form, NO_NETWORK, 2, 4).stopped(max_instructions=1)
+        record = blank_record(method, self._options.seed, "regression", self._source.source, 0.0)
         return Model(qp, self._options.tolerance, True, method, record, self._source.held_out)
 
     @cached_property

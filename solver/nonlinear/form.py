@@ -6,13 +6,12 @@ from typing import ClassVar
 import numpy as np
 
 from ...problem.arrays import LARGEST_PARAMETER, Array, Indices
+from ...problem.mpc.cost import WEIGHTS
 from ...problem.nonlinear.integrator import Integrator
 from ...problem.nonlinear.program import Program
 from ...problem.qp import ParametricQP
 from ..layer import Layer
 from ..method import Method, Predictor, Steps, Stopping
-
-_WEIGHTS = ("Q", "R", "Qf", "du_weight")
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,7 @@ def check_form(qp: ParametricQP, method: Method) -> None:
 
 def usable_range(qp: ParametricQP) -> tuple[Array, Array]:
     """The least and the most that each parameter may be, and not be bad input."""
-    is_weight = np.concatenate([np.full(part.size, part.name in _WEIGHTS) for part in qp.parameters])
+    is_weight = np.concatenate([np.full(part.size, part.name in WEIGHTS) for part in qp.parameters])
     least = np.where(qp.loose < 0, -np.inf, np.where(is_weight, 0.0, -LARGEST_PARAMETER))
     return least, np.where(qp.loose > 0, np.inf, LARGEST_PARAMETER)
 

@@ -7,11 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...problem.arrays import Array
+from ...problem.arrays import UNBOUNDED, Array
 from ...problem.stages import Stages
-
-UNBOUNDED = 1e30
-"""Stands for infinity."""
 
 
 def times(matrices: Array, vectors: Array) -> Array:
