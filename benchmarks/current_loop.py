@@ -67,11 +67,9 @@ def row(name: str, models: Path) -> dict[str, str]:
 
 
 def main() -> None:
-    parser = parser_of(__doc__)
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
-    options = parser.parse_args()
+    models = parser_of(__doc__).parse_args().models
     require_tools(TARGET)
-    print(markdown([row(name, options.models) for name in dict.fromkeys(options.cases)]))
+    print(markdown([row(name, models) for name in CASES]))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """Measures what 30 steps of dead time add to a controller's whole step. See docs/benchmarks.md."""
 
-import argparse
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from control import tf
@@ -24,7 +23,7 @@ PLANTS: dict[str, tuple[Any, Any]] = {
 STEPS = 400
 
 
-def measured(plant: Any, dead_time: Any, cap: Literal["least"] | None) -> list[float]:
+def measured(plant: Any, dead_time: Any) -> list[float]:
     """The flash, the mean and the worst step of a closed loop, and the cap."""
     family = wq.mpc(
         plant,
@@ -41,7 +40,7 @@ def measured(plant: Any, dead_time: Any, cap: Literal["least"] | None) -> list[f
         tracking=wq.Tracking(reference=wq.Box(-1.5, 1.5)),
         observer=wq.Observer(offset_free=True),
     )
-    model = wq.train(family, max_instructions=cap, progress=False)
+    model = wq.train(family, progress=False)
     shape = next(part.shape for part in qp_of(family).parameters if part.name == "reference")
     references = np.repeat(np.random.default_rng(0).uniform(-1.5, 1.5, (STEPS // 50, *shape)), 50, axis=0)
     with connected(model) as board:
@@ -52,13 +51,10 @@ def measured(plant: Any, dead_time: Any, cap: Literal["least"] | None) -> list[f
 
 
 def compare() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--least", action="store_true", help='train with max_instructions="least"')
-    cap: Literal["least"] | None = "least" if parser.parse_args().least else None
     print_heading("30 steps of dead time", "Flash", "Mean step", "Worst step", "Cap")
-    plain = {id(plant): measured(plant, 0, cap) for plant in (LAG, COLUMN)}
+    plain = {id(plant): measured(plant, 0) for plant in (LAG, COLUMN)}
     for name, (plant, dead_time) in PLANTS.items():
-        pairs = zip(measured(plant, dead_time, cap), plain[id(plant)], strict=True)
+        pairs = zip(measured(plant, dead_time), plain[id(plant)], strict=True)
         print_row([name, *(f"{late:,.0f} ({late / prompt:.2f})" for late, prompt in pairs)])
 
 

@@ -20,6 +20,9 @@ from warmqp.codegen.manifest import open_folder
 from warmqp.harness.targets.firmware import build_firmware
 from warmqp.solver.result import Answers
 
+_DAMAGED = 0.01
+"""The share of frames, each way."""
+
 
 def count_differences(found: Answers, expected: Answers) -> int:
     """The solves that differ in any bit of any field, the instruction count included."""
@@ -33,7 +36,6 @@ def count_differences(found: Answers, expected: Answers) -> int:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--solves", type=int, default=10_000)
-    parser.add_argument("--damage", type=float, default=0.01, help="the share of frames damaged, each way")
     options = parser.parse_args()
     benchmark = BENCHMARKS["masses"]
     model = wq.train(benchmark.family(), tol=benchmark.tol, iterations=4, hidden=(), progress=False)
@@ -49,7 +51,7 @@ def main() -> int:
         firmware = build_firmware(open_folder(folder), TARGET, Path(scratch))
         reboots = dict.fromkeys((options.solves // 3, 2 * options.solves // 3), firmware)
         with (
-            FaultyLine(firmware, DAMAGE, options.damage, reboots) as line,
+            FaultyLine(firmware, DAMAGE, _DAMAGED, reboots) as line,
             wq.connect(folder, line.target, baud=921_600, warm=True) as solver,
         ):
             found = solver.answers(theta)

@@ -14,7 +14,7 @@ from warmqp.harness.targets.catalogue import CORES
 from warmqp.problem.arrays import DTYPES
 
 BUILDS = [*((core, "float32") for core in CORES), ("cortex-m7", "float64")]
-TIMED_TARGET, MOST_SECONDS = "cortex-m4f", 30
+TIMED_TARGET, TIMED_SAMPLES, MOST_SECONDS = "cortex-m4f", 1000, 30
 SMALL_TARGET = "cortex-m0"
 
 
@@ -37,13 +37,9 @@ def cell(folder: Path, target: str, samples: int) -> tuple[str, bool]:
 
 def main() -> int:
     parser = parser_of(__doc__)
-    parser.add_argument(
-        "--samples", type=int, default=1000, help=f"on each target; {TIMED_TARGET} runs --timed"
-    )
-    parser.add_argument("--timed", type=int, default=1000, help=f"instances to finish in {MOST_SECONDS} s")
-    parser.add_argument("--family", action="append", choices=BENCHMARKS, help="by default, all")
+    parser.add_argument("--samples", type=int, default=1000, help=f"on each target but {TIMED_TARGET}")
     options = parser.parse_args()
-    models = {name: stored_model(name, options.models) for name in options.family or BENCHMARKS}
+    models = {name: stored_model(name, options.models) for name in BENCHMARKS}
     print_heading("Family", *(target + ", float64" * (dtype == "float64") for target, dtype in BUILDS))
     good = True
     with tempfile.TemporaryDirectory() as scratch:
@@ -53,7 +49,7 @@ def main() -> int:
                 for dtype in DTYPES
             }
             cells = [
-                cell(folders[dtype], target, options.timed if target == TIMED_TARGET else options.samples)
+                cell(folders[dtype], target, TIMED_SAMPLES if target == TIMED_TARGET else options.samples)
                 for target, dtype in BUILDS
             ]
             print_row([name, *(text for text, _ in cells)])

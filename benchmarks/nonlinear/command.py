@@ -44,7 +44,7 @@ class Row:
     cap: int | None = None
 
 
-def measure(name: str, caps: list[str], models: Path) -> list[Row]:
+def measure(name: str, models: Path) -> list[Row]:
     """The tuned baseline comes first."""
     print(f"Measuring {name}", file=sys.stderr)
     case, runs = CASES[name], CASES[name].runs(REPORTED_SEED)
@@ -52,8 +52,8 @@ def measure(name: str, caps: list[str], models: Path) -> list[Row]:
         Row(f"RTI, {label}: {_described(tuning)}", peer_on_board(case, program(case, tuning), runs))
         for label, tuning in (("tuned", tuned(case)), ("textbook", TEXTBOOK))
     ]
-    for cap in caps:
-        train = partial(wq.train, case.family(), progress=False, **CAPS[cap])
+    for cap, options in CAPS.items():
+        train = partial(wq.train, case.family(), progress=False, **options)
         model = kept_model(models / f"nonlinear_{name}_{cap}.npz", train)
         measured = model_on_board(case, model, runs)
         rows.append(Row(f"warmqp, {cap}", measured, model.summary()["max_instructions"]))
@@ -95,14 +95,11 @@ def _lines(name: str, rows: list[Row], reference: Loops) -> Iterator[dict[str, s
 
 
 def compare() -> None:
-    parser = parser_of(__doc__, CASES)
-    parser.add_argument("--caps", nargs="+", choices=CAPS, default=list(CAPS), help="to train warmqp for")
-    parser.add_argument("--peers-only", action="store_true", help="leave out warmqp, and train nothing")
-    options = parser.parse_args()
+    options = parser_of(__doc__, CASES).parse_args()
     require_tools(TARGET)
     lines: list[dict[str, str]] = []
     for name in dict.fromkeys(options.families):
-        rows = measure(name, [] if options.peers_only else options.caps, options.models)
+        rows = measure(name, options.models)
         lines += _lines(name, rows, converged_loops(CASES[name], REPORTED_SEED))
     print(markdown(lines))
     print(

@@ -77,19 +77,17 @@ class _Entry(Generic[P]):
 
 @dataclass(frozen=True)
 class Contest(Generic[P]):
-    """One family in one scenario. With no model, the peers are measured alone."""
+    """One family in one scenario."""
 
     family: str
     scenario: str
     benchmark: P
-    model: Model | None
+    model: Model
     sample: Sample
 
     def rows(self, peers: Sequence[Peer[P]], *, emulate: bool) -> list[Row]:
         """Where the solvers are emulated from cold, their worst cases are searched for."""
-        entries: list[_Entry[P]] = []
-        if self.model is not None:
-            entries.append(_Entry(generated(self.model), None, {}))
+        entries: list[_Entry[P]] = [_Entry(generated(self.model), None, {})]
         for peer in sorted(peers, key=lambda peer: peer.is_slow):
             settings = tuned(peer, self.benchmark, self.scenario)
             entries.append(_Entry(peer.program(self.benchmark, settings), peer, settings))
@@ -98,7 +96,7 @@ class Contest(Generic[P]):
         if not (emulate and self.scenario == COLD):
             return rows
         found = [dearest(entry.program, self.benchmark, is_slow=entry.is_slow) for entry in entries]
-        if self.model is not None and self.model.record.dearest is not None:
+        if self.model.record.dearest is not None:
             x0 = rounded(self.model.record.dearest, "float32")[:, None]
             found[0] = joined([found[0], Sample(x0, x0).judged_by(self.benchmark)])
         # A solver's own come first, so that the stored runs of a slow one stay its longest.

@@ -17,14 +17,12 @@ from .toolchain import describe_setup
 
 
 def compare(description: str, problems: Mapping[str, P], daqp: Peer[P]) -> None:
-    parser = parser_of(description, problems)
-    parser.add_argument("--daqp-only", action="store_true", help="leave out warmqp, and train nothing")
-    options = parser.parse_args()
+    options = parser_of(description, problems).parse_args()
     require_tools(TARGET)
     rows, counts = [], []
     for name in dict.fromkeys(options.families):
         problem = problems[name]
-        model = None if options.daqp_only else model_at(options.models / f"{name}.npz", problem)
+        model = model_at(options.models / f"{name}.npz", problem)
         print(f"Measuring {name}", file=sys.stderr)
         drawn = sample(problem, COLD, REPORTED_SEED)
         rows += Contest(name, COLD, problem, model, drawn).rows([daqp], emulate=True)
