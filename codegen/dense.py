@@ -79,14 +79,8 @@ def _plan_rows(plan: Plan, model: Model, form: DenseForm, layout: DenseLayout) -
     plan.matrix("a0", weights[: layout.checked], layout.checked, columns, comment, split=True)
     if layout.rows > layout.checked:
         comment = "The same for the rows that cannot bind while the parameters are in their box."
-        plan.matrix(
-            "a0_outside",
-            weights[layout.checked :],
-            layout.rows - layout.checked,
-            columns,
-            comment,
-            split=True,
-        )
+        outside = weights[layout.checked :]
+        plan.matrix("a0_outside", outside, len(outside), columns, comment, split=True)
     plan.reals("a0_offset", layout.spread(form.unconstrained.bias), "Its offset.", split=True)
     plan.buffer("a0", layout.rows)
     plan.multiply_adds += layout.rows * (columns + 1) * (1 if form.pull is None else 2)
@@ -110,16 +104,8 @@ def _plan_iterations(plan: Plan, model: Model, form: DenseForm, layout: DenseLay
         plan.matrix("V", V, layout.variables, size, "The linear solve: from the state to v.")
     if not layout.factored:
         reflection = 2 * form.M[: form.iterated] @ V - np.eye(form.iterated)
-        exact = not model.method.finishes
-        columns = padded(layout.active, 2)
-        plan.matrix(
-            "reflection",
-            reflection,
-            size,
-            columns,
-            "The linear solve and its reflection: 2W - I.",
-            exact=exact,
-        )
+        columns, comment = padded(layout.active, 2), "The linear solve and its reflection: 2W - I."
+        plan.matrix("reflection", reflection, size, columns, comment, exact=not model.method.finishes)
     if iterations > 1:
         plan.reals("alpha", pad(steps.alpha, size, fill=1.0), "Each row's relaxation.")
     plan.buffer("state", size)
@@ -139,7 +125,7 @@ def _plan_finish(plan: Plan, model: Model, polish: DensePolish, layout: DenseLay
     if model.method.softness.size:
         plan.reals("softness", layout.spread(model.method.softness), SOFTNESS_COMMENT)
         _cap_finish(plan, layout, model.method.stopping.finish_steps, 0)
-    pivots = _pivots(plan, polish)
+    pivots, recentres = _pivots(plan, polish), _recentres(plan, model)
     plan.buffer("normal", n * (1 + (polish.cancels or pivots)))
     # The simplex steps keep their edges in place of the factor.
     plan.buffer("L", max(slots * (slots + 4) // 2, pivots * n * n), stage="plain")
@@ -152,16 +138,13 @@ def _plan_finish(plan: Plan, model: Model, polish: DensePolish, layout: DenseLay
         plan.buffer(name, slots)
     # The finish keeps its best set in place of its guess, unless a later finish is to list its rows there.
     plan.buffer("t", max(layout.state, slots))
-    if _recentres(plan, model) or plan.polishes:
+    if recentres or plan.polishes:
         plan.buffer("best_row", slots, "int32")
     plan.buffer("row", slots, "int32")
     plan.buffer("list", slots, "int32")
     if (warm_start := model.method.warm_start) and warm_start.successor.bias.size:
-        plan.indices(
-            "earlier",
-            _earlier(warm_start.later, layout),
-            "Where each row moves with time: see the lists of rows.",
-        )
+        comment = "Where each row moves with time: see the lists of rows."
+        plan.indices("earlier", _earlier(warm_start.later, layout), comment)
     plan.buffer("violated", layout.rows, "int32", "plain")
     passes = 1
     if form.pull is not None:
@@ -179,19 +162,13 @@ def _plan_finish(plan: Plan, model: Model, polish: DensePolish, layout: DenseLay
             n * (n + 8) + layout.entries(0, layout.rows) + slots**2
         )
         plan.divisions += passes
-    recentres = _recentres(plan, model)
     if recentres:
         for name, size in (("lower_slack", layout.rows), ("upper_slack", layout.rows), ("move", n)):
             plan.buffer(name, size, stage="plain")
         plan.multiply_adds += 2 * EXTENDED_MULTIPLY_ADDS * layout.rows * (n + 3 * padded(model.qp.p, 2) + 2)
     # There are two attempts then, and several rounds may follow each step.
-    _cap_finish(
-        plan,
-        layout,
-        model.method.stopping.finish_steps
-        * (2 * int(threshold("RECENTRED_REFINEMENTS")) + 3 if recentres else 1),
-        passes + 5 * recentres,
-    )
+    repeats = 2 * int(threshold("RECENTRED_REFINEMENTS")) + 3 if recentres else 1
+    _cap_finish(plan, layout, repeats * model.method.stopping.finish_steps, passes + 5 * recentres)
     settings = polish.settings(output_tolerances(model.qp, model.tolerance, unique=model.unique))
     if plan.polishes:
         _plan_polish(plan, model, layout, settings)

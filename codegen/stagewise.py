@@ -58,11 +58,8 @@ def plan_stagewise(plan: Plan, model: Model) -> dict[str, Any]:
         plan.reals("alpha", method.steps.alpha, "The relaxation.")
     if method.softness.size:
         plan.reals("softness", method.softness, SOFTNESS_COMMENT)
-    plan.indices(
-        "output_places",
-        np.column_stack(np.divmod(stages.outputs, stages.size)),
-        "Each output's stage and place.",
-    )
+    places = np.column_stack(np.divmod(stages.outputs, stages.size))
+    plan.indices("output_places", places, "Each output's stage and place.")
     plan.buffer("state", padded(size, 4))
     plan.buffer("stages", stages.count * layout.stage_size)
     softened = bool(method.softness.size) * (2 + int(threshold("SOFTENED_STEPS")))
@@ -97,31 +94,22 @@ def _choices(model: Model, layout: Layout) -> dict[str, int]:
 
 
 def _plan_part(plan: Plan, name: str, blocks: Blocks, p: int) -> Part:
-    gathered = is_gathered(blocks)
-    part = Part(
-        name,
-        blocks.offset.size,
-        blocks.slopes.size,
-        is_copied(blocks),
-        is_exact(blocks, plan.dtype),
-        gathered,
-    )
+    copied, exact, gathered = is_copied(blocks), is_exact(blocks, plan.dtype), is_gathered(blocks)
+    part = Part(name, blocks.offset.size, blocks.slopes.size, copied, exact, gathered)
     if gathered:
         picks = np.where(blocks.offset.ravel() == 0, p, p + 1)
         picks[blocks.places[:, 0]] = blocks.places[:, 1]
         plan.indices(name, picks, f"For the stages' {name}, the parameter that each entry is.")
         plan.buffer(name, part.size)
         return part
-    plan.reals(name, blocks.offset, f"The stages' {name}, with equal blocks kept once.", split=not part.exact)
+    plan.reals(name, blocks.offset, f"The stages' {name}, with equal blocks kept once.", split=not exact)
     if part.terms:
-        places = blocks.places[:, :2] if part.copied else np.where(blocks.places == ONE, p, blocks.places)
-        plan.reals(
-            f"{name}_slopes", blocks.slopes, "How they depend on the parameters.", split=not part.copied
-        )
+        places = blocks.places[:, :2] if copied else np.where(blocks.places == ONE, p, blocks.places)
+        plan.reals(f"{name}_slopes", blocks.slopes, "How they depend on the parameters.", split=not copied)
         plan.indices(f"{name}_places", places, "Each slope's entry, and its parameters.")
-        for buffer in [name] if part.copied else [name, f"{name}_low"]:
+        for buffer in [name] if copied else [name, f"{name}_low"]:
             plan.buffer(buffer, part.size)
-        plan.multiply_adds += part.terms * (1 if part.copied else 2 * EXTENDED_MULTIPLY_ADDS)
+        plan.multiply_adds += part.terms * (1 if copied else 2 * EXTENDED_MULTIPLY_ADDS)
     return part
 
 
@@ -135,11 +123,8 @@ def _shape(layout: Layout, parts: list[Part], tolerances: Array, dtype: str) -> 
     linear_low = np.where(linear < UNBOUNDED, linear - linear.astype(dtype), 0.0)
 
     def braced(items: Iterable[Any]) -> str:
-        return (
-            "{ "
-            + ", ".join(literal(item, dtype) if isinstance(item, float) else str(item) for item in items)
-            + " }"
-        )
+        words = (literal(item, dtype) if isinstance(item, float) else str(item) for item in items)
+        return f"{{ {', '.join(words)} }}"
 
     def records(*columns: Any) -> str:
         return braced(map(braced, zip(*(np.asarray(column).tolist() for column in columns), strict=True)))

@@ -104,11 +104,7 @@ def _distances(warm_start: WarmStart, theta: Array, outputs: Array) -> Array:
     last = np.roll(theta, 1, axis=0)
     moving, columns = warm_start.successor.weights.shape
     expected = last.copy()
-    expected[:, :moving] = warm_start.successor(
-        np.hstack([np.roll(outputs, 1, axis=0)[:, : warm_start.inputs], last])[:, :columns]
-    )
-    return np.asarray(
-        np.minimum(
-            *(np.linalg.norm(warm_start.nearness * (theta - each), axis=1) for each in (last, expected))
-        )
-    )
+    applied = np.roll(outputs, 1, axis=0)[:, : warm_start.inputs]
+    expected[:, :moving] = warm_start.successor(np.hstack([applied, last])[:, :columns])
+    stayed, moved = (np.linalg.norm(warm_start.nearness * (theta - at), axis=1) for at in (last, expected))
+    return np.asarray(np.minimum(stayed, moved))

@@ -45,6 +45,10 @@ class DenseLayout:
     def needs_v(self) -> bool:
         return self.needs_M or not self.gathers
 
+    @property
+    def longest(self) -> int:
+        return int(self.lengths.max())
+
     def entries(self, first: int, last: int) -> int:
         """Of M, between two rows."""
         return STAIR_ROWS * int(self.lengths[first // STAIR_ROWS : last // STAIR_ROWS].sum())

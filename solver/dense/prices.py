@@ -117,16 +117,11 @@ def _values(layout: DenseLayout, rows: int) -> float:
 
 
 def _combine(layout: DenseLayout) -> Price:
-    return Price(70 + 2 * layout.variables, 48 + 3.75 * int(layout.lengths.max()))
+    return Price(70 + 2 * layout.variables, 48 + 3.75 * layout.longest)
 
 
 def _finish(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[str, Price]:
-    n, longest, rows, outputs = (
-        layout.variables,
-        int(layout.lengths.max()),
-        layout.rows,
-        qp.output_indices.size,
-    )
+    n, longest, rows, outputs = layout.variables, layout.longest, layout.rows, qp.output_indices.size
     zeros = int((layout.lengths[layout.position // STAIR_ROWS] - form.lengths).max(initial=0))
     combine, verdict = _combine(layout), Price(260, 40)
     return {
@@ -181,7 +176,7 @@ def _recentred(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[s
 
 
 def _cancelling(layout: DenseLayout) -> dict[str, Price]:
-    n, longest = layout.variables, int(layout.lengths.max())
+    n, longest = layout.variables, layout.longest
     return {
         "cancel": Price(200 + 16 * n, 50),
         "recancel": _FORWARD + _BACK + Price(200 + 4 * n, 75 + 5.5 * longest),
@@ -190,7 +185,7 @@ def _cancelling(layout: DenseLayout) -> dict[str, Price]:
 
 
 def _simplex(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[str, Price]:
-    n, longest, rows = layout.variables, int(layout.lengths.max()), layout.rows
+    n, longest, rows = layout.variables, layout.longest, layout.rows
     recentred, rates = _recentred(qp, form, layout), 30 + n * (35 + 5.5 * longest)
     afresh = 200 + 4 * n * n + 25 * n + 30 * layout.slots
     weights = 200 + n * (240 + 7 * n + 7.5 * longest)
@@ -206,7 +201,7 @@ def _simplex(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[str
 
 
 def _polish(qp: ParametricQP, form: DenseForm, layout: DenseLayout) -> dict[str, Price]:
-    n, longest, inputs = layout.variables, int(layout.lengths.max()), padded(qp.p, 2)
+    n, longest, inputs = layout.variables, layout.longest, padded(qp.p, 2)
     along, value = 90 + (EXTENDED + 6) * longest, 420 + EXTENDED * (longest + inputs)
     output = 500 + EXTENDED * (n + inputs)
     gradient = 40 + n * (25 + (form.pull is not None) * (350 + EXTENDED * (n + inputs)))

@@ -108,11 +108,8 @@ def stage_arithmetic(form: StagewiseForm) -> tuple[int, int, int]:
 def _pass_prices(layout: Layout) -> dict[str, float]:
     """Instructions for each stage of each kind of pass."""
     stages, work = layout.form.stages, stage_work(layout)
-    size, rows, sides = (
-        stages.size,
-        layout.form.iterated.sum(),
-        layout.form.sides[..., layout.form.iterated].sum() / stages.count,
-    )
+    size, rows = stages.size, layout.form.iterated.sum()
+    sides = layout.form.sides[..., layout.form.iterated].sum() / stages.count
     rolled, slow = not layout.unrolls_stage, 4.0 if layout.compact else 1.0
     linear = ((stages.linear > 0) & np.isfinite(stages.linear)).sum()
     prices = {
