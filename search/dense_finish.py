@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
+from ..problem.arrays import Mask
 from ..solver.dense.form import DenseForm
 from ..solver.method import Method
 from ..solver.padding import padded
@@ -72,11 +73,6 @@ def search_with_finish(
     return found
 
 
-def dense_settings(state: SearchState, shape: Shape) -> FitSettings:
-    loss, hidden = state.options.loss or "active_set", shape.hidden or ()
-    return FitSettings(min(shape.iterations, 50), hidden, direct=not hidden, loss=loss)
-
-
 def with_step_cap(candidate: Candidate, build: Build) -> Candidate:
     """Infeasible and far-off parameters take more steps than any in the sample."""
     form = candidate.method.form
@@ -106,9 +102,8 @@ class _Climber:
             learns = like.method.predictor.output.weights.size
             rows = min(like.method.steps.rho.size, self.activity.form.iterated)
             rows = rows if self.activity.form.pull is None else shape.rows
-            return with_step_cap(
-                self._attempt(Shape(rows, hidden if learns else None, shape.iterations)), self.build
-            )
+            shape = Shape(rows, hidden if learns else None, shape.iterations)
+            return with_step_cap(self._attempt(shape), self.build)
         if untrained:
             self.activity = self.activity.with_dear(state, untrained.compiled)
         best = self._attempt(shape)
@@ -141,18 +136,20 @@ class _Climber:
         dearer = list(dearer_guesses(state, shape, best, max(1, shape.iterations // 3)))
         yield from (*smaller[:1], *fewer[:1], *dearer, *more[:1])
 
-    def _training_set(self, shape: Shape, activity: Activity) -> TrainingSet:
-        loss = dense_settings(self.state, shape).loss
-        return activity.training_set(
-            self.state, self.activity.rows(shape.rows, self.state.options.like), loss
-        )
+    @property
+    def _loss(self) -> str:
+        return self.state.options.loss or "active_set"
+
+    def _rows(self, shape: Shape) -> Mask:
+        return self.activity.rows(shape.rows, self.state.options.like)
 
     def _attempt(self, shape: Shape) -> Candidate:
         if shape.hidden is None:
-            form = iterating_on(self.activity.form, self.activity.rows(shape.rows, self.state.options.like))
-            return self._judged(untrained_dense(self.state, form, shape.iterations), shape)
-        training = self._training_set(shape, self.activity)
-        self._fits[shape] = self.state.start_fit(training, dense_settings(self.state, shape))
+            form = iterating_on(self.activity.form, self._rows(shape))
+            return self._judged(untrained_dense(self.state, form, shape.iterations))
+        training = self.activity.training_set(self.state, self._rows(shape), self._loss)
+        settings = FitSettings(min(shape.iterations, 50), shape.hidden, not shape.hidden, loss=self._loss)
+        self._fits[shape] = self.state.start_fit(training, settings)
         self._tried[shape] = self._trained(shape, training, 1)
         return self._tried[shape]
 
@@ -160,7 +157,9 @@ class _Climber:
         activity, last = self.activity, self._tried[shape]
         for _ in range(2):
             activity, before = activity.with_dear(self.state, last.compiled), last
-            last = self._trained(shape, self._training_set(shape, activity), _LONGER)
+            last = self._trained(
+                shape, activity.training_set(self.state, self._rows(shape), self._loss), _LONGER
+            )
             if not _is_quicker(last, before):
                 break
         return better(self.state, before, last) if before is not self._tried[shape] else last
@@ -169,9 +168,9 @@ class _Climber:
         assert isinstance(training.form, DenseForm)
         predictor, steps = self._fits[shape].run(training, length)
         method = untrained_dense(self.state, training.form, shape.iterations)
-        return self._judged(replace(method, predictor=predictor, steps=steps), shape)
+        return self._judged(replace(method, predictor=predictor, steps=steps))
 
-    def _judged(self, method: Method, shape: Shape) -> Candidate:
-        state, loss = self.state, dense_settings(self.state, shape).loss
+    def _judged(self, method: Method) -> Candidate:
+        state, loss = self.state, self._loss
         searching = not (state.options.brief or state.options.like)
         return judge(state, self.build.of(method), loss, searching=searching, needs_polish=self.needs_polish)
