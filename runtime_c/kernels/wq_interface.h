@@ -142,14 +142,15 @@ static inline int32_t wq_uncross(int32_t count, wq_real *lower, const wq_real *u
 static inline void wq_gather(int32_t count, const wq_index *picks, const wq_real *scales,
                              const wq_real *values, wq_real *out)
 {
-    int32_t i = 0;
+    const int32_t gathered = (sizeof(wq_index) == 2U) ? WQ_IN_FOURS(count) : 0;
+    int32_t i;
 #if WQ_HELIUM
-    for (; (sizeof(wq_index) == 2U) && ((i + 4) <= count); i += 4) {
+    for (i = 0; i < gathered; i += 4) {
         const uint32x4_t places = vldrhq_u32((const uint16_t *)(const void *)&picks[i]);
         WQ_STORE(out[i], vmulq_f32(WQ_LOAD(scales[i]), vldrwq_gather_shifted_offset_f32(values, places)));
     }
 #endif
-    for (; i < count; i++) {
+    for (i = gathered; i < count; i++) {
         out[i] = scales[i] * values[picks[i]];
     }
 }
@@ -167,17 +168,17 @@ static inline void wq_clip_some(int32_t count, const wq_index *picks, const wq_r
 /* Copies `values` to out within `count` pairs of limits (lower, upper). What is not finite counts as zero. */
 static inline void wq_write(int32_t count, const wq_real *values, const wq_real *limits, wq_real *out)
 {
-    int32_t i = 0;
+    int32_t i;
 #if WQ_HELIUM
     const uint32x4_t unbounded = wq_lane_bits(vdupq_n_f32(WQ_UNBOUNDED));
-    for (; (i + 4) <= count; i += 4) {
+    for (i = 0; i < WQ_IN_FOURS(count); i += 4) {
         const uint32x4_t bits = wq_lane_bits(WQ_LOAD(values[i]));
         /* The difference is negative for a moderate number, so its sign makes a mask. */
         const int32x4_t moderate = vshrq_n_s32(vreinterpretq_s32_u32((bits & ~WQ_SIGN_BIT) - unbounded), 31);
         WQ_STORE(out[i], wq_clip_four(vreinterpretq_f32_u32(bits & vreinterpretq_u32_s32(moderate)), &limits[2 * i]));
     }
 #endif
-    for (; i < count; i++) {
+    for (i = WQ_IN_FOURS(count); i < count; i++) {
         const wq_real value = values[i];
         out[i] = value;
         if ((wq_is_size(limits[(2 * i) + 1] - value) == 0) || (value < limits[2 * i])) {

@@ -18,6 +18,10 @@ typedef wq_real wq_lanes;
 #define WQ_STORE(first, value) ((first) = (value))
 #endif
 
+/* How many of `count` numbers Helium takes in fours. A loop over the rest starts from this, and not from where the other
+ * ended, or GCC may warn of iterations that cannot happen. */
+#define WQ_IN_FOURS(count) ((WQ_HELIUM != 0) ? ((count) - ((count) % 4)) : 0)
+
 #if WQ_BURSTS
 typedef struct {
     wq_real numbers[8];

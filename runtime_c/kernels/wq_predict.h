@@ -17,13 +17,13 @@ WQ_INLINE void wq_pick(int32_t count, const wq_index *picks, wq_real *features)
 /* x = 2 max(x, 0), which takes no comparison. The next layer's weights are halved to match. */
 WQ_INLINE void wq_rectify(int32_t count, wq_real *x)
 {
-    int32_t i = 0;
+    int32_t i;
 #if WQ_HELIUM
-    for (; (i + 4) <= count; i += 4) {
+    for (i = 0; i < WQ_IN_FOURS(count); i += 4) {
         WQ_STORE(x[i], vaddq_f32(vld1q_f32(&x[i]), vabsq_f32(vld1q_f32(&x[i]))));
     }
 #endif
-    for (; i < count; i++) {
+    for (i = WQ_IN_FOURS(count); i < count; i++) {
         x[i] += wq_abs(x[i]);
     }
 }
@@ -32,15 +32,15 @@ WQ_INLINE void wq_rectify(int32_t count, wq_real *x)
 WQ_INLINE void wq_nudge(int32_t count, const wq_real *a, const wq_real *lower, const wq_real *upper,
                         const wq_real *gain, wq_real *s)
 {
-    int32_t i = 0;
+    int32_t i;
 #if WQ_HELIUM
-    for (; (i + 4) <= count; i += 4) {
+    for (i = 0; i < WQ_IN_FOURS(count); i += 4) {
         const wq_lanes value = WQ_LOAD(a[i]);
         const wq_lanes clipped = vminnmq_f32(vmaxnmq_f32(value, WQ_LOAD(lower[i])), WQ_LOAD(upper[i]));
         WQ_STORE(s[i], WQ_LOAD(s[i]) + (WQ_LOAD(gain[i]) * (clipped - value)));
     }
 #endif
-    for (; i < count; i++) {
+    for (i = WQ_IN_FOURS(count); i < count; i++) {
         s[i] += gain[i] * (wq_clip(a[i], lower[i], upper[i]) - a[i]);
     }
 }

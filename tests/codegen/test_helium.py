@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from solvers import STRICT, draws, generated
+from solvers import STRICT, double_integrator, draws, generated, untrained
 from tools import need, run
 
 import warmqp as wq
@@ -55,6 +55,14 @@ def test_it_reads_and_writes_four_numbers_as_it_would_one(folder):
             assert got.outputs[:, :2].T.tolist() == [[1.5, 2, -1, 2] + [0] * 4, [1.5, 2, -1, 2] + [0.5] * 4]
             assert got.status.tolist() == [0] * 4 + [3] * 4
             assert got.outside_training.tolist() == [False] * 2 + [True] * 6
+
+
+@pytest.mark.parametrize("horizon", [18, 20])
+def test_gcc_has_no_warning_whether_or_not_the_sizes_are_multiples_of_four(horizon, tmp_path):
+    need("arm-none-eabi-gcc")
+    folder = wq.generate(untrained(double_integrator(horizon=horizon), polishes=False), tmp_path, name="ctl")
+    flags = ["-O2", "-mcpu=cortex-m55", "-mfloat-abi=hard", *STRICT]
+    assert "vldrw.32" in run("arm-none-eabi-gcc", *flags, "-S", folder / "src/ctl.c", "-o", "-")
 
 
 def test_clang_compiles_it_too(folder):
