@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatch
 from pathlib import Path
 
@@ -18,6 +18,7 @@ import warmqp as wq
 ROOT = Path(__file__).resolve().parents[1]
 FORMS = ("condensed", "dense", "sparse", "stagewise")
 METERED = ("model_v1_singular", "model_v1_retuning", "model_v3_one_stage")
+UNPOLISHED = "model_v6_softened"
 CPPCHECK = (
     "cppcheck",
     "--addon=misra",
@@ -89,6 +90,8 @@ def generate_each_form(scratch: Path) -> list[Path]:
         model = wq.load(path)
         if path.stem in METERED:
             model = model.with_cap(10**6)
+        if path.stem == UNPOLISHED:
+            model = replace(model, method=model.method.stopped(polish_steps=0))
         dtype = "float64" if "sparse" in path.stem else "float32"
         folders.append(wq.generate(model, scratch / path.stem, dtype=dtype))
     return folders

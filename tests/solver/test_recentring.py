@@ -9,6 +9,7 @@ from families import BENCHMARKS
 from solvers import draws, in_c, single, speed_limited, untrained
 
 import warmqp as wq
+from warmqp.codegen.solver import plan_solver
 from warmqp.problem.accuracy import output_errors
 from warmqp.problem.oracle import solve_exactly
 
@@ -34,6 +35,20 @@ def worst_error(model, theta, answers):
     optima = solve_exactly(model.qp, theta[solved])
     assert optima.found.all()
     return output_errors(model.qp, answers.outputs[solved], optima).max()
+
+
+def test_with_no_polish_the_second_parts_are_half_the_size_and_keep_40_bits():
+    def tables(polishes):
+        model = recentred(untrained(ramped_oven(), polishes=polishes))
+        return {table.name: table for table in plan_solver(model, "ctl", "float32")[0].tables}
+
+    short, full = tables(False), tables(True)
+    assert full["M_low"].kind == "real"
+    for name in ("M", "a0", "a0_offset", "lower", "upper"):
+        exact, low = short[name].values, short[f"{name}_low"]
+        rebuilt = single(exact) * (1 + low.values * 2.0**-39)
+        assert low.kind == "int16" and np.abs(low.values).max() < 2**15
+        assert (np.abs(rebuilt - exact) <= 1.01 * 2.0**-40 * np.abs(exact))[np.abs(exact) < 1e30].all()
 
 
 def test_many_rows_through_one_point(tmp_path):
