@@ -27,7 +27,7 @@ from warmqp.solver.worst_case import search_worst
 
 _BUDGET = """    static uint32_t draw = 1U;
     draw = (draw * 1664525U) + 1013904223U;
-    const int32_t small = (int32_t)((((draw >> 4) & 0xFFFFU) << 7) >> ((draw >> 20) % 12U));
+    const int32_t small = (int32_t)((((draw >> 4) & 0xFFFFU) << 7) >> ((draw >> 20) % 20U));
     const int32_t given = ((draw >> 31) != 0U) ? {most} : small;
     work->budget[0] = given;
 """

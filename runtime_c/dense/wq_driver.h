@@ -112,7 +112,7 @@ WQ_INLINE wq_status wq_solve_form(const wq_dense *qp, const wq_reading *reading,
     wq_status status;
     int32_t guessed = 0;
     qp->list[0] = 0;
-    if (wq_is_slack(WQ_STATE, qp->a0, qp->lower, qp->upper) == 0) {
+    if (WQ_AFFORDS(qp->budget, WQ_PRICE_SLACK) && (wq_is_slack(WQ_STATE, qp->a0, qp->lower, qp->upper) == 0)) {
         const wq_origin origin = wq_choose_start(&qp->warm, start);
         if (!WQ_AFFORDS(qp->budget, (origin == WQ_FROM_NETWORK) ? WQ_PRICE_GUESS : WQ_PRICE_LAST(WQ_LAST_LENGTH(start)))) {
             /* The finish is cut short at the unconstrained optimum. */

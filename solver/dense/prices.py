@@ -52,7 +52,10 @@ def dense_prices(qp: ParametricQP, method: Method, form: DenseForm) -> Prices:
             steps["pin_member"] = Price(130, 8)
         if finish.pivots:
             steps |= _simplex(qp, form, layout)
-        steps["guess"] = Price(1.12 * guess)
+        # The last iteration stops at its reflection, which saves more than the test for a slack start takes.
+        steps["slack"] = Price(10 * layout.state)
+        steps["guess"] = Price(1.12 * guess - steps["slack"].fixed)
+        usual -= _SHARE * steps["slack"].fixed
         fixed, held = fixed - 1.12 * guess + _ends(form, layout), layout.slots // 3
         typical = held * steps["add"](held) + 2 * (_values(layout, layout.checked) + 11 * layout.checked)
         if form.pull is not None:

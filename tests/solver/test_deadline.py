@@ -2,7 +2,18 @@
 
 import numpy as np
 import pytest
-from solvers import DEFAULTS, QUICK, STRICT, double_integrator, draws, in_c, model_named, single
+from solvers import (
+    DEFAULTS,
+    QUICK,
+    STRICT,
+    double_integrator,
+    draws,
+    in_c,
+    model_named,
+    single,
+    speed_limited,
+    untrained,
+)
 from tools import replace_in, run, self_test
 
 import warmqp as wq
@@ -52,6 +63,18 @@ def test_a_default_cap_holds_for_wild_input_and_cuts_no_usual_solve(name, tmp_pa
         usual, others = solver.answers(draws(model.qp, 60)), solver.answers(wild)
         steps = [solver.step(y=y).instructions for y in wild[:, 0]] if "observer" in name else []
     assert max(*usual.instructions, *others.instructions, *steps) <= cap and not usual.out_of_budget.any()
+
+
+@pytest.mark.emulator
+@pytest.mark.parametrize(("form", "horizon"), [("dense", 80), ("condensed", 30), ("stagewise", 80)])
+def test_the_least_cap_holds_where_many_rows_are_all_slack(form, horizon, tmp_path):
+    family = speed_limited((1, 0.3), 0.35, horizon=horizon, first_input_only=True)
+    model = untrained(family, polishes=False, form=form)
+    prices = metered_prices(model.with_cap(10**9))
+    cap = prices.fixed + prices.outside
+    theta = np.vstack([draws(model.qp, 8, scale) for scale in (0.001, 0.3, 1, 1e9)])
+    with wq.connect(wq.generate(model.with_cap(cap), tmp_path), "cortex-m4f", warm=True) as solver:
+        assert cap / 3 < solver.answers(theta).instructions.max() <= cap
 
 
 def test_a_solve_that_is_cut_short_repeats_and_the_search_foresees_it(tmp_path):
