@@ -207,7 +207,7 @@ WQ_INLINE void wq_gram_block(const wq_set *set, int32_t width, int32_t first, wq
 }
 
 /* a = a0 - M M' y on rows first to last - 1, both multiples of 8. The set must hold no uncached row. */
-static inline void wq_gram_values(const wq_set *set, int32_t first, int32_t last, wq_real *a)
+WQ_CROWDED void wq_gram_values(const wq_set *set, int32_t first, int32_t last, wq_real *a)
 {
     int32_t row = first;
     while ((row + 16) <= last) {

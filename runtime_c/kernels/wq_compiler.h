@@ -95,6 +95,13 @@
 #define WQ_ENTRY
 #endif
 
+/* For a kernel whose sums fill a Cortex-M's 16 registers of float64. Inlined in a long function, they go to the stack. */
+#if WQ_DOUBLE
+#define WQ_CROWDED WQ_SHARED
+#else
+#define WQ_CROWDED static inline
+#endif
+
 /* Helium, the vector unit of the Cortex-M55 and M85, has float32 but no float64. Its header must come before
  * WQ_TUNING_BEGIN, whose hints do not suit declarations. */
 #if defined(__GNUC__) && defined(__ARM_FEATURE_MVE) && !defined(WQ_NO_SIMD)
