@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.experimental.buffer_callback import buffer_callback
 
 from ..problem.arrays import Array
 from ..problem.qp import ParametricQP
@@ -68,10 +69,15 @@ class _System:
         return self.kkt.values(theta.astype(np.float64)) if self.varies else self.kkt.values.offset[None]
 
     def on_host(self, function: Callable[..., Array], like: jax.Array, *arguments: jax.Array) -> jax.Array:
-        def call(*arrays: Any) -> Any:
-            return function(*map(np.asarray, arrays)).astype(like.dtype)
+        """`function` is lent its arrays, and must copy what it keeps.
 
-        result: jax.Array = jax.pure_callback(call, jax.ShapeDtypeStruct(like.shape, like.dtype), *arguments)
+        `jax.pure_callback` would wait for another thread to copy a large one, and on one core there is none.
+        """
+
+        def call(_: Any, out: Any, *buffers: Any) -> None:
+            np.asarray(out)[...] = function(*map(np.asarray, buffers))
+
+        result: jax.Array = buffer_callback(call, jax.ShapeDtypeStruct(like.shape, like.dtype))(*arguments)
         return result
 
     def multiply(self, theta: jax.Array, point: jax.Array) -> jax.Array:

@@ -132,6 +132,33 @@ def test_an_interrupted_fit_resumes_to_the_same_result(tmp_path):
     np.testing.assert_array_equal(resumed.output.weights, whole.output.weights)
 
 
+def environment_of_a_script():
+    paths = [TESTS, ROOT / "benchmarks", *filter(None, [os.environ.get("PYTHONPATH")])]
+    return os.environ | {"JAX_PLATFORMS": "cpu", "PYTHONPATH": os.pathsep.join(map(str, paths))}
+
+
+ON_ONE_CORE = """
+import os
+os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+from dataclasses import replace
+from families import BENCHMARKS
+from training_sets import training_set_in
+from warmqp.trainer.adam import Job
+from warmqp.trainer.fit import Fit
+from warmqp.trainer.fit_settings import FitSettings
+training = training_set_in("sparse", replace(BENCHMARKS["masses_inputs"], horizon=100).family())
+predictor, _ = Fit(training, FitSettings(4, (), updates=20, batch=16), Job(0)).run(training)
+print(predictor.output.weights.any())
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="a process cannot be kept to one core")
+def test_a_large_sparse_problem_trains_on_one_core():
+    """A batch is then too large for JAX to copy at once, and it has no other thread to do so."""
+    command = [sys.executable, "-c", ON_ONE_CORE]
+    assert subprocess.check_output(command, env=environment_of_a_script(), timeout=120).split() == [b"True"]
+
+
 SHARDED = """
 import sys, jax, numpy as np
 devices, *joining = sys.argv[1:]
@@ -158,13 +185,11 @@ def test_two_processes_of_two_devices_learn_what_one_device_does():
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = "{}:{}".format(*free.getsockname())
     jobs = [(1,), (2, address, 0), (2, address, 1)]
-    paths = [TESTS, ROOT / "benchmarks", *filter(None, [os.environ.get("PYTHONPATH")])]
-    environment = os.environ | {"JAX_PLATFORMS": "cpu", "PYTHONPATH": os.pathsep.join(map(str, paths))}
     with contextlib.ExitStack() as running:
         processes = []
         for job in jobs:
             command = [sys.executable, "-c", SHARDED, *map(str, job)]
-            process = subprocess.Popen(command, env=environment, stdout=subprocess.PIPE)
+            process = subprocess.Popen(command, env=environment_of_a_script(), stdout=subprocess.PIPE)
             processes.append(running.enter_context(process))
             running.callback(process.kill)
         # The library that joins the processes prints lines of its own.
