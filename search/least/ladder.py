@@ -28,7 +28,7 @@ _MOST_EFFORT, _PERSISTENCE = 80.0, 0.3
 """About seconds, but counted from the shapes so that training repeats. With none good, this share more."""
 _LONGER = ((2.2, 3), (1.4, 4), (1.1, 4))
 """With a shortfall under the first of a pair, a fit goes on for so many times its length."""
-_STRIVERS, _LONGEST = 2, 14
+_STRIVERS, _LONGEST, _PARINGS = 2, 14, 2
 _NEAR = 1.5
 _CHECK_SHARE = 1.1
 """The check that can say "solved" is kept if it raises the least cap by no more than this factor."""
@@ -54,6 +54,26 @@ class Ladder:
             step = min(step, math.sqrt(low * high))
             low = low if self.attempt(int(base + step)) else step
             step = max(_STRIDE * step, self._safe_bet - base)
+        self._pare()
+
+    def _pare(self) -> None:
+        """If all that is cheaper than the good one had fewer rows, it may have failed for that alone.
+
+        So this bisects over the iterations, on the good one's rows.
+        """
+        best, options = self._contest.least_good, self._state.options
+        good = [shape.rows for shape, (_, entry, _) in self._fits.items() if entry is self._contest.cheapest]
+        cheaper = [shape.rows for shape, (_, entry, _) in self._fits.items() if entry.cap < best]
+        if options.iterations or not (good and cheaper and max(cheaper) < good[0]):
+            return
+        dearest = self._filling(int(best / _CLOSE), good[0], (options.hidden or (0,))[:1], _NETWORK_SHARE)
+        low, high = 1, dearest.iterations if dearest else 0
+        for _ in range(_PARINGS):
+            if dearest and low <= high:
+                self.fitted(shape := replace(dearest, iterations=(low + high) // 2))
+                low, high = (
+                    (low, shape.iterations - 1) if self.longer(shape) else (shape.iterations + 1, high)
+                )
 
     def attempt(self, cap: int) -> bool:
         """Whether it finds a good solver within the cap."""

@@ -14,6 +14,8 @@ import warmqp as wq
 from warmqp.cli.main import main
 from warmqp.problem.accuracy import output_errors
 from warmqp.problem.oracle import solve_exactly
+from warmqp.search.least.ladder import Ladder
+from warmqp.search.least.truncated import Shape
 
 QUICK = {"iterations": 3, "hidden": (), "progress": False}
 SPEED, BOX = 0.6, np.array([2.0, 0.5])
@@ -73,6 +75,15 @@ def test_a_cap_that_is_too_small_gets_the_least_that_is_good():
     assert summary["max_instructions"] == 500 < enough < 5000 and not summary["closed_loops"]["good"]
     with warnings.catch_warnings(action="error"):
         assert wq.train(fenced(), max_instructions=enough, **QUICK).summary()["closed_loops"]["good"]
+
+
+def test_a_good_solver_is_pared_if_the_cheaper_ones_lacked_its_rows(monkeypatch):
+    """The bisection is made to guess badly: one row, and then enough with far too many iterations."""
+    guesses = iter([[Shape(1, 1)], [Shape(least().summary()["iterated_rows"], 12)]])
+    monkeypatch.setattr(Ladder, "_shapes_within", lambda *_: next(guesses, []))
+    model = wq.train(fenced(), max_instructions="least", hidden=(), progress=False)
+    assert model.summary()["closed_loops"]["good"] and model.method.stopping.truncates
+    assert model.iterations <= 6
 
 
 def test_a_cap_that_nothing_fits_is_refused():
