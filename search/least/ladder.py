@@ -67,13 +67,17 @@ class Ladder:
         if options.iterations or not (good and cheaper and max(cheaper) < good[0]):
             return
         dearest = self._filling(int(best / _CLOSE), good[0], (options.hidden or (0,))[:1], _NETWORK_SHARE)
-        low, high = 1, dearest.iterations if dearest else 0
+        if not dearest:
+            return
+        low, high = 1, dearest.iterations
         for _ in range(_PARINGS):
-            if dearest and low <= high:
-                self.fitted(shape := replace(dearest, iterations=(low + high) // 2))
-                low, high = (
-                    (low, shape.iterations - 1) if self.longer(shape) else (shape.iterations + 1, high)
-                )
+            if low > high:
+                break
+            shape = replace(dearest, iterations=(low + high) // 2)
+            if self.fitted(shape).is_good or self.longer(shape):
+                high = shape.iterations - 1
+            else:
+                low = shape.iterations + 1
 
     def attempt(self, cap: int) -> bool:
         """Whether it finds a good solver within the cap."""
